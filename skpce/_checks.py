@@ -1,0 +1,75 @@
+"""Checks of scalar arguments. Each error names the argument, the value and the remedy."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether `value` is a real number; booleans are not."""
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def is_auto(value: Any) -> bool:
+    """Tell whether `value` is the string "auto", without comparing an array to it."""
+    return isinstance(value, str) and value == "auto"
+
+
+def check_integer(
+    name: str, value: Any, low: int, high: int | None = None, *, also: str = ""
+) -> int:
+    """Return `value` as an integer in [low, high]; `also` names the other accepted values."""
+    span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    message = f"{name}={value!r} is not valid: pass an integer {span}{also and ', or ' + also}."
+    if not isinstance(value, Integral) or isinstance(value, bool):
+        raise (ValueError if is_number(value) or also else TypeError)(message)
+    if int(value) < low or (high is not None and int(value) > high):
+        raise ValueError(message)
+    return int(value)
+
+
+def check_real(
+    name: str,
+    value: Any,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    below: float = math.inf,
+    at_most: float = math.inf,
+    also: str = "",
+) -> float:
+    """Return `value` as a finite float within the given limits."""
+    if is_number(value) and above < value < below and at_least <= value <= at_most:
+        return float(value)
+    limits = {"above": above, "of at least": at_least, "below": below, "at most": at_most}
+    span = " and".join(f" {word} {at:g}" for word, at in limits.items() if math.isfinite(at))
+    raise (ValueError if is_number(value) or also else TypeError)(
+        f"{name}={value!r} is not valid: pass a finite number{span}{also and ', or ' + also}."
+    )
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is one of the strings in `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(repr(choice) for choice in choices)
+        raise ValueError(f"{name}={value!r} is not valid: choose one of {listed}.")
+    return value
+
+
+def check_size(what: str, count: int, limit: int, unit: str, remedy: str) -> None:
+    """Refuse a size past its limit. Call it before allocating."""
+    if count > limit:
+        shown = f"{count:,}" if count < 10**24 else f"over 1e{math.floor(math.log10(count))}"
+        raise ValueError(f"{what} needs {shown} {unit}, past the limit of {limit:,}. {remedy}")
+
+
+def as_generator(random_state: Any) -> np.random.Generator:
+    """Return a generator for `random_state`, never NumPy's global one."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    if random_state is not None and not isinstance(random_state, np.random.Generator):
+        check_integer("random_state", random_state, 0, also="a NumPy Generator, or None")
+    return np.random.default_rng(random_state)

@@ -1,0 +1,1 @@
+"""Multi-indices and the evaluation of polynomial bases. Nothing here is public."""

@@ -1,0 +1,80 @@
+"""Truncated sets of multi-indices, counted before they are built."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from skpce._checks import check_size
+from skpce._typing import Array
+
+MAX_DEGREE = 40
+MAX_TERMS = 10_000
+
+
+def count_terms(
+    n_inputs: int, degree: int, q: float = 1.0, max_interaction: int | None = None
+) -> int:
+    """Return the exact number of rows of `multi_indices`, without building them."""
+    order = min(n_inputs, degree, max_interaction or n_inputs)
+    if q == 1:
+        return sum(math.comb(n_inputs, k) * math.comb(degree, k) for k in range(order + 1))
+    return sum(
+        math.perm(n_inputs, len(pattern))
+        // math.prod(map(math.factorial, Counter(pattern).values()))
+        for pattern in _patterns(degree**q, q, degree, order)
+    )
+
+
+def multi_indices(
+    n_inputs: int, degree: int, q: float = 1.0, max_interaction: int | None = None
+) -> Array:
+    """Return the exponents of a truncated basis, one row for each term.
+
+    A row p is kept if ``sum(p**q) <= degree**q`` and at most `max_interaction` of its entries are
+    not zero. Rows come by rising total degree, and then in the order of `PolynomialFeatures`.
+    """
+    check_size(
+        f"degree={degree} with {n_inputs} inputs",
+        count_terms(n_inputs, degree, q, max_interaction),
+        MAX_TERMS,
+        "terms",
+        "Lower degree, or, where the estimator has them, q or max_interaction.",
+    )
+    blocks = []
+    for pattern in _patterns(degree**q, q, degree, min(n_inputs, max_interaction or n_inputs)):
+        inputs = np.array(list(combinations(range(n_inputs), len(pattern))), dtype=np.intp)
+        for exponents in _arrangements(pattern):
+            block = np.zeros((len(inputs), n_inputs), dtype=np.intp)
+            np.put_along_axis(block, inputs, np.array(exponents, dtype=np.intp)[None], axis=1)
+            blocks.append(block)
+    indices = np.concatenate(blocks)
+    return indices[graded_order(indices)]
+
+
+def graded_order(indices: Array) -> Array:
+    """Return the permutation that sorts by total degree, and then by falling exponents."""
+    return np.lexsort((*(-indices.T[::-1]), indices.sum(axis=1)))
+
+
+def _patterns(budget: float, q: float, largest: int, length: int) -> Iterator[tuple[int, ...]]:
+    """Yield the falling tuples of positive exponents whose q-th powers fit in `budget`."""
+    yield ()
+    for first in range(1, largest + 1 if length else 0):
+        left = budget - first**q
+        if left < -1e-9:
+            return
+        for rest in _patterns(left, q, first, length - 1):
+            yield (first, *rest)
+
+
+def _arrangements(pattern: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """Yield the distinct permutations of `pattern`."""
+    if not pattern:
+        yield ()
+    for first in set(pattern):
+        position = pattern.index(first)
+        for rest in _arrangements(pattern[:position] + pattern[position + 1 :]):
+            yield (first, *rest)

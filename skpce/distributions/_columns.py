@@ -1,0 +1,75 @@
+"""How an estimator reads the columns of X: by a given distribution, or by their own moments."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skpce._frames import check_same_names, column_names, in_order
+from skpce._typing import Array
+from skpce._warn import warn
+from skpce.distributions._joint import JointDistribution, as_joint
+from skpce.distributions._laws import describe
+from skpce.distributions._scores import EDGE_SCORE
+
+
+def joint_for_columns(estimator: Any) -> JointDistribution | None:
+    """Return the distribution of an estimator that has just validated X, in X's column order."""
+    if estimator.distribution is None:
+        return None
+    joint = as_joint(estimator.distribution)
+    if joint._named and hasattr(estimator, "feature_names_in_"):
+        given = tuple(estimator.feature_names_in_)
+        check_same_names(given, joint.names)
+        return joint if given == joint.names else joint._reordered(given)
+    if len(joint.names) != estimator.n_features_in_:
+        raise ValueError(
+            f"distribution has {len(joint.names)} marginals ({', '.join(joint.names)}), but X has "
+            f"{estimator.n_features_in_} columns: give one marginal or constant for each column."
+        )
+    return joint
+
+
+def validate_queries(estimator: Any, X: Any) -> Array:
+    """Validate X for a fitted estimator with a `_joint`, matching named columns by name."""
+    check_is_fitted(estimator)
+    joint = estimator._joint
+    if joint is not None and joint._named and column_names(X) is not None:
+        X = in_order(X, joint.names)
+        if not hasattr(estimator, "feature_names_in_"):
+            X = np.asarray(X)
+    return validate_data(estimator, X, reset=False, dtype=np.float64)
+
+
+def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array]:
+    """Return the mean and standard deviation of each column; 0 for a constant plus round-off."""
+    size = np.maximum(X.max(axis=0), -X.min(axis=0))
+    size[size == 0] = 1.0
+    scaled = X / size
+    mean = np.average(scaled, axis=0, weights=weights)
+    scaled -= mean
+    std = np.sqrt(np.average(np.square(scaled, out=scaled), axis=0, weights=weights))
+    constant = np.ptp(X, axis=0) <= 16 * np.finfo(float).eps * size
+    return mean * size, np.where(constant, 0.0, std * size)
+
+
+def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
+    """Warn when columns are on another scale than their laws. Designs in the tails pass."""
+    for column, z in zip(joint._random, joint._scores(X).T, strict=True):
+        law, values = joint.marginals[column], X[:, column]
+        far = np.mean((np.abs(z) > 7) & (np.abs(z) != EDGE_SCORE)) > 0.4
+        narrow = len(z) >= 10 and 0 < np.ptp(z) < 0.1
+        standardised = (
+            abs(values.mean()) < 1e-6
+            and abs(values.std() - 1) < 1e-6
+            and (abs(z.mean()) > 0.5 or not 0.6 < z.std() < 1.6)
+            and abs(law.median()) > 1e-6
+        )
+        if far or narrow or standardised:
+            warn(
+                f"Column {column} ({joint.names[column]!r}) of X spans [{values.min():.4g}, "
+                f"{values.max():.4g}], which is implausible under its distribution, "
+                f"{describe(law)}. distribution describes the columns as this step receives "
+                "them: remove any scaler in front, check the units, or pass distribution=None."
+            )
+            return

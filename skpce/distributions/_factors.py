@@ -1,0 +1,34 @@
+"""What a design point says about each physical input."""
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.distributions._joint import JointDistribution
+
+
+def importance_factors(joint: JointDistribution, direction: Array) -> Array:
+    """Return the squared direction cosines of the gradient in the inputs' normal scores.
+
+    `direction` points towards failure in standard space. Scores belong to single inputs, which
+    the coordinates of standard space do not when inputs are correlated.
+    """
+    squares = _harm(joint, direction) ** 2
+    return squares / squares.sum()
+
+
+def partial_safety_factors(joint: JointDistribution, point: Array, direction: Array) -> Array:
+    """Return design value over mean for a load, and the inverse for a resistance.
+
+    An input is a load if a greater magnitude brings failure nearer. A mean of 0 gives NaN.
+    """
+    means = joint._means()
+    spreads = np.ptp(joint.from_standard(np.outer([-1, 1], np.ones(len(direction)))), axis=0)
+    means[~np.isfinite(means) | (np.abs(means) <= 1e-12 * spreads)] = np.nan
+    with np.errstate(divide="ignore"):
+        return np.where(_harm(joint, direction) * means > 0, point / means, means / point)
+
+
+def _harm(joint: JointDistribution, direction: Array) -> Array:
+    harm = np.zeros(len(joint.names))
+    harm[joint._random] = joint._decorrelate(direction)
+    return harm

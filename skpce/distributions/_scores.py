@@ -1,0 +1,144 @@
+"""The map between one input and its normal score z = ndtri(cdf(x)), exact in both tails.
+
+Each half of the law goes through its own tail probability, never through 1 - p. Some SciPy
+families compute `sf` or `isf` through 1 - p themselves; their tails are repaired here.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from skpce._typing import Array
+
+# Past this score a tail probability underflows.
+MAX_SCORE = 37.5
+# The edge of a bounded support has an infinite score; it gets that of a probability of 2**-53.
+EDGE_SCORE = float(-special.ndtri(2.0**-53))
+# Below this probability, a result computed through 1 - p has lost half of its digits.
+_SMALL_TAIL = 1e-7
+
+_STEP = 1 / 16
+_ABSCISSAE = np.arange(-64, 65) * _STEP
+# Nodes and weights of the double-exponential rule on (0, inf).
+_NODES = np.exp(np.pi / 2 * np.sinh(_ABSCISSAE))
+_WEIGHTS = _STEP * np.pi / 2 * np.cosh(_ABSCISSAE) * _NODES
+
+
+def to_score(law: Any, x: Array) -> Array:
+    """Return the finite normal scores of values `x` that lie in the support of `law`."""
+    if isinstance(law.dist, type(stats.norm)):
+        loc, scale = _loc_and_scale(*law.args, **law.kwds)
+        return (x - loc) / scale
+    z = np.empty_like(x)
+    with _quiet():
+        upper_half = x > law.median()
+        for sign, half in ((-1, ~upper_half), (1, upper_half)):
+            if half.any():
+                z[half] = -sign * special.ndtri(_tail(law, x[half], sign))
+    lower, upper = law.support()
+    z[x <= lower], z[x >= upper] = -EDGE_SCORE, EDGE_SCORE
+    return np.clip(z, -MAX_SCORE, MAX_SCORE)
+
+
+def from_score(law: Any, z: Array) -> Array:
+    """Return the finite values of `law` whose normal scores are `z`."""
+    if isinstance(law.dist, type(stats.norm)):
+        loc, scale = _loc_and_scale(*law.args, **law.kwds)
+        return loc + scale * z
+    x = np.empty_like(z)
+    probability = special.ndtr(-np.minimum(np.abs(z), MAX_SCORE))
+    with _quiet():
+        for sign, half in ((-1, z <= 0), (1, z > 0)):
+            if half.any():
+                x[half] = _tail_quantile(law, probability[half], sign)
+    return np.clip(x, *law.support())
+
+
+def score_slope(law: Any, x: Array, z: Array) -> Array:
+    """Return dz/dx at values `x` whose scores are `z`."""
+    return np.exp(law.logpdf(x) - stats.norm.logpdf(z))
+
+
+def _loc_and_scale(loc: float = 0.0, scale: float = 1.0) -> tuple[float, float]:
+    return loc, scale
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hide SciPy's complaints about far tails, whose results are checked here."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _tail(law: Any, x: Array, sign: int) -> Array:
+    """Return the probability beyond `x`: above it if `sign` is 1, below it if -1."""
+    beyond = law.sf if sign > 0 else law.cdf
+    probability = beyond(x)
+    rounded = ~(probability >= _SMALL_TAIL)
+    if rounded.any():
+        # A result of a subtraction is zero, or does not move with x. Integrate the density instead.
+        small, at = probability[rounded], x[rounded]
+        nudged = at + 1e-9 * small / law.pdf(at)
+        rounded[rounded] = ~(small > 0) | ((nudged != at) & (beyond(nudged) == small))
+    if rounded.any():
+        start = x[rounded, None]
+        edge = law.support()[sign > 0]
+        if np.isfinite(edge):
+            reach = np.abs(edge - start)
+            steps, weights = _NODES / (1 + _NODES), _WEIGHTS / (1 + _NODES) ** 2
+        else:
+            reach = np.abs(start - law.median()) / 16
+            steps, weights = _NODES, _WEIGHTS
+        density = np.nan_to_num(law.pdf(start + sign * reach * steps), posinf=0.0)
+        probability[rounded] = reach[:, 0] * (density @ weights)
+    return probability
+
+
+def _tail_quantile(law: Any, probability: Array, sign: int) -> Array:
+    """Invert `_tail`."""
+    invert = law.isf if sign > 0 else law.ppf
+    try:
+        x = invert(probability)
+    except (OverflowError, ValueError, RuntimeError):
+        x = invert(np.maximum(probability, _SMALL_TAIL))
+    far = np.flatnonzero(probability < _SMALL_TAIL)
+    if far.size:
+        target, guess = probability[far], x[far]
+        # Next to a bound, neighbouring floats differ in probability by more than the tolerance.
+        slack = sign * 2 * np.abs(np.spacing(guess))
+        right = (_tail(law, guess + slack, sign) <= target * (1 + 1e-9)) & (
+            _tail(law, guess - slack, sign) >= target * (1 - 1e-9)
+        )
+        wrong = far[~(right & np.isfinite(guess))]
+        if wrong.size:
+            x[wrong] = _bisect_tail(law, probability[wrong], sign)
+    return x
+
+
+def _bisect_tail(law: Any, probability: Array, sign: int) -> Array:
+    """Solve for the logarithm of the distance to the bound, or else to the median."""
+    median, edge = law.median(), law.support()[sign > 0]
+    bounded = np.isfinite(edge)
+
+    def point(log_distance: Array) -> Array:
+        if bounded:
+            return edge - sign * np.exp(-log_distance)
+        return median + sign * np.exp(log_distance)
+
+    # March outwards from the last trusted quantile: absurdly far, SciPy's results mean nothing.
+    trusted = (law.isf if sign > 0 else law.ppf)(10 * _SMALL_TAIL)
+    start = -np.log(abs(edge - trusted) + 1e-300) if bounded else np.log(abs(trusted - median))
+    inner, outer = np.full_like(probability, start), np.full_like(probability, start + 0.5)
+    for _ in range(11):
+        short = _tail(law, point(outer), sign) > probability
+        outer = np.where(short, np.minimum(2 * outer - inner, 700.0), outer)
+    for _ in range(60):
+        middle = (inner + outer) / 2
+        short = _tail(law, point(middle), sign) > probability
+        inner, outer = np.where(short, middle, inner), np.where(short, outer, middle)
+    return point(inner)

@@ -1,0 +1,117 @@
+"""How a user's model is called, and how its result is read."""
+
+import inspect
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.evaluation._errors import OutputError
+
+ONE_POINT_HINT = (
+    "If it is written for one point at a time, pass LimitState(func, vectorized=False)."
+)
+
+
+def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any], list[str]]:
+    """Return `func` as a function of one array, and the names (if any) that it is called by."""
+    if hasattr(func, "predict"):
+        return _bind_regressor(func, names), []
+    try:
+        parameters = list(inspect.signature(func).parameters.values())
+    except (TypeError, ValueError):
+        return func, []
+    kinds = inspect.Parameter
+    plain = [p for p in parameters if p.kind not in (kinds.VAR_POSITIONAL, kinds.VAR_KEYWORD)]
+    required = [p.name for p in plain if p.default is kinds.empty]
+    takes_any = any(p.kind is kinds.VAR_KEYWORD for p in parameters)
+    forwards = not plain and any(p.kind is kinds.VAR_POSITIONAL for p in parameters)
+
+    if names is not None and not forwards and set(required) <= set(names):
+        accepted = {p.name for p in plain}
+        used = [name for name in names if takes_any or name in accepted]
+        leading = [p.name for p in plain if p.kind is kinds.POSITIONAL_ONLY and p.name in used]
+        columns = {name: names.index(name) for name in used}
+
+        def by_name(X: Array) -> Any:
+            values = {name: X.T[column] for name, column in columns.items()}
+            positional = [values.pop(name) for name in leading]
+            return func(*positional, **values)
+
+        if used:
+            return by_name, used
+    if len(required) > 1:
+        known = "the inputs have no names" if names is None else f"the inputs are {list(names)}"
+        raise TypeError(
+            f"The limit state takes the arguments {required}, but {known}. Give distribution as "
+            "a dict with those names, or write the function for one array of shape (n, d)."
+        )
+    return func, []
+
+
+def _bind_regressor(model: Any, names: Sequence[str] | None) -> Callable[[Array], Any]:
+    fitted_names = list(getattr(model, "feature_names_in_", []))
+    if fitted_names and names is not None and sorted(names) != sorted(fitted_names):
+        raise ValueError(
+            f"The limit state was fitted on the columns {fitted_names}, but the inputs are "
+            f"{list(names)}: name them alike."
+        )
+
+    def predict(X: Array) -> Any:
+        X = np.atleast_2d(X)
+        # A model fitted on a frame may select its columns by name.
+        frames = sys.modules.get("pandas") or sys.modules.get("polars")
+        if not fitted_names:
+            return model.predict(X)
+        if names is not None:
+            X = X[:, [names.index(name) for name in fitted_names]]
+        if frames is not None:
+            return model.predict(frames.DataFrame(dict(zip(fitted_names, X.T, strict=True))))
+        return model.predict(X)
+
+    return predict
+
+
+def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool) -> Array:
+    """Return the model's `result` at the rows of X as floats of shape (n,). NaN passes."""
+    try:
+        values = np.ma.filled(result.astype(float), np.nan) if np.ma.is_masked(result) else result
+        values = np.asarray(values)
+        if values.dtype == object and result is not None:
+            values = np.array([np.nan if item is None else item for item in values.flat]).reshape(
+                values.shape
+            )
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    if values.dtype.kind not in "fiu":
+        found = {"b": "booleans", "c": "complex values"}.get(values.dtype.kind, f"{result!r:.80}")
+        raise OutputError(
+            f"The limit state returned {found}. Return a real margin that is at most 0 on "
+            "failure, such as capacity - demand.",
+            X,
+        )
+    n_rows = len(X)
+    if values.shape in ((n_rows,), (n_rows, 1)) or (
+        values.ndim == 0 and n_rows == 1 and scalar_is_fine
+    ):
+        return values.astype(float).reshape(n_rows)
+    if vectorized:
+        raise OutputError(
+            f"The limit state returned shape {values.shape} for {n_rows} point(s), which is the "
+            f"wrong length: return one value for each row, shape ({n_rows},). {ONE_POINT_HINT}",
+            X,
+        )
+    raise OutputError(
+        f"The limit state returned shape {values.shape} for one point, which is the wrong length: "
+        "with vectorized=False, return one number.",
+        X,
+    )
+
+
+def describe_point(x: Array, names: Sequence[str] | None) -> str:
+    """Return a point as text, with every digit needed to run it again."""
+    if names is None:
+        return str(x.tolist())
+    return ", ".join(f"{name}={value!r}" for name, value in zip(names, x.tolist(), strict=True))

@@ -1,0 +1,38 @@
+"""Errors that keep the runs already paid for."""
+
+import numpy as np
+
+from skpce._typing import Array
+
+
+class LimitStateError(RuntimeError):
+    """The model raised an exception, or returned something that is not a finite number.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n_runs, n_inputs)
+        The runs that had succeeded. Pass them on with ``fit(error.X, error.y, limit_state)``.
+    y : ndarray of shape (n_runs,)
+        Their values.
+    failed_X : ndarray of shape (n_failed, n_inputs)
+        The points without a value. If a vectorised model raised, this is its whole batch.
+    """
+
+    def __init__(self, message: str, failed_X: Array | None = None) -> None:
+        super().__init__(message)
+        self.failed_X = np.empty((0, 0)) if failed_X is None else failed_X
+        self.X = np.empty((0, self.failed_X.shape[1]))
+        self.y = np.empty(0)
+
+
+class OutputError(LimitStateError, ValueError, TypeError):
+    """The model's result has the wrong type or shape."""
+
+
+def attach_runs(error: BaseException, X: Array, y: Array) -> None:
+    """Put the finished runs on `error`, whatever its kind, so that they outlive it."""
+    vars(error).update(X=X, y=y)
+    notes = [note for note in getattr(error, "__notes__", []) if ".X and .y" not in note]
+    if len(y):
+        notes.append(f"The {len(y)} finished runs are kept on this exception as .X and .y.")
+    error.__notes__ = notes
