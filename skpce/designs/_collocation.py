@@ -1,0 +1,72 @@
+"""The tensor grid of Hermite roots."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from skpce._checks import check_integer
+from skpce._typing import Array
+from skpce.basis._multi_indices import MAX_DEGREE
+from skpce.designs._base import GridDesign, check_grid_size
+from skpce.distributions._joint import JointDistribution
+
+
+class CollocationDesign(GridDesign):
+    """The tensor grid of Gauss-Hermite nodes in standard-normal space.
+
+    Choose it for a few inputs: it has ``(degree + 1) ** d`` points, and at most a million.
+
+    Parameters
+    ----------
+    degree : int or sequence of int, default=2
+        The degree of the chaos that the grid is to determine, or one for each input (that of a
+        constant is not used). An input gets the ``degree + 1`` roots of the next Hermite
+        polynomial, so the quadrature is exact to degree ``2 * degree + 1`` in it.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import CollocationDesign
+    >>> X, weights = CollocationDesign(degree=2).quadrature([stats.norm(0, 2)])
+    >>> print(round(weights @ X[:, 0] ** 2, 6))
+    4.0
+    """
+
+    def __init__(self, degree: int | Sequence[int] = 2) -> None:
+        self.degree = degree
+
+    def _grid(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
+        n_inputs = len(joint.names)
+        given = self.degree
+        degrees = (
+            list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * n_inputs
+        )
+        if len(degrees) != n_inputs:
+            raise ValueError(
+                f"degree={given!r} has {len(degrees)} entries for {n_inputs} inputs: pass one "
+                "integer, or one for each input."
+            )
+        sizes = [check_integer("degree", degrees[i], 0, MAX_DEGREE) + 1 for i in joint._random]
+        check_grid_size(
+            f"A collocation grid of degree={given!r} in {len(sizes)} dimensions",
+            math.prod(sizes),
+            n_inputs,
+            "Lower degree, or use SparseGridDesign.",
+        )
+        rules = [special.roots_hermitenorm(size) for size in sizes]
+        return tensor_rule([(nodes, weights / weights.sum()) for nodes, weights in rules])
+
+
+def tensor_rule(rules: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Return the product of univariate (nodes, weights) rules, in any number of dimensions."""
+    weights: Array = np.ones(1)
+    for _, factor in rules:
+        weights = np.outer(weights, factor).ravel()
+    points = np.empty((len(weights), len(rules)))
+    stride = len(weights)
+    for column, (nodes, _) in enumerate(rules):
+        stride //= len(nodes)
+        points[:, column] = nodes[np.arange(len(weights)) // stride % len(nodes)]
+    return points, weights

@@ -1,0 +1,6 @@
+"""Polynomial-chaos regressors with scikit-learn's interface."""
+
+from skpce.surrogates._hermite import HermitePCERegressor
+from skpce.surrogates._moving import MLSPCERegressor
+
+__all__ = ["HermitePCERegressor", "MLSPCERegressor"]

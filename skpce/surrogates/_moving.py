@@ -1,0 +1,186 @@
+"""The Hermite chaos fitted by moving least squares."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from skpce._checks import check_integer, check_real, check_size, is_auto
+from skpce._typing import Array
+from skpce.basis._multi_indices import MAX_DEGREE, multi_indices
+from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._least_squares import MIN_SLACK
+from skpce.surrogates._local_fit import LocalFit, prepare
+from skpce.surrogates._training import Targets, identifiable
+
+MAX_UNKNOWNS = 1000
+MAX_DESIGN_VALUES = 50_000_000
+_PENALTIES = (0.0, 1e-2, 1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e7)
+_MAX_LEFT_OUT = 200
+_MAX_STRETCHED_INPUTS = 15
+_MAX_STRETCHES = 4
+_STRETCH = 3.0
+_LEAST_STRETCH_GAIN = 0.1
+
+
+class MLSPCERegressor(ChaosRegressor):
+    """Hermite chaos whose coefficients move with the query point.
+
+    Each prediction is a least-squares fit in which near runs weigh most, so a low degree follows
+    a response that no single polynomial of that degree does. Choose it for up to about ten
+    inputs and a few thousand rows: every query solves a system of its own.
+
+    Parameters
+    ----------
+    degree : int, default=2
+        Total degree of the local polynomial, for at most 1,000 unknowns.
+    distribution : JointDistribution, list, dict or None, default=None
+        The law of the columns as this step receives them. With None, each column is standardised.
+    radius : float or "auto", default="auto"
+        Distance in standard coordinates beyond which a run has no weight. It grows where it
+        would hold no more runs than terms. "auto" puts it just past each query's farthest run,
+        and, with up to 15 inputs, shortens it along those where that cuts the leave-one-out error.
+    epsilon : float, default=1e-5
+        Softens the weight at zero distance. The surface nearly interpolates when it is small.
+    alpha : float or "auto", default="auto"
+        Ridge penalty on the terms of degree 2 and above. 0 is the method of Rathi et al., which
+        overfits noisy data. "auto" takes the value with the least leave-one-out error.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The penalty used.
+    loo_error_ : float or ndarray of shape (n_outputs,)
+        Mean squared leave-one-out error over the variance of y, on at most 200 evenly spaced
+        rows. Rows that alone determine a coefficient are passed over; NaN if all do.
+    n_features_in_ : int
+        Number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    Notes
+    -----
+    A run at distance s from the query has the weight ``((s/r)**2 + epsilon)**-2 -
+    (1 + epsilon)**-2`` inside the radius r. The coefficients minimise the weighted sum of squared
+    residuals plus the penalty.
+
+    References
+    ----------
+    A. K. Rathi, P. V. Sudhi Sharma and A. Chakraborty, "Sequential stochastic response surface
+    method using moving least squares based sparse grid scheme for efficient reliability analysis".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skpce import MLSPCERegressor
+    >>> X = np.linspace(0, 6, 25)[:, None]
+    >>> model = MLSPCERegressor().fit(X, np.sin(X[:, 0]))
+    >>> model.predict([[np.pi / 2]]).round(2)
+    array([1.])
+    """
+
+    def __init__(
+        self,
+        degree: int = 2,
+        *,
+        distribution: Any = None,
+        radius: float | str = "auto",
+        epsilon: float = 1e-5,
+        alpha: float | str = "auto",
+    ) -> None:
+        self.degree = degree
+        self.distribution = distribution
+        self.radius = radius
+        self.epsilon = epsilon
+        self.alpha = alpha
+
+    def _fit_standard(self, U: Array, targets: Targets) -> None:
+        degree = check_integer("degree", self.degree, 0, MAX_DEGREE)
+        epsilon = check_real("epsilon", self.epsilon, at_least=1e-7)
+        radius, alphas = np.inf, list(_PENALTIES if degree > 1 else [0.0])
+        if not is_auto(self.radius):
+            radius = check_real("radius", self.radius, above=0, also="'auto'")
+        if not is_auto(self.alpha):
+            alphas = [check_real("alpha", self.alpha, at_least=0, also="'auto'")]
+        indices = identifiable(multi_indices(U.shape[1], degree), U)
+        what = f"Moving least squares of degree={degree} on {len(U)} rows of {U.shape[1]} inputs"
+        remedy = "Lower degree, or use HermitePCERegressor."
+        n_unknowns = min(len(indices), len(U) + U.shape[1] + 1)
+        check_size(what, n_unknowns, MAX_UNKNOWNS, "unknowns a query", remedy)
+        check_size(what, len(U) * len(indices), MAX_DESIGN_VALUES, "basis values", remedy)
+
+        def choose_penalty(stretch: Array) -> tuple[float, _Trial]:
+            trials = (
+                _Trial(
+                    {**prepare(indices, U, targets, a, radius, epsilon), "stretch": stretch},
+                    targets,
+                )
+                for a in alphas
+            )
+            pairs = zip(alphas, trials, strict=True)
+            return reduce(lambda old, new: new if new[1].beats(old[1], by=0.001) else old, pairs)
+
+        self.alpha_, best = choose_penalty(np.ones(U.shape[1]))
+        if np.isinf(radius) and 1 < U.shape[1] <= _MAX_STRETCHED_INPUTS:
+            stretched = _stretch(best, targets)
+            if stretched is not best:
+                self.alpha_, best = choose_penalty(stretched.state["stretch"])
+        self._state = best.state
+        self.loo_error_ = self._like_y(best.error)
+        self._error_model = _fit_error_model(best.squares, best.variance)
+
+    def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
+        mean, variance = LocalFit(self._state).predict(U)
+        if not return_std:
+            return mean, None
+        noise, growth = self._error_model
+        return mean, np.sqrt(noise + np.outer(variance, growth))
+
+    def _gradient_standard(self, U: Array) -> Array:
+        return LocalFit(self._state).gradient(U)
+
+
+class _Trial:
+    """The leave-one-out errors of one choice of the penalty and the distance."""
+
+    def __init__(self, state: dict[str, Array], targets: Targets) -> None:
+        self.state, local = state, LocalFit(state)
+        rows = np.unique(np.linspace(0, len(targets.values) - 1, _MAX_LEFT_OUT).astype(int))
+        rows = rows[1 - local.leverages()[rows] > MIN_SLACK]
+        mean, self.variance = local.predict(state["runs"][rows], left_out=rows)
+        self.squares = (targets.values[rows] - mean) ** 2 + targets.scatter
+        self.error = np.full(len(targets.scale), np.nan)
+        if len(rows):
+            self.error = np.average(self.squares, axis=0, weights=targets.weights[rows])
+
+    def beats(self, other: "_Trial", by: float) -> bool:
+        """Tell whether more rows can be left out, or else the error is smaller by this share."""
+        if len(self.squares) != len(other.squares):
+            return len(self.squares) > len(other.squares)
+        return bool(self.error.mean() < (1 - by) * other.error.mean() - 1e-20)
+
+
+def _stretch(best: _Trial, targets: Targets) -> _Trial:
+    """Make distance count more along the inputs in which the response is least polynomial."""
+    for _ in range(_MAX_STRETCHES):
+        stretch = best.state["stretch"]
+        moves = 1 + (_STRETCH - 1) * np.eye(len(stretch))
+        trials = (_Trial({**best.state, "stretch": stretch * move}, targets) for move in moves)
+        trial = min(trials, key=lambda trial: trial.error.mean())
+        if not trial.beats(best, by=_LEAST_STRETCH_GAIN):
+            break
+        best = trial
+    return best
+
+
+def _fit_error_model(squares: Array, variance: Array) -> Array:
+    """Fit squared leave-one-out errors as noise + growth * variance, by maximum likelihood."""
+    if not variance.any():
+        return np.array([np.ones(squares.shape[1]), np.zeros(squares.shape[1])])
+    typical = variance.mean()
+    noise_shares = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
+    shapes = noise_shares[:, None] + np.outer(1 - noise_shares, variance / typical)
+    sizes = (1 / shapes) @ squares / len(variance)
+    best = np.argmin(np.log(sizes + 1e-300) + np.log(shapes).mean(axis=1)[:, None], axis=0)
+    size = sizes[best, np.arange(len(best))]
+    return np.array([size * noise_shares[best], size * (1 - noise_shares[best]) / typical])

@@ -1,0 +1,79 @@
+"""Training data in a canonical form, in which a weight is a repeat count."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from skpce._typing import Array
+from skpce.distributions._columns import column_moments
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The standardised outputs at distinct rows.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_rows, n_outputs)
+        The weighted mean of each row's outputs, less `center`, over `scale`. A constant output,
+        whose `scale` is 0, is all zeros.
+    weights : ndarray of shape (n_rows,)
+        The rows' total weights, scaled to a mean of 1.
+    scatter : ndarray of shape (n_outputs,)
+        The share of each output's variance that lies between repeats of the same row.
+    center, scale : ndarray of shape (n_outputs,)
+        Mean and standard deviation of each output.
+    """
+
+    values: Array
+    weights: Array
+    scatter: Array
+    center: Array
+    scale: Array
+
+
+def merge_rows(X: Array, Y: Array, sample_weight: Any) -> tuple[Array, Targets]:
+    """Drop rows of zero weight, merge equal rows and sort them."""
+    weights = _check_weights(sample_weight, len(X))
+    if not weights.all():
+        X, Y, weights = X[weights > 0], Y[weights > 0], weights[weights > 0]
+    order = np.argsort(X[:, 0])
+    if (np.diff(X[order, 0]) == 0).any():
+        order = np.lexsort(X.T[::-1])
+    X, Y, weights = X[order], Y[order], weights[order]
+
+    is_first = np.concatenate([[True], (X[1:] != X[:-1]).any(axis=1)])
+    starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    center, scale = column_moments(Y, weights)
+    Y = np.divide(Y - center, scale, out=np.zeros_like(Y), where=scale > 0)
+    totals = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(weights[:, None] * Y, starts) / totals[:, None]
+    scatter = np.average((Y - means[group]) ** 2, axis=0, weights=weights)
+    return X[starts], Targets(means, totals / totals.mean(), scatter, center, scale)
+
+
+def identifiable(indices: Array, U: Array) -> Array:
+    """Drop the terms that too few distinct rows or values cannot tell from lower ones."""
+    highest = [len(np.unique(column)) - 1 for column in U.T]
+    return indices[(indices <= highest).all(axis=1) & (indices.sum(axis=1) < len(U))]
+
+
+def _check_weights(sample_weight: Any, n_rows: int) -> Array:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = check_array(
+        sample_weight, dtype=np.float64, ensure_2d=False, input_name="sample_weight"
+    )
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}: pass one weight for each row, ({n_rows},)."
+        )
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight has {weights.min():g}: pass weights of at least 0.")
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row: make at least one weight positive.")
+    return weights
