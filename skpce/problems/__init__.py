@@ -1,0 +1,9 @@
+"""Reliability problems with known answers.
+
+``python -m skpce.problems`` lists them, and ``python -m skpce.problems clutch`` solves one.
+"""
+
+from skpce.problems._catalogue import get_problem, list_problems
+from skpce.problems._problem import Problem
+
+__all__ = ["Problem", "get_problem", "list_problems"]

@@ -1,0 +1,128 @@
+"""The problems by name, with their inputs, true values and sources."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from scipy import stats
+
+from skpce._checks import check_choice
+from skpce.distributions import JointDistribution, marginal
+from skpce.problems import _functions
+from skpce.problems._problem import Problem
+
+_RATHI = "Rathi, Sharma and Chakraborty, Example {}"
+_TNO = "TNO black-box reliability challenge"
+_WAARTS = "after Waarts (2000)"
+_ECHARD = "Echard, Gayton, Lemaire and Relun (2013)"
+_RACKWITZ = "Rackwitz (2001)"
+_LEE = "after Lee and Kwak (2006)"
+
+
+def list_problems() -> list[str]:
+    """Return the names of the problems.
+
+    Returns
+    -------
+    list of str
+    """
+    return list(_catalogue())
+
+
+def get_problem(name: str) -> Problem:
+    """Return a problem by name.
+
+    Parameters
+    ----------
+    name : str
+        One of `list_problems()`.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> from skpce.problems import get_problem
+    >>> clutch = get_problem("clutch")
+    >>> clutch.distribution.names, clutch.failure_probability
+    (('hub', 'roller_1', 'roller_2', 'cage'), 0.00120448)
+    """
+    return _catalogue()[check_choice("name", name, list_problems())]
+
+
+@cache
+def _catalogue() -> dict[str, Problem]:
+    return {
+        name: Problem(
+            name=name,
+            limit_state=getattr(_functions, name.lower()),
+            distribution=JointDistribution(inputs),
+            failure_probability=probability,
+            description=description,
+            source=source,
+        )
+        for name, probability, description, source, inputs in _entries()
+    }
+
+
+def _lognormal(mean: float, std: float) -> Any:
+    return marginal("lognormal", mean=mean, std=std)
+
+
+def _entries() -> Iterator[tuple[str, float, str, str, Any]]:
+    normal, standard = stats.norm, stats.norm()
+
+    yield "franke", 2.44068e-2, "Humps and a crater", _RATHI.format(1), [normal(0.4, 0.1)] * 2
+
+    half_range = 0.0793 * math.sqrt(11)
+    clutch = {
+        "hub": stats.beta(5, 5, loc=55.29 - half_range, scale=2 * half_range),
+        "roller_1": normal(22.86, 0.0043),
+        "roller_2": normal(22.86, 0.0043),
+        "cage": marginal("rayleigh", mean=101.6, std=0.0793),
+    }
+    yield "clutch", 1.20448e-3, "Fortini's clutch assembly", _RATHI.format(2), clutch
+
+    kink = [normal(-0.2, 1.2)] * 2 + [normal(2.5, 0.4)] + [normal(2.5, 1.4)] * 3
+    kink += [normal(1, 1), normal(1.23, 0.35), normal(0.98, 0.023), normal(2, 1)]
+    yield "kink", 3.9947e-4, "A ring-like region with a kink", _RATHI.format(3), kink
+
+    rp8 = [_lognormal(120, 12)] * 4 + [_lognormal(50, 10), _lognormal(40, 8)]
+    yield "RP8", 7.898e-4, "A linear margin of lognormals", _TNO, rp8
+
+    rp14 = [stats.uniform(70, 10), normal(39, 0.1), marginal("gumbel", mean=1500, std=350)]
+    rp14 += [normal(400, 0.1), normal(250_000, 35_000)]
+    yield "RP14", 7.7285e-4, "A shaft in bending and torsion", _TNO, rp14
+
+    yield "RP22", 4.2073e-3, "A convex parabola", _TNO, [standard] * 2
+    yield "RP25", 4.1486e-5, "A parallel system with a corner", _TNO, [standard] * 2
+    rp28 = [normal(78_064, 11_710), normal(0.0104, 0.00156)]
+    yield "RP28", 1.4533e-7, "A hyperbola with two design points", _TNO, rp28
+    yield "RP35", 3.4789e-3, "A series system with three modes", _TNO, [standard] * 2
+    yield "RP53", 3.132e-2, "A wavy surface", _TNO, [normal(1.5, 1), normal(2.5, 1)]
+    yield "RP54", 9.906e-4, "A sum of exponentials", _TNO, [stats.expon()] * 20
+    yield "RP107", 2.8665e-7, "A distant plane", _TNO, [standard] * 10
+    yield "RP111", 8.035e-7, "Four distant modes", _TNO, [standard] * 2
+    yield "four_branch_7", 2.2228e-3, "A series system with four modes", _WAARTS, [standard] * 2
+
+    oscillator = {
+        "m": normal(1, 0.05),
+        "c1": normal(1, 0.1),
+        "c2": normal(0.1, 0.01),
+        "r": normal(0.5, 0.05),
+        "F": normal(1, 0.2),
+        "t": normal(1, 0.2),
+    }
+    yield "oscillator", 2.86e-2, "An undamped oscillator under a pulse", _ECHARD, oscillator
+
+    truss = {
+        "E1": _lognormal(2.1e11, 2.1e10),
+        "E2": _lognormal(2.1e11, 2.1e10),
+        "A1": _lognormal(2e-3, 2e-4),
+        "A2": _lognormal(1e-3, 1e-4),
+    }
+    truss |= {f"P{i}": marginal("gumbel", mean=5e4, std=7.5e3) for i in range(1, 7)}
+    yield "truss", 1.518e-3, "The deflection of a 23-bar truss", _LEE, truss
+    yield "lognormal_sum_40", 1.98e-3, "A sum of lognormals", _RACKWITZ, [_lognormal(1, 0.2)] * 40

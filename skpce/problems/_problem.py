@@ -1,0 +1,35 @@
+"""The record of one problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from skpce._typing import Array
+from skpce.distributions import JointDistribution
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A limit state, the law of its inputs, and its true failure probability.
+
+    Attributes
+    ----------
+    name : str
+        The name that `get_problem` takes.
+    limit_state : callable
+        A function of an array of shape (n, d) in physical units. Failure is g <= 0.
+    distribution : JointDistribution
+        The law of the inputs.
+    failure_probability : float
+        The true value: exact, by quadrature, or sampled to a standard error below 0.3%.
+    description : str
+        What the problem is, or what makes it hard.
+    source : str
+        Where it was published.
+    """
+
+    name: str
+    limit_state: Callable[[Array], Array]
+    distribution: JointDistribution
+    failure_probability: float
+    description: str
+    source: str

@@ -1,0 +1,164 @@
+"""The search for design points: the points of g = 0 that are locally nearest to the origin."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from skpce._typing import Array, BatchFunction
+
+# No coordinate is searched beyond this; a half-space out there has a probability of 1e-23.
+MAX_COORDINATE = 10.0
+_MAX_ITERATIONS = 40
+_LONGEST_STEP = 8.0
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """A point across which g changes sign.
+
+    Attributes
+    ----------
+    u : ndarray of shape (n_inputs,)
+        The point.
+    index : float
+        Its distance from the origin, negative if the origin fails.
+    direction : ndarray of shape (n_inputs,)
+        The unit vector towards failure, so that ``u = index * direction``.
+    stationary : bool
+        Whether the optimiser converged there, rather than merely reaching the surface.
+    """
+
+    u: Array
+    index: float
+    direction: Array
+    stationary: bool
+
+
+def search(
+    g: BatchFunction, starts: Iterable[Array], n_inputs: int, *, step: float = 1e-4
+) -> Iterator[DesignPoint]:
+    """Yield the design point reached from each start, and nothing for a start that finds none."""
+    surface = _Surface(g, step)
+    origin = np.zeros(n_inputs)
+    at_origin = surface.value(origin)
+    if at_origin == 0 and (gradient := surface.gradient(origin)).any():
+        yield DesignPoint(origin, 0.0, -gradient / np.linalg.norm(gradient), True)
+        return
+    origin_fails = at_origin <= 0
+    for start in starts:
+        point, stationary = surface.descend(start, origin_fails)
+        # Any point of the surface is a better start than a flat spot or the end of a failed search.
+        if point is not None and not stationary:
+            again, stationary_again = surface.descend(point, origin_fails)
+            if again is not None and np.linalg.norm(again) < np.linalg.norm(point) + 1e-3:
+                point, stationary = again, stationary_again
+        if point is not None and point.any():
+            index = float(np.linalg.norm(point)) * (-1 if origin_fails else 1)
+            yield DesignPoint(point, index, point / index, stationary)
+
+
+def distinct(points: Iterable[DesignPoint]) -> list[DesignPoint]:
+    """Return the points nearest first, without those that repeat a nearer one."""
+    kept: list[DesignPoint] = []
+    for point in sorted(points, key=lambda point: abs(point.index) - 1e-3 * point.stationary):
+        # A search that merely reached the surface may have stopped far from its mode's optimum.
+        same_mode = 0.97 if point.stationary else 0.7
+        if all(point.direction @ other.direction < same_mode for other in kept):
+            kept.append(point)
+    return kept
+
+
+class _Surface:
+    """Values and forward-difference gradients of g at single points, each computed once."""
+
+    def __init__(self, g: BatchFunction, step: float) -> None:
+        self._g, self._step = g, step
+        self._values: dict[bytes, float] = {}
+        self._gradients: dict[bytes, Array] = {}
+
+    def value(self, u: Array) -> float:
+        if u.tobytes() not in self._values:
+            # The optimiser asks for the gradient at most points, but the first one always.
+            if not self._values:
+                self.gradient(u)
+            else:
+                self._values[u.tobytes()] = float(self._g(u[None])[0])
+        return self._values[u.tobytes()]
+
+    def gradient(self, u: Array) -> Array:
+        key = u.tobytes()
+        if key not in self._gradients:
+            stencil = u + self._step * np.eye(len(u))
+            values = self._g(stencil if key in self._values else np.vstack([stencil, u]))
+            self._values.setdefault(key, float(values[-1]))
+            self._gradients[key] = (values[: len(u)] - self._values[key]) / self._step
+        return self._gradients[key]
+
+    def descend(self, start: Array, origin_fails: bool) -> tuple[Array | None, bool]:
+        """Return the nearest point of the surface found from `start`, and if it is stationary."""
+        value, gradient = self.value(start), self.gradient(start)
+        slope = np.linalg.norm(gradient)
+        if abs(value) >= _LONGEST_STEP * slope:
+            # The first step would run the model at absurd inputs: walk along a ray instead.
+            downhill = -np.sign(value) * gradient / slope if slope else start
+            point = self._cross(start, origin_fails, gap=0.5)
+            if point is None:
+                point = self._cross(downhill, origin_fails, gap=0.5)
+            return point, False
+        optimum, success = self._minimise_distance(start, origin_fails)
+        point = self._cross(optimum, origin_fails)
+        stationary = bool(success and point is not None and np.linalg.norm(point - optimum) < 1e-2)
+        distance = np.inf if point is None else np.linalg.norm(point)
+        # The optimiser may leave a start beyond the surface for a worse place.
+        if not stationary or ((value <= 0) != origin_fails and np.linalg.norm(start) < distance):
+            direct = self._cross(start, origin_fails)
+            if direct is not None and np.linalg.norm(direct) < distance - 1e-3:
+                return direct, False
+        return point, stationary
+
+    def _minimise_distance(self, start: Array, origin_fails: bool) -> tuple[Array, bool]:
+        """Minimise |u| on the other side of the surface by sequential quadratic programming."""
+        scale = (1 if origin_fails else -1) / np.linalg.norm(self.gradient(start))
+
+        def inside(u: Array) -> Array:
+            return np.clip(np.nan_to_num(u), -MAX_COORDINATE, MAX_COORDINATE)
+
+        result = optimize.minimize(
+            lambda u: (u @ u / 2, u.copy()),
+            start,
+            jac=True,
+            method="SLSQP",
+            constraints={
+                "type": "ineq",
+                "fun": lambda u: scale * self.value(inside(u)),
+                "jac": lambda u: scale * self.gradient(inside(u)),
+            },
+            options={"maxiter": _MAX_ITERATIONS, "ftol": max(1e-6, self._step**2)},
+        )
+        return inside(result.x), bool(result.success)
+
+    def _cross(self, u: Array, origin_fails: bool, gap: float = 1e-5) -> Array | None:
+        """Return the sign change of g on the ray through `u` that is next to it, if any."""
+        if not u.any():
+            return None
+
+        def beyond(t: float) -> bool:
+            return (self.value(t * u) <= 0) != origin_fails
+
+        farthest = MAX_COORDINATE / np.abs(u).max()
+        inwards, near = beyond(1.0), 1.0
+        while True:
+            far = max(1 - gap, 0.0) if inwards else min(1 + gap, farthest)
+            if beyond(far) != inwards:
+                break
+            if far in (0.0, farthest):
+                return None
+            near, gap = far, gap * (10 if gap < 0.01 else 2)
+
+        def signed(t: float) -> float:
+            # Zero is failure; the root finder must not stop inside a region where g is 0.
+            return self.value(t * u) or -np.finfo(float).tiny
+
+        return optimize.brentq(signed, near, far, xtol=1e-9, maxiter=200, disp=False) * u

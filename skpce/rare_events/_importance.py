@@ -1,0 +1,128 @@
+"""Importance sampling for a failure region of any shape.
+
+Subset simulation finds the region, a Gaussian mixture is fitted to it and improved on pilot
+samples, and fresh samples of that mixture give an unbiased estimate.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from skpce._typing import Array, BatchFunction
+from skpce.rare_events._mixture import Mixture, fit_mixture
+from skpce.rare_events._subset import MAX_LEVELS, subset_simulation
+
+# Above this probability the safe region is the rare one, and is integrated instead.
+_MOSTLY_FAILING = 0.9
+_MAX_BATCH = 50_000
+_MAX_KEPT = 20_000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A failure probability, and a sample of the rarer of the failure and the safe region.
+
+    Attributes
+    ----------
+    rare_probability, std : float
+        The probability of the rarer region, and its standard error.
+    rare_is_safe : bool
+        Whether that is the safe region.
+    points, weights : ndarray
+        A weighted sample of it; empty if none was found.
+    bound : float
+        If none was found, the probability of the last region that was searched.
+    mixture : Mixture or None
+        The sampling density.
+    """
+
+    rare_probability: float
+    std: float
+    rare_is_safe: bool
+    points: Array
+    weights: Array
+    bound: float = math.nan
+    mixture: Mixture | None = None
+
+    @property
+    def probability(self) -> float:
+        """The probability of failure."""
+        return 1 - self.rare_probability if self.rare_is_safe else self.rare_probability
+
+
+def safe_side(values: Array) -> Array:
+    """Return values that are at most 0 exactly where `values` are above 0."""
+    return np.where(values == 0, np.finfo(float).tiny, -values)
+
+
+def reach(probability: float, n_inputs: int) -> float:
+    """Return the radius outside which lies a negligible part of `probability`."""
+    return float(stats.chi.isf(max(1e-5 * probability, 1e-300), n_inputs))
+
+
+def estimate_probability(
+    g: BatchFunction,
+    n_inputs: int,
+    rng: np.random.Generator,
+    *,
+    relative_std: float,
+    max_calls: int,
+    n_per_level: int = 1000,
+    n_pilots: int = 2,
+) -> Estimate:
+    """Estimate P(g <= 0) to a coefficient of variation of `relative_std`, or `max_calls`."""
+    points = rng.standard_normal((n_per_level, n_inputs))
+    values = g(points)
+    rare_is_safe = bool(np.mean(values <= 0) > _MOSTLY_FAILING)
+    n_calls = n_per_level
+
+    def margin(U: Array) -> Array:
+        nonlocal n_calls
+        n_calls += len(U)
+        return safe_side(g(U)) if rare_is_safe else g(U)
+
+    max_levels = min(MAX_LEVELS, max_calls // n_per_level - 2)
+    values = safe_side(values) if rare_is_safe else values
+    subset = subset_simulation(margin, points, values, rng, max_levels=max_levels)
+    probability, points = subset.probability, subset.points[subset.values <= 0]
+    weights = np.full(len(points), probability / max(len(points), 1))
+    if not len(points):
+        bound = subset.level_probability * 3 / n_per_level
+        return Estimate(0.0, math.nan, rare_is_safe, points, weights, bound)
+
+    def draw(mixture: Mixture, n_points: int) -> tuple[Array, Array]:
+        U = mixture.sample(n_points, rng)
+        # A model need not survive inputs that cannot matter.
+        U = U[np.linalg.norm(U, axis=1) <= reach(probability, n_inputs)]
+        U = U[margin(U) <= 0] if len(U) else U
+        return U, mixture.weights(U)
+
+    mixture = fit_mixture(points, weights, probability, rng)
+    for _ in range(min(n_pilots, (max_calls - n_calls) // (2 * n_per_level))):
+        pilot_points, pilot_weights = draw(mixture, n_per_level)
+        # Earlier samples stay in, so that one unlucky pilot cannot lose a mode.
+        points = np.concatenate([pilot_points, points])
+        weights = np.concatenate([pilot_weights / n_per_level, weights / 2])
+        order = rng.permutation(len(points))
+        mixture = fit_mixture(points[order], weights[order], probability, rng)
+
+    kept: list[tuple[Array, Array]] = []
+    n_drawn, total, total_square, n_next = 0, 0.0, 0.0, n_per_level
+    while (n_points := min(n_next, _MAX_BATCH, max_calls - n_calls)) > 0:
+        batch = draw(mixture, n_points)
+        if sum(len(earlier) for earlier, _ in kept) < _MAX_KEPT:
+            kept.append(batch)
+        n_drawn += n_points
+        total, total_square = total + batch[1].sum(), total_square + batch[1] @ batch[1]
+        variance_ratio = n_drawn * total_square / total**2 - 1 if total else math.inf
+        if variance_ratio <= n_drawn * relative_std**2:
+            break
+        n_next = int(np.clip(variance_ratio / relative_std**2 - n_drawn, 200, 4 * n_drawn))
+    if not total:
+        return Estimate(probability, math.inf, rare_is_safe, points, weights, mixture=mixture)
+    points, weights = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+    mean = float(min(total / n_drawn, 1.0))
+    std = mean * math.sqrt(max(variance_ratio, 0) / n_drawn)
+    return Estimate(mean, std, rare_is_safe, points, weights, mixture=mixture)

@@ -1,0 +1,141 @@
+"""Gaussian mixtures as importance-sampling densities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array
+
+# Below a variance of 1/2, the weights of a lone Gaussian have no finite variance.
+_LEAST_VARIANCE = 0.6
+_WIDE_SHARE = 0.1
+_WHOLE_SHARE = 0.15
+_SIZES = (2, 4, 8, 16)
+_MAX_FIT_POINTS = 3000
+
+
+@dataclass(frozen=True)
+class _Component:
+    """A Gaussian whose standard deviation is `scales` along the columns of `axes`, else 1."""
+
+    mean: Array
+    axes: Array
+    scales: Array
+
+    def log_ratio(self, U: Array) -> Array:
+        """Return the log of this density over the standard normal one."""
+        along = U @ self.axes - self.mean @ self.axes
+        stretch = along**2 @ (1 - self.scales**-2) / 2 - np.log(self.scales).sum()
+        return U @ self.mean - self.mean @ self.mean / 2 + stretch
+
+    def transform(self, normal: Array) -> Array:
+        """Map standard-normal draws to draws of this component."""
+        return self.mean + normal + (normal @ self.axes * (self.scales - 1)) @ self.axes.T
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Gaussians on the parts of a region, and a wide one on the origin that bounds the weights."""
+
+    components: list[_Component]
+    shares: Array
+    wide_scale: float
+
+    def sample(self, n_points: int, rng: np.random.Generator) -> Array:
+        """Draw independent points, in random order."""
+        U = rng.standard_normal((n_points, len(self.components[0].mean)))
+        labels = rng.choice(len(self.shares), n_points, p=self.shares)
+        for label, component in enumerate(self.components):
+            U[labels == label] = component.transform(U[labels == label])
+        U[labels == len(self.components)] *= self.wide_scale
+        return U
+
+    def weights(self, U: Array) -> Array:
+        """Return the standard normal density over the mixture's."""
+        wide = (U**2).sum(axis=1) * (1 - self.wide_scale**-2) / 2
+        wide -= U.shape[1] * np.log(self.wide_scale)
+        logs = np.array([*(component.log_ratio(U) for component in self.components), wide])
+        top = logs.max(axis=0)
+        return np.exp(-top) / (self.shares @ np.exp(logs - top))
+
+
+def index_of(probability: float) -> float:
+    """Return the distance of the half-space that has this probability."""
+    return float(-special.ndtri(probability))
+
+
+def fit_mixture(
+    points: Array, weights: Array, probability: float, rng: np.random.Generator
+) -> Mixture:
+    """Fit a weighted sample of a region of about this `probability`.
+
+    The number of components is that with the least variance of the weights on half of the sample
+    when fitted to the other half.
+    """
+    points, weights = points[:_MAX_FIT_POINTS], weights[:_MAX_FIT_POINTS]
+    # Capping the largest weights keeps a few points from making the whole fit.
+    weights = np.clip(weights / weights.mean(), 1e-12, np.sqrt(len(weights)) / 2)
+    # This scale sends the most points into a half-space of that probability in unknown direction.
+    wide_scale = float(np.sqrt(1 + index_of(min(probability, 0.5)) ** 2 / points.shape[1]))
+    whole = _fit_gaussian(points, weights)
+    # Parts are told apart only along the axes on which the whole differs from the normal law.
+    along = points @ whole.axes
+
+    def fit(rows: slice, size: int) -> Mixture:
+        labels = cluster(along[rows], weights[rows], size, rng)
+        members = [labels == label for label in np.unique(labels)]
+        parts = [_fit_gaussian(along[rows][mine], weights[rows][mine]) for mine in members]
+        across = whole.mean - whole.axes @ (whole.mean @ whole.axes)
+        components = [
+            _Component(across + whole.axes @ part.mean, whole.axes @ part.axes, part.scales)
+            for part in parts
+        ]
+        # Small parts get more than their share, since their mass is the least well known.
+        shares = np.array([weights[rows][mine].sum() for mine in members]) ** 0.75
+        shares *= (1 - _WHOLE_SHARE - _WIDE_SHARE) / shares.sum()
+        return Mixture([*components, whole], np.r_[shares, _WHOLE_SHARE, _WIDE_SHARE], wide_scale)
+
+    single = Mixture([whole], np.array([1 - _WIDE_SHARE, _WIDE_SHARE]), wide_scale)
+    if not (whole.scales > 1).any():
+        return single
+    first, second = slice(len(points) // 2), slice(len(points) // 2, None)
+    best_size, least = 1, weights[second] @ single.weights(points[second])
+    for size in _SIZES:
+        if len(points) >= 30 * size:
+            second_moment = weights[second] @ fit(first, size).weights(points[second])
+            if second_moment < 0.95 * least:
+                best_size, least = size, second_moment
+    return single if best_size == 1 else fit(slice(None), best_size)
+
+
+def cluster(points: Array, weights: Array, size: int, rng: np.random.Generator) -> Array:
+    """Return weighted k-means labels.
+
+    scikit-learn's KMeans costs ten times as much on such small samples, and its threads make
+    its rounding depend on the machine's load.
+    """
+    centres = points[[rng.choice(len(points), p=weights / weights.sum())]]
+    gaps = np.full(len(points), np.inf)
+    for _ in range(size - 1):
+        gaps = np.minimum(gaps, ((points - centres[-1]) ** 2).sum(axis=1))
+        # Squaring the gap again favours a small, distant part over splitting a large one.
+        odds = weights * gaps**2
+        if not odds.any():
+            break
+        centres = np.vstack([centres, points[rng.choice(len(points), p=odds / odds.sum())]])
+    for _ in range(6):
+        labels = np.argmax(points @ centres.T - (centres**2).sum(axis=1) / 2, axis=1)
+        members = (labels == np.unique(labels)[:, None]) * weights
+        centres = members @ points / members.sum(axis=1)[:, None]
+    return labels
+
+
+def _fit_gaussian(points: Array, weights: Array) -> _Component:
+    weights = weights / weights.sum()
+    mean = weights @ points
+    variances, axes = np.linalg.eigh((points - mean).T * weights @ (points - mean))
+    # Sampling noise alone spreads unit variances over the Marchenko-Pastur band.
+    noise = 1.2 * np.sqrt((len(mean) + 2) * weights @ weights)
+    real = (variances > (1 + noise) ** 2) | (variances < max(1 - noise, 0) ** 2 - 1e-9)
+    return _Component(mean, axes[:, real], np.sqrt(np.maximum(variances[real], _LEAST_VARIANCE)))

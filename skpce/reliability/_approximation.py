@@ -1,0 +1,253 @@
+"""The first- and second-order reliability methods."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special, stats
+from sklearn.exceptions import ConvergenceWarning
+
+from skpce._checks import check_choice, check_integer, check_real
+from skpce._typing import Array
+from skpce._warn import warn
+from skpce.distributions._factors import importance_factors, partial_safety_factors
+from skpce.distributions._joint import as_joint
+from skpce.evaluation._ledger import BudgetSpent
+from skpce.rare_events._design_point import DesignPoint, distinct, search
+from skpce.reliability._ledger import StandardLedger
+from skpce.reliability._results import FormResult, SormResult
+from skpce.reliability._stops import one_sided_stop, warn_of
+
+_START_RADIUS = 3.0
+_PROBE_RADIUS = 8.0
+# A second design point matters if its half-space has this share of the first one's probability.
+_NOTABLE_SHARE = 0.02
+
+
+def form(
+    limit_state: Any,
+    distribution: Any,
+    *,
+    n_starts: int = 3,
+    step: float = 1e-4,
+    max_calls: int | None = None,
+) -> FormResult:
+    """Approximate the failure region by the half-space at its nearest design point.
+
+    This is the first-order reliability method. It has no error estimate, and can be far off when
+    the limit surface is curved or has several modes. It warns if its starts find several.
+
+    Parameters
+    ----------
+    limit_state : callable, fitted regressor or LimitState
+        The model g. Failure is g <= 0.
+    distribution : JointDistribution, list or dict
+        The law of the inputs.
+    n_starts : int, default=3
+        Number of searches: from the medians, then from pairs of opposite fixed points.
+    step : float, default=1e-4
+        Finite-difference step in standard deviations. Raise it for a noisy solver.
+    max_calls : int, optional
+        The most runs of the model.
+
+    Returns
+    -------
+    result
+        A frozen record with `failure_probability`, `reliability_index`, `hasofer_lind_index`,
+        `design_point`, `importance_factors`, `partial_safety_factors`, `n_calls`, `converged`
+        and `stop_reason`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import form
+    >>> result = form(lambda R, S: R - S, {"R": stats.norm(25, 4), "S": stats.norm(10, 3)})
+    >>> print(round(result.hasofer_lind_index, 4), result.design_point.round(2))
+    3.0 [15.4 15.4]
+    """
+    with _open_ledger(limit_state, distribution, n_starts, step, max_calls) as ledger:
+        result = _first_order(ledger, n_starts, step)[0]
+        warn_of(result.stop_reason)
+        return result
+
+
+def sorm(
+    limit_state: Any,
+    distribution: Any,
+    *,
+    formula: str = "breitung",
+    n_starts: int = 3,
+    step: float = 1e-4,
+    max_calls: int | None = None,
+) -> SormResult:
+    """Approximate the limit surface by the paraboloid at its nearest design point.
+
+    This is the second-order reliability method. It takes about d^2 runs beyond those of `form`,
+    has no error estimate, and sees one mode. Where the surface bends towards the origin too
+    sharply for the formula, the probability is NaN, with a warning.
+
+    Parameters
+    ----------
+    limit_state : callable, fitted regressor or LimitState
+        The model g. Failure is g <= 0.
+    distribution : JointDistribution, list or dict
+        The law of the inputs.
+    formula : {"breitung", "hohenbichler", "tvedt"}, default="breitung"
+        The approximation of the paraboloid's probability. The last two are closer at a low index.
+    n_starts, step, max_calls
+        As in `form`. Curvatures use the square root of `step`.
+
+    Returns
+    -------
+    result
+        A frozen record with the fields of `form`, and the principal `curvatures`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import sorm
+    >>> result = sorm(lambda U: 3 - U[:, 0] + 0.1 * U[:, 1] ** 2, [stats.norm(), stats.norm()])
+    >>> print(f"{result.failure_probability:.2e}", result.curvatures.round(3))
+    1.07e-03 [0.2]
+    """
+    check_choice("formula", formula, ("breitung", "hohenbichler", "tvedt"))
+    with _open_ledger(limit_state, distribution, n_starts, step, max_calls) as ledger:
+        first, point = _first_order(ledger, n_starts, step)
+        result = SormResult(**vars(first), curvatures=np.full(ledger.joint._n_random - 1, np.nan))
+        if point is not None:
+            result = _second_order(ledger, result, point, math.sqrt(step), formula)
+        if result.converged and math.isnan(result.failure_probability):
+            warn(
+                f"The curvatures {result.curvatures.round(3)} are too strong for formula="
+                f"{formula!r} at an index of {result.hasofer_lind_index:.3f}, so the probability "
+                "is NaN. Use importance_sampling or SequentialReliabilityEstimator.",
+                ConvergenceWarning,
+            )
+            return replace(result, stop_reason="search_failed")
+        warn_of(result.stop_reason)
+        return result
+
+
+def _open_ledger(
+    limit_state: Any, distribution: Any, n_starts: int, step: float, max_calls: int | None
+) -> StandardLedger:
+    joint = as_joint(distribution)
+    check_integer("n_starts", n_starts, 1)
+    check_real("step", step, at_least=1e-10, at_most=1)
+    if max_calls is not None:
+        check_integer("max_calls", max_calls, joint._n_random + 1, also="None")
+    return StandardLedger(limit_state, joint, max_calls)
+
+
+def _starts(n_inputs: int, n_starts: int) -> Iterator[Array]:
+    yield np.zeros(n_inputs)
+    # Directions in general position: a start on an axis of symmetry can end on a saddle.
+    directions = np.random.default_rng(0)
+    for number in range(n_starts - 1):
+        if number % 2 == 0:
+            direction = directions.standard_normal(n_inputs)
+        yield (-1) ** number * _START_RADIUS * direction / np.linalg.norm(direction)
+
+
+def _first_order(
+    ledger: StandardLedger, n_starts: int, step: float
+) -> tuple[FormResult, DesignPoint | None]:
+    joint, found, stop_reason = ledger.joint, [], "converged"
+    try:
+        for point in search(ledger, _starts(joint._n_random, n_starts), joint._n_random, step=step):
+            found.append(point)
+        if not found:
+            # Before saying that nothing fails, look far along each axis.
+            probes = np.vstack([np.zeros(joint._n_random), np.eye(joint._n_random)])
+            probes = _PROBE_RADIUS * np.vstack([probes, -probes[1:]])
+            failed = ledger(probes) <= 0
+            found += search(
+                ledger, probes[failed != failed[0]][:n_starts], joint._n_random, step=step
+            )
+    except BudgetSpent:
+        stop_reason = "max_calls"
+    if not found:
+        probability, failed = math.nan, ledger.y <= 0
+        if stop_reason == "converged":
+            stop_reason = "search_failed"
+            if failed.all() or not failed.any():
+                probability, stop_reason = float(failed.all()), one_sided_stop(bool(failed.all()))
+        unknown = np.full((3, len(joint.names)), np.nan)
+        return FormResult(probability, ledger.n_calls, stop_reason, math.nan, *unknown), None
+
+    nearest, *others = distinct(found)
+    if stop_reason == "converged" and not nearest.stationary:
+        stop_reason = "search_failed"
+    least = _NOTABLE_SHARE * special.ndtr(-abs(nearest.index))
+    rivals = [round(other.index, 3) for other in others if special.ndtr(-abs(other.index)) > least]
+    if rivals and nearest.stationary:
+        warn(
+            f"The limit surface has several design points, with the indices {nearest.index:.3f} "
+            f"and {rivals}. The probability counts only the first: use importance_sampling or "
+            "SequentialReliabilityEstimator."
+        )
+    x = joint.from_standard(nearest.u)
+    result = FormResult(
+        float(special.ndtr(-nearest.index)),
+        ledger.n_calls,
+        stop_reason,
+        nearest.index,
+        x,
+        importance_factors(joint, nearest.direction),
+        partial_safety_factors(joint, x, nearest.direction),
+    )
+    return result, nearest
+
+
+def _second_order(
+    ledger: StandardLedger, first: SormResult, point: DesignPoint, step: float, formula: str
+) -> SormResult:
+    unknown = replace(first, failure_probability=math.nan)
+    if not point.stationary:
+        return unknown
+    try:
+        curvatures = _curvatures(ledger, point, step)
+    except BudgetSpent:
+        return replace(unknown, stop_reason="max_calls")
+    # The formulas hold for the side that does not contain the origin.
+    side = -1 if point.index < 0 else 1
+    far = _paraboloid_probability(abs(point.index), side * curvatures, formula)
+    probability = far if side > 0 else 1 - far
+    return replace(
+        first, failure_probability=probability, n_calls=ledger.n_calls, curvatures=curvatures
+    )
+
+
+def _curvatures(ledger: StandardLedger, point: DesignPoint, step: float) -> Array:
+    tangents = linalg.null_space(point.direction[None]).T
+    if not len(tangents):
+        return np.empty(0)
+    i, j = np.triu_indices(len(tangents), 1)
+    moves = step * np.vstack([point.direction, tangents, tangents[i] + tangents[j]])
+    values = ledger(point.u + np.vstack([np.zeros_like(point.u), moves, -moves]))
+    ahead, behind = values[1:].reshape(2, -1)
+    bends = (ahead + behind - 2 * values[0])[1:] / step**2
+    pure = bends[: len(tangents)]
+    hessian = np.diag(pure)
+    hessian[i, j] = hessian[j, i] = (bends[len(tangents) :] - pure[i] - pure[j]) / 2
+    return np.linalg.eigvalsh(hessian) / ((behind[0] - ahead[0]) / (2 * step))
+
+
+def _paraboloid_probability(index: float, curvatures: Array, formula: str) -> float:
+    tail, density = stats.norm.sf(index), stats.norm.pdf(index)
+    strongest = {"breitung": index, "hohenbichler": density / tail, "tvedt": index + 1}[formula]
+    if not (1 + strongest * curvatures > 1e-3).all():
+        return math.nan
+
+    def factor(distance: complex) -> float:
+        return float(np.prod((1 + distance * curvatures) ** -0.5).real)
+
+    if formula == "tvedt":
+        probability = tail * factor(index) + (index * tail - density) * (
+            factor(index) - factor(index + 1) + (index + 1) * (factor(index) - factor(index + 1j))
+        )
+    else:
+        probability = tail * factor(strongest)
+    return float(probability) if 0 <= probability <= 1 else math.nan

@@ -1,0 +1,149 @@
+"""Sampling the true model: plain Monte Carlo and importance sampling."""
+
+import math
+from typing import Any
+
+from scipy import stats
+
+from skpce._checks import as_generator, check_integer, check_real
+from skpce._typing import Array, RandomState
+from skpce.distributions._joint import as_joint
+from skpce.rare_events._importance import estimate_probability
+from skpce.reliability._ledger import StandardLedger
+from skpce.reliability._results import SamplingResult
+from skpce.reliability._stops import one_sided_stop, warn_of
+
+_BATCH_VALUES = 2**20
+# A model that is run more often than this is cheap, and its runs are not worth the memory.
+_MAX_KEPT_RUNS = 200_000
+
+
+def monte_carlo(
+    limit_state: Any,
+    distribution: Any,
+    *,
+    n_samples: int = 1_000_000,
+    random_state: RandomState = None,
+) -> SamplingResult:
+    """Count the failures among independent samples of the inputs.
+
+    It assumes nothing about the model, and needs about 100 / p runs to get a probability p to a
+    coefficient of variation of 10%.
+
+    Parameters
+    ----------
+    limit_state : callable, fitted regressor or LimitState
+        The model g. Failure is g <= 0.
+    distribution : JointDistribution, list or dict
+        The law of the inputs.
+    n_samples : int, default=1_000_000
+        Number of runs. They are made in batches, in bounded memory.
+    random_state : int, Generator, RandomState or None
+        Source of randomness.
+
+    Returns
+    -------
+    result
+        A frozen record with `failure_probability`, `reliability_index`, `relative_std`,
+        `confidence_interval` (95%, Clopper-Pearson), `n_calls`, `converged` and `stop_reason`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import monte_carlo
+    >>> result = monte_carlo(lambda X: X - 0.2, [stats.uniform()], n_samples=10**5, random_state=0)
+    >>> print(round(result.failure_probability, 2))
+    0.2
+    """
+    joint, rng = as_joint(distribution), as_generator(random_state)
+    n_samples = check_integer("n_samples", n_samples, 1)
+    batch, n_failed = max(_BATCH_VALUES // (8 + len(joint.names)), 1), 0
+    with StandardLedger(limit_state, joint) as ledger:
+        for start in range(0, n_samples, batch):
+            U = rng.standard_normal((min(batch, n_samples - start), joint._n_random))
+            n_failed += int((_run_cheaply(ledger, U) <= 0).sum())
+        stop_reason = "converged" if 0 < n_failed < n_samples else one_sided_stop(n_failed > 0)
+        warn_of(stop_reason)
+    probability = n_failed / n_samples
+    lower, upper = stats.binomtest(n_failed, n_samples).proportion_ci()
+    return SamplingResult(
+        probability,
+        ledger.n_calls,
+        stop_reason,
+        math.sqrt((1 - probability) / n_failed) if n_failed else math.inf,
+        (float(lower), float(upper)),
+    )
+
+
+def importance_sampling(
+    limit_state: Any,
+    distribution: Any,
+    *,
+    relative_std: float = 0.02,
+    max_calls: int = 200_000,
+    random_state: RandomState = None,
+) -> SamplingResult:
+    """Sample the true model where it fails, whatever the shape of that region.
+
+    Subset simulation finds the region, with no gradient, and a Gaussian mixture fitted to it is
+    sampled. Expect some tens of thousands of runs at any probability down to about 1e-18.
+
+    Parameters
+    ----------
+    limit_state : callable, fitted regressor or LimitState
+        The model g. Failure is g <= 0.
+    distribution : JointDistribution, list or dict
+        The law of the inputs.
+    relative_std : float, default=0.02
+        The coefficient of variation at which to stop.
+    max_calls : int, default=200_000
+        The most runs of the model; at least 1,000.
+    random_state : int, Generator, RandomState or None
+        Source of randomness.
+
+    Returns
+    -------
+    result
+        A frozen record with `failure_probability`, `reliability_index`, `relative_std`,
+        `confidence_interval` (95%), `n_calls`, `converged` and `stop_reason`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import importance_sampling
+    >>> result = importance_sampling(lambda U: 3.1 - abs(U), [stats.norm()], random_state=0)
+    >>> print(f"{result.failure_probability:.0e}")
+    2e-03
+    """
+    joint, rng = as_joint(distribution), as_generator(random_state)
+    relative_std = check_real("relative_std", relative_std, above=0, below=1)
+    max_calls = check_integer("max_calls", max_calls, 1000)
+    with StandardLedger(limit_state, joint) as ledger:
+        estimate = estimate_probability(
+            lambda U: _run_cheaply(ledger, U),
+            joint._n_random,
+            rng,
+            relative_std=relative_std,
+            max_calls=max_calls,
+            n_per_level=min(max_calls // 10, 2000),
+        )
+        rare, probability = estimate.rare_probability, estimate.probability
+        if rare:
+            stop_reason = "converged" if estimate.std <= relative_std * rare else "max_calls"
+            lower, upper = max(rare - 1.96 * estimate.std, 0), min(rare + 1.96 * estimate.std, 1)
+        else:
+            stop_reason, lower, upper = one_sided_stop(estimate.rare_is_safe), 0.0, estimate.bound
+        warn_of(stop_reason)
+    return SamplingResult(
+        probability,
+        ledger.n_calls,
+        stop_reason,
+        (estimate.std if rare else 0.0) / probability if probability else math.inf,
+        (1.0 - upper, 1.0 - lower) if estimate.rare_is_safe else (float(lower), float(upper)),
+    )
+
+
+def _run_cheaply(ledger: StandardLedger, U: Array) -> Array:
+    if len(ledger) > _MAX_KEPT_RUNS:
+        ledger.forget()
+    return ledger(U)

@@ -1,0 +1,36 @@
+"""The reasons for which an analysis stops, and their words."""
+
+from sklearn.exceptions import ConvergenceWarning
+
+from skpce._warn import warn
+
+EXPLANATIONS = {
+    "converged": "the tolerance was met",
+    "data_only": "no limit state was given, so no run was added",
+    "max_calls": "max_calls was reached before the tolerance",
+    "max_iter": "max_iter was reached before the design point settled",
+    "no_failure_found": "no failure was found",
+    "no_safe_point_found": "no safe point was found",
+    "search_failed": "the search did not converge to a design point",
+}
+_REMEDIES = {
+    "max_calls": "The estimate is the best so far; raise max_calls to go on.",
+    "max_iter": "The estimate is the best so far; raise max_iter to go on.",
+    "no_failure_found": "The probability is given as 0. Check that g <= 0 means failure.",
+    "no_safe_point_found": "The probability is given as 1. Check that g <= 0 means failure.",
+    "search_failed": "g may be noisy or discontinuous: raise step, or use importance_sampling.",
+}
+
+
+def warn_of(stop_reason: str) -> None:
+    """Warn, if this reason calls for it."""
+    if stop_reason in _REMEDIES:
+        warn(
+            f"Not converged: {EXPLANATIONS[stop_reason]}. {_REMEDIES[stop_reason]}",
+            ConvergenceWarning,
+        )
+
+
+def one_sided_stop(all_fail: bool) -> str:
+    """Return the reason for having seen only one side of the limit surface."""
+    return "no_safe_point_found" if all_fail else "no_failure_found"

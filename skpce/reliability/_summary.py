@@ -1,0 +1,62 @@
+"""A fitted study as text for a report."""
+
+from typing import Any
+
+import numpy as np
+
+from skpce.distributions._laws import describe
+from skpce.reliability._stops import EXPLANATIONS
+
+
+def summarise(study: Any) -> str:
+    """Return the report of a fitted `SequentialReliabilityEstimator`."""
+    n_given = len(study.y_train_) - study.n_calls_
+    facts = [
+        ["Failure probability", f"{study.failure_probability_:.3e}"],
+        ["Reliability index", f"{study.reliability_index_:.3f}"],
+        ["Hasofer-Lind index", _number(study.hasofer_lind_index_, ".3f")],
+        ["Model runs", f"{study.n_calls_}" + (f" new, {n_given} reused" if n_given > 0 else "")],
+        ["Converged", f"{'yes' if study.converged_ else 'NO'}: {EXPLANATIONS[study.stop_reason_]}"],
+        ["Method", study._method],
+    ]
+    parts = ["Reliability study (failure is g <= 0)", _table(facts, n_left=2), _inputs(study)]
+    if study._joint._root is not None:
+        parts.append("The inputs are correlated through a Gaussian copula.")
+    if not len(study.design_points_):
+        parts.append("No design point was found.")
+    return "\n\n".join(parts)
+
+
+def _inputs(study: Any) -> str:
+    joint = study._joint
+    rows = [["Input", "Law", "Mean", "Design point", "Importance", "Safety factor"]]
+    for i, (name, law, mean) in enumerate(
+        zip(joint.names, joint.marginals, joint._means(), strict=True)
+    ):
+        rows.append(
+            [
+                name,
+                "constant" if isinstance(law, float) else describe(law).split("(")[0],
+                _number(mean, ".6g"),
+                _number(study.design_point_[i], ".6g"),
+                _number(study.importance_factors_[i], ".1%"),
+                _number(study.partial_safety_factors_[i], ".3f"),
+            ]
+        )
+    return _table(rows, n_left=2)
+
+
+def _number(value: float, style: str) -> str:
+    return "-" if np.isnan(value) else format(value, style)
+
+
+def _table(rows: list[list[str]], n_left: int) -> str:
+    """Align the first `n_left` columns to the left, and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if column < n_left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )

@@ -1,0 +1,41 @@
+import pickle
+
+import pytest
+
+from skpce import importance_sampling
+from skpce.problems import get_problem, list_problems
+from skpce.problems.__main__ import main
+
+
+@pytest.mark.parametrize("name", list_problems())
+def test_the_function_has_its_published_probability(name):
+    problem = pickle.loads(pickle.dumps(get_problem(name)))
+    result = importance_sampling(
+        problem.limit_state,
+        problem.distribution,
+        relative_std=0.01,
+        max_calls=10**6,
+        random_state=0,
+    )
+    assert result.failure_probability == pytest.approx(problem.failure_probability, rel=0.04)
+
+
+def test_the_command_lists_the_problems(capsys):
+    main([])
+    names = [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]]
+    assert names == list_problems()
+    assert len(names) == 17
+
+
+def test_the_command_solves_one(capsys):
+    main(["clutch"])
+    line = next(row for row in capsys.readouterr().out.splitlines() if row.startswith("Failure"))
+    assert float(line.split()[2]) == pytest.approx(1.20448e-3, rel=0.05)
+
+
+def test_an_unknown_name_gives_the_choices(capsys):
+    with pytest.raises(SystemExit):
+        main(["clutsch"])
+    assert "clutch, kink" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="'clutch'"):
+        get_problem("clutsch")

@@ -1,0 +1,72 @@
+import ast
+import pickle
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import skpce
+
+ROOT = Path(__file__).parents[1]
+FLOORS = {
+    **dict.fromkeys(["distributions", "basis", "evaluation", "rare_events"], 1),
+    **dict.fromkeys(["surrogates", "designs"], 2),
+    "reliability": 3,
+    "problems": 4,
+}
+
+
+@parametrize_with_checks(
+    [
+        skpce.StandardNormalTransformer(),
+        skpce.HermitePCERegressor(),
+        skpce.HermitePCERegressor(2),
+        skpce.HermitePCERegressor(2, solver="ridge"),
+        skpce.MLSPCERegressor(),
+        skpce.SequentialReliabilityEstimator(),
+    ]
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def test_pickles_predict_the_same_in_a_new_process(tmp_path):
+    inputs = skpce.JointDistribution([stats.gumbel_r(), stats.lognorm(0.2)], correlation=0.3)
+    X = inputs.sample(40, 0)
+    kinds = [skpce.HermitePCERegressor, skpce.MLSPCERegressor, skpce.SequentialReliabilityEstimator]
+    models = [kind(distribution=inputs).fit(X, 3 - X.prod(axis=1)) for kind in kinds]
+    (tmp_path / "in").write_bytes(pickle.dumps((models, X + 0.1)))
+    script = (
+        "import pickle, numpy; models, X = pickle.load(open('in', 'rb'));"
+        "numpy.save('out', [model.predict(X) for model in models])"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    expected = [model.predict(X + 0.1) for model in models]
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("room", FLOORS)
+def test_a_room_imports_only_from_the_floors_below(room):
+    imported = {
+        node.module.split(".")[1]
+        for path in (ROOT / "skpce" / room).glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("skpce.")
+    }
+    assert {other for other in imported - {room} if FLOORS.get(other, 0) >= FLOORS[room]} == set()
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_the_manual_runs_and_its_links_hold(page):
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
+        exec(block, namespace)
+    targets = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
