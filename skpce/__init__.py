@@ -7,6 +7,7 @@ from skpce.designs import CollocationDesign, SparseGridDesign
 from skpce.distributions import JointDistribution, StandardNormalTransformer, marginal
 from skpce.evaluation import LimitState, LimitStateError
 from skpce.reliability import (
+    AdaptiveRefinement,
     SequentialReliabilityEstimator,
     SparseGridRefinement,
     form,
@@ -14,17 +15,19 @@ from skpce.reliability import (
     monte_carlo,
     sorm,
 )
-from skpce.surrogates import HermitePCERegressor, MLSPCERegressor
+from skpce.surrogates import HermitePCERegressor, MLSPCERegressor, PCKrigingRegressor
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveRefinement",
     "CollocationDesign",
     "HermitePCERegressor",
     "JointDistribution",
     "LimitState",
     "LimitStateError",
     "MLSPCERegressor",
+    "PCKrigingRegressor",
     "SequentialReliabilityEstimator",
     "SparseGridDesign",
     "SparseGridRefinement",

@@ -24,7 +24,8 @@ def check_integer(
     """Return `value` as an integer in [low, high]; `also` names the other accepted values."""
     span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
     message = f"{name}={value!r} is not valid: pass an integer {span}{also and ', or ' + also}."
-    if not isinstance(value, Integral) or isinstance(value, bool):
+    # Engineers write counts as 1e6.
+    if not is_number(value) or not (isinstance(value, Integral) or float(value).is_integer()):
         raise (ValueError if is_number(value) or also else TypeError)(message)
     if int(value) < low or (high is not None and int(value) > high):
         raise ValueError(message)

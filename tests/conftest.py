@@ -18,8 +18,9 @@ def one_thread():
 def global_generator_is_untouched(request):
     before = np.random.get_state()[1:3]  # noqa: NPY002
     yield
-    # scikit-learn's checks and Hypothesis use that generator themselves.
-    if "scikit_learn" not in request.node.name and not hasattr(request.function, "hypothesis"):
+    # scikit-learn's checks, its SVR and Hypothesis use that generator themselves.
+    foreign = any(word in request.node.name for word in ("scikit_learn", "svr"))
+    if not foreign and not hasattr(request.function, "hypothesis"):
         np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
 
 

@@ -28,6 +28,7 @@ FLOORS = {
         skpce.HermitePCERegressor(2),
         skpce.HermitePCERegressor(2, solver="ridge"),
         skpce.MLSPCERegressor(),
+        skpce.PCKrigingRegressor(),
         skpce.SequentialReliabilityEstimator(),
     ]
 )
@@ -38,7 +39,12 @@ def test_scikit_learn_checks(estimator, check):
 def test_pickles_predict_the_same_in_a_new_process(tmp_path):
     inputs = skpce.JointDistribution([stats.gumbel_r(), stats.lognorm(0.2)], correlation=0.3)
     X = inputs.sample(40, 0)
-    kinds = [skpce.HermitePCERegressor, skpce.MLSPCERegressor, skpce.SequentialReliabilityEstimator]
+    kinds = [
+        skpce.HermitePCERegressor,
+        skpce.MLSPCERegressor,
+        skpce.PCKrigingRegressor,
+        skpce.SequentialReliabilityEstimator,
+    ]
     models = [kind(distribution=inputs).fit(X, 3 - X.prod(axis=1)) for kind in kinds]
     (tmp_path / "in").write_bytes(pickle.dumps((models, X + 0.1)))
     script = (

@@ -127,14 +127,7 @@ class JointDistribution:
         X : ndarray of shape (n_points, n_inputs) or (n_inputs,)
         """
         points = _as_points("U", U, [self.names[i] for i in self._random])
-        Z = np.atleast_2d(points)
-        if self._root is not None:
-            # Unlike a matrix product, einsum rounds a row the same way in any batch.
-            Z = np.einsum("ij,jk->ik", np.ascontiguousarray(Z), self._root)
-        X = np.empty((len(Z), len(self.names)))
-        scores = iter(Z.T)
-        for column, law in enumerate(self.marginals):
-            X[:, column] = law if isinstance(law, float) else from_score(law, next(scores))
+        X = self._from_scores(self._correlate(np.atleast_2d(points)))
         return X if points.ndim == 2 else X[0]
 
     def sample(self, n: int, random_state: RandomState = None) -> Array:
@@ -183,6 +176,20 @@ class JointDistribution:
             {str(name): laws[name] for name in names},
             copula_correlation=self.copula_correlation[np.ix_(order, order)],
         )
+
+    def _correlate(self, U: Array) -> Array:
+        """Return the normal scores of standard-normal points."""
+        if self._root is None:
+            return U
+        # Unlike a matrix product, einsum rounds a row the same way in any batch.
+        return np.einsum("ij,jk->ik", np.ascontiguousarray(U), self._root)
+
+    def _from_scores(self, Z: Array) -> Array:
+        X = np.empty((len(Z), len(self.names)))
+        scores = iter(Z.T)
+        for column, law in enumerate(self.marginals):
+            X[:, column] = law if isinstance(law, float) else from_score(law, next(scores))
+        return X
 
     def _decorrelate(self, Z: Array) -> Array:
         """Apply R**(-1/2). It maps scores to U, and gradients in U to gradients in scores."""

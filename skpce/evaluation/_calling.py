@@ -3,11 +3,13 @@
 import inspect
 import sys
 from collections.abc import Callable, Sequence
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 
 from skpce._typing import Array
+from skpce._warn import warn
 from skpce.evaluation._errors import OutputError
 
 ONE_POINT_HINT = (
@@ -41,6 +43,7 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
             return func(*positional, **values)
 
         if used:
+            _warn_of_misspelling(sorted(accepted - set(used)), sorted(set(names) - set(used)))
             return by_name, used
     if len(required) > 1:
         known = "the inputs have no names" if names is None else f"the inputs are {list(names)}"
@@ -51,24 +54,37 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
     return func, []
 
 
+def _warn_of_misspelling(defaulted: list[str], unused: list[str]) -> None:
+    for argument in defaulted:
+        for name in unused:
+            if SequenceMatcher(None, argument.lower(), name.lower()).ratio() >= 0.75:
+                warn(
+                    f"The limit state ignores the input {name!r}, and keeps the default of its "
+                    f"argument {argument!r}. If they are the same thing, spell them alike."
+                )
+
+
 def _bind_regressor(model: Any, names: Sequence[str] | None) -> Callable[[Array], Any]:
-    fitted_names = list(getattr(model, "feature_names_in_", []))
-    if fitted_names and names is not None and sorted(names) != sorted(fitted_names):
-        raise ValueError(
-            f"The limit state was fitted on the columns {fitted_names}, but the inputs are "
-            f"{list(names)}: name them alike."
-        )
+    frame_names = list(getattr(model, "feature_names_in_", []))
+    # Our own estimators also learn the names of their columns from a distribution.
+    first_step = model.steps[0][1] if hasattr(model, "steps") else model
+    own_names = getattr(getattr(first_step, "_joint", None), "_given_names", None)
+    fitted_names = frame_names or list(own_names or [])
+    columns: Any = slice(None)
+    if fitted_names and names is not None:
+        if sorted(names) != sorted(fitted_names):
+            raise ValueError(
+                f"The limit state was fitted on the columns {fitted_names}, but the inputs are "
+                f"{list(names)}: name them alike."
+            )
+        columns = [names.index(name) for name in fitted_names]
 
     def predict(X: Array) -> Any:
-        X = np.atleast_2d(X)
+        X = np.atleast_2d(X)[:, columns]
         # A model fitted on a frame may select its columns by name.
         frames = sys.modules.get("pandas") or sys.modules.get("polars")
-        if not fitted_names:
-            return model.predict(X)
-        if names is not None:
-            X = X[:, [names.index(name) for name in fitted_names]]
-        if frames is not None:
-            return model.predict(frames.DataFrame(dict(zip(fitted_names, X.T, strict=True))))
+        if frame_names and frames is not None:
+            return model.predict(frames.DataFrame(dict(zip(frame_names, X.T, strict=True))))
         return model.predict(X)
 
     return predict

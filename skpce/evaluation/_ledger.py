@@ -8,7 +8,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.evaluation._errors import attach_runs
-from skpce.evaluation._limit_state import as_limit_state, row_keys
+from skpce.evaluation._limit_state import as_limit_state, row_keys, rows_from_keys
 
 
 class BudgetSpent(Exception):
@@ -70,7 +70,7 @@ class Ledger:
     @property
     def X(self) -> Array:
         """The distinct physical points that have a value, oldest first."""
-        return np.frombuffer(b"".join(self._values)).reshape(-1, self._n_inputs).copy()
+        return rows_from_keys(self._values, self._n_inputs)
 
     @property
     def y(self) -> Array:

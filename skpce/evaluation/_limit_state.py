@@ -1,6 +1,6 @@
 """The user's model, counted, de-duplicated and checked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,11 @@ def row_keys(X: Array) -> list[bytes]:
     """Return a hashable key for each row; adding 0 makes -0.0 and 0.0 one key."""
     rows: Any = np.ascontiguousarray(X + 0.0)
     return rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel().tolist()
+
+
+def rows_from_keys(keys: Iterable[bytes], n_columns: int) -> Array:
+    """Invert `row_keys`."""
+    return np.frombuffer(b"".join(keys)).reshape(-1, n_columns).copy()
 
 
 class LimitState:
@@ -39,6 +44,8 @@ class LimitState:
     ----------
     n_calls : int
         The rows that `func` has really been given.
+    X, y : ndarray
+        The runs so far.
 
     Examples
     --------
@@ -89,9 +96,18 @@ class LimitState:
         try:
             return self._evaluate(X, names)
         except LimitStateError as error:
-            known = np.frombuffer(b"".join(self._values)).reshape(-1, X.shape[1])
-            attach_runs(error, known.copy(), np.array(list(self._values.values())))
+            attach_runs(error, self.X, self.y)
             raise
+
+    @property
+    def X(self) -> Array:
+        """The points that have a value, oldest first."""
+        return rows_from_keys(self._values, self._inputs[0]) if self._inputs else np.empty((0, 0))
+
+    @property
+    def y(self) -> Array:
+        """The values at `X`."""
+        return np.array(list(self._values.values()), dtype=float)
 
     def __repr__(self) -> str:
         name = getattr(self.func, "__name__", None) or repr(self.func)
@@ -150,9 +166,11 @@ class LimitState:
                 where = f"one of these {len(X)} points (all are in .failed_X): {where}"
             hint = "Mend the model for that point, or bound the inputs' distributions."
             if self.vectorized and not self._takes_batches:
-                hint += f" {ONE_POINT_HINT}"
+                hint = f"{ONE_POINT_HINT} Otherwise: {hint[0].lower()}{hint[1:]}"
             elif len(X) > 1:
                 hint += " LimitState(func, vectorized=False) would single the point out."
+            if names and not used and isinstance(cause, IndexError | AttributeError):
+                hint += f" It got a plain array; for names, write g({', '.join(names[:3])}, ...)."
             if len(used) == 1 and X.shape[1] > 1:
                 hint += f" It got only the input {used[0]!r}, the name of its argument."
             raise LimitStateError(

@@ -10,7 +10,8 @@ from skpce._typing import Array, BatchFunction
 
 # No coordinate is searched beyond this; a half-space out there has a probability of 1e-23.
 MAX_COORDINATE = 10.0
-_MAX_ITERATIONS = 40
+# On a noisy or stepped g the line search thrashes; a smooth one needs far fewer values than this.
+_MAX_VALUES = 50
 _LONGEST_STEP = 8.0
 
 
@@ -37,7 +38,7 @@ class DesignPoint:
 
 
 def search(
-    g: BatchFunction, starts: Iterable[Array], n_inputs: int, *, step: float = 1e-4
+    g: BatchFunction, starts: Iterable[Array], n_inputs: int, *, step: float = 1e-3
 ) -> Iterator[DesignPoint]:
     """Yield the design point reached from each start, and nothing for a start that finds none."""
     surface = _Surface(g, step)
@@ -68,6 +69,10 @@ def distinct(points: Iterable[DesignPoint]) -> list[DesignPoint]:
         if all(point.direction @ other.direction < same_mode for other in kept):
             kept.append(point)
     return kept
+
+
+class _Stalled(Exception):
+    """Ends an optimisation, and carries its last point."""
 
 
 class _Surface:
@@ -125,18 +130,28 @@ class _Surface:
         def inside(u: Array) -> Array:
             return np.clip(np.nan_to_num(u), -MAX_COORDINATE, MAX_COORDINATE)
 
-        result = optimize.minimize(
-            lambda u: (u @ u / 2, u.copy()),
-            start,
-            jac=True,
-            method="SLSQP",
-            constraints={
-                "type": "ineq",
-                "fun": lambda u: scale * self.value(inside(u)),
-                "jac": lambda u: scale * self.gradient(inside(u)),
-            },
-            options={"maxiter": _MAX_ITERATIONS, "ftol": max(1e-6, self._step**2)},
-        )
+        n_before = len(self._values)
+
+        def stop_if_thrashing(u: Array) -> None:
+            if len(self._values) > n_before + _MAX_VALUES:
+                raise _Stalled(u)
+
+        try:
+            result = optimize.minimize(
+                lambda u: (u @ u / 2, u.copy()),
+                start,
+                jac=True,
+                method="SLSQP",
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda u: scale * self.value(inside(u)),
+                    "jac": lambda u: scale * self.gradient(inside(u)),
+                },
+                options={"maxiter": _MAX_VALUES, "ftol": max(1e-6, self._step**2)},
+                callback=stop_if_thrashing,
+            )
+        except _Stalled as stall:
+            return inside(stall.args[0]), False
         return inside(result.x), bool(result.success)
 
     def _cross(self, u: Array, origin_fails: bool, gap: float = 1e-5) -> Array | None:

@@ -15,7 +15,7 @@ from skpce.rare_events._mixture import Mixture, fit_mixture
 from skpce.rare_events._subset import MAX_LEVELS, subset_simulation
 
 # Above this probability the safe region is the rare one, and is integrated instead.
-_MOSTLY_FAILING = 0.9
+MOSTLY_FAILING = 0.9
 _MAX_BATCH = 50_000
 _MAX_KEPT = 20_000
 
@@ -71,11 +71,18 @@ def estimate_probability(
     max_calls: int,
     n_per_level: int = 1000,
     n_pilots: int = 2,
+    hint: Mixture | None = None,
+    rare_is_safe: bool | None = None,
 ) -> Estimate:
-    """Estimate P(g <= 0) to a coefficient of variation of `relative_std`, or `max_calls`."""
+    """Estimate P(g <= 0) to a coefficient of variation of `relative_std`, or `max_calls`.
+
+    `hint` is a density that may reach parts of the rare region which subset simulation misses.
+    `rare_is_safe` fixes which region that is.
+    """
     points = rng.standard_normal((n_per_level, n_inputs))
     values = g(points)
-    rare_is_safe = bool(np.mean(values <= 0) > _MOSTLY_FAILING)
+    if rare_is_safe is None:
+        rare_is_safe = bool(np.mean(values <= 0) > MOSTLY_FAILING)
     n_calls = n_per_level
 
     def margin(U: Array) -> Array:
@@ -88,7 +95,15 @@ def estimate_probability(
     subset = subset_simulation(margin, points, values, rng, max_levels=max_levels)
     probability, points = subset.probability, subset.points[subset.values <= 0]
     weights = np.full(len(points), probability / max(len(points), 1))
-    if not len(points):
+    if hint is not None:
+        hinted = hint.sample(2 * n_per_level, rng)
+        hinted = hinted[margin(hinted) <= 0]
+        points = np.concatenate([points, hinted])
+        weights = np.concatenate([weights, hint.weights(hinted) / (2 * n_per_level)]) / 2
+        order = rng.permutation(len(points))
+        points, weights, probability = points[order], weights[order], min(weights.sum(), 1.0)
+    if not probability:
+        points, weights = points[:0], weights[:0]
         bound = subset.level_probability * 3 / n_per_level
         return Estimate(0.0, math.nan, rare_is_safe, points, weights, bound)
 

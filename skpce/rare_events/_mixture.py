@@ -11,8 +11,9 @@ from skpce._typing import Array
 _LEAST_VARIANCE = 0.6
 _WIDE_SHARE = 0.1
 _WHOLE_SHARE = 0.15
-_SIZES = (2, 4, 8, 16)
+_SIZES = (3, 6, 12)
 _MAX_FIT_POINTS = 3000
+_FEW_INPUTS = 8
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,14 @@ class _Component:
 class Mixture:
     """Gaussians on the parts of a region, and a wide one on the origin that bounds the weights."""
 
+    n_inputs: int
     components: list[_Component]
     shares: Array
     wide_scale: float
 
     def sample(self, n_points: int, rng: np.random.Generator) -> Array:
         """Draw independent points, in random order."""
-        U = rng.standard_normal((n_points, len(self.components[0].mean)))
+        U = rng.standard_normal((n_points, self.n_inputs))
         labels = rng.choice(len(self.shares), n_points, p=self.shares)
         for label, component in enumerate(self.components):
             U[labels == label] = component.transform(U[labels == label])
@@ -65,6 +67,12 @@ def index_of(probability: float) -> float:
     return float(-special.ndtri(probability))
 
 
+def wide_mixture(n_inputs: int, probability: float) -> Mixture:
+    """Return the Gaussian on the origin that best finds a half-space of this probability."""
+    scale = float(np.sqrt(1 + index_of(min(probability, 0.5)) ** 2 / n_inputs))
+    return Mixture(n_inputs, [], np.ones(1), scale)
+
+
 def fit_mixture(
     points: Array, weights: Array, probability: float, rng: np.random.Generator
 ) -> Mixture:
@@ -75,37 +83,42 @@ def fit_mixture(
     """
     points, weights = points[:_MAX_FIT_POINTS], weights[:_MAX_FIT_POINTS]
     # Capping the largest weights keeps a few points from making the whole fit.
-    weights = np.clip(weights / weights.mean(), 1e-12, np.sqrt(len(weights)) / 2)
-    # This scale sends the most points into a half-space of that probability in unknown direction.
-    wide_scale = float(np.sqrt(1 + index_of(min(probability, 0.5)) ** 2 / points.shape[1]))
+    weights = np.clip(weights / weights.mean(), 1e-12, np.sqrt(len(weights)))
+    wide_scale = wide_mixture(points.shape[1], probability).wide_scale
     whole = _fit_gaussian(points, weights)
-    # Parts are told apart only along the axes on which the whole differs from the normal law.
-    along = points @ whole.axes
+    # With many inputs, parts are told apart only where the whole differs from the normal law.
+    axes = whole.axes if points.shape[1] > _FEW_INPUTS else np.eye(points.shape[1])
+    along = points @ axes
 
     def fit(rows: slice, size: int) -> Mixture:
         labels = cluster(along[rows], weights[rows], size, rng)
         members = [labels == label for label in np.unique(labels)]
         parts = [_fit_gaussian(along[rows][mine], weights[rows][mine]) for mine in members]
-        across = whole.mean - whole.axes @ (whole.mean @ whole.axes)
+        across = whole.mean - axes @ (whole.mean @ axes)
         components = [
-            _Component(across + whole.axes @ part.mean, whole.axes @ part.axes, part.scales)
-            for part in parts
+            _Component(across + axes @ part.mean, axes @ part.axes, part.scales) for part in parts
         ]
         # Small parts get more than their share, since their mass is the least well known.
         shares = np.array([weights[rows][mine].sum() for mine in members]) ** 0.75
         shares *= (1 - _WHOLE_SHARE - _WIDE_SHARE) / shares.sum()
-        return Mixture([*components, whole], np.r_[shares, _WHOLE_SHARE, _WIDE_SHARE], wide_scale)
+        return Mixture(
+            points.shape[1],
+            [*components, whole],
+            np.r_[shares, _WHOLE_SHARE, _WIDE_SHARE],
+            wide_scale,
+        )
 
-    single = Mixture([whole], np.array([1 - _WIDE_SHARE, _WIDE_SHARE]), wide_scale)
-    if not (whole.scales > 1).any():
+    single = Mixture(points.shape[1], [whole], np.array([1 - _WIDE_SHARE, _WIDE_SHARE]), wide_scale)
+    if points.shape[1] > _FEW_INPUTS and not (whole.scales > 1).any():
         return single
     first, second = slice(len(points) // 2), slice(len(points) // 2, None)
     best_size, least = 1, weights[second] @ single.weights(points[second])
     for size in _SIZES:
         if len(points) >= 30 * size:
             second_moment = weights[second] @ fit(first, size).weights(points[second])
-            if second_moment < 0.95 * least:
-                best_size, least = size, second_moment
+            # Too many components cost little; too few can leave a small mode unsampled.
+            if second_moment < 1.1 * least:
+                best_size, least = size, min(second_moment, least)
     return single if best_size == 1 else fit(slice(None), best_size)
 
 

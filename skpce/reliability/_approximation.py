@@ -31,7 +31,7 @@ def form(
     distribution: Any,
     *,
     n_starts: int = 3,
-    step: float = 1e-4,
+    step: float = 1e-3,
     max_calls: int | None = None,
 ) -> FormResult:
     """Approximate the failure region by the half-space at its nearest design point.
@@ -47,7 +47,7 @@ def form(
         The law of the inputs.
     n_starts : int, default=3
         Number of searches: from the medians, then from pairs of opposite fixed points.
-    step : float, default=1e-4
+    step : float, default=1e-3
         Finite-difference step in standard deviations. Raise it for a noisy solver.
     max_calls : int, optional
         The most runs of the model.
@@ -68,7 +68,7 @@ def form(
     3.0 [15.4 15.4]
     """
     with _open_ledger(limit_state, distribution, n_starts, step, max_calls) as ledger:
-        result = _first_order(ledger, n_starts, step)[0]
+        result = _first_order(ledger, int(n_starts), step)[0]
         warn_of(result.stop_reason)
         return result
 
@@ -79,7 +79,7 @@ def sorm(
     *,
     formula: str = "breitung",
     n_starts: int = 3,
-    step: float = 1e-4,
+    step: float = 1e-3,
     max_calls: int | None = None,
 ) -> SormResult:
     """Approximate the limit surface by the paraboloid at its nearest design point.
@@ -114,7 +114,7 @@ def sorm(
     """
     check_choice("formula", formula, ("breitung", "hohenbichler", "tvedt"))
     with _open_ledger(limit_state, distribution, n_starts, step, max_calls) as ledger:
-        first, point = _first_order(ledger, n_starts, step)
+        first, point = _first_order(ledger, int(n_starts), step)
         result = SormResult(**vars(first), curvatures=np.full(ledger.joint._n_random - 1, np.nan))
         if point is not None:
             result = _second_order(ledger, result, point, math.sqrt(step), formula)

@@ -13,19 +13,23 @@ from skpce._typing import Array, RandomState
 from skpce.distributions._columns import joint_for_columns, validate_queries, warn_if_implausible
 from skpce.distributions._factors import importance_factors, partial_safety_factors
 from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.rare_events._importance import estimate_probability
+from skpce.evaluation._ledger import BudgetSpent
 from skpce.rare_events._mixture import index_of
 from skpce.rare_events._modes import find_modes
+from skpce.reliability._adaptive import AdaptiveRefinement
+from skpce.reliability._conclusion import conclude
 from skpce.reliability._ledger import StandardLedger
-from skpce.reliability._sparse_grid import SparseGridRefinement
 from skpce.reliability._stops import one_sided_stop, warn_of
 from skpce.reliability._study import Refinement, Study
 from skpce.reliability._summary import summarise
-from skpce.reliability._surface import seeded_clone
+from skpce.reliability._surface import rehearse, seeded_clone
+from skpce.reliability._verification import MAX_VERIFY, verify
 
 _RELIABILITY_ATTRIBUTES = (
     "failure_probability_",
+    "confidence_interval_",
     "reliability_index_",
+    "mode_shares_",
     "hasofer_lind_index_",
     "design_point_",
     "design_points_",
@@ -45,14 +49,21 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
     estimator : regressor or pipeline, optional
         The surrogate; by default the refinement's own. It is cloned, and trained on
         standard-normal coordinates, or on physical ones if it has a `distribution` at any depth.
+        A `PCKrigingRegressor` is given the study's distribution and ``level=0``.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the inputs. Without it, only the surrogate is fitted.
-    refinement : SparseGridRefinement, optional
-        Where to run the model. The default, ``SparseGridRefinement()``, is provisional.
+    refinement : AdaptiveRefinement or SparseGridRefinement, optional
+        Where to run the model; by default ``AdaptiveRefinement()``.
     max_calls : int, optional
-        The most new runs of the model; by default the refinement's own budget.
+        The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
+        the refinement's own budget, which is 250 for the adaptive one.
     tol : float, default=0.05
-        The relative accuracy asked of the probability.
+        The half-width to aim for in `confidence_interval_`, relative to the probability (or to
+        its complement, above 0.9). A surrogate whose interval is over twice as wide has not
+        converged.
+    n_verify : int, default=0
+        Further runs of the model, drawn by importance. The estimate and its interval then rest on
+        them, and not on the surrogate. The half-width is at best about ``12 / n_verify``.
     random_state : int, Generator, RandomState or None, default=None
         Source of randomness. It also seeds every unset `random_state` inside `estimator`.
     verbose : int, default=0
@@ -62,6 +73,8 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
     ----------
     failure_probability_ : float
         The estimate.
+    confidence_interval_ : (float, float)
+        A 95% interval for it, of sampling and surrogate error together.
     reliability_index_ : float
         The generalised index, ``-ndtri(failure_probability_)``.
     hasofer_lind_index_ : float
@@ -71,6 +84,8 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         if there is none.
     design_points_ : ndarray of shape (n_modes, n_inputs)
         The design point of each failure mode of the surrogate, nearest first.
+    mode_shares_ : ndarray of shape (n_modes,)
+        Each mode's share of the probability.
     importance_factors_ : ndarray of shape (n_inputs,)
         Each input's share at the design point. They sum to 1.
     partial_safety_factors_ : ndarray of shape (n_inputs,)
@@ -80,10 +95,11 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
     converged_ : bool
         Whether the tolerance was met.
     stop_reason_ : str
-        "converged", "max_calls", "max_iter", "no_failure_found", "no_safe_point_found" or
-        "data_only".
+        "converged", "max_calls", "max_iter", "no_failure_found", "no_safe_point_found",
+        "wide_interval", "verification_failed" or "data_only".
     history_ : dict of ndarray
-        "n_calls", "failure_probability" and "reliability_index" after each step.
+        "n_calls", "failure_probability", "reliability_index", "lower" and "upper" after each step.
+        Before the last step, the estimates are rough and the intervals partial or NaN.
     X_train_, y_train_ : ndarray
         All runs, the given ones first, with columns in the distribution's order.
     estimator_ : regressor
@@ -114,6 +130,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         refinement: Any = None,
         max_calls: int | None = None,
         tol: float = 0.05,
+        n_verify: int = 0,
         random_state: RandomState = None,
         verbose: int = 0,
     ) -> None:
@@ -122,6 +139,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         self.refinement = refinement
         self.max_calls = max_calls
         self.tol = tol
+        self.n_verify = n_verify
         self.random_state = random_state
         self.verbose = verbose
 
@@ -162,16 +180,27 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             self.estimator_ = regressor.fit(X.copy(), y.copy())
             return self
 
-        budget = refinement._budget(joint._n_random)
+        budget, n_verify = refinement._budget(joint._n_random), int(self.n_verify)
         study = Study(regressor, joint, X, y, tol=self.tol, rng=rng, verbose=self.verbose)
+        self._method = type(regressor).__name__
         if limit_state is None:
-            self._conclude(study, "data_only", type(regressor).__name__)
-        else:
-            max_calls = budget if self.max_calls is None else self.max_calls
-            with StandardLedger(limit_state, joint, max_calls) as ledger:
-                ledger.add(X, y)
-                method = f"{type(refinement).__name__} with {type(regressor).__name__}"
-                self._conclude(study, refinement._refine(study, ledger), method)
+            self._conclude(study, "data_only", None)
+            return self
+
+        self._method = f"{type(refinement).__name__} with {self._method}"
+        if n_verify:
+            self._method += f", verified by {n_verify} runs"
+        if not study.surrogate_is_reference:
+            rehearse(regressor, joint)
+        budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
+        with StandardLedger(limit_state, joint, budget) as ledger:
+            ledger.add(X, y)
+            try:
+                stop_reason = refinement._refine(study, ledger)
+            except BudgetSpent:
+                stop_reason = "max_calls"
+            ledger.remaining = n_verify
+            self._conclude(study, stop_reason, ledger)
         return self
 
     def predict(self, X: Any, **params: Any) -> Any:
@@ -224,13 +253,20 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         check_real("tol", self.tol, at_least=1e-3, below=1)
         if not isinstance(self.verbose, bool):
             check_integer("verbose", self.verbose, 0)
+        check_integer("n_verify", self.n_verify, 0, MAX_VERIFY)
         if self.max_calls is not None:
             check_integer("max_calls", self.max_calls, 0, also="None")
+            if self.n_verify > self.max_calls:
+                raise ValueError(
+                    f"n_verify={self.n_verify} does not fit in max_calls={self.max_calls}, which "
+                    "counts those runs too: raise max_calls."
+                )
         if self.refinement is None:
-            return SparseGridRefinement()
+            return AdaptiveRefinement()
         if not isinstance(self.refinement, Refinement):
             raise TypeError(
-                f"refinement={self.refinement!r} is not valid: pass SparseGridRefinement() or None."
+                f"refinement={self.refinement!r} is not valid: pass AdaptiveRefinement() or "
+                "SparseGridRefinement()."
             )
         return self.refinement
 
@@ -239,6 +275,10 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             raise TypeError(f"X={X!r:.80} is a function: pass it as fit(limit_state=...).")
         if X is None and (y is not None or limit_state is None):
             raise ValueError("X=None leaves nothing to fit: pass X and y, a limit_state, or both.")
+        if limit_state is None and self.n_verify:
+            raise ValueError(
+                f"n_verify={self.n_verify} needs a model to run: pass limit_state, or n_verify=0."
+            )
         if limit_state is not None and self.distribution is None:
             raise ValueError(
                 "A limit_state needs the law of its inputs, but distribution=None: pass a list "
@@ -258,19 +298,30 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             warn_if_implausible(joint, X)
         return X, y.astype(float)
 
-    def _conclude(self, study: Study, stop_reason: str, method: str) -> None:
+    def _conclude(self, study: Study, stop_reason: str, ledger: StandardLedger | None) -> None:
         """Analyse the final surface, and set the fitted attributes."""
-        joint, surface = study.joint, study.surface
-        estimate = estimate_probability(
-            surface, study.n_inputs, study.rng, relative_std=study.tol / 5, max_calls=400_000
-        )
-        modes, _ = find_modes(surface, estimate, study.rng)
-        if not estimate.rare_probability:
-            stop_reason = one_sided_stop(estimate.rare_is_safe)
-        study.record(estimate.probability)
+        joint = study.joint
+        answer, estimate = conclude(study)
+        modes, self.mode_shares_ = find_modes(study.surface, estimate, study.rng)
+        narrow = answer.is_within(2 * study.tol)
+        if stop_reason == "converged" and not narrow:
+            stop_reason = "wide_interval"
+        if ledger is not None and self.n_verify:
+            study.record(answer.probability, answer.interval)
+            claimed, answer = answer, verify(study, ledger, int(self.n_verify))
+            # One heavy miss widens the interval enough to hold the old answer, yet refutes it.
+            slack = max(claimed.upper - claimed.lower, 3 * answer.resolution)
+            if abs(answer.probability - claimed.probability) > slack:
+                stop_reason = "verification_failed"
+        if answer.rare_probability:
+            if stop_reason == one_sided_stop(answer.rare_is_safe):
+                stop_reason = "wide_interval"
+        elif stop_reason != "verification_failed":
+            stop_reason = one_sided_stop(answer.rare_is_safe)
+        study.record(answer.probability, answer.interval)
 
-        self.failure_probability_ = estimate.probability
-        self.reliability_index_ = index_of(estimate.probability)
+        self.failure_probability_, self.confidence_interval_ = answer.probability, answer.interval
+        self.reliability_index_ = index_of(answer.probability)
         self.design_points_ = joint.from_standard(
             np.reshape([mode.u for mode in modes], (-1, study.n_inputs))
         )
@@ -285,7 +336,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
                 joint, self.design_point_, modes[0].direction
             )
         self.X_train_, self.y_train_, self.n_calls_ = study.X, study.y, study.n_calls
-        self.stop_reason_, self.converged_ = stop_reason, stop_reason == "converged"
-        self.history_, self._method = study.history(), method
-        self.estimator_ = surface.in_physical_units(study.X)
+        self.stop_reason_, self.history_ = stop_reason, study.history()
+        self.converged_ = stop_reason == "converged" or (stop_reason == "data_only" and narrow)
+        self.estimator_ = study.fitted_surrogate()
         warn_of(stop_reason)

@@ -17,7 +17,8 @@ class Result:
     n_calls : int
         The rows that the model was given.
     stop_reason : str
-        "converged", "max_calls", "no_failure_found", "no_safe_point_found" or "search_failed".
+        "converged", "max_calls", "no_failure_found", "no_safe_point_found", "wide_interval" or
+        "search_failed".
     """
 
     failure_probability: float

@@ -14,6 +14,7 @@ from skpce.reliability._results import SamplingResult
 from skpce.reliability._stops import one_sided_stop, warn_of
 
 _BATCH_VALUES = 2**20
+_LEAST_EVENTS = 10
 # A model that is run more often than this is cheap, and its runs are not worth the memory.
 _MAX_KEPT_RUNS = 200_000
 
@@ -28,7 +29,7 @@ def monte_carlo(
     """Count the failures among independent samples of the inputs.
 
     It assumes nothing about the model, and needs about 100 / p runs to get a probability p to a
-    coefficient of variation of 10%.
+    coefficient of variation of 10%. With fewer than ten failures, it has not converged.
 
     Parameters
     ----------
@@ -62,7 +63,10 @@ def monte_carlo(
         for start in range(0, n_samples, batch):
             U = rng.standard_normal((min(batch, n_samples - start), joint._n_random))
             n_failed += int((_run_cheaply(ledger, U) <= 0).sum())
-        stop_reason = "converged" if 0 < n_failed < n_samples else one_sided_stop(n_failed > 0)
+        n_rare = min(n_failed, n_samples - n_failed)
+        stop_reason = "converged" if n_rare >= _LEAST_EVENTS else "wide_interval"
+        if not n_rare:
+            stop_reason = one_sided_stop(n_failed > 0)
         warn_of(stop_reason)
     probability = n_failed / n_samples
     lower, upper = stats.binomtest(n_failed, n_samples).proportion_ci()

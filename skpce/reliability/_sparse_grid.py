@@ -8,7 +8,6 @@ import numpy as np
 from skpce._checks import check_integer, check_real
 from skpce._typing import Array
 from skpce.designs._sparse_grid import MAX_LEVEL, count_points, unit_grid
-from skpce.evaluation._ledger import BudgetSpent
 from skpce.rare_events._design_point import MAX_COORDINATE, DesignPoint, distinct, search
 from skpce.rare_events._importance import estimate_probability
 from skpce.reliability._ledger import StandardLedger
@@ -94,10 +93,7 @@ class SparseGridRefinement(Refinement):
         check_first_design(ledger, width * grids[schedule[0]], ", or lower the first of levels")
         center, previous = np.zeros(study.n_inputs), None
         for iteration, level in enumerate(schedule, start=1):
-            try:
-                study.run(ledger, center + width * grids[level])
-            except BudgetSpent:
-                return "max_calls"
+            study.run(ledger, center + width * grids[level])
             rough = estimate_probability(
                 study.surface,
                 study.n_inputs,

@@ -11,6 +11,8 @@ EXPLANATIONS = {
     "max_iter": "max_iter was reached before the design point settled",
     "no_failure_found": "no failure was found",
     "no_safe_point_found": "no safe point was found",
+    "verification_failed": "the verification runs contradict the surrogate",
+    "wide_interval": "the evidence leaves a wide interval",
     "search_failed": "the search did not converge to a design point",
 }
 _REMEDIES = {
@@ -18,6 +20,8 @@ _REMEDIES = {
     "max_iter": "The estimate is the best so far; raise max_iter to go on.",
     "no_failure_found": "The probability is given as 0. Check that g <= 0 means failure.",
     "no_safe_point_found": "The probability is given as 1. Check that g <= 0 means failure.",
+    "verification_failed": "The estimate is theirs; fit again with all the runs as X and y.",
+    "wide_interval": "Go by the interval; more runs, or the default method, can narrow it.",
     "search_failed": "g may be noisy or discontinuous: raise step, or use importance_sampling.",
 }
 

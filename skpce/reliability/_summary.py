@@ -13,6 +13,7 @@ def summarise(study: Any) -> str:
     n_given = len(study.y_train_) - study.n_calls_
     facts = [
         ["Failure probability", f"{study.failure_probability_:.3e}"],
+        ["95% interval", "{:.3e} to {:.3e}".format(*study.confidence_interval_)],
         ["Reliability index", f"{study.reliability_index_:.3f}"],
         ["Hasofer-Lind index", _number(study.hasofer_lind_index_, ".3f")],
         ["Model runs", f"{study.n_calls_}" + (f" new, {n_given} reused" if n_given > 0 else "")],
@@ -24,6 +25,12 @@ def summarise(study: Any) -> str:
         parts.append("The inputs are correlated through a Gaussian copula.")
     if not len(study.design_points_):
         parts.append("No design point was found.")
+    if len(study.design_points_) > 1:
+        parts.append(_modes(study))
+    if study.hasofer_lind_index_ < 0:
+        parts.append("The model fails at the inputs' medians: check that g <= 0 means failure.")
+    if study.failure_probability_ and study.y_train_.min() > 0:
+        parts.append("No run failed: the failure region is the surrogate's extrapolation.")
     return "\n\n".join(parts)
 
 
@@ -44,6 +51,18 @@ def _inputs(study: Any) -> str:
             ]
         )
     return _table(rows, n_left=2)
+
+
+def _modes(study: Any) -> str:
+    indices = np.linalg.norm(study._joint.to_standard(study.design_points_), axis=1)
+    rows = [
+        ["Failure mode", *(str(number + 1) for number in range(len(indices)))],
+        ["Share", *(f"{share:.1%}" for share in study.mode_shares_)],
+        ["Index", *(f"{np.copysign(index, study.hasofer_lind_index_):.3f}" for index in indices)],
+    ]
+    for name, values in zip(study._joint.names, study.design_points_.T, strict=True):
+        rows.append([name, *(f"{value:.6g}" for value in values)])
+    return _table(rows, n_left=1)
 
 
 def _number(value: float, style: str) -> str:

@@ -1,6 +1,8 @@
 """A user's regressor as a response surface in standard-normal space."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -28,9 +30,25 @@ def seeded_clone(regressor: Any, rng: np.random.Generator) -> Any:
     return regressor.set_params(**{key: int(rng.integers(2**31)) for key in sorted(unset)})
 
 
+@contextmanager
+def quiet_fit() -> Iterator[None]:
+    """Hide the warning about implausible rows: the study chose them, or has warned of them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is implausible under")
+        yield
+
+
 def _nested(regressor: Any, name: str) -> dict[str, Any]:
     parameters = regressor.get_params(deep=True)
     return {key: value for key, value in parameters.items() if key.split("__")[-1] == name}
+
+
+def rehearse(regressor: Any, joint: JointDistribution) -> None:
+    """Fit a copy to made-up data, so that a fault in its options shows before any run is paid."""
+    U = np.random.default_rng(0).standard_normal((40, joint._n_random))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        Surface(regressor, joint, joint.from_standard(U), U, 1 + U[:, 0])(U)
 
 
 class Surface:
@@ -59,7 +77,8 @@ class Surface:
                     f"The estimator's distribution has the order {names}, but the study's has "
                     f"{joint.names}: give both the same order."
                 )
-        self.regressor = clone(regressor).fit(X.copy() if own else U.copy(), y.copy())
+        with quiet_fit():
+            self.regressor = clone(regressor).fit(X.copy() if own else U.copy(), y.copy())
 
     def __call__(self, U: Array) -> Array:
         """Predict g at standard-normal points."""
@@ -76,8 +95,6 @@ class Surface:
         """Return the fitted regressor as one that takes physical points such as X."""
         if self._physical:
             return self.regressor
-        with warnings.catch_warnings():
-            # The study chose these runs, or has already warned of them.
-            warnings.filterwarnings("ignore", ".* is implausible under")
+        with quiet_fit():
             standard = StandardNormalTransformer(self._joint).set_output(transform="default").fit(X)
         return Pipeline([("standard", standard), ("regressor", self.regressor)])

@@ -1,6 +1,7 @@
 """Polynomial-chaos regressors with scikit-learn's interface."""
 
 from skpce.surrogates._hermite import HermitePCERegressor
+from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._moving import MLSPCERegressor
 
-__all__ = ["HermitePCERegressor", "MLSPCERegressor"]
+__all__ = ["HermitePCERegressor", "MLSPCERegressor", "PCKrigingRegressor"]

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
+from scipy import stats
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
@@ -16,6 +17,7 @@ from skpce.distributions._columns import (
     validate_queries,
     warn_if_implausible,
 )
+from skpce.distributions._scores import EDGE_SCORE
 from skpce.surrogates._training import Targets, merge_rows
 
 _QUERY_VALUES = 2**20
@@ -59,7 +61,9 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         X, y = validate_data(self, X, y, dtype=np.float64, multi_output=True, y_numeric=True)
         y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
         self._joint = joint_for_columns(self)
-        X, targets = merge_rows(X, y.reshape(len(y), -1), sample_weight)
+        targets = merge_rows(X, y.reshape(len(y), -1), sample_weight)
+        X = targets.points
+        self._uses_scores = self._joint is not None
         if self._joint is None:
             center, scale = column_moments(X, targets.weights)
             self._columns = np.flatnonzero(scale)
@@ -67,6 +71,11 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         else:
             self._columns = self._joint._random
             warn_if_implausible(self._joint, X)
+            # The edge of a support is infinitely far out, where polynomials are wild. The response
+            # levels off there, so such a value is read as the farthest one inside.
+            sizes = np.abs(self._joint._scores(X))
+            self._edge_scores = np.where(sizes == EDGE_SCORE, 0, sizes).max(axis=0)
+            self._edge_scores = np.maximum(self._edge_scores, stats.norm.isf(0.25 / len(X)))
         self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, y.ndim == 1
         self._fit_standard(self._to_standard(X), targets)
         self._fitted = True
@@ -119,7 +128,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         gradient = np.zeros((len(X), len(self._y_scale), X.shape[1]))
         for rows in row_blocks(len(X), gradient[0].size, _QUERY_VALUES):
             block = self._gradient_standard(self._to_standard(X[rows])) * self._y_scale[:, None]
-            if self._joint is None:
+            if self._joint is None or not self._uses_scores:
                 block /= self._x_scale
             else:
                 block = (
@@ -132,8 +141,13 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         return hasattr(self, "_fitted")
 
     def _to_standard(self, X: Array) -> Array:
-        if self._joint is not None:
-            return self._joint._decorrelate(self._joint._scores(X))
+        if self._joint is not None and self._uses_scores:
+            Z = self._joint._scores(X)
+            Z = np.where(np.abs(Z) == EDGE_SCORE, np.copysign(self._edge_scores, Z), Z)
+            return self._joint._decorrelate(Z)
+        return self._scaled(X)
+
+    def _scaled(self, X: Array) -> Array:
         varying = X if len(self._columns) == X.shape[1] else X[:, self._columns]
         return (varying - self._x_center) / self._x_scale
 

@@ -100,8 +100,6 @@ class HermitePCERegressor(ChaosRegressor):
     def _fit_standard(self, U: Array, targets: Targets) -> None:
         check_real("q", self.q, above=0, at_most=1)
         check_choice("solver", self.solver, ("auto", "ols", "ridge"))
-        if self.max_interaction is not None:
-            check_integer("max_interaction", self.max_interaction, 1, also="None")
         if is_auto(self.degree):
             self.degree_, indices, fit = self._select_degree(U, targets)
         else:
@@ -120,10 +118,17 @@ class HermitePCERegressor(ChaosRegressor):
         self.mean_ = self._like_y(coef[:, 0].copy())
         self.variance_ = self._like_y((coef[:, 1:] ** 2).sum(axis=1))
 
+    def _interaction_limit(self) -> int | None:
+        if self.max_interaction is None:
+            return None
+        return check_integer("max_interaction", self.max_interaction, 1, also="None")
+
     def _fit_degree(
         self, U: Array, targets: Targets, degree: int, solver: str
     ) -> tuple[Array, LinearFit]:
-        indices = identifiable(multi_indices(U.shape[1], degree, self.q, self.max_interaction), U)
+        indices = identifiable(
+            multi_indices(U.shape[1], degree, self.q, self._interaction_limit()), U
+        )
         return indices, fit_linear(basis_for(indices), U, targets, solver)
 
     def _select_degree(self, U: Array, targets: Targets) -> tuple[int, Array, LinearFit]:
@@ -136,7 +141,7 @@ class HermitePCERegressor(ChaosRegressor):
             if (
                 least_error < _ROUND_OFF
                 or degree > best_degree + _PATIENCE
-                or count_terms(U.shape[1], degree, self.q, self.max_interaction) > most_terms
+                or count_terms(U.shape[1], degree, self.q, self._interaction_limit()) > most_terms
             ):
                 break
             candidate = self._fit_degree(U, targets, degree, solver)

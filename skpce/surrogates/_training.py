@@ -25,6 +25,10 @@ class Targets:
         The share of each output's variance that lies between repeats of the same row.
     center, scale : ndarray of shape (n_outputs,)
         Mean and standard deviation of each output.
+    unscaled : ndarray of shape (n_rows, n_outputs)
+        `values` in their own units.
+    points : ndarray of shape (n_rows, n_features)
+        The rows, in physical units.
     """
 
     values: Array
@@ -32,9 +36,11 @@ class Targets:
     scatter: Array
     center: Array
     scale: Array
+    unscaled: Array
+    points: Array
 
 
-def merge_rows(X: Array, Y: Array, sample_weight: Any) -> tuple[Array, Targets]:
+def merge_rows(X: Array, Y: Array, sample_weight: Any) -> Targets:
     """Drop rows of zero weight, merge equal rows and sort them."""
     weights = _check_weights(sample_weight, len(X))
     if not weights.all():
@@ -46,12 +52,24 @@ def merge_rows(X: Array, Y: Array, sample_weight: Any) -> tuple[Array, Targets]:
 
     is_first = np.concatenate([[True], (X[1:] != X[:-1]).any(axis=1)])
     starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    center, scale = column_moments(Y, weights)
-    Y = np.divide(Y - center, scale, out=np.zeros_like(Y), where=scale > 0)
     totals = np.add.reduceat(weights, starts)
-    means = np.add.reduceat(weights[:, None] * Y, starts) / totals[:, None]
-    scatter = np.average((Y - means[group]) ** 2, axis=0, weights=weights)
-    return X[starts], Targets(means, totals / totals.mean(), scatter, center, scale)
+    # Averaging offsets from a first row gives repeats and weights the very same bits.
+    offsets = np.add.reduceat(weights[:, None] * (Y - Y[starts][group]), starts)
+    means = Y[starts] + offsets / totals[:, None]
+    center, between = column_moments(means, totals)
+    within = column_moments(Y - means[group], weights)[1]
+    scale = np.hypot(between, within)
+    scale[within + between <= 16 * np.finfo(float).eps * np.abs(center)] = 0.0
+    divisor = np.where(scale > 0, scale, np.inf)
+    return Targets(
+        (means - center) / divisor,
+        totals / totals.mean(),
+        (within / divisor) ** 2,
+        center,
+        scale,
+        means,
+        X[starts],
+    )
 
 
 def identifiable(indices: Array, U: Array) -> Array:

@@ -9,7 +9,13 @@ from scipy import stats
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
 
-from skpce import CollocationDesign, LimitState, LimitStateError, SparseGridDesign
+from skpce import (
+    CollocationDesign,
+    HermitePCERegressor,
+    LimitState,
+    LimitStateError,
+    SparseGridDesign,
+)
 
 INPUTS = {"R": stats.norm(10, 1), "k": 2, "S": stats.norm(3, 1)}
 
@@ -131,3 +137,16 @@ def test_remembered_runs_are_not_used_for_other_inputs():
     CollocationDesign(1).run(g, {"R": stats.norm(), "S": stats.norm()})
     with pytest.raises(ValueError, match="new LimitState"):
         CollocationDesign(1).run(g, {"S": stats.norm(), "R": stats.norm()})
+
+
+def test_a_surrogate_is_matched_by_the_names_of_its_distribution():
+    g = LimitState(lambda R, S: R - S)
+    CollocationDesign(2).run(g, INPUTS)
+    surrogate = HermitePCERegressor(1, distribution=INPUTS).fit(g.X, g.y)
+    X, y = CollocationDesign(1).run(surrogate, dict(reversed(INPUTS.items())))
+    assert_allclose(y, X[:, 2] - X[:, 0])
+
+
+def test_a_misspelt_argument_with_a_default_warns():
+    with pytest.warns(UserWarning, match="ignores the input 'S'.*'s'"):
+        CollocationDesign(1).run(lambda R, s=3: R - s, INPUTS)

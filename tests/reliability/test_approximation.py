@@ -133,3 +133,12 @@ def test_max_calls_is_never_exceeded(method, max_calls, spy):
         result = method(model, problem.distribution, max_calls=max_calls)
     assert result.n_calls == model.n_rows <= max_calls
     assert not result.converged
+
+
+def test_a_solver_that_prints_six_digits():
+    def g(U):
+        return 3 - U[:, 0] + 0.2 * U[:, 1] ** 2
+
+    rounded, exact = sorm(lambda U: g(U).round(6), [NORMAL] * 2), sorm(g, [NORMAL] * 2)
+    assert rounded.failure_probability == pytest.approx(exact.failure_probability, rel=0.01)
+    assert rounded.n_calls < 2 * exact.n_calls

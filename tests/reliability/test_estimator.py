@@ -16,10 +16,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from skpce import (
+    AdaptiveRefinement,
     HermitePCERegressor,
     JointDistribution,
     LimitState,
     LimitStateError,
+    PCKrigingRegressor,
     SequentialReliabilityEstimator,
     SparseGridDesign,
     SparseGridRefinement,
@@ -30,13 +32,15 @@ NORMAL = stats.norm()
 INPUTS = {"R": stats.lognorm(0.1, scale=30), "k": 2, "S": stats.lognorm(0.2, scale=7.5)}
 INDEX = np.log(2) / np.sqrt(0.05)
 EXACT = NORMAL.sf(INDEX)
+# Sparse grids do not explore, and their interval says so.
+grids_may_leave_room = pytest.mark.filterwarnings("ignore:Not converged.*wide interval")
 
 
 def margin(X):
     return X[:, 0] - X[:, 1] * X[:, 2]
 
 
-@pytest.fixture(params=[SparseGridRefinement], ids=lambda kind: kind.__name__)
+@pytest.fixture(params=[AdaptiveRefinement, SparseGridRefinement], ids=lambda kind: kind.__name__)
 def make(request):
     def build(distribution=INPUTS, **options):
         options = {"refinement": request.param(), "random_state": 0, **options}
@@ -50,6 +54,7 @@ def test_a_finished_study(make, spy):
     study = make().fit(limit_state=model)
     assert (study.converged_, study.stop_reason_) == (True, "converged")
     assert study.failure_probability_ == pytest.approx(EXACT, rel=0.05)
+    assert study.confidence_interval_[0] < EXACT < study.confidence_interval_[1] < 1.1 * EXACT
     assert study.reliability_index_ == pytest.approx(NORMAL.isf(study.failure_probability_))
     assert study.hasofer_lind_index_ == pytest.approx(INDEX, abs=0.02)
     design = 30 * 2**-0.2
@@ -83,10 +88,11 @@ def test_seeds_and_pickles(make):
 def test_scale_units_and_order_do_not_matter(make, scale, unit):
     inputs = {"S": stats.lognorm(0.2, scale=7.5 * unit), "unused": NORMAL, "R": INPUTS["R"]}
     study = make(inputs).fit(limit_state=lambda R, S: scale * (R - 2 * S / unit))
-    assert study.failure_probability_ == pytest.approx(EXACT, rel=0.05)
+    assert study.confidence_interval_[0] < EXACT < study.confidence_interval_[1] < 1.1 * EXACT
     assert_allclose(study.importance_factors_, [0.8, 0, 0.2], atol=0.02)
 
 
+@grids_may_leave_room
 def test_importance_factors_ignore_the_order_of_correlated_inputs(make):
     laws = {"R": stats.norm(25, 4), "S": stats.norm(10, 3)}
     for names, expected in (("RS", [0.64, 0.36]), ("SR", [0.36, 0.64])):
@@ -100,6 +106,7 @@ def test_never_fails(make):
         study = make([NORMAL]).fit(limit_state=lambda U: 1 + U**2)
     assert (study.failure_probability_, study.stop_reason_) == (0, "no_failure_found")
     assert study.n_calls_ < 40
+    assert 0 == study.confidence_interval_[0] < study.confidence_interval_[1] < 1e-6
     assert study.design_points_.shape == (0, 1)
     assert np.isnan([*study.design_point_, study.hasofer_lind_index_]).all()
     assert "No design point" in study.summary()
@@ -118,6 +125,7 @@ def test_large_probabilities(make, t):
     assert study.hasofer_lind_index_ == pytest.approx(-NORMAL.ppf(t), abs=0.03)
 
 
+@grids_may_leave_room
 def test_a_narrow_region_is_far_below_first_order(make):
     exact = integrate.quad(lambda s: NORMAL.sf(3.5 + s) * stats.chi2.pdf(s, 4), 0, 9, epsabs=0)[0]
     study = make([NORMAL] * 5).fit(
@@ -229,6 +237,7 @@ def test_no_probability_without_a_distribution(runs):
     ("name", "value"),
     [
         ("tol", 0),
+        ("n_verify", -1),
         ("max_calls", 1.5),
         ("refinement", "adaptive"),
         ("estimator", INPUTS),
@@ -241,6 +250,14 @@ def test_bad_options_cost_no_run(make, name, value, spy):
     model = spy(margin)
     with pytest.raises((TypeError, ValueError), match=f"{name}="):
         make(**{name: value}).fit(limit_state=model)
+    assert model.n_rows == 0
+
+
+@pytest.mark.parametrize("kind", [HermitePCERegressor, PCKrigingRegressor])
+def test_bad_options_of_the_surrogate_cost_no_run(make, kind, spy):
+    model = spy(margin)
+    with pytest.raises(ValueError, match="degree='two'"):
+        make(estimator=kind("two")).fit(limit_state=model)
     assert model.n_rows == 0
 
 

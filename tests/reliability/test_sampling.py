@@ -76,3 +76,8 @@ def test_max_calls_is_never_exceeded(max_calls, spy):
         result = importance_sampling(model, [NORMAL] * 2, max_calls=max_calls, random_state=0)
     assert result.n_calls == model.n_rows <= max_calls
     assert result.failure_probability == pytest.approx(NORMAL.sf(4), rel=0.7)
+
+
+def test_a_handful_of_failures_is_not_convergence():
+    with pytest.warns(ConvergenceWarning, match="wide interval"):
+        assert not monte_carlo(lambda U: 2.6 - U, [NORMAL], n_samples=1e3, random_state=0).converged

@@ -36,6 +36,7 @@ def test_grids_shrink_and_stay_in_the_first_box(spy):
     assert_allclose([np.ptp(batch[:, 1]) for batch in model.batches[:3]], [10, 5, 2.5], atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Not converged.*wide interval")
 def test_a_box_with_no_failure_is_widened():
     study = solve(lambda U: 6.5 - U[:, 0], [stats.norm()] * 2)
     assert study.y_train_.min() < 0

@@ -12,9 +12,11 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skpce import HermitePCERegressor, JointDistribution, MLSPCERegressor
+from skpce import HermitePCERegressor, JointDistribution, MLSPCERegressor, PCKrigingRegressor
 
-pytestmark = pytest.mark.parametrize("make", [HermitePCERegressor, MLSPCERegressor])
+pytestmark = pytest.mark.parametrize(
+    "make", [HermitePCERegressor, MLSPCERegressor, PCKrigingRegressor]
+)
 
 
 def response(X):
@@ -155,6 +157,7 @@ def test_intervals_cover_noisy_data(make):
     assert 0.9 < np.mean(covered) < 0.98
 
 
-def test_a_huge_basis_is_refused(make, rng):
-    with pytest.raises(ValueError, match=r"96,560,646 terms.*limit.*Lower degree"):
-        make(degree=5).fit(rng.normal(size=(10, 100)), np.arange(10))
+def test_the_edges_of_a_support_are_no_outliers(make, rng):
+    X = np.vstack([rng.uniform(size=(80, 2)), [[0, 0], [1, 1]]])
+    model = make(distribution=[stats.uniform()] * 2).fit(X, X[:, 0] - X[:, 1] ** 2)
+    assert_allclose(model.predict([[0.5, 1], [0, 0.5], [1, 1]]), [-0.5, -0.25, 0], atol=0.25)

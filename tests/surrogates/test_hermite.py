@@ -7,7 +7,7 @@ from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
-from skpce import CollocationDesign, HermitePCERegressor
+from skpce import CollocationDesign, HermitePCERegressor, MLSPCERegressor
 from skpce.basis._kernel import basis_for
 from skpce.surrogates import _least_squares
 
@@ -128,3 +128,9 @@ def test_a_thousand_outputs_share_one_factorisation(rng, monkeypatch):
 def test_bad_options(name, value):
     with pytest.raises(ValueError, match=f"{name}={value!r} is not valid"):
         HermitePCERegressor(**{name: value}).fit(np.eye(3), [1, 2, 3])
+
+
+@pytest.mark.parametrize("make", [HermitePCERegressor, MLSPCERegressor])
+def test_a_huge_basis_is_refused(make, rng):
+    with pytest.raises(ValueError, match=r"96,560,646 terms.*limit.*Lower degree"):
+        make(degree=5).fit(rng.normal(size=(10, 100)), np.arange(10))

@@ -1,0 +1,160 @@
+"""Error, calls, coverage and time of the default method, beside OpenTURNS.
+
+Each study runs in a process of its own, on one thread. Its result is appended to a file at once,
+so the same command resumes after an interruption. Delete that file to measure changed code.
+"""
+
+import argparse
+import json
+import multiprocessing
+import sys
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from generated import FAMILIES, generate
+from report import plot, tables
+from threadpoolctl import threadpool_limits
+
+from skpce import SequentialReliabilityEstimator
+from skpce.problems import Problem, get_problem, list_problems
+
+OURS = "skpce"
+PEERS = {"OpenTURNS FORM + sampling": "form_sampling", "OpenTURNS active": "active_learning"}
+QUICK_PROBLEMS = ["franke", "clutch", "RP22", "four_branch_7"]
+# A method, a problem's name (or a family and a number), and a seed.
+Job = tuple[str, str, int]
+
+
+def solve(problem: Problem, g: Callable, seed: int) -> tuple[float, tuple[float, float], bool]:
+    """Run the default method."""
+    study = SequentialReliabilityEstimator(distribution=problem.distribution, random_state=seed)
+    study.fit(limit_state=g)
+    return study.failure_probability_, study.confidence_interval_, study.converged_
+
+
+def measure(job: Job, connection: Any) -> None:
+    """Run one job, and send its record. The time leaves out that of the model."""
+    method, name, seed = job
+    family, _, number = name.partition("-")
+    problem = generate(family, int(number)) if number else get_problem(name)
+    record = {"truth": problem.failure_probability, "calls": 0, "seconds": 0.0}
+    run = solve if method == OURS else getattr(__import__("peers"), PEERS[method])
+
+    def counted(X: np.ndarray) -> np.ndarray:
+        start, values = time.perf_counter(), problem.limit_state(X)
+        record["calls"] += len(X)
+        record["seconds"] -= time.perf_counter() - start
+        return values
+
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        start = time.perf_counter()
+        try:
+            probability, interval, converged = run(problem, counted, seed)
+        except Exception as error:
+            connection.send({"failure": "raises", "message": str(error)[:200]})
+            return
+        record["seconds"] += time.perf_counter() - start
+    record |= {"probability": probability, "interval": interval, "converged": bool(converged)}
+    connection.send(record | {"megabytes": _peak_megabytes()})
+
+
+def _peak_megabytes() -> float:
+    if sys.platform != "linux":
+        return float("nan")
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def run_job(job: Job, timeout: float) -> dict[str, Any]:
+    """Return the record of one job, ending its process if it takes too long."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=measure, args=(job, sender), daemon=True)
+    process.start()
+    sender.close()
+    try:
+        record = receiver.recv() if receiver.poll(timeout) else {"failure": "time"}
+    finally:
+        process.kill()
+        process.join()
+    return dict(zip(("method", "problem", "seed"), job, strict=True)) | record
+
+
+def read_records(path: Path) -> dict[Job, dict[str, Any]]:
+    """Return the finished jobs. A line cut short by an interruption is passed over."""
+    records = {}
+    for line in path.read_text().splitlines() if path.exists() else []:
+        try:
+            record = json.loads(line)
+        except json.JSONDecodeError:
+            continue
+        records[record["method"], record["problem"], record["seed"]] = record
+    return records
+
+
+def plan(options: argparse.Namespace) -> list[Job]:
+    """Return the jobs that the options ask for."""
+    if options.generated:
+        numbers = range(options.first, options.first + (1 if options.quick else options.generated))
+        return [(OURS, f"{family}-{number}", number) for number in numbers for family in FAMILIES]
+    names = QUICK_PROBLEMS if options.quick else list_problems()
+    seeds = dict.fromkeys(PEERS, min(options.peer_seeds, 1 if options.quick else options.seeds))
+    seeds = {OURS: 2 if options.quick else options.seeds} | seeds
+    return [
+        (method, name, seed) for method in seeds for seed in range(seeds[method]) for name in names
+    ]
+
+
+def main() -> None:
+    """Run what is missing, then print the tables and draw the plot."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a few problems and seeds")
+    parser.add_argument("--seeds", type=int, default=10, help="seeds for each problem of the suite")
+    parser.add_argument(
+        "--peer-seeds", type=int, default=1, help="the same for OpenTURNS; 0 skips it"
+    )
+    parser.add_argument(
+        "--generated", type=int, metavar="N", help="N problems of each random family"
+    )
+    parser.add_argument("--first", type=int, default=1000, help="the first of their numbers")
+    parser.add_argument("--timeout", type=float, default=120, help="seconds for one study")
+    parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
+    parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results")
+    options = parser.parse_args()
+    jobs = plan(options)
+    needed = ["matplotlib", *(["openturns"] if any(job[0] != OURS for job in jobs) else [])]
+    if missing := [name for name in needed if find_spec(name) is None]:
+        parser.error(f'{" and ".join(missing)} missing: run pip install -e ".[benchmarks]"')
+
+    options.output.mkdir(parents=True, exist_ok=True)
+    path = options.output / "reliability.jsonl"
+    records = read_records(path)
+    pool = ThreadPoolExecutor(options.jobs)
+    futures = [pool.submit(run_job, job, options.timeout) for job in jobs if job not in records]
+    try:
+        for done, future in enumerate(as_completed(futures), start=1):
+            with path.open("a") as file:
+                file.write("\n" + json.dumps(future.result()))
+            print(f"{done} of {len(futures)} done", file=sys.stderr, end="\r")
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+    records, grouped = read_records(path), defaultdict(lambda: defaultdict(list))
+    for job in jobs:
+        grouped[job[0]][job[1].partition("-")[0]].append(records[job])
+    print(tables(grouped))
+    picture = options.output / ("generated.png" if options.generated else "suite.png")
+    plot(grouped, picture)
+    print(f"\nPlot: {picture}\nEvery run: {path}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""The final probability of a study, and its interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skpce._typing import BatchFunction
+from skpce.rare_events._importance import Estimate, estimate_probability
+from skpce.reliability._assessment import NEGLIGIBLE, Assessment, as_failure_interval
+from skpce.reliability._study import Study
+
+# A process that is this unsure of the probability may as well have invented the region.
+_GUESSWORK = 1.0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The probability of the rarer of the failure and the safe region, with a 95% interval.
+
+    `resolution` is how far one typical verification run can move it.
+    """
+
+    rare_is_safe: bool
+    rare_probability: float
+    lower: float
+    upper: float
+    resolution: float = 0.0
+
+    @property
+    def probability(self) -> float:
+        """The probability of failure."""
+        return 1 - self.rare_probability if self.rare_is_safe else self.rare_probability
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The interval for the probability of failure."""
+        return as_failure_interval(self.lower, self.upper, self.rare_is_safe)
+
+    def is_within(self, share: float) -> bool:
+        """Tell whether the interval reaches no further than this share of the probability."""
+        reach = max(self.upper - self.rare_probability, self.rare_probability - self.lower)
+        return reach <= share * self.rare_probability
+
+
+def integrate(study: Study, g: BatchFunction, belief: Assessment, relative_std: float) -> Estimate:
+    """Return the probability of a surface, from fresh samples."""
+    return estimate_probability(
+        g,
+        study.n_inputs,
+        study.rng,
+        relative_std=relative_std,
+        max_calls=int(np.clip(25 / relative_std**2, 100_000, 5_000_000)),
+        hint=belief.mixture,
+        rare_is_safe=belief.rare_is_safe,
+    )
+
+
+def conclude(study: Study) -> tuple[Answer, Estimate]:
+    """Return the surrogate's answer, and its sample of the rare region.
+
+    The interval is the reference's, stretched to hold the surrogate's estimate if that is another
+    regressor, and raised by any mode that the runs have not ruled out.
+    """
+    belief = study.final_assessment()
+    checked = estimate = integrate(study, study.reference.mean, belief, study.tol / 8)
+    # No search excludes the modes below the tolerance, and no model of the error is exact.
+    floor = min(study.tol, 0.1) / 2
+    lower, upper = _widen(checked, belief.below, belief.above, floor)
+    if not study.surrogate_is_reference:
+        estimate = integrate(study, study.surface, belief, study.tol / 5)
+        disputed = float(np.abs(belief.disputes(study.surface)).sum())
+        own_lower, own_upper = _widen(estimate, disputed / 2, disputed / 2, floor)
+        lower, upper = min(lower, own_lower), max(upper, own_upper)
+    if not study.explored:
+        upper += study.explorer.unexplored_probability(*study.hiding_places(belief))
+    seen = ((study.y <= 0) != belief.rare_is_safe).any()
+    if belief.relative_error > (_GUESSWORK if seen else 2 * study.tol):
+        lower = 0.0
+    if not estimate.rare_probability:
+        upper = max(upper, NEGLIGIBLE)
+    return Answer(belief.rare_is_safe, estimate.rare_probability, lower, upper), estimate
+
+
+def _widen(estimate: Estimate, below: float, above: float, floor: float) -> tuple[float, float]:
+    centre = estimate.rare_probability
+    common = np.hypot(1.96 * estimate.std, floor * centre) if centre else 0.0
+    return centre - float(np.hypot(below, common)), centre + float(np.hypot(above, common))

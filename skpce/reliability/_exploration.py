@@ -1,0 +1,119 @@
+"""The search for failure modes that no run has hinted at.
+
+A surrogate cannot know of a mode that is invisible from its runs, so this test uses none. A hidden
+mode is pictured as a slightly convex region in some direction, just near enough to matter. A safe
+run inside such a region rules it out. Probes are placed to rule out as many as they can.
+"""
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array, BatchFunction
+from skpce.rare_events._mixture import index_of
+
+_N_DIRECTIONS = 1500
+_AXIS_SHARE = 0.3
+# The region in direction v at distance r is v.u >= r + _BEND * (mean square of u across v).
+_BEND = 0.05
+# Half of a region's probability lies within about this depth; beyond known failure it adds little.
+_DEPTH = 0.2
+_LEAST_GAIN = 0.04
+_N_MOVES = 8
+
+
+def _on_sphere(n_points: int, n_inputs: int, rng: np.random.Generator) -> Array:
+    normal = rng.standard_normal((n_points, n_inputs))
+    return normal / np.linalg.norm(normal, axis=1, keepdims=True)
+
+
+def first_design(n_inputs: int, rng: np.random.Generator) -> Array:
+    """Return the origin, and points in well-spread directions at the radii where failure starts."""
+    if n_inputs == 1:
+        return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
+    n_points = n_inputs + 4
+    directions = _on_sphere(n_points, n_inputs, rng)
+    for _ in range(100):
+        cosines = directions @ directions.T - 2 * np.eye(n_points)
+        directions -= 0.2 * special.softmax(3 * cosines, axis=1) @ directions
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    radii = np.sqrt(n_inputs + np.linspace(7, 20, n_points))
+    return np.vstack([np.zeros(n_inputs), np.clip(directions * radii[:, None], -4.5, 4.5)])
+
+
+class Explorer:
+    """The directions in which a mode could hide.
+
+    Parameters
+    ----------
+    n_inputs : int
+        The dimension of standard space.
+    rng : Generator
+        Draws the directions.
+    """
+
+    def __init__(self, n_inputs: int, rng: np.random.Generator) -> None:
+        # A mode of one input alone is common, and far from any typical random direction.
+        axes = np.vstack([np.eye(n_inputs), -np.eye(n_inputs)])
+        self._directions = np.vstack([axes, _on_sphere(_N_DIRECTIONS, n_inputs, rng)])
+        self._shares = np.repeat(
+            [_AXIS_SHARE / len(axes), (1 - _AXIS_SHARE) / _N_DIRECTIONS], [len(axes), _N_DIRECTIONS]
+        )
+        self._n, self._rng = n_inputs, rng
+        # The last few directions cost many runs when there are many inputs.
+        self._allowance = float(np.clip(0.008 * (n_inputs - 2), 0.001, 0.05))
+
+    def unexplored_probability(self, safe: Array, margin: BatchFunction, smallest: float) -> float:
+        """Return the probability of a mode that could still hide, or 0 if it is below `smallest`.
+
+        `safe` are the runs outside the rare region, and `margin` predicts that region.
+        """
+        if self.probe(safe, margin, smallest) is None:
+            return 0.0
+        cleared, open_ = self._open(safe, margin, index_of(smallest))
+        order = np.argsort(cleared[open_])
+        first = np.searchsorted(np.cumsum(self._shares[open_][order]), self._allowance)
+        return float(special.ndtr(-cleared[open_][order][first]))
+
+    def probe(self, safe: Array, margin: BatchFunction, smallest: float) -> Array | None:
+        """Return the predicted safe point that rules out the most, or None if that is enough."""
+        distance = index_of(smallest)
+        open_ = self._open(safe, margin, distance)[1]
+        directions, shares = self._directions[open_], self._shares[open_]
+        if shares.sum() <= self._allowance:
+            return None
+        # A probe sees wider from farther out, but no single input is pushed far past the distance.
+        radius, limit = max(distance + 1.5, 0.8 * distance * np.sqrt(self._n)), distance + 1.2
+        seeds = directions[self._rng.choice(len(shares), 40, p=shares / shares.sum())]
+        moved = radius * seeds + self._rng.standard_normal(seeds.shape) * 0.1 * distance
+        candidates = [(distance + beyond) * seeds for beyond in (_DEPTH, 0.6, 1.0)]
+        for _ in range(_N_MOVES):
+            moved = np.clip(moved * radius / np.linalg.norm(moved, axis=1)[:, None], -limit, limit)
+            candidates += [moved, 0.8 * moved]
+            nearness = np.exp(-((self._depths(moved, directions) - distance) ** 2) / 2)
+            pull = (nearness * shares) @ directions
+            pull /= np.linalg.norm(pull, axis=1, keepdims=True) + 1e-300
+            moved = moved + 0.3 * radius * pull
+        points = np.vstack(candidates)
+        # A probe next to known failure may well fail, and then rules out nothing.
+        clearance = margin(points) / (abs(margin(np.zeros((1, self._n)))[0]) + 1e-300)
+        gains = (self._depths(points, directions) >= distance) @ shares
+        gains *= np.where(clearance > 0, np.minimum(0.4 + 3 * clearance, 1), 0)
+        # Known failure on all sides leaves no room for a probe that sees widely.
+        return points[gains.argmax()] if gains.max() >= _LEAST_GAIN * shares.sum() else None
+
+    def _open(self, safe: Array, margin: BatchFunction, distance: float) -> tuple[Array, Array]:
+        """Return how far each direction is cleared, and those not cleared or known to fail."""
+        cleared = np.zeros(len(self._directions))
+        for start in range(0, len(safe), 1000):
+            depths = self._depths(safe[start : start + 1000], self._directions)
+            cleared = np.maximum(cleared, depths.max(axis=0))
+        open_ = np.flatnonzero(cleared < distance - 1e-9)
+        if len(open_):
+            open_ = open_[margin((distance + _DEPTH) * self._directions[open_]) > 0]
+        return cleared, open_
+
+    def _depths(self, points: Array, directions: Array) -> Array:
+        """Return the largest distance of a region in each direction that holds each point."""
+        along = points @ directions.T
+        across = (points**2).sum(axis=1)[:, None] - along**2
+        return along - _BEND * across / max(self._n - 1, 1)

@@ -1,0 +1,52 @@
+"""Following a far run that failed against prediction back to the mode that caused it.
+
+Far out, a smooth surrogate can fit such a run as a small pocket of no probability. So the slope of
+the true model is measured there, and one run is placed where that mode would start to matter.
+"""
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.rare_events._mixture import cluster, index_of
+from skpce.reliability._assessment import Assessment
+from skpce.reliability._ledger import StandardLedger
+from skpce.reliability._study import Study
+
+_STEP = 0.3
+
+
+def known_modes(belief: Assessment, rng: np.random.Generator) -> list[Array]:
+    """Return, for each sizeable part of the rare region, the foot of a half-space that it fills."""
+    inside = belief.margins <= 0
+    if not belief.rare_probability:
+        return []
+    points, weights = belief.points[inside], belief.weights[inside]
+    labels = cluster(points, weights / weights.max() + 1e-12, 6, rng)
+    modes = []
+    for label in np.unique(labels):
+        mine = labels == label
+        centre = weights[mine] @ points[mine]
+        if weights[mine].sum() > 0.03 * belief.rare_probability and centre.any():
+            modes.append(centre / np.linalg.norm(centre) * index_of(belief.rare_probability / 2))
+    return modes
+
+
+def is_explained(point: Array, modes: list[Array]) -> bool:
+    """Tell whether the point lies in the half-space of one of the modes."""
+    return any(point @ mode >= mode @ mode for mode in modes)
+
+
+def trace(study: Study, ledger: StandardLedger, point: Array, belief: Assessment) -> Array:
+    """Spend d + 1 runs on the mode behind a run, and return the foot of its half-space."""
+    sign = -1 if belief.rare_is_safe else 1
+    axes = np.linalg.qr(np.column_stack([point, np.eye(len(point))]))[0].T
+    axes[0] = -point / np.linalg.norm(point)
+    values = sign * study.run(ledger, np.vstack([point, point + _STEP * axes]))
+    slope = (values[1:] - values[0]) / _STEP @ axes
+    direction, boundary = -axes[0], 0.0
+    if slope @ point < 0:
+        direction = -slope / np.linalg.norm(slope)
+        boundary = direction @ point + values[0] / np.linalg.norm(slope)
+    distance = index_of(study.hiding_places(belief)[2])
+    study.run(ledger, (distance + 0.2) * direction[None])
+    return max(boundary, distance) * direction

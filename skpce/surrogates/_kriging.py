@@ -1,0 +1,211 @@
+"""A chaos trend with a kriged residual."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from skpce._checks import as_generator, check_integer, check_real, is_auto
+from skpce._typing import Array, RandomState
+from skpce._warn import warn
+from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._process._calibration import variance_factor
+from skpce.surrogates._process._likelihood import Data
+from skpce.surrogates._process._posterior import Posterior, condition
+from skpce.surrogates._process._selection import Candidate, place, select
+from skpce.surrogates._process._warp import unwarp
+from skpce.surrogates._training import Targets
+
+MAX_ROWS = 3000
+MAX_TUNING_ROWS = 300
+MAX_TREND_DEGREE = 8
+_AUTO_DEGREE = 3
+
+
+class PCKrigingRegressor(ChaosRegressor):
+    """A polynomial-chaos trend plus a Gaussian-process residual.
+
+    Choose it for the most accuracy from few rows, and for its standard deviation. It can be fitted
+    to fewer rows than the trend has terms.
+
+    Parameters
+    ----------
+    degree : int or "auto", default="auto"
+        Degree of the trend, at most 8. "auto" offers terms up to degree 3. Each group of terms
+        has a prior variance of its own, so the data switch off those that they do not need.
+    distribution : JointDistribution, list, dict or None, default=None
+        The law of the columns as this step receives them. The fit then uses either each input's
+        own scale or standard-normal coordinates, whichever explains the data better. With None,
+        each column is standardised.
+    level : float or None, default=None
+        A value of y whose contour matters most, such as 0 for a limit state. The fit may then
+        warp y about it, and miss the rows far from it slightly. For one output with little noise.
+    random_state : int, Generator, RandomState or None, default=None
+        Chooses the rows that tune the covariance if there are over 300, and those that are kept
+        if there are over 3,000. A warning says so, unless `level` tells which rows matter least.
+
+    Attributes
+    ----------
+    degree_ : int
+        The degree of the trend, which is less than the number of distinct rows.
+    loo_error_ : float or ndarray of shape (n_outputs,)
+        Mean squared leave-one-out error over the variance of y, with the covariance held fixed.
+    n_features_in_ : int
+        Number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    Notes
+    -----
+    The trend's coefficients have normal priors, so trend and residual together are one Gaussian
+    process. Its covariance is a sum of polynomial kernels, an anisotropic Matern 5/2 kernel and
+    noise. Their parameters maximise the marginal likelihood under weak priors, and are shared by
+    all outputs. The axes may be turned to the principal directions of the fitted gradients. Without
+    a `level`, standard deviations are scaled to cover 95% of the rows in a five-fold test.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skpce import PCKrigingRegressor
+    >>> X = np.linspace(0, 6, 15)[:, None]
+    >>> model = PCKrigingRegressor().fit(X, np.sin(X[:, 0]))
+    >>> mean, std = model.predict([[1.5], [9.0]], return_std=True)
+    >>> print(mean[0].round(2), std[0] < 0.01 < std[1])
+    1.0 True
+    """
+
+    def __init__(
+        self,
+        degree: int | str = "auto",
+        *,
+        distribution: Any = None,
+        level: float | None = None,
+        random_state: RandomState = None,
+    ) -> None:
+        self.degree = degree
+        self.distribution = distribution
+        self.level = level
+        self.random_state = random_state
+
+    def _check_options(self) -> None:
+        if not is_auto(self.degree):
+            check_integer("degree", self.degree, 0, MAX_TREND_DEGREE, also="'auto'")
+        if self.level is not None:
+            check_real("level", self.level, also="None")
+
+    def _refit(
+        self, X: Array, y: Array, earlier: list[Candidate], thorough: bool
+    ) -> list[Candidate]:
+        """Fit from the candidates of an earlier fit to fewer rows, and return the new ones."""
+        self._warm: dict[str, Any] = {"earlier": earlier, "thorough": thorough}
+        try:
+            self.fit(X, y)
+            return self._warm["fitted"]
+        finally:
+            del self._warm
+
+    def _fit_standard(self, U: Array, targets: Targets) -> None:
+        self._check_options()
+        self.degree_ = _AUTO_DEGREE if is_auto(self.degree) else int(self.degree)
+        self.degree_ = min(self.degree_, len(U) - 1)
+        values = self._centre_on_level(targets)
+        views = [U]
+        if self._joint is not None and self._has_own_scales():
+            quartiles = [self._joint.marginals[i].ppf([0.16, 0.5, 0.84]) for i in self._columns]
+            low, self._x_center, high = np.transpose(quartiles)
+            self._x_scale = (high - low) / 2
+            views.append(self._scaled(targets.points))
+
+        focused = self.level is not None
+        remoteness = _remoteness(U, values[:, 0]) if focused else np.zeros(len(U))
+
+        data = Data(U, values, targets.weights, self.degree_, focused, remoteness)
+        order = self._rows_by_priority(values)
+        tuning, kept = np.sort(order[:MAX_TUNING_ROWS]), np.sort(order[:MAX_ROWS])
+        warm: dict[str, Any] = getattr(self, "_warm", {})
+        warm["fitted"] = select(data.subset(tuning), [view[tuning] for view in views], **warm)
+        best = warm["fitted"][0]
+        self._uses_scores = self._joint is not None and best.view == 0
+        tuned, axes = place(data.subset(tuning), views[best.view][tuning], best.turn)
+        self._calibration = variance_factor(tuned, best.parameters)
+        data = replace(data.subset(kept), points=views[best.view][kept] @ axes)
+        self._state = condition(data, best.parameters, axes)
+        self._largest, self._scatter = float(np.abs(values).max()), targets.scatter
+
+        posterior = Posterior(self._state)
+        errors = posterior.leave_one_out()[0]
+        misses = data.values - self._unwarp(posterior, self._state["values"] - errors)[0]
+        to_variance = np.divide(
+            self._y_scale, targets.scale, out=np.zeros_like(targets.scale), where=targets.scale > 0
+        )
+        squares = np.average(misses**2, axis=0, weights=data.weights) * to_variance**2
+        self.loo_error_ = self._like_y(squares + targets.scatter)
+
+    def _centre_on_level(self, targets: Targets) -> Array:
+        """Return the outputs to model. With a level, they keep their sign about it."""
+        if self.level is None:
+            return targets.values
+        if len(targets.scale) > 1:
+            raise ValueError(
+                f"level={self.level!r} needs one output, but y has {len(targets.scale)}: fit one "
+                "regressor for each, or pass level=None."
+            )
+        values = targets.unscaled - self.level
+        if values.min() == 0 and np.count_nonzero(values) < len(values) - 1:
+            # An output that is clipped at the level lies on its low side all over that plateau.
+            values[values == 0] = -np.median(values[values > 0]) if values.any() else -1.0
+        # Runs crowd at the level, and a few far from it can be huge: take a size between them.
+        size = np.quantile(np.abs(values), 0.8) or np.abs(values).max()
+        self._y_center, self._y_scale = np.array([float(self.level)]), np.array([size])
+        return values / (size or 1.0)
+
+    def _has_own_scales(self) -> bool:
+        assert self._joint is not None
+        laws = (self._joint.marginals[i].dist for i in self._columns)
+        return self._joint._root is not None or any(law.name != stats.norm.name for law in laws)
+
+    def _rows_by_priority(self, values: Array) -> Array:
+        rng = as_generator(self.random_state)
+        if len(values) > MAX_ROWS and self.level is None:
+            warn(
+                f"X has {len(values):,} distinct rows, past the limit of {MAX_ROWS:,} for "
+                "PCKrigingRegressor, which keeps that many. HermitePCERegressor can use them all."
+            )
+        if len(values) <= MAX_TUNING_ROWS:
+            return np.arange(len(values))
+        keys = rng.random(len(values))
+        if self.level is not None:
+            keys *= stats.rankdata(np.abs(values[:, 0]))
+        return np.argsort(keys)
+
+    def _unwarp(self, posterior: Posterior, latent: Array) -> tuple[Array, Array]:
+        """Return standardised outputs, and their slope in the latent values."""
+        if self.level is None:
+            return latent, np.ones_like(latent)
+        size = self._state["size"]
+        values, slopes = unwarp(latent[:, 0] * size, posterior.warp, self._largest)
+        return values[:, None], slopes[:, None] * size
+
+    def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
+        posterior = Posterior(self._state)
+        if not return_std:
+            return self._unwarp(posterior, posterior.mean(U))[0], None
+        mean, variance = posterior.mean_and_variance(U)
+        variance = variance + posterior.noise + posterior.relative_noise * mean[:, 0] ** 2
+        std = np.sqrt(np.outer(variance, self._calibration) + self._scatter)
+        # Under a warp, this is the deviation whose 95% interval reaches the farther true end.
+        values, low, high = (self._unwarp(posterior, mean + k * std)[0] for k in (0, -1.96, 1.96))
+        return values, np.maximum(high - values, values - low) / 1.96
+
+    def _gradient_standard(self, U: Array) -> Array:
+        posterior = Posterior(self._state)
+        return posterior.gradient(U) * self._unwarp(posterior, posterior.mean(U))[1][:, :, None]
+
+
+def _remoteness(U: Array, values: Array) -> Array:
+    """Return how far each row lies beyond the likely points and the rows nearest the level."""
+    radii = np.linalg.norm(U, axis=1)
+    nearest = np.abs(values) <= np.quantile(np.abs(values), 0.25)
+    edge = max(np.sqrt(U.shape[1] + 16), np.median(radii[nearest]) + 1)
+    return np.maximum(radii / edge - 1, 0)

@@ -1,0 +1,144 @@
+"""The covariance function: random polynomial terms plus a Matern 5/2 residual.
+
+With d coordinates c, z = c * exp(trend scales) and P = z.z' / d, the covariance is a weighted sum
+of these groups, each with a variance of its own:
+
+- a constant, and the linear terms c.c' / d;
+- for each degree k from 2: all terms P**k, and the pure terms (z**k).(z'**k) / d;
+- the bowl |z|**2 |z'|**2 / d**2, a curvature that all coordinates share;
+- the residual, with a length for each coordinate.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from skpce._typing import Array
+
+_CONSTANT_VARIANCE = 10.0
+
+
+class Kernel:
+    """The covariance for given log-parameters.
+
+    Parameters
+    ----------
+    parameters : ndarray
+        In order: the residual's variance and overall roughness, its roughness along each
+        coordinate, the trend's scale along each, and the variances of the trend's groups.
+    n_inputs, degree : int
+        The number of coordinates, and the degree of the trend.
+    """
+
+    def __init__(self, parameters: Array, n_inputs: int, degree: int) -> None:
+        self._n, self._degree = max(n_inputs, 1), degree
+        values = np.exp(parameters)
+        self._residual = values[0]
+        self._roughness = values[1] * values[2 : 2 + n_inputs] * math.sqrt(5 / self._n)
+        self._scales = values[2 + n_inputs : 2 + 2 * n_inputs]
+        groups = values[2 + 2 * n_inputs :]
+        self._linear, self._bowl = groups[0] * (degree >= 1), groups[1] * (degree >= 2)
+        self._mixed, self._pure = groups[2::2], groups[3::2]
+
+    @staticmethod
+    def count(n_inputs: int, degree: int) -> int:
+        """Return the number of parameters."""
+        return 4 + 2 * n_inputs + 2 * max(degree - 1, 0)
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        """Return the covariances between the rows of A and those of B."""
+        distance = self._distance(A, B)
+        K = distance * (self._residual / 3)
+        K += self._residual
+        K *= distance
+        K += self._residual
+        K *= np.exp(np.negative(distance, out=distance), out=distance)
+        K += self._features(A) @ self._features(B).T
+        if len(self._mixed):
+            P = (A * (self._scales**2 / self._n)) @ B.T
+            K += self._mixed_terms(P, out=distance)
+        return K
+
+    def diagonal(self, A: Array) -> Array:
+        """Return the variance at each row."""
+        P = ((A * self._scales) ** 2).sum(axis=1) / self._n
+        mixed = self._mixed_terms(P) if len(self._mixed) else 0.0
+        return self._residual + (self._features(A) ** 2).sum(axis=1) + mixed
+
+    def with_derivative(self, C: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return K(C, C), and the map from a symmetric G to the gradient of sum(G * K)."""
+        distance = self._distance(C, C)
+        decay = self._residual * np.exp(-distance)
+        slope = decay * (1 + distance)
+        residual = slope + decay * distance**2 / 3
+        Z, features = C * self._scales, self._features(C)
+        P = Z @ Z.T / self._n
+        K = residual + features @ features.T
+        if len(self._mixed):
+            K += self._mixed_terms(P)
+
+        def gradient(G: Array) -> Array:
+            d, S, R = C.shape[1], G * slope, C * self._roughness
+            by_roughness = -2 / 3 * (S.sum(axis=1) @ R**2 - ((S @ R) * R).sum(axis=0))
+            pulled = G @ features
+            by_feature = (pulled * features).sum(axis=0)
+            by_scale = 4 * math.sqrt(self._bowl) / self._n * (pulled[:, 1] @ Z**2)
+            by_group = [by_feature[2 : 2 + d].sum(), by_feature[1]]
+            power = G * P
+            for k, variance in enumerate(self._mixed, start=2):
+                by_input = variance / self._n * ((power @ Z) * Z).sum(axis=0)
+                by_pure = by_feature[2 + (k - 1) * d : 2 + k * d]
+                by_scale += 2 * k * (by_input + by_pure)
+                by_group += [by_input.sum(), by_pure.sum()]
+                power *= P
+            overall = [np.vdot(G, residual), by_roughness.sum()]
+            return np.concatenate([overall, by_roughness, by_scale, by_group])
+
+        return K, gradient
+
+    def slope(self, A: Array, B: Array, coef: Array) -> Array:
+        """Return the gradient of ``self(A, B) @ coef`` at each row of A, for a vector `coef`."""
+        d, distance = A.shape[1], self._distance(A, B)
+        pull = -self._residual / 3 * (1 + distance) * np.exp(-distance) * coef
+        slope = (pull.sum(axis=1)[:, None] * A - pull @ B) * self._roughness**2
+        load, Z = coef @ self._features(B), A * self._scales
+        slope += math.sqrt(self._linear / self._n) * load[2 : 2 + d]
+        along_z = 2 * math.sqrt(self._bowl) / self._n * load[1] * Z
+        P = Z @ (B * self._scales).T / self._n
+        for k, (mixed, pure) in enumerate(zip(self._mixed, self._pure, strict=True), start=2):
+            along_z += k * mixed / self._n * (P ** (k - 1) * coef) @ (B * self._scales)
+            along_z += (
+                k * math.sqrt(pure / self._n) * Z ** (k - 1) * load[2 + (k - 1) * d : 2 + k * d]
+            )
+        return slope + along_z * self._scales
+
+    def _distance(self, A: Array, B: Array) -> Array:
+        A, B = A * self._roughness, B * self._roughness
+        squared = A @ (-2 * B.T)
+        squared += (A**2).sum(axis=1)[:, None]
+        squared += (B**2).sum(axis=1)
+        return np.sqrt(np.abs(squared, out=squared), out=squared)
+
+    def _features(self, C: Array) -> Array:
+        """Return the constant, the bowl, the linear and the pure terms, times their deviations."""
+        Z = C * self._scales
+        columns = [
+            np.full(len(C), math.sqrt(_CONSTANT_VARIANCE)),
+            math.sqrt(self._bowl) / self._n * (Z * Z).sum(axis=1),
+            math.sqrt(self._linear / self._n) * C,
+        ]
+        power = Z
+        for variance in self._pure:
+            power = power * Z
+            columns.append(math.sqrt(variance / self._n) * power)
+        return np.column_stack(columns)
+
+    def _mixed_terms(self, P: Array, out: Array | None = None) -> Array:
+        """Return the sum over k of each variance times P**k."""
+        total = np.multiply(P, self._mixed[-1], out=out)
+        for variance in self._mixed[-2::-1]:
+            total += variance
+            total *= P
+        total *= P
+        return total

@@ -1,0 +1,166 @@
+"""The parameters of a process, chosen by their posterior density."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+from scipy.linalg import lapack
+
+from skpce._typing import Array
+from skpce.surrogates._process import _warp
+from skpce.surrogates._process._kernel import Kernel
+
+_JITTER = 1e-12
+# Priors are Student-t, so that the data can switch a group or a coordinate off altogether.
+_PRIOR_FREEDOM = 4.0
+_WARP_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Data:
+    """What a process is fitted to.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n, d)
+        Coordinates of about unit size.
+    values : ndarray of shape (n, n_outputs)
+        Outputs of about unit size.
+    weights : ndarray of shape (n,)
+        The precision of each row's noise, relative to the others.
+    degree : int
+        The degree of the trend.
+    focused : bool
+        Whether the zero level matters most. The one output is then warped, and each row may be
+        missed by a share of its value, so that kinks and jumps elsewhere do not spoil the fit.
+    remoteness : ndarray of shape (n,)
+        How far each row lies beyond the region that matters; it may be missed in proportion.
+    """
+
+    points: Array
+    values: Array
+    weights: Array
+    degree: int
+    focused: bool
+    remoteness: Array
+
+    def subset(self, rows: Array) -> "Data":
+        """Return the data of some rows."""
+        arrays = ("points", "values", "weights", "remoteness")
+        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+
+
+def split(parameters: Array) -> tuple[Array, Array, Array]:
+    """Return the kernel's parameters, the variances of `_noise_shapes`, and the warp's."""
+    return parameters[:-7], np.exp(parameters[-7:-4]), parameters[-4:]
+
+
+def _noise_shapes(data: Data, values: Array) -> Array:
+    """Return the rows' plain, relative and remote noise, each at unit variance."""
+    return np.array([np.ones(len(values)), values[:, 0] ** 2, data.remoteness**2]) / data.weights
+
+
+def prior(data: Data) -> tuple[Array, Array, list[tuple[float, float]]]:
+    """Return the centre, the width and the bounds of each parameter."""
+    d = data.points.shape[1]
+    n_groups = Kernel.count(d, data.degree) - 2 * d - 3
+    variance = (-25.0, 7.0)
+    rows = [(-2.0, 3.0, variance), (0.0, 0.7, (-4.0, 4.0))]
+    rows += [(0.0, 0.8, (-7.0, 3.0))] * d + [(0.0, 0.6, (-7.0, 2.5))] * d
+    rows += [(0.0, 2.0, variance)] + [(-3.5, 3.0, variance)] * n_groups
+    if data.focused:
+        rows += [(-14.0, 4.0, (-20.0, -7.0)), (-9.0, 4.0, (-25.0, -3.5)), (-4.0, 4.0, (-25.0, 4.0))]
+        rows += zip(_warp.IDENTITY, _warp.PRIOR_WIDTHS, _warp.BOUNDS, strict=True)
+    else:
+        rows += [(-6.0, 6.0, (-22.0, 1.0))]
+        rows += [(fixed, 1.0, (fixed, fixed)) for fixed in (-99.0, -99.0, *_warp.IDENTITY)]
+    centres, widths, bounds = zip(*rows, strict=True)
+    return np.array(centres), np.array(widths), list(bounds)
+
+
+def starts(data: Data) -> list[Array]:
+    """Return fresh starting points: a rough function, a noisy one, and one under each warp."""
+    centre = prior(data)[0]
+    if data.focused:
+        return [np.concatenate([centre[:-4], warp]) for warp in _warp.STARTS]
+    rough = centre.copy()
+    rough[[0, 1, -7]] = 0.0, 0.7, -12.0
+    centre[-7] = -2.0
+    return [rough, centre]
+
+
+def latent_values(data: Data, parameters: Array) -> tuple[Array, float]:
+    """Return the values that the process models, and the size by which they were divided."""
+    if not data.focused:
+        return data.values, 1.0
+    warped = _warp.warp(data.values[:, 0], split(parameters)[2])[0]
+    size = float(np.sqrt(np.mean(warped**2))) or 1.0
+    return warped[:, None] / size, size
+
+
+def factorise(K: Array, data: Data, parameters: Array, values: Array) -> Array:
+    """Return the lower Cholesky factor of K plus the rows' noise."""
+    diagonal = np.diag(K) + split(parameters)[1] @ _noise_shapes(data, values)
+    for jitter in _JITTER * 100.0 ** np.arange(7):
+        np.fill_diagonal(K, diagonal * (1 + jitter))
+        factor, failed = lapack.dpotrf(K, lower=1)
+        if not failed:
+            break
+    return factor
+
+
+def optimise(data: Data, start: Array, max_evaluations: int) -> tuple[Array, float]:
+    """Return the most probable parameters near `start`, and their negative log posterior."""
+    centres, widths, bounds = prior(data)
+    lower, upper = np.transpose(bounds)
+
+    # The optimiser works in units of the prior's widths, in which the problem is better scaled.
+    def objective(standard: Array) -> tuple[float, Array]:
+        cost, gradient = negative_log_likelihood(data, centres + widths * standard)
+        spread = _PRIOR_FREEDOM + standard**2
+        cost += (_PRIOR_FREEDOM + 1) / 2 * np.log(spread / _PRIOR_FREEDOM).sum()
+        return cost, gradient * widths + (_PRIOR_FREEDOM + 1) * standard / spread
+
+    result = optimize.minimize(
+        objective,
+        (np.clip(start, lower, upper) - centres) / widths,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds((lower - centres) / widths, (upper - centres) / widths),
+        options={"maxfun": max_evaluations, "ftol": 1e-5, "gtol": 0.02, "maxcor": 20, "maxls": 10},
+    )
+    return centres + widths * result.x, float(result.fun)
+
+
+def negative_log_likelihood(data: Data, parameters: Array) -> tuple[float, Array]:
+    """Return the negative log density of the outputs, up to a constant, and its gradient."""
+    kernel, noises, warp = split(parameters)
+    K, kernel_gradient = Kernel(kernel, data.points.shape[1], data.degree).with_derivative(
+        data.points
+    )
+    values, log_slopes = data.values, np.zeros(5)
+    if data.focused:
+        # The warp at its parameters, and at a small step in each, for its derivatives.
+        warped, logs = _warp.warp(values[:, 0], warp + _WARP_STEP * np.eye(5, 4, -1))
+        sizes = np.sqrt(np.mean(warped**2, axis=1)) + 1e-300
+        warped /= sizes[:, None]
+        values, log_slopes = warped[:1].T, logs.sum(axis=1) - len(values) * np.log(sizes)
+
+    factor = factorise(K, data, parameters, values)
+    solved = lapack.dpotrs(factor, values, lower=1)[0]
+    n_outputs = values.shape[1]
+    cost = np.vdot(solved, values) / 2 + n_outputs * np.log(np.diag(factor)).sum() - log_slopes[0]
+    inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+    G = inverse + inverse.T
+    np.fill_diagonal(G, np.diag(inverse))
+    G *= n_outputs / 2
+    G -= solved @ (solved.T / 2)
+
+    by_noise = noises * (_noise_shapes(data, values) @ np.diag(G))
+    by_warp = np.zeros(4)
+    if data.focused:
+        by_value = solved[:, 0] + 2 * noises[1] * np.diag(G) / data.weights * values[:, 0]
+        by_warp = (
+            (warped[1:] - warped[0]) @ by_value - log_slopes[1:] + log_slopes[0]
+        ) / _WARP_STEP
+    return float(cost), np.concatenate([kernel_gradient(G), by_noise, by_warp])

@@ -1,0 +1,79 @@
+"""A process conditioned on its data."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from skpce._typing import Array
+from skpce.basis._kernel import row_blocks
+from skpce.surrogates._process._kernel import Kernel
+from skpce.surrogates._process._likelihood import Data, factorise, latent_values, split
+
+_BLOCK_VALUES = 2**15
+
+
+def condition(data: Data, parameters: Array, axes: Array) -> dict[str, Array]:
+    """Return the state of a `Posterior`, as plain arrays. ``data.points`` are inputs @ `axes`."""
+    values, size = latent_values(data, parameters)
+    kernel = Kernel(split(parameters)[0], data.points.shape[1], data.degree)
+    factor = factorise(kernel(data.points, data.points), data, parameters, values)
+    return {
+        "parameters": parameters,
+        "degree": np.array(data.degree),
+        "axes": axes,
+        "points": data.points,
+        "values": values,
+        "size": np.array(size),
+        "coef": lapack.dpotrs(factor, values, lower=1)[0],
+        "whiten": lapack.dtrtri(factor, lower=1)[0],
+    }
+
+
+class Posterior:
+    """Predictions of the latent (warped, noise-free) function, from the state of `condition`."""
+
+    def __init__(self, state: dict[str, Array]) -> None:
+        kernel, (self.noise, self.relative_noise, _), self.warp = split(state["parameters"])
+        self._axes, self._points = state["axes"], state["points"]
+        self._coef, self._whiten = state["coef"], state["whiten"]
+        self._kernel = Kernel(kernel, self._points.shape[1], int(state["degree"]))
+
+    def mean(self, inputs: Array) -> Array:
+        """Return the means, of shape (n_rows, n_outputs)."""
+        mean = np.empty((len(inputs), self._coef.shape[1]))
+        for rows in self._blocks(inputs):
+            mean[rows] = self._kernel(inputs[rows] @ self._axes, self._points) @ self._coef
+        return mean
+
+    def mean_and_variance(self, inputs: Array) -> tuple[Array, Array]:
+        """Return the means, and the variance that the outputs share."""
+        points = inputs @ self._axes
+        mean, variance = np.empty((len(inputs), self._coef.shape[1])), self._kernel.diagonal(points)
+        least = 1e-13 * variance
+        for rows in self._blocks(inputs):
+            K = self._kernel(points[rows], self._points)
+            mean[rows], explained = K @ self._coef, K @ self._whiten.T
+            variance[rows] -= np.einsum("ij,ij->i", explained, explained)
+        return mean, np.maximum(variance, least)
+
+    def covariance(self, inputs: Array) -> Array:
+        """Return the covariance matrix of the rows."""
+        points = inputs @ self._axes
+        explained = self._kernel(points, self._points) @ self._whiten.T
+        return self._kernel(points, points) - explained @ explained.T
+
+    def gradient(self, inputs: Array) -> Array:
+        """Return the gradient of the means, of shape (n_rows, n_outputs, n_inputs)."""
+        gradient = np.empty((len(inputs), self._coef.shape[1], inputs.shape[1]))
+        for rows in self._blocks(inputs):
+            for output, coef in enumerate(self._coef.T):
+                slope = self._kernel.slope(inputs[rows] @ self._axes, self._points, coef)
+                gradient[rows, output] = slope @ self._axes.T
+        return gradient
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Return each row's error when it is left out, and the error's predicted deviation."""
+        precision = (self._whiten**2).sum(axis=0)
+        return self._coef / precision[:, None], precision**-0.5
+
+    def _blocks(self, inputs: Array) -> list[slice]:
+        return list(row_blocks(len(inputs), min(len(self._points), 256), _BLOCK_VALUES))

@@ -1,0 +1,98 @@
+"""The choice of coordinates for a process, by posterior density.
+
+A response may be simplest in the inputs' normal scores, in their own scales, or along turned axes.
+The turned axes are the principal directions of the fitted gradients.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.surrogates._process._likelihood import Data, optimise, starts
+from skpce.surrogates._process._posterior import Posterior, condition
+
+_QUICK, _SCOUT, _FULL = 15, 30, 80
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A fitted choice of coordinates.
+
+    Attributes
+    ----------
+    view : int
+        Which set of input columns it reads.
+    turn : ndarray or None
+        The rotation of those columns, if any.
+    parameters : ndarray
+        The process's parameters.
+    cost : float
+        Their negative log posterior, with a charge for the rotation.
+    """
+
+    view: int
+    turn: Array | None
+    parameters: Array
+    cost: float = np.inf
+
+
+def place(data: Data, inputs: Array, turn: Array | None) -> tuple[Data, Array]:
+    """Return `data` at the turned and normalised inputs, and the matrix that does that."""
+    size = np.sqrt(np.mean(inputs**2)) if inputs.any() else 1.0
+    axes = (np.eye(inputs.shape[1]) if turn is None else turn) / size
+    return replace(data, points=inputs @ axes), axes
+
+
+def select(
+    data: Data, views: Sequence[Array], earlier: Sequence[Candidate] = (), *, thorough: bool = True
+) -> list[Candidate]:
+    """Return fitted candidates, the best first.
+
+    `earlier` candidates, from fewer rows, are starting points. Unless `thorough`, only the best of
+    them is refitted.
+    """
+
+    def fit(candidate: Candidate, effort: int) -> Candidate:
+        placed = place(data, views[candidate.view], candidate.turn)[0]
+        parameters, cost = optimise(placed, candidate.parameters, effort)
+        # The axes were read off the same rows, which flatters the fit.
+        charge = 0.0 if candidate.turn is None else 1.0 + 1.5 * (len(candidate.turn) - 1)
+        return replace(candidate, parameters=parameters, cost=cost + charge)
+
+    def best(candidates: Sequence[Candidate]) -> Candidate:
+        return min(candidates, key=lambda candidate: candidate.cost)
+
+    if earlier and not thorough:
+        return [fit(earlier[0], _QUICK), *earlier[1:]]
+    fitted = []
+    for view in range(len(views)):
+        tries = [Candidate(view, None, start) for start in starts(data)]
+        if earlier:
+            # One fresh start a time, in rotation, is enough to escape a stale optimum.
+            tries = [tries[len(data.values) % len(tries)]]
+            tries += [old for old in earlier if old.view == view and old.turn is None]
+        fitted.append(fit(best([fit(candidate, _SCOUT) for candidate in tries]), _FULL))
+
+    n_rows, n_inputs = views[0].shape
+    if n_inputs > 1 and n_rows > 2 * n_inputs + 6:
+        turned = [fit(old, _SCOUT) for old in earlier if old.turn is not None]
+        for _ in range(1 if earlier else 2):
+            turned.append(fit(_turned(best([*turned, best(fitted)]), data, views), _FULL))
+        fitted.append(best(turned))
+    return sorted(fitted, key=lambda candidate: candidate.cost)
+
+
+def _turned(candidate: Candidate, data: Data, views: Sequence[Array]) -> Candidate:
+    inputs = views[candidate.view]
+    placed, axes = place(data, inputs, candidate.turn)
+    gradients = Posterior(condition(placed, candidate.parameters, axes)).gradient(inputs)
+    gradients = gradients.reshape(-1, inputs.shape[1])
+    gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
+    spread, turn = np.linalg.eigh(gradients.T @ gradients)
+    # Start with each axis as relevant as the gradients along it are large.
+    relevance = np.log(np.maximum(spread / (spread.mean() or 1.0), 1e-4)) / 4
+    parameters = candidate.parameters.copy()
+    parameters[2 : 2 + 2 * len(turn)] = np.tile(relevance, 2)
+    return Candidate(candidate.view, turn, parameters)

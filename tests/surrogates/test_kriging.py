@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+from skpce import JointDistribution, PCKrigingRegressor
+from skpce.surrogates import _kriging
+from skpce.surrogates._process import _likelihood, _warp
+from skpce.surrogates._process._posterior import Posterior, condition
+
+
+def random_process(rng, degree, focused):
+    data = _likelihood.Data(
+        rng.normal(size=(20, 3)),
+        rng.normal(size=(20, 1 if focused else 2)),
+        rng.uniform(0.5, 2, 20),
+        degree,
+        focused,
+        rng.uniform(size=20) * focused,
+    )
+    parameters = _likelihood.prior(data)[0]
+    parameters[-7:-4] = [-3, -4, -3] if focused else [-3, -99, -99]
+    return data, parameters + 0.2 * rng.normal(size=len(parameters))
+
+
+@pytest.mark.parametrize("degree", [0, 1, 2, 4])
+@pytest.mark.parametrize("focused", [False, True])
+def test_the_likelihood_gradient_matches_finite_differences(degree, focused, rng):
+    data, parameters = random_process(rng, degree, focused)
+    numeric = optimize.approx_fprime(
+        parameters, lambda at: _likelihood.negative_log_likelihood(data, at)[0], 1e-6
+    )
+    assert_allclose(_likelihood.negative_log_likelihood(data, parameters)[1], numeric, atol=1e-3)
+
+
+def test_the_posterior_matches_a_peer(rng):
+    data, parameters = random_process(rng, 1, False)
+    values, queries = np.exp(parameters), rng.normal(size=(7, 3))
+    kernel = 10 + values[8] / 3 * kernels.DotProduct(1e-9)
+    kernel += values[0] * kernels.Matern(np.sqrt(3) / (values[1] * values[2:5]), nu=2.5)
+    peer = GaussianProcessRegressor(kernel, alpha=values[-7] / data.weights, optimizer=None)
+    mean, covariance = peer.fit(data.points, data.values).predict(queries, return_cov=True)
+    ours = Posterior(condition(data, parameters, np.eye(3)))
+    assert_allclose(ours.mean(queries), mean, atol=1e-7)
+    assert_allclose(ours.covariance(queries), covariance[:, :, 0], atol=1e-7)
+    assert_allclose(ours.mean_and_variance(queries)[1], np.diag(covariance[:, :, 0]), atol=1e-7)
+
+
+@given(st.tuples(st.floats(-6, 3), st.floats(-0.5, 3), st.floats(-0.5, 3), st.floats(-2, 2)))
+def test_the_warp_keeps_sign_and_order_and_has_an_inverse(parameters):
+    y, parameters = np.linspace(-4, 4, 17), np.array(parameters)
+    warped = _warp.warp(y, parameters)[0]
+    assert (np.sign(warped) == np.sign(y)).all()
+    assert (np.diff(warped) > 0).all()
+    assert_allclose(_warp.unwarp(warped, parameters, 4.0)[0], y, atol=1e-8)
+
+
+@pytest.mark.parametrize("n_rows", [30, 100])
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_intervals_are_calibrated(n_rows, noise):
+    covered = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = rng.uniform(-1, 1, (n_rows + 500, 4))
+        y = np.exp(X[:, 0] * X[:, 1]) + np.sin(2 * X[:, 2]) + noise * rng.normal(size=len(X))
+        model = PCKrigingRegressor().fit(X[:n_rows], y[:n_rows])
+        mean, std = model.predict(X[n_rows:], return_std=True)
+        covered.append(np.mean(np.abs(mean - y[n_rows:]) < 1.96 * std))
+    assert 0.88 < np.mean(covered) < 0.99
+
+
+def test_it_finds_the_inputs_own_scale():
+    inputs = JointDistribution([stats.expon()] * 8)
+    X, queries = inputs.sample(16, 0), inputs.sample(200, 1)
+    model = PCKrigingRegressor(distribution=inputs).fit(X, X.sum(axis=1))
+    assert model.score(queries, queries.sum(axis=1)) > 0.9999
+
+
+def test_it_finds_a_turned_ridge(rng):
+    X = rng.normal(size=(580, 6))
+    y = np.tanh(X.sum(axis=1) / 2)
+    assert PCKrigingRegressor().fit(X[:80], y[:80]).score(X[80:], y[80:]) > 0.99
+
+
+def test_a_level_sharpens_its_contour(rng):
+    X = rng.normal(0, 2, (5040, 2))
+    margin = 1 - X[:, 0] + 0.3 * X[:, 1] ** 2
+    y = 7 + np.sinh(margin)
+    model = PCKrigingRegressor(level=7).fit(X[:40], y[:40])
+    assert np.mean((model.predict(X[40:]) <= 7) != (margin[40:] <= 0)) < 0.005
+    slope = (model.predict([[1.001, 0]]) - model.predict([[0.999, 0]])) / 0.002
+    assert model.predict_gradient([[1, 0]])[0, 0] == pytest.approx(slope[0], rel=1e-3)
+    with pytest.raises(ValueError, match="level=7 needs one output"):
+        model.fit(X[:9], X[:9])
+
+
+def test_too_many_rows_are_thinned_with_a_warning(rng, monkeypatch):
+    monkeypatch.setattr(_kriging, "MAX_ROWS", 60)
+    monkeypatch.setattr(_kriging, "MAX_TUNING_ROWS", 30)
+    X = rng.normal(size=(200, 2))
+    with pytest.warns(UserWarning, match="200 distinct rows, past the limit of 60"):
+        model = PCKrigingRegressor(random_state=0).fit(X, np.sin(X[:, 0]))
+    assert model.score(X, np.sin(X[:, 0])) > 0.99
