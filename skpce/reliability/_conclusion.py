@@ -11,6 +11,8 @@ from skpce.reliability._study import Study
 
 # A process that is this unsure of the probability may as well have invented the region.
 _GUESSWORK = 1.0
+# A study stops when its error estimate happens to be low, so the estimate is biased.
+_STOPPING_BIAS = 1.5
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ def conclude(study: Study) -> tuple[Answer, Estimate]:
     checked = estimate = integrate(study, study.reference.mean, belief, study.tol / 8)
     # No search excludes the modes below the tolerance, and no model of the error is exact.
     floor = min(study.tol, 0.1) / 2
-    lower, upper = _widen(checked, belief.below, belief.above, floor)
+    lower, upper = _widen(
+        checked, _STOPPING_BIAS * belief.below, _STOPPING_BIAS * belief.above, floor
+    )
     if not study.surrogate_is_reference:
         estimate = integrate(study, study.surface, belief, study.tol / 5)
         disputed = float(np.abs(belief.disputes(study.surface)).sum())

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpce._checks import as_generator, check_integer, check_real
 from skpce._frames import in_order
+from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
 from skpce.distributions._columns import joint_for_columns, validate_queries, warn_if_implausible
 from skpce.distributions._factors import importance_factors, partial_safety_factors
@@ -184,7 +185,8 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         study = Study(regressor, joint, X, y, tol=self.tol, rng=rng, verbose=self.verbose)
         self._method = type(regressor).__name__
         if limit_state is None:
-            self._conclude(study, "data_only", None)
+            with one_thread():
+                self._conclude(study, "data_only", None)
             return self
 
         self._method = f"{type(refinement).__name__} with {self._method}"
@@ -193,7 +195,10 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         if not study.surrogate_is_reference:
             rehearse(regressor, joint)
         budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
-        with StandardLedger(limit_state, joint, budget) as ledger:
+        with (
+            one_thread() as all_threads,
+            StandardLedger(limit_state, joint, budget, all_threads) as ledger,
+        ):
             ledger.add(X, y)
             try:
                 stop_reason = refinement._refine(study, ledger)

@@ -1,5 +1,7 @@
 """The runs of one analysis, seen from standard-normal space."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from skpce._typing import Array
@@ -8,13 +10,22 @@ from skpce.evaluation._ledger import Ledger
 
 
 class StandardLedger(Ledger):
-    """A `Ledger` that can be called as g(u)."""
+    """A `Ledger` that can be called as g(u). The model runs in the context `around_runs()`."""
 
     def __init__(
-        self, limit_state: Any, joint: JointDistribution, max_calls: int | None = None
+        self,
+        limit_state: Any,
+        joint: JointDistribution,
+        max_calls: int | None = None,
+        around_runs: Callable[[], AbstractContextManager[Any]] = nullcontext,
     ) -> None:
         super().__init__(limit_state, len(joint.names), joint._given_names, max_calls)
-        self.joint = joint
+        self.joint, self._around_runs = joint, around_runs
+
+    def run(self, X: Array) -> Array:
+        """Return g at physical points, or raise `BudgetSpent`."""
+        with self._around_runs():
+            return super().run(X)
 
     def __call__(self, U: Array) -> Array:
         """Return g at points of standard-normal space."""

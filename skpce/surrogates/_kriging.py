@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from skpce._checks import as_generator, check_integer, check_real, is_auto
+from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
 from skpce.surrogates._base import ChaosRegressor
@@ -124,11 +125,12 @@ class PCKrigingRegressor(ChaosRegressor):
         order = self._rows_by_priority(values)
         tuning, kept = np.sort(order[:MAX_TUNING_ROWS]), np.sort(order[:MAX_ROWS])
         warm: dict[str, Any] = getattr(self, "_warm", {})
-        warm["fitted"] = select(data.subset(tuning), [view[tuning] for view in views], **warm)
-        best = warm["fitted"][0]
+        with one_thread():
+            warm["fitted"] = select(data.subset(tuning), [view[tuning] for view in views], **warm)
+            best = warm["fitted"][0]
+            tuned, axes = place(data.subset(tuning), views[best.view][tuning], best.turn)
+            self._calibration = variance_factor(tuned, best.parameters)
         self._uses_scores = self._joint is not None and best.view == 0
-        tuned, axes = place(data.subset(tuning), views[best.view][tuning], best.turn)
-        self._calibration = variance_factor(tuned, best.parameters)
         data = replace(data.subset(kept), points=views[best.view][kept] @ axes)
         self._state = condition(data, best.parameters, axes)
         self._largest, self._scatter = float(np.abs(values).max()), targets.scatter

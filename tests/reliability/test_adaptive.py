@@ -9,6 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVR
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from skpce import (
     HermitePCERegressor,
@@ -199,3 +200,20 @@ def test_a_regressor_that_cannot_follow_g_is_not_trusted(estimator):
         study = solve(problem.limit_state, problem.distribution, estimator=estimator)
     assert not study.converged_
     assert holds(study, problem.failure_probability)
+
+
+def test_threads_change_nothing_and_the_model_keeps_its_own():
+    def blas_threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    def g(U):
+        seen.append(blas_threads())
+        return 3 - U[:, 0] + np.sin(U[:, 1])
+
+    probabilities = set()
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads):
+            before, seen = blas_threads(), []
+            probabilities.add(solve(g, [NORMAL] * 2).failure_probability_)
+            assert all(threads == before for threads in [*seen, blas_threads()])
+    assert len(probabilities) == 1
