@@ -143,7 +143,7 @@ def main() -> None:
         for done, future in enumerate(as_completed(futures), start=1):
             with path.open("a") as file:
                 file.write("\n" + json.dumps(future.result()))
-            print(f"{done} of {len(futures)} done", file=sys.stderr, end="\r")
+            print(f"{done} of {len(futures)} done", file=sys.stderr)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -13,13 +13,16 @@ from skpce.distributions._laws import describe
 from skpce.distributions._scores import EDGE_SCORE
 
 
-def joint_for_columns(estimator: Any) -> JointDistribution | None:
-    """Return the distribution of an estimator that has just validated X, in X's column order."""
+def joint_for_columns(estimator: Any, columns: list[str] | None) -> JointDistribution | None:
+    """Return the distribution of an estimator that has just validated X, in X's column order.
+
+    `columns` are X's names, read directly: not every scikit-learn knows every kind of frame.
+    """
     if estimator.distribution is None:
         return None
     joint = as_joint(estimator.distribution)
-    if joint._named and hasattr(estimator, "feature_names_in_"):
-        given = tuple(estimator.feature_names_in_)
+    if joint._named and columns is not None:
+        given = tuple(columns)
         check_same_names(given, joint.names)
         return joint if given == joint.names else joint._reordered(given)
     if len(joint.names) != estimator.n_features_in_:

@@ -59,8 +59,9 @@ class StandardNormalTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         -------
         self
         """
+        columns = column_names(X)
         X = validate_data(self, X, dtype=np.float64)
-        self._joint = joint_for_columns(self)
+        self._joint = joint_for_columns(self, columns)
         if self._joint is None:
             self._center, scale = column_moments(X)
             self._scale = np.where(scale > 0, scale, 1.0)

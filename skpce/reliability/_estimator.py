@@ -299,7 +299,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         X = X if joint is None else in_order(X, joint._given_names)
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, copy=True)
         if joint is not None:
-            joint_for_columns(self)
+            joint_for_columns(self, None)
             warn_if_implausible(joint, X)
         return X, y.astype(float)
 

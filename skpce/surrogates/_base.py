@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from skpce._frames import column_names
 from skpce._typing import Array
 from skpce.basis._kernel import row_blocks
 from skpce.distributions._columns import (
@@ -58,9 +59,10 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         """
         # A fit that fails must not leave an earlier one half in place.
         self.__dict__.pop("_fitted", None)
+        columns = column_names(X)
         X, y = validate_data(self, X, y, dtype=np.float64, multi_output=True, y_numeric=True)
         y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
-        self._joint = joint_for_columns(self)
+        self._joint = joint_for_columns(self, columns)
         targets = merge_rows(X, y.reshape(len(y), -1), sample_weight)
         X = targets.points
         self._uses_scores = self._joint is not None
