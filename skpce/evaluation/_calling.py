@@ -113,6 +113,12 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
         values.ndim == 0 and n_rows == 1 and scalar_is_fine
     ):
         return values.astype(float).reshape(n_rows)
+    if values.ndim == 2 and len(values) == n_rows:
+        raise OutputError(
+            f"The limit state returned shape {values.shape}, which is several outputs for each "
+            "point: return one. For a series system, take the least of the dimensionless margins.",
+            X,
+        )
     if vectorized:
         raise OutputError(
             f"The limit state returned shape {values.shape} for {n_rows} point(s), which is the "

@@ -160,6 +160,8 @@ def assess(
         for mean in reference.earlier_means(points)
     )
     drift = max(map(abs, changes), default=0.0)
+    if reference.regressor._contradicts_data:
+        drift = max(drift, rare_probability)
     # Wrong signs of both kinds cancel in the probability, but that is trusted only so far.
     unmodelled = np.hypot(drift, _UNCANCELLED * misclassified)
     below, above = float(np.hypot(below, unmodelled)), float(np.hypot(above, unmodelled))

@@ -77,7 +77,7 @@ def conclude(study: Study) -> tuple[Answer, Estimate]:
         lower, upper = min(lower, own_lower), max(upper, own_upper)
     if not study.explored:
         upper += study.explorer.unexplored_probability(*study.hiding_places(belief))
-    seen = ((study.y <= 0) != belief.rare_is_safe).any()
+    seen = study.has_run_in(belief.rare_is_safe)
     if belief.relative_error > (_GUESSWORK if seen else 2 * study.tol):
         lower = 0.0
     if not estimate.rare_probability:

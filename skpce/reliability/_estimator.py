@@ -318,11 +318,11 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             slack = max(claimed.upper - claimed.lower, 3 * answer.resolution)
             if abs(answer.probability - claimed.probability) > slack:
                 stop_reason = "verification_failed"
-        if answer.rare_probability:
-            if stop_reason == one_sided_stop(answer.rare_is_safe):
-                stop_reason = "wide_interval"
-        elif stop_reason != "verification_failed":
-            stop_reason = one_sided_stop(answer.rare_is_safe)
+        one_sided = one_sided_stop(answer.rare_is_safe)
+        if not (answer.rare_probability or study.has_run_in(answer.rare_is_safe)):
+            stop_reason = one_sided
+        elif stop_reason == one_sided:
+            stop_reason = "wide_interval"
         study.record(answer.probability, answer.interval)
 
         self.failure_probability_, self.confidence_interval_ = answer.probability, answer.interval

@@ -5,8 +5,8 @@ from sklearn.exceptions import ConvergenceWarning
 from skpce._warn import warn
 
 EXPLANATIONS = {
-    "converged": "the tolerance was met",
-    "data_only": "no limit state was given, so no run was added",
+    "converged": "the surrogate met the tolerance",
+    "data_only": "only the given runs were analysed",
     "max_calls": "max_calls was reached before the tolerance",
     "max_iter": "max_iter was reached before the design point settled",
     "no_failure_found": "no failure was found",

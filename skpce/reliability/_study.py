@@ -119,6 +119,10 @@ class Study:
             self._assessed = (0, 0, self._assessed[2])
         return self.assess()
 
+    def has_run_in(self, safe_region: bool) -> bool:
+        """Tell whether some run lies in the safe region, or else in the failure region."""
+        return bool(((self.y > 0) == safe_region).any())
+
     def hiding_places(self, belief: Assessment) -> tuple[Array, BatchFunction, float]:
         """Return the arguments of the `Explorer`: what is known, and the least mode of interest."""
         side = safe_side if belief.rare_is_safe else np.asarray

@@ -27,6 +27,8 @@ def summarise(study: Any) -> str:
         parts.append("No design point was found.")
     if len(study.design_points_) > 1:
         parts.append(_modes(study))
+    if study.stop_reason_ == "data_only" and not study.converged_:
+        parts.append("These runs do not settle the question: go by the interval, or add runs.")
     if study.hasofer_lind_index_ < 0:
         parts.append("The model fails at the inputs' medians: check that g <= 0 means failure.")
     if study.failure_probability_ and study.y_train_.min() > 0:

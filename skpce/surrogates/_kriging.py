@@ -12,9 +12,10 @@ from skpce._typing import Array, RandomState
 from skpce._warn import warn
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._process._calibration import variance_factor
+from skpce.surrogates._process._contour import remoteness_of, signed_margins
 from skpce.surrogates._process._likelihood import Data
 from skpce.surrogates._process._posterior import Posterior, condition
-from skpce.surrogates._process._selection import Candidate, place, select
+from skpce.surrogates._process._selection import Candidate, contradicts, place, select
 from skpce.surrogates._process._warp import unwarp
 from skpce.surrogates._training import Targets
 
@@ -119,7 +120,7 @@ class PCKrigingRegressor(ChaosRegressor):
             views.append(self._scaled(targets.points))
 
         focused = self.level is not None
-        remoteness = _remoteness(U, values[:, 0]) if focused else np.zeros(len(U))
+        remoteness = remoteness_of(U, values[:, 0]) if focused else np.zeros(len(U))
 
         data = Data(U, values, targets.weights, self.degree_, focused, remoteness)
         order = self._rows_by_priority(values)
@@ -133,6 +134,7 @@ class PCKrigingRegressor(ChaosRegressor):
         self._uses_scores = self._joint is not None and best.view == 0
         data = replace(data.subset(kept), points=views[best.view][kept] @ axes)
         self._state = condition(data, best.parameters, axes)
+        self._contradicts_data = focused and contradicts(data, self._state)
         self._largest, self._scatter = float(np.abs(values).max()), targets.scatter
 
         posterior = Posterior(self._state)
@@ -153,10 +155,7 @@ class PCKrigingRegressor(ChaosRegressor):
                 f"level={self.level!r} needs one output, but y has {len(targets.scale)}: fit one "
                 "regressor for each, or pass level=None."
             )
-        values = targets.unscaled - self.level
-        if values.min() == 0 and np.count_nonzero(values) < len(values) - 1:
-            # An output that is clipped at the level lies on its low side all over that plateau.
-            values[values == 0] = -np.median(values[values > 0]) if values.any() else -1.0
+        values = signed_margins(targets.unscaled - self.level)
         # Runs crowd at the level, and a few far from it can be huge: take a size between them.
         size = np.quantile(np.abs(values), 0.8) or np.abs(values).max()
         self._y_center, self._y_scale = np.array([float(self.level)]), np.array([size])
@@ -203,11 +202,3 @@ class PCKrigingRegressor(ChaosRegressor):
     def _gradient_standard(self, U: Array) -> Array:
         posterior = Posterior(self._state)
         return posterior.gradient(U) * self._unwarp(posterior, posterior.mean(U))[1][:, :, None]
-
-
-def _remoteness(U: Array, values: Array) -> Array:
-    """Return how far each row lies beyond the likely points and the rows nearest the level."""
-    radii = np.linalg.norm(U, axis=1)
-    nearest = np.abs(values) <= np.quantile(np.abs(values), 0.25)
-    edge = max(np.sqrt(U.shape[1] + 16), np.median(radii[nearest]) + 1)
-    return np.maximum(radii / edge - 1, 0)

@@ -198,7 +198,7 @@ def test_a_regressor_that_cannot_follow_g_is_not_trusted(estimator):
     problem = get_problem("four_branch_7")
     with pytest.warns(ConvergenceWarning):
         study = solve(problem.limit_state, problem.distribution, estimator=estimator)
-    assert not study.converged_
+    assert study.stop_reason_ in ("wide_interval", "max_calls")
     assert holds(study, problem.failure_probability)
 
 
@@ -217,3 +217,24 @@ def test_threads_change_nothing_and_the_model_keeps_its_own():
             probabilities.add(solve(g, [NORMAL] * 2).failure_probability_)
             assert all(threads == before for threads in [*seen, blas_threads()])
     assert len(probabilities) == 1
+
+
+@may_not_converge
+def test_failed_runs_are_not_passed_off_as_outliers():
+    # Margins in pascals and in metres: the first mode shows only once it has failed.
+    def g(U):
+        return np.minimum(1e8 * (3.3 - U[:, 1] - 0.3 * U[:, 2]), 0.01 * (3.2 - U[:, 0]))
+
+    exact = 1 - NORMAL.cdf(3.2) * NORMAL.cdf(3.3 / np.sqrt(1.09))
+    for seed in range(2):
+        study = solve(g, [NORMAL] * 3, seed, max_calls=130)
+        assert holds(study, exact)
+        assert (study.predict(study.X_train_[study.y_train_ < -1e7]) < 0).mean() > 0.8
+
+
+def test_outputs_rounded_to_zero_are_failures():
+    studies = [
+        solve(lambda U: np.round(3 - U.sum(axis=1) / 2**0.5, 1), [NORMAL] * 2, s, tol=0.1)
+        for s in range(3)
+    ]
+    assert all(holds(study, NORMAL.sf(2.95)) for study in studies)

@@ -104,3 +104,9 @@ def test_too_many_rows_are_thinned_with_a_warning(rng, monkeypatch):
     with pytest.warns(UserWarning, match="200 distinct rows, past the limit of 60"):
         model = PCKrigingRegressor(random_state=0).fit(X, np.sin(X[:, 0]))
     assert model.score(X, np.sin(X[:, 0])) > 0.99
+
+
+def test_rows_on_one_side_of_the_level_extrapolate_across_it(rng):
+    X = rng.normal(size=(60, 2))
+    model = PCKrigingRegressor(level=0).fit(X, 5 - X.sum(axis=1))
+    assert_allclose(model.predict([[3, 3], [4, 4]]), [-1, -3], atol=0.01)

@@ -35,6 +35,8 @@ class Data:
         missed by a share of its value, so that kinks and jumps elsewhere do not spoil the fit.
     remoteness : ndarray of shape (n,)
         How far each row lies beyond the region that matters; it may be missed in proportion.
+    strict : bool
+        Whether to forbid missing a row by a share of its value after all.
     """
 
     points: Array
@@ -43,6 +45,12 @@ class Data:
     degree: int
     focused: bool
     remoteness: Array
+    strict: bool = False
+
+    @property
+    def warped(self) -> bool:
+        """Whether to warp. Rows on one side fit y**2 as well as y, which folds the contour away."""
+        return self.focused and bool(self.values.min() < 0 < self.values.max())
 
     def subset(self, rows: Array) -> "Data":
         """Return the data of some rows."""
@@ -69,11 +77,15 @@ def prior(data: Data) -> tuple[Array, Array, list[tuple[float, float]]]:
     rows += [(0.0, 0.8, (-7.0, 3.0))] * d + [(0.0, 0.6, (-7.0, 2.5))] * d
     rows += [(0.0, 2.0, variance)] + [(-3.5, 3.0, variance)] * n_groups
     if data.focused:
-        rows += [(-14.0, 4.0, (-20.0, -7.0)), (-9.0, 4.0, (-25.0, -3.5)), (-4.0, 4.0, (-25.0, 4.0))]
-        rows += zip(_warp.IDENTITY, _warp.PRIOR_WIDTHS, _warp.BOUNDS, strict=True)
+        relative = (-25.0, -20.0 if data.strict else -3.5)
+        rows += [(-14.0, 4.0, (-20.0, -7.0)), (-9.0, 4.0, relative), (-4.0, 4.0, (-25.0, 4.0))]
     else:
         rows += [(-6.0, 6.0, (-22.0, 1.0))]
-        rows += [(fixed, 1.0, (fixed, fixed)) for fixed in (-99.0, -99.0, *_warp.IDENTITY)]
+        rows += [(-99.0, 1.0, (-99.0, -99.0))] * 2
+    if data.warped:
+        rows += zip(_warp.IDENTITY, _warp.PRIOR_WIDTHS, _warp.BOUNDS, strict=True)
+    else:
+        rows += [(fixed, 1.0, (fixed, fixed)) for fixed in _warp.IDENTITY]
     centres, widths, bounds = zip(*rows, strict=True)
     return np.array(centres), np.array(widths), list(bounds)
 
@@ -82,7 +94,9 @@ def starts(data: Data) -> list[Array]:
     """Return fresh starting points: a rough function, a noisy one, and one under each warp."""
     centre = prior(data)[0]
     if data.focused:
-        return [np.concatenate([centre[:-4], warp]) for warp in _warp.STARTS]
+        return [
+            np.concatenate([centre[:-4], warp]) for warp in _warp.STARTS[: 3 if data.warped else 1]
+        ]
     rough = centre.copy()
     rough[[0, 1, -7]] = 0.0, 0.7, -12.0
     centre[-7] = -2.0

@@ -14,6 +14,8 @@ from skpce.surrogates._process._likelihood import Data, optimise, starts
 from skpce.surrogates._process._posterior import Posterior, condition
 
 _QUICK, _SCOUT, _FULL = 15, 30, 80
+# Five times the most noise that a focused process admits.
+_PLAIN = 0.15
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,15 @@ class Candidate:
         The process's parameters.
     cost : float
         Their negative log posterior, with a charge for the rotation.
+    strict : bool
+        Whether it was fitted to strict data.
     """
 
     view: int
     turn: Array | None
     parameters: Array
     cost: float = np.inf
+    strict: bool = False
 
 
 def place(data: Data, inputs: Array, turn: Array | None) -> tuple[Data, Array]:
@@ -53,13 +58,33 @@ def select(
     `earlier` candidates, from fewer rows, are starting points. Unless `thorough`, only the best of
     them is refitted.
     """
+    data = replace(data, strict=any(old.strict for old in earlier))
+    fitted = _select(data, views, earlier, thorough)
+    if data.focused and not data.strict:
+        placed, axes = place(data, views[fitted[0].view], fitted[0].turn)
+        # A whole failure mode can pass for outliers if the other rows then fit exactly.
+        if contradicts(placed, condition(placed, fitted[0].parameters, axes)):
+            return _select(replace(data, strict=True), views, (), True)
+    return fitted
+
+
+def contradicts(data: Data, state: dict[str, Array]) -> bool:
+    """Tell whether the fit puts a row that matters plainly on the wrong side of 0."""
+    values = state["values"][:, 0]
+    fitted = Posterior({**state, "axes": np.eye(data.points.shape[1])}).mean(data.points)[:, 0]
+    return bool(((values * fitted < 0) & (np.abs(values) > _PLAIN) & (data.remoteness == 0)).any())
+
+
+def _select(
+    data: Data, views: Sequence[Array], earlier: Sequence[Candidate], thorough: bool
+) -> list[Candidate]:
 
     def fit(candidate: Candidate, effort: int) -> Candidate:
         placed = place(data, views[candidate.view], candidate.turn)[0]
         parameters, cost = optimise(placed, candidate.parameters, effort)
         # The axes were read off the same rows, which flatters the fit.
         charge = 0.0 if candidate.turn is None else 1.0 + 1.5 * (len(candidate.turn) - 1)
-        return replace(candidate, parameters=parameters, cost=cost + charge)
+        return replace(candidate, parameters=parameters, cost=cost + charge, strict=data.strict)
 
     def best(candidates: Sequence[Candidate]) -> Candidate:
         return min(candidates, key=lambda candidate: candidate.cost)
