@@ -124,7 +124,7 @@ def main() -> None:
     parser.add_argument(
         "--generated", type=int, metavar="N", help="N problems of each random family"
     )
-    parser.add_argument("--first", type=int, default=1000, help="the first of their numbers")
+    parser.add_argument("--first", type=int, default=2000, help="the first of their numbers")
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one study")
     parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results")

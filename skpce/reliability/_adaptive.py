@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skpce._typing import Array
+from skpce._typing import Array, BatchFunction
+from skpce.rare_events._subset import subset_simulation
 from skpce.reliability._assessment import Assessment
-from skpce.reliability._exploration import first_design
+from skpce.reliability._exploration import Explorer, first_design
 from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._stops import one_sided_stop
 from skpce.reliability._study import FINAL_SAMPLE, Refinement, Study, check_first_design
-from skpce.reliability._tracing import is_explained, known_modes, trace
+from skpce.reliability._tracing import are_several, is_explained, known_modes, trace
 from skpce.surrogates._kriging import PCKrigingRegressor
 
 _BUDGET = 250
@@ -74,7 +75,8 @@ class _Learner:
         self._suspects: list[Array] = []
         self._traced: list[Array] = []
         self._n_tests = 4 + study.n_inputs // 8
-        self._n_passed = 0
+        self._n_passed = self._n_vain_descents = 0
+        self._narrow: Explorer | None = None
 
     def run(self) -> str:
         study, ledger, step = self._study, self._ledger, 0
@@ -114,14 +116,34 @@ class _Learner:
                 return True
         safe, margin, smallest = study.hiding_places(belief)
         probe = study.explorer.probe(safe, margin, smallest)
+        if probe is None:
+            # A model that has shown two modes may well have more, so it gets a closer search.
+            if self._narrow is None and are_several(known_modes(belief, study.rng) + self._traced):
+                self._narrow = Explorer(study.n_inputs, study.rng, narrow=True)
+            if self._narrow is not None:
+                probe = self._narrow.probe(safe, margin, smallest)
         if probe is None or not ledger.count_new(study.joint.from_standard(probe[None])):
-            return False
+            return not study.has_run_in(belief.rare_is_safe) and self._descend(belief, margin)
         at_origin, predicted = margin(np.array([np.zeros_like(probe), probe]))
         reference = study.reference
         value = study.run(ledger, probe[None])
         found = reference.latent(value)[0] * (-1 if belief.rare_is_safe else 1)
         if found <= 0 and predicted - found > _NOTABLE_MISS * abs(at_origin):
             self._suspects.append(probe)
+        return True
+
+    def _descend(self, belief: Assessment, margin: BatchFunction) -> bool:
+        """Run where g looks lowest, since a bounded region escapes every probe. Tell if it did."""
+        study, sign = self._study, -1 if belief.rare_is_safe else 1
+        if belief.rare_probability or self._n_vain_descents >= 2 * self._n_tests:
+            return False
+        normal = study.rng.standard_normal((300, study.n_inputs))
+        n_levels = 2 + self._n_vain_descents % 4 * 2
+        lowest = subset_simulation(margin, normal, margin(normal), study.rng, max_levels=n_levels)
+        least = (sign * study.y).min()
+        point = _first_new(lowest.points[lowest.values.argsort()], study, self._ledger)
+        improved = sign * study.run(self._ledger, point)[0] < 0.9 * least
+        self._n_vain_descents = 0 if improved else self._n_vain_descents + 1
         return True
 
 

@@ -13,11 +13,12 @@ from skpce.rare_events._mixture import index_of
 
 _N_DIRECTIONS = 1500
 _AXIS_SHARE = 0.3
-# The region in direction v at distance r is v.u >= r + _BEND * (mean square of u across v).
-_BEND = 0.05
+# The region in direction v at distance r is v.u >= r + bend * (squared distance from its axis).
+# The bend is _SLIGHT / (d - 1), or _STRONG / sqrt(d - 1) in the search for narrow modes.
+_SLIGHT, _STRONG = 0.05, 0.18
 # Half of a region's probability lies within about this depth; beyond known failure it adds little.
 _DEPTH = 0.2
-_LEAST_GAIN = 0.04
+_LEAST_GAIN = 0.03
 _N_MOVES = 8
 
 
@@ -49,9 +50,13 @@ class Explorer:
         The dimension of standard space.
     rng : Generator
         Draws the directions.
+    narrow : bool
+        Whether to look for strongly convex modes, which takes several times as many probes.
     """
 
-    def __init__(self, n_inputs: int, rng: np.random.Generator) -> None:
+    def __init__(self, n_inputs: int, rng: np.random.Generator, narrow: bool = False) -> None:
+        self._narrow, n_across = narrow, max(n_inputs - 1, 1)
+        self._bend = _STRONG / np.sqrt(n_across) if narrow else _SLIGHT / n_across
         # A mode of one input alone is common, and far from any typical random direction.
         axes = np.vstack([np.eye(n_inputs), -np.eye(n_inputs)])
         self._directions = np.vstack([axes, _on_sphere(_N_DIRECTIONS, n_inputs, rng)])
@@ -69,20 +74,21 @@ class Explorer:
         """
         if self.probe(safe, margin, smallest) is None:
             return 0.0
-        cleared, open_ = self._open(safe, margin, index_of(smallest))
+        cleared, open_ = self._open(safe, margin, self._distance(smallest))
         order = np.argsort(cleared[open_])
         first = np.searchsorted(np.cumsum(self._shares[open_][order]), self._allowance)
         return float(special.ndtr(-cleared[open_][order][first]))
 
     def probe(self, safe: Array, margin: BatchFunction, smallest: float) -> Array | None:
         """Return the predicted safe point that rules out the most, or None if that is enough."""
-        distance = index_of(smallest)
+        distance = self._distance(smallest)
         open_ = self._open(safe, margin, distance)[1]
         directions, shares = self._directions[open_], self._shares[open_]
         if shares.sum() <= self._allowance:
             return None
         # A probe sees wider from farther out, but no single input is pushed far past the distance.
-        radius, limit = max(distance + 1.5, 0.8 * distance * np.sqrt(self._n)), distance + 1.2
+        flat = index_of(smallest)
+        radius, limit = max(flat + 1.5, 0.8 * flat * np.sqrt(self._n)), flat + 1.2
         seeds = directions[self._rng.choice(len(shares), 40, p=shares / shares.sum())]
         moved = radius * seeds + self._rng.standard_normal(seeds.shape) * 0.1 * distance
         candidates = [(distance + beyond) * seeds for beyond in (_DEPTH, 0.6, 1.0)]
@@ -101,6 +107,14 @@ class Explorer:
         # Known failure on all sides leaves no room for a probe that sees widely.
         return points[gains.argmax()] if gains.max() >= _LEAST_GAIN * shares.sum() else None
 
+    def _distance(self, smallest: float) -> float:
+        """Return the distance of the farthest region that matters."""
+        if not self._narrow:
+            return index_of(smallest)
+        # Narrow modes are sought from twice that size. Breitung's formula gives their distance.
+        shrinkage = (1 + 2 * self._bend * index_of(smallest)) ** ((self._n - 1) / 2)
+        return index_of(min(2 * smallest * shrinkage, 10 * smallest, 0.3))
+
     def _open(self, safe: Array, margin: BatchFunction, distance: float) -> tuple[Array, Array]:
         """Return how far each direction is cleared, and those not cleared or known to fail."""
         cleared = np.zeros(len(self._directions))
@@ -116,4 +130,4 @@ class Explorer:
         """Return the largest distance of a region in each direction that holds each point."""
         along = points @ directions.T
         across = (points**2).sum(axis=1)[:, None] - along**2
-        return along - _BEND * across / max(self._n - 1, 1)
+        return along - self._bend * across

@@ -1,7 +1,7 @@
 """Following a far run that failed against prediction back to the mode that caused it.
 
 Far out, a smooth surrogate can fit such a run as a small pocket of no probability. So the slope of
-the true model is measured there, and one run is placed where that mode would start to matter.
+the true model is measured there, and a run is placed where that mode would start to matter.
 """
 
 import numpy as np
@@ -31,13 +31,18 @@ def known_modes(belief: Assessment, rng: np.random.Generator) -> list[Array]:
     return modes
 
 
+def are_several(modes: list[Array]) -> bool:
+    """Tell whether two of the modes lie more than 60 degrees apart."""
+    return any(2 * a @ b < np.linalg.norm(a) * np.linalg.norm(b) for a in modes for b in modes)
+
+
 def is_explained(point: Array, modes: list[Array]) -> bool:
     """Tell whether the point lies in the half-space of one of the modes."""
     return any(point @ mode >= mode @ mode for mode in modes)
 
 
 def trace(study: Study, ledger: StandardLedger, point: Array, belief: Assessment) -> Array:
-    """Spend d + 1 runs on the mode behind a run, and return the foot of its half-space."""
+    """Spend d + 2 runs at most on the mode behind a run, and return the foot of its half-space."""
     sign = -1 if belief.rare_is_safe else 1
     axes = np.linalg.qr(np.column_stack([point, np.eye(len(point))]))[0].T
     axes[0] = -point / np.linalg.norm(point)
@@ -48,5 +53,8 @@ def trace(study: Study, ledger: StandardLedger, point: Array, belief: Assessment
         direction = -slope / np.linalg.norm(slope)
         boundary = direction @ point + values[0] / np.linalg.norm(slope)
     distance = index_of(study.hiding_places(belief)[2])
-    study.run(ledger, (distance + 0.2) * direction[None])
+    if sign * study.run(ledger, (distance + 0.2) * direction[None])[0] > 0:
+        # On the flank of a convex mode, its axis lies between the slope and the run itself.
+        between = direction - axes[0]
+        study.run(ledger, (distance + 0.2) * between[None] / np.linalg.norm(between))
     return max(boundary, distance) * direction

@@ -238,3 +238,17 @@ def test_outputs_rounded_to_zero_are_failures():
         for s in range(3)
     ]
     assert all(holds(study, NORMAL.sf(2.95)) for study in studies)
+
+
+@may_not_converge
+def test_a_narrow_third_mode():
+    def g(U):
+        narrow = 3 * (3 - U[:, 1] + 0.1 * (U[:, [0, 2, 3]] ** 2).sum(axis=1))
+        return np.minimum(3.3 - np.abs(U[:, 0]), narrow)
+
+    # Fine steps in the first input, and the chi-squared law of the last two.
+    first, rest = np.linspace(-3.3, 3.3, 661)[:, None], np.linspace(0.01, 39.99, 2000)
+    density = 0.01 * NORMAL.pdf(first) * 0.02 * stats.chi2.pdf(rest, 2)
+    exact = 2 * NORMAL.sf(3.3) + (density * NORMAL.sf(3 + 0.1 * (first**2 + rest))).sum()
+    for seed in range(2):
+        assert solve(g, [NORMAL] * 4, seed).failure_probability_ == pytest.approx(exact, rel=0.1)
