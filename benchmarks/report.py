@@ -92,7 +92,7 @@ def plot(grouped: Grouped, path: Path) -> None:
             runs = _columns(problems[name])
             runs["error"] = 100 * np.minimum(runs["error"], 1)
             height = np.full(len(runs["error"]), row + 0.22 * (number - (len(grouped) - 1) / 2))
-            faces = np.where(runs["covered"], colour, "none")
+            faces = np.where(runs["covered"], colour, "white")
             for ax, key in zip(axes, ("error", "calls", "seconds"), strict=True):
                 ax.scatter(runs[key], height, s=16, edgecolors=colour, facecolors=faces, alpha=0.8)
     axes[0].axvspan(-5, 5, color="0.92", zorder=0)
