@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if options.name is None:
         _print_list()
         return
-    names = {name.lower(): name for name in list_problems()}
+    names = {name.lower(): name for name in list_problems(group="all")}
     if options.name.lower() not in names:
         parser.error(
             f"there is no problem {options.name!r}: choose from {', '.join(names.values())}"
@@ -44,10 +44,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _print_list() -> None:
-    print(f"{'Name':<18}{'Inputs':>6}  {'Probability':<13}Description")
-    for problem in map(get_problem, list_problems()):
+    print(f"{'Name':<26}{'Inputs':>6}  {'Probability':<13}Description")
+    for problem in map(get_problem, list_problems(group="all")):
         print(
-            f"{problem.name:<18}{len(problem.distribution.names):>6}  "
+            f"{problem.name:<26}{len(problem.distribution.names):>6}  "
             f"{problem.failure_probability:<13.3e}{problem.description}"
         )
 

@@ -10,6 +10,7 @@ from scipy import stats
 from skpce._checks import check_choice
 from skpce.distributions import JointDistribution, marginal
 from skpce.problems import _functions
+from skpce.problems._papers import paper_problems
 from skpce.problems._problem import Problem
 
 _RATHI = "Rathi, Sharma and Chakraborty, Example {}"
@@ -20,14 +21,27 @@ _RACKWITZ = "Rackwitz (2001)"
 _LEE = "after Lee and Kwak (2006)"
 
 
-def list_problems() -> list[str]:
+def list_problems(group: str = "suite") -> list[str]:
     """Return the names of the problems.
+
+    Parameters
+    ----------
+    group : {"suite", "papers", "all"}, default="suite"
+        "suite" is the 17 closed-form problems of the benchmarks. "papers" is the further examples
+        of the papers behind this library, most of them numerical models. "all" is both.
 
     Returns
     -------
     list of str
+
+    Examples
+    --------
+    >>> from skpce.problems import list_problems
+    >>> len(list_problems()), list_problems(group="papers")[0]
+    (17, 'footing')
     """
-    return list(_catalogue())
+    groups = {"suite": [_suite], "papers": [_papers], "all": [_suite, _papers]}
+    return [name for part in groups[check_choice("group", group, groups)] for name in part()]
 
 
 def get_problem(name: str) -> Problem:
@@ -36,7 +50,7 @@ def get_problem(name: str) -> Problem:
     Parameters
     ----------
     name : str
-        One of `list_problems()`.
+        One of `list_problems(group="all")`.
 
     Returns
     -------
@@ -49,11 +63,17 @@ def get_problem(name: str) -> Problem:
     >>> clutch.distribution.names, clutch.failure_probability
     (('hub', 'roller_1', 'roller_2', 'cage'), 0.00120448)
     """
-    return _catalogue()[check_choice("name", name, list_problems())]
+    problems = _suite() | _papers()
+    return problems[check_choice("name", name, problems)]
 
 
 @cache
-def _catalogue() -> dict[str, Problem]:
+def _papers() -> dict[str, Problem]:
+    return {problem.name: problem for problem in paper_problems()}
+
+
+@cache
+def _suite() -> dict[str, Problem]:
     return {
         name: Problem(
             name=name,

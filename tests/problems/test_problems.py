@@ -23,8 +23,26 @@ def test_the_function_has_its_published_probability(name):
 def test_the_command_lists_the_problems(capsys):
     main([])
     names = [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]]
-    assert names == list_problems()
-    assert len(names) == 17
+    assert names == list_problems(group="all")
+
+
+def test_the_groups_divide_the_problems():
+    assert len(list_problems()) == 17
+    assert list_problems(group="suite") == list_problems()
+    assert list_problems(group="all") == list_problems() + list_problems(group="papers")
+    with pytest.raises(ValueError, match=r"group='paper'.*'papers'"):
+        list_problems(group="paper")
+
+
+@pytest.mark.parametrize("name", list_problems(group="papers"))
+def test_a_row_has_the_same_bits_in_any_batch_and_after_pickling(name):
+    problem = get_problem(name)
+    X = problem.distribution.sample(5, random_state=0)
+    together = problem.limit_state(X)
+    restored = pickle.loads(pickle.dumps(problem)).limit_state
+    assert restored(X[3:4]).tolist() == together[3:4].tolist()
+    assert restored(X[2::-1]).tolist() == together[2::-1].tolist()
+    assert restored(X[:0]).shape == (0,)
 
 
 def test_the_command_solves_one(capsys):
