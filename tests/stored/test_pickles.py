@@ -1,0 +1,31 @@
+import os
+import pickle
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/estimators.pickle"))
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_estimators_of_each_release_open_whole(folder):
+    pins = dict(pin.split("==") for pin in (folder / "requirements.txt").read_text().split())
+    if pins != {name: version(name) for name in pins}:
+        assert os.environ.get("SKPCE_STORED") != folder.name
+        pytest.skip(f"These pickles need {pins}; .ci/run installs them.")
+    X, models = pickle.loads((folder / "estimators.pickle").read_bytes())
+    for name, (model, answers) in models.items():
+        for key, expected in answers.items():
+            found = model.predict(X, return_std=True)[1] if key == "std" else getattr(model, key)
+            found = found(X) if callable(found) else found
+            if np.asarray(expected).dtype.kind == "f":
+                tolerance = 1e-2 if key == "std" else 1e-6
+                np.testing.assert_allclose(found, expected, tolerance, 1e-9, err_msg=name + key)
+            else:
+                np.testing.assert_array_equal(found, expected, err_msg=name + key)
+        assert repr(clone(model)) == repr(model)
+        if hasattr(model, "summary"):
+            assert f"{model.failure_probability_:.3e}" in model.summary()
