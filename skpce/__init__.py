@@ -15,14 +15,20 @@ from skpce.reliability import (
     monte_carlo,
     sorm,
 )
-from skpce.surrogates import HermitePCERegressor, MLSPCERegressor, PCKrigingRegressor
+from skpce.surrogates import (
+    HermitePCERegressor,
+    HighOrderPCERegressor,
+    MLSPCERegressor,
+    PCKrigingRegressor,
+)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AdaptiveRefinement",
     "CollocationDesign",
     "HermitePCERegressor",
+    "HighOrderPCERegressor",
     "JointDistribution",
     "LimitState",
     "LimitStateError",

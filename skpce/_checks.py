@@ -1,7 +1,7 @@
 """Checks of scalar arguments. Each error names the argument, the value and the remedy."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -30,6 +30,17 @@ def check_integer(
     if int(value) < low or (high is not None and int(value) > high):
         raise ValueError(message)
     return int(value)
+
+
+def check_degrees(degree: Any, n_inputs: int, used: Iterable[int], high: int) -> list[int]:
+    """Return one degree, or a sequence of them, as one for each input that is `used`."""
+    degrees = list(degree) if isinstance(degree, list | tuple | np.ndarray) else [degree] * n_inputs
+    if len(degrees) != n_inputs:
+        raise ValueError(
+            f"degree={degree!r} has {len(degrees)} entries for {n_inputs} inputs: pass one "
+            "integer, or one for each input."
+        )
+    return [check_integer("degree", degrees[column], 0, high) for column in used]
 
 
 def check_real(

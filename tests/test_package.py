@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 FLOORS = {
     **dict.fromkeys(["distributions", "basis", "evaluation", "rare_events"], 1),
     **dict.fromkeys(["surrogates", "designs"], 2),
-    "reliability": 3,
+    **dict.fromkeys(["reliability", "inspection"], 3),
     "problems": 4,
 }
 
@@ -27,6 +27,7 @@ FLOORS = {
         skpce.HermitePCERegressor(),
         skpce.HermitePCERegressor(2),
         skpce.HermitePCERegressor(2, solver="ridge"),
+        skpce.HighOrderPCERegressor(),
         skpce.MLSPCERegressor(),
         skpce.PCKrigingRegressor(),
         skpce.SequentialReliabilityEstimator(),
@@ -41,6 +42,7 @@ def test_pickles_predict_the_same_in_a_new_process(tmp_path):
     X = inputs.sample(40, 0)
     kinds = [
         skpce.HermitePCERegressor,
+        skpce.HighOrderPCERegressor,
         skpce.MLSPCERegressor,
         skpce.PCKrigingRegressor,
         skpce.SequentialReliabilityEstimator,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from skpce._checks import check_integer
+from skpce._checks import check_degrees
 from skpce._typing import Array
 from skpce.basis._multi_indices import MAX_DEGREE
 from skpce.designs._base import GridDesign, check_grid_size
@@ -39,18 +39,9 @@ class CollocationDesign(GridDesign):
 
     def _grid(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
         n_inputs = len(joint.names)
-        given = self.degree
-        degrees = (
-            list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * n_inputs
-        )
-        if len(degrees) != n_inputs:
-            raise ValueError(
-                f"degree={given!r} has {len(degrees)} entries for {n_inputs} inputs: pass one "
-                "integer, or one for each input."
-            )
-        sizes = [check_integer("degree", degrees[i], 0, MAX_DEGREE) + 1 for i in joint._random]
+        sizes = [k + 1 for k in check_degrees(self.degree, n_inputs, joint._random, MAX_DEGREE)]
         check_grid_size(
-            f"A collocation grid of degree={given!r} in {len(sizes)} dimensions",
+            f"A collocation grid of degree={self.degree!r} in {len(sizes)} dimensions",
             math.prod(sizes),
             n_inputs,
             "Lower degree, or use SparseGridDesign.",

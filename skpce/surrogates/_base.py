@@ -19,7 +19,7 @@ from skpce.distributions._columns import (
     warn_if_implausible,
 )
 from skpce.distributions._scores import EDGE_SCORE
-from skpce.surrogates._training import Targets, merge_rows
+from skpce.surrogates._training import Targets, merge_rows, outline
 
 _QUERY_VALUES = 2**20
 
@@ -28,6 +28,8 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
     """Validation, weights and units. A subclass works on standard inputs and outputs alone."""
 
     distribution: Any
+    # Tells the inspection functions what the runs cover. Pickles of version 0.1 have none.
+    _runs: Array | None = None
 
     @abstractmethod
     def _fit_standard(self, U: Array, targets: Targets) -> None:
@@ -65,6 +67,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         self._joint = joint_for_columns(self, columns)
         targets = merge_rows(X, y.reshape(len(y), -1), sample_weight)
         X = targets.points
+        self._runs = outline(X, targets.unscaled[:, 0])
         self._uses_scores = self._joint is not None
         if self._joint is None:
             center, scale = column_moments(X, targets.weights)

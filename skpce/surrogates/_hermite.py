@@ -6,10 +6,10 @@ import numpy as np
 
 from skpce._checks import check_choice, check_integer, check_real, is_auto
 from skpce._typing import Array
-from skpce.basis._kernel import basis_for, row_blocks
+from skpce.basis._kernel import basis_for
 from skpce.basis._multi_indices import MAX_DEGREE, count_terms, multi_indices
-from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._least_squares import LinearFit, fit_linear, leverage
+from skpce.surrogates._expansion import ExpansionRegressor
+from skpce.surrogates._least_squares import LinearFit, fit_linear
 from skpce.surrogates._training import Targets, identifiable
 
 _MAX_AUTO_DEGREE = 20
@@ -20,7 +20,7 @@ _LEAST_GAIN = 0.02
 _ROUND_OFF = 1e-22
 
 
-class HermitePCERegressor(ChaosRegressor):
+class HermitePCERegressor(ExpansionRegressor):
     """Polynomial chaos in orthonormal Hermite polynomials of standard-normal coordinates.
 
     Choose it for a smooth response of roughly normal inputs, and for its mean and variance.
@@ -105,18 +105,7 @@ class HermitePCERegressor(ChaosRegressor):
         else:
             self.degree_ = check_integer("degree", self.degree, 0, MAX_DEGREE, also="'auto'")
             indices, fit = self._fit_degree(U, targets, self.degree_, self.solver)
-
-        self._indices, self._coef = indices, fit.coef
-        self._noise, self._spread = fit.noise, fit.spread
-        self.multi_indices_ = np.zeros((len(indices), self.n_features_in_), dtype=np.intp)
-        self.multi_indices_[:, self._columns] = indices
-        coef = (fit.coef * targets.scale).T
-        coef[:, 0] += targets.center
-        self.coef_ = self._like_y(coef)
-        self.alpha_ = fit.alpha
-        self.loo_error_ = self._like_y(fit.loo_error)
-        self.mean_ = self._like_y(coef[:, 0].copy())
-        self.variance_ = self._like_y((coef[:, 1:] ** 2).sum(axis=1))
+        self._keep(indices, fit, targets)
 
     def _interaction_limit(self) -> int | None:
         if self.max_interaction is None:
@@ -148,21 +137,3 @@ class HermitePCERegressor(ChaosRegressor):
             if candidate[1].loo_error.mean() < (1 - _LEAST_GAIN) * least_error:
                 best_degree, best = degree, candidate
         return best_degree, *best
-
-    def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
-        basis = basis_for(self._indices)
-        mean = basis.expand(U, self._coef)
-        if not return_std:
-            return mean, None
-        blocks = row_blocks(len(U), basis.n_terms, 2**21)
-        variance = np.concatenate(
-            [leverage(basis.values(U[rows]), self._spread) for rows in blocks]
-        )
-        return mean, np.sqrt(np.outer(1 + variance, self._noise))
-
-    def _gradient_standard(self, U: Array) -> Array:
-        basis = basis_for(self._indices)
-        gradient = np.empty((len(U), self._coef.shape[1], U.shape[1]))
-        for column in range(U.shape[1]):
-            gradient[:, :, column] = basis.expand(U, basis.derivative(self._coef, column))
-        return gradient

@@ -9,6 +9,8 @@ from sklearn.utils import check_array
 from skpce._typing import Array
 from skpce.distributions._columns import column_moments
 
+_OUTLINE_VALUES = 20_000
+
 
 @dataclass(frozen=True)
 class Targets:
@@ -70,6 +72,15 @@ def merge_rows(X: Array, Y: Array, sample_weight: Any) -> Targets:
         means,
         X[starts],
     )
+
+
+def outline(X: Array, y: Array) -> Array:
+    """Return a bounded number of rows of X that reach as far as all of them do."""
+    n_kept = max(_OUTLINE_VALUES // X.shape[1], 100)
+    if len(X) <= n_kept:
+        return X
+    extremes = [X.argmin(axis=0), X.argmax(axis=0), [y.argmin(), y.argmax()]]
+    return X[np.unique(np.concatenate([*extremes, np.arange(0, len(X), len(X) // n_kept + 1)]))]
 
 
 def identifiable(indices: Array, U: Array) -> Array:

@@ -12,10 +12,16 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skpce import HermitePCERegressor, JointDistribution, MLSPCERegressor, PCKrigingRegressor
+from skpce import (
+    HermitePCERegressor,
+    HighOrderPCERegressor,
+    JointDistribution,
+    MLSPCERegressor,
+    PCKrigingRegressor,
+)
 
 pytestmark = pytest.mark.parametrize(
-    "make", [HermitePCERegressor, MLSPCERegressor, PCKrigingRegressor]
+    "make", [HermitePCERegressor, HighOrderPCERegressor, MLSPCERegressor, PCKrigingRegressor]
 )
 
 

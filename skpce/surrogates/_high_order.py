@@ -1,0 +1,120 @@
+"""The chaos with a degree for each input."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from skpce._checks import check_degrees, check_integer, check_real, is_auto
+from skpce._typing import Array
+from skpce.basis._capped import capped_indices, count_capped
+from skpce.basis._kernel import basis_for
+from skpce.basis._multi_indices import MAX_DEGREE
+from skpce.surrogates._degree_search import MAX_SEARCH_TERMS, search_degrees
+from skpce.surrogates._expansion import ExpansionRegressor
+from skpce.surrogates._least_squares import LinearFit, fit_linear
+from skpce.surrogates._training import Targets, identifiable
+
+# The paper's full set of mixed terms is kept unless its leave-one-out error is larger by this.
+_FULL_SET_ALLOWANCE = 1.05
+_ROUND_OFF = 1e-18
+
+
+class HighOrderPCERegressor(ExpansionRegressor):
+    """Hermite chaos with a degree for each input, after Gavin and Yau.
+
+    Choose it when the response is far more curved along some inputs than along others, or to learn
+    which those are.
+
+    Parameters
+    ----------
+    degree : int, sequence of int or "auto", default="auto"
+        The degree of every input, or one for each column of X, such as the `degrees_` of a
+        `HighOrderDesign`. "auto" finds the least that the data support, which may be 0 or 1.
+    distribution : JointDistribution, list, dict or None, default=None
+        The law of the columns as this step receives them; degrees then refer to standard-normal
+        coordinates. With None, each column is standardised, and `mean_` and `variance_` assume
+        independent normal inputs.
+    max_degree : int, default=12
+        The highest degree that "auto" tries, at most 40.
+    tol : float, default=0.01
+        "auto" leaves out a degree whose terms move the fit by less than this share of the
+        standard deviation of y.
+
+    Attributes
+    ----------
+    degrees_ : ndarray of shape (n_features_in_,)
+        The degree of each input; 0 for a constant.
+    degree_ : int
+        The highest total degree of a term.
+    coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
+        Coefficients of the orthonormal terms, the constant first.
+    multi_indices_ : ndarray of shape (n_terms, n_features_in_)
+        The exponents of each term.
+    alpha_ : float
+        The ridge penalty; 0 for least squares.
+    loo_error_ : float or ndarray of shape (n_outputs,)
+        Mean squared leave-one-out error over the variance of y, with the degrees held fixed.
+    mean_, variance_ : float or ndarray of shape (n_outputs,)
+        Moments of the expansion under the distribution.
+    n_features_in_ : int
+        Number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    Notes
+    -----
+    For degrees k, the terms have exponents p with ``p[i] <= k[i]`` and ``sum(p) <= max(k)``.
+    "auto" raises and lowers one degree at a time by F-tests, on at most 3,000 rows and 1,000 terms.
+    It also tests the bound on the total degree of the mixed terms, and departs from ``max(k)``
+    where that lowers the leave-one-out error: ``x0 * x1`` gets the degrees 1 and 1, and its term.
+
+    References
+    ----------
+    H. P. Gavin and S. C. Yau, "High-order limit state functions in the response surface method
+    for structural reliability analysis", Structural Safety, 2008.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skpce import HighOrderPCERegressor
+    >>> X = np.random.default_rng(0).normal(size=(100, 4))
+    >>> y = X[:, 0] ** 4 + X[:, 1] ** 3 + X[:, 2] ** 2 + X[:, 0] * X[:, 1]
+    >>> HighOrderPCERegressor().fit(X, y).degrees_
+    array([4, 3, 2, 0])
+    """
+
+    def __init__(
+        self,
+        degree: int | Sequence[int] | str = "auto",
+        *,
+        distribution: Any = None,
+        max_degree: int = 12,
+        tol: float = 0.01,
+    ) -> None:
+        self.degree = degree
+        self.distribution = distribution
+        self.max_degree = max_degree
+        self.tol = tol
+
+    def _fit_standard(self, U: Array, targets: Targets) -> None:
+        max_degree = check_integer("max_degree", self.max_degree, 0, MAX_DEGREE)
+        tol = check_real("tol", self.tol, at_least=0, below=1)
+
+        def fit(degrees: Sequence[int], mixed: int, solver: str) -> tuple[Array, LinearFit]:
+            indices = identifiable(capped_indices(degrees, mixed), U)
+            return indices, fit_linear(basis_for(indices), U, targets, solver)
+
+        if is_auto(self.degree):
+            shape = search_degrees(U, targets, max_degree, tol)
+            top = max(shape.degrees, default=0)
+            best = fit(shape.degrees, shape.mixed, "best")
+            if shape.mixed < top and count_capped(shape.degrees, top) <= MAX_SEARCH_TERMS:
+                full = fit(shape.degrees, top, "best")
+                allowed = _FULL_SET_ALLOWANCE * best[1].loo_error.mean() + _ROUND_OFF
+                if full[1].loo_error.mean() <= allowed:
+                    best = full
+        else:
+            degrees = check_degrees(self.degree, self.n_features_in_, self._columns, MAX_DEGREE)
+            best = fit(degrees, max(degrees, default=0), "auto")
+        self._keep(*best, targets)
+        self.degrees_ = self.multi_indices_.max(axis=0)
+        self.degree_ = int(self.multi_indices_.sum(axis=1).max())
