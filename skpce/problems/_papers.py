@@ -1,10 +1,12 @@
 """The further problems of the papers, with their inputs, true values and sources."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from scipy import stats
 
 from skpce.distributions import JointDistribution, marginal
+from skpce.problems import _gavin_yau
 from skpce.problems._footing import footing
 from skpce.problems._problem import Problem
 
@@ -12,6 +14,7 @@ from skpce.problems._problem import Problem
 def paper_problems() -> Iterator[Problem]:
     """Yield the problems of the group "papers"."""
     yield from _footings()
+    yield from _gavin_yau_examples()
 
 
 def _footings() -> Iterator[Problem]:
@@ -34,3 +37,28 @@ def _footings() -> Iterator[Problem]:
             description=f"A strip footing, {soil}",
             source="Ahmed and Soubra (2012)",
         )
+
+
+def _gavin_yau_examples() -> Iterator[Problem]:
+    examples: list[tuple[float, str, Any]] = [
+        (1.0598e-4, "A cubic with a ripple", [stats.norm()] * 2),
+        (3.709e-2, "A quartic with a ripple", [stats.norm()] * 3),
+        (6.04e-3, "A hysteretic oscillator", _lognormals(_gavin_yau.OSCILLATOR_INPUTS)),
+        (0.1969, "A base-isolated building", _lognormals(_gavin_yau.BUILDING_INPUTS)),
+    ]
+    for number, (probability, description, inputs) in enumerate(examples, start=1):
+        yield Problem(
+            name=f"gavin_yau_{number}",
+            limit_state=getattr(_gavin_yau, f"gavin_yau_{number}"),
+            distribution=JointDistribution(inputs),
+            failure_probability=probability,
+            description=description,
+            source=f"Gavin and Yau (2008), Example {number}",
+        )
+
+
+def _lognormals(moments: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+    return {
+        name: marginal("lognormal", mean=mean, relative_std=relative_std)
+        for name, (mean, relative_std) in moments.items()
+    }
