@@ -8,12 +8,14 @@ from scipy import stats
 from skpce.distributions import JointDistribution, marginal
 from skpce.problems import _gavin_yau
 from skpce.problems._footing import footing
+from skpce.problems._plate import plate
 from skpce.problems._problem import Problem
 
 
 def paper_problems() -> Iterator[Problem]:
     """Yield the problems of the group "papers"."""
     yield from _footings()
+    yield _plate()
     yield from _gavin_yau_examples()
 
 
@@ -37,6 +39,32 @@ def _footings() -> Iterator[Problem]:
             description=f"A strip footing, {soil}",
             source="Ahmed and Soubra (2012)",
         )
+
+
+def _plate() -> Problem:
+    inputs = _lognormals(
+        {
+            "nu12": (0.281, 0.075),
+            "G12": (4.5, 0.088),
+            "Xt": (2.409, 0.067),
+            "Xc": (1.148, 0.181),
+            "T12": (0.083, 0.05),
+        }
+    )
+    inputs |= {
+        "E1": stats.weibull_min(21.6, scale=158.82),
+        "E2": stats.weibull_min(12.9, scale=9.055),
+        "Yt": stats.weibull_min(5.7, scale=0.05),
+        "Yc": stats.weibull_min(7.7, scale=0.209),
+    }
+    return Problem(
+        name="plate",
+        limit_state=plate,
+        distribution=JointDistribution(inputs),
+        failure_probability=0.0574,
+        description="A nonlinear composite plate, by finite elements",
+        source="after Rathi, Sharma and Chakraborty, Example 4",
+    )
 
 
 def _gavin_yau_examples() -> Iterator[Problem]:

@@ -20,7 +20,9 @@ class Problem:
     distribution : JointDistribution
         The law of the inputs.
     failure_probability : float
-        The true value: exact, by quadrature, or sampled to a standard error below 0.3%.
+        The true value: exact, by quadrature, or sampled to a standard error below 0.3%. For a
+        numerical model it is that of the model as discretised here, and can differ from the
+        figure in `source`.
     description : str
         What the problem is, or what makes it hard.
     source : str

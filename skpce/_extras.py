@@ -1,0 +1,16 @@
+"""Imports of the packages that only an extra installs."""
+
+import importlib
+from types import ModuleType
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, or say which `extra` provides it. `purpose` starts the error's sentence."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module}, which could not be imported ({error}): "
+            f'run pip install "skpce[{extra}]".',
+            name=module,
+        ) from error
