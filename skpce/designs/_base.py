@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from skpce._checks import check_size
 from skpce._typing import Array
 from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.evaluation._ledger import Ledger
+from skpce.evaluation._ledger import Ledger, any_outputs
 
 MAX_POINTS = 1_000_000
 MAX_VALUES = 100_000_000
@@ -67,14 +67,17 @@ class GridDesign(BaseEstimator, ABC):
         Returns
         -------
         X : ndarray of shape (n_points, n_inputs)
-            Distinct points in physical units.
-        y : ndarray of shape (n_points,)
+            Distinct points in physical units, without those where the model gave no value.
+        y : ndarray of shape (n_points,) or (n_points, n_outputs)
             The model's values.
         """
         joint = as_joint(distribution)
         X = self.sample(joint)
-        with Ledger(limit_state, X.shape[1], joint._given_names) as ledger:
-            return X, ledger.run(X)
+        with Ledger(
+            limit_state, X.shape[1], joint._given_names, None, any_outputs, fitting=True
+        ) as ledger:
+            ledger.run(X)
+        return ledger.X, ledger.y
 
     def _physical(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
         U, weights = self._grid(joint, weighted)

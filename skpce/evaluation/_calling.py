@@ -91,7 +91,10 @@ def _bind_regressor(model: Any, names: Sequence[str] | None) -> Callable[[Array]
 
 
 def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool) -> Array:
-    """Return the model's `result` at the rows of X as floats of shape (n,). NaN passes."""
+    """Return the `result` at the rows of X as floats of shape (n,) or (n, m). NaN passes."""
+    if isinstance(result, tuple) and {np.shape(part) for part in result} == {(len(X),)}:
+        # ``return g1, g2`` gives the outputs as columns.
+        result = np.ma.column_stack(result) if vectorized else result
     try:
         values = np.ma.filled(result.astype(float), np.nan) if np.ma.is_masked(result) else result
         values = np.asarray(values)
@@ -113,21 +116,20 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
         values.ndim == 0 and n_rows == 1 and scalar_is_fine
     ):
         return values.astype(float).reshape(n_rows)
-    if values.ndim == 2 and len(values) == n_rows:
-        raise OutputError(
-            f"The limit state returned shape {values.shape}, which is several outputs for each "
-            "point: return one. For a series system, take the least of the dimensionless margins.",
-            X,
-        )
+    if not vectorized and values.size == max(values.shape) > 0:
+        values = values.reshape(1, -1)
+    if values.ndim == 2 and len(values) == n_rows and values.size:
+        return values.astype(float)
     if vectorized:
         raise OutputError(
             f"The limit state returned shape {values.shape} for {n_rows} point(s), which is the "
-            f"wrong length: return one value for each row, shape ({n_rows},). {ONE_POINT_HINT}",
+            f"wrong length: return one value for each row, shape ({n_rows},), or a column "
+            f"for each output. {ONE_POINT_HINT}",
             X,
         )
     raise OutputError(
         f"The limit state returned shape {values.shape} for one point, which is the wrong length: "
-        "with vectorized=False, return one number.",
+        "with vectorized=False, return one number for each output.",
         X,
     )
 
@@ -137,3 +139,21 @@ def describe_point(x: Array, names: Sequence[str] | None) -> str:
     if names is None:
         return str(x.tolist())
     return ", ".join(f"{name}={value!r}" for name, value in zip(names, x.tolist(), strict=True))
+
+
+def hint_for(
+    error: BaseException, X: Array, names: Sequence[str] | None, used: list[str], unproven: bool
+) -> str:
+    """Return advice on a call that gave no result. An `unproven` model has taken no batch yet."""
+    hint = "Mend the model for that point, bound the inputs' distributions, or set on_error."
+    if isinstance(error, TimeoutError):
+        return f"Raise timeout. Otherwise: {hint[0].lower()}{hint[1:]}"
+    if unproven:
+        hint = f"{ONE_POINT_HINT} Otherwise: {hint[0].lower()}{hint[1:]}"
+    elif len(X) > 1:
+        hint += " LimitState(func, vectorized=False) would single the point out."
+    if names and not used and isinstance(error, IndexError | AttributeError):
+        hint += f" It got a plain array; for names, write g({', '.join(names[:3])}, ...)."
+    if len(used) == 1 and X.shape[1] > 1:
+        hint += f" It got only the input {used[0]!r}, the name of its argument."
+    return hint

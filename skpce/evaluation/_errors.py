@@ -6,13 +6,13 @@ from skpce._typing import Array
 
 
 class LimitStateError(RuntimeError):
-    """The model raised an exception, or returned something that is not a finite number.
+    """The model raised an exception, timed out, or returned something that is not a finite number.
 
     Attributes
     ----------
     X : ndarray of shape (n_runs, n_inputs)
         The runs that had succeeded. Pass them on with ``fit(error.X, error.y, limit_state)``.
-    y : ndarray of shape (n_runs,)
+    y : ndarray of shape (n_runs,) or (n_runs, n_outputs)
         Their values.
     failed_X : ndarray of shape (n_failed, n_inputs)
         The points without a value. If a vectorised model raised, this is its whole batch.

@@ -1,24 +1,41 @@
 """The runs of one analysis, and its budget."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
 
 from skpce._typing import Array
-from skpce.evaluation._errors import attach_runs
-from skpce.evaluation._limit_state import as_limit_state, row_keys, rows_from_keys
+from skpce.evaluation._calling import ONE_POINT_HINT
+from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
+from skpce.evaluation._limit_state import as_limit_state
+from skpce.evaluation._runs import Runs, row_keys, rows_from_keys
 
 
 class BudgetSpent(Exception):
     """A batch does not fit in the budget. None of it was run."""
 
 
+def one_output(n_outputs: int) -> None:
+    """Refuse a model with several outputs."""
+    if n_outputs > 1:
+        raise OutputError(
+            f"The limit state returned {n_outputs} outputs for each point, but this method takes "
+            "one. For a series system, return the least of the dimensionless margins, or use "
+            "SequentialReliabilityEstimator(system='series')."
+        )
+
+
+def any_outputs(n_outputs: int) -> None:
+    """Accept any number of outputs."""
+
+
 class Ledger:
     """Run a limit state for one analysis: within a budget, losing nothing.
 
-    Use it as a context manager, so that any exception carries the finished runs.
+    Use it as a context manager, so that any exception carries the finished runs, and failed runs
+    are warned of once.
 
     Parameters
     ----------
@@ -31,6 +48,10 @@ class Ledger:
     max_calls : int, optional
         The most new points to run. Points that a shared `LimitState` remembers count too, so
         that the analysis does not depend on what ran before it.
+    check_outputs : callable
+        Gets the number of outputs as soon as it shows, and may refuse it.
+    fitting : bool
+        Whether the runs are only for a fit, which can do nothing with a failure but leave it out.
     """
 
     def __init__(
@@ -39,13 +60,19 @@ class Ledger:
         n_inputs: int,
         names: Sequence[str] | None,
         max_calls: int | None = None,
+        check_outputs: Callable[[int], None] = one_output,
+        *,
+        fitting: bool = False,
     ) -> None:
-        self._n_inputs, self._names = n_inputs, names
+        self._n_inputs, self._names, self._check_outputs = n_inputs, names, check_outputs
         self.remaining = np.inf if max_calls is None else max_calls
         self._limit_state = as_limit_state(limit_state)
+        self.counts_failures = self._limit_state.on_error == "fail" and not fitting
         self._owns_limit_state = self._limit_state is not limit_state
         self._calls_before = self._limit_state.n_calls
-        self._values: dict[bytes, float] = {}
+        self._runs = Runs()
+        # The new points asked for, whether the model ran them or the limit state remembered them.
+        self.n_asked = 0
 
     def __enter__(self) -> Self:
         return self
@@ -56,11 +83,18 @@ class Ledger:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        if error is not None:
-            attach_runs(error, self.X, self.y)
+        try:
+            if error is None:
+                self._limit_state._warn_of(list(self._runs.failures.values()), self.counts_failures)
+        except Warning as warning:
+            error = warning
+            raise
+        finally:
+            if error is not None:
+                attach_runs(error, self.X, self.y)
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self._runs.values)
 
     @property
     def n_calls(self) -> int:
@@ -69,38 +103,57 @@ class Ledger:
 
     @property
     def X(self) -> Array:
-        """The distinct physical points that have a value, oldest first."""
-        return rows_from_keys(self._values, self._n_inputs)
+        """The distinct physical points that have a value, in the order of asking."""
+        return rows_from_keys(self._runs.values, self._n_inputs)
 
     @property
     def y(self) -> Array:
         """The values at `X`."""
-        return np.array(list(self._values.values()), dtype=float)
+        return self._runs.y
+
+    @property
+    def failed_X(self) -> Array:
+        """The distinct physical points at which the model gave no value."""
+        return rows_from_keys(self._runs.failures, self._n_inputs)
 
     def add(self, X: Array, y: Array) -> None:
         """Take in runs that were paid for elsewhere."""
-        self._values.update(zip(row_keys(X), y.tolist(), strict=True))
+        self._runs.values.update(zip(row_keys(X), y.tolist(), strict=True))
 
     def count_new(self, X: Array) -> int:
-        """Return how many distinct rows of X have no value yet."""
-        return len(set(row_keys(X)).difference(self._values))
+        """Return how many distinct rows of X have not been run."""
+        return len(self._runs.missing(row_keys(X)))
 
     def run(self, X: Array) -> Array:
-        """Return g at physical points, or raise `BudgetSpent`."""
+        """Return g at physical points as the `LimitState` would, or raise `BudgetSpent`."""
         keys = row_keys(X)
-        new = {key: row for row, key in enumerate(keys) if key not in self._values}
+        new = self._runs.missing(keys)
         if len(new) > self.remaining:
             raise BudgetSpent
         self.remaining -= len(new)
+        self.n_asked += len(new)
+        known = self._limit_state._runs
         try:
-            self._limit_state._evaluate(X[list(new.values())], self._names)
+            self._limit_state._evaluate(X[list(new.values())], self._names, self._check_outputs)
         finally:
-            known = self._limit_state._values
-            self._values.update((key, known[key]) for key in new if key in known)
-        return np.array([self._values[key] for key in keys])
+            if not self._runs.values or known.output_shape == self._runs.output_shape:
+                self._runs.values.update((k, known.values[k]) for k in new if k in known.values)
+        if known.failures:
+            self._runs.failures.update((k, known.failures[k]) for k in new if k in known.failures)
+        if self._runs.failures and not self._runs.values:
+            raise LimitStateError(
+                f"None of the first {len(self._runs)} run(s) gave a value, so on_error="
+                f"{self._limit_state.on_error!r} leaves nothing to work with. "
+                f"{next(iter(self._runs.failures.values()))} Mend the model, and let it run once "
+                "with on_error='raise', which tries failed points again. "
+                + ONE_POINT_HINT
+                * self._limit_state.vectorized,
+                self.failed_X,
+            )
+        return self._runs.look_up(keys, self._limit_state._failed_value)
 
     def forget(self) -> None:
-        """Free the runs so far, unless the user's own `LimitState` is there to keep them."""
-        self._values.clear()
+        """Free the values so far, unless the user's own `LimitState` is there to keep them."""
+        self._runs.values.clear()
         if self._owns_limit_state:
-            self._limit_state._values.clear()
+            self._limit_state._runs.values.clear()

@@ -1,6 +1,7 @@
 """The user's model, counted, de-duplicated and checked."""
 
-from collections.abc import Callable, Iterable, Sequence
+import uuid
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,44 +9,52 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
+from skpce._checks import as_generator, check_choice, check_integer, check_real
 from skpce._frames import column_names, in_order
-from skpce._typing import Array
-from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, read_output
-from skpce.evaluation._errors import LimitStateError, attach_runs
-
-
-def row_keys(X: Array) -> list[bytes]:
-    """Return a hashable key for each row; adding 0 makes -0.0 and 0.0 one key."""
-    rows: Any = np.ascontiguousarray(X + 0.0)
-    return rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel().tolist()
-
-
-def rows_from_keys(keys: Iterable[bytes], n_columns: int) -> Array:
-    """Invert `row_keys`."""
-    return np.frombuffer(b"".join(keys)).reshape(-1, n_columns).copy()
+from skpce._typing import Array, RandomState
+from skpce._warn import warn
+from skpce.evaluation._archive import Archive
+from skpce.evaluation._batch import Batch
+from skpce.evaluation._errors import attach_runs
+from skpce.evaluation._runs import row_keys, rows_from_keys
 
 
 class LimitState:
     """A model g whose runs are counted, checked and never repeated. Failure is g <= 0.
 
-    Every function that takes a limit state wraps it in one of these. Make your own to pass
-    ``vectorized=False``, or to share runs between several analyses of the same inputs.
+    Every function that takes a limit state wraps it in one of these. Make your own to set an
+    option, or to share runs between several analyses of the same inputs.
 
     Parameters
     ----------
     func : callable or fitted regressor
-        A function of an array of shape (n, d) in physical units that returns n values. With
-        named inputs it may take those names instead, and then gets one column for each.
+        A function of an array of shape (n, d) in physical units that returns n values, or shape
+        (n, m) or a tuple of m columns for m outputs. With named inputs it may take those names
+        instead, and then gets one column for each.
     vectorized : bool, default=True
-        With False, `func` gets one point at a time (shape (d,), or one number for each name)
-        and returns one number. Prefer it for a slow model: an error then loses no other run.
+        With False, `func` gets one point at a time (shape (d,), or one number for each name) and
+        returns one number for each output. Prefer it for a slow model: each run is then kept as
+        soon as it ends.
+    n_jobs : int or None, default=None
+        Runs at once, through joblib; -1 uses every core. None is 1, unless in a
+        ``joblib.parallel_config`` context, such as that of a Dask cluster.
+    store : str, path-like or None, default=None
+        An SQLite file that keeps each run as it arrives. Its runs are loaded, and never repeated.
+    on_error : {"raise", "skip", "fail"}, default="raise"
+        What to do when a run raises, times out, or returns NaN or infinity. "skip" leaves the
+        point out, and "fail" counts it as a failure. Both warn, and never run it again.
+    timeout : float or None, default=None
+        Seconds after which a run is ended, with every program that it started. Each run then
+        takes place in a separate process.
 
     Attributes
     ----------
     n_calls : int
-        The rows that `func` has really been given.
+        The rows that `func` has really been given by this object.
     X, y : ndarray
-        The runs so far.
+        The runs that have a value, those of the store included.
+    failed_X : ndarray
+        The points at which the model gave no value.
 
     Examples
     --------
@@ -57,7 +66,16 @@ class LimitState:
     2
     """
 
-    def __init__(self, func: Any, *, vectorized: bool = True) -> None:
+    def __init__(
+        self,
+        func: Any,
+        *,
+        vectorized: bool = True,
+        n_jobs: int | None = None,
+        store: Any = None,
+        on_error: str = "raise",
+        timeout: float | None = None,
+    ) -> None:
         if isinstance(func, BaseEstimator) and hasattr(func, "predict"):
             check_is_fitted(func)
         elif not (callable(func) or hasattr(func, "predict")):
@@ -67,11 +85,19 @@ class LimitState:
             )
         if not isinstance(vectorized, bool | np.bool_):
             raise TypeError(f"vectorized={vectorized!r} is not valid: pass True or False.")
+        if n_jobs is not None and not (n_jobs := check_integer("n_jobs", n_jobs, -1024)):
+            raise ValueError("n_jobs=0 is not valid: pass a number of workers, or -1 for all.")
+        if timeout is not None:
+            timeout = check_real("timeout", timeout, above=0, at_most=4e6, also="None")
         self.func = func
         self.vectorized = vectorized
+        self.n_jobs = n_jobs
+        self.store = store
+        self.on_error = check_choice("on_error", on_error, ("raise", "skip", "fail"))
+        self.timeout = timeout
         self.n_calls = 0
-        self._values: dict[bytes, float] = {}
-        self._inputs: tuple[int, tuple[str, ...] | None] | None = None
+        self._runs = Archive(store)
+        self._id = uuid.uuid4().hex
         self._takes_batches = False
 
     def __call__(self, X: Any) -> Array:
@@ -84,108 +110,76 @@ class LimitState:
 
         Returns
         -------
-        ndarray of shape (n_points,)
+        ndarray of shape (n_points,) or (n_points, n_outputs)
+            A failed run is NaN under ``on_error="skip"``, and minus infinity under "fail".
 
         Raises
         ------
         LimitStateError
-            If the model raises, or returns anything but one finite number for each point.
+            If a run fails under ``on_error="raise"``, or returns the wrong type or shape.
         """
-        names = self._inputs[1] if self._inputs else column_names(X)
+        names = (self._runs.inputs and self._runs.inputs.names) or column_names(X)
         X = check_array(in_order(X, names), dtype=np.float64, ensure_min_samples=0, input_name="X")
+        keys = row_keys(X)
         try:
-            return self._evaluate(X, names)
-        except LimitStateError as error:
+            self._evaluate(X, names)
+            failures = self._runs.failures
+            reasons = [failures[key] for key in dict.fromkeys(keys) if key in failures]
+            self._warn_of(reasons, counted=self.on_error == "fail")
+        except BaseException as error:
             attach_runs(error, self.X, self.y)
             raise
+        return self._runs.look_up(keys, self._failed_value)
 
     @property
     def X(self) -> Array:
         """The points that have a value, oldest first."""
-        return rows_from_keys(self._values, self._inputs[0]) if self._inputs else np.empty((0, 0))
+        return rows_from_keys(self._runs.values, self._runs.n_inputs)
 
     @property
     def y(self) -> Array:
         """The values at `X`."""
-        return np.array(list(self._values.values()), dtype=float)
+        return self._runs.y
+
+    @property
+    def failed_X(self) -> Array:
+        """The points at which the model gave no value, oldest first."""
+        return rows_from_keys(self._runs.failures, self._runs.n_inputs)
 
     def __repr__(self) -> str:
-        name = getattr(self.func, "__name__", None) or repr(self.func)
-        return f"LimitState({name}{'' if self.vectorized else ', vectorized=False'})"
+        defaults = LimitState.__init__.__kwdefaults__ or {}
+        changed = [name for name in defaults if getattr(self, name) != defaults[name]]
+        options = "".join(f", {name}={getattr(self, name)!r}" for name in changed)
+        return f"LimitState({getattr(self.func, '__name__', None) or repr(self.func)}{options})"
 
-    def _evaluate(self, X: Array, names: Sequence[str] | None) -> Array:
-        call, used_names = bind(self.func, names)
-        self._check_inputs(X.shape[1], None if names is None else tuple(names))
-        keys = row_keys(X)
-        new_rows = {key: row for row, key in enumerate(keys) if key not in self._values}
-        new = X[list(new_rows.values())]
-        for batch in self._batches(new):
-            values = self._run(call, batch, names, used_names)
-            finite = np.isfinite(values)
-            self._values.update(zip(row_keys(batch[finite]), values[finite].tolist(), strict=True))
-            if not finite.all():
-                raise LimitStateError(
-                    f"The limit state returned {values[~finite][0]} at "
-                    f"{describe_point(batch[~finite][0], names)} ({(~finite).sum()} of "
-                    f"{len(batch)} points in this call). Make it return a finite value there, "
-                    "negative if that point is a failure, or bound the inputs' distributions.",
-                    batch[~finite],
-                )
-        return np.array([self._values[key] for key in keys])
+    @property
+    def _failed_value(self) -> float:
+        return -np.inf if self.on_error == "fail" else np.nan
 
-    def _check_inputs(self, n_inputs: int, names: tuple[str, ...] | None) -> None:
-        """Refuse other inputs than those of the remembered runs, which would be misread."""
-        if self._values and self._inputs is not None:
-            n_before, names_before = self._inputs
-            if n_inputs != n_before or (names and names_before and names != names_before):
-                raise ValueError(
-                    f"This LimitState holds runs of the inputs {names_before or n_before}, but got "
-                    f"{names or n_inputs}: make a new LimitState for other inputs."
-                )
-            names = names or names_before
-        self._inputs = (n_inputs, names)
+    def _evaluate(
+        self,
+        X: Array,
+        names: Sequence[str] | None,
+        check_outputs: Callable[[int], None] = lambda n_outputs: None,
+    ) -> None:
+        """Run the new rows of X. `check_outputs` may refuse the number of outputs once it shows."""
+        Batch(self, names, check_outputs).run(X)
 
-    def _batches(self, X: Array) -> list[Array]:
-        if not self.vectorized:
-            return list(X[:, None])
-        # Given d rows of d columns, x[0] - x[1] has the right length and the wrong meaning.
-        if len(X) == X.shape[1] > 1 and not self._takes_batches:
-            return [X[:-1], X[-1:]]
-        return [X] if len(X) else []
-
-    def _run(
-        self, call: Callable[[Array], Any], X: Array, names: Sequence[str] | None, used: list[str]
-    ) -> Array:
-        self.n_calls += len(X)
-        try:
-            # A copy, because models overwrite their argument.
-            result = call(X.copy() if self.vectorized else X[0].copy())
-        except Exception as cause:
-            where = "; ".join(describe_point(x, names) for x in X[:3])
-            if len(X) > 1:
-                where = f"one of these {len(X)} points (all are in .failed_X): {where}"
-            hint = "Mend the model for that point, or bound the inputs' distributions."
-            if self.vectorized and not self._takes_batches:
-                hint = f"{ONE_POINT_HINT} Otherwise: {hint[0].lower()}{hint[1:]}"
-            elif len(X) > 1:
-                hint += " LimitState(func, vectorized=False) would single the point out."
-            if names and not used and isinstance(cause, IndexError | AttributeError):
-                hint += f" It got a plain array; for names, write g({', '.join(names[:3])}, ...)."
-            if len(used) == 1 and X.shape[1] > 1:
-                hint += f" It got only the input {used[0]!r}, the name of its argument."
-            raise LimitStateError(
-                f"The limit state raised {cause!r} at {where}. {hint}", X
-            ) from cause
-        values = read_output(
-            result,
-            X,
-            vectorized=self.vectorized,
-            scalar_is_fine=self._takes_batches or not self.vectorized,
-        )
-        self._takes_batches |= len(X) > 1
-        return values
+    def _warn_of(self, failures: list[str], counted: bool) -> None:
+        if failures:
+            fate = "counted as failures" if counted else "left out"
+            warn(
+                f"{len(failures)} run(s) gave no value, and are {fate} (on_error="
+                f"{self.on_error!r}). The first: {failures[0]}"
+            )
 
 
 def as_limit_state(limit_state: Any) -> LimitState:
     """Return any limit-state argument as a `LimitState`."""
     return limit_state if isinstance(limit_state, LimitState) else LimitState(limit_state)
+
+
+def generator_for(limit_state: Any, random_state: RandomState) -> np.random.Generator:
+    """Return the generator of an analysis. Without a seed, a store lends its own."""
+    store = limit_state._runs.store if isinstance(limit_state, LimitState) else None
+    return as_generator(store.seed if store and random_state is None else random_state)

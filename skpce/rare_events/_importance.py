@@ -36,6 +36,8 @@ class Estimate:
         If none was found, the probability of the last region that was searched.
     mixture : Mixture or None
         The sampling density.
+    unknown : float
+        The probability of the points where g is NaN. The estimate is conditional on the others.
     """
 
     rare_probability: float
@@ -45,6 +47,7 @@ class Estimate:
     weights: Array
     bound: float = math.nan
     mixture: Mixture | None = None
+    unknown: float = 0.0
 
     @property
     def probability(self) -> float:
@@ -68,7 +71,7 @@ def estimate_probability(
     rng: np.random.Generator,
     *,
     relative_std: float,
-    max_calls: int,
+    max_calls: int | None = None,
     n_per_level: int = 1000,
     n_pilots: int = 2,
     hint: Mixture | None = None,
@@ -76,14 +79,18 @@ def estimate_probability(
 ) -> Estimate:
     """Estimate P(g <= 0) to a coefficient of variation of `relative_std`, or `max_calls`.
 
+    The default `max_calls` suits a surrogate.
     `hint` is a density that may reach parts of the rare region which subset simulation misses.
     `rare_is_safe` fixes which region that is.
     """
+    if max_calls is None:
+        max_calls = int(np.clip(25 / relative_std**2, 100_000, 5_000_000))
     points = rng.standard_normal((n_per_level, n_inputs))
     values = g(points)
+    known = float(np.mean(~np.isnan(values)))
     if rare_is_safe is None:
-        rare_is_safe = bool(np.mean(values <= 0) > MOSTLY_FAILING)
-    n_calls = n_per_level
+        rare_is_safe = bool(np.mean(values <= 0) > MOSTLY_FAILING * known)
+    n_calls, unknown = n_per_level, 0.0
 
     def margin(U: Array) -> Array:
         nonlocal n_calls
@@ -105,14 +112,16 @@ def estimate_probability(
     if not probability:
         points, weights = points[:0], weights[:0]
         bound = subset.level_probability * 3 / n_per_level
-        return Estimate(0.0, math.nan, rare_is_safe, points, weights, bound)
+        return Estimate(0.0, math.nan, rare_is_safe, points, weights, bound, None, 1 - known)
 
     def draw(mixture: Mixture, n_points: int) -> tuple[Array, Array]:
+        nonlocal unknown
         U = mixture.sample(n_points, rng)
         # A model need not survive inputs that cannot matter.
         U = U[np.linalg.norm(U, axis=1) <= reach(probability, n_inputs)]
-        U = U[margin(U) <= 0] if len(U) else U
-        return U, mixture.weights(U)
+        margins = margin(U) if len(U) else np.empty(0)
+        unknown += mixture.weights(U[np.isnan(margins)]).sum()
+        return U[margins <= 0], mixture.weights(U[margins <= 0])
 
     mixture = fit_mixture(points, weights, probability, rng)
     for _ in range(min(n_pilots, (max_calls - n_calls) // (2 * n_per_level))):
@@ -124,7 +133,7 @@ def estimate_probability(
         mixture = fit_mixture(points[order], weights[order], probability, rng)
 
     kept: list[tuple[Array, Array]] = []
-    n_drawn, total, total_square, n_next = 0, 0.0, 0.0, n_per_level
+    n_drawn, total, total_square, unknown, n_next = 0, 0.0, 0.0, 0.0, n_per_level
     while (n_points := min(n_next, _MAX_BATCH, max_calls - n_calls)) > 0:
         batch = draw(mixture, n_points)
         if sum(len(earlier) for earlier, _ in kept) < _MAX_KEPT:
@@ -138,6 +147,7 @@ def estimate_probability(
     if not total:
         return Estimate(probability, math.inf, rare_is_safe, points, weights, mixture=mixture)
     points, weights = (np.concatenate(parts) for parts in zip(*kept, strict=True))
-    mean = float(min(total / n_drawn, 1.0))
+    mean = float(min(total / n_drawn / known, 1.0))
     std = mean * math.sqrt(max(variance_ratio, 0) / n_drawn)
-    return Estimate(mean, std, rare_is_safe, points, weights, mixture=mixture)
+    unknown = max(unknown / n_drawn, 1 - known)
+    return Estimate(mean, std, rare_is_safe, points, weights, mixture=mixture, unknown=unknown)

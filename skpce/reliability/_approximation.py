@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -138,7 +139,19 @@ def _open_ledger(
     check_real("step", step, at_least=1e-10, at_most=1)
     if max_calls is not None:
         check_integer("max_calls", max_calls, joint._n_random + 1, also="None")
-    return StandardLedger(limit_state, joint, max_calls)
+    return _ValuesOnly(limit_state, joint, max_calls)
+
+
+class _NoValue(Exception):
+    """A run gave no value, which neither a gradient nor a curvature can do without."""
+
+
+class _ValuesOnly(StandardLedger):
+    def __call__(self, U: Array) -> Array:
+        values = super().__call__(U)
+        if not np.isfinite(values).all():
+            raise _NoValue
+        return values
 
 
 def _starts(n_inputs: int, n_starts: int) -> Iterator[Array]:
@@ -154,10 +167,12 @@ def _starts(n_inputs: int, n_starts: int) -> Iterator[Array]:
 def _first_order(
     ledger: StandardLedger, n_starts: int, step: float
 ) -> tuple[FormResult, DesignPoint | None]:
-    joint, found, stop_reason = ledger.joint, [], "converged"
+    joint, stop_reason = ledger.joint, "converged"
+    found: list[DesignPoint] = []
     try:
-        for point in search(ledger, _starts(joint._n_random, n_starts), joint._n_random, step=step):
-            found.append(point)
+        for start in _starts(joint._n_random, n_starts):
+            with suppress(_NoValue):
+                found += search(ledger, [start], joint._n_random, step=step)
         if not found:
             # Before saying that nothing fails, look far along each axis.
             probes = np.vstack([np.zeros(joint._n_random), np.eye(joint._n_random)])
@@ -168,11 +183,13 @@ def _first_order(
             )
     except BudgetSpent:
         stop_reason = "max_calls"
+    except _NoValue:
+        stop_reason = "search_failed"
     if not found:
         probability, failed = math.nan, ledger.y <= 0
         if stop_reason == "converged":
             stop_reason = "search_failed"
-            if failed.all() or not failed.any():
+            if (failed.all() or not failed.any()) and not len(ledger.failed_X):
                 probability, stop_reason = float(failed.all()), one_sided_stop(bool(failed.all()))
         unknown = np.full((3, len(joint.names)), np.nan)
         return FormResult(probability, ledger.n_calls, stop_reason, math.nan, *unknown), None
@@ -211,6 +228,8 @@ def _second_order(
         curvatures = _curvatures(ledger, point, step)
     except BudgetSpent:
         return replace(unknown, stop_reason="max_calls")
+    except _NoValue:
+        return replace(unknown, stop_reason="search_failed")
     # The formulas hold for the side that does not contain the origin.
     side = -1 if point.index < 0 else 1
     far = _paraboloid_probability(abs(point.index), side * curvatures, formula)

@@ -51,7 +51,6 @@ def integrate(study: Study, g: BatchFunction, belief: Assessment, relative_std: 
         study.n_inputs,
         study.rng,
         relative_std=relative_std,
-        max_calls=int(np.clip(25 / relative_std**2, 100_000, 5_000_000)),
         hint=belief.mixture,
         rare_is_safe=belief.rare_is_safe,
     )

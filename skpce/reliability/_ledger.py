@@ -6,7 +6,7 @@ from typing import Any
 
 from skpce._typing import Array
 from skpce.distributions._joint import JointDistribution
-from skpce.evaluation._ledger import Ledger
+from skpce.evaluation._ledger import Ledger, one_output
 
 
 class StandardLedger(Ledger):
@@ -18,8 +18,11 @@ class StandardLedger(Ledger):
         joint: JointDistribution,
         max_calls: int | None = None,
         around_runs: Callable[[], AbstractContextManager[Any]] = nullcontext,
+        check_outputs: Callable[[int], None] = one_output,
     ) -> None:
-        super().__init__(limit_state, len(joint.names), joint._given_names, max_calls)
+        super().__init__(
+            limit_state, len(joint.names), joint._given_names, max_calls, check_outputs
+        )
         self.joint, self._around_runs = joint, around_runs
 
     def run(self, X: Array) -> Array:

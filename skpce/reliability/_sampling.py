@@ -3,18 +3,22 @@
 import math
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
-from skpce._checks import as_generator, check_integer, check_real
+from skpce._checks import check_integer, check_real
 from skpce._typing import Array, RandomState
 from skpce.distributions._joint import as_joint
+from skpce.evaluation._limit_state import generator_for
 from skpce.rare_events._importance import estimate_probability
 from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._results import SamplingResult
 from skpce.reliability._stops import one_sided_stop, warn_of
 
 _BATCH_VALUES = 2**20
-_LEAST_EVENTS = 10
+LEAST_EVENTS = 10
+# An estimate has not converged if the skipped runs could raise it by more than this share.
+_MOST_SKIPPED = 0.1
 # A model that is run more often than this is cheap, and its runs are not worth the memory.
 _MAX_KEPT_RUNS = 200_000
 
@@ -56,20 +60,25 @@ def monte_carlo(
     >>> print(round(result.failure_probability, 2))
     0.2
     """
-    joint, rng = as_joint(distribution), as_generator(random_state)
+    joint, rng = as_joint(distribution), generator_for(limit_state, random_state)
     n_samples = check_integer("n_samples", n_samples, 1)
-    batch, n_failed = max(_BATCH_VALUES // (8 + len(joint.names)), 1), 0
+    batch, n_failed, n_skipped = max(_BATCH_VALUES // (8 + len(joint.names)), 1), 0, 0
     with StandardLedger(limit_state, joint) as ledger:
         for start in range(0, n_samples, batch):
             U = rng.standard_normal((min(batch, n_samples - start), joint._n_random))
-            n_failed += int((_run_cheaply(ledger, U) <= 0).sum())
-        n_rare = min(n_failed, n_samples - n_failed)
-        stop_reason = "converged" if n_rare >= _LEAST_EVENTS else "wide_interval"
+            values = _run_cheaply(ledger, U)
+            n_failed += int((values <= 0).sum())
+            n_skipped += int(np.isnan(values).sum())
+        n_rare = min(n_failed, n_samples - n_skipped - n_failed)
+        settled = n_rare >= LEAST_EVENTS and n_skipped <= _MOST_SKIPPED * n_rare
+        stop_reason = "converged" if settled else "wide_interval"
         if not n_rare:
             stop_reason = one_sided_stop(n_failed > 0)
         warn_of(stop_reason)
-    probability = n_failed / n_samples
-    lower, upper = stats.binomtest(n_failed, n_samples).proportion_ci()
+    probability = n_failed / (n_samples - n_skipped)
+    # A skipped run may have been a failure, or not.
+    lower = stats.binomtest(n_failed, n_samples).proportion_ci().low
+    upper = stats.binomtest(n_failed + n_skipped, n_samples).proportion_ci().high
     return SamplingResult(
         probability,
         ledger.n_calls,
@@ -119,7 +128,7 @@ def importance_sampling(
     >>> print(f"{result.failure_probability:.0e}")
     2e-03
     """
-    joint, rng = as_joint(distribution), as_generator(random_state)
+    joint, rng = as_joint(distribution), generator_for(limit_state, random_state)
     relative_std = check_real("relative_std", relative_std, above=0, below=1)
     max_calls = check_integer("max_calls", max_calls, 1000)
     with StandardLedger(limit_state, joint) as ledger:
@@ -137,6 +146,9 @@ def importance_sampling(
             lower, upper = max(rare - 1.96 * estimate.std, 0), min(rare + 1.96 * estimate.std, 1)
         else:
             stop_reason, lower, upper = one_sided_stop(estimate.rare_is_safe), 0.0, estimate.bound
+        if rare and estimate.unknown > _MOST_SKIPPED * rare:
+            stop_reason = "wide_interval"
+        upper = min(upper + estimate.unknown, 1)
         warn_of(stop_reason)
     return SamplingResult(
         probability,

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 
 from skpce._typing import Array, BatchFunction
 from skpce.distributions._joint import JointDistribution
-from skpce.evaluation._limit_state import row_keys
+from skpce.evaluation._runs import row_keys
 from skpce.rare_events._importance import safe_side
 from skpce.rare_events._mixture import index_of
 from skpce.reliability._assessment import NEGLIGIBLE, Assessment, assess

@@ -54,7 +54,7 @@ def test_accepted_outputs(wrap):
         (lambda X: X[:, 0] > 0, "booleans"),
         (lambda X: X[:, 0] + 1j, "complex"),
         (lambda X: X[1:, 0], "wrong length"),
-        (lambda X: X, r"shape \(3, 2\)"),
+        (lambda X: X.T, r"shape \(2, 3\)"),
         (lambda X: None, "returned None"),
         (lambda X: ["1", "2", "3"], "real margin"),
     ],

@@ -1,0 +1,83 @@
+"""The runs of one limit state: in memory, and in its store if it has one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.evaluation._runs import Runs, row_keys
+from skpce.evaluation._store import Inputs, Record, Store
+
+
+class Archive(Runs):
+    """Runs of known inputs. Each reaches the memory first, so a failing disk loses none."""
+
+    def __init__(self, store: Any) -> None:
+        super().__init__()
+        self.store = None if store is None else Store(store)
+        self.inputs: Inputs | None = None
+        self._unsaved: list[Record] = []
+        self.refresh()
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of inputs; 0 before the first call."""
+        return self.inputs.size if self.inputs else 0
+
+    def expect(self, n_inputs: int, names: Sequence[str] | None) -> None:
+        """Catch up with the store, and refuse other inputs than those of the runs."""
+        self.refresh()
+        self._agree(Inputs(n_inputs, None if names is None else tuple(names)))
+        self.save()
+
+    def refresh(self) -> None:
+        """Take in what the store has gained, from this process or another."""
+        if self.store is None:
+            return
+        inputs, records = self.store.read_new()
+        if inputs and records:
+            if self.inputs:
+                inputs = inputs.merged(self.inputs, *self._words())
+            self.inputs = inputs
+            keys = row_keys(np.array([record.inputs for record in records]))
+            for key, (_, outputs, error, _) in zip(keys, records, strict=True):
+                if outputs:
+                    self.values.setdefault(key, outputs if len(outputs) > 1 else outputs[0])
+                    self.failures.pop(key, None)
+                elif key not in self.values:
+                    self.failures[key] = str(error)
+
+    def add_values(self, X: Array, y: Array, seconds: float) -> None:
+        """Keep runs that took `seconds` each."""
+        keys = row_keys(X)
+        self.values.update(zip(keys, y.tolist(), strict=True))
+        for key in keys if self.failures else ():
+            self.failures.pop(key, None)
+        if self.store and len(X):
+            pairs = zip((X + 0.0).tolist(), y.reshape(len(X), -1).tolist(), strict=True)
+            self._unsaved += [Record(x, outputs, None, seconds) for x, outputs in pairs]
+
+    def add_failure(self, x: Array, reason: str, seconds: float) -> None:
+        """Keep a run that gave no value."""
+        self.failures[row_keys(x[None])[0]] = reason
+        if self.store:
+            self._unsaved.append(Record((x + 0.0).tolist(), None, reason, seconds))
+
+    def save(self) -> None:
+        """Commit the runs that the store lacks."""
+        if self.store and self.inputs and self._unsaved:
+            self.store.write(self.inputs, self._unsaved)
+            self._unsaved = []
+
+    def _agree(self, inputs: Inputs) -> None:
+        if self.inputs and (self.values or (self.failures and self.store)):
+            inputs = self.inputs.merged(inputs, *self._words())
+        elif inputs != self.inputs:
+            self.failures.clear()
+        self.inputs = inputs
+
+    def _words(self) -> tuple[str, str]:
+        if self.store is None:
+            return "This LimitState", "make a new LimitState for other inputs"
+        return self.store.label, "use another store"

@@ -1,0 +1,155 @@
+"""One request for runs: how its points are split into calls, and what becomes of each outcome."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, hint_for, read_output
+from skpce.evaluation._dispatch import Dispatcher, Outcome
+from skpce.evaluation._errors import LimitStateError, OutputError
+from skpce.evaluation._runs import row_keys
+
+if TYPE_CHECKING:
+    from skpce.evaluation._limit_state import LimitState
+
+# A vectorised model that is given more rows than this is cheap. Rather than getting them one by
+# one in case it raises, it gets them all, and then halves of the batch that raised.
+_MAX_SINGLED_OUT = 500
+
+
+class Batch:
+    """Runs points for a `LimitState`. The first fault is raised once the calls under way end."""
+
+    def __init__(
+        self, model: "LimitState", names: Sequence[str] | None, check_outputs: Callable[[int], None]
+    ) -> None:
+        self._model, self._runs = model, model._runs
+        self._names, self._check_outputs = names, check_outputs
+        call, self._used_names = bind(model.func, names)
+        self._dispatcher = Dispatcher(call, model.n_jobs, model.timeout, model._id)
+        self._tolerant = model.on_error != "raise"
+        self._fault: Exception | None = None
+        self._again: list[Array] = []
+
+    def run(self, X: Array) -> None:
+        """Give every row of X a value or, if `on_error` allows, a failure."""
+        self._runs.expect(X.shape[1], self._names)
+        self._check_shape()
+        # Under "raise" an earlier failure is tried again, since the model may have been mended.
+        new = X[list(self._runs.missing(row_keys(X), retry=not self._tolerant).values())]
+        if len(new) and self._runs.store:
+            self._runs.store.check_writable()
+        calls = self._split(new) if len(new) else []
+        while calls and self._fault is None:
+            self._dispatcher.run(self._still_due(calls), self._receive)
+            calls, self._again = self._again, []
+        if self._fault is not None:
+            raise self._fault
+        self._check_shape()
+
+    def _split(self, X: Array) -> list[Array]:
+        model = self._model
+        if not model.vectorized or model.timeout or (self._tolerant and len(X) <= _MAX_SINGLED_OUT):
+            return list(X[:, None])
+        parts = np.array_split(X, min(self._dispatcher.n_workers, len(X)))
+        return [piece for part in parts for piece in self._unlike_a_square(part)]
+
+    def _unlike_a_square(self, X: Array) -> list[Array]:
+        # Given d rows of d columns, x[0] - x[1] has the right length and the wrong meaning.
+        if len(X) == X.shape[1] > 1 and not self._model._takes_batches:
+            return [X[:-1], X[-1:]]
+        return [X]
+
+    def _still_due(self, calls: list[Array]) -> Iterator[Array]:
+        """Yield each call's argument at the last moment, unless another process has run it."""
+        for X in calls:
+            if self._runs.store and len(calls) > 1 and self._dispatcher.n_workers == 1:
+                self._runs.refresh()
+                X = X[list(self._runs.missing(row_keys(X), retry=not self._tolerant).values())]
+            if len(X):
+                yield X if self._model.vectorized else X[0]
+
+    def _receive(self, argument: Array, outcome: Outcome) -> bool:
+        X = np.atleast_2d(argument)
+        self._model.n_calls += len(X)
+        try:
+            try:
+                if outcome.error is None:
+                    self._keep_result(X, outcome)
+                else:
+                    self._keep_error(X, outcome, outcome.error)
+            finally:
+                self._runs.save()
+            self._check_shape()
+        except Exception as fault:
+            self._fault = self._fault or fault
+        return self._fault is None
+
+    def _keep_result(self, X: Array, outcome: Outcome) -> None:
+        model = self._model
+        values = read_output(
+            outcome.result,
+            X,
+            vectorized=model.vectorized,
+            scalar_is_fine=model._takes_batches or not model.vectorized,
+        )
+        finite = np.isfinite(values).reshape(len(X), -1).all(axis=1)
+        if finite.any():
+            self._check_like_the_others(X, values, outcome)
+        model._takes_batches |= len(X) > 1
+        seconds = outcome.seconds / len(X)
+        self._runs.add_values(X[finite], values[finite], seconds)
+        reasons = [
+            f"The limit state returned {value} at {describe_point(x, self._names)}"
+            for x, value in zip(X[~finite], values[~finite], strict=True)
+        ]
+        for x, reason in zip(X[~finite], reasons, strict=True):
+            self._runs.add_failure(x, f"{reason}.", seconds)
+        if reasons and not self._tolerant:
+            raise LimitStateError(
+                f"{reasons[0]} ({len(reasons)} of {len(X)} points in this call). Make it return a "
+                "finite value there, negative if that point is a failure, bound the inputs' "
+                "distributions, or set on_error.",
+                X[~finite],
+            )
+
+    def _check_like_the_others(self, X: Array, values: Array, outcome: Outcome) -> None:
+        shape = self._runs.output_shape
+        if self._runs.values and values.shape[1:] != shape:
+            raise OutputError(
+                f"The limit state returned {values[0].size} output(s) for each point, but its "
+                f"earlier runs have {max(shape, default=1)}: return as many each time, and use a "
+                "new store for a changed model.",
+                X,
+            )
+        is_square = values.shape == (len(X), len(X)) and not isinstance(outcome.result, tuple)
+        if is_square and not self._model._takes_batches:
+            # Only another call can tell a row for each point from a row for each output.
+            self._model.n_calls += 1
+            if np.shape(self._dispatcher.once(X[:1]).result) != (1, len(X)):
+                raise OutputError(
+                    "The limit state does not return a row for each point: join its outputs with "
+                    f"np.column_stack, or return them as a tuple. {ONE_POINT_HINT}",
+                    X,
+                )
+
+    def _keep_error(self, X: Array, outcome: Outcome, error: BaseException) -> None:
+        if len(X) > 1 and self._tolerant:
+            self._again += [p for half in np.array_split(X, 2) for p in self._unlike_a_square(half)]
+            return
+        where = "; ".join(describe_point(x, self._names) for x in X[:3])
+        if len(X) > 1:
+            where = f"one of these {len(X)} points (all are in .failed_X): {where}"
+        reason = f"The limit state {outcome.deed} at {where}."
+        if len(X) == 1:
+            self._runs.add_failure(X[0], reason, outcome.seconds)
+        if not self._tolerant:
+            unproven = self._model.vectorized and not self._model._takes_batches
+            hint = hint_for(error, X, self._names, self._used_names, unproven)
+            raise LimitStateError(f"{reason} {hint}", X) from error
+
+    def _check_shape(self) -> None:
+        if self._runs.values:
+            self._check_outputs(max(self._runs.output_shape, default=1))

@@ -1,0 +1,145 @@
+"""Calls in a child process, which can be ended together with every program that it started.
+
+A child is kept for the next call of the same owner. It dies with its parent.
+"""
+
+import atexit
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any
+
+from joblib import wrap_non_picklable_objects
+
+_COMMAND = "from skpce.evaluation._isolation import serve; serve()"
+_ENDED = object()
+_idle: list["_Child"] = []
+
+
+class ChildDied(Exception):
+    """The process ended during the call."""
+
+
+def call_in_child(task: Callable[[], Any], timeout: float | None, owner: str) -> Any:
+    """Return ``task()``, or raise `TimeoutError` or `ChildDied`. Starting up is not timed."""
+    payload = pickle.dumps(wrap_non_picklable_objects(task, keep_wrapper=False))
+    child = _take(owner)
+    try:
+        result = child.call(payload, timeout)
+    except BaseException:
+        child.end()
+        raise
+    _idle.append(child)
+    return result
+
+
+@atexit.register
+def end_idle_children() -> None:
+    """End the children that wait for a call."""
+    with suppress(IndexError):
+        while True:
+            _idle.pop().end()
+
+
+def _take(owner: str) -> "_Child":
+    with suppress(IndexError):
+        while True:
+            child = _idle.pop()
+            # Another owner's child may hold an older version of the model's module.
+            if child.owner == owner and child.process.poll() is None:
+                return child
+            child.end()
+    return _Child(owner)
+
+
+class _Child:
+    def __init__(self, owner: str) -> None:
+        self.owner = owner
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", _COMMAND],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,
+        )
+        self._replies = _listen(self.process.stdout, lambda: None)
+
+    def call(self, payload: bytes, timeout: float | None) -> Any:
+        _send(self.process.stdin, (os.getcwd(), payload))
+        problem = self._replies.get()
+        if problem is not None:
+            raise RuntimeError(
+                "The limit state could not be loaded in a process of its own "
+                f"({'it did not start' if problem is _ENDED else problem}). Define it in a module "
+                "that can be imported, or pass timeout=None."
+            )
+        try:
+            reply = self._replies.get(timeout=timeout)
+        except queue.Empty:
+            raise TimeoutError from None
+        if reply is _ENDED:
+            raise ChildDied(f"exit code {self.process.wait()}")
+        return reply
+
+    def end(self) -> None:
+        _kill_tree(self.process.pid)
+        self.process.wait()
+        with suppress(OSError):
+            self.process.stdin.close()  # type: ignore[union-attr]
+
+
+def serve() -> None:
+    """Answer the parent's calls. This is the whole life of a child."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # The pipes carry the calls, so the model reads nothing, and prints to the error stream.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox = _listen(requests, lambda: _kill_tree(os.getpid()))
+    while True:
+        folder, payload = inbox.get()
+        try:
+            os.chdir(folder)
+            task = pickle.loads(payload)
+        except Exception as error:
+            _send(replies, repr(error))
+            continue
+        _send(replies, None)
+        result = task()
+        sys.stdout.flush()
+        _send(replies, result)
+
+
+def _send(stream: Any, message: Any) -> None:
+    stream.write(pickle.dumps(message))
+    stream.flush()
+
+
+def _listen(stream: IO[bytes] | None, at_end: Callable[[], None]) -> "queue.SimpleQueue[Any]":
+    """Return a queue of the stream's messages. Unlike a pipe, it can be read with a timeout."""
+    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def read(stream: IO[bytes]) -> None:
+        try:
+            with stream, suppress(EOFError, pickle.UnpicklingError):
+                while True:
+                    messages.put(pickle.load(stream))
+        finally:
+            at_end()
+            messages.put(_ENDED)
+
+    threading.Thread(target=read, args=(stream,), daemon=True).start()
+    return messages
+
+
+def _kill_tree(pid: int) -> None:
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
+    else:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(pid, signal.SIGKILL)

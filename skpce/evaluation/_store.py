@@ -1,0 +1,223 @@
+"""Runs kept in an SQLite file, as plain data.
+
+Each access opens a connection of its own and is one transaction, so processes can share the file,
+and a process that is killed leaves it whole.
+"""
+
+import json
+import os
+import secrets
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+FORMAT_VERSION = 1
+# "skpc" in ASCII. SQLite keeps this and the version in the file's header.
+_APPLICATION_ID = 0x736B7063
+_SQLITE_HEADER = b"SQLite format 3\0"
+_LOCK_SECONDS = 600
+_TABLES = (
+    "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE runs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    inputs TEXT NOT NULL UNIQUE, -- JSON array, in the order of the setting input_names
+    outputs TEXT,                -- JSON array; NULL if the run failed
+    error TEXT,                  -- why it failed; NULL otherwise
+    seconds REAL,
+    finished_at TEXT             -- ISO 8601, in UTC
+)""",
+)
+
+
+class Record(NamedTuple):
+    """One run. It has outputs, or else an error."""
+
+    inputs: list[float]
+    outputs: list[float] | None
+    error: str | None
+    seconds: float
+
+
+class Inputs(NamedTuple):
+    """How many inputs the runs have, and their names if they were given any."""
+
+    size: int
+    names: tuple[str, ...] | None
+
+    def merged(self, other: "Inputs", holder: str, remedy: str) -> "Inputs":
+        """Return what both say, or refuse other inputs, whose runs would be misread."""
+        if self.size != other.size or (self.names and other.names and self.names != other.names):
+            raise ValueError(
+                f"{holder} holds runs of the inputs {self.names or self.size}, but got "
+                f"{other.names or other.size}: give the same inputs in the same order, or {remedy}."
+            )
+        return Inputs(self.size, self.names or other.names)
+
+
+class Store:
+    """A run store. It is created if the file is missing or empty.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Attributes
+    ----------
+    seed : int
+        Stands in for ``random_state=None``, so that a restarted analysis asks for the same points.
+    """
+
+    def __init__(self, path: Any) -> None:
+        if not isinstance(path, str | os.PathLike) or os.fspath(path) in ("", ":memory:"):
+            raise TypeError(f"store={path!r} is not valid: pass a file name, or None.")
+        # A model may change the working directory.
+        self.path = Path(path).expanduser().absolute()
+        self.label = f"store={str(self.path)!r}"
+        self._last_read = 0
+        self._check_header()
+        with self._transaction() as connection:
+            is_new = self._is_new(connection)
+        if is_new:
+            self._create()
+        with self._transaction() as connection:
+            self.seed = int(self._settings(connection)["seed"])
+
+    def read_new(self) -> tuple[Inputs | None, list[Record]]:
+        """Return the inputs of the runs, and the runs that have arrived since the last call."""
+        query = "SELECT id, inputs, outputs, error, seconds FROM runs WHERE id > ? ORDER BY id"
+        with self._transaction() as connection:
+            inputs = self._inputs(connection)
+            rows = connection.execute(query, (self._last_read,)).fetchall()
+        records = [self._parse(inputs, *row) for row in rows]
+        self._last_read = rows[-1][0] if rows else self._last_read
+        return inputs, records
+
+    def write(self, inputs: Inputs, records: Sequence[Record]) -> None:
+        """Commit runs. A point keeps its first value, and a value replaces a failure."""
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        rows = [
+            (json.dumps(point), outputs and json.dumps(outputs), error, seconds, now)
+            for point, outputs, error, seconds in records
+        ]
+        with self._transaction(write=True) as connection:
+            self._claim(connection, inputs)
+            connection.executemany(
+                "DELETE FROM runs WHERE inputs = ? AND outputs IS NULL", [row[:1] for row in rows]
+            )
+            connection.executemany(
+                "INSERT OR IGNORE INTO runs (inputs, outputs, error, seconds, finished_at) "
+                "VALUES (?, ?, ?, ?, ?)",
+                rows,
+            )
+
+    def check_writable(self) -> None:
+        """Refuse, before a run is paid for, a store that could not keep it."""
+        if not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)):
+            raise PermissionError(
+                f"{self.label} cannot take new runs: it, or its folder, is missing or read-only. "
+                "Make both writable, or use a copy."
+            )
+
+    def _check_header(self) -> None:
+        """Refuse a foreign file without letting SQLite open it, which could alter it."""
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            raise ValueError(f"{self.label} is not valid: name a file in a folder that exists.")
+        if self.path.exists():
+            with self.path.open("rb") as file:
+                header = file.read(100)
+            marks = header[:16], int.from_bytes(header[68:72])
+            if header and marks != (_SQLITE_HEADER, _APPLICATION_ID):
+                raise self._foreign()
+
+    def _foreign(self) -> ValueError:
+        return ValueError(
+            f"{self.label} is not a run store, and was left as it is: choose another file name."
+        )
+
+    def _is_new(self, connection: sqlite3.Connection) -> bool:
+        application, version, n_tables = connection.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if not (application or version or n_tables):
+            return True
+        if application != _APPLICATION_ID or version < 1:
+            raise self._foreign()
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"{self.label} has format version {version}, newer than the {FORMAT_VERSION} that "
+                "this skpce reads, and was left as it is: upgrade skpce."
+            )
+        return False
+
+    def _create(self) -> None:
+        with self._transaction(write=True) as connection:
+            # Another process may have been quicker.
+            if self._is_new(connection):
+                connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                for table in _TABLES:
+                    connection.execute(table)
+                self._set(connection, seed=secrets.randbelow(2**31))
+
+    def _inputs(self, connection: sqlite3.Connection) -> Inputs | None:
+        if not connection.execute("SELECT 1 FROM runs LIMIT 1").fetchone():
+            return None
+        settings = self._settings(connection)
+        names = settings["input_names"]
+        return Inputs(settings["n_inputs"], names and tuple(names))
+
+    def _claim(self, connection: sqlite3.Connection, inputs: Inputs) -> None:
+        held = self._inputs(connection)
+        inputs = held.merged(inputs, self.label, "use another store") if held else inputs
+        if inputs != held:
+            self._set(connection, n_inputs=inputs.size, input_names=inputs.names)
+
+    def _parse(
+        self, inputs: Inputs | None, row: int, point: str, outputs: str, error: str, seconds: float
+    ) -> Record:
+        try:
+            x = [float(value) for value in json.loads(point)]
+            y = None if outputs is None else [float(value) for value in json.loads(outputs)]
+            finite = all(abs(value) < float("inf") for value in x + (y or []))
+            if inputs and len(x) == inputs.size and finite and y != []:
+                return Record(x, y, None if y else error or "failed", seconds)
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(
+            f"{self.label} has inputs={point!r:.80} and outputs={outputs!r:.80} in the run with "
+            f"id {row}, which are not JSON arrays of a point and its values: mend or delete it."
+        )
+
+    @staticmethod
+    def _settings(connection: sqlite3.Connection) -> dict[str, Any]:
+        rows = connection.execute("SELECT name, value FROM settings")
+        return {name: json.loads(value) for name, value in rows}
+
+    @staticmethod
+    def _set(connection: sqlite3.Connection, **settings: Any) -> None:
+        rows = [(name, json.dumps(value, ensure_ascii=False)) for name, value in settings.items()]
+        connection.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
+
+    @contextmanager
+    def _transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+        try:
+            with closing(sqlite3.connect(self.path, _LOCK_SECONDS, isolation_level=None)) as link:
+                link.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                yield link
+                link.execute("COMMIT")
+        except sqlite3.OperationalError as cause:
+            raise OSError(
+                f"{self.label} could not be {'written' if write else 'read'}: {cause}. The runs "
+                "already in it are intact. If the disk is full, free some space; otherwise check "
+                "the file's permissions and locks. Then start again."
+            ) from cause
+        except sqlite3.DatabaseError as cause:
+            raise ValueError(
+                f"{self.label} is damaged ({cause}), and was left as it is: restore a copy, or "
+                "try the .recover command of sqlite3."
+            ) from cause
