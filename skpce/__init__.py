@@ -3,14 +3,21 @@
 The public interface is what this module and `skpce.problems` export.
 """
 
-from skpce.designs import CollocationDesign, SparseGridDesign
+from skpce.designs import (
+    CollocationDesign,
+    HighOrderDesign,
+    SparseGridDesign,
+    SubsetSimulationDesign,
+)
 from skpce.distributions import JointDistribution, StandardNormalTransformer, marginal
 from skpce.evaluation import LimitState, LimitStateError
+from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_design
 from skpce.reliability import (
     AdaptiveRefinement,
     SequentialReliabilityEstimator,
     SparseGridRefinement,
     form,
+    hosrsm,
     importance_sampling,
     monte_carlo,
     sorm,
@@ -28,6 +35,7 @@ __all__ = [
     "AdaptiveRefinement",
     "CollocationDesign",
     "HermitePCERegressor",
+    "HighOrderDesign",
     "HighOrderPCERegressor",
     "JointDistribution",
     "LimitState",
@@ -38,9 +46,15 @@ __all__ = [
     "SparseGridDesign",
     "SparseGridRefinement",
     "StandardNormalTransformer",
+    "SubsetSimulationDesign",
     "form",
+    "fragility_curve",
+    "hosrsm",
     "importance_sampling",
     "marginal",
     "monte_carlo",
+    "propagate",
+    "sobol_indices",
+    "solve_design",
     "sorm",
 ]

@@ -1,4 +1,4 @@
-"""Subset simulation with adaptive conditional sampling (Papaioannou et al., 2015)."""
+"""Subset simulation (Au and Beck, 2001)."""
 
 import math
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skpce._typing import Array, BatchFunction
+from skpce.rare_events._proposals import Proposal
 
 MAX_LEVELS = 18
-_TARGET_ACCEPTANCE = 0.44
 
 
 @dataclass(frozen=True)
@@ -23,17 +23,34 @@ class SubsetResult:
         The last level's sample, and g there.
     thresholds : ndarray
         The value of g that defines each level after the first.
+    ancestors : ndarray
+        The row of the first sample from which each point descends.
     """
 
     level_probability: float
     points: Array
     values: Array
     thresholds: Array
+    ancestors: Array
 
     @property
     def probability(self) -> float:
         """The estimate of P(g <= 0)."""
         return self.level_probability * float(np.mean(self.values <= 0))
+
+    @property
+    def relative_std(self) -> float:
+        """The coefficient of variation of `probability`; infinite if that is 0.
+
+        Points of a chain are correlated, and so are the chains that descend from them. Only the
+        families of the first sample's points are independent, so the variance is that of their
+        shares of the failures.
+        """
+        failed = self.values <= 0
+        if not failed.any():
+            return math.inf
+        shares = np.bincount(self.ancestors[failed], minlength=len(failed)) / failed.sum()
+        return float(np.linalg.norm(shares - 1 / len(failed)))
 
 
 def subset_simulation(
@@ -44,31 +61,38 @@ def subset_simulation(
     *,
     p0: float = 0.1,
     max_levels: int = MAX_LEVELS,
+    proposal: type[Proposal] = Proposal,
 ) -> SubsetResult:
     """Move a standard-normal sample `points`, where g has `values`, into the failure region.
 
     Points are ranked by g and, where g ties, by falling distance from the origin. The levels stay
-    nested events, and the sample crosses a plateau outwards instead of stalling on it.
+    nested events, and the sample crosses a plateau outwards instead of stalling on it. Points
+    where g is NaN are left out, so the result is conditional on g having a value.
     """
+    points, values = points[~np.isnan(values)], values[~np.isnan(values)]
     n_points, n_seeds = len(points), max(round(p0 * len(points)), 1)
-    probability, thresholds, step = 1.0, [], 0.6
+    probability, thresholds, ancestors, mover = 1.0, [], np.arange(n_points), proposal()
     for _ in range(max_levels):
         norms = (points**2).sum(axis=1)
-        last = np.lexsort((-norms, values))[n_seeds - 1]
-        if values[last] <= 0:
+        order = np.lexsort((-norms, values))
+        if values[order[n_seeds - 1]] <= 0:
             break
-        level = (values[last], norms[last])
+        # Counting the point that sets the threshold would bias each level by 1 / n_seeds.
+        first_out = order[min(n_seeds, n_points - 1)]
+        level = (values[first_out], norms[first_out])
+        if not _in_level(values, norms, level).any():
+            level = (values[first_out], np.nextafter(norms[first_out], -1))
         inside = _in_level(values, norms, level)
         probability *= inside.mean()
-        thresholds.append(values[last])
-        points, values, step = _grow_chains(
-            g, points[inside], values[inside], level, n_points, step, rng
-        )
-    return SubsetResult(float(probability), points, values, np.array(thresholds))
+        thresholds.append(level[0])
+        seeds = rng.permutation(np.flatnonzero(inside))
+        ancestors = np.resize(ancestors[seeds], n_points)
+        points, values = _grow_chains(g, points[seeds], values[seeds], level, n_points, mover, rng)
+    return SubsetResult(float(probability), points, values, np.array(thresholds), ancestors)
 
 
 def _in_level(values: Array, norms: Array, level: tuple[float, float]) -> Array:
-    return (values < level[0]) | ((values == level[0]) & (norms >= level[1]))
+    return (values < level[0]) | ((values == level[0]) & (norms > level[1]))
 
 
 def _grow_chains(
@@ -77,20 +101,18 @@ def _grow_chains(
     seed_values: Array,
     level: tuple[float, float],
     n_points: int,
-    step: float,
+    mover: Proposal,
     rng: np.random.Generator,
-) -> tuple[Array, Array, float]:
+) -> tuple[Array, Array]:
     """Advance one Markov chain from each seed, all in step, until there are `n_points`."""
-    order = rng.permutation(len(seeds))
-    points, values = [seeds[order]], [seed_values[order]]
+    points, values = [seeds], [seed_values]
     for move in range(1, math.ceil(n_points / len(seeds))):
         n_chains = min(len(seeds), n_points - move * len(seeds))
         current, current_values = points[-1][:n_chains], values[-1][:n_chains]
-        # This proposal leaves the normal law invariant, so only the level can reject it.
-        proposed = math.sqrt(1 - step**2) * current + step * rng.standard_normal(current.shape)
+        proposed = mover.move(current, rng)
         proposed_values = g(proposed)
         accepted = _in_level(proposed_values, (proposed**2).sum(axis=1), level)
         points.append(np.where(accepted[:, None], proposed, current))
         values.append(np.where(accepted, proposed_values, current_values))
-        step = min(step * math.exp((accepted.mean() - _TARGET_ACCEPTANCE) / math.sqrt(move)), 1.0)
-    return np.concatenate(points), np.concatenate(values), step
+        mover.learn(accepted.mean(), move)
+    return np.concatenate(points), np.concatenate(values)

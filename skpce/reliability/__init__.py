@@ -3,6 +3,7 @@
 from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._approximation import form, sorm
 from skpce.reliability._estimator import SequentialReliabilityEstimator
+from skpce.reliability._hosrsm import hosrsm
 from skpce.reliability._sampling import importance_sampling, monte_carlo
 from skpce.reliability._sparse_grid import SparseGridRefinement
 
@@ -11,6 +12,7 @@ __all__ = [
     "SequentialReliabilityEstimator",
     "SparseGridRefinement",
     "form",
+    "hosrsm",
     "importance_sampling",
     "monte_carlo",
     "sorm",

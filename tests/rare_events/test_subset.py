@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from skpce.rare_events._proposals import PROPOSALS
 from skpce.rare_events._subset import MAX_LEVELS, subset_simulation
 
 
-def simulate(g, n_inputs, seed):
+def simulate(g, n_inputs, seed, proposal="adaptive"):
     rng = np.random.default_rng(seed)
     points = rng.standard_normal((1000, n_inputs))
-    return subset_simulation(g, points, g(points), rng)
+    return subset_simulation(g, points, g(points), rng, proposal=PROPOSALS[proposal])
 
 
 @pytest.mark.parametrize(
@@ -29,3 +30,16 @@ def test_unbiased_even_with_ties(g, n_inputs):
 def test_levels_are_capped(g):
     result = simulate(g, 1, 0)
     assert (result.probability, len(result.thresholds)) == (0, MAX_LEVELS)
+
+
+@pytest.mark.parametrize("proposal", ["adaptive", "componentwise"])
+@pytest.mark.parametrize(("n_inputs", "n_seeds"), [(2, 800), (10, 400), (100, 200)])
+def test_unbiased_with_an_honest_coefficient_of_variation(proposal, n_inputs, n_seeds):
+    def g(U):
+        return 3.5 - U.sum(axis=1) / np.sqrt(n_inputs)
+
+    results = [simulate(g, n_inputs, seed, proposal) for seed in range(n_seeds)]
+    estimates = [result.probability for result in results]
+    assert np.mean(estimates) == pytest.approx(stats.norm.sf(3.5), rel=0.05)
+    reported = np.mean([result.relative_std for result in results])
+    assert reported == pytest.approx(stats.variation(estimates), rel=0.3)

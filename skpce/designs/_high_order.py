@@ -1,0 +1,147 @@
+"""Gavin and Yau's design: probe each axis for its degree, then scatter the regression points."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from sklearn.base import BaseEstimator
+
+from skpce._checks import check_real
+from skpce._typing import Array, RandomState
+from skpce.basis._capped import check_capped_size
+from skpce.distributions._joint import JointDistribution, as_joint
+from skpce.evaluation._ledger import Ledger, any_outputs
+from skpce.evaluation._limit_state import generator_for
+
+_N_NODES = 8
+_LEAST_DEGREE = 2
+# The two-sided 1% point of Student's t with 7 degrees of freedom.
+_CRITICAL_RATIO = 3.499
+_ROUND_OFF = 1e-11
+_MAX_HALF_WIDTH = 10.0
+
+
+class HighOrderDesign(BaseEstimator):
+    """Runs for a polynomial whose degree in each input is first found by probing that axis.
+
+    Choose it for `HighOrderPCERegressor`, with ``degree=design.degrees_``. It costs 8 runs for each
+    input, and then two for each term. Curvature that is absent on the axes goes unseen.
+
+    Parameters
+    ----------
+    tol : float, default=0.01
+        A Chebyshev coefficient counts only if it is this share of the largest lower one, the
+        constant aside.
+    h_ord : float, default=3
+        Half-width of the probes, in standard-normal space. The other inputs stay at their medians.
+    h_reg : float, default=3
+        Half-width of the box in which the regression points are uniform. It should reach the
+        failure region.
+    random_state : int, Generator, RandomState or None, default=None
+        Draws the regression points.
+
+    Attributes
+    ----------
+    degrees_ : ndarray of shape (n_inputs,)
+        From 2 to 7 for each random input, and 0 for a constant. With several outputs, the highest.
+    n_calls_ : int
+        The rows that the model was given, probes included.
+
+    Notes
+    -----
+    A series of degree k = 3, 4, ... is fitted to K = 8 Chebyshev nodes. Its top coefficient is
+    significant at 3.499 standard errors, whose square is ``(2 / K) * RSS / (K - k)``. The search
+    ends at two insignificant degrees in a row, since odd and even functions skip every other one.
+
+    References
+    ----------
+    H. P. Gavin and S. C. Yau, "High-order limit state functions in the response surface method
+    for structural reliability analysis", Structural Safety, 2008.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import HighOrderDesign
+    >>> design = HighOrderDesign(random_state=0)
+    >>> X, y = design.run(lambda U: U[:, 0] ** 4 + U[:, 1], [stats.norm(), stats.norm()])
+    >>> print(design.degrees_, len(X))
+    [4 2] 40
+    """
+
+    def __init__(
+        self,
+        *,
+        tol: float = 0.01,
+        h_ord: float = 3,
+        h_reg: float = 3,
+        random_state: RandomState = None,
+    ) -> None:
+        self.tol = tol
+        self.h_ord = h_ord
+        self.h_reg = h_reg
+        self.random_state = random_state
+
+    def run(self, limit_state: Any, distribution: Any) -> tuple[Array, Array]:
+        """Probe the axes, and run the regression points.
+
+        Parameters
+        ----------
+        limit_state : callable, fitted regressor or LimitState
+            The model.
+        distribution : JointDistribution, list or dict
+            The law of the inputs.
+
+        Returns
+        -------
+        X : ndarray of shape (n_points, n_inputs)
+            The distinct probes and regression points that got a value, in physical units.
+        y : ndarray of shape (n_points,) or (n_points, n_outputs)
+            The model's values.
+        """
+        return self._run(limit_state, as_joint(distribution), slice(None), any_outputs)
+
+    def _run(
+        self,
+        limit_state: Any,
+        joint: JointDistribution,
+        outputs: slice,
+        check_outputs: Callable[[int], None],
+    ) -> tuple[Array, Array]:
+        """Run the design for the degrees of some of the outputs."""
+        tol = check_real("tol", self.tol, at_least=0, below=1)
+        h_ord = check_real("h_ord", self.h_ord, above=0, at_most=_MAX_HALF_WIDTH)
+        h_reg = check_real("h_reg", self.h_reg, above=0, at_most=_MAX_HALF_WIDTH)
+        rng, n_inputs = generator_for(limit_state, self.random_state), joint._n_random
+        remedy = "Raise tol, or use SequentialReliabilityEstimator."
+        check_capped_size([_LEAST_DEGREE] * n_inputs, _LEAST_DEGREE, remedy)
+        nodes = chebyshev.chebpts1(_N_NODES)
+        with Ledger(
+            limit_state, len(joint.names), joint._given_names, None, check_outputs, fitting=True
+        ) as ledger:
+            probes = np.kron(np.eye(n_inputs), h_ord * nodes[:, None])
+            values = ledger.run(joint.from_standard(probes)).reshape(n_inputs, _N_NODES, -1)
+            degrees = [
+                max(_degree(nodes, output, tol) for output in axis.T[outputs]) for axis in values
+            ]
+            n_terms = check_capped_size(degrees, max(degrees), remedy)
+            ledger.run(joint.from_standard(rng.uniform(-h_reg, h_reg, (2 * n_terms, n_inputs))))
+            self.degrees_ = np.zeros(len(joint.names), dtype=np.intp)
+            self.degrees_[joint._random], self.n_calls_ = degrees, ledger.n_calls
+        return ledger.X, ledger.y
+
+
+def _degree(nodes: Array, values: Array, tol: float) -> int:
+    """Return the degree of a function of one input, from its values at Chebyshev nodes."""
+    nodes, values = nodes[np.isfinite(values)], values[np.isfinite(values)]
+    n_nodes, degree = len(nodes), _LEAST_DEGREE
+    for trial in range(_LEAST_DEGREE + 1, n_nodes):
+        if trial > degree + 2:
+            break
+        series = chebyshev.chebfit(nodes, values, trial)
+        residuals = values - chebyshev.chebval(nodes, series)
+        error = np.sqrt(2 / n_nodes * (residuals @ residuals) / (n_nodes - trial))
+        floors = tol * np.abs(series[1:-1]).max(), _ROUND_OFF * np.abs(values).max()
+        if abs(series[-1]) > max(_CRITICAL_RATIO * error, *floors):
+            degree = trial
+    return degree

@@ -1,0 +1,7 @@
+"""What a fitted surrogate says about the response, with no new run of the model."""
+
+from skpce.inspection._fragility import fragility_curve, solve_design
+from skpce.inspection._propagation import propagate
+from skpce.inspection._sobol import sobol_indices
+
+__all__ = ["fragility_curve", "propagate", "sobol_indices", "solve_design"]

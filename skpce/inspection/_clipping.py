@@ -1,0 +1,70 @@
+"""Keeping the points of a what-if study where the model can predict."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce._warn import warn
+from skpce.distributions._joint import JointDistribution
+from skpce.distributions._scores import from_score, to_score
+
+_NEGLIGIBLE = 1e-15
+# Towards a bound, a model of normal scores is followed this many past its runs. If they come
+# within this share of their range of the bound, nothing is gained by going past them.
+_REACH, _CLOSE = 1.5, 0.05
+
+
+class Clipping:
+    """The box in which a model can predict.
+
+    Parameters
+    ----------
+    laws : sequence
+        The marginals that the model was fitted under.
+    runs : ndarray or None
+        Its rows, if it works in normal scores. A polynomial of those is wild next to a finite
+        bound, where another law can have real probability, so the box then stops short of it.
+    """
+
+    def __init__(self, laws: Sequence[Any], runs: Array | None) -> None:
+        self._laws, self._support = laws, support_of(laws)
+        self.box = self._support.copy()
+        for side, column in np.argwhere(np.isfinite(self.box)):
+            if runs is not None and not isinstance(laws[column], float):
+                bound, values = self.box[side, column], runs[:, column]
+                last = values.max(keepdims=True) if side else values.min(keepdims=True)
+                if abs(bound - last[0]) > _CLOSE * np.ptp(values):
+                    score = to_score(laws[column], last) + (_REACH if side else -_REACH)
+                    last = from_score(laws[column], score)
+                self.box[side, column] = last[0]
+
+    def warn(self, joint: JointDistribution, names: Sequence[str]) -> None:
+        """Warn of the probability outside the support, or of an excess of it outside the box."""
+        box, shares = self._support, _outside(joint.marginals, self._support)
+        clipped = _outside(joint.marginals, self.box)
+        if (clipped - shares > 10 * _outside(self._laws, self.box) + 1e-6).any():
+            box, shares = self.box, clipped
+        if shares.sum() > _NEGLIGIBLE:
+            column = int(shares.argmax())
+            warn(
+                f"distribution puts a probability of {min(shares.sum(), 1):.2g} outside the "
+                f"support that the model was fitted on, mostly in {names[column]!r}, beyond "
+                f"[{box[0, column]:g}, {box[1, column]:g}]. Such points are clipped."
+            )
+
+
+def support_of(laws: Sequence[Any]) -> Array:
+    """Return the lower and the upper bounds of the inputs, of shape (2, n_inputs)."""
+    bounds = [(law, law) if isinstance(law, float) else law.support() for law in laws]
+    return np.array(bounds, dtype=float).T
+
+
+def _outside(laws: Sequence[Any], box: Array) -> Array:
+    return np.array(
+        [
+            float(not low <= law <= high) if isinstance(law, float) else law.cdf(low) + law.sf(high)
+            for law, low, high in zip(laws, *box, strict=True)
+        ]
+    )

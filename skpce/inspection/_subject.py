@@ -1,0 +1,165 @@
+"""A model under a law of its inputs, as a function of standard-normal points."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+from sklearn.utils import check_array
+
+from skpce._frames import in_order
+from skpce._typing import Array
+from skpce.distributions._joint import JointDistribution, as_joint
+from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, read_output
+from skpce.evaluation._ledger import Ledger, any_outputs
+from skpce.evaluation._limit_state import LimitState, as_limit_state
+from skpce.inspection._clipping import Clipping
+from skpce.inspection._origin import origin_of
+from skpce.surrogates._expansion import ExpansionRegressor
+
+
+class Subject:
+    """What the inspection functions study. Everything is in the order of `names`.
+
+    Parameters
+    ----------
+    model : fitted regressor, pipeline, callable or LimitState
+        The response.
+    distribution : JointDistribution, list, dict or None
+        The law of the inputs; by default the model's own.
+    X : array-like or None
+        The model's training rows, if the user gives them.
+
+    Attributes
+    ----------
+    joint : JointDistribution or None
+        The law; None if it is that of the columns of `runs`.
+    assumed : bool
+        Whether the law was not given, but read off the training rows.
+    expansion : ExpansionRegressor or None
+        The model's expansion, if its terms are orthonormal under the law.
+    runs : ndarray or None
+        The training rows, if they are known.
+    """
+
+    def __init__(self, model: Any, distribution: Any, X: Any) -> None:
+        as_limit_state(model)
+        self._model, origin = model, origin_of(model)
+        self.joint = origin.joint if distribution is None else as_joint(distribution)
+        self.assumed = self.joint is None
+        if self.joint is None and origin.moments is not None:
+            laws = [stats.norm(mean, std) if std else mean for mean, std in origin.moments.T]
+            self.joint = JointDistribution(laws)
+        if self.joint is None and (origin.expansion is None or origin.runs is None):
+            raise ValueError(
+                f"distribution=None, and the model ({model!r:.60}) holds no law of its inputs: "
+                "pass a list or a dict of marginals as distribution."
+            )
+        self._given_names = (self.joint and self.joint._given_names) or origin.names
+        n_inputs = len(self.joint.names) if self.joint else np.asarray(origin.runs).shape[1]
+        if getattr(model, "n_features_in_", n_inputs) != n_inputs:
+            raise ValueError(
+                f"distribution has {n_inputs} marginals, but the model takes "
+                f"{model.n_features_in_} columns: give one marginal or constant for each."
+            )
+        self.names = self._given_names or tuple(f"x{column}" for column in range(n_inputs))
+        self.n_random = self.joint._n_random if self.joint else n_inputs
+        self._call = None if isinstance(model, LimitState) else bind(model, self._given_names)[0]
+
+        self.order = np.arange(n_inputs)
+        if origin.names:
+            self.order = np.array([origin.names.index(name) for name in self.names])
+        if origin.runs is not None and np.shape(origin.runs)[1] != n_inputs:
+            origin = replace(origin, runs=None)
+        self.runs = None if origin.runs is None else np.asarray(origin.runs)[:, self.order]
+        if X is not None:
+            self.runs = self._check_runs(X)
+        self._judge = origin.judge
+        self._clipping: Clipping | None = None
+        self.expansion: ExpansionRegressor | None = origin.expansion
+        if distribution is not None and not self._is_law_of(origin.joint):
+            self.expansion = None
+            if origin.joint is not None:
+                laws = [origin.joint.marginals[column] for column in self.order]
+                self._clipping = Clipping(laws, self.runs if origin.uses_scores else None)
+
+    def __call__(self, U: Array) -> Array:
+        """Return the response at standard-normal points, of shape (n,) or (n, n_outputs)."""
+        return self.predict(self.from_standard(U))
+
+    def from_standard(self, U: Array) -> Array:
+        """Return physical points."""
+        if self.joint is not None:
+            return self.joint.from_standard(U)
+        assert self.runs is not None
+        ranks = np.minimum((special.ndtr(U) * len(self.runs)).astype(int), len(self.runs) - 1)
+        return np.take_along_axis(np.sort(self.runs, axis=0), ranks, axis=0)
+
+    def predict(self, X: Array) -> Array:
+        """Return the response at physical points."""
+        X = self.clipped(X)
+        if self._call is None:
+            with Ledger(self._model, X.shape[1], self._given_names, None, any_outputs) as ledger:
+                values = ledger.run(X)
+        else:
+            try:
+                result = self._call(X.copy())
+            except Exception as error:
+                if not hasattr(self._model, "predict"):
+                    error.add_note(f"The model was given {len(X)} points. {ONE_POINT_HINT}")
+                raise
+            values = read_output(result, X, vectorized=True, scalar_is_fine=True)
+        if not np.isfinite(values).all():
+            row = np.argwhere(~np.isfinite(values))[0, 0]
+            raise ValueError(
+                f"The model gave {values[row]} at {describe_point(X[row], self._given_names)}: "
+                "make it finite there, or bound the inputs' distributions."
+            )
+        return values
+
+    def predict_std(self, X: Array) -> Array | None:
+        """Return the model's own standard deviations, if it gives any."""
+        if self._judge is None:
+            return None
+        call = bind(_StdOf(self._judge), self._given_names)[0]
+        return np.asarray(call(self.clipped(X)))
+
+    def warn_if_clipped(self) -> None:
+        """Warn of the probability that lies where the model cannot predict."""
+        if self._clipping is not None and self.joint is not None:
+            self._clipping.warn(self.joint, self.names)
+
+    def clipped(self, X: Array) -> Array:
+        """Return physical points as the model is given them."""
+        return X if self._clipping is None else np.clip(X, *self._clipping.box)
+
+    def _is_law_of(self, other: JointDistribution | None) -> bool:
+        assert self.joint is not None
+        if other is None or other._n_random != self.n_random:
+            return False
+        other = other._reordered([other.names[column] for column in self.order])
+        U = 2 * np.random.default_rng(0).standard_normal((8, self.n_random))
+        ours, theirs = self.joint.from_standard(U), other.from_standard(U)
+        return bool((np.abs(ours - theirs) <= 1e-9 * np.ptp(ours, axis=0)).all())
+
+    def _check_runs(self, X: Any) -> Array:
+        runs = check_array(in_order(X, self._given_names), dtype=np.float64, input_name="X")
+        if runs.shape[1] != len(self.names):
+            raise ValueError(
+                f"X has {runs.shape[1]} columns, but there are {len(self.names)} inputs: pass the "
+                "rows that the model was fitted to."
+            )
+        return runs
+
+
+class _StdOf:
+    """A regressor whose prediction is another's standard deviation."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def predict(self, X: Any) -> Array:
+        return self._model.predict(X, return_std=True)[1]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
