@@ -83,7 +83,11 @@ def _of_estimator(model: Any) -> Origin:
     if hasattr(model, "regressor_"):
         return replace(origin_of(model.regressor_), expansion=None, moments=None, judge=None)
     # A study and scikit-learn's Gaussian process both keep their rows under this name.
-    inner = origin_of(model.estimator_) if joint is not None else Origin()
+    inner = (
+        origin_of(model.estimator_)
+        if joint is not None and hasattr(model, "estimator_")
+        else Origin()
+    )
     runs, judge = getattr(model, "X_train_", None), None if inner.judge is None else model
     return Origin(joint, runs=runs, judge=judge, uses_scores=inner.uses_scores)
 

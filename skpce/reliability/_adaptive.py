@@ -1,28 +1,29 @@
-"""Runs chosen one at a time, where they teach most about the probability."""
+"""Runs chosen one at a time, or a batch at a time, where they teach most about the probability."""
 
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from skpce._typing import Array, BatchFunction
+from skpce._typing import Array
 from skpce.rare_events._subset import subset_simulation
 from skpce.reliability._assessment import Assessment
-from skpce.reliability._exploration import Explorer, first_design
+from skpce.reliability._choice import learning_runs, new_runs
 from skpce.reliability._ledger import StandardLedger
+from skpce.reliability._probing import probes
 from skpce.reliability._stops import one_sided_stop
-from skpce.reliability._study import FINAL_SAMPLE, Refinement, Study, check_first_design
-from skpce.reliability._tracing import are_several, is_explained, known_modes, trace
+from skpce.reliability._study import FINAL_SAMPLE, Refinement, Study, run_first_design
+from skpce.reliability._suggestion import EXPLORE_BELOW, rest_of_first_design, suggest
+from skpce.reliability._tracing import is_explained, known_modes, trace
 from skpce.surrogates._kriging import PCKrigingRegressor
 
 _BUDGET = 250
 _STEP_SAMPLE = 3000
 _SEARCH_EVERY = 8
-# Probes are placed by the probability, so they wait until it is known this well.
-_EXPLORE_BELOW = 0.3
 # A failed probe is traced if it was mispredicted by this share of the margin at the origin.
 _NOTABLE_MISS = 0.3
 _PATIENCE = 80
+# The study gives up once more runs than this, and than have a value, have taught it nothing.
+_MOST_IN_VAIN = 25
 
 
 class AdaptiveRefinement(Refinement):
@@ -54,17 +55,18 @@ class AdaptiveRefinement(Refinement):
     def _default_regressor(self) -> Any:
         return PCKrigingRegressor()
 
-    def _budget(self, n_inputs: int) -> int:
+    def _budget(self, n_inputs: int, batch_size: int) -> int:
         return _BUDGET
 
     def _refine(self, study: Study, ledger: StandardLedger) -> str:
-        design = _top_up(first_design(study.n_inputs, study.rng), study.U)
-        check_first_design(ledger, design)
-        study.run(ledger, design)
+        run_first_design(study, ledger, rest_of_first_design(study, study.U))
         stop_reason = _Learner(study, ledger).run()
         if stop_reason == "converged" and not study.surrogate_is_reference:
             return _align(study, ledger)
         return stop_reason
+
+    def _suggest(self, study: Study, n_points: int | None, excluded: Array) -> Array:
+        return suggest(study, n_points, excluded)
 
 
 class _Learner:
@@ -76,75 +78,87 @@ class _Learner:
         self._traced: list[Array] = []
         self._n_tests = 4 + study.n_inputs // 8
         self._n_passed = self._n_vain_descents = 0
-        self._narrow: Explorer | None = None
 
     def run(self) -> str:
         study, ledger, step = self._study, self._ledger, 0
-        while True:
-            last = self._n_passed >= self._n_tests
-            search = last or self._n_passed == 1 or step % _SEARCH_EVERY == 0
+        while len(study.avoided) <= max(_MOST_IN_VAIN, len(study.X)):
+            size, last = _batch_size(study, ledger), self._n_passed >= self._n_tests
+            search = last or 0 < self._n_passed <= size or step % _SEARCH_EVERY < size
             belief = study.assess(FINAL_SAMPLE if last else _STEP_SAMPLE, search)
             study.record(belief.probability, belief.interval)
-            step += 1
+            step += size
             accurate = _is_accurate(belief, study.tol)
-            ready = (
-                accurate or belief.relative_error < _EXPLORE_BELOW or step > ledger.remaining / 2
-            )
-            study.explored = False
-            if ready and self._explore(belief):
+            ready = accurate or belief.relative_error < EXPLORE_BELOW or step > ledger.remaining / 2
+            study.explored, aimed = False, study.U[:0]
+            if ready and self._trace(belief):
                 self._n_passed = 0
                 continue
-            study.explored = ready
-            if accurate and (last or not len(belief.best_runs)):
+            probing = probes(study, belief, size, self._traced, study.failed_U) if ready else aimed
+            if ready and not len(probing) and self._descend(belief, size):
+                self._n_passed = 0
+                continue
+            study.explored = ready and not len(probing)
+            if study.explored and accurate and (last or not len(belief.best_runs)):
                 study.tested = True
                 return (
                     "converged" if belief.rare_probability else one_sided_stop(belief.rare_is_safe)
                 )
-            self._n_passed = self._n_passed + 1 if accurate else max(self._n_passed - 2, 0)
-            candidates = belief.test_runs(study.rng) if accurate else belief.best_runs
-            point, reference = _first_new(candidates, study, ledger), study.reference
-            test = reference.surprise(point, study.run(ledger, point))[0]
-            reference.update(study.X, study.y, test)
+            if n_aimed := (size - len(probing)) * bool(len(belief.best_runs) or not len(probing)):
+                aimed = (
+                    new_runs(study, belief.test_runs(study.rng, n_aimed), n_aimed, probing)
+                    if accurate
+                    else learning_runs(study, belief, n_aimed, probing)
+                )
+            n_answered = self._run(belief, probing, aimed)
+            passed = 0 if len(probing) else self._n_passed
+            self._n_passed = passed + n_answered if accurate else max(passed - 2 * size, 0)
+        return "wide_interval"
 
-    def _explore(self, belief: Assessment) -> bool:
-        """Trace a suspect or run a probe, and tell whether there was any to do."""
-        study, ledger = self._study, self._ledger
+    def _run(self, belief: Assessment, probing: Array, aimed: Array) -> int:
+        """Run probes and runs aimed at g = 0, and return how many of the latter were a test."""
+        study, reference = self._study, self._study.reference
+        margin = study.hiding_places(belief)[1]
+        at_origin, *predicted = margin(np.vstack([np.zeros(study.n_inputs), probing]))
+        Y = study.run(self._ledger, np.vstack([probing, aimed]))
+        found = reference.latent(Y[: len(probing)]) * (-1 if belief.rare_is_safe else 1)
+        self._suspects += list(
+            probing[(found <= 0) & (predicted - found > _NOTABLE_MISS * abs(at_origin))]
+        )
+        reference.test(aimed, Y[len(probing) :])
+        return int((~np.isnan(Y[len(probing) :, 0])).sum())
+
+    def _trace(self, belief: Assessment) -> bool:
+        """Follow a probe that failed against prediction, and tell whether there was one."""
         while self._suspects:
             suspect = self._suspects.pop()
-            if not is_explained(suspect, known_modes(belief, study.rng) + self._traced):
-                self._traced.append(trace(study, ledger, suspect, belief))
+            if not is_explained(suspect, known_modes(belief, self._study.rng) + self._traced):
+                self._traced.append(trace(self._study, self._ledger, suspect, belief))
                 return True
-        safe, margin, smallest = study.hiding_places(belief)
-        probe = study.explorer.probe(safe, margin, smallest)
-        if probe is None:
-            # A model that has shown two modes may well have more, so it gets a closer search.
-            if self._narrow is None and are_several(known_modes(belief, study.rng) + self._traced):
-                self._narrow = Explorer(study.n_inputs, study.rng, narrow=True)
-            if self._narrow is not None:
-                probe = self._narrow.probe(safe, margin, smallest)
-        if probe is None or not ledger.count_new(study.joint.from_standard(probe[None])):
-            return not study.has_run_in(belief.rare_is_safe) and self._descend(belief, margin)
-        at_origin, predicted = margin(np.array([np.zeros_like(probe), probe]))
-        reference = study.reference
-        value = study.run(ledger, probe[None])
-        found = reference.latent(value)[0] * (-1 if belief.rare_is_safe else 1)
-        if found <= 0 and predicted - found > _NOTABLE_MISS * abs(at_origin):
-            self._suspects.append(probe)
-        return True
+        return False
 
-    def _descend(self, belief: Assessment, margin: BatchFunction) -> bool:
+    def _descend(self, belief: Assessment, size: int) -> bool:
         """Run where g looks lowest, since a bounded region escapes every probe. Tell if it did."""
         study, sign = self._study, -1 if belief.rare_is_safe else 1
-        if belief.rare_probability or self._n_vain_descents >= 2 * self._n_tests:
+        if (
+            belief.rare_probability
+            or study.has_run_in(belief.rare_is_safe)
+            or self._n_vain_descents >= 2 * self._n_tests
+        ):
             return False
+        margin = study.hiding_places(belief)[1]
         normal = study.rng.standard_normal((300, study.n_inputs))
         n_levels = 2 + self._n_vain_descents % 4 * 2
         lowest = subset_simulation(margin, normal, margin(normal), study.rng, max_levels=n_levels)
-        least = (sign * study.y).min()
-        point = _first_new(lowest.points[lowest.values.argsort()], study, self._ledger)
-        improved = sign * study.run(self._ledger, point)[0] < 0.9 * least
-        self._n_vain_descents = 0 if improved else self._n_vain_descents + 1
+        least = (sign * study.Y).min(axis=0)
+        points = new_runs(study, lowest.points[lowest.values.argsort()], size, study.U[:0])
+        improved = ((sign * study.run(self._ledger, points) < 0.9 * least) & (least > 0)).any()
+        self._n_vain_descents = 0 if improved else self._n_vain_descents + 1 + size // 4 * 2
         return True
+
+
+def _batch_size(study: Study, ledger: StandardLedger) -> int:
+    """Return the size of the next batch. With nothing left, asking for a run ends the study."""
+    return int(np.clip(ledger.remaining, 1, study.batch_size))
 
 
 def _is_accurate(belief: Assessment, tol: float) -> bool:
@@ -157,33 +171,16 @@ def _align(study: Study, ledger: StandardLedger) -> str:
     allowed = study.tol * belief.rare_probability
     least, n_stalled = np.inf, 0
     while n_stalled < _PATIENCE:
-        disputed = belief.disputes(study.surface)
+        disputed, size = belief.disputes(study.surface), _batch_size(study, ledger)
         gap = float(disputed.sum())
         rare = belief.rare_probability + gap
         study.record(min(1 - rare if belief.rare_is_safe else rare, 1.0))
         total = np.abs(disputed).sum()
         if abs(gap) <= 0.4 * allowed and total <= 2 * allowed:
             return "converged"
-        least, n_stalled = (total, 0) if total < 0.9 * least else (least, n_stalled + 1)
+        least, n_stalled = (total, 0) if total < 0.9 * least else (least, n_stalled + size)
         # A run that is plainly misjudged, on the side where most are, moves a regressor most.
         odds = np.abs(disputed) * np.sqrt(np.abs(belief.margins)) * (1 + 9 * (disputed * gap > 0))
-        rows = study.rng.choice(len(odds), 20, p=odds / odds.sum())
-        study.run(ledger, _first_new(belief.points[rows], study, ledger))
+        rows = study.rng.choice(len(odds), 20 * size, p=odds / odds.sum())
+        study.run(ledger, new_runs(study, belief.points[rows], size, study.U[:0]))
     return "wide_interval"
-
-
-def _top_up(design: Array, U: Array) -> Array:
-    """Return the part of the first design that the given runs leave to do."""
-    if not len(U):
-        return design
-    gaps = cdist(design, U).min(axis=1)
-    n_missing = max(len(design) - len(np.unique(U, axis=0)), 0)
-    return design[np.sort(np.argsort(-gaps)[:n_missing])]
-
-
-def _first_new(candidates: Array, study: Study, ledger: StandardLedger) -> Array:
-    """Return the first candidate that has not been run, or else a random point."""
-    for candidate in candidates[:20, None]:
-        if ledger.count_new(study.joint.from_standard(candidate)):
-            return candidate
-    return 2 * study.rng.standard_normal((1, study.n_inputs))

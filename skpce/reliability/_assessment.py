@@ -11,7 +11,7 @@ from skpce.rare_events._importance import MOSTLY_FAILING, reach, safe_side
 from skpce.rare_events._mixture import Mixture, fit_mixture
 from skpce.rare_events._resampling import systematic_sample
 from skpce.rare_events._subset import subset_simulation
-from skpce.reliability._reference import Reference
+from skpce.reliability._system_reference import Prediction, SystemReference
 
 # Below this, a region counts as impossible when nothing is predicted to fail.
 NEGLIGIBLE = 1e-10
@@ -41,6 +41,8 @@ class Assessment:
         A density for the next sample.
     best_runs : ndarray
         Candidates for the next run, the most informative first.
+    masses : ndarray or None
+        The probability that each candidate stands for; None if no sign is in doubt.
     """
 
     rare_is_safe: bool
@@ -52,6 +54,7 @@ class Assessment:
     margins: Array
     mixture: Mixture | None
     best_runs: Array
+    masses: Array | None = None
 
     @property
     def probability(self) -> float:
@@ -77,13 +80,14 @@ class Assessment:
         claimed = (g(self.points) <= 0) != self.rare_is_safe
         return self.weights * (claimed.astype(float) - (self.margins <= 0))
 
-    def test_runs(self, rng: np.random.Generator) -> Array:
-        """Return points of the predicted surface g = 0, drawn by their probability alone."""
+    def test_runs(self, rng: np.random.Generator, size: int) -> Array:
+        """Return ample points of the predicted surface g = 0, drawn by their probability alone."""
         order = np.argsort(np.abs(self.margins))
         band = order[np.cumsum(self.weights[order]) <= 0.3 * self.rare_probability]
         if not self.weights[band].any():
             return self.best_runs
-        return self.points[rng.choice(band, 5, p=self.weights[band] / self.weights[band].sum())]
+        odds = self.weights[band] / self.weights[band].sum()
+        return self.points[rng.choice(band, 3 * size + 2, p=odds)]
 
 
 def as_failure_interval(lower: float, upper: float, rare_is_safe: bool) -> tuple[float, float]:
@@ -93,7 +97,7 @@ def as_failure_interval(lower: float, upper: float, rare_is_safe: bool) -> tuple
 
 
 def assess(
-    reference: Reference,
+    reference: SystemReference,
     n_inputs: int,
     rng: np.random.Generator,
     previous: Assessment | None,
@@ -110,19 +114,13 @@ def assess(
         mean, std = reference.predict(U)
         return (safe_side(mean) if rare_is_safe else mean), std
 
-    def optimistic(U: Array) -> Array:
-        margin, std = predict(U)
-        return margin - 2 * std
-
     mixtures = []
     if previous is not None and previous.mixture and previous.rare_is_safe == rare_is_safe:
         mixtures.append(previous.mixture)
     if search or not mixtures:
-        for g in (lambda U: predict(U)[0], optimistic):
-            subset = subset_simulation(g, normal, g(normal), rng)
-            found = subset.points[subset.values <= 0]
-            if len(found):
-                mixtures.append(fit_mixture(found, np.ones(len(found)), subset.probability, rng))
+        # A search of the whole system could follow one cut set, and lose the others.
+        parts: list[Prediction] = [predict] if rare_is_safe else reference.cut_sets()
+        mixtures += filter(None, (_search(parts, optimism, normal, rng) for optimism in (0, 2)))
     if not mixtures:
         none, nowhere = np.empty(0), np.empty((0, n_inputs))
         return Assessment(rare_is_safe, 0, 0, 0, nowhere, none, none, None, nowhere)
@@ -146,21 +144,23 @@ def assess(
     radius = reach(100 * max(rare_probability, NEGLIGIBLE * (rare_probability == 0)), n_inputs)
     doubt = weights * np.sqrt(wrong * (1 - wrong)) * (np.linalg.norm(points, axis=1) <= radius)
     below = above = 0.0
+    masses = None
     best_runs = points[inside][np.argsort(-margins[inside])[:_N_DOUBTFUL]]
     if doubt.sum() > 1e-9 * rare_probability and doubt.any():
         rows, chances = systematic_sample(doubt * (doubt > 1e-6 * doubt.mean()), _N_DOUBTFUL, rng)
         masses = weights[rows] / chances[rows]
         covariance = reference.covariance(points[rows])
         below, above = _error_range(margins[rows], covariance, masses, rng)
-        order = _rank_runs(margins[rows], deviations[rows], covariance, masses, reference.noise)
-        best_runs = points[rows[order]]
+        doubtful = margins[rows], deviations[rows], covariance, masses
+        order = np.argsort(-merits_of_runs(*doubtful, reference.noise))
+        best_runs, masses = points[rows[order]], masses[order]
     # What the latest runs changed is an error estimate that owes nothing to the process's model.
     changes = (
         weights @ ((mean > 0) if rare_is_safe else (mean <= 0)) - rare_probability
         for mean in reference.earlier_means(points)
     )
     drift = max(map(abs, changes), default=0.0)
-    if reference.regressor._contradicts_data:
+    if reference.contradicts_data:
         drift = max(drift, rare_probability)
     # Wrong signs of both kinds cancel in the probability, but that is trusted only so far.
     unmodelled = np.hypot(drift, _UNCANCELLED * misclassified)
@@ -175,7 +175,29 @@ def assess(
         margins,
         mixture,
         best_runs,
+        masses,
     )
+
+
+def _search(
+    parts: list[Prediction], optimism: float, normal: Array, rng: np.random.Generator
+) -> Mixture | None:
+    """Return a density on the union of the regions where a part, less its doubt, is at most 0."""
+    found, weights = [], []
+    for predict in parts:
+
+        def g(U: Array, predict: Prediction = predict) -> Array:
+            margin, std = predict(U)
+            return margin - optimism * std
+
+        subset = subset_simulation(g, normal, g(normal), rng)
+        found.append(subset.points[subset.values <= 0])
+        weights.append(np.full(len(found[-1]), subset.level_probability / len(normal)))
+    points, masses = np.vstack(found), np.concatenate(weights)
+    if not len(points):
+        return None
+    order = rng.permutation(len(points)) if len(parts) > 1 else slice(None)
+    return fit_mixture(points[order], masses[order], min(masses.sum(), 1.0), rng)
 
 
 def _error_range(
@@ -192,10 +214,10 @@ def _error_range(
     return max(-float(low), 0.0), max(float(high), 0.0)
 
 
-def _rank_runs(
+def merits_of_runs(
     margins: Array, deviations: Array, covariance: Array, masses: Array, noise: float
 ) -> Array:
-    """Rank the points by the doubt that a run there would remove, locally and from the total."""
+    """Rate the points by the doubt that a run there would remove, locally and from the total."""
     scores = np.abs(margins) / deviations
     gain = covariance / np.sqrt(deviations**2 + noise)
     local = (masses * special.ndtr(-scores) / deviations**2) @ gain**2
@@ -203,4 +225,4 @@ def _rank_runs(
     total = (sensitivity @ gain) ** 2
     merit = local / (local.max() + 1e-300) + 0.5 * total / (total.max() + 1e-300)
     # Of equally informative runs, one on the surface is the least spoilt by a wrong warp or kink.
-    return np.argsort(-merit * (1 + 0.3 * np.exp(-(scores**2) / 2)))
+    return merit * (1 + 0.3 * np.exp(-(scores**2) / 2))

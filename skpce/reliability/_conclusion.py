@@ -1,13 +1,16 @@
 """The final probability of a study, and its interval."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skpce._typing import BatchFunction
 from skpce.rare_events._importance import Estimate, estimate_probability
-from skpce.reliability._assessment import NEGLIGIBLE, Assessment, as_failure_interval
-from skpce.reliability._study import Study
+from skpce.reliability._assessment import NEGLIGIBLE, Assessment, as_failure_interval, assess
+from skpce.reliability._probing import hidden_probability
+from skpce.reliability._study import FINAL_SAMPLE, Study
 
 # A process that is this unsure of the probability may as well have invented the region.
 _GUESSWORK = 1.0
@@ -63,25 +66,48 @@ def conclude(study: Study) -> tuple[Answer, Estimate]:
     regressor, and raised by any mode that the runs have not ruled out.
     """
     belief = study.final_assessment()
-    checked = estimate = integrate(study, study.reference.mean, belief, study.tol / 8)
+    answer, estimate = _answer(study, belief, study.reference.mean, study.surface)
+    upper = answer.upper + hidden_probability(study, belief)
+    return _guarded(study, replace(answer, upper=upper), belief, study.has_run_in), estimate
+
+
+def conclude_components(study: Study) -> list[Answer]:
+    """Return the answer for each output alone. No runs were aimed at these."""
+    answers = []
+    for output, (surface, y) in enumerate(zip(study.output_surfaces(), study.Y.T, strict=True)):
+        reference = study.reference.alone(output)
+        belief = assess(reference, study.n_inputs, study.rng, None, FINAL_SAMPLE, True)
+        answer = _answer(study, belief, reference.mean, surface)[0]
+        answers.append(_guarded(study, answer, belief, lambda safe, y=y: ((y > 0) == safe).any()))
+    return answers
+
+
+def _answer(
+    study: Study, belief: Assessment, reference: BatchFunction, surface: BatchFunction
+) -> tuple[Answer, Estimate]:
+    estimate = integrate(study, reference, belief, study.tol / 8)
     # No search excludes the modes below the tolerance, and no model of the error is exact.
     floor = min(study.tol, 0.1) / 2
     lower, upper = _widen(
-        checked, _STOPPING_BIAS * belief.below, _STOPPING_BIAS * belief.above, floor
+        estimate, _STOPPING_BIAS * belief.below, _STOPPING_BIAS * belief.above, floor
     )
     if not study.surrogate_is_reference:
-        estimate = integrate(study, study.surface, belief, study.tol / 5)
-        disputed = float(np.abs(belief.disputes(study.surface)).sum())
+        estimate = integrate(study, surface, belief, study.tol / 5)
+        disputed = float(np.abs(belief.disputes(surface)).sum())
         own_lower, own_upper = _widen(estimate, disputed / 2, disputed / 2, floor)
         lower, upper = min(lower, own_lower), max(upper, own_upper)
-    if not study.explored:
-        upper += study.explorer.unexplored_probability(*study.hiding_places(belief))
-    seen = study.has_run_in(belief.rare_is_safe)
-    if belief.relative_error > (_GUESSWORK if seen else 2 * study.tol):
-        lower = 0.0
-    if not estimate.rare_probability:
-        upper = max(upper, NEGLIGIBLE)
     return Answer(belief.rare_is_safe, estimate.rare_probability, lower, upper), estimate
+
+
+def _guarded(
+    study: Study, answer: Answer, belief: Assessment, has_run_in: Callable[..., Any]
+) -> Answer:
+    """Return the answer with no lower bound from guesswork, and no upper bound of 0."""
+    if belief.relative_error > (_GUESSWORK if has_run_in(belief.rare_is_safe) else 2 * study.tol):
+        answer = replace(answer, lower=0.0)
+    return (
+        answer if answer.rare_probability else replace(answer, upper=max(answer.upper, NEGLIGIBLE))
+    )
 
 
 def _widen(estimate: Estimate, below: float, above: float, floor: float) -> tuple[float, float]:

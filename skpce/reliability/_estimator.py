@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -12,34 +12,22 @@ from skpce._frames import in_order
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
 from skpce.distributions._columns import joint_for_columns, validate_queries, warn_if_implausible
-from skpce.distributions._factors import importance_factors, partial_safety_factors
 from skpce.distributions._joint import JointDistribution, as_joint
 from skpce.evaluation._ledger import BudgetSpent
-from skpce.rare_events._mixture import index_of
-from skpce.rare_events._modes import find_modes
+from skpce.evaluation._limit_state import generator_for
 from skpce.reliability._adaptive import AdaptiveRefinement
-from skpce.reliability._conclusion import conclude
+from skpce.reliability._components import joined
+from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings
+from skpce.reliability._given_runs import check_has_values, excluded_points, unrounded
 from skpce.reliability._ledger import StandardLedger
-from skpce.reliability._stops import one_sided_stop, warn_of
+from skpce.reliability._stops import warn_of
 from skpce.reliability._study import Refinement, Study
 from skpce.reliability._summary import summarise
 from skpce.reliability._surface import rehearse, seeded_clone
-from skpce.reliability._verification import MAX_VERIFY, verify
+from skpce.reliability._system import check_system, system_for
+from skpce.reliability._verification import MAX_VERIFY
 
-_RELIABILITY_ATTRIBUTES = (
-    "failure_probability_",
-    "confidence_interval_",
-    "reliability_index_",
-    "mode_shares_",
-    "hasofer_lind_index_",
-    "design_point_",
-    "design_points_",
-    "importance_factors_",
-    "partial_safety_factors_",
-    "converged_",
-    "stop_reason_",
-    "history_",
-)
+MAX_BATCH = 256
 
 
 class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
@@ -55,6 +43,9 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         The law of the inputs. Without it, only the surrogate is fitted.
     refinement : AdaptiveRefinement or SparseGridRefinement, optional
         Where to run the model; by default ``AdaptiveRefinement()``.
+    system : {"series", "parallel"} or list of lists of int, optional
+        For a model with several outputs, each of which gets a surrogate: the system fails when any
+        output does, when all do, or when all of any one cut set do. Outputs count from 0.
     max_calls : int, optional
         The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
         the refinement's own budget, which is 250 for the adaptive one.
@@ -62,11 +53,15 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         The half-width to aim for in `confidence_interval_`, relative to the probability (or to
         its complement, above 0.9). A surrogate whose interval is over twice as wide has not
         converged.
+    batch_size : int, default=1
+        How many runs to choose at a time, at most 256. Match it to the `n_jobs` of a `LimitState`.
+        Batches take fewer rounds, and more runs.
     n_verify : int, default=0
         Further runs of the model, drawn by importance. The estimate and its interval then rest on
         them, and not on the surrogate. The half-width is at best about ``12 / n_verify``.
     random_state : int, Generator, RandomState or None, default=None
-        Source of randomness. It also seeds every unset `random_state` inside `estimator`.
+        Source of randomness. It also seeds every unset `random_state` inside `estimator`. With
+        None, a limit state's store lends its own seed, so that a restart replays the runs.
     verbose : int, default=0
         With 1, print a line for each step.
 
@@ -91,8 +86,12 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         Each input's share at the design point. They sum to 1.
     partial_safety_factors_ : ndarray of shape (n_inputs,)
         Mean over design value for a resistance, the inverse for a load; NaN where the mean is 0.
+    component_probabilities_ : ndarray of shape (n_outputs,)
+        The probability that each output is at most 0, whatever the others are.
+    component_intervals_ : ndarray of shape (n_outputs, 2)
+        Their 95% intervals. Runs are aimed at the system, so these can be wide.
     n_calls_ : int
-        The rows that the model was given.
+        The rows that the model was given; replayed ones do not count.
     converged_ : bool
         Whether the tolerance was met.
     stop_reason_ : str
@@ -100,11 +99,15 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         "wide_interval", "verification_failed" or "data_only".
     history_ : dict of ndarray
         "n_calls", "failure_probability", "reliability_index", "lower" and "upper" after each step.
-        Before the last step, the estimates are rough and the intervals partial or NaN.
+        Before the last step, the estimates are rough and the intervals partial or NaN. Here
+        "n_calls" includes replayed runs.
     X_train_, y_train_ : ndarray
-        All runs, the given ones first, with columns in the distribution's order.
+        All runs that have a value, the given ones first, with columns in the distribution's order.
+    failed_X_ : ndarray of shape (n_failed, n_inputs)
+        The points at which the model gave no value, under `on_error`.
     estimator_ : regressor
-        The fitted surrogate. It takes physical units.
+        The fitted surrogate. It takes physical units. For a system, it predicts every output, and
+        holds the surrogate of each in `estimators_`.
     n_features_in_ : int
         Number of inputs, constants included.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -123,14 +126,19 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
     0.03 1.88
     """
 
+    failure_probability_: float
+    stop_reason_: str
+
     def __init__(
         self,
         estimator: Any = None,
         *,
         distribution: Any = None,
         refinement: Any = None,
+        system: Any = None,
         max_calls: int | None = None,
         tol: float = 0.05,
+        batch_size: int = 1,
         n_verify: int = 0,
         random_state: RandomState = None,
         verbose: int = 0,
@@ -138,8 +146,10 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         self.estimator = estimator
         self.distribution = distribution
         self.refinement = refinement
+        self.system = system
         self.max_calls = max_calls
         self.tol = tol
+        self.batch_size = batch_size
         self.n_verify = n_verify
         self.random_state = random_state
         self.verbose = verbose
@@ -151,7 +161,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         ----------
         X : array-like of shape (n_runs, n_inputs), optional
             Runs already paid for, in physical units. A data frame is matched to named inputs.
-        y : array-like of shape (n_runs,), optional
+        y : array-like of shape (n_runs,) or (n_runs, n_outputs), optional
             The value of g at each.
         limit_state : callable, fitted regressor or LimitState, optional
             The model g. The fitted estimator keeps no reference to it.
@@ -166,27 +176,28 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             If the model fails at a point. This and any other exception raised during a study
             carry the finished runs as ``.X`` and ``.y``.
         """
-        refinement, rng = self._check_options(), as_generator(self.random_state)
-        regressor = refinement._default_regressor() if self.estimator is None else self.estimator
-        regressor = seeded_clone(regressor, rng)
+        refinement, rng = self._check_options(), generator_for(limit_state, self.random_state)
+        regressor = self._regressor(refinement, rng)
         joint = None if self.distribution is None else as_joint(self.distribution)
         self._check_fit_arguments(X, y, limit_state)
         # A fit that fails must not leave an earlier answer in place.
-        for name in (*_RELIABILITY_ATTRIBUTES, "estimator_", "feature_names_in_"):
+        for name in (*RELIABILITY_ATTRIBUTES, "estimator_", "feature_names_in_"):
             self.__dict__.pop(name, None)
         X, y = self._validate_runs(X, y, joint, may_be_empty=limit_state is not None)
-        self._joint = joint
+        self._joint, self._method, self._system = joint, type(regressor).__name__, self.system
+        self._counted_failures = False
         if joint is None:
-            self.X_train_, self.y_train_, self.n_calls_ = X, y, 0
-            self.estimator_ = regressor.fit(X.copy(), y.copy())
+            self.X_train_, self.y_train_, self.failed_X_, self.n_calls_ = X, y, X[:0], 0
+            outputs = y.reshape(len(y), -1).T
+            self.estimator_ = joined([clone(regressor).fit(X.copy(), y.copy()) for y in outputs])
             return self
 
-        budget, n_verify = refinement._budget(joint._n_random), int(self.n_verify)
-        study = Study(regressor, joint, X, y, tol=self.tol, rng=rng, verbose=self.verbose)
-        self._method = type(regressor).__name__
+        budget, n_verify = refinement._budget(joint._n_random, self.batch_size), int(self.n_verify)
+        study = self._study(regressor, joint, X, y, rng)
         if limit_state is None:
             with one_thread():
-                self._conclude(study, "data_only", None)
+                self.__dict__.update(findings(study, "data_only"))
+            warn_of(self.stop_reason_)
             return self
 
         self._method = f"{type(refinement).__name__} with {self._method}"
@@ -197,7 +208,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
         with (
             one_thread() as all_threads,
-            StandardLedger(limit_state, joint, budget, all_threads) as ledger,
+            StandardLedger(limit_state, joint, budget, all_threads, study.check_outputs) as ledger,
         ):
             ledger.add(X, y)
             try:
@@ -205,8 +216,56 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             except BudgetSpent:
                 stop_reason = "max_calls"
             ledger.remaining = n_verify
-            self._conclude(study, stop_reason, ledger)
+            self.__dict__.update(findings(study, stop_reason, ledger, n_verify))
+            self._counted_failures = ledger.counts_failures
+            warn_of(self.stop_reason_)
         return self
+
+    def suggest(self, n_points: int | None = None, *, exclude: Any = None) -> Array:
+        """Return the next runs to make, for a model that is run outside Python.
+
+        Call `suggest` and ``fit(X, y)`` in turn, with all the runs so far, until `converged_`. Both
+        depend only on the rows, in any order, and on `random_state`, so each turn may be a new
+        process.
+
+        Parameters
+        ----------
+        n_points : int, optional
+            How many, at most 256. By default what is left of the first design, or `batch_size`.
+        exclude : array-like of shape (n_excluded, n_inputs), optional
+            Points that failed or are still running. The suggestions keep away from them.
+
+        Returns
+        -------
+        X : ndarray of shape (n_points, n_inputs)
+            Physical points, with columns in the distribution's order.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from skpce import SequentialReliabilityEstimator
+        >>> study = SequentialReliabilityEstimator(distribution=[stats.norm()] * 2, random_state=0)
+        >>> X = study.suggest()
+        >>> X.shape, study.fit(X, 3 - X[:, 0]).suggest(4).shape
+        ((7, 2), (4, 2))
+        """
+        refinement, rng = self._check_options(), as_generator(self.random_state)
+        if self.distribution is None:
+            raise ValueError(
+                "suggest needs the law of the inputs, but distribution=None: pass a list or a dict "
+                "of marginals as distribution."
+            )
+        if n_points is not None:
+            n_points = check_integer("n_points", n_points, 1, MAX_BATCH, also="None")
+        joint = as_joint(self.distribution)
+        excluded = excluded_points(joint, exclude)
+        X, y = np.empty((0, len(joint.names))), np.empty(0)
+        if self.__sklearn_is_fitted__():
+            X, y = self.X_train_, self.y_train_
+            excluded = np.vstack([excluded, joint.to_standard(self.failed_X_)])
+        study = self._study(self._regressor(refinement, rng), joint, X, y, rng)
+        with one_thread():
+            return joint.from_standard(refinement._suggest(study, n_points, excluded))
 
     def predict(self, X: Any, **params: Any) -> Any:
         """Predict g with the surrogate.
@@ -220,7 +279,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
 
         Returns
         -------
-        ndarray of shape (n_samples,)
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
             Or whatever else `params` asks of the surrogate.
         """
         X = validate_queries(self, X)
@@ -237,12 +296,23 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         return summarise(self)
 
     def __getattr__(self, name: str) -> Any:
-        if name in _RELIABILITY_ATTRIBUTES and "estimator_" in vars(self):
+        if name in RELIABILITY_ATTRIBUTES and "estimator_" in vars(self):
             raise AttributeError(
                 f"{name} needs the law of the inputs, but this study was fitted with "
                 "distribution=None: set distribution, and fit again."
             )
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 0.1 had no systems, batches or failed runs.
+        added: dict[str, Any] = {"system": None, "batch_size": 1}
+        if "estimator_" in state:
+            added |= {"_system": None, "_counted_failures": False}
+            added["failed_X_"] = state["X_train_"][:0]
+        if "failure_probability_" in state:
+            added["component_probabilities_"] = np.array([state["failure_probability_"]])
+            added["component_intervals_"] = np.array([state["confidence_interval_"]])
+        super().__setstate__(added | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "estimator_" in vars(self)
@@ -254,8 +324,20 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             tags.regressor_tags.poor_score = inner is not None and inner.poor_score
         return tags
 
+    def _regressor(self, refinement: Refinement, rng: np.random.Generator) -> Any:
+        given = self.estimator
+        return seeded_clone(refinement._default_regressor() if given is None else given, rng)
+
+    def _study(
+        self, regressor: Any, joint: JointDistribution, X: Array, y: Array, rng: np.random.Generator
+    ) -> Study:
+        options = {"system": self.system, "tol": self.tol, "verbose": self.verbose}
+        return Study(regressor, joint, X, y, batch_size=int(self.batch_size), rng=rng, **options)
+
     def _check_options(self) -> Refinement:
         check_real("tol", self.tol, at_least=1e-3, below=1)
+        check_system(self.system)
+        check_integer("batch_size", self.batch_size, 1, MAX_BATCH)
         if not isinstance(self.verbose, bool):
             check_integer("verbose", self.verbose, 0)
         check_integer("n_verify", self.n_verify, 0, MAX_VERIFY)
@@ -297,51 +379,15 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
             self.n_features_in_ = len(joint.names)
             return np.empty((0, len(joint.names))), np.empty(0)
         X = X if joint is None else in_order(X, joint._given_names)
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, copy=True)
+        check_has_values(y)
+        shape = np.asarray(y).shape
+        n_outputs = shape[1] if len(shape) == 2 else 1
+        system_for(self.system, n_outputs)
+        X, y = validate_data(
+            self, X, y, dtype=np.float64, y_numeric=True, multi_output=n_outputs > 1, copy=True
+        )
         if joint is not None:
             joint_for_columns(self, None)
+            X = unrounded(joint, X)
             warn_if_implausible(joint, X)
         return X, y.astype(float)
-
-    def _conclude(self, study: Study, stop_reason: str, ledger: StandardLedger | None) -> None:
-        """Analyse the final surface, and set the fitted attributes."""
-        joint = study.joint
-        answer, estimate = conclude(study)
-        modes, self.mode_shares_ = find_modes(study.surface, estimate, study.rng)
-        narrow = answer.is_within(2 * study.tol)
-        if stop_reason == "converged" and not narrow:
-            stop_reason = "wide_interval"
-        if ledger is not None and self.n_verify:
-            study.record(answer.probability, answer.interval)
-            claimed, answer = answer, verify(study, ledger, int(self.n_verify))
-            # One heavy miss widens the interval enough to hold the old answer, yet refutes it.
-            slack = max(claimed.upper - claimed.lower, 3 * answer.resolution)
-            if abs(answer.probability - claimed.probability) > slack:
-                stop_reason = "verification_failed"
-        one_sided = one_sided_stop(answer.rare_is_safe)
-        if not (answer.rare_probability or study.has_run_in(answer.rare_is_safe)):
-            stop_reason = one_sided
-        elif stop_reason == one_sided:
-            stop_reason = "wide_interval"
-        study.record(answer.probability, answer.interval)
-
-        self.failure_probability_, self.confidence_interval_ = answer.probability, answer.interval
-        self.reliability_index_ = index_of(answer.probability)
-        self.design_points_ = joint.from_standard(
-            np.reshape([mode.u for mode in modes], (-1, study.n_inputs))
-        )
-        self.hasofer_lind_index_ = np.nan
-        unknown = np.full((3, len(joint.names)), np.nan)
-        self.design_point_, self.importance_factors_, self.partial_safety_factors_ = unknown
-        if modes:
-            self.hasofer_lind_index_ = modes[0].index
-            self.design_point_ = self.design_points_[0].copy()
-            self.importance_factors_ = importance_factors(joint, modes[0].direction)
-            self.partial_safety_factors_ = partial_safety_factors(
-                joint, self.design_point_, modes[0].direction
-            )
-        self.X_train_, self.y_train_, self.n_calls_ = study.X, study.y, study.n_calls
-        self.stop_reason_, self.history_ = stop_reason, study.history()
-        self.converged_ = stop_reason == "converged" or (stop_reason == "data_only" and narrow)
-        self.estimator_ = study.fitted_surrogate()
-        warn_of(stop_reason)

@@ -7,6 +7,7 @@ run inside such a region rules it out. Probes are placed to rule out as many as 
 
 import numpy as np
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from skpce._typing import Array, BatchFunction
 from skpce.rare_events._mixture import index_of
@@ -20,6 +21,7 @@ _SLIGHT, _STRONG = 0.05, 0.18
 _DEPTH = 0.2
 _LEAST_GAIN = 0.03
 _N_MOVES = 8
+_SHUNNED = 0.5
 
 
 def _on_sphere(n_points: int, n_inputs: int, rng: np.random.Generator) -> Array:
@@ -67,19 +69,24 @@ class Explorer:
         # The last few directions cost many runs when there are many inputs.
         self._allowance = float(np.clip(0.008 * (n_inputs - 2), 0.001, 0.05))
 
-    def unexplored_probability(self, safe: Array, margin: BatchFunction, smallest: float) -> float:
+    def unexplored_probability(
+        self, safe: Array, margin: BatchFunction, smallest: float, failed: Array
+    ) -> float:
         """Return the probability of a mode that could still hide, or 0 if it is below `smallest`.
 
-        `safe` are the runs outside the rare region, and `margin` predicts that region.
+        `safe` are the runs outside the rare region, and `margin` predicts that region. The model
+        gave no value at `failed`, and what only a run there could rule out is left out.
         """
-        if self.probe(safe, margin, smallest) is None:
+        if self.probe(safe, margin, smallest, failed) is None:
             return 0.0
         cleared, open_ = self._open(safe, margin, self._distance(smallest))
         order = np.argsort(cleared[open_])
         first = np.searchsorted(np.cumsum(self._shares[open_][order]), self._allowance)
         return float(special.ndtr(-cleared[open_][order][first]))
 
-    def probe(self, safe: Array, margin: BatchFunction, smallest: float) -> Array | None:
+    def probe(
+        self, safe: Array, margin: BatchFunction, smallest: float, failed: Array
+    ) -> Array | None:
         """Return the predicted safe point that rules out the most, or None if that is enough."""
         distance = self._distance(smallest)
         open_ = self._open(safe, margin, distance)[1]
@@ -104,6 +111,9 @@ class Explorer:
         clearance = margin(points) / (abs(margin(np.zeros((1, self._n)))[0]) + 1e-300)
         gains = (self._depths(points, directions) >= distance) @ shares
         gains *= np.where(clearance > 0, np.minimum(0.4 + 3 * clearance, 1), 0)
+        # One run without a value may be bad luck; beyond two, the model is taken not to work.
+        beyond = points @ failed.T >= 0.95 * (failed**2).sum(axis=1)
+        gains *= (beyond.sum(axis=1) < 2) & (cdist(points, failed) > _SHUNNED).all(axis=1)
         # Known failure on all sides leaves no room for a probe that sees widely.
         return points[gains.argmax()] if gains.max() >= _LEAST_GAIN * shares.sum() else None
 

@@ -55,23 +55,29 @@ class Reference:
         self._tests: list[float] = []
         self._earlier: list[PCKrigingRegressor] = []
         self._table: Array | None = None
+        self._surprised = False
         self.inflation = 1.0
 
-    def surprise(self, U: Array, y: Array) -> Array:
-        """Return the errors at runs not yet learned, in the process's own standard deviations."""
-        mean, variance = self._posterior.mean_and_variance(self._inputs(U, self.regressor))
-        variance += self.noise + self._posterior.relative_noise * mean[:, 0] ** 2
-        return (self.latent(y) - mean[:, 0]) / np.sqrt(variance)
+    def unfitted(self) -> "Reference":
+        """Return a new process with the same options."""
+        return Reference(self._template, self._joint)
 
-    def update(self, X: Array, y: Array, test: float | None = None) -> None:
-        """Fit all the runs. `test` is the `surprise` of the last one, if it was aimed at g = 0."""
+    def test(self, U: Array, y: Array, n_aimed: int) -> None:
+        """Note the errors at runs not yet learned, which are among `n_aimed` aimed at g = 0."""
+        self._earlier = [*self._earlier, *[self.regressor] * n_aimed][-_LONGEST_LAG - 1 :]
+        if len(U):
+            mean, variance = self._posterior.mean_and_variance(self._inputs(U, self.regressor))
+            variance += self.noise + self._posterior.relative_noise * mean[:, 0] ** 2
+            errors = (self.latent(y) - mean[:, 0]) / np.sqrt(variance)
+            self._tests += errors.tolist()
+            self._surprised = bool(np.abs(errors).max() > _SURPRISE)
+
+    def update(self, X: Array, y: Array) -> None:
+        """Fit all the runs."""
         if len(y) == self._n_seen:
             return
-        thorough = len(y) >= _GROWTH * self._n_at_selection
-        if test is not None:
-            self._tests.append(test)
-            thorough |= abs(test) > _SURPRISE and len(y) >= 1.04 * self._n_at_selection
-            self._earlier = [*self._earlier[-_LONGEST_LAG:], self.regressor]
+        thorough = len(y) >= (1.04 if self._surprised else _GROWTH) * self._n_at_selection
+        self._surprised = False
         self.regressor = copy(self._template)
         with quiet_fit():
             self._candidates = self.regressor._refit(X, y, self._candidates, thorough)

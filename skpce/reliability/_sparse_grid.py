@@ -12,7 +12,7 @@ from skpce.rare_events._design_point import MAX_COORDINATE, DesignPoint, distinc
 from skpce.rare_events._importance import estimate_probability
 from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._stops import one_sided_stop
-from skpce.reliability._study import Refinement, Study, check_first_design
+from skpce.reliability._study import Refinement, Study, run_first_design
 from skpce.surrogates._moving import MLSPCERegressor
 
 _WIDENING = 1.5
@@ -81,16 +81,23 @@ class SparseGridRefinement(Refinement):
         max_iter = check_integer("max_iter", self.max_iter, 1, 1000)
         return (levels + levels[-1:] * max_iter)[:max_iter]
 
-    def _budget(self, n_inputs: int) -> int:
+    def _budget(self, n_inputs: int, batch_size: int) -> int:
+        if batch_size > 1:
+            raise ValueError(
+                f"batch_size={batch_size} does not apply to SparseGridRefinement, which runs each "
+                "grid as one batch: pass batch_size=1. LimitState(n_jobs=...) runs it in parallel."
+            )
         check_real("extent", self.extent, above=0, at_most=MAX_COORDINATE)
         check_real("shrink", self.shrink, above=0, at_most=1)
         return sum(count_points(n_inputs, level) for level in self._schedule())
 
     def _refine(self, study: Study, ledger: StandardLedger) -> str:
-        schedule = self._schedule()
+        schedule, study.seeks_several_modes = self._schedule(), False
         grids = {level: unit_grid(study.n_inputs, level) for level in schedule}
         box = width = float(self.extent)
-        check_first_design(ledger, width * grids[schedule[0]], ", or lower the first of levels")
+        run_first_design(
+            study, ledger, width * grids[schedule[0]], ", or lower the first of levels"
+        )
         center, previous = np.zeros(study.n_inputs), None
         for iteration, level in enumerate(schedule, start=1):
             study.run(ledger, center + width * grids[level])
@@ -124,7 +131,7 @@ def _nearest_design_point(
     study: Study, sample: Array, previous: DesignPoint | None
 ) -> DesignPoint | None:
     starts = [np.zeros(study.n_inputs)]
-    for candidates in (sample, study.U[study.y <= 0]):
+    for candidates in (sample, study.U[study.margins <= 0]):
         candidates = np.unique(candidates, axis=0)
         starts += list(candidates[np.linalg.norm(candidates, axis=1).argsort()[:_N_RUN_STARTS]])
     if previous is not None:

@@ -6,11 +6,13 @@ import numpy as np
 
 from skpce.distributions._laws import describe
 from skpce.reliability._stops import EXPLANATIONS
+from skpce.reliability._system import system_for
 
 
 def summarise(study: Any) -> str:
     """Return the report of a fitted `SequentialReliabilityEstimator`."""
-    n_given = len(study.y_train_) - study.n_calls_
+    n_failed = len(study.failed_X_)
+    n_given = len(study.y_train_) + n_failed - study.n_calls_
     facts = [
         ["Failure probability", f"{study.failure_probability_:.3e}"],
         ["95% interval", "{:.3e} to {:.3e}".format(*study.confidence_interval_)],
@@ -20,18 +22,27 @@ def summarise(study: Any) -> str:
         ["Converged", f"{'yes' if study.converged_ else 'NO'}: {EXPLANATIONS[study.stop_reason_]}"],
         ["Method", study._method],
     ]
+    if n_failed:
+        fate = "counted as failures" if study._counted_failures else "left out, so not ruled safe"
+        facts.insert(5, ["Runs without a value", f"{n_failed}, {fate}"])
+    if study._system is not None:
+        facts.append(["System", str(study._system)])
     parts = ["Reliability study (failure is g <= 0)", _table(facts, n_left=2), _inputs(study)]
     if study._joint._root is not None:
         parts.append("The inputs are correlated through a Gaussian copula.")
     if not len(study.design_points_):
         parts.append("No design point was found.")
+    if study.y_train_.ndim > 1:
+        parts.append(_components(study))
     if len(study.design_points_) > 1:
         parts.append(_modes(study))
     if study.stop_reason_ == "data_only" and not study.converged_:
         parts.append("These runs do not settle the question: go by the interval, or add runs.")
     if study.hasofer_lind_index_ < 0:
         parts.append("The model fails at the inputs' medians: check that g <= 0 means failure.")
-    if study.failure_probability_ and study.y_train_.min() > 0:
+    outputs = study.y_train_.reshape(len(study.y_train_), -1)
+    margins = system_for(study._system, outputs.shape[1]).margin(outputs)
+    if study.failure_probability_ and margins.min() > 0 and not n_failed:
         parts.append("No run failed: the failure region is the surrogate's extrapolation.")
     return "\n\n".join(parts)
 
@@ -53,6 +64,14 @@ def _inputs(study: Any) -> str:
             ]
         )
     return _table(rows, n_left=2)
+
+
+def _components(study: Any) -> str:
+    rows = [["Output", "Probability", "95% interval"]]
+    for output, interval in enumerate(study.component_intervals_):
+        probability = study.component_probabilities_[output]
+        rows.append([str(output), f"{probability:.3e}", "{:.3e} to {:.3e}".format(*interval)])
+    return _table(rows, n_left=1)
 
 
 def _modes(study: Any) -> str:

@@ -46,14 +46,16 @@ def trace(study: Study, ledger: StandardLedger, point: Array, belief: Assessment
     sign = -1 if belief.rare_is_safe else 1
     axes = np.linalg.qr(np.column_stack([point, np.eye(len(point))]))[0].T
     axes[0] = -point / np.linalg.norm(point)
-    values = sign * study.run(ledger, np.vstack([point, point + _STEP * axes]))
+    output = study.system.governing(study.run(ledger, point[None]))[0]
+    values = sign * study.run(ledger, np.vstack([point, point + _STEP * axes]))[:, output]
+    values[~np.isfinite(values)] = values[0]
     slope = (values[1:] - values[0]) / _STEP @ axes
     direction, boundary = -axes[0], 0.0
     if slope @ point < 0:
         direction = -slope / np.linalg.norm(slope)
         boundary = direction @ point + values[0] / np.linalg.norm(slope)
     distance = index_of(study.hiding_places(belief)[2])
-    if sign * study.run(ledger, (distance + 0.2) * direction[None])[0] > 0:
+    if sign * study.system.margin(study.run(ledger, (distance + 0.2) * direction[None]))[0] > 0:
         # On the flank of a convex mode, its axis lies between the slope and the run itself.
         between = direction - axes[0]
         study.run(ledger, (distance + 0.2) * between[None] / np.linalg.norm(between))

@@ -17,6 +17,7 @@ from skpce.rare_events._resampling import systematic_sample
 from skpce.reliability._assessment import NEGLIGIBLE
 from skpce.reliability._conclusion import Answer, integrate
 from skpce.reliability._ledger import StandardLedger
+from skpce.reliability._probing import hidden_probability
 from skpce.reliability._study import Study
 
 MAX_VERIFY = 20_000
@@ -42,8 +43,7 @@ def verify(study: Study, ledger: StandardLedger, n_runs: int) -> Answer:
     answer = _correct(study, ledger, n_runs)
     if study.explored:
         return answer
-    hidden = study.explorer.unexplored_probability(*study.hiding_places(study.assess()))
-    return replace(answer, upper=answer.upper + hidden)
+    return replace(answer, upper=answer.upper + hidden_probability(study, study.assess()))
 
 
 def _correct(study: Study, ledger: StandardLedger, n_runs: int) -> Answer:
@@ -63,15 +63,16 @@ def _correct(study: Study, ledger: StandardLedger, n_runs: int) -> Answer:
     odds = shares @ _parts(margins, deviations, weights, scale)
     rows, chances = systematic_sample(odds, n_runs, rng)
     masses = weights / chances
-    inside = (study.run(ledger, pool[rows]) <= 0) != belief.rare_is_safe
-    changes = masses[rows] * (inside.astype(float) - (margins[rows] <= 0))
+    values = study.system.margin(study.run(ledger, pool[rows]))
+    inside, skipped = (values <= 0) != belief.rare_is_safe, np.isnan(values)
+    changes = masses[rows] * (inside.astype(float) - (margins[rows] <= 0)) * ~skipped
 
     estimate = float(np.clip(predicted.rare_probability + changes.sum(), 0, 1))
     # Few or no misses do not make the variance small: count one more of typical weight each way.
     around = _lowest(margins, weights, 2 * scale)
     typical = float(np.average(masses[around], weights=weights[around]))
     sampling = predicted.std**2 if predicted.rare_probability else NEGLIGIBLE**2
-    variance = changes @ changes + 2 * typical**2 + sampling
+    variance = (changes @ changes + 2 * typical**2) / max(1 - skipped.mean(), 0.01) ** 2 + sampling
     half_width = float(stats.t.ppf(0.975, n_runs + 1) * np.sqrt(variance))
     lower, upper = estimate - half_width, estimate + half_width
     return Answer(belief.rare_is_safe, estimate, lower, upper, typical)
