@@ -43,5 +43,5 @@ class ExpansionRegressor(ChaosRegressor):
         basis = basis_for(self._indices)
         gradient = np.empty((len(U), self._coef.shape[1], U.shape[1]))
         for column in range(U.shape[1]):
-            gradient[:, :, column] = basis.expand(U, basis.derivative(self._coef, column))
+            gradient[:, :, column] = basis.expand(U, self._coef, along=column)
         return gradient

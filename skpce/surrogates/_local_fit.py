@@ -107,10 +107,8 @@ class LocalFit:
         """Return the full derivative, that of the weights included."""
         state, runs = self._state, self._runs
         gradient = np.empty((len(U), self._pull.shape[1], U.shape[1]))
-        slopes = [self._basis.derivative(state["to_terms"], i) for i in range(U.shape[1])]
         for block in self._solve(U):
             queries = U[block.rows]
-            values = self._basis.values(queries).T
             steepness = -2 * state["weights"] * (block.ratios + state["epsilon"]) ** -3
             steepness *= (block.ratios < 1) * (block.solution @ self._features.T)
             radius_slope = (
@@ -128,8 +126,9 @@ class LocalFit:
                 moved -= by_radius[:, None] * radius_slope
                 moved *= 2 * state["stretch"] ** 2 / block.squared_radius[:, None]
                 coef = change + state["global_coef"][:, output]
-                for column, slope in enumerate(slopes):
-                    moved[:, column] += np.einsum("ij,ij->i", values @ slope, coef)
+                for column in range(U.shape[1]):
+                    slopes = self._basis.expand(queries, state["to_terms"], along=column)
+                    moved[:, column] += np.einsum("ij,ij->i", slopes, coef)
                 gradient[block.rows, output] = moved
         return gradient
 
