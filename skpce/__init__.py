@@ -26,7 +26,9 @@ from skpce.surrogates import (
     HermitePCERegressor,
     HighOrderPCERegressor,
     MLSPCERegressor,
+    PCERegressor,
     PCKrigingRegressor,
+    PolynomialChaosFeatures,
 )
 
 __version__ = "0.2.0"
@@ -41,7 +43,9 @@ __all__ = [
     "LimitState",
     "LimitStateError",
     "MLSPCERegressor",
+    "PCERegressor",
     "PCKrigingRegressor",
+    "PolynomialChaosFeatures",
     "SequentialReliabilityEstimator",
     "SparseGridDesign",
     "SparseGridRefinement",

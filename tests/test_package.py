@@ -29,7 +29,10 @@ FLOORS = {
         skpce.HermitePCERegressor(2, solver="ridge"),
         skpce.HighOrderPCERegressor(),
         skpce.MLSPCERegressor(),
+        skpce.PCERegressor(),
+        skpce.PCERegressor(2, solver="lars"),
         skpce.PCKrigingRegressor(),
+        skpce.PolynomialChaosFeatures(),
         skpce.SequentialReliabilityEstimator(),
     ]
 )
@@ -44,6 +47,7 @@ def test_pickles_predict_the_same_in_a_new_process(tmp_path):
         skpce.HermitePCERegressor,
         skpce.HighOrderPCERegressor,
         skpce.MLSPCERegressor,
+        skpce.PCERegressor,
         skpce.PCKrigingRegressor,
         skpce.SequentialReliabilityEstimator,
     ]

@@ -2,16 +2,24 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_size
+from skpce._checks import check_integer, check_real, check_size
 from skpce._typing import Array
 
 MAX_DEGREE = 40
 MAX_TERMS = 10_000
+
+
+def check_truncation(q: Any, max_interaction: Any) -> tuple[float, int | None]:
+    """Return a user's `q` and `max_interaction`, or refuse them."""
+    if max_interaction is not None:
+        max_interaction = check_integer("max_interaction", max_interaction, 1, also="None")
+    return check_real("q", q, above=0, at_most=1), max_interaction
 
 
 def count_terms(
@@ -57,6 +65,12 @@ def multi_indices(
 def graded_order(indices: Array) -> Array:
     """Return the permutation that sorts by total degree, and then by falling exponents."""
     return np.lexsort((*(-indices.T[::-1]), indices.sum(axis=1)))
+
+
+def term_names(indices: Array, inputs: Sequence[str]) -> Array:
+    """Return a name such as "P2(load)*P1(span)" for each term, and "1" for the constant."""
+    factors = ([f"P{row[i]}({inputs[i]})" for i in row.nonzero()[0].tolist()] for row in indices)
+    return np.array(["*".join(names) or "1" for names in factors], dtype=object)
 
 
 def _patterns(budget: float, q: float, largest: int, length: int) -> Iterator[tuple[int, ...]]:

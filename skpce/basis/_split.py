@@ -48,8 +48,7 @@ class Split:
         self.n_parts = n_table + len(distinct)
         groups = [np.flatnonzero(kinds[0] == kind) for kind in np.unique(kinds[0])]
         self._blocks = [
-            (group, *(slice(part.min(), part.max() + 1) for part in self.pairs[:, group]))
-            for group in groups
+            (group, _run(self.pairs[0, group]), _run(self.pairs[1, group])) for group in groups
         ]
 
     def cost(self, n_outputs: int) -> int:
@@ -95,6 +94,10 @@ def _balanced_sides(factors: Array, n_inputs: int) -> Array:
 def _kinds(sides: Array, n_inputs: int) -> Array:
     """Return twice each part's degree, plus 1 if it has several factors."""
     return 2 * (sides // n_inputs).sum(axis=-1) + (np.count_nonzero(sides, axis=-1) > 1)
+
+
+def _run(parts: Array) -> slice:
+    return slice(parts.min(), parts.max() + 1)
 
 
 def _size(run: slice) -> int:

@@ -44,6 +44,15 @@ def validate_queries(estimator: Any, X: Any) -> Array:
     return validate_data(estimator, X, reset=False, dtype=np.float64)
 
 
+def input_names(estimator: Any) -> list[str]:
+    """Return the names of a fitted estimator's columns: the frame's, the law's, or x0, x1, ..."""
+    if hasattr(estimator, "feature_names_in_"):
+        return list(estimator.feature_names_in_)
+    if estimator._joint is not None:
+        return list(estimator._joint.names)
+    return [f"x{column}" for column in range(estimator.n_features_in_)]
+
+
 def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """Return the mean and standard deviation of each column; 0 for a constant plus round-off."""
     size = np.maximum(X.max(axis=0), -X.min(axis=0))

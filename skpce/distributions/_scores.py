@@ -30,8 +30,8 @@ _WEIGHTS = _STEP * np.pi / 2 * np.cosh(_ABSCISSAE) * _NODES
 
 def to_score(law: Any, x: Array) -> Array:
     """Return the finite normal scores of values `x` that lie in the support of `law`."""
-    if isinstance(law.dist, type(stats.norm)):
-        loc, scale = _loc_and_scale(*law.args, **law.kwds)
+    if is_normal(law):
+        _, loc, scale = parameters_of(law)
         return (x - loc) / scale
     z = np.empty_like(x)
     with _quiet():
@@ -46,8 +46,8 @@ def to_score(law: Any, x: Array) -> Array:
 
 def from_score(law: Any, z: Array) -> Array:
     """Return the finite values of `law` whose normal scores are `z`."""
-    if isinstance(law.dist, type(stats.norm)):
-        loc, scale = _loc_and_scale(*law.args, **law.kwds)
+    if is_normal(law):
+        _, loc, scale = parameters_of(law)
         return loc + scale * z
     x = np.empty_like(z)
     probability = special.ndtr(-np.minimum(np.abs(z), MAX_SCORE))
@@ -63,8 +63,17 @@ def score_slope(law: Any, x: Array, z: Array) -> Array:
     return np.exp(law.logpdf(x) - stats.norm.logpdf(z))
 
 
-def _loc_and_scale(loc: float = 0.0, scale: float = 1.0) -> tuple[float, float]:
-    return loc, scale
+def is_normal(law: Any) -> bool:
+    """Tell whether the law is normal, so that its score is linear in x."""
+    return isinstance(law.dist, type(stats.norm))
+
+
+def parameters_of(law: Any) -> tuple[dict[str, float], float, float]:
+    """Return the shapes by name, the location and the scale of a frozen distribution."""
+    names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, law.args, strict=False)) | law.kwds
+    loc, scale = given.pop("loc", 0.0), given.pop("scale", 1.0)
+    return given, loc, scale
 
 
 @contextmanager

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
-from scipy import stats
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
@@ -12,13 +11,8 @@ from sklearn.utils.validation import validate_data
 from skpce._frames import column_names
 from skpce._typing import Array
 from skpce.basis._kernel import row_blocks
-from skpce.distributions._columns import (
-    column_moments,
-    joint_for_columns,
-    validate_queries,
-    warn_if_implausible,
-)
-from skpce.distributions._scores import EDGE_SCORE
+from skpce.distributions._columns import joint_for_columns, validate_queries, warn_if_implausible
+from skpce.distributions._coordinates import Coordinates, score_coordinates, standard_coordinates
 from skpce.surrogates._training import Targets, merge_rows, outline
 
 _QUERY_VALUES = 2**20
@@ -32,8 +26,8 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
     _runs: Array | None = None
 
     @abstractmethod
-    def _fit_standard(self, U: Array, targets: Targets) -> None:
-        """Fit distinct, sorted rows."""
+    def _fit_targets(self, targets: Targets) -> None:
+        """Fit distinct, sorted rows, and set the `_coordinates` in which queries are to come."""
 
     @abstractmethod
     def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
@@ -66,23 +60,11 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
         self._joint = joint_for_columns(self, columns)
         targets = merge_rows(X, y.reshape(len(y), -1), sample_weight)
-        X = targets.points
-        self._runs = outline(X, targets.unscaled[:, 0])
-        self._uses_scores = self._joint is not None
-        if self._joint is None:
-            center, scale = column_moments(X, targets.weights)
-            self._columns = np.flatnonzero(scale)
-            self._x_center, self._x_scale = center[self._columns], scale[self._columns]
-        else:
-            self._columns = self._joint._random
-            warn_if_implausible(self._joint, X)
-            # The edge of a support is infinitely far out, where polynomials are wild. The response
-            # levels off there, so such a value is read as the farthest one inside.
-            sizes = np.abs(self._joint._scores(X))
-            self._edge_scores = np.where(sizes == EDGE_SCORE, 0, sizes).max(axis=0)
-            self._edge_scores = np.maximum(self._edge_scores, stats.norm.isf(0.25 / len(X)))
+        self._runs = outline(targets.points, targets.unscaled[:, 0])
+        if self._joint is not None:
+            warn_if_implausible(self._joint, targets.points)
         self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, y.ndim == 1
-        self._fit_standard(self._to_standard(X), targets)
+        self._fit_targets(targets)
         self._fitted = True
         return self
 
@@ -108,7 +90,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         mean = np.empty((len(X), len(self._y_scale)))
         std = np.empty_like(mean) if return_std else None
         for rows in row_blocks(len(X), X.shape[1] + mean.shape[1], _QUERY_VALUES):
-            block, spread = self._predict_standard(self._to_standard(X[rows]), return_std)
+            block, spread = self._predict_standard(self._coordinates(X[rows]), return_std)
             mean[rows] = block * self._y_scale + self._y_center
             if std is not None:
                 std[rows] = spread * self._y_scale
@@ -132,29 +114,27 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         X = validate_queries(self, X)
         gradient = np.zeros((len(X), len(self._y_scale), X.shape[1]))
         for rows in row_blocks(len(X), gradient[0].size, _QUERY_VALUES):
-            block = self._gradient_standard(self._to_standard(X[rows])) * self._y_scale[:, None]
-            if self._joint is None or not self._uses_scores:
-                block /= self._x_scale
-            else:
-                block = (
-                    self._joint._decorrelate(block) * self._joint._score_slopes(X[rows])[:, None]
-                )
-            gradient[rows, :, self._columns] = block
+            block = self._gradient_standard(self._coordinates(X[rows])) * self._y_scale[:, None]
+            gradient[rows, :, self._coordinates.columns] = self._coordinates.pull(block, X[rows])
         return self._like_y(gradient, axis=1)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
 
-    def _to_standard(self, X: Array) -> Array:
-        if self._joint is not None and self._uses_scores:
-            Z = self._joint._scores(X)
-            Z = np.where(np.abs(Z) == EDGE_SCORE, np.copysign(self._edge_scores, Z), Z)
-            return self._joint._decorrelate(Z)
-        return self._scaled(X)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_fitted" in state and "_coordinates" not in state:
+            # Version 0.1 kept the map to the coordinates in loose attributes.
+            if state["_uses_scores"]:
+                coordinates = score_coordinates(state["_joint"], state["_edge_scores"])
+            else:
+                coordinates = Coordinates(state["_columns"], state["_x_center"], state["_x_scale"])
+            state = {**state, "_coordinates": coordinates}
+        super().__setstate__(state)
 
-    def _scaled(self, X: Array) -> Array:
-        varying = X if len(self._columns) == X.shape[1] else X[:, self._columns]
-        return (varying - self._x_center) / self._x_scale
+    def _use_standard_coordinates(self, targets: Targets) -> Array:
+        """Adopt standard-normal coordinates, or else standardised ones, and return the rows."""
+        self._coordinates = standard_coordinates(self._joint, targets.points, targets.weights)
+        return self._coordinates(targets.points)
 
     def _like_y(self, values: Array, axis: int = 0) -> Any:
         """Drop the axis of the outputs if y had none."""

@@ -1,26 +1,12 @@
 """The global Hermite chaos."""
 
-from typing import Any
-
-import numpy as np
-
-from skpce._checks import check_choice, check_integer, check_real, is_auto
-from skpce._typing import Array
-from skpce.basis._kernel import basis_for
-from skpce.basis._multi_indices import MAX_DEGREE, count_terms, multi_indices
-from skpce.surrogates._expansion import ExpansionRegressor
-from skpce.surrogates._least_squares import LinearFit, fit_linear
-from skpce.surrogates._training import Targets, identifiable
-
-_MAX_AUTO_DEGREE = 20
-_MAX_AUTO_TERMS = 2000
-# Odd and even functions gain nothing from every other degree, and some skip two.
-_PATIENCE = 3
-_LEAST_GAIN = 0.02
-_ROUND_OFF = 1e-22
+from skpce.distributions._coordinates import standard_coordinates
+from skpce.surrogates._spaces import Space
+from skpce.surrogates._training import Targets
+from skpce.surrogates._truncated import TruncatedRegressor
 
 
-class HermitePCERegressor(ExpansionRegressor):
+class HermitePCERegressor(TruncatedRegressor):
     """Polynomial chaos in orthonormal Hermite polynomials of standard-normal coordinates.
 
     Choose it for a smooth response of roughly normal inputs, and for its mean and variance.
@@ -28,8 +14,8 @@ class HermitePCERegressor(ExpansionRegressor):
     Parameters
     ----------
     degree : int or "auto", default="auto"
-        Total degree, at most 40 and for at most 10,000 terms. "auto" raises it from 1 while the
-        leave-one-out error falls, up to 20 or to 2,000 terms.
+        Total degree, at most 40 and for at most 10,000 terms. "auto" raises it, up to 20, while the
+        leave-one-out error falls.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the columns as this step receives them. With None, each column is
         standardised, and `mean_` and `variance_` assume independent normal inputs.
@@ -38,11 +24,12 @@ class HermitePCERegressor(ExpansionRegressor):
         high-order interactions.
     max_interaction : int or None, default=None
         The most inputs in one term.
-    solver : {"auto", "ols", "ridge"}, default="auto"
+    solver : {"auto", "ols", "ridge", "lars"}, default="auto"
         "ols" is least squares, of least norm if the design is singular. "ridge" penalises all
-        terms but the constant, by the amount with the least leave-one-out error. "auto" is
-        "ols" for an integer degree and a design of full rank, "ridge" for a singular design,
-        and the better of the two under ``degree="auto"``.
+        terms but the constant, by the amount with the least leave-one-out error. "lars" keeps
+        only the terms that least-angle regression and the corrected leave-one-out error select.
+        "auto" is "ols" for an integer degree and a design of full rank, "ridge" for a singular
+        design, and the best of all three under ``degree="auto"``.
 
     Attributes
     ----------
@@ -57,7 +44,7 @@ class HermitePCERegressor(ExpansionRegressor):
     loo_error_ : float or ndarray of shape (n_outputs,)
         Mean squared error of leaving out each distinct row, over the variance of y. NaN if some
         row alone determines a coefficient. It is slightly optimistic when it has also chosen
-        the degree or the penalty.
+        the degree or the penalty, and is corrected upwards when it has chosen the terms.
     mean_, variance_ : float or ndarray of shape (n_outputs,)
         Moments of the expansion under the distribution.
     n_features_in_ : int
@@ -82,58 +69,5 @@ class HermitePCERegressor(ExpansionRegressor):
     2 5.0 49.0
     """
 
-    def __init__(
-        self,
-        degree: int | str = "auto",
-        *,
-        distribution: Any = None,
-        q: float = 1.0,
-        max_interaction: int | None = None,
-        solver: str = "auto",
-    ) -> None:
-        self.degree = degree
-        self.distribution = distribution
-        self.q = q
-        self.max_interaction = max_interaction
-        self.solver = solver
-
-    def _fit_standard(self, U: Array, targets: Targets) -> None:
-        check_real("q", self.q, above=0, at_most=1)
-        check_choice("solver", self.solver, ("auto", "ols", "ridge"))
-        if is_auto(self.degree):
-            self.degree_, indices, fit = self._select_degree(U, targets)
-        else:
-            self.degree_ = check_integer("degree", self.degree, 0, MAX_DEGREE, also="'auto'")
-            indices, fit = self._fit_degree(U, targets, self.degree_, self.solver)
-        self._keep(indices, fit, targets)
-
-    def _interaction_limit(self) -> int | None:
-        if self.max_interaction is None:
-            return None
-        return check_integer("max_interaction", self.max_interaction, 1, also="None")
-
-    def _fit_degree(
-        self, U: Array, targets: Targets, degree: int, solver: str
-    ) -> tuple[Array, LinearFit]:
-        indices = identifiable(
-            multi_indices(U.shape[1], degree, self.q, self._interaction_limit()), U
-        )
-        return indices, fit_linear(basis_for(indices), U, targets, solver)
-
-    def _select_degree(self, U: Array, targets: Targets) -> tuple[int, Array, LinearFit]:
-        solver = "best" if self.solver == "auto" else self.solver
-        # A ridge can use more terms than rows, but not many more.
-        most_terms = min(_MAX_AUTO_TERMS, len(U) - 1 if solver == "ols" else 4 * len(U))
-        best_degree, best = 1, self._fit_degree(U, targets, 1, solver)
-        for degree in range(2, _MAX_AUTO_DEGREE + 1):
-            least_error = np.nan_to_num(best[1].loo_error.mean(), nan=np.inf)
-            if (
-                least_error < _ROUND_OFF
-                or degree > best_degree + _PATIENCE
-                or count_terms(U.shape[1], degree, self.q, self._interaction_limit()) > most_terms
-            ):
-                break
-            candidate = self._fit_degree(U, targets, degree, solver)
-            if candidate[1].loo_error.mean() < (1 - _LEAST_GAIN) * least_error:
-                best_degree, best = degree, candidate
-        return best_degree, *best
+    def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
+        return [Space(standard_coordinates(self._joint, targets.points, targets.weights))]

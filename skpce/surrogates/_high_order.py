@@ -95,7 +95,8 @@ class HighOrderPCERegressor(ExpansionRegressor):
         self.max_degree = max_degree
         self.tol = tol
 
-    def _fit_standard(self, U: Array, targets: Targets) -> None:
+    def _fit_targets(self, targets: Targets) -> None:
+        U = self._use_standard_coordinates(targets)
         max_degree = check_integer("max_degree", self.max_degree, 0, MAX_DEGREE)
         tol = check_real("tol", self.tol, at_least=0, below=1)
 
@@ -113,7 +114,8 @@ class HighOrderPCERegressor(ExpansionRegressor):
                 if full[1].loo_error.mean() <= allowed:
                     best = full
         else:
-            degrees = check_degrees(self.degree, self.n_features_in_, self._columns, MAX_DEGREE)
+            columns = self._coordinates.columns
+            degrees = check_degrees(self.degree, self.n_features_in_, columns, MAX_DEGREE)
             best = fit(degrees, max(degrees, default=0), "auto")
         self._keep(*best, targets)
         self.degrees_ = self.multi_indices_.max(axis=0)

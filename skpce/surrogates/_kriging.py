@@ -10,6 +10,8 @@ from skpce._checks import as_generator, check_integer, check_real, is_auto
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
+from skpce.distributions._coordinates import Coordinates
+from skpce.distributions._scores import is_normal
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._process._calibration import variance_factor
 from skpce.surrogates._process._contour import remoteness_of, signed_margins
@@ -107,17 +109,14 @@ class PCKrigingRegressor(ChaosRegressor):
         finally:
             del self._warm
 
-    def _fit_standard(self, U: Array, targets: Targets) -> None:
+    def _fit_targets(self, targets: Targets) -> None:
+        U = self._use_standard_coordinates(targets)
         self._check_options()
         self.degree_ = _AUTO_DEGREE if is_auto(self.degree) else int(self.degree)
         self.degree_ = min(self.degree_, len(U) - 1)
         values = self._centre_on_level(targets)
-        views = [U]
-        if self._joint is not None and self._has_own_scales():
-            quartiles = [self._joint.marginals[i].ppf([0.16, 0.5, 0.84]) for i in self._columns]
-            low, self._x_center, high = np.transpose(quartiles)
-            self._x_scale = (high - low) / 2
-            views.append(self._scaled(targets.points))
+        maps = [self._coordinates, *self._own_scales()]
+        views = [U, *(own(targets.points) for own in maps[1:])]
 
         focused = self.level is not None
         remoteness = remoteness_of(U, values[:, 0]) if focused else np.zeros(len(U))
@@ -131,6 +130,7 @@ class PCKrigingRegressor(ChaosRegressor):
             best = warm["fitted"][0]
             tuned, axes = place(data.subset(tuning), views[best.view][tuning], best.turn)
             self._calibration = variance_factor(tuned, best.parameters)
+        self._coordinates = maps[best.view]
         self._uses_scores = self._joint is not None and best.view == 0
         data = replace(data.subset(kept), points=views[best.view][kept] @ axes)
         self._state = condition(data, best.parameters, axes)
@@ -161,10 +161,19 @@ class PCKrigingRegressor(ChaosRegressor):
         self._y_center, self._y_scale = np.array([float(self.level)]), np.array([size])
         return values / (size or 1.0)
 
-    def _has_own_scales(self) -> bool:
-        assert self._joint is not None
-        laws = (self._joint.marginals[i].dist for i in self._columns)
-        return self._joint._root is not None or any(law.name != stats.norm.name for law in laws)
+    def _own_scales(self) -> list[Coordinates]:
+        """Return the inputs' own scales as coordinates, unless they are the standard ones."""
+        if self._joint is None:
+            return []
+        laws = [self._joint.marginals[i] for i in self._joint._random]
+        if self._joint._root is None and all(map(is_normal, laws)):
+            return []
+        low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
+        return [Coordinates(self._joint._random, center, (high - low) / 2)]
+
+    def _scaled(self, X: Array) -> Array:
+        """Return the coordinates of physical points, for a study that tabulates them."""
+        return self._coordinates(X)
 
     def _rows_by_priority(self, values: Array) -> Array:
         rng = as_generator(self.random_state)

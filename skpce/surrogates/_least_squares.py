@@ -20,6 +20,7 @@ _BLOCK_VALUES = 2**22
 _MAX_GRAM_CONDITION = 1e8
 # A row whose leverage is this close to 1 fixes a coefficient alone, and cannot be left out.
 MIN_SLACK = 1e-9
+_MAX_CHEAP_SVD = 100
 # Ridge penalties to try, for each row of data.
 _PENALTIES = np.logspace(-12, 3, 31)
 
@@ -60,6 +61,15 @@ def leverage(values: Array, spread: dict[str, Array]) -> Array:
     return result
 
 
+def mean_leverage(spread: dict[str, Array]) -> float:
+    """Return the mean of `leverage` under the law for which the basis is orthonormal."""
+    directions, offset = spread["directions"], -spread["mean"]
+    offset[0] += 1
+    squares = (directions[:, 1:] ** 2).sum(axis=1) + (directions @ offset) ** 2
+    unprobed = max(len(offset) - 1 + offset @ offset - squares.sum(), 0)
+    return float(spread["constant"] + spread["variances"] @ squares + spread["prior"] * unprobed)
+
+
 def fit_linear(basis: Basis, U: Array, targets: Targets, solver: str) -> LinearFit:
     """Fit the basis.
 
@@ -68,7 +78,9 @@ def fit_linear(basis: Basis, U: Array, targets: Targets, solver: str) -> LinearF
     """
     rows = _WeightedRows(basis, U, targets)
     fit = None
-    if solver in ("ols", "auto") and len(U) >= basis.n_terms:
+    # With many rows for each term, a ridge gains too little to pay for a large SVD.
+    plain = solver == "best" and len(U) / 5 >= basis.n_terms > _MAX_CHEAP_SVD
+    if plain or (solver in ("ols", "auto") and len(U) >= basis.n_terms):
         fit = _fit_by_cholesky(rows)
     return fit or _fit_by_svd(rows, solver)
 

@@ -94,7 +94,8 @@ class MLSPCERegressor(ChaosRegressor):
         self.epsilon = epsilon
         self.alpha = alpha
 
-    def _fit_standard(self, U: Array, targets: Targets) -> None:
+    def _fit_targets(self, targets: Targets) -> None:
+        U = self._use_standard_coordinates(targets)
         degree = check_integer("degree", self.degree, 0, MAX_DEGREE)
         epsilon = check_real("epsilon", self.epsilon, at_least=1e-7)
         radius, alphas = np.inf, list(_PENALTIES if degree > 1 else [0.0])

@@ -1,6 +1,6 @@
 """Training data in a canonical form, in which a weight is a repeat count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,12 @@ class Targets:
     scale: Array
     unscaled: Array
     points: Array
+
+    def subset(self, rows: Array) -> "Targets":
+        """Return the targets of some rows, on the same scale."""
+        weights = self.weights[rows]
+        arrays = {name: getattr(self, name)[rows] for name in ("values", "unscaled", "points")}
+        return replace(self, weights=weights / weights.mean(), **arrays)
 
 
 def merge_rows(X: Array, Y: Array, sample_weight: Any) -> Targets:
@@ -83,9 +89,22 @@ def outline(X: Array, y: Array) -> Array:
     return X[np.unique(np.concatenate([*extremes, np.arange(0, len(X), len(X) // n_kept + 1)]))]
 
 
-def identifiable(indices: Array, U: Array) -> Array:
+def thinned(targets: Targets, n_rows: int) -> tuple[Array | slice, Targets]:
+    """Return at most `n_rows` evenly spaced rows, and their targets."""
+    if len(targets.weights) <= n_rows:
+        return slice(None), targets
+    rows = np.linspace(0, len(targets.weights) - 1, n_rows).astype(np.intp)
+    return rows, targets.subset(rows)
+
+
+def highest_degrees(U: Array) -> Array:
+    """Return the highest exponent that the distinct values of each column can determine."""
+    return np.array([len(np.unique(column)) - 1 for column in U.T], dtype=np.intp)
+
+
+def identifiable(indices: Array, U: Array, highest: Array | None = None) -> Array:
     """Drop the terms that too few distinct rows or values cannot tell from lower ones."""
-    highest = [len(np.unique(column)) - 1 for column in U.T]
+    highest = highest_degrees(U) if highest is None else highest
     return indices[(indices <= highest).all(axis=1) & (indices.sum(axis=1) < len(U))]
 
 

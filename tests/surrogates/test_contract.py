@@ -17,11 +17,13 @@ from skpce import (
     HighOrderPCERegressor,
     JointDistribution,
     MLSPCERegressor,
+    PCERegressor,
     PCKrigingRegressor,
 )
 
 pytestmark = pytest.mark.parametrize(
-    "make", [HermitePCERegressor, HighOrderPCERegressor, MLSPCERegressor, PCKrigingRegressor]
+    "make",
+    [HermitePCERegressor, HighOrderPCERegressor, MLSPCERegressor, PCERegressor, PCKrigingRegressor],
 )
 
 

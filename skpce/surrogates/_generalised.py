@@ -1,0 +1,74 @@
+"""The chaos in each input's own polynomials."""
+
+from skpce.surrogates._spaces import Space, own_spaces
+from skpce.surrogates._training import Targets
+from skpce.surrogates._truncated import TruncatedRegressor
+
+
+class PCERegressor(TruncatedRegressor):
+    """Polynomial chaos in the orthonormal polynomials of each input's law, or of its data.
+
+    Choose it for a table, for inputs that are not normal, and for a short formula whose
+    coefficients give the mean, the variance and the Sobol indices.
+
+    Parameters
+    ----------
+    degree : int or "auto", default="auto"
+        Total degree, at most 40 and for at most 10,000 terms. "auto" raises it, up to 20, while the
+        leave-one-out error falls.
+    distribution : JointDistribution, list, dict or None, default=None
+        The law of the columns as this step receives them. With None, each column's law is that of
+        its own values, and `mean_` and `variance_` take the columns as independent.
+    q : float, default=1.0
+        Keep the terms whose exponents have a q-norm of at most `degree`.
+    max_interaction : int or None, default=None
+        The most inputs in one term.
+    solver : {"auto", "ols", "ridge", "lars"}, default="auto"
+        As in `HermitePCERegressor`. With ``degree="auto"``, "auto" takes the better of a dense
+        and a sparse expansion; with an integer degree it is dense, and "lars" is sparse.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
+        Coefficients, the constant first. `term_table` names them.
+    multi_indices_ : ndarray of shape (n_terms, n_features_in_)
+        The exponents of each term.
+    degree_ : int
+        The degree used.
+    alpha_ : float
+        The ridge penalty; 0 for least squares.
+    loo_error_ : float or ndarray of shape (n_outputs,)
+        Mean squared leave-one-out error over the variance of y, corrected upwards for a sparse
+        expansion. NaN if some row alone determines a coefficient.
+    mean_, variance_ : float or ndarray of shape (n_outputs,)
+        Moments of the expansion under the distribution.
+    n_features_in_ : int
+        Number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    Notes
+    -----
+    A normal input gets Hermite's polynomials, a uniform one Legendre's, a beta Jacobi's, a gamma or
+    an exponential Laguerre's, and any other law polynomials computed by quadrature. An input that
+    is correlated, or lacks the moments for `degree`, gets Hermite's polynomials of its
+    standard-normal coordinate. Heavy-tailed inputs, such as lognormal ones, are tried both ways.
+    The terms are always orthonormal under the distribution.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from skpce import JointDistribution, PCERegressor
+    >>> inputs = JointDistribution([stats.uniform(-np.pi, 2 * np.pi)] * 3)
+    >>> X = inputs.sample(150, random_state=0)
+    >>> y = np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
+    >>> model = PCERegressor(distribution=inputs).fit(X, y)
+    >>> print(round(model.mean_, 3), round(model.variance_, 3))
+    3.5 13.845
+    """
+
+    _assumes_normal = False
+
+    def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
+        return own_spaces(self._joint, targets.points, targets.weights, degree, least_degree)

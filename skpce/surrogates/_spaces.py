@@ -1,0 +1,134 @@
+"""Coordinates together with the polynomial families that are orthonormal in them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from skpce._typing import Array
+from skpce.basis._families import (
+    discrete_recurrence,
+    hermite_recurrence,
+    jacobi_recurrence,
+    laguerre_recurrence,
+)
+from skpce.basis._multi_indices import MAX_DEGREE
+from skpce.distributions._columns import column_moments
+from skpce.distributions._coordinates import Coordinates, standard_coordinates
+from skpce.distributions._joint import JointDistribution
+from skpce.distributions._scores import from_score, parameters_of
+
+_CLASSICAL: dict[type, Any] = {
+    type(stats.uniform): jacobi_recurrence,
+    type(stats.beta): jacobi_recurrence,
+    type(stats.expon): laguerre_recurrence,
+    type(stats.gamma): laguerre_recurrence,
+}
+# Other laws are integrated by the trapezoidal rule in the normal score, out to these scores.
+_STEP, _BOUNDED_REACH, _UNBOUNDED_REACH = 1 / 32, 7, 16
+# Doubling a large score takes an exponential tail four times as far out, and a heavy one farther.
+_HEAVY_GROWTH = 4.5
+
+
+@dataclass(frozen=True)
+class Space:
+    """Where a chaos lives.
+
+    Attributes
+    ----------
+    coordinates : Coordinates
+        Coordinates of mean 0 and variance 1.
+    recurrence : ndarray of shape (2, n_degrees, n_coordinates) or None
+        Their families; None is Hermite's.
+    highest : ndarray of shape (n_coordinates,) or int
+        The highest degree that each family has.
+    """
+
+    coordinates: Coordinates
+    recurrence: Array | None = None
+    highest: Array | int = MAX_DEGREE
+
+    @property
+    def is_empirical(self) -> bool:
+        """Whether the families are those of the columns' own values."""
+        return self.recurrence is not None and self.coordinates.joint is None
+
+
+@dataclass(frozen=True)
+class _Family:
+    """The polynomials of one law, in (x - mean) / std."""
+
+    mean: float
+    std: float
+    recurrence: Array
+    highest: int
+    heavy_tailed: bool = False
+
+
+def own_spaces(
+    joint: JointDistribution | None, X: Array, weights: Array, degree: int, least_degree: int
+) -> list[Space]:
+    """Return the space of each input's own polynomials, up to `degree`, or of the columns' data.
+
+    An input that is correlated, or whose polynomials do not reach `least_degree`, gets Hermite's
+    in its standard-normal coordinate. The polynomials of a heavy-tailed law need not converge to a
+    response, so a second space follows in which such inputs get Hermite's too.
+    """
+    standard, degree = standard_coordinates(joint, X, weights), max(degree, 1)
+    if not len(standard.columns):
+        return [Space(standard)]
+    if joint is None:
+        recurrences, highest = zip(
+            *(discrete_recurrence(column, weights, degree) for column in standard(X).T), strict=True
+        )
+        return [Space(standard, np.stack(recurrences, axis=-1), np.array(highest))]
+
+    families = {}
+    for place, _ in standard.scored:
+        if np.count_nonzero(joint.copula_correlation[place]) == 1:
+            family = _family_of(joint.marginals[standard.columns[place]], degree)
+            if family is not None and family.highest >= max(least_degree, 1):
+                families[place] = family
+    light = {place: family for place, family in families.items() if not family.heavy_tailed}
+    choices = [families, light] if len(light) < len(families) else [families]
+    return [_space_of(standard, choice, degree) for choice in choices]
+
+
+def _space_of(standard: Coordinates, families: dict[int, _Family], degree: int) -> Space:
+    if not families:
+        return Space(standard)
+    highest = np.full(len(standard.columns), degree)
+    recurrence = np.repeat(hermite_recurrence(degree)[..., None], len(highest), axis=-1)
+    for place, family in families.items():
+        recurrence[..., place], highest[place] = family.recurrence, family.highest
+    scales = {place: (family.mean, family.std) for place, family in families.items()}
+    return Space(standard.with_scales(scales), recurrence, highest)
+
+
+def _family_of(law: Any, degree: int) -> _Family | None:
+    if type(law.dist) not in _CLASSICAL:
+        return _numerical_family(law, degree)
+    shapes, loc, scale = parameters_of(law)
+    a, b = _CLASSICAL[type(law.dist)](degree, **shapes)
+    return _Family(loc + scale * a[0], scale * b[1], np.array([a - a[0], b]) / b[1], degree)
+
+
+def _numerical_family(law: Any, degree: int) -> _Family | None:
+    """Return None for a law whose tails are too heavy to have a variance."""
+    unbounded = np.isinf(law.support())
+    low, high = np.where(unbounded, _UNBOUNDED_REACH, _BOUNDED_REACH)
+    scores = np.arange(-low, high + _STEP / 2, _STEP)
+    nodes, weights = from_score(law, scores), np.exp(-(scores**2) / 2)
+    if not np.isfinite(nodes).all():
+        return None
+    (mean,), (std,) = column_moments(nodes[:, None], weights)
+    if not std:
+        return None
+    outermost = np.array([0, len(nodes) - 1])[unbounded]
+    recurrence, highest = discrete_recurrence((nodes - mean) / std, weights, degree, outermost)
+    median, halfway = np.interp(0, scores, nodes), np.interp(scores[outermost] / 2, scores, nodes)
+    grows = np.abs(nodes[outermost] - median) > _HEAVY_GROWTH * np.abs(halfway - median)
+    # A narrow lognormal shows its tail only farther out.
+    heavy = bool(grows.any()) or isinstance(law.dist, type(stats.lognorm))
+    return _Family(mean, std, recurrence, highest, heavy)

@@ -1,0 +1,182 @@
+"""The search for a sparse expansion, in a basis that adapts to the terms found so far.
+
+Each round offers least-angle regression the best terms so far, their neighbours, and whole
+truncated sets of a rising degree. So the degree, the q-norm and the interactions all grow only
+where the response needs them.
+"""
+
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array
+from skpce.basis._kernel import Basis, row_blocks
+from skpce.basis._multi_indices import MAX_TERMS, count_terms, graded_order, multi_indices
+from skpce.surrogates._lars import ROUND_OFF, Selection, eliminate, least_angle
+from skpce.surrogates._training import Targets, thinned
+
+MAX_SEARCH_ROWS = 3000
+MAX_SPARSE_TERMS = 400
+_MAX_TERMS_PER_ROW = 0.7
+_MAX_COMPONENTS = 16
+_MAX_NEIGHBOURS = 20_000
+_MAX_ROUNDS, _PATIENCE, _LEAST_GAIN = 20, 4, 0.05
+# A neighbour's coefficient is expected to be this much smaller for each degree between them.
+_DECAY = 0.3
+# How strongly the expected sizes steer the selection. Taking turns escapes a poor early choice.
+_STEERING = (0.25, 0.5, 0.75)
+# Larger pools are screened down to this many new candidates, or to twice the terms so far.
+_MAX_SCREENED = 600
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """The terms that a fit may use. `highest` bounds the exponent of each input."""
+
+    degree: int
+    q: float
+    max_interaction: int | None
+    highest: Array
+
+    def holds(self, indices: Array) -> Array:
+        """Tell which of the terms are allowed."""
+        terms, inputs = np.nonzero(indices)
+        exponents = indices[terms, inputs].astype(float)
+        exponents[(exponents < 0) | (exponents > self.highest[inputs])] = np.inf
+        norms = np.bincount(terms, exponents**self.q, len(indices))
+        orders = np.bincount(terms, minlength=len(indices))
+        return (norms <= self.degree**self.q + 1e-9) & (orders <= (self.max_interaction or np.inf))
+
+
+def select_terms(
+    U: Array, targets: Targets, recurrence: Array | None, truncation: Truncation, *, whole: bool
+) -> Array:
+    """Return the exponents of the best sparse expansion found, in graded order.
+
+    With `whole`, every round offers all the terms of `truncation`.
+    """
+    if not U.shape[1]:
+        return np.zeros((1, 0), dtype=np.intp)
+    rows, targets = thinned(targets, MAX_SEARCH_ROWS)
+    search = _Search(U[rows], targets, recurrence, truncation)
+    n_stale = 0
+    for number, steering in zip(range(_MAX_ROUNDS), cycle(_STEERING)):
+        earlier = search.best.score
+        search.improve(search.pool(None if whole else number + 2), steering)
+        n_stale = 0 if search.best.score < earlier - _LEAST_GAIN else n_stale + 1
+        if n_stale == _PATIENCE or search.best.error < 100 * ROUND_OFF:
+            break
+    indices = search.indices.astype(np.intp)
+    return indices[graded_order(indices)]
+
+
+class _Search:
+    """The best terms so far (`indices`) and their fit (`best`)."""
+
+    def __init__(
+        self, U: Array, targets: Targets, recurrence: Array | None, truncation: Truncation
+    ) -> None:
+        self._U, self._recurrence, self._truncation = U, recurrence, truncation
+        self._root = np.sqrt(targets.weights)
+        self._outputs = _leading_components(targets.values * self._root[:, None])
+        self._max_terms = max(min(int(_MAX_TERMS_PER_ROW * len(U)), MAX_SPARSE_TERMS), 1)
+        self._sets: dict[tuple[int, float], Array] = {}
+        self.indices = np.zeros((1, U.shape[1]), dtype=np.int8)
+        self.best = self._select(self.indices, np.ones(1))
+
+    def pool(self, degree: int | None) -> Array:
+        """Return affordable truncated sets of at most this degree, or else all allowed terms."""
+        limits, (n_rows, n_inputs) = self._truncation, self._U.shape
+        if degree is None:
+            return self._set(limits.degree, limits.q)
+        sets = []
+        for q in {limits.q, min(limits.q, 0.5)}:
+            for top in range(min(degree, limits.degree), 0, -1):
+                # Products of two inputs have no neighbour if neither acts alone: offer them all.
+                most = MAX_TERMS if top == 2 else min(3 * n_rows, 2000)
+                if top == 1 or count_terms(n_inputs, top, q, limits.max_interaction) <= most:
+                    sets.append(self._set(top, q))
+                    break
+        return np.vstack(sets)
+
+    def improve(self, pool: Array, steering: float) -> None:
+        """Select anew among the best terms, their neighbours and the pool."""
+        candidates, sizes = self._candidates(pool)
+        priors = sizes**steering
+        kept = self._screen(candidates, priors)
+        trial = self._select(candidates[kept], priors[kept])
+        if trial.score < self.best.score:
+            self.best, self.indices = trial, candidates[kept][trial.terms]
+
+    def _set(self, degree: int, q: float) -> Array:
+        if (degree, q) not in self._sets:
+            indices = multi_indices(self._U.shape[1], degree, q, self._truncation.max_interaction)
+            self._sets[degree, q] = indices.astype(np.int8)
+        return self._sets[degree, q]
+
+    def _candidates(self, pool: Array) -> tuple[Array, Array]:
+        """Return distinct terms, the best so far first, and the expected size of each."""
+        n_rows, n_inputs = self._U.shape
+        noise = np.sqrt(self.best.error / n_rows)
+        sizes = np.linalg.norm(self.best.coef, axis=1)
+        sizes[0] = sizes[1:].max(initial=noise)
+        parents = np.argsort(-sizes, kind="stable")[: max(_MAX_NEIGHBOURS // (4 * n_inputs), 1)]
+        blocks, expected = [self.indices, pool], [sizes, np.zeros(len(pool))]
+        # An odd or an even response has no use for the very next degree.
+        for step in (1, -1, 2, -2):
+            moved = self.indices[parents, None] + step * np.eye(n_inputs, dtype=np.int8)
+            blocks.append(moved.reshape(-1, n_inputs))
+            expected.append(np.repeat(sizes[parents] * _DECAY ** abs(step), n_inputs))
+        candidates = np.vstack(blocks)
+        _, first, group = np.unique(
+            candidates.view(f"V{n_inputs}").ravel(), return_index=True, return_inverse=True
+        )
+        largest = np.full(len(first), noise)
+        np.maximum.at(largest, group, np.concatenate(expected))
+        order = np.argsort(first)
+        order = order[self._truncation.holds(candidates[first[order]])]
+        return candidates[first[order]], largest[order]
+
+    def _screen(self, candidates: Array, priors: Array) -> Array:
+        """Return the terms so far, and the candidates most correlated with their residual."""
+        n_kept = len(self.indices) + max(_MAX_SCREENED, 2 * len(self.indices))
+        if len(candidates) <= n_kept:
+            return np.arange(len(candidates))
+        promise = np.empty(len(candidates))
+        for terms in row_blocks(len(candidates), len(self._U), 2**21):
+            values = self._values(candidates[terms])
+            lengths = np.sqrt(np.einsum("ij,ij->i", values, values)) + 1e-300
+            promise[terms] = np.linalg.norm(values @ self.best.residuals, axis=1) / lengths
+        promise *= priors
+        promise[: len(self.indices)] = np.inf
+        return np.sort(np.argsort(-promise, kind="stable")[:n_kept])
+
+    def _select(self, candidates: Array, priors: Array) -> Selection:
+        values = self._values(candidates)
+        terms, dual = least_angle(values, self._outputs, priors, self._max_terms)
+        return eliminate(values, self._outputs, terms, dual, _charges(candidates) / len(self._U))
+
+    def _values(self, indices: Array) -> Array:
+        values = Basis(indices, self._recurrence).values(self._U)
+        values *= self._root
+        return values
+
+
+def _charges(indices: Array) -> Array:
+    """Return about the logarithm of the number of terms as simple as each.
+
+    The best of many useless terms lowers the error by chance, and the more so the more there are.
+    """
+    n_inputs, orders = indices.shape[1], np.count_nonzero(indices, axis=1)
+    log_choices = -np.log1p(n_inputs) - special.betaln(orders + 1, n_inputs - orders + 1)
+    return log_choices + np.maximum(indices.sum(axis=1) - 1, 0)
+
+
+def _leading_components(outputs: Array) -> Array:
+    """Return the outputs, or the principal components that stand for many."""
+    if outputs.shape[1] <= _MAX_COMPONENTS:
+        return outputs
+    left, singular, _ = np.linalg.svd(outputs, full_matrices=False)
+    return left[:, :_MAX_COMPONENTS] * singular[:_MAX_COMPONENTS]
