@@ -131,6 +131,11 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
             state = {**state, "_coordinates": coordinates}
         super().__setstate__(state)
 
+    @property
+    def _uses_scores(self) -> bool:
+        """Whether the coordinates are normal scores, in which a finite bound is infinitely far."""
+        return self._coordinates.joint is not None
+
     def _use_standard_coordinates(self, targets: Targets) -> Array:
         """Adopt standard-normal coordinates, or else standardised ones, and return the rows."""
         self._coordinates = standard_coordinates(self._joint, targets.points, targets.weights)

@@ -54,11 +54,24 @@ class ExpansionRegressor(ChaosRegressor):
         outputs = np.repeat(np.arange(len(coef)), coef.shape[1])
         return table if self._y_is_flat else {"output": outputs, **table}
 
+    @property
+    def _columns(self) -> Array:
+        """The columns that vary. With no distribution, they have these means and deviations."""
+        return self._coordinates.columns
+
+    @property
+    def _x_center(self) -> Array:
+        return self._coordinates.center
+
+    @property
+    def _x_scale(self) -> Array:
+        return self._coordinates.scale
+
     def _keep(self, indices: Array, fit: LinearFit, targets: Targets) -> None:
         self._indices, self._coef = indices, fit.coef
         self._noise, self._spread = fit.noise, fit.spread
         self.multi_indices_ = np.zeros((len(indices), self.n_features_in_), dtype=np.intp)
-        self.multi_indices_[:, self._coordinates.columns] = indices
+        self.multi_indices_[:, self._columns] = indices
         coef = (fit.coef * targets.scale).T
         coef[:, 0] += targets.center
         self.coef_ = self._like_y(coef)

@@ -70,5 +70,9 @@ class PCERegressor(TruncatedRegressor):
 
     _assumes_normal = False
 
+    @property
+    def _uses_scores(self) -> bool:
+        return bool(self._coordinates.scored)
+
     def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
         return own_spaces(self._joint, targets.points, targets.weights, degree, least_degree)

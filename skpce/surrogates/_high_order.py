@@ -114,8 +114,7 @@ class HighOrderPCERegressor(ExpansionRegressor):
                 if full[1].loo_error.mean() <= allowed:
                     best = full
         else:
-            columns = self._coordinates.columns
-            degrees = check_degrees(self.degree, self.n_features_in_, columns, MAX_DEGREE)
+            degrees = check_degrees(self.degree, self.n_features_in_, self._columns, MAX_DEGREE)
             best = fit(degrees, max(degrees, default=0), "auto")
         self._keep(*best, targets)
         self.degrees_ = self.multi_indices_.max(axis=0)

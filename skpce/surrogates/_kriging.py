@@ -131,7 +131,6 @@ class PCKrigingRegressor(ChaosRegressor):
             tuned, axes = place(data.subset(tuning), views[best.view][tuning], best.turn)
             self._calibration = variance_factor(tuned, best.parameters)
         self._coordinates = maps[best.view]
-        self._uses_scores = self._joint is not None and best.view == 0
         data = replace(data.subset(kept), points=views[best.view][kept] @ axes)
         self._state = condition(data, best.parameters, axes)
         self._contradicts_data = focused and contradicts(data, self._state)
