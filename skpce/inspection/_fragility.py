@@ -17,6 +17,7 @@ from skpce._warn import warn
 from skpce.distributions._factors import partial_safety_factors
 from skpce.distributions._joint import as_joint
 from skpce.inspection._coverage import doubt_about, warn_of_doubt
+from skpce.inspection._display import fragility_html
 from skpce.inspection._subject import Subject
 from skpce.rare_events._design_point import DesignPoint
 from skpce.rare_events._importance import Estimate, estimate_probability
@@ -53,6 +54,9 @@ class FragilityCurve:
     def reliability_index(self) -> Array:
         """The generalised index, ``-ndtri(failure_probability)``."""
         return -special.ndtri(self.failure_probability)
+
+    def _repr_html_(self) -> str:
+        return fragility_html(self)
 
 
 def fragility_curve(

@@ -11,6 +11,7 @@ from skpce._checks import as_generator, check_size
 from skpce._typing import Array, RandomState
 from skpce.basis._kernel import row_blocks
 from skpce.inspection._coverage import check_bulk
+from skpce.inspection._display import response_html
 from skpce.inspection._sampling import MAX_VALUES, check_sample_size, weighted_normal
 from skpce.inspection._subject import Subject
 
@@ -61,6 +62,9 @@ class Response:
     def pdf(self, y: Any) -> Any:
         """Return the density at `y`, smoothed; 0 beyond the sample."""
         return self._each(_pdf, y)
+
+    def _repr_html_(self) -> str:
+        return response_html(self)
 
     def _each(self, function: Any, argument: Any) -> Any:
         argument = np.asarray(argument, dtype=float)

@@ -9,6 +9,7 @@ from skpce._checks import as_generator, check_size
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
 from skpce.inspection._coverage import check_bulk
+from skpce.inspection._display import sobol_html
 from skpce.inspection._sampling import MAX_VALUES, check_sample_size, spread_normal
 from skpce.inspection._subject import Subject
 from skpce.surrogates._expansion import ExpansionRegressor
@@ -37,6 +38,9 @@ class SobolIndices:
     first_order: Array
     total_order: Array
     second_order: Array
+
+    def _repr_html_(self) -> str:
+        return sobol_html(self)
 
 
 def sobol_indices(

@@ -192,7 +192,9 @@ def _first_order(
             if (failed.all() or not failed.any()) and not len(ledger.failed_X):
                 probability, stop_reason = float(failed.all()), one_sided_stop(bool(failed.all()))
         unknown = np.full((3, len(joint.names)), np.nan)
-        return FormResult(probability, ledger.n_calls, stop_reason, math.nan, *unknown), None
+        return FormResult(
+            probability, ledger.n_calls, stop_reason, math.nan, *unknown, names=joint.names
+        ), None
 
     nearest, *others = distinct(found)
     if stop_reason == "converged" and not nearest.stationary:
@@ -214,6 +216,7 @@ def _first_order(
         x,
         importance_factors(joint, nearest.direction),
         partial_safety_factors(joint, x, nearest.direction),
+        names=joint.names,
     )
     return result, nearest
 

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpce._checks import as_generator, check_integer, check_real
 from skpce._frames import in_order
+from skpce._report import as_text
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
 from skpce.distributions._columns import joint_for_columns, validate_queries, warn_if_implausible
@@ -17,12 +18,13 @@ from skpce.evaluation._ledger import BudgetSpent
 from skpce.evaluation._limit_state import generator_for
 from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._components import joined
+from skpce.reliability._display import StudyDisplayMixin
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings
 from skpce.reliability._given_runs import check_has_values, excluded_points, unrounded
 from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._stops import warn_of
 from skpce.reliability._study import Refinement, Study
-from skpce.reliability._summary import summarise
+from skpce.reliability._summary import report_of
 from skpce.reliability._surface import rehearse, seeded_clone
 from skpce.reliability._system import check_system, system_for
 from skpce.reliability._verification import MAX_VERIFY
@@ -30,7 +32,7 @@ from skpce.reliability._verification import MAX_VERIFY
 MAX_BATCH = 256
 
 
-class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
+class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEstimator):
     """The probability that a model fails (g <= 0), from a surrogate refined run by run.
 
     Parameters
@@ -293,7 +295,7 @@ class SequentialReliabilityEstimator(RegressorMixin, BaseEstimator):
         str
         """
         check_is_fitted(self)
-        return summarise(self)
+        return as_text(report_of(self))
 
     def __getattr__(self, name: str) -> Any:
         if name in RELIABILITY_ATTRIBUTES and "estimator_" in vars(self):

@@ -1,9 +1,10 @@
 """The frozen records that the classical methods return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from skpce._typing import Array
 from skpce.rare_events._mixture import index_of
+from skpce.reliability._display import result_html
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +47,18 @@ class FormResult(Result):
         Distance of the design point in standard space, negative if the medians fail.
     design_point, importance_factors, partial_safety_factors : ndarray of shape (n_inputs,)
         In physical units and input order, as in `SequentialReliabilityEstimator`.
+    names : tuple of str
+        The inputs.
     """
 
     hasofer_lind_index: float
     design_point: Array
     importance_factors: Array
     partial_safety_factors: Array
+    names: tuple[str, ...] = field(kw_only=True)
+
+    def _repr_html_(self) -> str:
+        return result_html(self, "First-order reliability method")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +72,9 @@ class SormResult(FormResult):
     """
 
     curvatures: Array
+
+    def _repr_html_(self) -> str:
+        return result_html(self, "Second-order reliability method")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,3 +91,6 @@ class SamplingResult(Result):
 
     relative_std: float
     confidence_interval: tuple[float, float]
+
+    def _repr_html_(self) -> str:
+        return result_html(self, "Sampling estimate")

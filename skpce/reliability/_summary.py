@@ -1,23 +1,27 @@
-"""A fitted study as text for a report."""
+"""What the report of a fitted study says, as text or in a notebook."""
 
 from typing import Any
 
 import numpy as np
 
+from skpce._report import Report, Table, number
+from skpce._typing import Array
 from skpce.distributions._laws import describe
 from skpce.reliability._stops import EXPLANATIONS
 from skpce.reliability._system import system_for
 
 
-def summarise(study: Any) -> str:
+def report_of(study: Any) -> Report:
     """Return the report of a fitted `SequentialReliabilityEstimator`."""
     n_failed = len(study.failed_X_)
     n_given = len(study.y_train_) + n_failed - study.n_calls_
     facts = [
-        ["Failure probability", f"{study.failure_probability_:.3e}"],
-        ["95% interval", "{:.3e} to {:.3e}".format(*study.confidence_interval_)],
-        ["Reliability index", f"{study.reliability_index_:.3f}"],
-        ["Hasofer-Lind index", _number(study.hasofer_lind_index_, ".3f")],
+        *headline(
+            study.failure_probability_,
+            study.confidence_interval_,
+            study.reliability_index_,
+            study.hasofer_lind_index_,
+        ),
         ["Model runs", f"{study.n_calls_}" + (f" new, {n_given} reused" if n_given > 0 else "")],
         ["Converged", f"{'yes' if study.converged_ else 'NO'}: {EXPLANATIONS[study.stop_reason_]}"],
         ["Method", study._method],
@@ -27,7 +31,8 @@ def summarise(study: Any) -> str:
         facts.insert(5, ["Runs without a value", f"{n_failed}, {fate}"])
     if study._system is not None:
         facts.append(["System", str(study._system)])
-    parts = ["Reliability study (failure is g <= 0)", _table(facts, n_left=2), _inputs(study)]
+    parts: Report = ["Reliability study (failure is g <= 0)"]
+    parts += [Table(facts, n_left=2, has_header=False), _inputs(study)]
     if study._joint._root is not None:
         parts.append("The inputs are correlated through a Gaussian copula.")
     if not len(study.design_points_):
@@ -44,59 +49,63 @@ def summarise(study: Any) -> str:
     margins = system_for(study._system, outputs.shape[1]).margin(outputs)
     if study.failure_probability_ and margins.min() > 0 and not n_failed:
         parts.append("No run failed: the failure region is the surrogate's extrapolation.")
-    return "\n\n".join(parts)
+    return parts
 
 
-def _inputs(study: Any) -> str:
+def headline(
+    probability: float, interval: Any, index: float, hasofer_lind_index: float | None
+) -> list[list[str]]:
+    """Return the first rows of any method's report, less those given as None."""
+    facts = [["Failure probability", number(probability, ".3e")]]
+    if interval is not None:
+        facts.append(["95% interval", "{:.3e} to {:.3e}".format(*interval)])
+    facts.append(["Reliability index", number(index, ".3f")])
+    if hasofer_lind_index is not None:
+        facts.append(["Hasofer-Lind index", number(hasofer_lind_index, ".3f")])
+    return facts
+
+
+def design_point_columns(point: Array, importance: Array, factors: Array) -> list[list[str]]:
+    """Return three columns with a header, and a row for each input."""
+    return [
+        ["Design point", *(number(value, ".6g") for value in point)],
+        ["Importance", *(number(value, ".1%") for value in importance)],
+        ["Safety factor", *(number(value, ".3f") for value in factors)],
+    ]
+
+
+def _inputs(study: Any) -> Table:
     joint = study._joint
-    rows = [["Input", "Law", "Mean", "Design point", "Importance", "Safety factor"]]
-    for i, (name, law, mean) in enumerate(
-        zip(joint.names, joint.marginals, joint._means(), strict=True)
-    ):
-        rows.append(
-            [
-                name,
-                "constant" if isinstance(law, float) else describe(law).split("(")[0],
-                _number(mean, ".6g"),
-                _number(study.design_point_[i], ".6g"),
-                _number(study.importance_factors_[i], ".1%"),
-                _number(study.partial_safety_factors_[i], ".3f"),
-            ]
-        )
-    return _table(rows, n_left=2)
+    laws = [
+        "constant" if isinstance(law, float) else describe(law).split("(")[0]
+        for law in joint.marginals
+    ]
+    columns = [
+        ["Input", *joint.names],
+        ["Law", *laws],
+        ["Mean", *(number(mean, ".6g") for mean in joint._means())],
+        *design_point_columns(
+            study.design_point_, study.importance_factors_, study.partial_safety_factors_
+        ),
+    ]
+    return Table([list(row) for row in zip(*columns, strict=True)], n_left=2)
 
 
-def _components(study: Any) -> str:
+def _components(study: Any) -> Table:
     rows = [["Output", "Probability", "95% interval"]]
     for output, interval in enumerate(study.component_intervals_):
         probability = study.component_probabilities_[output]
         rows.append([str(output), f"{probability:.3e}", "{:.3e} to {:.3e}".format(*interval)])
-    return _table(rows, n_left=1)
+    return Table(rows, n_left=1)
 
 
-def _modes(study: Any) -> str:
+def _modes(study: Any) -> Table:
     indices = np.linalg.norm(study._joint.to_standard(study.design_points_), axis=1)
     rows = [
-        ["Failure mode", *(str(number + 1) for number in range(len(indices)))],
+        ["Failure mode", *(str(mode + 1) for mode in range(len(indices)))],
         ["Share", *(f"{share:.1%}" for share in study.mode_shares_)],
         ["Index", *(f"{np.copysign(index, study.hasofer_lind_index_):.3f}" for index in indices)],
     ]
     for name, values in zip(study._joint.names, study.design_points_.T, strict=True):
         rows.append([name, *(f"{value:.6g}" for value in values)])
-    return _table(rows, n_left=1)
-
-
-def _number(value: float, style: str) -> str:
-    return "-" if np.isnan(value) else format(value, style)
-
-
-def _table(rows: list[list[str]], n_left: int) -> str:
-    """Align the first `n_left` columns to the left, and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if column < n_left else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    )
+    return Table(rows, n_left=1)
