@@ -12,6 +12,15 @@ from skpce.designs import (
 from skpce.distributions import JointDistribution, StandardNormalTransformer, marginal
 from skpce.evaluation import LimitState, LimitStateError
 from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_design
+from skpce.plotting import (
+    ConvergenceDisplay,
+    DensityDisplay,
+    FragilityDisplay,
+    ImportanceDisplay,
+    LimitSurfaceDisplay,
+    ParityDisplay,
+    SobolDisplay,
+)
 from skpce.reliability import (
     AdaptiveRefinement,
     SequentialReliabilityEstimator,
@@ -36,17 +45,24 @@ __version__ = "0.2.0"
 __all__ = [
     "AdaptiveRefinement",
     "CollocationDesign",
+    "ConvergenceDisplay",
+    "DensityDisplay",
+    "FragilityDisplay",
     "HermitePCERegressor",
     "HighOrderDesign",
     "HighOrderPCERegressor",
+    "ImportanceDisplay",
     "JointDistribution",
     "LimitState",
     "LimitStateError",
+    "LimitSurfaceDisplay",
     "MLSPCERegressor",
     "PCERegressor",
     "PCKrigingRegressor",
+    "ParityDisplay",
     "PolynomialChaosFeatures",
     "SequentialReliabilityEstimator",
+    "SobolDisplay",
     "SparseGridDesign",
     "SparseGridRefinement",
     "StandardNormalTransformer",

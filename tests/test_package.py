@@ -17,7 +17,7 @@ FLOORS = {
     **dict.fromkeys(["distributions", "basis", "evaluation", "rare_events"], 1),
     **dict.fromkeys(["surrogates", "designs"], 2),
     **dict.fromkeys(["reliability", "inspection"], 3),
-    "problems": 4,
+    **dict.fromkeys(["plotting", "problems"], 4),
 }
 
 

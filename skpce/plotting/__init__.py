@@ -1,0 +1,19 @@
+"""Plots of studies and surrogates, as Display classes. They need matplotlib, the extra `plot`."""
+
+from skpce.plotting._convergence import ConvergenceDisplay
+from skpce.plotting._density import DensityDisplay
+from skpce.plotting._fragility import FragilityDisplay
+from skpce.plotting._importance import ImportanceDisplay
+from skpce.plotting._limit_surface import LimitSurfaceDisplay
+from skpce.plotting._parity import ParityDisplay
+from skpce.plotting._sobol import SobolDisplay
+
+__all__ = [
+    "ConvergenceDisplay",
+    "DensityDisplay",
+    "FragilityDisplay",
+    "ImportanceDisplay",
+    "LimitSurfaceDisplay",
+    "ParityDisplay",
+    "SobolDisplay",
+]

@@ -1,0 +1,49 @@
+"""Checks of what the displays are given."""
+
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from skpce._checks import check_integer
+from skpce.reliability._estimator import SequentialReliabilityEstimator
+
+
+def check_study(estimator: Any) -> None:
+    """Refuse anything but a study that was fitted with a distribution."""
+    if not isinstance(estimator, SequentialReliabilityEstimator):
+        raise TypeError(
+            f"estimator={estimator!r:.80} is not valid: pass a fitted "
+            "SequentialReliabilityEstimator. Its fit(X, y) analyses any regressor."
+        )
+    check_is_fitted(estimator)
+    if estimator._joint is None:
+        raise ValueError(
+            "estimator was fitted with distribution=None, so it has no failure probability to "
+            "draw: set distribution, and fit again."
+        )
+
+
+def check_result(result: Any, kind: type, source: str) -> None:
+    """Refuse a record of another kind than the one that `source` returns."""
+    if not isinstance(result, kind):
+        raise TypeError(
+            f"result={result!r:.80} is not valid: pass what {source} returns, or use "
+            "from_estimator."
+        )
+
+
+def check_output(output: Any, n_outputs: int) -> int:
+    """Return the output to draw. With several, the user must say which."""
+    if output is None and n_outputs > 1:
+        raise ValueError(
+            f"There are {n_outputs} outputs, but output=None: choose one, from 0 to "
+            f"{n_outputs - 1}."
+        )
+    return 0 if output is None else check_integer("output", output, 0, n_outputs - 1)
+
+
+def check_name(name: Any) -> str | None:
+    """Return the label of a curve."""
+    if not isinstance(name, str | None):
+        raise TypeError(f"name={name!r:.80} is not valid: pass a string for the legend, or None.")
+    return name

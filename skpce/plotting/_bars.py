@@ -1,0 +1,75 @@
+"""Shares of the inputs as horizontal bars, the largest first."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skpce._checks import check_integer
+from skpce._typing import Array
+from skpce.plotting._base import Display, matplotlib
+from skpce.plotting._text import literal
+
+_LABEL_WIDTH = 40
+
+
+def check_max_inputs(max_inputs: Any) -> int | None:
+    """Return the most rows to draw."""
+    return None if max_inputs is None else check_integer("max_inputs", max_inputs, 1, also="None")
+
+
+class BarsDisplay(Display):
+    """One row for each input, with a bar for each series. The last series sets the order."""
+
+    _quantity: str
+    _why_undefined: str
+
+    def __init__(
+        self, names: Sequence[str], series: dict[str, Array], max_inputs: int | None
+    ) -> None:
+        *_, last = series.values()
+        order = np.argsort(-last, kind="stable")[: check_max_inputs(max_inputs)]
+        self._names, self._n_inputs = [names[row] for row in order], len(names)
+        self._series = {label: shares[order] for label, shares in series.items()}
+
+    def _labels(self) -> list[str]:
+        labels = [literal(name, _LABEL_WIDTH) for name in self._names]
+        if len(set(labels)) == len(labels):
+            return labels
+        return [literal(name, _LABEL_WIDTH, max_lines=None) for name in self._names]
+
+    def _figure_size(self, width: float, height: float) -> tuple[float, float]:
+        n_lines = max(len(self._series), *(label.count("\n") + 1 for label in self._labels()))
+        longest = min(max(map(len, self._names)), _LABEL_WIDTH)
+        em = matplotlib().rcParams["font.size"] / 72
+        rows = em * (0.45 + 1.15 * n_lines) * len(self._names)
+        return width + em * max(longest - 16, 0) / 2, max(1.2 + rows, 2.2)
+
+    def _draw(self, ax: Any) -> None:
+        rows, thickness = np.arange(len(self._names)), 0.8 / len(self._series)
+        shares = np.array(list(self._series.values()))
+        for place, (label, values) in enumerate(self._series.items()):
+            centres = rows - 0.4 + (place + 0.5) * thickness
+            bars = ax.barh(centres, np.fmax(values, 0), thickness, label=label)
+            if not np.isnan(shares).all():
+                ax.bar_label(bars, [_percent(value) for value in values], padding=3, size="small")
+        ax.set_yticks(rows, self._labels())
+        ax.set_ylim(len(rows) - 0.4, -0.6)
+        ax.xaxis.set_major_formatter(matplotlib("ticker").PercentFormatter(1))
+        shown = f" (top {len(rows)} of {self._n_inputs} inputs)"
+        ax.set_xlabel(self._quantity + (shown if len(rows) < self._n_inputs else ""))
+        if np.isnan(shares).all():
+            ax.set_xlim(0, 1)
+            ax.text(0.5, 0.5, self._why_undefined, ha="center", va="center", transform=ax.transAxes)
+            return
+        ax.set_xlim(0, 1.18 * shares.max())
+        ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
+        if len(self._series) > 1:
+            # Above the axes, since equal shares leave no corner free.
+            ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+
+
+def _percent(share: float) -> str:
+    sign = r"\%" if matplotlib().rcParams["text.usetex"] else "%"
+    # Sampled indices can be slightly negative, and -0.0% would look like a fault.
+    return f"{100 * share:z.1f}{sign}"

@@ -1,0 +1,99 @@
+"""The estimate of a study, run by run."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.plotting._arguments import check_name, check_study
+from skpce.plotting._base import Display, matplotlib
+from skpce.plotting._probability_axis import (
+    draw_probabilities,
+    holds_probabilities,
+    scale_probabilities,
+)
+from skpce.plotting._text import legend_label
+
+# A first guess can be wrong by many powers of ten, which would flatten all that follows.
+_WIDEST_VIEW = 1e3
+
+
+class ConvergenceDisplay(Display):
+    """A study's failure probability and its 95% interval, against the runs of the model.
+
+    Make one with `from_estimator`. The bar is the final interval. The band before it holds the
+    surrogate's error alone, and is absent where a refinement gives none. The axis reaches at most
+    a factor of 1,000 beyond the final result.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes last drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import ConvergenceDisplay, SequentialReliabilityEstimator
+    >>> study = SequentialReliabilityEstimator(distribution=[stats.norm()], random_state=0)
+    >>> display = ConvergenceDisplay.from_estimator(study.fit(limit_state=lambda U: 2 - U[:, 0]))
+    >>> display.ax_.get_ylabel()
+    'Failure probability'
+    """
+
+    def __init__(self, history: dict[str, Array], had_runs: bool, name: str | None) -> None:
+        self._history, self._had_runs, self._name = history, had_runs, name
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, name: str | None = None, ax: Any = None) -> Self:
+        """Draw the `history_` of a study.
+
+        Parameters
+        ----------
+        estimator : SequentialReliabilityEstimator
+            Fitted, with a distribution.
+        name : str, optional
+            The label in the legend, to tell several studies on the same axes apart.
+        ax : matplotlib Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        ConvergenceDisplay
+        """
+        check_study(estimator)
+        n_runs = len(estimator.X_train_) + len(estimator.failed_X_)
+        had_runs = bool(n_runs > estimator.history_["n_calls"][-1])
+        return cls(estimator.history_, had_runs, check_name(name)).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        keys = ("n_calls", "failure_probability", "lower", "upper")
+        calls, estimate, lower, upper = (self._history[key] for key in keys)
+        is_shared, label = holds_probabilities(ax), legend_label(self._name)
+        final = np.array([estimate[-1], lower[-1], upper[-1]])
+        final = final[final > 0]
+        values = np.concatenate([estimate, lower, upper])
+        if len(final):
+            values = values[values > 0].clip(final.min() / _WIDEST_VIEW, final.max() * _WIDEST_VIEW)
+        if not lower[-1] and len(final):
+            # Leave room to see that the interval has no lower end.
+            values = np.append(values, final.min() / 10)
+
+        colour = draw_probabilities(ax, calls, estimate, label or "Estimate")
+        floor = np.maximum(lower, 1e-100)
+        ax.fill_between(calls, floor, np.maximum(upper, floor), color=colour, alpha=0.2, lw=0)
+        ax.plot(
+            calls[[-1, -1]],
+            [floor[-1], upper[-1]],
+            color=colour,
+            marker="_",
+            markersize=10,
+            markeredgewidth=1.5,
+        )
+        if not is_shared:
+            key = "grey" if label else colour
+            ax.fill_between([], [], color=key, alpha=0.2, lw=0, label="95% interval")
+        ax.set_xlabel("Model runs" + " after the given ones" * self._had_runs)
+        ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(integer=True, min_n_ticks=1))
+        scale_probabilities(ax, values, is_shared)

@@ -1,0 +1,75 @@
+"""The importance factors at a design point."""
+
+from typing import Any, Self
+
+from skpce.plotting._arguments import check_result, check_study
+from skpce.plotting._bars import BarsDisplay
+from skpce.reliability._results import FormResult
+
+
+class ImportanceDisplay(BarsDisplay):
+    """Each input's share at the design point, the largest first.
+
+    Make one with `from_estimator` or `from_result`. With several failure modes, the shares are
+    those of the most probable point.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes last drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import ImportanceDisplay, form
+    >>> result = form(lambda R, S: R - S, {"R": stats.norm(25, 3), "S": stats.norm(10, 4)})
+    >>> display = ImportanceDisplay.from_result(result)
+    >>> [text.get_text() for text in display.ax_.get_yticklabels() + list(display.ax_.texts)]
+    ['S', 'R', '64.0%', '36.0%']
+    """
+
+    _quantity = "Importance factor"
+    _why_undefined = "No design point was found"
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, max_inputs: int | None = 20, ax: Any = None) -> Self:
+        """Draw the `importance_factors_` of a study.
+
+        Parameters
+        ----------
+        estimator : SequentialReliabilityEstimator
+            Fitted, with a distribution.
+        max_inputs, ax
+            As in `from_result`.
+
+        Returns
+        -------
+        ImportanceDisplay
+        """
+        check_study(estimator)
+        series = {cls._quantity: estimator.importance_factors_}
+        return cls(estimator._joint.names, series, max_inputs).plot(ax)
+
+    @classmethod
+    def from_result(
+        cls, result: FormResult, *, max_inputs: int | None = 20, ax: Any = None
+    ) -> Self:
+        """Draw the `importance_factors` of a classical method.
+
+        Parameters
+        ----------
+        result : record
+            What `form` or `sorm` returns.
+        max_inputs : int or None, default=20
+            How many of the largest to draw; None draws all.
+        ax : matplotlib Axes, optional
+            Where to draw; by default in a new figure, as tall as the rows need.
+
+        Returns
+        -------
+        ImportanceDisplay
+        """
+        check_result(result, FormResult, "form or sorm")
+        return cls(result.names, {cls._quantity: result.importance_factors}, max_inputs).plot(ax)
