@@ -93,7 +93,9 @@ class ConvergenceDisplay(Display):
         )
         if not is_shared:
             key = "grey" if label else colour
-            ax.fill_between([], [], color=key, alpha=0.2, lw=0, label="95% interval")
+            ax.plot([], [], "|", color=key, ms=10, mew=1.5, label="Final 95% interval")
+            if (upper[:-1] > lower[:-1]).any():
+                ax.fill_between([], [], color=key, alpha=0.2, lw=0, label="Surrogate's error")
         ax.set_xlabel("Model runs" + " after the given ones" * self._had_runs)
         ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(integer=True, min_n_ticks=1))
         scale_probabilities(ax, values, is_shared)

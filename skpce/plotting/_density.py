@@ -112,7 +112,7 @@ class DensityDisplay(Display):
         if self._is_constant:
             label = label or "Constant response"
             if not ax.has_data():
-                ax.set_ylim(0, 1, auto=None)
+                ax.update_datalim([(self._y[0], 0), (self._y[0], 1)])
             ax.plot(self._y[[0, 0]], [0, 1], transform=ax.get_xaxis_transform(), label=label)
         else:
             (line,) = ax.plot(self._y, self._density, label=label)

@@ -13,7 +13,7 @@ def test_convergence_ends_on_an_interval_that_holds_the_truth(linear, drawn):
     calls, estimate = drawn(display, "Estimate").T
     assert calls[-1] == linear.n_calls_
     assert estimate[-1] == pytest.approx(stats.norm.cdf(-3), rel=0.05)
-    lower, upper = display.ax_.lines[-1].get_ydata()
+    lower, upper = display.ax_.lines[1].get_ydata()
     bottom, top = display.ax_.get_ylim()
     assert bottom < lower < stats.norm.cdf(-3) < upper < top
     assert (lower, upper) == linear.confidence_interval_
@@ -63,6 +63,7 @@ def test_densities_of_several_outputs(drawn):
     assert ax.get_ylim()[0] == 0 < 0.82 < ax.get_ylim()[1]
     constant = DensityDisplay.from_result(response, output=2)
     assert drawn(constant, "Constant response")[:, 0].tolist() == [3, 3]
+    assert_allclose(constant.ax_.get_ylim(), [0, 1], atol=0.06)
     with pytest.raises(ValueError, match="3 outputs, but output=None"):
         DensityDisplay.from_result(response)
     with pytest.raises(ValueError, match="output=3 is not valid"):

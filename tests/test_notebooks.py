@@ -1,0 +1,113 @@
+"""Each notebook runs, with warnings as errors, and finds the true values.
+
+The cells run in this process, since a kernel for each notebook would double the time.
+"""
+
+import ast
+import json
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+PATHS = sorted(FOLDER.glob("*.ipynb"))
+
+
+def cells_of(path, kind):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == kind]
+
+
+def run(name):
+    """Run the cells, render what a notebook would show, and return the variables."""
+    variables = {"__name__": "__main__"}
+    for cell in cells_of(FOLDER / f"{name}.ipynb", "code"):
+        tree = ast.parse("".join(cell["source"]))
+        last = tree.body.pop().value if isinstance(tree.body[-1], ast.Expr) else ast.Constant(None)
+        exec(compile(tree, name, "exec"), variables)
+        shown = eval(ast.unparse(last), variables)
+        getattr(shown, "_repr_html_", str)()
+        for number in plt.get_fignums():
+            plt.figure(number).draw_without_rendering()
+        plt.close("all")
+    return variables
+
+
+def log_moments(means, relative_stds):
+    variances = np.log1p(np.square(relative_stds))
+    return np.log(means) - variances / 2, variances
+
+
+def assert_finds(study, true):
+    assert study.converged_
+    assert study.failure_probability_ == pytest.approx(true, rel=0.06)
+
+
+def check_first_study(study, sampled, inputs, **_):
+    # The resistance is one lognormal, so a single integral gives the truth.
+    means, variances = log_moments([300, 560], [0.08, 0.04])
+    resistance = stats.lognorm(np.sqrt(variances.sum()), scale=np.exp(means.sum()) / 1000)
+    true = resistance.expect(lambda moment: inputs["load"].sf(moment * 8 / 36))
+    assert_finds(study, true)
+    assert sampled.failure_probability == pytest.approx(true, rel=0.08)
+    assert study.n_calls_ < 50 < sampled.n_calls / 100
+    assert study.importance_factors_.argmax() == 2
+
+
+def check_pipeline(search, degrees, indices, errors, **_):
+    assert degrees[0] < search.best_params_["pceregressor__degree"] < degrees[-1]
+    assert_allclose(indices.first_order, [0.314, 0.442, 0], atol=0.02)
+    assert_allclose(indices.total_order, [0.558, 0.442, 0.244], atol=0.02)
+    assert errors["automatic"] < errors["grid search"] < 0.4
+
+
+def check_sparse_grids(studies, adaptive, **_):
+    assert [study.n_calls_ for study in studies.values()] == [36, 100, 484]
+    found = [study.failure_probability_ for study in studies.values()]
+    assert_allclose(found, [2.44068e-2, 1.20448e-3, 3.9947e-4], rtol=0.1)
+    assert_finds(adaptive, 1.20448e-3)
+
+
+def check_footing(response, what_if, indices, curve, allowed, **_):
+    assert_allclose([response.mean, response.std, what_if.std], [1148.1, 417.4, 342.3], rtol=0.01)
+    assert_allclose(indices.first_order, [0.1025, 0.8909], atol=0.005)
+    assert_allclose(curve.failure_probability, [2.328e-4, 2.130e-3, 1.426e-2, 0.1120], rtol=0.08)
+    assert allowed == pytest.approx(370.8, rel=0.01)
+
+
+def check_high_order(design, studies, scattered, probability, **_):
+    assert (design.degrees_.tolist(), scattered.degrees_.tolist()) == ([3, 2], [4, 3, 2])
+    assert studies["High order"].failure_probability_ == pytest.approx(1.0598e-4, rel=0.15)
+    assert not 0.5 < studies["Quadratic"].failure_probability_ / 1.0598e-4 < 2
+    assert probability == pytest.approx(1.0598e-4, rel=0.2)
+
+
+def check_external_model(study, again, folder, **_):
+    # The deflection is 4 F L^3 / (E b h^3).
+    means, variances = log_moments([2e3, 11e9, 0.2], [0.25, 0.15, 0.02])
+    powers = np.array([1, -1, -3])
+    true = stats.norm.sf(np.log(0.018 * 0.1 / 32), powers @ means, np.sqrt(powers**2 @ variances))
+    assert_finds(study, true)
+    assert (again.n_calls_, again.failure_probability_) == (0, study.failure_probability_)
+    assert not folder.exists()
+
+
+@pytest.mark.parametrize("name", [path.stem for path in PATHS])
+def test_a_notebook_finds_the_true_values(name):
+    globals()["check_" + name.split("_", 1)[1]](**run(name))
+
+
+@pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
+def test_a_notebook_is_saved_after_one_clean_run(path):
+    cells = cells_of(path, "code")
+    assert [cell["execution_count"] for cell in cells] == [*range(1, len(cells) + 1)]
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert [one for one in outputs if "traceback" in one or one.get("name") == "stderr"] == []
+    assert path.stat().st_size < 250_000
+    text = "".join(line for cell in cells_of(path, "markdown") for line in cell["source"])
+    assert [link for link in re.findall(r"\]\((.*?)\)", text) if not (FOLDER / link).exists()] == []
