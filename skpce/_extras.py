@@ -3,6 +3,8 @@
 import importlib
 from types import ModuleType
 
+_PACKAGES = {"plate": "scikit-fem", "plot": "matplotlib"}
+
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import `module`, or say which `extra` provides it. `purpose` starts the error's sentence."""
@@ -11,6 +13,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"{purpose} needs {module}, which could not be imported ({error}): "
-            f'run pip install "skpce[{extra}]".',
+            f'run pip install {_PACKAGES[extra]}, or pip install ".[{extra}]" in a clone of skpce.',
             name=module,
         ) from error

@@ -28,7 +28,7 @@ def plate_response(
     """Return the deflection and the Tsai-Hill index of a composite plate under pressure.
 
     The plate is a simply supported [0/90/0] laminate of 1 x 1 x 0.01 m under 0.09 MPa, solved by
-    finite elements. It needs scikit-fem: ``pip install "skpce[plate]"``. The material's arguments
+    finite elements. It needs scikit-fem: ``pip install ".[plate]"``. The material's arguments
     broadcast together, and default to the means of the problem "plate" as its paper prints them.
 
     Parameters

@@ -125,4 +125,4 @@ def test_only_a_solve_needs_scikit_fem():
     assert result.stdout.strip() == "False"
     error = result.stderr.splitlines()[-1]
     assert error.startswith("ImportError")
-    assert 'pip install "skpce[plate]"' in error
+    assert 'pip install scikit-fem, or pip install ".[plate]"' in error
