@@ -1,7 +1,8 @@
 """The search for design points: the points of g = 0 that are locally nearest to the origin."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -60,6 +61,24 @@ def search(
             yield DesignPoint(point, index, point / index, stationary)
 
 
+def corner(parts: Sequence[BatchFunction], start: Array) -> DesignPoint | None:
+    """Return the nearest point from `start` at which all the parts fail, if one is found.
+
+    Their maximum has a kink just there, at which `search` would stall.
+    """
+
+    def constraint(part: BatchFunction) -> dict[str, Any]:
+        surface = _Surface(part, 1e-3)
+        scale = -1 / (np.linalg.norm(surface.gradient(start)) or 1.0)
+        return surface.constraint(scale)
+
+    result = _nearest(start, [constraint(part) for part in parts], 1e-6)
+    index = float(np.linalg.norm(result.x))
+    if not (result.success and 1e-3 < index <= np.linalg.norm(start) + 1e-3):
+        return None
+    return DesignPoint(result.x, index, result.x / index, True)
+
+
 def distinct(points: Iterable[DesignPoint]) -> list[DesignPoint]:
     """Return the points nearest first, without those that repeat a nearer one."""
     kept: list[DesignPoint] = []
@@ -69,6 +88,25 @@ def distinct(points: Iterable[DesignPoint]) -> list[DesignPoint]:
         if all(point.direction @ other.direction < same_mode for other in kept):
             kept.append(point)
     return kept
+
+
+def _inside(u: Array) -> Array:
+    return np.clip(np.nan_to_num(u), -MAX_COORDINATE, MAX_COORDINATE)
+
+
+def _nearest(
+    start: Array, constraints: Any, ftol: float, callback: Callable[[Array], None] | None = None
+) -> optimize.OptimizeResult:
+    """Minimise |u| under the constraints, by sequential quadratic programming."""
+    return optimize.minimize(
+        lambda u: (u @ u / 2, u.copy()),
+        start,
+        jac=True,
+        method="SLSQP",
+        constraints=constraints,
+        options={"maxiter": _MAX_VALUES, "ftol": ftol},
+        callback=callback,
+    )
 
 
 class _Stalled(Exception):
@@ -101,6 +139,14 @@ class _Surface:
             self._gradients[key] = (values[: len(u)] - self._values[key]) / self._step
         return self._gradients[key]
 
+    def constraint(self, scale: Any) -> dict[str, Any]:
+        """Return ``scale * g >= 0`` in SciPy's form."""
+        return {
+            "type": "ineq",
+            "fun": lambda u: scale * self.value(_inside(u)),
+            "jac": lambda u: scale * self.gradient(_inside(u)),
+        }
+
     def descend(self, start: Array, origin_fails: bool) -> tuple[Array | None, bool]:
         """Return the nearest point of the surface found from `start`, and if it is stationary."""
         value, gradient = self.value(start), self.gradient(start)
@@ -124,35 +170,19 @@ class _Surface:
         return point, stationary
 
     def _minimise_distance(self, start: Array, origin_fails: bool) -> tuple[Array, bool]:
-        """Minimise |u| on the other side of the surface by sequential quadratic programming."""
+        """Minimise |u| on the other side of the surface."""
         scale = (1 if origin_fails else -1) / np.linalg.norm(self.gradient(start))
-
-        def inside(u: Array) -> Array:
-            return np.clip(np.nan_to_num(u), -MAX_COORDINATE, MAX_COORDINATE)
-
-        n_before = len(self._values)
+        n_before, ftol = len(self._values), max(1e-6, self._step**2)
 
         def stop_if_thrashing(u: Array) -> None:
             if len(self._values) > n_before + _MAX_VALUES:
                 raise _Stalled(u)
 
         try:
-            result = optimize.minimize(
-                lambda u: (u @ u / 2, u.copy()),
-                start,
-                jac=True,
-                method="SLSQP",
-                constraints={
-                    "type": "ineq",
-                    "fun": lambda u: scale * self.value(inside(u)),
-                    "jac": lambda u: scale * self.gradient(inside(u)),
-                },
-                options={"maxiter": _MAX_VALUES, "ftol": max(1e-6, self._step**2)},
-                callback=stop_if_thrashing,
-            )
+            result = _nearest(start, self.constraint(scale), ftol, stop_if_thrashing)
         except _Stalled as stall:
-            return inside(stall.args[0]), False
-        return inside(result.x), bool(result.success)
+            return _inside(stall.args[0]), False
+        return _inside(result.x), bool(result.success)
 
     def _cross(self, u: Array, origin_fails: bool, gap: float = 1e-5) -> Array | None:
         """Return the sign change of g on the ray through `u` that is next to it, if any."""

@@ -67,6 +67,13 @@ def index_of(probability: float) -> float:
     return float(-special.ndtri(probability))
 
 
+def unit_mixture(centres: Array) -> Mixture:
+    """Return Gaussians of unit variance on the centres and on the origin, in equal shares."""
+    n_centres, n_inputs = centres.shape
+    parts = [_Component(centre, np.empty((n_inputs, 0)), np.empty(0)) for centre in centres]
+    return Mixture(n_inputs, parts, np.full(n_centres + 1, 1 / (n_centres + 1)), 1.0)
+
+
 def wide_mixture(n_inputs: int, probability: float) -> Mixture:
     """Return the Gaussian on the origin that best finds a half-space of this probability."""
     scale = float(np.sqrt(1 + index_of(min(probability, 0.5)) ** 2 / n_inputs))

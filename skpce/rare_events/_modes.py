@@ -1,9 +1,11 @@
 """Failure modes: the design points of a sampled region, and the share of each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skpce._typing import Array, BatchFunction
-from skpce.rare_events._design_point import DesignPoint, distinct, search
+from skpce.rare_events._design_point import DesignPoint, corner, distinct, search
 from skpce.rare_events._importance import Estimate
 from skpce.rare_events._mixture import cluster
 
@@ -12,21 +14,40 @@ _LEAST_SHARE = 0.005
 
 
 def find_modes(
-    g: BatchFunction, estimate: Estimate, rng: np.random.Generator
+    g: BatchFunction,
+    estimate: Estimate,
+    rng: np.random.Generator,
+    intersections: Sequence[Sequence[BatchFunction]] = (),
 ) -> tuple[list[DesignPoint], Array]:
-    """Return the design points, nearest first, and the share of the sample that each draws."""
+    """Return the design points, nearest first, and the share of the sample that each draws.
+
+    Each of the `intersections` is a set of functions, of which g fails wherever all do.
+    """
     points, weights = estimate.points, estimate.weights
     if not len(points):
         return [], np.empty(0)
     n_inputs, norms = points.shape[1], np.linalg.norm(points, axis=1)
     labels = cluster(points, weights / weights.max() + 1e-12, _N_STARTS, rng)
     starts = [points[labels == label][norms[labels == label].argmin()] for label in set(labels)]
-    modes = distinct(search(g, [*starts, np.zeros(n_inputs)], n_inputs))
+    corners = [_corner_from(start, intersections) for start in starts]
+    starts = [start for start, found in zip(starts, corners, strict=True) if found is None]
+    if not any(corners):
+        starts.append(np.zeros(n_inputs))
+    modes = distinct([*filter(None, corners), *search(g, starts, n_inputs)])
     if not modes:
         return [], np.empty(0)
     real = _shares(modes, points, weights) >= _LEAST_SHARE
     modes = [mode for rank, mode in enumerate(modes) if rank == 0 or real[rank]]
     return modes, _shares(modes, points, weights)
+
+
+def _corner_from(
+    start: Array, intersections: Sequence[Sequence[BatchFunction]]
+) -> DesignPoint | None:
+    for parts in intersections:
+        if all(part(start[None])[0] <= 0 for part in parts):
+            return corner(parts, start)
+    return None
 
 
 def _shares(modes: list[DesignPoint], points: Array, weights: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from skpce._typing import Array
 from skpce.rare_events._subset import subset_simulation
 from skpce.reliability._assessment import Assessment
+from skpce.reliability._breakdown import shadows, unsettled
 from skpce.reliability._choice import learning_runs, new_runs
 from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._probing import probes
@@ -90,6 +91,9 @@ class _Learner:
             accurate = _is_accurate(belief, study.tol)
             ready = accurate or belief.relative_error < EXPLORE_BELOW or step > ledger.remaining / 2
             study.explored, aimed = False, study.U[:0]
+            if ready and self._bound_breakdowns(belief, size):
+                self._n_passed *= not study.reference.breakdown
+                continue
             if ready and self._trace(belief):
                 self._n_passed = 0
                 continue
@@ -126,6 +130,17 @@ class _Learner:
         )
         reference.test(aimed, Y[len(probing) :])
         return int((~np.isnan(Y[len(probing) :, 0])).sum())
+
+    def _bound_breakdowns(self, belief: Assessment, size: int) -> bool:
+        """Run where the model may give no value although safety is predicted. Tell if it did."""
+        study, checks = self._study, shadows(self._study, belief)[:size]
+        points, weights = unsettled(study)
+        if weights.sum() > study.tol * belief.probability:
+            rows = study.rng.choice(len(points), 5 * size, p=weights / weights.sum())
+            checks = new_runs(study, points[rows], size, checks)
+        if len(checks):
+            study.run(self._ledger, checks)
+        return bool(len(checks))
 
     def _trace(self, belief: Assessment) -> bool:
         """Follow a probe that failed against prediction, and tell whether there was one."""

@@ -43,15 +43,12 @@ def learning_runs(study: Study, belief: Assessment, size: int, pending: Array) -
 
 def new_runs(study: Study, candidates: Array, size: int, pending: Array) -> Array:
     """Return the first candidates that are neither run nor pending, and then random points."""
-    taken, shunned = np.vstack([study.X, study.failed_X]), np.vstack([pending, study.failed_U])
-    chosen = candidates[:0]
+    shunned, chosen = np.vstack([pending, study.failed_U]), candidates[:0]
     for candidate in candidates[: 20 * size, None]:
         if len(chosen) == size:
             break
-        x = study.joint.from_standard(candidate)
-        if not (taken == x).all(axis=1).any() and not is_near(candidate, shunned, _SAME)[0]:
-            taken, shunned = np.vstack([taken, x]), np.vstack([shunned, candidate])
-            chosen = np.vstack([chosen, candidate])
+        if not is_near(candidate, shunned, _SAME)[0] and study.is_new(candidate, chosen):
+            shunned, chosen = np.vstack([shunned, candidate]), np.vstack([chosen, candidate])
     return np.vstack([chosen, 2 * study.rng.standard_normal((size - len(chosen), study.n_inputs))])
 
 

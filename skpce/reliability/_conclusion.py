@@ -9,6 +9,7 @@ import numpy as np
 from skpce._typing import BatchFunction
 from skpce.rare_events._importance import Estimate, estimate_probability
 from skpce.reliability._assessment import NEGLIGIBLE, Assessment, as_failure_interval, assess
+from skpce.reliability._breakdown import unsettled
 from skpce.reliability._probing import hidden_probability
 from skpce.reliability._study import FINAL_SAMPLE, Study
 
@@ -67,8 +68,9 @@ def conclude(study: Study) -> tuple[Answer, Estimate]:
     """
     belief = study.final_assessment()
     answer, estimate = _answer(study, belief, study.reference.mean, study.surface)
-    upper = answer.upper + hidden_probability(study, belief)
-    return _guarded(study, replace(answer, upper=upper), belief, study.has_run_in), estimate
+    hidden = hidden_probability(study, belief) + float(unsettled(study)[1].sum())
+    answer = replace(answer, upper=answer.upper + hidden)
+    return _guarded(study, answer, belief, study.has_run_in), estimate
 
 
 def conclude_components(study: Study) -> list[Answer]:

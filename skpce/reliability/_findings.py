@@ -38,7 +38,9 @@ def findings(
     """Analyse the final surface, and verify it with true runs if asked."""
     joint = study.joint
     answer, estimate = conclude(study)
-    modes, shares = find_modes(study.surface, estimate, study.rng)
+    parts = study.output_surfaces()
+    joint_failures = [[parts[i] for i in cut] for cut in study.system.cut_sets if len(cut) > 1]
+    modes, shares = find_modes(study.surface, estimate, study.rng, joint_failures)
     components = conclude_components(study) if study.Y.shape[1] > 1 else []
     narrow = answer.is_within(2 * study.tol)
     if stop_reason == "converged" and not narrow:

@@ -26,9 +26,7 @@ def probes(
             probe = narrow.probe(*known)
         if probe is None:
             break
-        # Far points of a bounded input can round to a physical point that has been run.
-        made = np.vstack([study.X, study.failed_X, study.joint.from_standard(chosen)])
-        if (made == study.joint.from_standard(probe)).all(axis=1).any():
+        if not study.is_new(probe, *chosen):
             break
         chosen = np.vstack([chosen, probe])
     return chosen

@@ -72,7 +72,7 @@ class Study:
         self.X, self.U, self.Y = X, joint.to_standard(X), y[:, None] if y.ndim == 1 else y
         self.failed_X, self.failed_U = self.X[:0], self.U[:0]
         self.n_calls = self._n_asked = 0
-        self._counts_failures = False
+        self.counts_failures = False
         self.explorer = Explorer(self.n_inputs, rng)
         self.narrow_explorer: Explorer | None = None
         self.seeks_several_modes = True
@@ -118,7 +118,7 @@ class Study:
     def reference(self) -> SystemReference:
         """The process that judges the error, fitted to all the runs so far."""
         if self._n_fitted != self.n_runs:
-            counted = slice(None if self._counts_failures else 0)
+            counted = slice(None if self.counts_failures else 0)
             self._reference.update(self.X, self.Y, self.failed_X[counted], self.failed_U[counted])
             self._n_fitted = self.n_runs
         return self._reference
@@ -134,7 +134,7 @@ class Study:
         if self.surrogate_is_reference:
             return self.reference.mean
         parts, system = self.output_surfaces(), self.system
-        if self._counts_failures and len(self.failed_X) and self.reference.breakdown:
+        if self.counts_failures and len(self.failed_X) and self.reference.breakdown:
             parts, system = [*parts, self.reference.breakdown.mean], self.reference.system
         if len(parts) == 1:
             return parts[0]
@@ -159,6 +159,14 @@ class Study:
         self.output_surfaces()
         return joined([surface.in_physical_units(self.X) for surface in self._surfaces])
 
+    def is_new(self, point: Array, *planned: Array) -> bool:
+        """Tell whether a standard-normal point is none of the runs, nor of those planned.
+
+        Far points of a bounded input can round to one physical point.
+        """
+        X = self.joint.from_standard(np.vstack([point, *planned]))
+        return not (np.vstack([self.X, self.failed_X, X[1:]]) == X[0]).all(axis=1).any()
+
     def run(self, ledger: StandardLedger, U: Array) -> Array:
         """Return the outputs at standard-normal points, as columns, and keep the new runs."""
         X = self.joint.from_standard(U)
@@ -174,7 +182,7 @@ class Study:
             self.failed_X = np.vstack([self.failed_X, X[new][~has_value]])
             self.failed_U = np.vstack([self.failed_U, U[~has_value]])
             self.n_calls, self._n_asked, self._surfaces = ledger.n_calls, ledger.n_asked, []
-            self._counts_failures = ledger.counts_failures
+            self.counts_failures = ledger.counts_failures
         return Y
 
     def assess(self, n_points: int = FINAL_SAMPLE, search: bool = True) -> Assessment:
@@ -195,7 +203,7 @@ class Study:
 
     def has_run_in(self, safe_region: bool) -> bool:
         """Tell whether some run lies in the safe region, or else in the failure region."""
-        broke_down = self._counts_failures and len(self.failed_X) > 0
+        broke_down = self.counts_failures and len(self.failed_X) > 0
         return bool(((self.margins > 0) == safe_region).any()) or (broke_down and not safe_region)
 
     def hiding_places(self, belief: Assessment) -> tuple[Array, BatchFunction, float]:

@@ -12,6 +12,9 @@ from skpce.reliability._reference import Reference
 from skpce.reliability._system import System
 from skpce.surrogates._kriging import PCKrigingRegressor
 
+# Breakdown needs its own process once the outputs put one such run this many deviations on the
+# safe side, or this many such runs on it at all.
+_PLAINLY_SAFE, _MOST_IN_DOUBT = 3.0, 4
 Prediction: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 
@@ -83,7 +86,8 @@ class SystemReference:
         for output, y in zip(self.outputs, Y.T, strict=True):
             output.update(X, y)
         self.components, self.system = self.outputs, self._of_outputs
-        if len(broken_X) and (np.add(*self.predict(broken_U)) > 0).any():
+        scores = np.divide(*self.predict(broken_U)) if len(broken_U) else np.empty(0)
+        if (scores > _PLAINLY_SAFE).any() or (scores > 0).sum() > _MOST_IN_DOUBT:
             self._breakdown = self._breakdown or self.outputs[0].unfitted()
             signs = np.repeat([1.0, -1.0], [len(X), len(broken_X)])
             self._breakdown.update(np.vstack([X, broken_X]), signs)

@@ -86,9 +86,18 @@ def test_seeds_and_pickles(make):
 
 @pytest.mark.parametrize(("scale", "unit"), [(1e-9, 1e6), (1e9, 1e-6)])
 def test_scale_units_and_order_do_not_matter(make, scale, unit):
-    inputs = {"S": stats.lognorm(0.2, scale=7.5 * unit), "unused": NORMAL, "R": INPUTS["R"]}
-    study = make(inputs).fit(limit_state=lambda R, S: scale * (R - 2 * S / unit))
-    assert study.confidence_interval_[0] < EXACT < study.confidence_interval_[1] < 1.1 * EXACT
+    def fit(scale, unit):
+        inputs = {"S": stats.lognorm(0.2, scale=7.5 * unit), "unused": NORMAL, "R": INPUTS["R"]}
+        return make(inputs).fit(limit_state=lambda R, S: scale * (R - 2 * S / unit))
+
+    study, plain = fit(scale, unit), fit(1, 1)
+    assert study.confidence_interval_[0] < EXACT < study.confidence_interval_[1]
+    assert study.failure_probability_ == pytest.approx(EXACT, rel=0.03)
+    if isinstance(study.refinement, SparseGridRefinement):
+        # What grids leave unexplored depends on the seed, but not on the units.
+        assert_allclose(study.confidence_interval_, plain.confidence_interval_, rtol=1e-3)
+    else:
+        assert study.confidence_interval_[1] < 1.1 * EXACT
     assert_allclose(study.importance_factors_, [0.8, 0, 0.2], atol=0.02)
 
 

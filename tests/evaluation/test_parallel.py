@@ -1,0 +1,90 @@
+import os
+import time
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+from skpce import LimitState, LimitStateError, SequentialReliabilityEstimator
+
+X = np.arange(8.0)[:, None]
+
+
+def study_of(limit_state):
+    study = SequentialReliabilityEstimator(
+        distribution=[stats.norm()] * 2, batch_size=4, random_state=0
+    )
+    return study.fit(limit_state=limit_state)
+
+
+def test_runs_overlap_and_keep_their_order(tmp_path):
+    def model(x):
+        # Neither of the first two can end until the other has begun.
+        (tmp_path / str(int(x[0]))).touch()
+        while not ((tmp_path / "0").exists() and (tmp_path / "1").exists()):
+            time.sleep(0.01)
+        return x[0], os.getpid()
+
+    y = LimitState(model, vectorized=False, n_jobs=2)(X)
+    assert_array_equal(y[:, 0], X[:, 0])
+    assert len({*y[:, 1], os.getpid()}) == 3
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_n_jobs_does_not_change_a_study(vectorized):
+    serial, parallel = (
+        study_of(LimitState(lambda u: 3 - u[..., 0], vectorized=vectorized, n_jobs=n_jobs))
+        for n_jobs in (1, 2)
+    )
+    assert_array_equal(parallel.X_train_, serial.X_train_)
+    assert parallel.confidence_interval_ == serial.confidence_interval_
+
+
+def test_an_error_waits_for_the_runs_under_way(tmp_path):
+    def model(x):
+        (tmp_path / str(int(x[0]))).touch()
+        time.sleep(0.3 * x[0])
+        return 1 / int(x[0])
+
+    with pytest.raises(LimitStateError, match="ZeroDivisionError") as caught:
+        LimitState(model, vectorized=False, n_jobs=2)(X)
+    started = {int(path.name) for path in tmp_path.iterdir()}
+    assert set(caught.value.X[:, 0]) == started - {0} and 1 < len(started) < len(X)
+
+
+def test_a_run_that_kills_its_worker_fails_alone():
+    g = LimitState(
+        lambda x: os._exit(1) if x[0] == 2 else x[0], vectorized=False, n_jobs=2, on_error="skip"
+    )
+    with pytest.warns(UserWarning, match="1 run.*ended its own process"):
+        assert_array_equal(g(X[:5]), [0, 1, np.nan, 3, 4])
+
+
+# Dask leaves sockets and event loops to the garbage collector.
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_a_study_on_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
+    from distributed import Client, LocalCluster
+
+    def model(u):
+        (tmp_path / f"pid-{os.getpid()}").touch()
+        if u[0] > 2.9 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return 3 - u[0]
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster),
+        joblib.parallel_config("dask"),
+    ):
+        g = LimitState(model, vectorized=False, n_jobs=-1, store=tmp_path / "runs.sqlite")
+        study = study_of(g)
+    assert (tmp_path / "died").exists() and not (tmp_path / f"pid-{os.getpid()}").exists()
+    assert study.converged_ and not len(study.failed_X_)
+    assert study.confidence_interval_ == study_of(lambda U: 3 - U[:, 0]).confidence_interval_
+    assert study.failure_probability_ == pytest.approx(stats.norm.sf(3), rel=0.03)
