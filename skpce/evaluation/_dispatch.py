@@ -13,6 +13,7 @@ from itertools import chain
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 
 from skpce._typing import Array
 from skpce.evaluation._isolation import ChildDied, call_in_child
@@ -93,11 +94,14 @@ class Dispatcher:
                     outcomes.close()
 
     def _outcomes(self, tasks: Iterator[Any]) -> Generator[tuple[int, Outcome], None, None]:
-        if self.n_workers == 1:
-            yield from (function(*args) for function, args, _ in tasks)
-        else:
+        if self.n_workers > 1:
             options = {"batch_size": 1, "pre_dispatch": "n_jobs", "max_nbytes": None}
             yield from Parallel(self.n_jobs, return_as="generator_unordered", **options)(tasks)
+            return
+        # On a Dask cluster that is down to one worker, joblib would run the model on this machine.
+        client = None if self.n_jobs == 1 else getattr(get_active_backend()[0], "client", None)
+        for function, args, _ in tasks:
+            yield client.submit(function, *args, pure=False).result() if client else function(*args)
 
     def _attempt(
         self, position: int, argument: Array, isolated: bool, home: tuple[int, float]

@@ -43,6 +43,34 @@ def first_design(n_inputs: int, rng: np.random.Generator) -> Array:
     return np.vstack([np.zeros(n_inputs), np.clip(directions * radii[:, None], -4.5, 4.5)])
 
 
+def _are_beyond(points: Array, failed: Array) -> Array:
+    """Tell, for each point and each run without a value, whether the point lies past that run."""
+    return points @ failed.T >= 0.95 * (failed**2).sum(axis=1)
+
+
+def _strikes(safe: Array, failed: Array) -> int:
+    """Return how many runs without a value show that the model does not work past them.
+
+    One may be bad luck, and more may be if the model has worked past such runs before.
+    """
+    return 2 + min(int(_are_beyond(safe, failed).any(axis=0).sum()), 4)
+
+
+def _edge(worked: Array, failed: Array, strikes: int) -> Array:
+    """Return, along each column, where the model stops working; infinity if it is not seen to."""
+    beyond = np.where(failed > worked, failed, np.inf)
+    return np.sort(np.vstack([beyond, np.full((strikes, len(worked)), np.inf)]), axis=0)[
+        strikes - 1
+    ]
+
+
+def _working_limits(safe: Array, failed: Array, limit: float) -> Array:
+    """Return how far to raise each input: halfway from where the model works to where it stops."""
+    worked = safe.max(axis=0, initial=0.0)
+    edge = _edge(worked, failed, _strikes(safe, failed))
+    return np.minimum(np.where(edge - worked < 2 * _DEPTH, worked, (worked + edge) / 2), limit)
+
+
 class Explorer:
     """The directions in which a mode could hide.
 
@@ -79,10 +107,21 @@ class Explorer:
         """
         if self.probe(safe, margin, smallest, failed) is None:
             return 0.0
-        cleared, open_ = self._open(safe, margin, self._distance(smallest))
-        order = np.argsort(cleared[open_])
-        first = np.searchsorted(np.cumsum(self._shares[open_][order]), self._allowance)
-        return float(special.ndtr(-cleared[open_][order][first]))
+        return float(special.ndtr(-self._least_cleared(safe, margin, smallest)[1]))
+
+    def approach(
+        self, safe: Array, margin: BatchFunction, smallest: float, failed: Array
+    ) -> Array | None:
+        """Return a point short of the runs without a value, if those leave a direction open."""
+        if self.probe(safe, margin, smallest, failed[:0]) is None:
+            return None
+        direction, cleared = self._least_cleared(safe, margin, smallest)
+        depths = self._depths(failed, direction[None])
+        (edge,) = _edge(np.array([cleared]), depths, _strikes(safe, failed))
+        if edge - cleared < _DEPTH:
+            return None
+        between = cleared + self._rng.uniform(0.4, 0.6) * (edge - cleared)
+        return min(between, self._distance(smallest) + _DEPTH) * direction
 
     def probe(
         self, safe: Array, margin: BatchFunction, smallest: float, failed: Array
@@ -99,23 +138,34 @@ class Explorer:
         seeds = directions[self._rng.choice(len(shares), 40, p=shares / shares.sum())]
         moved = radius * seeds + self._rng.standard_normal(seeds.shape) * 0.1 * distance
         candidates = [(distance + beyond) * seeds for beyond in (_DEPTH, 0.6, 1.0)]
+        box = -_working_limits(-safe, -failed, limit), _working_limits(safe, failed, limit)
         for _ in range(_N_MOVES):
-            moved = np.clip(moved * radius / np.linalg.norm(moved, axis=1)[:, None], -limit, limit)
+            moved = np.clip(moved * radius / np.linalg.norm(moved, axis=1)[:, None], *box)
             candidates += [moved, 0.8 * moved]
             nearness = np.exp(-((self._depths(moved, directions) - distance) ** 2) / 2)
             pull = (nearness * shares) @ directions
             pull /= np.linalg.norm(pull, axis=1, keepdims=True) + 1e-300
             moved = moved + 0.3 * radius * pull
         points = np.vstack(candidates)
+        if len(failed):
+            points = np.clip(points, *box)
         # A probe next to known failure may well fail, and then rules out nothing.
         clearance = margin(points) / (abs(margin(np.zeros((1, self._n)))[0]) + 1e-300)
         gains = (self._depths(points, directions) >= distance) @ shares
         gains *= np.where(clearance > 0, np.minimum(0.4 + 3 * clearance, 1), 0)
-        # One run without a value may be bad luck; beyond two, the model is taken not to work.
-        beyond = points @ failed.T >= 0.95 * (failed**2).sum(axis=1)
-        gains *= (beyond.sum(axis=1) < 2) & (cdist(points, failed) > _SHUNNED).all(axis=1)
+        gains *= _are_beyond(points, failed).sum(axis=1) < _strikes(safe, failed)
+        gains *= (cdist(points, failed) > _SHUNNED).all(axis=1)
         # Known failure on all sides leaves no room for a probe that sees widely.
         return points[gains.argmax()] if gains.max() >= _LEAST_GAIN * shares.sum() else None
+
+    def _least_cleared(
+        self, safe: Array, margin: BatchFunction, smallest: float
+    ) -> tuple[Array, float]:
+        """Return the open direction that is cleared least, but for the allowance, and how far."""
+        cleared, open_ = self._open(safe, margin, self._distance(smallest))
+        ranked = open_[np.argsort(cleared[open_])]
+        least = ranked[np.searchsorted(np.cumsum(self._shares[ranked]), self._allowance)]
+        return self._directions[least], float(cleared[least])
 
     def _distance(self, smallest: float) -> float:
         """Return the distance of the farthest region that matters."""

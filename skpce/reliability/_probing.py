@@ -24,9 +24,9 @@ def probes(
         probe = study.explorer.probe(*known)
         if probe is None and (narrow := _narrow_explorer(study, belief, traced)):
             probe = narrow.probe(*known)
-        if probe is None:
-            break
-        if not study.is_new(probe, *chosen):
+        if probe is None and len(study.skipped):
+            probe = study.explorer.approach(*known[:3], study.skipped)
+        if probe is None or not study.is_new(probe, *chosen):
             break
         chosen = np.vstack([chosen, probe])
     return chosen
@@ -52,11 +52,12 @@ def loose_ends(study: Study, belief: Assessment) -> Array:
 
 def hidden_probability(study: Study, belief: Assessment) -> float:
     """Return the probability of the likeliest mode that the runs have not ruled out."""
-    if study.explored:
+    if study.explored and not len(study.skipped):
         return 0.0
-    known = (*study.hiding_places(belief), study.failed_U)
+    # Where runs were skipped, nothing shows that the model is safe.
+    known = (*study.hiding_places(belief), study.failed_U[: None if study.counts_failures else 0])
     hidden = study.explorer.unexplored_probability(*known)
-    if not study.seeks_several_modes:
+    if study.explored or not study.seeks_several_modes:
         return hidden
     if narrow := _narrow_explorer(study, belief, []):
         hidden = max(hidden, narrow.unexplored_probability(*known))

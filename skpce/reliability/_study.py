@@ -124,6 +124,11 @@ class Study:
         return self._reference
 
     @property
+    def skipped(self) -> Array:
+        """The points without a value, unless they count as failures."""
+        return self.failed_U[: 0 if self.counts_failures else None]
+
+    @property
     def avoided(self) -> Array:
         """The points without a value that the reference has learned nothing from."""
         return self.failed_U[: 0 if self.reference.breakdown else None]

@@ -76,7 +76,7 @@ def test_a_study_on_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
             os._exit(1)
         return 3 - u[0]
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster),

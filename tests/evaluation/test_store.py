@@ -60,7 +60,7 @@ ANALYSES = {
     "form": lambda g: skpce.form(g, INPUTS).failure_probability,
     "sorm": lambda g: skpce.sorm(g, INPUTS).failure_probability,
     "importance": lambda g: skpce.importance_sampling(g, INPUTS).failure_probability,
-    "monte carlo": lambda g: skpce.monte_carlo(g, INPUTS).failure_probability,
+    "monte carlo": lambda g: skpce.monte_carlo(g, INPUTS, n_samples=5000).failure_probability,
     "hosrsm": lambda g: skpce.hosrsm(g, 2, n_samples=2000)[0],
 }
 

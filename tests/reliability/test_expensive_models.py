@@ -82,6 +82,12 @@ def test_a_region_without_values_is_never_taken_as_safe(on_error):
     assert study.failure_probability_ == pytest.approx(EXACT * (1 + (on_error == "fail")), rel=0.3)
 
 
+def test_probes_retreat_from_extreme_inputs_at_which_the_model_crashes():
+    with pytest.warns(UserWarning, match="left out"):
+        study = solve(breaking(lambda u: abs(u).max() > 4.3, "skip"), distribution=[NORMAL] * 4)
+    assert study.converged_ and holds(study, EXACT)
+
+
 @may_not_converge
 @pytest.mark.parametrize("seed", range(3))
 def test_breakdown_just_short_of_the_limit_surface_is_followed_up(seed):

@@ -79,8 +79,7 @@ def test_another_regressor_gets_a_copy_for_each_output():
 
 def test_given_runs_alone(rng):
     X = 2.5 * rng.standard_normal((30, 2))
-    with pytest.warns(UserWarning, match="implausible"):
-        study = make("parallel", 2).fit(X, [2, 1.5] - X)
+    study = make("parallel", 2).fit(X, [2, 1.5] - X)
     assert holds(study, BOTH)
 
 
