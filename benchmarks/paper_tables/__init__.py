@@ -1,0 +1,1 @@
+"""The sections of benchmarks/papers.py, and what they share."""

@@ -1,0 +1,37 @@
+"""Tables, and the cells that sum up several seeds."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table under its title. Short rows are padded."""
+    lines = [header, ["---"] * len(header), *rows]
+    padded = ([*line, *[""] * (len(header) - len(line))] for line in lines)
+    return f"### {title}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in padded)
+
+
+def probability(value: float, digits: int = 4) -> str:
+    """Return so many digits, with an exponent below 0.01."""
+    if value >= 0.01:
+        return f"{value:#.{digits}g}"
+    return f"{value:.{digits - 1}e}".replace("e-0", "e-")
+
+
+def median_and_worst(errors: ArrayLike, spec: str = ".1%") -> str:
+    """Return the median size of the errors and the signed worst, or a lone error as it is."""
+    errors = np.ravel(errors)
+    worst = f"{max(errors, key=abs):+{spec}}"
+    return worst if len(errors) == 1 else f"{np.median(np.abs(errors)):{spec}}, {worst}"
+
+
+def listed(values: Iterable[int]) -> str:
+    """Return degrees or levels, in order."""
+    return ", ".join(map(str, values))
+
+
+def count(flags: Sequence[bool]) -> str:
+    """Return how many of the seeds something held for."""
+    return f"{sum(flags)} of {len(flags)}"
