@@ -36,7 +36,7 @@ def tables() -> Iterator[str]:
     )
     yield markdown.table(
         "Table 2: the degree of the chaos",
-        ["Degree", "Paper's R²", "Our R²", "Error in the probability"],
+        ["Degree", "Paper's R²", "Our R²", "Error in the probability", "Warned"],
         map(_degree_row, [*paper.R_SQUARED, "auto"]),
     )
     yield markdown.table(
@@ -156,13 +156,14 @@ def _subset_row(n_per_level: int) -> list[str]:
 
 
 def _degree_row(degree: int | str) -> list[str]:
-    degrees, scores, ours = np.transpose([fit_quality(degree, seed) for seed in SEEDS])
+    degrees, scores, ours, warned = np.transpose([fit_quality(degree, seed) for seed in SEEDS])
     published = paper.R_SQUARED.get(degree)
     return [
         str(degree) if published else f"Our default, {degrees.min():.0f} to {degrees.max():.0f}",
         str(published or ""),
         f"{np.median(scores):.6f}",
         _relative(_field("probability")[0][0], ours),
+        markdown.count(warned.astype(bool)),
     ]
 
 

@@ -65,8 +65,9 @@ def our_load(probability: float, bounds: tuple[float, float], seed: int) -> floa
 
 
 @MEMORY.cache
-def fit_quality(degree: int | str, seed: int) -> tuple[int, float, float]:
-    """Return a chaos's degree, its R² on the runs, and its probability at the applied load."""
+def fit_quality(degree: int | str, seed: int) -> tuple[int, float, float, bool]:
+    """Return a chaos's degree, its R² on the runs, its probability, and whether that warned."""
     surface, (_, X, capacity) = chaos(seed, degree), subset_run(seed)
-    curve = skpce.fragility_curve(surface, None, [APPLIED_LOAD], random_state=seed)
-    return surface.degree_, surface.score(X, capacity), curve.failure_probability[0]
+    with noting_warnings() as noted:
+        curve = skpce.fragility_curve(surface, None, [APPLIED_LOAD], random_state=seed)
+    return surface.degree_, surface.score(X, capacity), curve.failure_probability[0], bool(noted)

@@ -21,9 +21,14 @@ def probability(value: float, digits: int = 4) -> str:
 
 
 def median_and_worst(errors: ArrayLike, spec: str = ".1%") -> str:
-    """Return the median size of the errors and the signed worst, or a lone error as it is."""
+    """Return the median size of the errors and the signed worst, or a lone error as it is.
+
+    If even the worst rounds to zero, return a bound of one unit in the last place.
+    """
     errors = np.ravel(errors)
     worst = f"{max(errors, key=abs):+{spec}}"
+    if not float(worst.rstrip("%")):
+        return "< " + "1".join(worst[1:].rsplit("0", 1))
     return worst if len(errors) == 1 else f"{np.median(np.abs(errors)):{spec}}, {worst}"
 
 
