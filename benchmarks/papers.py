@@ -7,13 +7,14 @@ resumes after an interruption. Pass --fresh to measure changed code.
 import argparse
 from functools import partial
 
-from paper_tables import footing, gavin_yau, rathi, samplers
+from paper_tables import footing, gavin_yau, plate_checks, rathi, samplers
 from paper_tables.recording import MEMORY
 from threadpoolctl import threadpool_limits
 
 SECTIONS = {
     **{name: partial(rathi.tables, name) for name in rathi.EXAMPLES},
     "weibull": rathi.weibull_tables,
+    "plate_checks": plate_checks.tables,
     "gavin_yau": gavin_yau.tables,
     "samplers": samplers.tables,
     "footing": footing.tables,

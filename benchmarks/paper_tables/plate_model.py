@@ -9,12 +9,12 @@ from skpce.problems._laminate import Laminate
 from skpce.problems._plate_equilibrium import solve_plate
 
 _NAMES = get_problem("plate").distribution.names
-_STRENGTHS = ("Xt", "Xc", "T12", "Yt", "Yc")
+STRENGTHS = ("Xt", "Xc", "T12", "Yt", "Yc")
 
 
 @lru_cache(maxsize=1000)
 def _deformation(**moduli: float) -> tuple[np.ndarray, np.ndarray]:
-    return solve_plate(Laminate(**moduli, **dict.fromkeys(_STRENGTHS, 1.0)), nonlinear=True)[1:]
+    return solve_plate(Laminate(**moduli, **dict.fromkeys(STRENGTHS, 1.0)), nonlinear=True)[1:]
 
 
 def plate_margin(X: np.ndarray) -> np.ndarray:
@@ -22,6 +22,6 @@ def plate_margin(X: np.ndarray) -> np.ndarray:
     indices = []
     for point in X.tolist():
         material = dict(zip(_NAMES, point, strict=True))
-        moduli = {name: value for name, value in material.items() if name not in _STRENGTHS}
+        moduli = {name: value for name, value in material.items() if name not in STRENGTHS}
         indices.append(Laminate(**material).tsai_hill_index(*_deformation(**moduli)))
     return 1 - np.array(indices)
