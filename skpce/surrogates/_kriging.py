@@ -154,7 +154,7 @@ class PCKrigingRegressor(ChaosRegressor):
                 f"level={self.level!r} needs one output, but y has {len(targets.scale)}: fit one "
                 "regressor for each, or pass level=None."
             )
-        values = signed_margins(targets.unscaled - self.level)
+        values = signed_margins(targets.unscaled - self.level, targets.points)
         # Runs crowd at the level, and a few far from it can be huge: take a size between them.
         size = np.quantile(np.abs(values), 0.8) or np.abs(values).max()
         self._y_center, self._y_scale = np.array([float(self.level)]), np.array([size])

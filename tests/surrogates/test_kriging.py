@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from scipy.stats import qmc
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from skpce import JointDistribution, PCKrigingRegressor
@@ -110,3 +111,21 @@ def test_rows_on_one_side_of_the_level_extrapolate_across_it(rng):
     X = rng.normal(size=(60, 2))
     model = PCKrigingRegressor(level=0).fit(X, 5 - X.sum(axis=1))
     assert_allclose(model.predict([[3, 3], [4, 4]]), [-1, -3], atol=0.01)
+
+
+@pytest.mark.parametrize("column", [0, 1])
+@pytest.mark.parametrize("design", ["halton", "grid"])
+def test_exact_values_on_a_lattice_are_not_taken_as_rounded(design, column, rng):
+    X = qmc.Halton(2, scramble=False).random(32) * 8 - 4
+    if design == "grid":
+        X = np.mgrid[-4:5:2, -4:5:2].reshape(2, -1).T
+    X = np.c_[X, rng.normal(size=len(X))]
+    model = PCKrigingRegressor(level=0).fit(X, 2 - X[:, column])
+    assert model.predict([[2, 2, 0]])[0] == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("decimals", [(9, 9), (2, 2), (9, 0)])
+def test_rounded_values_put_the_contour_half_a_step_out(decimals, rng):
+    X = np.column_stack([rng.uniform(1, 3, 60).round(k) for k in decimals])
+    model = PCKrigingRegressor(level=0).fit(X, np.round(2 - X[:, 0], 1))
+    assert model.predict([[1.95, 2]])[0] == pytest.approx(0, abs=0.025)

@@ -1,11 +1,18 @@
 """How rows are read when one contour of the output matters most. Values are relative to it."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 
 from skpce._typing import Array
 
+_OFF_LATTICE = 1e-4
+# A fold or a plateau leaves an exact output fewer steps than its input has, but not far fewer.
+_INPUT_STEPS_PER_STEP = 4
 
-def signed_margins(values: Array) -> Array:
+
+def signed_margins(values: Array, X: Array) -> Array:
     """Return values in which a plateau at 0 lies below 0, as it does in the event y <= level."""
     if not values.any():
         return values - 1.0
@@ -15,10 +22,32 @@ def signed_margins(values: Array) -> Array:
     step = np.abs(values[values != 0]).min()
     if len(np.unique(values)) > 3 and step > 1e-6 * np.abs(values).max():
         multiples = values / step
-        if np.abs(multiples - multiples.round()).max() < 1e-4:
+        if _are_whole(multiples) and not _steps_come_from_inputs(multiples.round(), X):
             # The output is rounded, so the contour lies between 0 and its next value.
             return values - step / 2
     return values
+
+
+def _are_whole(numbers: Array) -> bool:
+    return bool(np.abs(numbers - numbers.round()).max() < _OFF_LATTICE)
+
+
+def _steps_come_from_inputs(multiples: Array, X: Array) -> bool:
+    """Tell whether columns on lattices about as coarse as the output's determine the output."""
+    most_steps = _INPUT_STEPS_PER_STEP * int(np.ptp(multiples))
+    lattice = X[:, [_is_lattice(column, most_steps) for column in X.T]]
+    if not lattice.size:
+        return False
+    return len(np.unique(lattice, axis=0)) == len(np.unique(np.c_[lattice, multiples], axis=0))
+
+
+def _is_lattice(column: Array, most_steps: int) -> bool:
+    places, n_steps = (np.unique(column) - column.min()) / (np.ptp(column) or 1.0), 1
+    for place in places:
+        n_steps = math.lcm(n_steps, Fraction(place).limit_denominator(most_steps).denominator)
+        if n_steps > most_steps:
+            return False
+    return _are_whole(places * n_steps)
 
 
 def remoteness_of(U: Array, values: Array) -> Array:
