@@ -13,6 +13,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -26,16 +27,29 @@ from skpce import SequentialReliabilityEstimator
 from skpce.problems import Problem, get_problem, list_problems
 
 OURS = "skpce"
+ASK_AND_TELL, ASK_AND_TELL_BUDGET = "ask and tell", 250
 PEERS = {"OpenTURNS FORM + sampling": "form_sampling", "OpenTURNS active": "active_learning"}
 QUICK_PROBLEMS = ["franke", "clutch", "RP22", "four_branch_7"]
 # A method, a problem's name (or a family and a number), and a seed.
 Job = tuple[str, str, int]
 
 
-def solve(problem: Problem, g: Callable, seed: int) -> tuple[float, tuple[float, float], bool]:
-    """Run the default method."""
-    study = SequentialReliabilityEstimator(distribution=problem.distribution, random_state=seed)
-    study.fit(limit_state=g)
+def solve(
+    problem: Problem, g: Callable, seed: int, method: str
+) -> tuple[float, tuple[float, float], bool]:
+    """Run the default method, or the variant that `method` names."""
+    batch_size = int(method.partition("batches of ")[2] or 1)
+    study = SequentialReliabilityEstimator(
+        distribution=problem.distribution, batch_size=batch_size, random_state=seed
+    )
+    if ASK_AND_TELL in method:
+        X = study.suggest()
+        y = g(X)
+        while not study.fit(X, y).converged_ and len(X) < ASK_AND_TELL_BUDGET:
+            new = study.suggest()
+            X, y = np.vstack([X, new]), np.append(y, g(new))
+    else:
+        study.fit(limit_state=g)
     return study.failure_probability_, study.confidence_interval_, study.converged_
 
 
@@ -45,7 +59,10 @@ def measure(job: Job, connection: Any) -> None:
     family, _, number = name.partition("-")
     problem = generate(family, int(number)) if number else get_problem(name)
     record = {"truth": problem.failure_probability, "calls": 0, "seconds": 0.0}
-    run = solve if method == OURS else getattr(__import__("peers"), PEERS[method])
+    if method in PEERS:
+        run = getattr(__import__("peers"), PEERS[method])
+    else:
+        run = partial(solve, method=method)
 
     def counted(X: np.ndarray) -> np.ndarray:
         start, values = time.perf_counter(), problem.limit_state(X)
@@ -102,12 +119,14 @@ def read_records(path: Path) -> dict[Job, dict[str, Any]]:
 
 def plan(options: argparse.Namespace) -> list[Job]:
     """Return the jobs that the options ask for."""
+    ours = OURS + (f", {ASK_AND_TELL}" if options.ask_and_tell else "")
+    ours += f", batches of {options.batch_size}" if options.batch_size > 1 else ""
     if options.generated:
         numbers = range(options.first, options.first + (1 if options.quick else options.generated))
-        return [(OURS, f"{family}-{number}", number) for number in numbers for family in FAMILIES]
+        return [(ours, f"{family}-{number}", number) for number in numbers for family in FAMILIES]
     names = QUICK_PROBLEMS if options.quick else list_problems()
     seeds = dict.fromkeys(PEERS, min(options.peer_seeds, 1 if options.quick else options.seeds))
-    seeds = {OURS: 2 if options.quick else options.seeds} | seeds
+    seeds = {ours: 2 if options.quick else options.seeds} | seeds
     return [
         (method, name, seed) for method in seeds for seed in range(seeds[method]) for name in names
     ]
@@ -125,12 +144,14 @@ def main() -> None:
         "--generated", type=int, metavar="N", help="N problems of each random family"
     )
     parser.add_argument("--first", type=int, default=2000, help="the first of their numbers")
+    parser.add_argument("--batch-size", type=int, default=1, help="runs to choose at a time")
+    parser.add_argument("--ask-and-tell", action="store_true", help="through suggest and fit(X, y)")
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one study")
     parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results")
     options = parser.parse_args()
     jobs = plan(options)
-    needed = ["matplotlib", *(["openturns"] if any(job[0] != OURS for job in jobs) else [])]
+    needed = ["matplotlib", *(["openturns"] if any(job[0] in PEERS for job in jobs) else [])]
     if missing := [name for name in needed if find_spec(name) is None]:
         parser.error(f'{" and ".join(missing)} missing: run pip install -e ".[benchmarks]"')
 

@@ -62,21 +62,38 @@ def test_pickles_predict_the_same_in_a_new_process(tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected, rtol=1e-7)
 
 
-@pytest.mark.parametrize("room", FLOORS)
-def test_a_room_imports_only_from_the_floors_below(room):
-    imported = {
-        node.module.split(".")[1]
-        for path in (ROOT / "skpce" / room).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("skpce.")
-    }
-    assert {other for other in imported - {room} if FLOORS.get(other, 0) >= FLOORS[room]} == set()
+def rooms_imported_by(path):
+    names = []
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return {f"{name}.".split(".")[1] for name in names if name.split(".")[0] == "skpce"}
+
+
+def test_a_room_imports_only_from_the_floors_below():
+    package = Path(skpce.__file__).parent
+    floors = FLOORS | {path.stem: 0 for path in package.glob("_[a-z]*.py")}
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        room = path.relative_to(package).parts[0].removesuffix(".py")
+        for other in rooms_imported_by(path) - {room}:
+            assert floors[other] < max(floors[room], 1), f"{path} imports {other}"
+
+
+def test_importing_loads_no_extra():
+    extras = {"matplotlib", "skfem", "distributed", "dask", "openturns", "chaospy", "polars"}
+    script = "import sys, skpce, skpce.problems; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "skpce.plotting" in loaded and not extras.intersection(loaded)
 
 
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
 )
-def test_the_manual_runs_and_its_links_hold(page):
+def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(encoding="utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
         exec(block, namespace)

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -38,6 +39,23 @@ def fitted_estimators():
     for name, options in studies.items():
         study = skpce.SequentialReliabilityEstimator(distribution=INPUTS, random_state=0, **options)
         yield name, study.fit(limit_state=margin)
+    system = skpce.SequentialReliabilityEstimator(
+        distribution=INPUTS, system="series", batch_size=2, random_state=0
+    )
+    yield "system", system.fit(limit_state=lambda X: (margin(X), 42 - X[:, 0]))
+    for on_error in ("skip", "fail"):
+        study = skpce.SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
+        model = skpce.LimitState(
+            lambda X: np.where(margin(X) < -1, np.nan, margin(X)), on_error=on_error
+        )
+        yield f"on_error={on_error}", study.fit(limit_state=model)
+
+
+def write_store(path):
+    model = skpce.LimitState(
+        lambda R, S: (R - S, R / S), vectorized=False, store=path, on_error="skip"
+    )
+    model(pd.DataFrame({"R": [30.0, 0.1, 25.0], "S": [7.0, 3.0, 0.0]}))
 
 
 def answers(model, X):
@@ -56,6 +74,7 @@ if __name__ == "__main__":
     folder.mkdir()
     pins = [f"{name}=={version(name)}\n" for name in ("numpy", "scipy", "scikit-learn")]
     (folder / "requirements.txt").write_text("".join(pins))
+    write_store(folder / "runs.sqlite")
     queries = INPUTS.sample(5, 1)
     models = {name: (model, answers(model, queries)) for name, model in fitted_estimators()}
     (folder / "estimators.pickle").write_bytes(pickle.dumps((queries, models)))

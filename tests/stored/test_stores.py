@@ -1,0 +1,23 @@
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from skpce import LimitState
+
+STORES = sorted(Path(__file__).parent.glob("*/runs.sqlite"))
+
+
+@pytest.mark.parametrize("path", STORES, ids=lambda path: path.parent.name)
+def test_the_store_of_each_release_opens_whole_and_takes_more_runs(path, tmp_path):
+    store = shutil.copy(path, tmp_path)
+    g = LimitState(lambda R, S: (R - S, R / S), vectorized=False, store=store, on_error="skip")
+    assert_array_equal(g.X, [[30, 7], [0.1, 3]])
+    assert_array_equal(g.y, [[23, 30 / 7], [0.1 - 3, 0.1 / 3]])
+    assert_array_equal(g.failed_X, [[25, 0]])
+    with pytest.warns(UserWarning, match="1 run"):
+        g(pd.DataFrame({"S": [7, 0, 2], "R": [30, 25, 4]}))
+    assert g.n_calls == 1
+    assert_array_equal(LimitState(g.func, store=store).y[2:], [[2, 2]])
