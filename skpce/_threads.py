@@ -9,7 +9,6 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
-# scikit-learn requires this package.
 from threadpoolctl import ThreadpoolController
 
 

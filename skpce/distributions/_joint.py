@@ -10,7 +10,7 @@ from skpce._checks import as_generator, check_integer, check_size
 from skpce._frames import in_order
 from skpce._typing import Array, RandomState
 from skpce.distributions._correlation import check_correlation, nataf_correlation
-from skpce.distributions._laws import check_law, describe, is_new_style
+from skpce.distributions._laws import check_law, describe, is_new_style, support_of
 from skpce.distributions._scores import from_score, score_slope, to_score
 
 MAX_SAMPLE_VALUES = 10**9
@@ -197,9 +197,8 @@ class JointDistribution:
 
     def _scores(self, X: Array) -> Array:
         """Return the normal scores of the random columns, after checking every column."""
-        for column, law in enumerate(self.marginals):
-            values = X[:, column]
-            lower, upper = (law, law) if isinstance(law, float) else law.support()
+        for column, (lower, upper) in enumerate(support_of(self.marginals).T):
+            law, values = self.marginals[column], X[:, column]
             outside = (values < lower - _ROUNDING * abs(lower)) | (
                 values > upper + _ROUNDING * abs(upper)
             )

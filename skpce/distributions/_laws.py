@@ -1,17 +1,25 @@
 """What counts as the law of one input."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from skpce._checks import is_number
+from skpce._typing import Array
 
 
 def is_new_style(law: Any) -> bool:
     """Tell whether `law` is one of SciPy's random-variable objects, such as `stats.Normal`."""
     return hasattr(law, "icdf") and hasattr(law, "ccdf")
+
+
+def support_of(laws: Sequence[Any]) -> Array:
+    """Return the lower and the upper bounds of the inputs, of shape (2, n_inputs)."""
+    bounds = [(law, law) if isinstance(law, float) else law.support() for law in laws]
+    return np.array(bounds, dtype=float).T
 
 
 def describe(law: Any) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.distributions._joint import JointDistribution
+from skpce.distributions._laws import support_of
 from skpce.distributions._scores import from_score, to_score
 
 _NEGLIGIBLE = 1e-15
@@ -53,12 +54,6 @@ class Clipping:
                 f"support that the model was fitted on, mostly in {names[column]!r}, beyond "
                 f"[{box[0, column]:g}, {box[1, column]:g}]. Such points are clipped."
             )
-
-
-def support_of(laws: Sequence[Any]) -> Array:
-    """Return the lower and the upper bounds of the inputs, of shape (2, n_inputs)."""
-    bounds = [(law, law) if isinstance(law, float) else law.support() for law in laws]
-    return np.array(bounds, dtype=float).T
 
 
 def _outside(laws: Sequence[Any], box: Array) -> Array:

@@ -5,7 +5,7 @@ from scipy import stats
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.inspection._clipping import support_of
+from skpce.distributions._laws import support_of
 from skpce.inspection._sampling import weighted_normal
 from skpce.inspection._subject import Subject
 from skpce.rare_events._design_point import DesignPoint

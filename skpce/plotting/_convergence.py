@@ -21,9 +21,9 @@ _WIDEST_VIEW = 1e3
 class ConvergenceDisplay(Display):
     """A study's failure probability and its 95% interval, against the runs of the model.
 
-    Make one with `from_estimator`. The bar is the final interval. The band before it holds the
-    surrogate's error alone, and is absent where a refinement gives none. The axis reaches at most
-    a factor of 1,000 beyond the final result.
+    Make one with `from_estimator`. The bar is the final interval. The band before it leaves out
+    the modes still to be searched for, and is absent where a refinement gives none. The axis
+    reaches at most a factor of 1,000 beyond the final result.
 
     Attributes
     ----------
@@ -95,7 +95,7 @@ class ConvergenceDisplay(Display):
             key = "grey" if label else colour
             ax.plot([], [], "|", color=key, ms=10, mew=1.5, label="Final 95% interval")
             if (upper[:-1] > lower[:-1]).any():
-                ax.fill_between([], [], color=key, alpha=0.2, lw=0, label="Surrogate's error")
+                ax.fill_between([], [], color=key, alpha=0.2, lw=0, label="Provisional interval")
         ax.set_xlabel("Model runs" + " after the given ones" * self._had_runs)
         ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(integer=True, min_n_ticks=1))
         scale_probabilities(ax, values, is_shared)

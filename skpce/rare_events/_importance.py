@@ -52,7 +52,19 @@ class Estimate:
     @property
     def probability(self) -> float:
         """The probability of failure."""
-        return 1 - self.rare_probability if self.rare_is_safe else self.rare_probability
+        return as_failure_probability(self.rare_probability, self.rare_is_safe)
+
+
+def as_failure_probability(rare: float, rare_is_safe: bool) -> float:
+    """Turn the probability of the rare region into that of failure, within [0, 1]."""
+    rare = float(np.clip(rare, 0, 1))
+    return 1 - rare if rare_is_safe else rare
+
+
+def as_failure_interval(lower: float, upper: float, rare_is_safe: bool) -> tuple[float, float]:
+    """Do the same for an interval."""
+    lower, upper = (as_failure_probability(end, rare_is_safe) for end in (lower, upper))
+    return (upper, lower) if rare_is_safe else (lower, upper)
 
 
 def safe_side(values: Array) -> Array:

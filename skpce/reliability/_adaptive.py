@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import Array
+from skpce.rare_events._importance import as_failure_probability
 from skpce.rare_events._subset import subset_simulation
 from skpce.reliability._assessment import Assessment
 from skpce.reliability._breakdown import shadows, unsettled
 from skpce.reliability._choice import learning_runs, new_runs
+from skpce.reliability._first_design import rest_of_first_design, run_first_design
 from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._probing import probes
+from skpce.reliability._refinement import Refinement
 from skpce.reliability._stops import one_sided_stop
-from skpce.reliability._study import FINAL_SAMPLE, Refinement, Study, run_first_design
-from skpce.reliability._suggestion import EXPLORE_BELOW, rest_of_first_design, suggest
+from skpce.reliability._study import FINAL_SAMPLE, Study
+from skpce.reliability._suggestion import EXPLORE_BELOW, suggest
 from skpce.reliability._tracing import is_explained, known_modes, trace
 from skpce.surrogates._kriging import PCKrigingRegressor
 
@@ -188,8 +191,7 @@ def _align(study: Study, ledger: StandardLedger) -> str:
     while n_stalled < _PATIENCE:
         disputed, size = belief.disputes(study.surface), _batch_size(study, ledger)
         gap = float(disputed.sum())
-        rare = belief.rare_probability + gap
-        study.record(min(1 - rare if belief.rare_is_safe else rare, 1.0))
+        study.record(as_failure_probability(belief.rare_probability + gap, belief.rare_is_safe))
         total = np.abs(disputed).sum()
         if abs(gap) <= 0.4 * allowed and total <= 2 * allowed:
             return "converged"

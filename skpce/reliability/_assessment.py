@@ -7,7 +7,13 @@ from scipy import special
 from scipy.linalg import lapack
 
 from skpce._typing import Array, BatchFunction
-from skpce.rare_events._importance import MOSTLY_FAILING, reach, safe_side
+from skpce.rare_events._importance import (
+    MOSTLY_FAILING,
+    as_failure_interval,
+    as_failure_probability,
+    reach,
+    safe_side,
+)
 from skpce.rare_events._mixture import Mixture, fit_mixture
 from skpce.rare_events._resampling import systematic_sample
 from skpce.rare_events._subset import subset_simulation
@@ -59,14 +65,15 @@ class Assessment:
     @property
     def probability(self) -> float:
         """The probability of failure."""
-        rare = min(self.rare_probability, 1.0)
-        return 1 - rare if self.rare_is_safe else rare
+        return as_failure_probability(self.rare_probability, self.rare_is_safe)
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The interval of the surrogate's error alone, for the probability of failure."""
-        rare = self.rare_probability
-        return as_failure_interval(rare - self.below, rare + self.above, self.rare_is_safe)
+        """The interval of the surrogate's and this sample's error, for the failure probability."""
+        rare, inside = self.rare_probability, self.weights[self.margins <= 0]
+        variance = max(inside @ inside - rare**2 / max(len(self.points), 1), 0)
+        below, above = np.hypot([self.below, self.above], 1.96 * np.sqrt(variance))
+        return as_failure_interval(rare - below, rare + above, self.rare_is_safe)
 
     @property
     def relative_error(self) -> float:
@@ -88,12 +95,6 @@ class Assessment:
             return self.best_runs
         odds = self.weights[band] / self.weights[band].sum()
         return self.points[rng.choice(band, 3 * size + 2, p=odds)]
-
-
-def as_failure_interval(lower: float, upper: float, rare_is_safe: bool) -> tuple[float, float]:
-    """Turn an interval for the rare region into one for failure, within [0, 1]."""
-    lower, upper = np.clip([lower, upper], 0, 1).tolist()
-    return (1 - upper, 1 - lower) if rare_is_safe else (lower, upper)
 
 
 def assess(

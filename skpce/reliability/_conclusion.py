@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import BatchFunction
-from skpce.rare_events._importance import Estimate, estimate_probability
-from skpce.reliability._assessment import NEGLIGIBLE, Assessment, as_failure_interval, assess
+from skpce.rare_events._importance import (
+    Estimate,
+    as_failure_interval,
+    as_failure_probability,
+    estimate_probability,
+)
+from skpce.reliability._assessment import NEGLIGIBLE, Assessment, assess
 from skpce.reliability._breakdown import unsettled
 from skpce.reliability._probing import hidden_probability
 from skpce.reliability._study import FINAL_SAMPLE, Study
@@ -35,7 +40,7 @@ class Answer:
     @property
     def probability(self) -> float:
         """The probability of failure."""
-        return 1 - self.rare_probability if self.rare_is_safe else self.rare_probability
+        return as_failure_probability(self.rare_probability, self.rare_is_safe)
 
     @property
     def interval(self) -> tuple[float, float]:

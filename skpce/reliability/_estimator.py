@@ -22,8 +22,9 @@ from skpce.reliability._display import StudyDisplayMixin
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings
 from skpce.reliability._given_runs import check_has_values, excluded_points, unrounded
 from skpce.reliability._ledger import StandardLedger
+from skpce.reliability._refinement import Refinement
 from skpce.reliability._stops import warn_of
-from skpce.reliability._study import Refinement, Study
+from skpce.reliability._study import Study
 from skpce.reliability._summary import report_of
 from skpce.reliability._surface import rehearse, seeded_clone
 from skpce.reliability._system import check_system, system_for

@@ -24,23 +24,10 @@ _N_MOVES = 8
 _SHUNNED = 0.5
 
 
-def _on_sphere(n_points: int, n_inputs: int, rng: np.random.Generator) -> Array:
+def on_sphere(n_points: int, n_inputs: int, rng: np.random.Generator) -> Array:
+    """Return random directions."""
     normal = rng.standard_normal((n_points, n_inputs))
     return normal / np.linalg.norm(normal, axis=1, keepdims=True)
-
-
-def first_design(n_inputs: int, rng: np.random.Generator) -> Array:
-    """Return the origin, and points in well-spread directions at the radii where failure starts."""
-    if n_inputs == 1:
-        return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
-    n_points = n_inputs + 4
-    directions = _on_sphere(n_points, n_inputs, rng)
-    for _ in range(100):
-        cosines = directions @ directions.T - 2 * np.eye(n_points)
-        directions -= 0.2 * special.softmax(3 * cosines, axis=1) @ directions
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    radii = np.sqrt(n_inputs + np.linspace(7, 20, n_points))
-    return np.vstack([np.zeros(n_inputs), np.clip(directions * radii[:, None], -4.5, 4.5)])
 
 
 def _are_beyond(points: Array, failed: Array) -> Array:
@@ -89,7 +76,7 @@ class Explorer:
         self._bend = _STRONG / np.sqrt(n_across) if narrow else _SLIGHT / n_across
         # A mode of one input alone is common, and far from any typical random direction.
         axes = np.vstack([np.eye(n_inputs), -np.eye(n_inputs)])
-        self._directions = np.vstack([axes, _on_sphere(_N_DIRECTIONS, n_inputs, rng)])
+        self._directions = np.vstack([axes, on_sphere(_N_DIRECTIONS, n_inputs, rng)])
         self._shares = np.repeat(
             [_AXIS_SHARE / len(axes), (1 - _AXIS_SHARE) / _N_DIRECTIONS], [len(axes), _N_DIRECTIONS]
         )

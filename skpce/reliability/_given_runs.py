@@ -8,6 +8,7 @@ from sklearn.utils import check_array
 from skpce._frames import in_order
 from skpce._typing import Array
 from skpce.distributions._joint import JointDistribution
+from skpce.distributions._laws import support_of
 
 # Four significant digits.
 _ROUNDING = 5.01e-4
@@ -16,8 +17,8 @@ _ROUNDING = 5.01e-4
 def unrounded(joint: JointDistribution, X: Array) -> Array:
     """Return X, with values put back that rounding has moved off a constant or past a bound."""
     X = X.copy()
-    for values, law in zip(X.T, joint.marginals, strict=True):
-        lower, upper = (law, law) if isinstance(law, float) else law.support()
+    bounds = support_of(joint.marginals)
+    for values, law, lower, upper in zip(X.T, joint.marginals, *bounds, strict=True):
         inside = np.clip(values, lower, upper)
         slack = _ROUNDING * np.abs(inside)
         if lower < upper:

@@ -10,7 +10,7 @@ from skpce._checks import check_integer, check_real
 from skpce._typing import Array, RandomState
 from skpce.distributions._joint import as_joint
 from skpce.evaluation._limit_state import generator_for
-from skpce.rare_events._importance import estimate_probability
+from skpce.rare_events._importance import as_failure_interval, estimate_probability
 from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._results import SamplingResult
 from skpce.reliability._stops import one_sided_stop, warn_of
@@ -143,19 +143,18 @@ def importance_sampling(
         rare, probability = estimate.rare_probability, estimate.probability
         if rare:
             stop_reason = "converged" if estimate.std <= relative_std * rare else "max_calls"
-            lower, upper = max(rare - 1.96 * estimate.std, 0), min(rare + 1.96 * estimate.std, 1)
+            lower, upper = rare - 1.96 * estimate.std, rare + 1.96 * estimate.std
         else:
             stop_reason, lower, upper = one_sided_stop(estimate.rare_is_safe), 0.0, estimate.bound
         if rare and estimate.unknown > _MOST_SKIPPED * rare:
             stop_reason = "wide_interval"
-        upper = min(upper + estimate.unknown, 1)
         warn_of(stop_reason)
     return SamplingResult(
         probability,
         ledger.n_calls,
         stop_reason,
         (estimate.std if rare else 0.0) / probability if probability else math.inf,
-        (1.0 - upper, 1.0 - lower) if estimate.rare_is_safe else (float(lower), float(upper)),
+        as_failure_interval(lower, upper + estimate.unknown, estimate.rare_is_safe),
     )
 
 

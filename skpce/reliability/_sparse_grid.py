@@ -10,9 +10,11 @@ from skpce._typing import Array
 from skpce.designs._sparse_grid import MAX_LEVEL, count_points, unit_grid
 from skpce.rare_events._design_point import MAX_COORDINATE, DesignPoint, distinct, search
 from skpce.rare_events._importance import estimate_probability
+from skpce.reliability._first_design import run_first_design
 from skpce.reliability._ledger import StandardLedger
+from skpce.reliability._refinement import Refinement
 from skpce.reliability._stops import one_sided_stop
-from skpce.reliability._study import Refinement, Study, run_first_design
+from skpce.reliability._study import Study
 from skpce.surrogates._moving import MLSPCERegressor
 
 _WIDENING = 1.5

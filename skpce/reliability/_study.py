@@ -1,10 +1,9 @@
 """The working state of one study, which a refinement drives."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 
 from skpce._typing import Array, BatchFunction
 from skpce.distributions._joint import JointDistribution
@@ -222,38 +221,3 @@ class Study:
         counts = {"replayed": self._n_asked - self.n_calls, "without a value": len(self.failed_X)}
         remark = ", ".join(f"{count} {what}" for what, count in counts.items() if count > 0)
         self.progress.record(self._n_asked, probability, interval, remark and f"  ({remark})")
-
-
-class Refinement(BaseEstimator, ABC):
-    """A strategy for placing runs. It holds options alone; all state lives in the `Study`."""
-
-    @abstractmethod
-    def _default_regressor(self) -> Any:
-        """Return the surrogate to use when the user gives none."""
-
-    @abstractmethod
-    def _budget(self, n_inputs: int, batch_size: int) -> int:
-        """Check the options, and return the default `max_calls`."""
-
-    @abstractmethod
-    def _refine(self, study: Study, ledger: StandardLedger) -> str:
-        """Add runs to the study, and return the reason for stopping."""
-
-    def _suggest(self, study: Study, n_points: int | None, excluded: Array) -> Array:
-        """Return the next standard-normal points, from the study's runs alone."""
-        raise ValueError(
-            f"refinement={self!r} places its runs by the steps before them, so it cannot suggest "
-            "any from rows alone: use AdaptiveRefinement(), or pass a limit_state to fit."
-        )
-
-
-def run_first_design(study: Study, ledger: StandardLedger, U: Array, remedy: str = "") -> None:
-    """Run the first points, or refuse, before any call, a budget that cannot pay for them."""
-    needed = ledger.count_new(ledger.joint.from_standard(U))
-    if needed > ledger.remaining:
-        raise ValueError(
-            f"max_calls leaves {ledger.remaining} runs, but the first design needs {needed}: "
-            f"raise max_calls{remedy}."
-        )
-    study.progress.say(f"Starting with {needed} runs, of at most {ledger.remaining}")
-    study.run(ledger, U)

@@ -5,22 +5,12 @@ from scipy.spatial.distance import cdist
 
 from skpce._typing import Array
 from skpce.reliability._choice import is_near, learning_runs, new_runs
-from skpce.reliability._exploration import first_design
+from skpce.reliability._first_design import rest_of_first_design
 from skpce.reliability._probing import loose_ends, probes
 from skpce.reliability._study import Study
 
 # Probes are placed by the probability, so they wait until it is known this well.
 EXPLORE_BELOW = 0.3
-
-
-def rest_of_first_design(study: Study, made: Array) -> Array:
-    """Return the part of the first design that the points already `made` leave to do."""
-    design = first_design(study.n_inputs, study.rng)
-    if not len(made):
-        return design
-    gaps = cdist(design, made).min(axis=1)
-    n_missing = max(len(design) - len(np.unique(made, axis=0)), 0)
-    return design[np.sort(np.argsort(-gaps)[:n_missing])]
 
 
 def suggest(study: Study, n_points: int | None, excluded: Array) -> Array:

@@ -105,3 +105,9 @@ def test_progress_is_plain_whole_lines(capsys):
     assert last.endswith("Stopped: the surrogate met the tolerance")
     solve(lambda U: 3 - U[:, 0])
     assert capsys.readouterr().out == ""
+
+
+def test_the_intervals_on_the_way_allow_for_their_small_samples():
+    histories = [solve(lambda U: 3 - U[:, 0], seed=seed).history_ for seed in range(3)]
+    lower, upper = (np.concatenate([one[end] for one in histories]) for end in ("lower", "upper"))
+    assert np.mean((lower < stats.norm.sf(3)) & (stats.norm.sf(3) < upper)) > 0.85

@@ -1,0 +1,47 @@
+"""The probability and the design point of one threshold."""
+
+
+import numpy as np
+
+from skpce._threads import one_thread
+from skpce._typing import Array, BatchFunction
+from skpce.inspection._coverage import doubt_about
+from skpce.inspection._subject import Subject
+from skpce.rare_events._design_point import DesignPoint
+from skpce.rare_events._importance import Estimate, estimate_probability
+from skpce.rare_events._modes import find_modes
+
+_NOTABLE_SHARE = 0.05
+
+
+def margin_above(subject: Subject, level: float) -> BatchFunction:
+    """Return the response less `level`, as a g(u)."""
+
+    def g(U: Array) -> Array:
+        values = subject(U)
+        if values.ndim > 1:
+            raise ValueError(
+                f"The model has {values.shape[1]} outputs, but a probability needs one: pass "
+                "lambda X: model.predict(X)[:, k]."
+            )
+        return values - level
+
+    return g
+
+
+def integrate(
+    g: BatchFunction, n_inputs: int, rng: np.random.Generator, relative_std: float
+) -> Estimate:
+    """Return the probability that g is at most 0."""
+    with one_thread():
+        return estimate_probability(g, n_inputs, rng, relative_std=relative_std)
+
+
+def examine(
+    subject: Subject, g: BatchFunction, estimate: Estimate, rng: np.random.Generator
+) -> tuple[DesignPoint | None, str | None]:
+    """Return the nearest design point, and any doubt about a mode that matters."""
+    modes, shares = find_modes(g, estimate, rng)
+    notable = (mode for mode, share in zip(modes, shares, strict=True) if share > _NOTABLE_SHARE)
+    doubts = filter(None, (doubt_about(subject, mode) for mode in notable))
+    return next(iter(modes), None), next(doubts, None)
