@@ -1,4 +1,4 @@
-"""Errors and intervals of the regressors. Each part yields the rows of a table, its header first."""
+"""Errors and intervals of the regressors. Each part yields a table's rows, its header first."""
 
 import numpy as np
 import surrogate_peers as peers

@@ -109,7 +109,15 @@ def memory() -> Table:
 
 def growth() -> Table:
     """Time a dense basis at up to ten times the rows, the inputs and the outputs."""
-    yield ["Rows", "Inputs", "Degree", "Terms", "Outputs", "Fit, s", "Predict 100 times the rows, s"]
+    yield [
+        "Rows",
+        "Inputs",
+        "Degree",
+        "Terms",
+        "Outputs",
+        "Fit, s",
+        "Predict 100 times the rows, s",
+    ]
     cases = [(n_rows, 10, 4, 1) for n_rows in (3000, 10_000, 30_000)]
     cases += [(12_000, n_inputs, 2, 1) for n_inputs in (10, 30, 100)]
     cases += [(2000, 20, 2, n_outputs) for n_outputs in (1, 10, 100, 1000)]

@@ -1,6 +1,7 @@
 """Sets of multi-indices with a degree for each input."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from skpce.basis._multi_indices import MAX_TERMS
 
 def count_capped(degrees: Sequence[int], mixed_degree: int) -> int:
     """Return the exact number of rows of `capped_indices`, without building them."""
+    # A search asks for many shapes that differ only in the order of their inputs.
+    return _count(tuple(sorted(degrees)), mixed_degree)
+
+
+@lru_cache(maxsize=256)
+def _count(degrees: tuple[int, ...], mixed_degree: int) -> int:
     by_total = [1] + [0] * mixed_degree
     for degree in filter(None, degrees):
         by_total = [sum(by_total[max(t - degree, 0) : t + 1]) for t in range(mixed_degree + 1)]

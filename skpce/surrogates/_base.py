@@ -63,7 +63,10 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         self._runs = outline(targets.points, targets.unscaled[:, 0])
         if self._joint is not None:
             warn_if_implausible(self._joint, targets.points)
-        self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, y.ndim == 1
+        return self._fit_merged(targets, flat=y.ndim == 1)
+
+    def _fit_merged(self, targets: Targets, *, flat: bool) -> Self:
+        self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, flat
         self._fit_targets(targets)
         self._fitted = True
         return self
@@ -90,7 +93,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         mean = np.empty((len(X), len(self._y_scale)))
         std = np.empty_like(mean) if return_std else None
         for rows in row_blocks(len(X), X.shape[1] + mean.shape[1], _QUERY_VALUES):
-            block, spread = self._predict_standard(self._coordinates(X[rows]), return_std)
+            block, spread = self._predict_rows(X[rows], return_std)
             mean[rows] = block * self._y_scale + self._y_center
             if std is not None:
                 std[rows] = spread * self._y_scale
@@ -112,11 +115,21 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
             In the column order of `fit`; 0 for a constant column.
         """
         X = validate_queries(self, X)
-        gradient = np.zeros((len(X), len(self._y_scale), X.shape[1]))
+        gradient = np.empty((len(X), len(self._y_scale), X.shape[1]))
         for rows in row_blocks(len(X), gradient[0].size, _QUERY_VALUES):
-            block = self._gradient_standard(self._coordinates(X[rows])) * self._y_scale[:, None]
-            gradient[rows, :, self._coordinates.columns] = self._coordinates.pull(block, X[rows])
+            gradient[rows] = self._gradient_rows(X[rows]) * self._y_scale[:, None]
         return self._like_y(gradient, axis=1)
+
+    def _predict_rows(self, X: Array, return_std: bool) -> tuple[Array, Array | None]:
+        """Return `_predict_standard` at physical rows."""
+        return self._predict_standard(self._coordinates(X), return_std)
+
+    def _gradient_rows(self, X: Array) -> Array:
+        """Return the gradients of the standardised outputs in all the physical columns."""
+        gradient = np.zeros((len(X), len(self._y_scale), X.shape[1]))
+        standard = self._gradient_standard(self._coordinates(X))
+        gradient[:, :, self._coordinates.columns] = self._coordinates.pull(standard, X)
+        return gradient
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")

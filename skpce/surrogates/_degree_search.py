@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, special
+from scipy.linalg import lapack
 
 from skpce._typing import Array
 from skpce.basis._capped import capped_indices, count_capped
@@ -17,6 +18,7 @@ _MAX_ROWS = 3000
 _LEVEL, _LINEAR_LEVEL = 1e-3, 0.05
 _LENIENCE = 100.0
 _DEPENDENT = 1e-9
+_LEAST_EIGENVALUE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class _Fit:
     def __init__(self, shape: Shape, U: Array, root: Array, outputs: Array, tol: float) -> None:
         self._shape, self._U, self._root, self._outputs = shape, U, root, outputs
         self._indices = capped_indices(shape.degrees, shape.mixed)
-        self._design = self._columns(self._indices, slice(None))
+        self._design = self._columns(self._indices)
         self._span, self._singular, self._directions = _range_of(self._design)
         self._residuals = outputs - self._span @ (self._span.T @ outputs)
         self._error = float((self._residuals**2).sum())
@@ -88,9 +90,8 @@ class _Fit:
                 continue
             indices = capped_indices(shape.degrees, shape.mixed)
             new = ~self._shape.holds(indices)
-            columns = self._columns(indices, new)
-            added = _range_of(columns - self._span @ (self._span.T @ columns))[0]
-            gain, size = float(((added.T @ self._residuals) ** 2).sum()), added.shape[1]
+            columns = self._columns(indices[new])
+            gain, size = _gain(columns - self._span @ (self._span.T @ columns), self._residuals)
             doubt = self._doubt(gain, indices[new], size, self._error - gain, self._freedom - size)
             # Overwhelming evidence underflows, and the gain for each term then decides.
             doubt = doubt or -gain / size
@@ -148,10 +149,20 @@ class _Fit:
         level = _LEVEL if 2 * terms.shape[1] + 2 > len(self._U) else level
         return float(special.betainc(freedom / 2, size / 2, unexplained)) / level
 
-    def _columns(self, indices: Array, chosen: Array | slice) -> Array:
-        used = indices.any(axis=0)
-        values = Basis(indices[:, used]).values(self._U[:, used])[chosen] * self._root
+    def _columns(self, indices: Array) -> Array:
+        values = Basis(indices).values(self._U) * self._root
         return (values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-300)).T
+
+
+def _gain(columns: Array, residuals: Array) -> tuple[float, int]:
+    """Return the sum of squares that columns of at most unit length explain, and their rank."""
+    # Cholesky is many times quicker than the SVD, where it is accurate.
+    factor, failed = lapack.dpotrf(columns.T @ columns, lower=1)
+    if not failed and lapack.dpocon(factor, 1.0, uplo="L")[0] > _LEAST_EIGENVALUE:
+        projected = linalg.solve_triangular(factor, columns.T @ residuals, lower=True)
+    else:
+        projected = _range_of(columns)[0].T @ residuals
+    return float((projected**2).sum()), len(projected)
 
 
 def _range_of(columns: Array) -> tuple[Array, Array, Array]:

@@ -1,24 +1,33 @@
 """What the global expansions share: one coefficient for each orthonormal term."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skpce._checks import is_auto
 from skpce._typing import Array
 from skpce.basis._kernel import basis_for, row_blocks
-from skpce.basis._multi_indices import term_names
+from skpce.basis._multi_indices import multi_indices, term_names
 from skpce.distributions._columns import input_names
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._least_squares import LinearFit, leverage
-from skpce.surrogates._training import Targets
+from skpce.surrogates._fence import find_fence
+from skpce.surrogates._least_squares import LinearFit, fit_linear, leverage
+from skpce.surrogates._training import Targets, thinned
+
+_MAX_PLANE_ROWS = 20_000
 
 
 class ExpansionRegressor(ChaosRegressor):
     """Prediction and moments. A subclass chooses the terms, fits them, and calls `_keep`."""
 
+    degree: Any
     # With no distribution, the terms are orthonormal under normal columns, or else the data's.
     _assumes_normal = True
     # The inputs' polynomial families; None is Hermite's.
     _recurrence: Array | None = None
+    # The box in the coordinates beyond which the fit goes on with the `_slopes` of a plane.
+    _fence: Array | None = None
 
     def term_table(self) -> dict[str, Array]:
         """Return the expansion as a table of named terms.
@@ -79,10 +88,33 @@ class ExpansionRegressor(ChaosRegressor):
         self.loo_error_ = self._like_y(fit.loo_error)
         self.mean_ = self._like_y(coef[:, 0].copy())
         self.variance_ = self._like_y((coef[:, 1:] ** 2).sum(axis=1))
+        self._fence = None
+        if self._joint is None and is_auto(self.degree):
+            self._build_fence(fit, thinned(targets, _MAX_PLANE_ROWS)[1], targets.points)
+
+    def _build_fence(self, fit: LinearFit, sample: Targets, X: Array) -> None:
+        indices, basis = self._indices, basis_for(self._indices, self._recurrence)
+        self._fence = find_fence(
+            # A leverage of up to 1 is that of a training row.
+            lambda U: fit.noise.max() * (leverage(basis.values(U), fit.spread) - 1),
+            self._coordinates(X),
+            np.flatnonzero(indices[indices.sum(axis=1) > 1].any(axis=0)),
+            # The data's own families owe their exact moments to a fence around all the rows.
+            gaps=self._assumes_normal,
+        )
+        if self._fence is not None:
+            # The expansion's own linear terms may be huge, and cancelled by the higher ones.
+            plane = basis_for(multi_indices(indices.shape[1], 1))
+            U = self._coordinates(sample.points)
+            self._slopes = fit_linear(plane, U, sample, "best").coef[1:]
 
     def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
         basis = basis_for(self._indices, self._recurrence)
-        mean = basis.expand(U, self._coef)
+        if self._fence is None:
+            mean = basis.expand(U, self._coef)
+        else:
+            inside = np.clip(U, *self._fence)
+            mean = basis.expand(inside, self._coef) + (U - inside) @ self._slopes
         if not return_std:
             return mean, None
         blocks = row_blocks(len(U), basis.n_terms, 2**21)
@@ -94,6 +126,9 @@ class ExpansionRegressor(ChaosRegressor):
     def _gradient_standard(self, U: Array) -> Array:
         basis = basis_for(self._indices, self._recurrence)
         gradient = np.empty((len(U), self._coef.shape[1], U.shape[1]))
+        inside = U if self._fence is None else np.clip(U, *self._fence)
         for column in range(U.shape[1]):
-            gradient[:, :, column] = basis.expand(U, self._coef, along=column)
-        return gradient
+            gradient[:, :, column] = basis.expand(inside, self._coef, along=column)
+        if self._fence is None:
+            return gradient
+        return np.where((inside != U)[:, None], self._slopes.T, gradient)

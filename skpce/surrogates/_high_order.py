@@ -1,7 +1,10 @@
 """The chaos with a degree for each input."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from skpce._checks import check_degrees, check_integer, check_real, is_auto
 from skpce._typing import Array
@@ -11,11 +14,14 @@ from skpce.basis._multi_indices import MAX_DEGREE
 from skpce.surrogates._degree_search import MAX_SEARCH_TERMS, search_degrees
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._least_squares import LinearFit, fit_linear
+from skpce.surrogates._sparse import beyond_chance
 from skpce.surrogates._training import Targets, identifiable
 
 # The paper's full set of mixed terms is kept unless its leave-one-out error is larger by this.
 _FULL_SET_ALLOWANCE = 1.05
 _ROUND_OFF = 1e-18
+# A leave-one-out error this many times the noise comes from rows of high leverage.
+_UNSTABLE = 1.5
 
 
 class HighOrderPCERegressor(ExpansionRegressor):
@@ -99,23 +105,47 @@ class HighOrderPCERegressor(ExpansionRegressor):
         U = self._use_standard_coordinates(targets)
         max_degree = check_integer("max_degree", self.max_degree, 0, MAX_DEGREE)
         tol = check_real("tol", self.tol, at_least=0, below=1)
-
-        def fit(degrees: Sequence[int], mixed: int, solver: str) -> tuple[Array, LinearFit]:
-            indices = identifiable(capped_indices(degrees, mixed), U)
-            return indices, fit_linear(basis_for(indices), U, targets, solver)
-
         if is_auto(self.degree):
-            shape = search_degrees(U, targets, max_degree, tol)
-            top = max(shape.degrees, default=0)
-            best = fit(shape.degrees, shape.mixed, "best")
-            if shape.mixed < top and count_capped(shape.degrees, top) <= MAX_SEARCH_TERMS:
-                full = fit(shape.degrees, top, "best")
-                allowed = _FULL_SET_ALLOWANCE * best[1].loo_error.mean() + _ROUND_OFF
-                if full[1].loo_error.mean() <= allowed:
-                    best = full
+            indices, fit = _adapt(U, targets, max_degree, tol)
         else:
             degrees = check_degrees(self.degree, self.n_features_in_, self._columns, MAX_DEGREE)
-            best = fit(degrees, max(degrees, default=0), "auto")
-        self._keep(*best, targets)
+            indices, fit = _fit(U, targets, degrees, max(degrees, default=0), "auto")
+        self._keep(indices, fit, targets)
         self.degrees_ = self.multi_indices_.max(axis=0)
         self.degree_ = int(self.multi_indices_.sum(axis=1).max())
+
+
+def _fit(
+    U: Array, targets: Targets, degrees: Sequence[int], mixed: int, solver: str = "best"
+) -> tuple[Array, LinearFit]:
+    indices = identifiable(capped_indices(degrees, mixed), U)
+    return indices, fit_linear(basis_for(indices), U, targets, solver)
+
+
+def _adapt(U: Array, targets: Targets, max_degree: int, tol: float) -> tuple[Array, LinearFit]:
+    """Fit the degrees that the F-tests find, unless leave-one-out errors speak against them."""
+
+    def error(trial: tuple[Array, LinearFit]) -> float:
+        return float(trial[1].loo_error.mean())
+
+    shape = search_degrees(U, targets, max_degree, tol)
+    top = max(shape.degrees, default=0)
+    best = _fit(U, targets, shape.degrees, shape.mixed)
+    if shape.mixed < top and count_capped(shape.degrees, top) <= MAX_SEARCH_TERMS:
+        full = _fit(U, targets, shape.degrees, top)
+        if error(full) <= _FULL_SET_ALLOWANCE * error(best) + _ROUND_OFF:
+            best = full
+    # The tests see only residuals, and so pass terms that are wild between the outer rows.
+    for cap in range(max(top, shape.mixed) - 1, 0, -1):
+        if error(best) < _UNSTABLE * best[1].noise.mean() + _ROUND_OFF:
+            break
+        lower = _fit(U, targets, np.minimum(shape.degrees, cap).tolist(), min(shape.mixed, cap))
+        best = min(best, lower, key=error)
+    if targets.is_wide and len(best[0]) > 1:
+        plain = _fit(U, targets, [1] * U.shape[1], 1)
+        if not beyond_chance(best[0], error(best), error(plain) + _ROUND_OFF, len(U)):
+            best = plain
+    # The degrees were chosen to make the residuals small.
+    indices, fit = best
+    optimism = 1 + min(len(indices) / len(U), 1)
+    return indices, replace(fit, noise=(fit.noise - targets.scatter) * optimism + targets.scatter)

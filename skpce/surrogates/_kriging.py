@@ -13,18 +13,21 @@ from skpce._warn import warn
 from skpce.distributions._coordinates import Coordinates
 from skpce.distributions._scores import is_normal
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._process._calibration import variance_factor
+from skpce.surrogates._blend import Blender
+from skpce.surrogates._fence import find_fence
 from skpce.surrogates._process._contour import remoteness_of, signed_margins
 from skpce.surrogates._process._likelihood import Data
 from skpce.surrogates._process._posterior import Posterior, condition
 from skpce.surrogates._process._selection import Candidate, contradicts, place, select
 from skpce.surrogates._process._warp import unwarp
 from skpce.surrogates._training import Targets
+from skpce.surrogates._trend import SparseTrend
 
 MAX_ROWS = 3000
 MAX_TUNING_ROWS = 300
 MAX_TREND_DEGREE = 8
 _AUTO_DEGREE = 3
+_LEAST_TESTED_ROWS = 10
 
 
 class PCKrigingRegressor(ChaosRegressor):
@@ -79,6 +82,10 @@ class PCKrigingRegressor(ChaosRegressor):
     1.0 True
     """
 
+    # Version 0.1 had no sparse trend, and no box beyond which the process is held.
+    _trend: SparseTrend | None = None
+    _fence: Array | None = None
+
     def __init__(
         self,
         degree: int | str = "auto",
@@ -126,24 +133,44 @@ class PCKrigingRegressor(ChaosRegressor):
         tuning, kept = np.sort(order[:MAX_TUNING_ROWS]), np.sort(order[:MAX_ROWS])
         warm: dict[str, Any] = getattr(self, "_warm", {})
         with one_thread():
-            warm["fitted"] = select(data.subset(tuning), [view[tuning] for view in views], **warm)
+            tuned = data.subset(tuning), [view[tuning] for view in views]
+            warm["fitted"] = select(*tuned, **warm)
             best = warm["fitted"][0]
-            tuned, axes = place(data.subset(tuning), views[best.view][tuning], best.turn)
-            self._calibration = variance_factor(tuned, best.parameters)
-        self._coordinates = maps[best.view]
-        data = replace(data.subset(kept), points=views[best.view][kept] @ axes)
-        self._state = condition(data, best.parameters, axes)
-        self._contradicts_data = focused and contradicts(data, self._state)
+            axes = place(*tuned, best)[1]
+        self._coordinates, self._trend, self._fence = maps[best.view], None, None
+        known = replace(data.subset(kept), points=views[best.view][kept] @ axes, smooth=best.smooth)
+        self._state = condition(known, best.parameters, axes)
+        self._contradicts_data = focused and contradicts(known, self._state)
         self._largest, self._scatter = float(np.abs(values).max()), targets.scatter
 
-        posterior = Posterior(self._state)
-        errors = posterior.leave_one_out()[0]
-        misses = data.values - self._unwarp(posterior, self._state["values"] - errors)[0]
+        if focused or len(U) < _LEAST_TESTED_ROWS:
+            # A study refits after every run and tests its own predictions: a rule of thumb will do.
+            self._calibration = np.full(values.shape[1], 1 + (4 + 2 * U.shape[1]) / len(tuning))
+            posterior = Posterior(self._state)
+            errors = posterior.leave_one_out()[0]
+            misses = known.values - self._unwarp(posterior, self._state["values"] - errors)[0]
+        else:
+            blender = Blender(targets, self._joint, data, views, tuning, kept)
+            with one_thread():
+                blend = blender.blend(warm["fitted"], self._state, sparse=is_auto(self.degree))
+            self._state, self._trend, self._calibration, misses = blend
+            if self._trend is not None:
+                self.degree_ = max(self.degree_, self._trend.expansion.degree_)
+            if self._joint is None and is_auto(self.degree):
+                process, factor = Posterior(self._state), self._calibration.max()
+                self._fence = find_fence(
+                    lambda U: factor * process.mean_and_variance(U)[1], U, np.arange(U.shape[1])
+                )
         to_variance = np.divide(
             self._y_scale, targets.scale, out=np.zeros_like(targets.scale), where=targets.scale > 0
         )
-        squares = np.average(misses**2, axis=0, weights=data.weights) * to_variance**2
+        squares = np.average(misses**2, axis=0, weights=known.weights) * to_variance**2
         self.loo_error_ = self._like_y(squares + targets.scatter)
+
+    @property
+    def _uses_scores(self) -> bool:
+        trend = self._trend
+        return super()._uses_scores or (trend is not None and trend.expansion._uses_scores)
 
     def _centre_on_level(self, targets: Targets) -> Array:
         """Return the outputs to model. With a level, they keep their sign about it."""
@@ -196,11 +223,25 @@ class PCKrigingRegressor(ChaosRegressor):
         values, slopes = unwarp(latent[:, 0] * size, posterior.warp, self._largest)
         return values[:, None], slopes[:, None] * size
 
+    def _predict_rows(self, X: Array, return_std: bool) -> tuple[Array, Array | None]:
+        mean, std = super()._predict_rows(X, return_std)
+        if self._trend is None:
+            return mean, std
+        trend, variance = self._trend.predict(X, return_std)
+        return mean + trend, None if std is None else np.sqrt(std**2 + variance)
+
+    def _gradient_rows(self, X: Array) -> Array:
+        gradient = super()._gradient_rows(X)
+        return gradient if self._trend is None else gradient + self._trend.gradient(X)
+
     def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
         posterior = Posterior(self._state)
+        inside = U if self._fence is None else np.clip(U, *self._fence)
         if not return_std:
-            return self._unwarp(posterior, posterior.mean(U))[0], None
+            return self._unwarp(posterior, posterior.mean(inside))[0], None
         mean, variance = posterior.mean_and_variance(U)
+        if (beyond := (inside != U).any(axis=1)).any():
+            mean[beyond] = posterior.mean(inside[beyond])
         variance = variance + posterior.noise + posterior.relative_noise * mean[:, 0] ** 2
         std = np.sqrt(np.outer(variance, self._calibration) + self._scatter)
         # Under a warp, this is the deviation whose 95% interval reaches the farther true end.
@@ -209,4 +250,7 @@ class PCKrigingRegressor(ChaosRegressor):
 
     def _gradient_standard(self, U: Array) -> Array:
         posterior = Posterior(self._state)
+        if self._fence is not None:
+            inside = np.clip(U, *self._fence)
+            return posterior.gradient(inside) * (inside == U)[:, None]
         return posterior.gradient(U) * self._unwarp(posterior, posterior.mean(U))[1][:, :, None]

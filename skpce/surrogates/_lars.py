@@ -54,8 +54,11 @@ def correction(n_rows: int, n_terms: int, trace: float) -> float:
 
 
 def _corrected_error(residuals: Array, slack: Array, n_terms: int, trace: float) -> float:
-    misses = residuals / np.maximum(slack, _LEAST_SLACK)[:, None]
-    error = float(np.vdot(misses, misses)) / len(slack)
+    inflation = 1 / np.maximum(slack, _LEAST_SLACK)
+    misses = residuals * inflation[:, None]
+    # A search can find terms that hit an isolated row by luck, so its expected miss counts too.
+    expected = np.vdot(misses, residuals) * inflation.mean()
+    error = float(max(np.vdot(misses, misses), expected)) / len(slack)
     return error * correction(len(slack), n_terms, trace) + ROUND_OFF
 
 

@@ -27,9 +27,18 @@ _MAX_PRODUCT_VALUES = 2**24
 
 
 def prepare(
-    indices: Array, U: Array, targets: Targets, alpha: float, radius: float, epsilon: float
+    indices: Array,
+    U: Array,
+    targets: Targets,
+    alpha: float,
+    radius: float,
+    epsilon: float,
+    linear_alpha: float = 0.0,
 ) -> dict[str, Array]:
-    """Return the state of a `LocalFit`, as plain arrays. An infinite `radius` means "auto"."""
+    """Return the state of a `LocalFit`, as plain arrays. An infinite `radius` means "auto".
+
+    `alpha` penalises the terms of degree 2 and above, and `linear_alpha` those of degree 1.
+    """
     values = basis_for(indices).values(U).T
     design = values * np.sqrt(targets.weights)[:, None]
     n_low = int((indices.sum(axis=1) <= 1).sum())
@@ -37,19 +46,23 @@ def prepare(
     span = np.linalg.svd(design[:, n_low:], full_matrices=False)[2].T
     reduced = np.hstack([design[:, :n_low], design[:, n_low:] @ span])
     ridge = np.sqrt(alpha) * np.eye(reduced.shape[1])[n_low:]
+    if linear_alpha:
+        ridge = np.vstack([np.sqrt(linear_alpha) * np.eye(reduced.shape[1])[1:n_low], ridge])
     _, singular, directions = np.linalg.svd(np.vstack([reduced, ridge]), full_matrices=False)
     kept = singular > 1e-10 * singular[0]
     whiten = directions[kept].T / singular[kept]
     to_terms = np.vstack([whiten[:n_low], span @ whiten[n_low:]])
     features = values @ to_terms
     global_coef = features.T @ (targets.weights[:, None] * targets.values)
+    penalty = alpha * whiten[n_low:].T @ whiten[n_low:]
+    penalty += linear_alpha * whiten[1:n_low].T @ whiten[1:n_low]
     return {
         "indices": indices,
         "runs": U,
         "weights": targets.weights,
         "to_terms": to_terms,
         "features": features,
-        "penalty": alpha * whiten[n_low:].T @ whiten[n_low:],
+        "penalty": penalty,
         "global_coef": global_coef,
         "residuals": targets.values - features @ global_coef,
         "radius": np.array(radius),

@@ -11,13 +11,15 @@ from skpce.basis._multi_indices import MAX_DEGREE, multi_indices
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._least_squares import MIN_SLACK
 from skpce.surrogates._local_fit import LocalFit, prepare
-from skpce.surrogates._training import Targets, identifiable
+from skpce.surrogates._training import Targets, identifiable, thinned
 
 MAX_UNKNOWNS = 1000
 MAX_DESIGN_VALUES = 50_000_000
 _PENALTIES = (0.0, 1e-2, 1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e7)
+_LINEAR_PENALTIES = (0.0, 1.0, 1e1, 1e2, 1e3, 1e4)
 _MAX_LEFT_OUT = 200
 _MAX_STRETCHED_INPUTS = 15
+_MAX_STRETCH_ROWS = 2000
 _MAX_STRETCHES = 4
 _STRETCH = 3.0
 _LEAST_STRETCH_GAIN = 0.1
@@ -44,7 +46,8 @@ class MLSPCERegressor(ChaosRegressor):
         Softens the weight at zero distance. The surface nearly interpolates when it is small.
     alpha : float or "auto", default="auto"
         Ridge penalty on the terms of degree 2 and above. 0 is the method of Rathi et al., which
-        overfits noisy data. "auto" takes the value with the least leave-one-out error.
+        overfits noisy data. "auto" takes the value with the least leave-one-out error, and with
+        under four rows for each column it may penalise the linear terms too.
 
     Attributes
     ----------
@@ -110,21 +113,27 @@ class MLSPCERegressor(ChaosRegressor):
         check_size(what, n_unknowns, MAX_UNKNOWNS, "unknowns a query", remedy)
         check_size(what, len(U) * len(indices), MAX_DESIGN_VALUES, "basis values", remedy)
 
+        linear = 0.0
+        if is_auto(self.alpha) and targets.is_wide:
+            linear = _linear_penalty(indices, U, targets, radius, epsilon)
+            # No higher term is freer than a linear one.
+            alphas = [alpha for alpha in alphas if alpha >= linear] or alphas
+
         def choose_penalty(stretch: Array) -> tuple[float, _Trial]:
-            trials = (
-                _Trial(
-                    {**prepare(indices, U, targets, a, radius, epsilon), "stretch": stretch},
-                    targets,
-                )
-                for a in alphas
-            )
+            states = (prepare(indices, U, targets, a, radius, epsilon, linear) for a in alphas)
+            trials = (_Trial({**state, "stretch": stretch}, targets) for state in states)
             pairs = zip(alphas, trials, strict=True)
             return reduce(lambda old, new: new if new[1].beats(old[1], by=0.001) else old, pairs)
 
         self.alpha_, best = choose_penalty(np.ones(U.shape[1]))
         if np.isinf(radius) and 1 < U.shape[1] <= _MAX_STRETCHED_INPUTS:
-            stretched = _stretch(best, targets)
-            if stretched is not best:
+            rows, sample = thinned(targets, _MAX_STRETCH_ROWS)
+            start = best
+            if sample is not targets:
+                state = prepare(indices, U[rows], sample, self.alpha_, radius, epsilon)
+                start = _Trial(state, sample)
+            stretched = _stretch(start, sample)
+            if stretched is not start:
                 self.alpha_, best = choose_penalty(stretched.state["stretch"])
         self._state = best.state
         self.loo_error_ = self._like_y(best.error)
@@ -159,6 +168,18 @@ class _Trial:
         if len(self.squares) != len(other.squares):
             return len(self.squares) > len(other.squares)
         return bool(self.error.mean() < (1 - by) * other.error.mean() - 1e-20)
+
+
+def _linear_penalty(
+    indices: Array, U: Array, targets: Targets, radius: float, epsilon: float
+) -> float:
+    """Return the ridge that a local plane needs, when there are few rows for its slopes."""
+    plane = indices[indices.sum(axis=1) <= 1]
+    trials = (
+        (linear, _Trial(prepare(plane, U, targets, 0.0, radius, epsilon, linear), targets))
+        for linear in _LINEAR_PENALTIES
+    )
+    return reduce(lambda old, new: new if new[1].beats(old[1], by=0.02) else old, trials)[0]
 
 
 def _stretch(best: _Trial, targets: Targets) -> _Trial:

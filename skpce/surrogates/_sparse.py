@@ -29,6 +29,12 @@ _DECAY = 0.3
 _STEERING = (0.25, 0.5, 0.75)
 # Larger pools are screened down to this many new candidates, or to twice the terms so far.
 _MAX_SCREENED = 600
+_WIDE_TERMS, _WIDE_VALUES = 3500, 10**6
+# One more try always gains a little by chance, so a rescue must halve the error.
+_LEAST_RESCUE_GAIN = 0.7
+_HEAD_START = 1e3
+# The best of m useless terms gains about 2 log(m) / n, and the correction takes back only some.
+_LUCK = 1.5
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,13 @@ def select_terms(
     search = _Search(U[rows], targets, recurrence, truncation)
     n_stale = 0
     for number, steering in zip(range(_MAX_ROUNDS), cycle(_STEERING)):
-        earlier = search.best.score
-        search.improve(search.pool(None if whole else number + 2), steering)
+        earlier, degree = search.best.score, None if whole else number + 2
+        search.improve(search.pool(degree), steering)
+        # A stalled search may lack a term that is no neighbour, or one that larger terms mask.
+        if n_stale == 1 and not whole:
+            search.improve(search.pool(degree, wide=True), steering, _LEAST_RESCUE_GAIN)
+        if n_stale == 2:
+            search.improve(search.pool(degree), steering, _LEAST_RESCUE_GAIN, extend=True)
         n_stale = 0 if search.best.score < earlier - _LEAST_GAIN else n_stale + 1
         if n_stale == _PATIENCE or search.best.error < 100 * ROUND_OFF:
             break
@@ -86,29 +97,39 @@ class _Search:
         self.indices = np.zeros((1, U.shape[1]), dtype=np.int8)
         self.best = self._select(self.indices, np.ones(1))
 
-    def pool(self, degree: int | None) -> Array:
+    def pool(self, degree: int | None, *, wide: bool = False) -> Array:
         """Return affordable truncated sets of at most this degree, or else all allowed terms."""
         limits, (n_rows, n_inputs) = self._truncation, self._U.shape
         if degree is None:
             return self._set(limits.degree, limits.q)
-        sets = []
+        sets, affordable = [], min(3 * n_rows, 2000)
+        if wide:
+            affordable = max(affordable, min(_WIDE_VALUES // n_rows, _WIDE_TERMS))
         for q in {limits.q, min(limits.q, 0.5)}:
             for top in range(min(degree, limits.degree), 0, -1):
                 # Products of two inputs have no neighbour if neither acts alone: offer them all.
-                most = MAX_TERMS if top == 2 else min(3 * n_rows, 2000)
+                most = MAX_TERMS if top == 2 else affordable
                 if top == 1 or count_terms(n_inputs, top, q, limits.max_interaction) <= most:
                     sets.append(self._set(top, q))
                     break
         return np.vstack(sets)
 
-    def improve(self, pool: Array, steering: float) -> None:
-        """Select anew among the best terms, their neighbours and the pool."""
+    def improve(
+        self, pool: Array, steering: float, least_gain: float = 0.0, *, extend: bool = False
+    ) -> None:
+        """Select anew among the best terms, their neighbours and the pool.
+
+        To `extend`, the best terms are all but fitted before any other enters.
+        """
         candidates, sizes = self._candidates(pool)
         priors = sizes**steering
         kept = self._screen(candidates, priors)
-        trial = self._select(candidates[kept], priors[kept])
-        if trial.score < self.best.score:
-            self.best, self.indices = trial, candidates[kept][trial.terms]
+        candidates, priors = candidates[kept], priors[kept]
+        if extend:
+            priors *= self._head_starts(candidates)
+        trial = self._select(candidates, priors)
+        if trial.score < self.best.score - least_gain:
+            self.best, self.indices = trial, candidates[trial.terms]
 
     def _set(self, degree: int, q: float) -> Array:
         if (degree, q) not in self._sets:
@@ -153,6 +174,13 @@ class _Search:
         promise[: len(self.indices)] = np.inf
         return np.sort(np.argsort(-promise, kind="stable")[:n_kept])
 
+    def _head_starts(self, candidates: Array) -> Array:
+        """Return factors that judge each candidate by its part that the best terms cannot mimic."""
+        values = self._values(candidates)
+        frame = np.linalg.qr(values[: len(self.indices)].T)[0]
+        shared = ((values @ frame) ** 2).sum(axis=1) / ((values**2).sum(axis=1) + 1e-300)
+        return 1 / np.sqrt(np.maximum(1 - shared, _HEAD_START**-2))
+
     def _select(self, candidates: Array, priors: Array) -> Selection:
         values = self._values(candidates)
         terms, dual = least_angle(values, self._outputs, priors, self._max_terms)
@@ -162,6 +190,12 @@ class _Search:
         values = Basis(indices, self._recurrence).values(self._U)
         values *= self._root
         return values
+
+
+def beyond_chance(indices: Array, error: float, plain_error: float, n_rows: int) -> bool:
+    """Tell whether selected terms beat a fit that selects nothing by more than luck explains."""
+    luck = _LUCK * _charges(indices).sum() / n_rows
+    return bool(error < plain_error * np.exp(-luck))
 
 
 def _charges(indices: Array) -> Array:

@@ -10,6 +10,7 @@ from skpce._typing import Array
 from skpce.distributions._columns import column_moments
 
 _OUTLINE_VALUES = 20_000
+_FEW_ROWS_PER_INPUT = 4
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Targets:
     scale: Array
     unscaled: Array
     points: Array
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the rows are so few for the columns that a search finds patterns by chance."""
+        return len(self.points) < _FEW_ROWS_PER_INPUT * self.points.shape[1]
 
     def subset(self, rows: Array) -> "Targets":
         """Return the targets of some rows, on the same scale."""

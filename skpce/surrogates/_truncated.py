@@ -14,7 +14,7 @@ from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._lars import correction
 from skpce.surrogates._least_squares import LinearFit, fit_linear, mean_leverage
 from skpce.surrogates._spaces import Space
-from skpce.surrogates._sparse import Truncation, select_terms
+from skpce.surrogates._sparse import Truncation, beyond_chance, select_terms
 from skpce.surrogates._training import Targets, highest_degrees, identifiable, thinned
 
 _MAX_AUTO_DEGREE = 20
@@ -118,7 +118,11 @@ class _Fitter:
         best = sample._sparse(whole=False) if solver == "lars" else sample._raise_degree(solver)
         if solver == "auto" and best.error > _ROUND_OFF:
             sparse = sample._sparse(whole=False)
-            best = sparse if sparse.beats(best) else best
+            plain_error = sample._dense(1, "best").error
+            if sparse.beats(best) and beyond_chance(
+                sparse.indices, sparse.error, plain_error, len(sample.U)
+            ):
+                best = sparse
         if targets is self.targets:
             return best
         return self._solve(best.degree, best.indices, best.solver)

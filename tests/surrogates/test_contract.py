@@ -1,5 +1,7 @@
 """What every regressor does with awkward data."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,8 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
-from sklearn.model_selection import GridSearchCV
+from scipy import linalg, stats
+from sklearn import config_context
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import RidgeCV
+from sklearn.model_selection import GridSearchCV, cross_val_score, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -19,6 +24,8 @@ from skpce import (
     MLSPCERegressor,
     PCERegressor,
     PCKrigingRegressor,
+    propagate,
+    sobol_indices,
 )
 
 pytestmark = pytest.mark.parametrize(
@@ -75,7 +82,10 @@ def test_collinear_constant_and_one_hot_columns(make, options, rng):
 @pytest.mark.parametrize("round_off", [0, 1e-16])
 def test_constant_output(make, data, round_off):
     X, y = data
-    assert_allclose(make().fit(X, 0.3 + round_off * y).predict(5 * X), 0.3, rtol=1e-14)
+    model = make().fit(X, 0.3 + round_off * y)
+    assert_allclose(model.predict(5 * X), 0.3, rtol=1e-14)
+    with pytest.warns(UserWarning, match="constant"):
+        assert np.isnan(sobol_indices(model, [stats.norm()] * 3, n_samples=64).total_order).all()
 
 
 @given(seed=st.integers(0, 1000))
@@ -169,3 +179,104 @@ def test_the_edges_of_a_support_are_no_outliers(make, rng):
     X = np.vstack([rng.uniform(size=(80, 2)), [[0, 0], [1, 1]]])
     model = make(distribution=[stats.uniform()] * 2).fit(X, X[:, 0] - X[:, 1] ** 2)
     assert_allclose(model.predict([[0.5, 1], [0, 0.5], [1, 1]]), [-0.5, -0.25, 0], atol=0.25)
+
+
+def test_moments_far_from_the_origin(make, rng):
+    X = rng.normal(10, 0.1, (50, 1))
+    model = make(6, distribution=[stats.norm(10, 0.1)]).fit(X, X[:, 0])
+    response = propagate(model, n_samples=2**12)
+    assert_allclose([response.mean, response.std], [10, 0.1], rtol=1e-3)
+
+
+def test_repeated_rows_show_their_scatter_as_noise(make, rng):
+    X = np.repeat(rng.normal(size=(12, 2)), 20, axis=0)
+    model = make().fit(X, X[:, 0] + rng.normal(0, 0.5, 240))
+    mean, std = model.predict(X, return_std=True)
+    assert_allclose(mean, X[:, 0], atol=0.35)
+    assert_allclose(std, 0.5, rtol=0.3)
+
+
+def test_sobol_indices_of_dependent_or_misjudged_inputs_say_so(make, rng):
+    inputs = JointDistribution([stats.norm()] * 2, correlation=0.9)
+    X = inputs.sample(60, 0)
+    with pytest.raises(ValueError, match="correlated inputs, whose Sobol"):
+        sobol_indices(make(distribution=inputs).fit(X, X[:, 0]))
+    skewed = rng.exponential(size=(60, 2))
+    for rows, message in [(X, "correlated"), (skewed, "far from normal")]:
+        model, expected = make().fit(rows, rows[:, 0]), pytest.warns(UserWarning, match=message)
+        if not hasattr(model, "coef_"):
+            expected = pytest.raises(ValueError, match="holds no law")
+        elif make is PCERegressor and rows is skewed:
+            expected = contextlib.nullcontext()  # It assumes no normal law.
+        with expected:
+            sobol_indices(model)
+
+
+def test_a_hundred_inputs_at_degree_five(make, rng):
+    X = rng.normal(size=(10, 100))
+    if make is PCKrigingRegressor:
+        # Its trend is a kernel, which never lists the terms.
+        assert np.isfinite(make(5).fit(X[:9], X[:9, 0]).predict(X)).all()
+        return
+    with pytest.raises(ValueError, match=r"96,560,646 terms.*limit.*10,000.*Lower degree"):
+        make(5).fit(X, X[:, 0])
+
+
+def test_a_thousand_outputs_share_their_factorisations(make, rng, monkeypatch):
+    X, calls = rng.normal(size=(9, 1)), []
+    for module, name in [(linalg.lapack, "dpotrf"), (np.linalg, "svd"), (np.linalg, "solve")]:
+        factorise = getattr(module, name)
+        monkeypatch.setattr(
+            module, name, lambda *a, f=factorise, **k: calls.append(1) or f(*a, **k)
+        )
+    Y = np.outer(X**2 + X, rng.normal(size=1000))
+    model = make(2).fit(X, Y)
+    # Kriging and moving least squares factorise at each step of a search.
+    assert len(calls) == 1 if hasattr(model, "coef_") else len(calls) < 500
+    assert_allclose(model.predict(X), Y, atol=1e-3)
+    assert model.loo_error_.shape == (1000,)
+
+
+def test_far_queries_are_finite_and_continuous(make, data):
+    X, y = data
+    model = make().fit(X, np.abs(y))
+    assert np.isfinite(model.predict([[1e3, 0, 0], [-1e9, 1e9, 1]], return_std=True)).all()
+    line = np.outer(np.linspace(1, 12, 2001), [1, -0.4, 0.3])
+    values, slopes = model.predict(line), model.predict_gradient(line) @ (line[1] - line[0])
+    assert_allclose(np.cumsum(slopes[1:]), values[1:] - values[0], atol=0.02 * np.ptp(values))
+
+
+def test_weights_are_routed_as_metadata(make, data):
+    X, y = data[0][:18], data[1][:18]
+    weights, split = np.arange(18) % 3, (np.arange(12), np.arange(12, 18))
+    with config_context(enable_metadata_routing=True):
+        model = make().set_fit_request(sample_weight=True).set_score_request(sample_weight=False)
+        scores = cross_validate(model, X, y, cv=[split], params={"sample_weight": weights})
+        pipeline = make_pipeline(make().set_predict_request(return_std=True)).fit(X, y)
+        assert np.shape(pipeline.predict(X, return_std=True)) == (2, 18)
+    expected = make().fit(X[:12], y[:12], weights[:12]).score(X[12:], y[12:])
+    assert scores["test_score"] == pytest.approx([expected])
+
+
+def test_a_noisy_table_is_fitted_as_well_as_by_a_ridge(make):
+    X, y = load_diabetes(return_X_y=True)
+    ours, ridge = (cross_val_score(model, X, y, cv=2).mean() for model in (make(), RidgeCV()))
+    assert ours > ridge - (0.1 if make is MLSPCERegressor else 0.03)
+
+
+def test_noise_in_many_columns_is_not_taken_for_a_pattern(make, rng):
+    X, y = rng.normal(size=(530, 25)), rng.normal(size=530)
+    ridge = RidgeCV().fit(X[:30], y[:30]).score(X[30:], y[30:])
+    assert make().fit(X[:30], y[:30]).score(X[30:], y[30:]) > ridge - 0.1
+
+
+def test_skewed_columns_do_not_make_it_wild_beyond_the_rows(make, rng):
+    X = rng.lognormal(size=(1150, 4))
+    y = np.log(X[:, 0]) + np.sqrt(X[:, 1]) + rng.normal(0, 0.3, 1150)
+    assert make().fit(X[:150], y[:150]).score(X[150:], y[150:]) > 0.5
+
+
+def test_an_exact_polynomial_is_followed_far_beyond_the_rows(make, rng):
+    X = rng.uniform(-1, 1, (30, 2))
+    model = make().fit(X, X[:, 0] ** 2 + X[:, 0] * X[:, 1])
+    assert_allclose(model.predict([[10, 0], [-5, 9]]), [100, -20], rtol=1e-3)

@@ -37,6 +37,8 @@ class Data:
         How far each row lies beyond the region that matters; it may be missed in proportion.
     strict : bool
         Whether to forbid missing a row by a share of its value after all.
+    smooth : bool
+        Whether the residual has the Gaussian kernel, and not the Matern one.
     """
 
     points: Array
@@ -46,6 +48,7 @@ class Data:
     focused: bool
     remoteness: Array
     strict: bool = False
+    smooth: bool = False
 
     @property
     def warped(self) -> bool:
@@ -149,9 +152,8 @@ def optimise(data: Data, start: Array, max_evaluations: int) -> tuple[Array, flo
 def negative_log_likelihood(data: Data, parameters: Array) -> tuple[float, Array]:
     """Return the negative log density of the outputs, up to a constant, and its gradient."""
     kernel, noises, warp = split(parameters)
-    K, kernel_gradient = Kernel(kernel, data.points.shape[1], data.degree).with_derivative(
-        data.points
-    )
+    covariance = Kernel(kernel, data.points.shape[1], data.degree, data.smooth)
+    K, kernel_gradient = covariance.with_derivative(data.points)
     values, log_slopes = data.values, np.zeros(5)
     if data.focused:
         # The warp at its parameters, and at a small step in each, for its derivatives.

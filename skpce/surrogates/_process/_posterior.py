@@ -14,11 +14,12 @@ _BLOCK_VALUES = 2**15
 def condition(data: Data, parameters: Array, axes: Array) -> dict[str, Array]:
     """Return the state of a `Posterior`, as plain arrays. ``data.points`` are inputs @ `axes`."""
     values, size = latent_values(data, parameters)
-    kernel = Kernel(split(parameters)[0], data.points.shape[1], data.degree)
+    kernel = Kernel(split(parameters)[0], data.points.shape[1], data.degree, data.smooth)
     factor = factorise(kernel(data.points, data.points), data, parameters, values)
     return {
         "parameters": parameters,
         "degree": np.array(data.degree),
+        "smooth": np.array(data.smooth),
         "axes": axes,
         "points": data.points,
         "values": values,
@@ -28,6 +29,12 @@ def condition(data: Data, parameters: Array, axes: Array) -> dict[str, Array]:
     }
 
 
+def with_values(state: dict[str, Array], values: Array) -> dict[str, Array]:
+    """Return the state of the same process, given other values at its rows."""
+    whiten = state["whiten"]
+    return {**state, "values": values, "coef": whiten.T @ (whiten @ values)}
+
+
 class Posterior:
     """Predictions of the latent (warped, noise-free) function, from the state of `condition`."""
 
@@ -35,7 +42,8 @@ class Posterior:
         kernel, (self.noise, self.relative_noise, _), self.warp = split(state["parameters"])
         self._axes, self._points = state["axes"], state["points"]
         self._coef, self._whiten = state["coef"], state["whiten"]
-        self._kernel = Kernel(kernel, self._points.shape[1], int(state["degree"]))
+        smooth = bool(state.get("smooth"))  # Version 0.1 had only the Matern kernel.
+        self._kernel = Kernel(kernel, self._points.shape[1], int(state["degree"]), smooth)
 
     def mean(self, inputs: Array) -> Array:
         """Return the means, of shape (n_rows, n_outputs)."""

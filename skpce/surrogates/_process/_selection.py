@@ -1,4 +1,4 @@
-"""The choice of coordinates for a process, by posterior density.
+"""The choice of coordinates and kernel for a process, by posterior density.
 
 A response may be simplest in the inputs' normal scores, in their own scales, or along turned axes.
 The turned axes are the principal directions of the fitted gradients.
@@ -13,7 +13,7 @@ from skpce._typing import Array
 from skpce.surrogates._process._likelihood import Data, optimise, starts
 from skpce.surrogates._process._posterior import Posterior, condition
 
-_QUICK, _SCOUT, _FULL = 15, 30, 80
+_QUICK, _SCOUT, _RETUNE, _FULL = 15, 30, 50, 80
 # Five times the most noise that a focused process admits.
 _PLAIN = 0.15
 
@@ -34,6 +34,8 @@ class Candidate:
         Their negative log posterior, with a charge for the rotation.
     strict : bool
         Whether it was fitted to strict data.
+    smooth : bool
+        Whether its residual has the Gaussian kernel.
     """
 
     view: int
@@ -41,13 +43,15 @@ class Candidate:
     parameters: Array
     cost: float = np.inf
     strict: bool = False
+    smooth: bool = False
 
 
-def place(data: Data, inputs: Array, turn: Array | None) -> tuple[Data, Array]:
-    """Return `data` at the turned and normalised inputs, and the matrix that does that."""
+def place(data: Data, views: Sequence[Array], candidate: Candidate) -> tuple[Data, Array]:
+    """Return `data` as a candidate sees it, and the matrix that turns and normalises its view."""
+    inputs, turn = views[candidate.view], candidate.turn
     size = np.sqrt(np.mean(inputs**2)) if inputs.any() else 1.0
     axes = (np.eye(inputs.shape[1]) if turn is None else turn) / size
-    return replace(data, points=inputs @ axes), axes
+    return replace(data, points=inputs @ axes, smooth=candidate.smooth), axes
 
 
 def select(
@@ -61,11 +65,29 @@ def select(
     data = replace(data, strict=any(old.strict for old in earlier))
     fitted = _select(data, views, earlier, thorough)
     if data.focused and not data.strict:
-        placed, axes = place(data, views[fitted[0].view], fitted[0].turn)
+        placed, axes = place(data, views, fitted[0])
         # A whole failure mode can pass for outliers if the other rows then fit exactly.
         if contradicts(placed, condition(placed, fitted[0].parameters, axes)):
             return _select(replace(data, strict=True), views, (), True)
     return fitted
+
+
+def retune(
+    data: Data, views: Sequence[Array], fitted: Sequence[Candidate], *, afresh: bool
+) -> Candidate:
+    """Fit the best candidate to other rows, and read its axes off those rows alone.
+
+    With `afresh`, its parameters do not even serve as a start.
+    """
+    candidate = next(candidate for candidate in fitted if candidate.turn is None)
+    if afresh:
+        tries = (replace(candidate, parameters=start) for start in starts(data))
+        candidate = min((_fit(data, views, one, _QUICK) for one in tries), key=lambda one: one.cost)
+    if fitted[0].turn is None:
+        return _fit(data, views, candidate, _RETUNE)
+    for _ in range(2):
+        candidate = _fit(data, views, _turned(candidate, data, views), _RETUNE)
+    return candidate
 
 
 def contradicts(data: Data, state: dict[str, Array]) -> bool:
@@ -80,11 +102,7 @@ def _select(
 ) -> list[Candidate]:
 
     def fit(candidate: Candidate, effort: int) -> Candidate:
-        placed = place(data, views[candidate.view], candidate.turn)[0]
-        parameters, cost = optimise(placed, candidate.parameters, effort)
-        # The axes were read off the same rows, which flatters the fit.
-        charge = 0.0 if candidate.turn is None else 1.0 + 1.5 * (len(candidate.turn) - 1)
-        return replace(candidate, parameters=parameters, cost=cost + charge, strict=data.strict)
+        return _fit(data, views, candidate, effort)
 
     def best(candidates: Sequence[Candidate]) -> Candidate:
         return min(candidates, key=lambda candidate: candidate.cost)
@@ -99,6 +117,9 @@ def _select(
             tries = [tries[len(data.values) % len(tries)]]
             tries += [old for old in earlier if old.view == view and old.turn is None]
         fitted.append(fit(best([fit(candidate, _SCOUT) for candidate in tries]), _FULL))
+    # A contour is often a kink's, and a study needs deviations that do not vanish between rows.
+    if not data.focused:
+        fitted.append(fit(replace(best(fitted), smooth=True), _FULL))
 
     n_rows, n_inputs = views[0].shape
     if n_inputs > 1 and n_rows > 2 * n_inputs + 6:
@@ -109,9 +130,16 @@ def _select(
     return sorted(fitted, key=lambda candidate: candidate.cost)
 
 
+def _fit(data: Data, views: Sequence[Array], candidate: Candidate, effort: int) -> Candidate:
+    parameters, cost = optimise(place(data, views, candidate)[0], candidate.parameters, effort)
+    # The axes were read off the same rows, which flatters the fit.
+    charge = 0.0 if candidate.turn is None else 1.0 + 1.5 * (len(candidate.turn) - 1)
+    return replace(candidate, parameters=parameters, cost=cost + charge, strict=data.strict)
+
+
 def _turned(candidate: Candidate, data: Data, views: Sequence[Array]) -> Candidate:
     inputs = views[candidate.view]
-    placed, axes = place(data, inputs, candidate.turn)
+    placed, axes = place(data, views, candidate)
     gradients = Posterior(condition(placed, candidate.parameters, axes)).gradient(inputs)
     gradients = gradients.reshape(-1, inputs.shape[1])
     gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
@@ -120,4 +148,4 @@ def _turned(candidate: Candidate, data: Data, views: Sequence[Array]) -> Candida
     relevance = np.log(np.maximum(spread / (spread.mean() or 1.0), 1e-4)) / 4
     parameters = candidate.parameters.copy()
     parameters[2 : 2 + 2 * len(turn)] = np.tile(relevance, 2)
-    return Candidate(candidate.view, turn, parameters)
+    return Candidate(candidate.view, turn, parameters, smooth=candidate.smooth)
