@@ -13,6 +13,8 @@ from skpce.basis._split import GATHER_COST, Split, best_split
 from skpce.basis._tables import differentiate, factor_rows, multiply_rows, polynomial_table
 
 _BLOCK_VALUES = 2**17
+# Quadratic forms take many short steps, whose overhead outweighs the misses of the cache.
+_FORM_VALUES = 2**19
 # With fewer rows, splitting the terms costs more than it saves.
 _LEAST_SPLIT_ROWS = 256
 
@@ -71,7 +73,7 @@ class Basis:
             coef = coef * (self._indices[:, [along]] > 0)
         if len(U) >= _LEAST_SPLIT_ROWS and self._forms_pay(coef.shape[1]):
             forms = [self._split.quadratic_form(column) for column in coef.T]
-            for rows in self._blocks(U, self._split.n_parts):
+            for rows in self._blocks(U, self._split.n_parts, _FORM_VALUES):
                 parts = self._parts(U[rows], along)
                 for total, form in zip(result[rows].T, forms, strict=True):
                     for light, heavy, matrix in form:
@@ -84,8 +86,8 @@ class Basis:
     def _forms_pay(self, n_outputs: int) -> bool:
         return self._degree > 0 and self._split.cost(n_outputs) < 3 * GATHER_COST * self.n_terms
 
-    def _blocks(self, U: Array, width: int) -> Iterator[slice]:
-        return row_blocks(len(U), min(max(width, self._n_table), 512))
+    def _blocks(self, U: Array, width: int, n_values: int = _BLOCK_VALUES) -> Iterator[slice]:
+        return row_blocks(len(U), min(max(width, self._n_table), 512), n_values)
 
     def _terms(self, U: Array, along: int | None = None) -> Array:
         if not self._degree:

@@ -51,13 +51,15 @@ def multi_indices(
         "terms",
         "Lower degree, or, where the estimator has them, q or max_interaction.",
     )
-    blocks = []
+    by_order: dict[int, list[tuple[int, ...]]] = {}
     for pattern in _patterns(degree**q, q, degree, min(n_inputs, max_interaction or n_inputs)):
-        inputs = np.array(list(combinations(range(n_inputs), len(pattern))), dtype=np.intp)
-        for exponents in _arrangements(pattern):
-            block = np.zeros((len(inputs), n_inputs), dtype=np.intp)
-            np.put_along_axis(block, inputs, np.array(exponents, dtype=np.intp)[None], axis=1)
-            blocks.append(block)
+        by_order.setdefault(len(pattern), []).extend(_arrangements(pattern))
+    blocks = []
+    for order, exponents in by_order.items():
+        inputs = np.array(list(combinations(range(n_inputs), order)), dtype=np.intp)
+        block = np.zeros((len(exponents), len(inputs), n_inputs), dtype=np.intp)
+        block[:, np.arange(len(inputs))[:, None], inputs] = np.array(exponents)[:, None]
+        blocks.append(block.reshape(len(exponents) * len(inputs), n_inputs))
     indices = np.concatenate(blocks)
     return indices[graded_order(indices)]
 

@@ -56,10 +56,21 @@ class Split:
         entries = (_size(light) * (_size(heavy) + GATHER_COST) for _, light, heavy in self._blocks)
         return n_outputs * sum(entries) + GATHER_COST * self.products.size
 
-    def quadratic_form(self, coef: Array) -> list[tuple[slice, slice, Array]]:
+    def quadratic_form(self, coef: Array) -> list[tuple[slice | Array, slice, Array]]:
         """Return blocks whose ``parts[light] @ matrix @ parts[heavy]`` sum to the expansion."""
-        form = []
+        form: list[tuple[slice | Array, slice, Array]] = []
+        # Blocks of one light part each are quicker as one matrix product.
+        thin = [group for group, light, _ in self._blocks if _size(light) == 1]
+        if len(thin) > 1:
+            group = np.concatenate(thin)
+            lights, rows = np.unique(self.pairs[0, group], return_inverse=True)
+            heavy = _run(self.pairs[1, group])
+            matrix = np.zeros((len(lights), _size(heavy)))
+            matrix[rows, self.pairs[1, group] - heavy.start] = coef[group]
+            form.append((lights, heavy, matrix))
         for group, light, heavy in self._blocks:
+            if len(thin) > 1 and _size(light) == 1:
+                continue
             matrix = np.zeros((_size(light), _size(heavy)))
             rows, columns = self.pairs[:, group]
             matrix[rows - light.start, columns - heavy.start] = coef[group]
