@@ -54,7 +54,7 @@ def solve(
 
 
 def measure(job: Job, connection: Any) -> None:
-    """Run one job, and send its record. The time leaves out that of the model."""
+    """Run one job, and send its record. The processor time leaves out that of the model."""
     method, name, seed = job
     family, _, number = name.partition("-")
     problem = generate(family, int(number)) if number else get_problem(name)
@@ -65,20 +65,20 @@ def measure(job: Job, connection: Any) -> None:
         run = partial(solve, method=method)
 
     def counted(X: np.ndarray) -> np.ndarray:
-        start, values = time.perf_counter(), problem.limit_state(X)
+        start, values = time.process_time(), problem.limit_state(X)
         record["calls"] += len(X)
-        record["seconds"] -= time.perf_counter() - start
+        record["seconds"] -= time.process_time() - start
         return values
 
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        start = time.perf_counter()
+        start = time.process_time()
         try:
             probability, interval, converged = run(problem, counted, seed)
         except Exception as error:
             connection.send({"failure": "raises", "message": str(error)[:200]})
             return
-        record["seconds"] += time.perf_counter() - start
+        record["seconds"] += time.process_time() - start
     record |= {"probability": probability, "interval": interval, "converged": bool(converged)}
     connection.send(record | {"megabytes": _peak_megabytes()})
 

@@ -1,6 +1,5 @@
 """The probability and the design point of one threshold."""
 
-
 import numpy as np
 
 from skpce._threads import one_thread

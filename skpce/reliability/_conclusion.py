@@ -22,6 +22,9 @@ from skpce.reliability._study import FINAL_SAMPLE, Study
 _GUESSWORK = 1.0
 # A study stops when its error estimate happens to be low, so the estimate is biased.
 _STOPPING_BIAS = 1.5
+_N_WITNESSES = 4
+# In standard deviations.
+_LIKELY_SLACK = 0.3
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ def conclude(study: Study) -> tuple[Answer, Estimate]:
     belief = study.final_assessment()
     answer, estimate = _answer(study, belief, study.reference.mean, study.surface)
     hidden = hidden_probability(study, belief) + float(unsettled(study)[1].sum())
+    if not study.tested and study.seeks_several_modes:
+        answer = _witnessed(study, answer, belief)
     answer = replace(answer, upper=answer.upper + hidden)
     return _guarded(study, answer, belief, study.has_run_in), estimate
 
@@ -104,6 +109,33 @@ def _answer(
         own_lower, own_upper = _widen(estimate, disputed / 2, disputed / 2, floor)
         lower, upper = min(lower, own_lower), max(upper, own_upper)
     return Answer(belief.rare_is_safe, estimate.rare_probability, lower, upper), estimate
+
+
+def _witnessed(study: Study, answer: Answer, belief: Assessment) -> Answer:
+    """Widen the answer unless several runs show that g has no jump at the predicted surface.
+
+    A smooth process can bend through a few distant runs and hide one. So they must lie at the
+    likely part of the surface, or else beyond it, with every run predicted well when left out.
+    """
+    inside, rare = belief.margins <= 0, belief.rare_probability
+    if not rare:
+        return answer
+    radii = np.linalg.norm(belief.points[inside], axis=1)
+    order = np.argsort(radii)
+    likely = radii[order][np.argmax(np.cumsum(belief.weights[inside][order]) >= 0.99 * rare)]
+    near = np.linalg.norm(study.U, axis=1) <= likely + _LIKELY_SLACK
+    gaps = np.sort(np.abs(study.reference.latent(study.Y[near])))
+    gap = gaps[_N_WITNESSES - 1] if len(gaps) >= _N_WITNESSES else np.inf
+    if ((study.margins > 0) == belief.rare_is_safe).sum() >= _N_WITNESSES:
+        gap = min(gap, max(output.left_out_error() for output in study.reference.outputs))
+    band = np.abs(belief.margins) <= gap
+    below, above = (belief.weights[band & side].sum() / rare for side in (inside, ~inside))
+    if below + above <= 1:
+        return answer
+    # Half of the band that those runs leave open, and at most a factor of 2.
+    centre = answer.rare_probability
+    lower, upper = centre * (1 - below / 2), centre * (1 + min(above / 2, 1))
+    return replace(answer, lower=min(answer.lower, lower), upper=max(answer.upper, upper))
 
 
 def _guarded(

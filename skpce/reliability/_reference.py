@@ -94,6 +94,10 @@ class Reference:
         models = [self._earlier[-lag] for lag in {longest, (longest + 1) // 2} if lag]
         return [Posterior(model._state).mean(self._inputs(U, model))[:, 0] for model in models]
 
+    def left_out_error(self) -> float:
+        """Return the root mean square of the runs' leave-one-out errors."""
+        return float(np.sqrt(np.mean(self._posterior.leave_one_out()[0] ** 2)))
+
     def _calibrate(self) -> float:
         errors, deviations = self._posterior.leave_one_out()
         sizes = np.abs(self.regressor._state["values"][:, 0])

@@ -104,3 +104,16 @@ def test_a_system():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_distant_runs_do_not_vouch_for_a_smooth_surface(seed):
+    def stepped(U):
+        return 3.8 - U[:, 0] + 0.6 * np.sign(3.8 - U[:, 0])
+
+    study = make([stats.norm()] * 3, seed, batch_size=4)
+    X = study.suggest()
+    while not study.fit(X, stepped(X)).converged_ and len(X) < 28:
+        X = np.vstack([X, study.suggest()])
+    lower, upper = study.confidence_interval_
+    assert lower < stats.norm.sf(3.8) < upper or not study.converged_
