@@ -14,7 +14,10 @@ from skpce.problems import get_problem
 
 @dataclass(frozen=True)
 class Row:
-    """A method with its options, and the probability and calls that the paper prints for it."""
+    """A method with its options, and the probability and calls that the paper prints for it.
+
+    With ``n_seeds=0`` it is not run.
+    """
 
     label: str
     method: methods.Method
@@ -115,7 +118,8 @@ EXAMPLES = {
             Row("SORM", methods.sorm, 0.1963, 751),
             _collocation((1, 1, 1, 1, 1, 1, 1, 4, 1), 0.2187, 1280),
             _collocation((1, 1, 1, 1, 1, 1, 1, 5, 1), 0.2632, 1536),
-            Row("HO-SRSM", methods.high_order, 0.1900, 3324),
+            # The degrees that we find have 7,991 terms, which take 16,000 solves.
+            Row("HO-SRSM", methods.high_order, 0.1900, 3324, n_seeds=0),
             _sequential((2, 2, 1, 1, 1), 0.1975, 456),
         ],
     ),
@@ -145,6 +149,8 @@ def _published(row: Row, truth: float) -> list[str]:
 
 
 def _ours(row: Row, name: str) -> list[str]:
+    if row.n_seeds == 0:
+        return ["Not run"]
     n_seeds = 1 if row.method in _DETERMINISTIC else row.n_seeds or EXAMPLES[name].n_seeds
     try:
         return methods.cells(row.method, name, n_seeds, **row.options)
