@@ -11,7 +11,7 @@ from skpce._frames import in_order
 from skpce._typing import Array, RandomState
 from skpce.distributions._correlation import check_correlation, nataf_correlation
 from skpce.distributions._laws import check_law, describe, is_new_style, support_of
-from skpce.distributions._scores import from_score, score_slope, to_score
+from skpce.distributions._scores import from_score, to_score
 
 MAX_SAMPLE_VALUES = 10**9
 # Values this close to a constant or a bound, relatively, were rounded on the way (float32, CSV).
@@ -211,11 +211,6 @@ class JointDistribution:
                     "order and units of the columns, or change that input's distribution."
                 )
         return np.column_stack([to_score(self.marginals[i], X[:, i]) for i in self._random])
-
-    def _score_slopes(self, X: Array) -> Array:
-        """Return dz/dx for the random columns."""
-        pairs = zip(self._random, self._scores(X).T, strict=True)
-        return np.column_stack([score_slope(self.marginals[i], X[:, i], z) for i, z in pairs])
 
 
 def as_joint(distribution: Any) -> JointDistribution:
