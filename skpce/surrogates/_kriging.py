@@ -41,6 +41,7 @@ class PCKrigingRegressor(ChaosRegressor):
     degree : int or "auto", default="auto"
         Degree of the trend, at most 8. "auto" offers terms up to degree 3. Each group of terms
         has a prior variance of its own, so the data switch off those that they do not need.
+        Without a `level`, "auto" may also add the sparse expansion of `PCERegressor`.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the columns as this step receives them. The fit then uses either each input's
         own scale or standard-normal coordinates, whichever explains the data better. With None,
@@ -68,8 +69,10 @@ class PCKrigingRegressor(ChaosRegressor):
     The trend's coefficients have normal priors, so trend and residual together are one Gaussian
     process. Its covariance is a sum of polynomial kernels, an anisotropic Matern 5/2 kernel and
     noise. Their parameters maximise the marginal likelihood under weak priors, and are shared by
-    all outputs. The axes may be turned to the principal directions of the fitted gradients. Without
-    a `level`, standard deviations are scaled to cover 95% of the rows in a five-fold test.
+    all outputs. The axes may be turned to the principal directions of the fitted gradients.
+
+    Without a `level`, a Gaussian kernel may take the Matern one's place. A five-fold test then sets
+    the share of the sparse expansion, and scales the standard deviations to cover 95% of the rows.
 
     Examples
     --------
@@ -206,7 +209,7 @@ class PCKrigingRegressor(ChaosRegressor):
         if len(values) > MAX_ROWS and self.level is None:
             warn(
                 f"X has {len(values):,} distinct rows, past the limit of {MAX_ROWS:,} for "
-                "PCKrigingRegressor, which keeps that many. HermitePCERegressor can use them all."
+                "PCKrigingRegressor, whose process keeps that many. PCERegressor can use them all."
             )
         if len(values) <= MAX_TUNING_ROWS:
             return np.arange(len(values))
