@@ -25,7 +25,6 @@ _N_FOLDS = 5
 _ENOUGH_TESTS = 500
 # The trend's leave-one-out error over the process's, past which folds need not compare them.
 _HOPELESS, _OVERWHELMING = 10.0, 1e-3
-_POOR = 0.2
 _LEAST_GAIN = 0.01
 _LEAST_FACTOR = 0.5
 _ROUND_OFF = 1e-30
@@ -79,9 +78,9 @@ class Blender:
 
         mixture = np.tile(_MIXTURES[0], (len(process), 1))
         if trend is not None:
-            # A process that passes through its rows goes on doing so, unless it has fitted chance.
-            tested = np.mean([np.mean(fold.tested[0] ** 2) for fold in folds])
-            noisy = Posterior(state).noise > process.mean() / 4 or (wide and tested > _POOR)
+            # A process that passes through its rows goes on doing so. In many columns, though, it
+            # can pass through noise too.
+            noisy = wide or Posterior(state).noise > process.mean() / 4
             mixture = _best_mixture(folds, _MIXTURES if noisy else _MIXTURES[: _STEPS + 1])
             # All the rows may just suffice to find a short formula that the folds miss.
             if not wide and 2 * len(trend.expansion.multi_indices_) < len(self.kept):
@@ -94,6 +93,10 @@ class Blender:
         factor = np.quantile(np.vstack(scores), 0.95, axis=0, method="weibull") / 1.96**2
         factor = np.maximum(factor, _LEAST_FACTOR)
         factor, misses = factor * _gain(left_out, mixture), _mix(left_out, mixture)
+        if wide:
+            # Its folds tune quite different processes, so their ratios alone are a poor guide.
+            scaled = misses / Posterior(state).leave_one_out()[1][:, None]
+            factor = np.maximum(factor, np.mean(scaled**2, axis=0))
         if trend is None or not mixture[:, 1:].any():
             return Blend(state, None, factor, misses)
         y, t = state["values"], trend.predict(self.targets.points[self.kept])[0]

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from scipy.stats import qmc
+from sklearn.datasets import make_regression
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from sklearn.linear_model import RidgeCV
 
 from skpce import JointDistribution, PCKrigingRegressor
 from skpce.surrogates import _kriging
@@ -133,3 +135,11 @@ def test_rounded_values_put_the_contour_half_a_step_out(decimals, rng):
     X = np.column_stack([rng.uniform(1, 3, 60).round(k) for k in decimals])
     model = PCKrigingRegressor(level=0).fit(X, np.round(2 - X[:, 0], 1))
     assert model.predict([[1.95, 2]])[0] == pytest.approx(0, abs=0.025)
+
+
+def test_it_does_not_pass_through_the_noise_of_a_wide_table():
+    X, y = make_regression(580, 40, noise=20, random_state=1)
+    mean, std = PCKrigingRegressor().fit(X[:80], y[:80]).predict(X[80:], return_std=True)
+    ridge = RidgeCV().fit(X[:80], y[:80]).predict(X[80:])
+    assert np.std(mean - y[80:]) < 1.1 * np.std(ridge - y[80:])
+    assert 0.88 < np.mean(np.abs(mean - y[80:]) < 1.96 * std) < 0.99
