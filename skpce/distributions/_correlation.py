@@ -57,13 +57,21 @@ def _as_matrix(argument: str, value: Any, names: Sequence[str], random: Array) -
         raise TypeError(f"{argument}={value!r} is not valid: pass a matrix of numbers.") from None
     if matrix.ndim == 0 and len(random) == 2:
         return np.array([[1.0, matrix], [matrix, 1.0]])
+    labels = list(getattr(value, "columns", []))
+    varying = [names[i] for i in random]
+    if matrix.shape == (len(labels),) * 2 and set(labels) < set(varying):
+        # The inputs that a labelled matrix leaves out are uncorrelated.
+        places = [varying.index(label) for label in labels]
+        whole = np.eye(len(varying))
+        whole[np.ix_(places, places)] = _as_matrix(argument, value, labels, np.arange(len(labels)))
+        return whole
     if matrix.shape not in ((len(names),) * 2, (len(random),) * 2):
         raise ValueError(
             f"{argument} has shape {matrix.shape}, but there are {len(names)} inputs: pass a "
-            f"{len(names)} by {len(names)} matrix (one number will do for two random inputs)."
+            f"{len(names)} by {len(names)} matrix, a labelled data frame of the correlated ones, "
+            "or one number for two random inputs."
         )
-    labels = list(getattr(value, "columns", []))
-    wanted = list(names) if len(matrix) == len(names) else [names[i] for i in random]
+    wanted = list(names) if len(matrix) == len(names) else varying
     if set(labels) == set(wanted):
         row_labels = list(getattr(value, "index", []))
         row_labels = row_labels if set(row_labels) == set(wanted) else labels

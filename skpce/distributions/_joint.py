@@ -31,7 +31,8 @@ class JointDistribution:
         the inputs. ``stats.Normal`` and ``stats.Uniform`` are converted to frozen ones.
     correlation : array-like of shape (n_inputs, n_inputs) or float, optional
         Pearson's correlation between the physical variables. Constants may be left out, and
-        one number will do for two random inputs. A data frame is matched by name.
+        one number will do for two random inputs. A data frame is matched by name, and need
+        hold only the correlated inputs.
     copula_correlation : array-like of shape (n_inputs, n_inputs) or float, optional
         The correlation of the Gaussian copula itself, in place of `correlation`.
 
@@ -208,7 +209,7 @@ class JointDistribution:
                 raise ValueError(
                     f"X has {values[row]:.10g} in row {row}, column {column} "
                     f"({self.names[column]!r}), outside the {allowed} {describe(law)}. Check the "
-                    "order and units of the columns, or change that input's distribution."
+                    "order and units of the columns. If the law has changed, drop such rows."
                 )
         return np.column_stack([to_score(self.marginals[i], X[:, i]) for i in self._random])
 

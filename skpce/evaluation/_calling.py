@@ -4,6 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable, Sequence
 from difflib import SequenceMatcher
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
             return func(*positional, **values)
 
         if used:
-            _warn_of_misspelling(sorted(accepted - set(used)), sorted(set(names) - set(used)))
+            _warn_of_misnaming(sorted(accepted - set(used)), sorted(set(names) - set(used)))
             return by_name, used
     if len(required) > 1:
         known = "the inputs have no names" if names is None else f"the inputs are {list(names)}"
@@ -54,14 +55,15 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
     return func, []
 
 
-def _warn_of_misspelling(defaulted: list[str], unused: list[str]) -> None:
-    for argument in defaulted:
-        for name in unused:
-            if SequenceMatcher(None, argument.lower(), name.lower()).ratio() >= 0.75:
-                warn(
-                    f"The limit state ignores the input {name!r}, and keeps the default of its "
-                    f"argument {argument!r}. If they are the same thing, spell them alike."
-                )
+def _warn_of_misnaming(defaulted: list[str], unused: list[str]) -> None:
+    """Warn if an ignored input looks like an argument with a default, misspelt or abbreviated."""
+    for argument, name in product(defaulted, unused):
+        short, long = sorted((argument.lower(), name.lower()), key=len)
+        if long.startswith(short) or SequenceMatcher(None, short, long).ratio() >= 0.75:
+            warn(
+                f"The limit state ignores the input {name!r}, and keeps the default of its "
+                f"argument {argument!r}. If they are the same thing, spell them alike."
+            )
 
 
 def _bind_regressor(model: Any, names: Sequence[str] | None) -> Callable[[Array], Any]:
@@ -124,7 +126,7 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
         raise OutputError(
             f"The limit state returned shape {values.shape} for {n_rows} point(s), which is the "
             f"wrong length: return one value for each row, shape ({n_rows},), or a column "
-            f"for each output. {ONE_POINT_HINT}",
+            f"for each output, in an array or a tuple. {ONE_POINT_HINT}",
             X,
         )
     raise OutputError(

@@ -2,13 +2,14 @@
 
 import os
 import pickle
+import threading
 import time
 import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -106,6 +107,8 @@ class Dispatcher:
     def _attempt(
         self, position: int, argument: Array, isolated: bool, home: tuple[int, float]
     ) -> tuple[int, Outcome]:
+        if os.getppid() == home[0]:
+            _die_with_parent(home[0])
         attempt, start = partial(_attempt, self.call, argument, home), time.perf_counter()
         if not isolated:
             return position, attempt()
@@ -122,6 +125,18 @@ class Dispatcher:
 def _place() -> tuple[int, float]:
     """Return what tells this process from any other, on any machine."""
     return os.getpid(), _IMPORTED_AT
+
+
+@cache
+def _die_with_parent(parent: int) -> None:
+    """End this worker once its parent is killed: nothing could keep the result of its run."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _is_death_of_worker(error: Exception) -> bool:

@@ -1,5 +1,6 @@
 """Keeping the points of a what-if study where the model can predict."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.distributions._joint import JointDistribution
-from skpce.distributions._laws import support_of
+from skpce.distributions._laws import describe, support_of
 from skpce.distributions._scores import from_score, to_score
 
 _NEGLIGIBLE = 1e-15
@@ -42,7 +43,17 @@ class Clipping:
                 self.box[side, column] = last[0]
 
     def warn(self, joint: JointDistribution, names: Sequence[str]) -> None:
-        """Warn of the probability outside the support, or of an excess of it outside the box."""
+        """Warn of the probability outside the support, or of an excess of it outside the box.
+
+        A changed constant is refused.
+        """
+        for name, old, new in zip(names, self._laws, joint.marginals, strict=True):
+            if isinstance(old, float) and not (isinstance(new, float) and math.isclose(old, new)):
+                raise ValueError(
+                    f"distribution makes {name!r} {describe(new)}, but the model was fitted with "
+                    f"it constant at {old:g}, and knows nothing of its effect: fit to runs in "
+                    "which it varies."
+                )
         box, shares = self._support, _outside(joint.marginals, self._support)
         clipped = _outside(joint.marginals, self.box)
         if (clipped - shares > 10 * _outside(self._laws, self.box) + 1e-6).any():

@@ -6,6 +6,7 @@ from skpce._typing import Array
 from skpce.rare_events._mixture import index_of
 from skpce.reliability._assessment import Assessment
 from skpce.reliability._exploration import Explorer
+from skpce.reliability._skipped import skipped_probability, skipped_probe
 from skpce.reliability._study import Study
 from skpce.reliability._tracing import are_several, is_explained, known_modes
 
@@ -26,6 +27,8 @@ def probes(
             probe = narrow.probe(*known)
         if probe is None and len(study.skipped):
             probe = study.explorer.approach(*known[:3], study.skipped)
+        if probe is None and not len(chosen):
+            probe = skipped_probe(study, belief)
         if probe is None or not study.is_new(probe, *chosen):
             break
         chosen = np.vstack([chosen, probe])
@@ -56,7 +59,7 @@ def hidden_probability(study: Study, belief: Assessment) -> float:
         return 0.0
     # Where runs were skipped, nothing shows that the model is safe.
     known = (*study.hiding_places(belief), study.failed_U[: None if study.counts_failures else 0])
-    hidden = study.explorer.unexplored_probability(*known)
+    hidden = max(study.explorer.unexplored_probability(*known), skipped_probability(study, belief))
     if study.explored or not study.seeks_several_modes:
         return hidden
     if narrow := _narrow_explorer(study, belief, []):

@@ -21,7 +21,8 @@ _REMEDIES = {
     "no_failure_found": "The probability is given as 0. Check that g <= 0 means failure.",
     "no_safe_point_found": "The probability is given as 1. Check that g <= 0 means failure.",
     "verification_failed": "The estimate is theirs; fit again with all the runs as X and y.",
-    "wide_interval": "Go by the interval; more runs, or the default method, can narrow it.",
+    "wide_interval": "Go by the interval; more runs can narrow it, as can the default estimator "
+    "and refinement, or a value for the runs that had none.",
     "search_failed": "g may be noisy or discontinuous: raise step, or use importance_sampling.",
 }
 

@@ -15,6 +15,10 @@ def report_of(study: Any) -> Report:
     """Return the report of a fitted `SequentialReliabilityEstimator`."""
     n_failed = len(study.failed_X_)
     n_given = len(study.y_train_) + n_failed - study.n_calls_
+    reason = study.stop_reason_
+    explanation = EXPLANATIONS[reason]
+    if reason == "data_only" and study.converged_:
+        explanation = "the given runs are enough"
     facts = [
         *headline(
             study.failure_probability_,
@@ -23,7 +27,7 @@ def report_of(study: Any) -> Report:
             study.hasofer_lind_index_,
         ),
         ["Model runs", f"{study.n_calls_}" + (f" new, {n_given} reused" if n_given > 0 else "")],
-        ["Converged", f"{'yes' if study.converged_ else 'NO'}: {EXPLANATIONS[study.stop_reason_]}"],
+        ["Converged", f"{'yes' if study.converged_ else 'NO'}: {explanation}"],
         ["Method", study._method],
     ]
     if n_failed:
@@ -40,8 +44,8 @@ def report_of(study: Any) -> Report:
     if study.y_train_.ndim > 1:
         parts.append(_components(study))
     if len(study.design_points_) > 1:
-        parts.append(_modes(study))
-    if study.stop_reason_ == "data_only" and not study.converged_:
+        parts += [_modes(study), "The inputs' importance and safety factors are those of mode 1."]
+    if reason == "data_only" and not study.converged_:
         parts.append("These runs do not settle the question: go by the interval, or add runs.")
     if study.hasofer_lind_index_ < 0:
         parts.append("The model fails at the inputs' medians: check that g <= 0 means failure.")
@@ -99,6 +103,15 @@ def _components(study: Any) -> Table:
     return Table(rows, n_left=1)
 
 
+def _failing_outputs(study: Any) -> list[str]:
+    """Return the cut set that fails at each design point, or a dash where the model breaks down."""
+    cuts = system_for(study._system, study.y_train_.shape[1]).cut_sets
+    sizes = np.abs(study.y_train_).mean(axis=0) + 1e-300
+    values = study.estimator_.predict(study.design_points_) / sizes
+    margins = np.array([values[:, cut].max(axis=1) for cut in cuts]).T
+    return [", ".join(map(str, cuts[row.argmin()])) if row.min() < 1e-3 else "-" for row in margins]
+
+
 def _modes(study: Any) -> Table:
     indices = np.linalg.norm(study._joint.to_standard(study.design_points_), axis=1)
     rows = [
@@ -106,6 +119,8 @@ def _modes(study: Any) -> Table:
         ["Share", *(f"{share:.1%}" for share in study.mode_shares_)],
         ["Index", *(f"{np.copysign(index, study.hasofer_lind_index_):.3f}" for index in indices)],
     ]
+    if study.y_train_.ndim > 1:
+        rows.append(["Failing outputs", *_failing_outputs(study)])
     for name, values in zip(study._joint.names, study.design_points_.T, strict=True):
         rows.append([name, *(f"{value:.6g}" for value in values)])
     return Table(rows, n_left=1)

@@ -180,3 +180,10 @@ def test_sampling_is_reproducible(source):
 def test_huge_sample_is_refused():
     with pytest.raises(ValueError, match="limit"):
         JointDistribution([stats.norm()]).sample(10**12)
+
+
+def test_a_labelled_correlation_may_hold_only_the_correlated_inputs():
+    inputs = {"a": stats.norm(), "k": 2.0, "b": stats.norm(), "c": stats.norm()}
+    pair = pd.DataFrame([[1, 0.4], [0.4, 1]], ["c", "a"], ["c", "a"])
+    joint = JointDistribution(inputs, correlation=pair)
+    assert_allclose(joint.copula_correlation, [[1, 0, 0.4], [0, 1, 0], [0.4, 0, 1]], atol=1e-9)

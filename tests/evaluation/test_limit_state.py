@@ -150,3 +150,9 @@ def test_a_surrogate_is_matched_by_the_names_of_its_distribution():
 def test_a_misspelt_argument_with_a_default_warns():
     with pytest.warns(UserWarning, match="ignores the input 'S'.*'s'"):
         CollocationDesign(1).run(lambda R, s=3: R - s, INPUTS)
+
+
+def test_an_abbreviated_argument_with_a_default_warns():
+    inputs = INPUTS | {"area": 280.0}
+    with pytest.warns(UserWarning, match="ignores the input 'area'.*'A'"):
+        CollocationDesign(1).run(lambda A=314.0, R=0, S=0, k=0: R - S / A, inputs)

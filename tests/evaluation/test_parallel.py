@@ -1,8 +1,12 @@
 import os
+import subprocess
+import sys
 import time
+from contextlib import suppress
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
@@ -88,3 +92,25 @@ def test_a_study_on_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
     assert study.converged_ and not len(study.failed_X_)
     assert study.confidence_interval_ == study_of(lambda U: 3 - U[:, 0]).confidence_interval_
     assert study.failure_probability_ == pytest.approx(stats.norm.sf(3), rel=0.03)
+
+
+def test_a_kill_ends_the_workers_and_their_runs(tmp_path):
+    script = (
+        "import os, time, skpce\n"
+        "def model(x): open(f'{os.getpid()} {os.getppid()}', 'w').close(); time.sleep(600)\n"
+        "skpce.LimitState(model, vectorized=False, n_jobs=2, timeout=600)([[0], [1]])"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as study:
+        while len(list(tmp_path.iterdir())) < 2 and study.poll() is None:
+            time.sleep(0.1)
+        left = [psutil.Process(int(pid)) for one in tmp_path.iterdir() for pid in one.name.split()]
+        study.kill()
+
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + 60
+    while any(map(is_alive, left)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert len(left) == 4 and not any(map(is_alive, left))

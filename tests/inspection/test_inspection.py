@@ -210,3 +210,12 @@ def shifted(t):
 def test_bad_input(call, message):
     with pytest.raises((ValueError, NotFittedError), match=message):
         call()
+
+
+@pytest.mark.parametrize("changed", [2.5, stats.norm(2, 0.1)])
+def test_a_what_if_cannot_change_a_constant(changed):
+    inputs = {"load": stats.norm(), "span": 2.0}
+    X = JointDistribution(inputs).sample(30, 0)
+    model = HermitePCERegressor(1, distribution=inputs).fit(X, X.prod(axis=1))
+    with pytest.raises(ValueError, match=r"'span'.* constant at 2"):
+        propagate(model, inputs | {"span": changed})

@@ -111,3 +111,14 @@ def test_the_intervals_on_the_way_allow_for_their_small_samples():
     histories = [solve(lambda U: 3 - U[:, 0], seed=seed).history_ for seed in range(3)]
     lower, upper = (np.concatenate([one[end] for one in histories]) for end in ("lower", "upper"))
     assert np.mean((lower < stats.norm.sf(3)) & (stats.norm.sf(3) < upper)) > 0.85
+
+
+@may_not_converge
+@pytest.mark.filterwarnings("ignore:.* gave no value")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_crowd_of_skipped_runs_is_followed_to_its_edge(seed):
+    def g(U):
+        return np.where(U[:, 1:] @ [0.7, 0.5, 0.5, 0.1] > 3.3, np.nan, 3.1 - U[:, 0])
+
+    study = solve(LimitState(g, on_error="skip"), seed, [NORMAL] * 5)
+    assert study.confidence_interval_[1] > 1 - NORMAL.cdf(3.1) * NORMAL.cdf(3.3)

@@ -31,6 +31,10 @@ def fitted_estimators():
             yield name, kind(distribution=INPUTS).fit(X, y)
             yield f"{name} of plain columns", kind().fit(X, np.column_stack([y, y**2]))
     yield "level", skpce.PCKrigingRegressor(distribution=INPUTS, level=10.0).fit(X, y)
+    # Ishigami's function, for which the process takes a sparse trend.
+    U = np.random.default_rng(0).uniform(-np.pi, np.pi, (80, 3))
+    ishigami = np.sin(U[:, 0]) * (1 + 0.1 * U[:, 2] ** 4) + 7 * np.sin(U[:, 1]) ** 2
+    yield "trend", skpce.PCKrigingRegressor().fit(U + np.array([30, 2, 7]), ishigami)
     studies = {
         "study": {},
         "sparse grid": {"refinement": skpce.SparseGridRefinement()},
