@@ -8,6 +8,7 @@ from scipy import special
 from skpce._typing import Array
 from skpce.distributions._columns import column_moments
 from skpce.distributions._joint import JointDistribution
+from skpce.distributions._laws import support_of
 from skpce.distributions._scores import EDGE_SCORE, is_normal, parameters_of, score_slope, to_score
 
 
@@ -93,8 +94,7 @@ def standard_coordinates(joint: JointDistribution | None, X: Array, weights: Arr
 def score_coordinates(joint: JointDistribution, edge_scores: Array) -> Coordinates:
     """Return the standard-normal coordinates that give these scores to the supports' edges."""
     laws = [joint.marginals[column] for column in joint._random]
-    supports = [(law, law) if isinstance(law, float) else law.support() for law in joint.marginals]
-    bounds = np.transpose(supports)
+    bounds = support_of(joint.marginals)
     scores = Coordinates(
         joint._random,
         np.zeros(len(laws)),

@@ -78,7 +78,7 @@ def _of_estimator(model: Any) -> Origin:
         if joint is None and model._assumes_normal:
             moments = np.zeros((2, model.n_features_in_))
             moments[0] = 0.0 if model._runs is None else model._runs[0]
-            moments[:, model._columns] = model._x_center, model._x_scale
+            moments[:, model._columns] = model._coordinates.center, model._coordinates.scale
         return replace(origin, expansion=model, moments=moments)
     if hasattr(model, "regressor_"):
         return replace(origin_of(model.regressor_), expansion=None, moments=None, judge=None)

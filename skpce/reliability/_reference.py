@@ -132,7 +132,7 @@ class Reference:
         # SciPy's quantile functions would cost more than the process, so they are tabulated.
         if self._table is None:
             X = self._joint._from_scores(np.tile(_SCORES[:, None], U.shape[1]))
-            self._table = PchipInterpolator(_SCORES, model._scaled(X)).c
+            self._table = PchipInterpolator(_SCORES, model._coordinates(X)).c
         scores = np.clip(self._joint._correlate(U), _SCORES[0], _SCORES[-2])
         row = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(int)
         cubic, offset = self._table[:, row, np.arange(U.shape[1])], scores - _SCORES[row]

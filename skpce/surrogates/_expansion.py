@@ -65,16 +65,8 @@ class ExpansionRegressor(ChaosRegressor):
 
     @property
     def _columns(self) -> Array:
-        """The columns that vary. With no distribution, they have these means and deviations."""
+        """The columns that vary."""
         return self._coordinates.columns
-
-    @property
-    def _x_center(self) -> Array:
-        return self._coordinates.center
-
-    @property
-    def _x_scale(self) -> Array:
-        return self._coordinates.scale
 
     def _keep(self, indices: Array, fit: LinearFit, targets: Targets) -> None:
         self._indices, self._coef = indices, fit.coef

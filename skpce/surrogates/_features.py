@@ -43,11 +43,11 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
 
     Attributes
     ----------
-    multi_indices_ : ndarray of shape (n_terms, n_features_in_)
+    multi_indices_ : ndarray of shape (n_terms, n_features)
         The exponents of each term.
     n_features_in_ : int
         Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Examples

@@ -31,7 +31,7 @@ class PCERegressor(TruncatedRegressor):
     ----------
     coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
         Coefficients, the constant first. `term_table` names them.
-    multi_indices_ : ndarray of shape (n_terms, n_features_in_)
+    multi_indices_ : ndarray of shape (n_terms, n_features)
         The exponents of each term.
     degree_ : int
         The degree used.
@@ -44,7 +44,7 @@ class PCERegressor(TruncatedRegressor):
         Moments of the expansion under the distribution.
     n_features_in_ : int
         Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Notes

@@ -35,7 +35,7 @@ class HermitePCERegressor(TruncatedRegressor):
     ----------
     coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
         Coefficients, the constant first.
-    multi_indices_ : ndarray of shape (n_terms, n_features_in_)
+    multi_indices_ : ndarray of shape (n_terms, n_features)
         The exponents of each term. A column with k distinct values has none above k - 1.
     degree_ : int
         The degree used.
@@ -49,7 +49,7 @@ class HermitePCERegressor(TruncatedRegressor):
         Moments of the expansion under the distribution.
     n_features_in_ : int
         Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Notes

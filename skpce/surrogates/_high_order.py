@@ -47,13 +47,13 @@ class HighOrderPCERegressor(ExpansionRegressor):
 
     Attributes
     ----------
-    degrees_ : ndarray of shape (n_features_in_,)
+    degrees_ : ndarray of shape (n_features,)
         The degree of each input; 0 for a constant.
     degree_ : int
         The highest total degree of a term.
     coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
         Coefficients of the orthonormal terms, the constant first.
-    multi_indices_ : ndarray of shape (n_terms, n_features_in_)
+    multi_indices_ : ndarray of shape (n_terms, n_features)
         The exponents of each term.
     alpha_ : float
         The ridge penalty; 0 for least squares.
@@ -63,7 +63,7 @@ class HighOrderPCERegressor(ExpansionRegressor):
         Moments of the expansion under the distribution.
     n_features_in_ : int
         Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Notes

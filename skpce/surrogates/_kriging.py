@@ -61,7 +61,7 @@ class PCKrigingRegressor(ChaosRegressor):
         Mean squared leave-one-out error over the variance of y, with the covariance held fixed.
     n_features_in_ : int
         Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Notes
@@ -199,10 +199,6 @@ class PCKrigingRegressor(ChaosRegressor):
             return []
         low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
         return [Coordinates(self._joint._random, center, (high - low) / 2)]
-
-    def _scaled(self, X: Array) -> Array:
-        """Return the coordinates of physical points, for a study that tabulates them."""
-        return self._coordinates(X)
 
     def _rows_by_priority(self, values: Array) -> Array:
         rng = as_generator(self.random_state)

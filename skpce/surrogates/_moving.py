@@ -58,7 +58,7 @@ class MLSPCERegressor(ChaosRegressor):
         rows. Rows that alone determine a coefficient are passed over; NaN if all do.
     n_features_in_ : int
         Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Notes
