@@ -9,6 +9,7 @@ from scipy import stats
 
 from skpce._checks import is_number
 from skpce._typing import Array
+from skpce.distributions._scores import is_normal, parameters_of
 
 
 def is_new_style(law: Any) -> bool:
@@ -64,6 +65,11 @@ def check_law(name: str, law: Any) -> Any:
             f"Input {name!r} is {law!r}: pass a frozen continuous SciPy distribution such as "
             "stats.norm(300, 30), the result of skpce.marginal, or a number."
         )
+    # SciPy's median would take a good part of the time of a small fit.
+    if is_normal(law):
+        _, loc, scale = parameters_of(law)
+        if is_number(loc) and is_number(scale) and math.isfinite(loc) and 0 < scale < math.inf:
+            return law
     with np.errstate(all="ignore"):
         median = law.median()
     if np.ndim(median) != 0:
