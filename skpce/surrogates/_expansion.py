@@ -91,8 +91,7 @@ class ExpansionRegressor(ChaosRegressor):
             lambda U: fit.noise.max() * (leverage(basis.values(U), fit.spread) - 1),
             self._coordinates(X),
             np.flatnonzero(indices[indices.sum(axis=1) > 1].any(axis=0)),
-            # The data's own families owe their exact moments to a fence around all the rows.
-            gaps=self._assumes_normal,
+            gaps=True,
         )
         if self._fence is not None:
             # The expansion's own linear terms may be huge, and cancelled by the higher ones.

@@ -39,12 +39,16 @@ _LUCK = 1.5
 
 @dataclass(frozen=True)
 class Truncation:
-    """The terms that a fit may use. `highest` bounds the exponent of each input."""
+    """The terms that a fit may use. `highest` bounds the exponent of each input.
+
+    The `lone` inputs may not enter products with others.
+    """
 
     degree: int
     q: float
     max_interaction: int | None
     highest: Array
+    lone: Array
 
     def holds(self, indices: Array) -> Array:
         """Tell which of the terms are allowed."""
@@ -53,7 +57,8 @@ class Truncation:
         exponents[(exponents < 0) | (exponents > self.highest[inputs])] = np.inf
         norms = np.bincount(terms, exponents**self.q, len(indices))
         orders = np.bincount(terms, minlength=len(indices))
-        return (norms <= self.degree**self.q + 1e-9) & (orders <= (self.max_interaction or np.inf))
+        most = np.where(indices[:, self.lone].any(axis=1), 1, self.max_interaction or np.inf)
+        return (norms <= self.degree**self.q + 1e-9) & (orders <= most)
 
 
 def select_terms(

@@ -24,6 +24,7 @@ _MAX_AUTO_ROWS = 20_000
 _MAX_CROWDED_TERMS = 300
 # Odd and even functions gain nothing from every other degree, and some skip two.
 _PATIENCE = 3
+_LEAST_FLAGGED = 8
 _LEAST_GAIN = 0.02
 _ROUND_OFF = 1e-22
 
@@ -59,8 +60,10 @@ class TruncatedRegressor(ExpansionRegressor):
         trials = []
         for space in self._spaces(targets, degree, 1 if auto else degree):
             U = space.coordinates(targets.points)
+            distinct = highest_degrees(U)
+            lone = _rare_flags(U, distinct) if auto else np.empty(0, dtype=np.intp)
             limits = Truncation(
-                degree, q, max_interaction, np.minimum(space.highest, highest_degrees(U))
+                degree, q, max_interaction, np.minimum(space.highest, distinct), lone
             )
             fitter = _Fitter(space, U, targets, limits)
             trials.append(fitter.adapt(solver) if auto else fitter.fit(solver))
@@ -71,6 +74,13 @@ class TruncatedRegressor(ExpansionRegressor):
         self._coordinates, self._recurrence = best.space.coordinates, best.space.recurrence
         self.degree_ = best.degree if auto else degree
         self._keep(best.indices, best.fit, targets)
+
+
+def _rare_flags(U: Array, distinct: Array) -> Array:
+    """Return the two-valued columns with a value so rare that a product with it is guesswork."""
+    flags = np.flatnonzero(distinct == 1)
+    n_alike = (U[:, flags] == U[0, flags]).sum(axis=0)
+    return flags[np.minimum(n_alike, len(U) - n_alike) < min(_LEAST_FLAGGED, len(U) / 4)]
 
 
 @dataclass(frozen=True)
