@@ -17,7 +17,7 @@ from skpce.reliability._refinement import Refinement
 from skpce.reliability._stops import one_sided_stop
 from skpce.reliability._study import FINAL_SAMPLE, Study
 from skpce.reliability._suggestion import EXPLORE_BELOW, suggest
-from skpce.reliability._tracing import is_explained, known_modes, trace
+from skpce.reliability._tracing import is_explained, known_modes, trace, untested_modes
 from skpce.surrogates._kriging import PCKrigingRegressor
 
 _BUDGET = 250
@@ -80,6 +80,8 @@ class _Learner:
         self._study, self._ledger = study, ledger
         self._suspects: list[Array] = []
         self._traced: list[Array] = []
+        # The tests since the error last looked large.
+        self._tested = study.U[:0]
         self._n_tests = 4 + study.n_inputs // 8
         self._n_passed = self._n_vain_descents = 0
 
@@ -105,6 +107,8 @@ class _Learner:
                 self._n_passed = 0
                 continue
             study.explored = ready and not len(probing)
+            if study.explored and accurate and last and self._test_every_mode(belief, size):
+                continue
             if study.explored and accurate and (last or not len(belief.best_runs)):
                 study.tested = True
                 return (
@@ -117,6 +121,7 @@ class _Learner:
                     else learning_runs(study, belief, n_aimed, probing)
                 )
             n_answered = self._run(belief, probing, aimed)
+            self._tested = np.vstack([self._tested, aimed]) if accurate else aimed[:0]
             passed = 0 if len(probing) else self._n_passed
             self._n_passed = passed + n_answered if accurate else max(passed - 2 * size, 0)
         return "wide_interval"
@@ -133,6 +138,17 @@ class _Learner:
         )
         reference.test(aimed, Y[len(probing) :])
         return int((~np.isnan(Y[len(probing) :, 0])).sum())
+
+    def _test_every_mode(self, belief: Assessment, size: int) -> bool:
+        """Test the modes that the random tests have passed over, and tell whether there were any.
+
+        A mode whose size is badly underrated is the least likely to be drawn.
+        """
+        points = untested_modes(belief, self._tested)[:size]
+        if len(points):
+            self._tested = np.vstack([self._tested, points])
+            self._run(belief, points[:0], points)
+        return bool(len(points))
 
     def _bound_breakdowns(self, belief: Assessment, size: int) -> bool:
         """Run where the model may give no value although safety is predicted. Tell if it did."""

@@ -75,6 +75,8 @@ class Study:
         self.explorer = Explorer(self.n_inputs, rng)
         self.narrow_explorer: Explorer | None = None
         self.seeks_several_modes = True
+        # How far a run may have moved on its way through a file, in standard deviations.
+        self.rounding = 0.0
         # Whether a refinement has ruled out hidden modes, and has tested the reference.
         self.explored = self.tested = False
         self.surrogate_is_reference = serves_as_reference(regressor, joint)
@@ -168,6 +170,8 @@ class Study:
 
         Far points of a bounded input can round to one physical point.
         """
+        if (np.linalg.norm(self.U - point, axis=1) < self.rounding).any():
+            return False
         X = self.joint.from_standard(np.vstack([point, *planned]))
         return not (np.vstack([self.X, self.failed_X, X[1:]]) == X[0]).all(axis=1).any()
 

@@ -11,10 +11,12 @@ from skpce.reliability._study import Study
 
 # Probes are placed by the probability, so they wait until it is known this well.
 EXPLORE_BELOW = 0.3
+_ROUNDING = 0.005
 
 
 def suggest(study: Study, n_points: int | None, excluded: Array) -> Array:
     """Return standard-normal points: the first design, then probes and the most telling runs."""
+    study.rounding = _ROUNDING
     design = rest_of_first_design(study, np.vstack([study.U, excluded]))
     size = n_points or len(design) or study.batch_size
     chosen = design[:size]

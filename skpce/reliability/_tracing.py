@@ -13,6 +13,8 @@ from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._study import Study
 
 _STEP = 0.3
+# A point lies towards a mode from this share of its distance.
+_TOWARDS = 0.75
 
 
 def known_modes(belief: Assessment, rng: np.random.Generator) -> list[Array]:
@@ -29,6 +31,22 @@ def known_modes(belief: Assessment, rng: np.random.Generator) -> list[Array]:
         if weights[mine].sum() > 0.03 * belief.rare_probability and centre.any():
             modes.append(centre / np.linalg.norm(centre) * index_of(belief.rare_probability / 2))
     return modes
+
+
+def untested_modes(belief: Assessment, tests: Array) -> Array:
+    """Return a likely point of the predicted surface of each mode that no test lies towards."""
+    # A generator of its own leaves a study with nothing more to test as it was.
+    rng = np.random.default_rng(0)
+    modes, found = known_modes(belief, rng), tests[:0]
+    if not are_several(modes):
+        return found
+    surface = belief.test_runs(rng, 100)
+    for mode in modes:
+        reach = _TOWARDS * mode @ mode
+        if not (np.vstack([tests, found]) @ mode >= reach).any():
+            own = surface[surface @ mode >= reach]
+            found = np.vstack([found, own[np.argsort(np.linalg.norm(own, axis=1))[:1]]])
+    return found
 
 
 def are_several(modes: list[Array]) -> bool:

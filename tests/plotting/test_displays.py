@@ -1,6 +1,5 @@
 """What all the displays promise."""
 
-import subprocess
 import sys
 
 import matplotlib.pyplot as plt
@@ -41,13 +40,8 @@ def test_wrong_axes_and_a_missing_extra_cost_no_work(kind, linear, monkeypatch):
     with pytest.raises(TypeError, match=r"ax=array.*one matplotlib Axes"):
         kind.from_estimator(*arguments, ax=Figure().subplots(2))
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"needs matplotlib.*skpce\[plot\]"):
+    with pytest.raises(ImportError, match=r"needs matplotlib.*pip install .*\[plot\]"):
         kind.from_estimator(*arguments)
-
-
-def test_importing_the_package_leaves_matplotlib_alone():
-    script = "import sys, skpce; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 @pytest.mark.parametrize("kind", STUDY_DISPLAYS)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import optimize, special
@@ -33,6 +35,8 @@ def test_cohesion_alone_is_just_above_prandtls_exact_factor(degrees):
 
 
 def general_optimum(c, degrees):
+    # Older SciPy warns when its own optimiser steps past a bound.
+    warnings.filterwarnings("ignore", "Values in x were outside bounds")
     phi, fan = np.radians(degrees), np.full(9, np.pi / 18)
     start = np.r_[
         np.pi / 4 + phi / 2, fan, np.pi / 4 - phi / 2, np.pi / 2 + phi - fan / 2, np.pi / 2 + phi

@@ -57,7 +57,9 @@ def assert_trustworthy(studies, exact, most_calls):
 )
 def test_part_of_the_suite(name, n_modes, most_calls):
     problem = get_problem(name)
-    studies = [solve(problem.limit_state, problem.distribution, seed) for seed in range(3)]
+    # The calls on RP35 vary too much for a median of three.
+    seeds = range(7 if name == "RP35" else 3)
+    studies = [solve(problem.limit_state, problem.distribution, seed) for seed in seeds]
     assert_trustworthy(studies, problem.failure_probability, most_calls)
     assert np.median([len(study.design_points_) for study in studies]) == n_modes
     assert isinstance(studies[0].estimator_, PCKrigingRegressor)
