@@ -105,8 +105,10 @@ def plot(grouped: Grouped, path: Path) -> None:
     axes[0].set_yticks(range(len(names)), names)
     axes[0].invert_yaxis()
     axes[1].set(xlabel="Model runs", xscale="log")
+    axes[1].set_xlim(left=10)
     axes[2].set(xlabel="Seconds", xscale="log")
     for ax in axes:
+        ax.tick_params(which="minor", labelbottom=False)
         ax.grid(axis="y", color="0.9")
         ax.set_axisbelow(True)
     figure.legend(loc="outside upper center", ncols=len(grouped), frameon=False)
