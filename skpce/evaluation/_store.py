@@ -206,7 +206,8 @@ class Store:
     @contextmanager
     def _transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(sqlite3.connect(self.path, _LOCK_SECONDS, isolation_level=None)) as link:
+            link = sqlite3.connect(self.path, timeout=_LOCK_SECONDS, isolation_level=None)
+            with closing(link):
                 link.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield link
                 link.execute("COMMIT")
