@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 from skpce import JointDistribution
 from skpce.problems import Problem, get_problem, list_problems
@@ -126,6 +126,55 @@ def _hidden(number: int, rng: np.random.Generator) -> Recipe:
     return g, n_inputs, axes * distances[:, None]
 
 
+def _rare_load(number: int, rng: np.random.Generator) -> Recipe:
+    """Return a linear margin, less a load that acts only where the last input is extreme."""
+    n_inputs = int(rng.integers(3, 7))
+    axis = np.append(_directions(1, n_inputs - 2, rng), [0.0, 0.0])
+    distance, share, scatter = rng.uniform(3, 3.8), rng.uniform(0.15, 0.6), rng.uniform(0.2, 0.5)
+    load, side = distance * rng.uniform(0.45, 1.0), rng.choice([-1, 1])
+    plain, loaded = special.ndtr([-distance, (load - distance) / np.hypot(1, scatter)])
+    rate = share / (1 - share) * plain / loaded
+
+    def g(U: np.ndarray) -> np.ndarray:
+        acts = side * U[:, -1] < special.ndtri(rate)
+        return distance - U @ axis - acts * (load + scatter * U[:, -2])
+
+    return g, n_inputs, (1 - rate) * plain + rate * loaded
+
+
+def _pole(number: int, rng: np.random.Generator) -> Recipe:
+    """Return a limit less a load over a normal stiffness, which is safe again below zero."""
+    n_inputs = int(rng.integers(2, 6))
+    axis = _directions(1, n_inputs - 1, rng)[0]
+    load_scatter, pole = rng.uniform(0.1, 0.25), rng.uniform(3.4, 4.6)
+    limit = rng.uniform(3.5, 9)
+
+    def g(U: np.ndarray) -> np.ndarray:
+        return limit - (1 + load_scatter * U[:, 1:] @ axis) / (1 + U[:, 0] / pole)
+
+    def failing(u: float) -> float:
+        stiffness = 1 + u / pole
+        score = (1 - limit * stiffness) / load_scatter * np.sign(stiffness)
+        return stats.norm.pdf(u) * special.ndtr(score)
+
+    return g, n_inputs, sum(integrate.quad(failing, *ends)[0] for ends in [(-9, -pole), (-pole, 9)])
+
+
+def _band(number: int, rng: np.random.Generator) -> Recipe:
+    """Return a band of failure with a safe region beyond it, reached smoothly or by a step."""
+    n_inputs = int(rng.integers(2, 6))
+    axis, near = _directions(1, n_inputs, rng)[0], rng.uniform(2.3, 3.6)
+    far = near + rng.uniform(0.3, 1.0)
+
+    def g(U: np.ndarray) -> np.ndarray:
+        along = U @ axis
+        if number % 2:
+            return np.where(along < far, near - along, 1.0)
+        return np.maximum(near - along, 2 * (along - far))
+
+    return g, n_inputs, special.ndtr(-near) - special.ndtr(-far)
+
+
 FAMILIES = {
     "turned": _turned,
     "warped": _warped,
@@ -135,6 +184,8 @@ FAMILIES = {
     "jump": _jump,
     "hidden": _hidden,
 }
+# Models that break the pattern of their other runs, close to where they fail.
+SURPRISES = {"rare_load": _rare_load, "pole": _pole, "band": _band}
 
 
 def _sample_around(g: Function, centres: np.ndarray, rng: np.random.Generator) -> float:
@@ -152,7 +203,7 @@ def _sample_around(g: Function, centres: np.ndarray, rng: np.random.Generator) -
 def generate(family: str, number: int) -> Problem:
     """Return problem `number` of a family."""
     rng = np.random.default_rng([zlib.crc32(family.encode()), number])
-    g, n_inputs, truth = FAMILIES[family](number, rng)
+    g, n_inputs, truth = (FAMILIES | SURPRISES)[family](number, rng)
     return Problem(
         name=f"{family}-{number}",
         limit_state=g,

@@ -3,6 +3,8 @@
 The public interface is what this module and `skpce.problems` export.
 """
 
+from skpce import _pickles
+from skpce.classical import form, hosrsm, importance_sampling, monte_carlo, sorm
 from skpce.designs import (
     CollocationDesign,
     HighOrderDesign,
@@ -25,11 +27,6 @@ from skpce.reliability import (
     AdaptiveRefinement,
     SequentialReliabilityEstimator,
     SparseGridRefinement,
-    form,
-    hosrsm,
-    importance_sampling,
-    monte_carlo,
-    sorm,
 )
 from skpce.surrogates import (
     HermitePCERegressor,
@@ -78,3 +75,6 @@ __all__ = [
     "solve_design",
     "sorm",
 ]
+
+_pickles.name_exports(*(f"skpce.{package}" for package in _pickles.OLD_PATHS), "skpce")
+_pickles.serve_old_paths()

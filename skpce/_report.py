@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+from skpce._typing import Array
 
 
 @dataclass(frozen=True)
@@ -37,3 +39,25 @@ def _aligned(table: Table) -> str:
         ).rstrip()
         for row in table.rows
     )
+
+
+def headline(
+    probability: float, interval: Any, index: float, hasofer_lind_index: float | None
+) -> list[list[str]]:
+    """Return the first rows of any method's report, less those given as None."""
+    facts = [["Failure probability", number(probability, ".3e")]]
+    if interval is not None:
+        facts.append(["95% interval", "{:.3e} to {:.3e}".format(*interval)])
+    facts.append(["Reliability index", number(index, ".3f")])
+    if hasofer_lind_index is not None:
+        facts.append(["Hasofer-Lind index", number(hasofer_lind_index, ".3f")])
+    return facts
+
+
+def design_point_columns(point: Array, importance: Array, factors: Array) -> list[list[str]]:
+    """Return three columns with a header, and a row for each input."""
+    return [
+        ["Design point", *(number(value, ".6g") for value in point)],
+        ["Importance", *(number(value, ".1%") for value in importance)],
+        ["Safety factor", *(number(value, ".3f") for value in factors)],
+    ]

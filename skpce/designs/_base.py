@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator
 
 from skpce._checks import check_size
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.evaluation._ledger import Ledger, any_outputs
+from skpce.distributions import JointDistribution, as_joint
+from skpce.evaluation import Ledger, any_outputs
 
 MAX_POINTS = 1_000_000
 MAX_VALUES = 100_000_000
@@ -74,7 +74,7 @@ class GridDesign(BaseEstimator, ABC):
         joint = as_joint(distribution)
         X = self.sample(joint)
         with Ledger(
-            limit_state, X.shape[1], joint._given_names, None, any_outputs, fitting=True
+            limit_state, X.shape[1], joint.given_names, None, any_outputs, fitting=True
         ) as ledger:
             ledger.run(X)
         return ledger.X, ledger.y

@@ -8,9 +8,9 @@ from scipy import special
 
 from skpce._checks import check_degrees
 from skpce._typing import Array
-from skpce.basis._multi_indices import MAX_DEGREE
+from skpce.basis import MAX_DEGREE
 from skpce.designs._base import GridDesign, check_grid_size
-from skpce.distributions._joint import JointDistribution
+from skpce.distributions import JointDistribution
 
 
 class CollocationDesign(GridDesign):
@@ -39,7 +39,9 @@ class CollocationDesign(GridDesign):
 
     def _grid(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
         n_inputs = len(joint.names)
-        sizes = [k + 1 for k in check_degrees(self.degree, n_inputs, joint._random, MAX_DEGREE)]
+        sizes = [
+            k + 1 for k in check_degrees(self.degree, n_inputs, joint.random_columns, MAX_DEGREE)
+        ]
         check_grid_size(
             f"A collocation grid of degree={self.degree!r} in {len(sizes)} dimensions",
             math.prod(sizes),

@@ -9,10 +9,9 @@ from sklearn.base import BaseEstimator
 
 from skpce._checks import check_real
 from skpce._typing import Array, RandomState
-from skpce.basis._capped import check_capped_size
-from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.evaluation._ledger import Ledger, any_outputs
-from skpce.evaluation._limit_state import generator_for
+from skpce.basis import check_capped_size
+from skpce.distributions import JointDistribution, as_joint
+from skpce.evaluation import Ledger, any_outputs, generator_for
 
 _N_NODES = 8
 _LEAST_DEGREE = 2
@@ -112,12 +111,12 @@ class HighOrderDesign(BaseEstimator):
         tol = check_real("tol", self.tol, at_least=0, below=1)
         h_ord = check_real("h_ord", self.h_ord, above=0, at_most=_MAX_HALF_WIDTH)
         h_reg = check_real("h_reg", self.h_reg, above=0, at_most=_MAX_HALF_WIDTH)
-        rng, n_inputs = generator_for(limit_state, self.random_state), joint._n_random
+        rng, n_inputs = generator_for(limit_state, self.random_state), joint.n_random
         remedy = "Raise tol, or use SequentialReliabilityEstimator."
         check_capped_size([_LEAST_DEGREE] * n_inputs, _LEAST_DEGREE, remedy)
         nodes = chebyshev.chebpts1(_N_NODES)
         with Ledger(
-            limit_state, len(joint.names), joint._given_names, None, check_outputs, fitting=True
+            limit_state, len(joint.names), joint.given_names, None, check_outputs, fitting=True
         ) as ledger:
             probes = np.kron(np.eye(n_inputs), h_ord * nodes[:, None])
             values = ledger.run(joint.from_standard(probes)).reshape(n_inputs, _N_NODES, -1)
@@ -127,7 +126,7 @@ class HighOrderDesign(BaseEstimator):
             n_terms = check_capped_size(degrees, max(degrees), remedy)
             ledger.run(joint.from_standard(rng.uniform(-h_reg, h_reg, (2 * n_terms, n_inputs))))
             self.degrees_ = np.zeros(len(joint.names), dtype=np.intp)
-            self.degrees_[joint._random], self.n_calls_ = degrees, ledger.n_calls
+            self.degrees_[joint.random_columns], self.n_calls_ = degrees, ledger.n_calls
         return ledger.X, ledger.y
 
 

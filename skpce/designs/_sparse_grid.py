@@ -10,11 +10,10 @@ from scipy import special
 
 from skpce._checks import check_choice, check_integer, check_real
 from skpce._typing import Array
-from skpce.basis._kernel import hermite_table
+from skpce.basis import hermite_table
 from skpce.designs._base import GridDesign, check_grid_size
 from skpce.designs._collocation import tensor_rule
-from skpce.distributions._joint import JointDistribution
-from skpce.distributions._scores import MAX_SCORE
+from skpce.distributions import MAX_SCORE, JointDistribution
 
 MAX_LEVEL = 10
 _DEFAULT_EXTENT = 3.0
@@ -74,7 +73,7 @@ class SparseGridDesign(GridDesign):
     def _grid(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
         level = check_integer("level", self.level, 0, MAX_LEVEL)
         nodes = check_choice("nodes", self.nodes, ("equidistant", "chebyshev", "gauss"))
-        extent, center = 1.0, np.zeros(joint._n_random)
+        extent, center = 1.0, np.zeros(joint.n_random)
         if nodes == "gauss":
             for name, value in (("extent", self.extent), ("center", self.center)):
                 if value is not None:

@@ -11,11 +11,9 @@ from skpce._checks import check_choice, check_integer, check_real
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
 from skpce.designs._base import check_grid_size
-from skpce.distributions._joint import as_joint
-from skpce.evaluation._ledger import Ledger
-from skpce.evaluation._limit_state import generator_for
-from skpce.rare_events._proposals import PROPOSALS, Santoso
-from skpce.rare_events._subset import subset_simulation
+from skpce.distributions import as_joint
+from skpce.evaluation import Ledger, generator_for
+from skpce.rare_events import PROPOSALS, Santoso, subset_simulation
 
 _LEAST_PROBABILITY = 1e-12
 
@@ -102,13 +100,13 @@ class SubsetSimulationDesign(BaseEstimator):
             The model's values.
         """
         joint, rng = as_joint(distribution), generator_for(limit_state, self.random_state)
-        n_points, max_levels = self._check_options(len(joint.names), joint._n_random)
-        with Ledger(limit_state, len(joint.names), joint._given_names) as ledger:
+        n_points, max_levels = self._check_options(len(joint.names), joint.n_random)
+        with Ledger(limit_state, len(joint.names), joint.given_names) as ledger:
 
             def g(U: Array) -> Array:
                 return ledger.run(joint.from_standard(U))
 
-            first = rng.standard_normal((n_points, joint._n_random))
+            first = rng.standard_normal((n_points, joint.n_random))
             proposal = PROPOSALS[self.proposal]
             result = subset_simulation(
                 g, first, g(first), rng, p0=self.p0, max_levels=max_levels, proposal=proposal

@@ -1,7 +1,42 @@
 """Uncertain inputs, and the map between physical and standard-normal space."""
 
-from skpce.distributions._joint import JointDistribution
+from skpce.distributions._columns import (
+    column_moments,
+    input_names,
+    joint_for_columns,
+    quiet_fit,
+    validate_queries,
+    warn_if_implausible,
+)
+from skpce.distributions._coordinates import Coordinates, score_coordinates, standard_coordinates
+from skpce.distributions._factors import importance_factors, partial_safety_factors
+from skpce.distributions._joint import JointDistribution, as_joint
+from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
+from skpce.distributions._scores import MAX_SCORE, from_score, is_normal, parameters_of, to_score
 from skpce.distributions._transformer import StandardNormalTransformer
 
-__all__ = ["JointDistribution", "StandardNormalTransformer", "marginal"]
+__all__ = [
+    "MAX_SCORE",
+    "Coordinates",
+    "JointDistribution",
+    "StandardNormalTransformer",
+    "as_joint",
+    "column_moments",
+    "describe",
+    "from_score",
+    "importance_factors",
+    "input_names",
+    "is_normal",
+    "joint_for_columns",
+    "marginal",
+    "parameters_of",
+    "partial_safety_factors",
+    "quiet_fit",
+    "score_coordinates",
+    "standard_coordinates",
+    "support_of",
+    "to_score",
+    "validate_queries",
+    "warn_if_implausible",
+]

@@ -1,5 +1,8 @@
 """How an estimator reads the columns of X: by a given distribution, or by their own moments."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,7 +24,7 @@ def joint_for_columns(estimator: Any, columns: list[str] | None) -> JointDistrib
     if estimator.distribution is None:
         return None
     joint = as_joint(estimator.distribution)
-    if joint._named and columns is not None:
+    if joint.given_names and columns is not None:
         given = tuple(columns)
         check_same_names(given, joint.names)
         return joint if given == joint.names else joint._reordered(given)
@@ -37,7 +40,7 @@ def validate_queries(estimator: Any, X: Any) -> Array:
     """Validate X for a fitted estimator with a `_joint`, matching named columns by name."""
     check_is_fitted(estimator)
     joint = estimator._joint
-    if joint is not None and joint._named and column_names(X) is not None:
+    if joint is not None and joint.given_names and column_names(X) is not None:
         X = in_order(X, joint.names)
         if not hasattr(estimator, "feature_names_in_"):
             X = np.asarray(X)
@@ -67,7 +70,7 @@ def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array
 
 def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
     """Warn when columns are on another scale than their laws. Designs in the tails pass."""
-    for column, z in zip(joint._random, joint._scores(X).T, strict=True):
+    for column, z in zip(joint.random_columns, joint._scores(X).T, strict=True):
         law, values = joint.marginals[column], X[:, column]
         far = np.mean((np.abs(z) > 7) & (np.abs(z) != EDGE_SCORE)) > 0.4
         narrow = len(z) >= 10 and 0 < np.ptp(z) < 0.1
@@ -85,3 +88,11 @@ def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
                 "them: remove any scaler in front, check the units, or pass distribution=None."
             )
             return
+
+
+@contextmanager
+def quiet_fit() -> Iterator[None]:
+    """Hide the warning about implausible rows: the caller chose them, or has warned of them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is implausible under")
+        yield

@@ -84,8 +84,8 @@ def standard_coordinates(joint: JointDistribution | None, X: Array, weights: Arr
         return Coordinates(columns, center[columns], scale[columns])
     # The edge of a support is infinitely far out, where polynomials are wild. The response levels
     # off there, so such a value is read as the farthest one inside.
-    edge_scores = np.full(joint._n_random, -special.ndtri(0.25 / len(X)))
-    for place, column in enumerate(joint._random):
+    edge_scores = np.full(joint.n_random, -special.ndtri(0.25 / len(X)))
+    for place, column in enumerate(joint.random_columns):
         sizes = np.abs(to_score(joint.marginals[column], X[:, column]))
         edge_scores[place] = sizes.max(where=sizes != EDGE_SCORE, initial=edge_scores[place])
     return score_coordinates(joint, edge_scores)
@@ -93,10 +93,10 @@ def standard_coordinates(joint: JointDistribution | None, X: Array, weights: Arr
 
 def score_coordinates(joint: JointDistribution, edge_scores: Array) -> Coordinates:
     """Return the standard-normal coordinates that give these scores to the supports' edges."""
-    laws = [joint.marginals[column] for column in joint._random]
+    laws = [joint.marginals[column] for column in joint.random_columns]
     bounds = support_of(joint.marginals)
     scores = Coordinates(
-        joint._random,
+        joint.random_columns,
         np.zeros(len(laws)),
         np.ones(len(laws)),
         joint,

@@ -30,5 +30,5 @@ def partial_safety_factors(joint: JointDistribution, point: Array, direction: Ar
 
 def _harm(joint: JointDistribution, direction: Array) -> Array:
     harm = np.zeros(len(joint.names))
-    harm[joint._random] = joint._decorrelate(direction)
+    harm[joint.random_columns] = joint._decorrelate(direction)
     return harm

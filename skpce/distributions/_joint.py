@@ -93,7 +93,7 @@ class JointDistribution:
             self.copula_correlation = np.eye(self._random.size)
         self._root: Array | None = None
         self._inverse_root: Array | None = None
-        if np.triu(self.copula_correlation, 1).any():
+        if np.count_nonzero(self.copula_correlation) > self._random.size:
             values, vectors = np.linalg.eigh(self.copula_correlation)
             self._root = (vectors * np.sqrt(values)) @ vectors.T
             self._inverse_root = (vectors / np.sqrt(values)) @ vectors.T
@@ -111,7 +111,7 @@ class JointDistribution:
         -------
         U : ndarray of shape (n_points, n_random) or (n_random,)
         """
-        points = _as_points("X", in_order(X, self._given_names), self.names)
+        points = _as_points("X", in_order(X, self.given_names), self.names)
         U = self._decorrelate(self._scores(np.atleast_2d(points)))
         return U if points.ndim == 2 else U[0]
 
@@ -147,7 +147,7 @@ class JointDistribution:
         """
         n = check_integer("n", n, 0)
         check_size(f"n={n}", n * len(self.names), MAX_SAMPLE_VALUES, "values", "Draw in batches.")
-        return self.from_standard(as_generator(random_state).standard_normal((n, self._n_random)))
+        return self.from_standard(as_generator(random_state).standard_normal((n, self.n_random)))
 
     def __repr__(self) -> str:
         laws = [describe(law) for law in self.marginals]
@@ -158,11 +158,23 @@ class JointDistribution:
         return f"JointDistribution({text})"
 
     @property
-    def _n_random(self) -> int:
+    def n_random(self) -> int:
+        """The dimension of standard-normal space."""
         return self._random.size
 
     @property
-    def _given_names(self) -> tuple[str, ...] | None:
+    def random_columns(self) -> Array:
+        """The positions of the inputs that are not constant."""
+        return self._random.copy()
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether any two inputs are correlated."""
+        return self._root is not None
+
+    @property
+    def given_names(self) -> tuple[str, ...] | None:
+        """The `names` if they came from a dict, and otherwise None."""
         return self.names if self._named else None
 
     def _means(self) -> Array:

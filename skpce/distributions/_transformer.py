@@ -124,6 +124,6 @@ class StandardNormalTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         """
         check_is_fitted(self)
         if input_features is None and self._joint is not None:
-            input_features = self._joint._given_names
+            input_features = self._joint.given_names
         names = super().get_feature_names_out(input_features)
-        return names if self._joint is None else names[self._joint._random]
+        return names if self._joint is None else names[self._joint.random_columns]

@@ -70,7 +70,7 @@ def _bind_regressor(model: Any, names: Sequence[str] | None) -> Callable[[Array]
     frame_names = list(getattr(model, "feature_names_in_", []))
     # Our own estimators also learn the names of their columns from a distribution.
     first_step = model.steps[0][1] if hasattr(model, "steps") else model
-    own_names = getattr(getattr(first_step, "_joint", None), "_given_names", None)
+    own_names = getattr(getattr(first_step, "_joint", None), "given_names", None)
     fitted_names = frame_names or list(own_names or [])
     columns: Any = slice(None)
     if fitted_names and names is not None:

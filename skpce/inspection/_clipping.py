@@ -8,9 +8,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.distributions._joint import JointDistribution
-from skpce.distributions._laws import describe, support_of
-from skpce.distributions._scores import from_score, to_score
+from skpce.distributions import JointDistribution, describe, from_score, support_of, to_score
 
 _NEGLIGIBLE = 1e-15
 # Towards a bound, a model of normal scores is followed this many past its runs. If they come

@@ -5,10 +5,10 @@ from scipy import stats
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.distributions._laws import support_of
+from skpce.distributions import support_of
 from skpce.inspection._sampling import weighted_normal
 from skpce.inspection._subject import Subject
-from skpce.rare_events._design_point import DesignPoint
+from skpce.rare_events import DesignPoint
 
 # A surrogate is trusted beyond its runs by this share of their range, or, towards a design point,
 # by this many standard deviations.
@@ -28,7 +28,7 @@ def check_bulk(subject: Subject) -> None:
         return
     joint, runs = subject.joint, _scores_of_runs(subject)
     U, weights = weighted_normal(2**12, subject.n_random, np.random.default_rng(0))
-    labels = [f"in {subject.names[column]!r}" for column in joint._random]
+    labels = [f"in {subject.names[column]!r}" for column in joint.random_columns]
     axes = np.eye(subject.n_random)
     if len(runs) > 10 * subject.n_random > 10:
         # Runs of correlated inputs leave corners empty.

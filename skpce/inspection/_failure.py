@@ -6,9 +6,7 @@ from skpce._threads import one_thread
 from skpce._typing import Array, BatchFunction
 from skpce.inspection._coverage import doubt_about
 from skpce.inspection._subject import Subject
-from skpce.rare_events._design_point import DesignPoint
-from skpce.rare_events._importance import Estimate, estimate_probability
-from skpce.rare_events._modes import find_modes
+from skpce.rare_events import DesignPoint, Estimate, estimate_probability, find_modes
 
 _NOTABLE_SHARE = 0.05
 

@@ -11,8 +11,7 @@ from sklearn.utils import check_array
 from skpce._checks import as_generator, check_real, check_size
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
-from skpce.distributions._factors import partial_safety_factors
-from skpce.distributions._joint import as_joint
+from skpce.distributions import as_joint, partial_safety_factors
 from skpce.inspection._coverage import warn_of_doubt
 from skpce.inspection._display import fragility_html
 from skpce.inspection._failure import examine, integrate, margin_above

@@ -10,10 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
-from skpce.distributions._transformer import StandardNormalTransformer
-from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._expansion import ExpansionRegressor
+from skpce.distributions import JointDistribution, StandardNormalTransformer
+from skpce.surrogates import ChaosRegressor, ExpansionRegressor
 
 _AFFINE_SCALERS = (
     preprocessing.MaxAbsScaler,
@@ -65,7 +63,7 @@ def origin_of(model: Any) -> Origin:
         return origin_of(model.best_estimator_)
     origin = _of_pipeline(model) if isinstance(model, Pipeline) else _of_estimator(model)
     names = tuple(getattr(model, "feature_names_in_", ())) or origin.names
-    return replace(origin, names=names or getattr(origin.joint, "_given_names", None))
+    return replace(origin, names=names or getattr(origin.joint, "given_names", None))
 
 
 def _of_estimator(model: Any) -> Origin:

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 from skpce._checks import as_generator, check_size
 from skpce._typing import Array, RandomState
-from skpce.basis._kernel import row_blocks
+from skpce.basis import row_blocks
 from skpce.inspection._coverage import check_bulk
 from skpce.inspection._display import response_html
 from skpce.inspection._sampling import MAX_VALUES, check_sample_size, weighted_normal

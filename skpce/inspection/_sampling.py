@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from skpce._checks import check_integer, check_size
 from skpce._typing import Array
-from skpce.rare_events._mixture import wide_mixture
+from skpce.rare_events import wide_mixture
 
 MAX_VALUES = 2**27
 _BITS = 30

@@ -12,7 +12,7 @@ from skpce.inspection._coverage import check_bulk
 from skpce.inspection._display import sobol_html
 from skpce.inspection._sampling import MAX_VALUES, check_sample_size, spread_normal
 from skpce.inspection._subject import Subject
-from skpce.surrogates._expansion import ExpansionRegressor
+from skpce.surrogates import ExpansionRegressor
 
 # A standard deviation below this share of the mean is round-off.
 _ROUND_OFF = 1e-12
@@ -85,7 +85,7 @@ def sobol_indices(
     ('a', 'b') [0.5 0. ] [1.  0.5]
     """
     subject, rng = Subject(model, distribution, X), as_generator(random_state)
-    if subject.joint is not None and subject.joint._root is not None:
+    if subject.joint is not None and subject.joint.is_correlated:
         raise ValueError(
             "distribution has correlated inputs, whose Sobol indices are not shares of the "
             "variance: each would include what its input shares with the others. For the indices "

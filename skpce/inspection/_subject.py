@@ -9,13 +9,20 @@ from sklearn.utils import check_array
 
 from skpce._frames import in_order
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, read_output
-from skpce.evaluation._ledger import Ledger, any_outputs
-from skpce.evaluation._limit_state import LimitState, as_limit_state
+from skpce.distributions import JointDistribution, as_joint
+from skpce.evaluation import (
+    ONE_POINT_HINT,
+    Ledger,
+    LimitState,
+    any_outputs,
+    as_limit_state,
+    bind,
+    describe_point,
+    read_output,
+)
 from skpce.inspection._clipping import Clipping
 from skpce.inspection._origin import origin_of
-from skpce.surrogates._expansion import ExpansionRegressor
+from skpce.surrogates import ExpansionRegressor
 
 
 class Subject:
@@ -55,16 +62,16 @@ class Subject:
                 f"distribution=None, and the model ({model!r:.60}) holds no law of its inputs: "
                 "pass a list or a dict of marginals as distribution."
             )
-        self._given_names = (self.joint and self.joint._given_names) or origin.names
+        self.given_names = (self.joint and self.joint.given_names) or origin.names
         n_inputs = len(self.joint.names) if self.joint else np.asarray(origin.runs).shape[1]
         if getattr(model, "n_features_in_", n_inputs) != n_inputs:
             raise ValueError(
                 f"distribution has {n_inputs} marginals, but the model takes "
                 f"{model.n_features_in_} columns: give one marginal or constant for each."
             )
-        self.names = self._given_names or tuple(f"x{column}" for column in range(n_inputs))
-        self.n_random = self.joint._n_random if self.joint else n_inputs
-        self._call = None if isinstance(model, LimitState) else bind(model, self._given_names)[0]
+        self.names = self.given_names or tuple(f"x{column}" for column in range(n_inputs))
+        self.n_random = self.joint.n_random if self.joint else n_inputs
+        self._call = None if isinstance(model, LimitState) else bind(model, self.given_names)[0]
 
         self.order = np.arange(n_inputs)
         if origin.names:
@@ -99,7 +106,7 @@ class Subject:
         """Return the response at physical points."""
         X = self.clipped(X)
         if self._call is None:
-            with Ledger(self._model, X.shape[1], self._given_names, None, any_outputs) as ledger:
+            with Ledger(self._model, X.shape[1], self.given_names, None, any_outputs) as ledger:
                 values = ledger.run(X)
         else:
             try:
@@ -112,7 +119,7 @@ class Subject:
         if not np.isfinite(values).all():
             row = np.argwhere(~np.isfinite(values))[0, 0]
             raise ValueError(
-                f"The model gave {values[row]} at {describe_point(X[row], self._given_names)}: "
+                f"The model gave {values[row]} at {describe_point(X[row], self.given_names)}: "
                 "make it finite there, or bound the inputs' distributions."
             )
         return values
@@ -121,7 +128,7 @@ class Subject:
         """Return the model's own standard deviations, if it gives any."""
         if self._judge is None:
             return None
-        call = bind(_StdOf(self._judge), self._given_names)[0]
+        call = bind(_StdOf(self._judge), self.given_names)[0]
         return np.asarray(call(self.clipped(X)))
 
     def warn_if_clipped(self) -> None:
@@ -135,7 +142,7 @@ class Subject:
 
     def _is_law_of(self, other: JointDistribution | None) -> bool:
         assert self.joint is not None
-        if other is None or other._n_random != self.n_random:
+        if other is None or other.n_random != self.n_random:
             return False
         other = other._reordered([other.names[column] for column in self.order])
         U = 2 * np.random.default_rng(0).standard_normal((8, self.n_random))
@@ -143,7 +150,7 @@ class Subject:
         return bool((np.abs(ours - theirs) <= 1e-9 * np.ptp(ours, axis=0)).all())
 
     def _check_runs(self, X: Any) -> Array:
-        runs = check_array(in_order(X, self._given_names), dtype=np.float64, input_name="X")
+        runs = check_array(in_order(X, self.given_names), dtype=np.float64, input_name="X")
         if runs.shape[1] != len(self.names):
             raise ValueError(
                 f"X has {runs.shape[1]} columns, but there are {len(self.names)} inputs: pass the "

@@ -11,12 +11,11 @@ from sklearn.exceptions import ConvergenceWarning
 from skpce._checks import as_generator, check_real
 from skpce._typing import RandomState
 from skpce._warn import warn
-from skpce.distributions._joint import as_joint
+from skpce.distributions import as_joint
 from skpce.inspection._coverage import warn_of_doubt
 from skpce.inspection._failure import examine, integrate, margin_above
 from skpce.inspection._subject import Subject
-from skpce.rare_events._importance import Estimate
-from skpce.rare_events._mixture import index_of
+from skpce.rare_events import Estimate, index_of
 
 _MAX_INDEX = 8.0
 
@@ -88,7 +87,7 @@ def solve_design(
         # Far from the target, a rough probability will do.
         for accuracy in (max(0.05, relative_std), relative_std):
             rng = np.random.default_rng(seed)
-            estimate = integrate(margin_above(subject, 0.0), joint._n_random, rng, accuracy)
+            estimate = integrate(margin_above(subject, 0.0), joint.n_random, rng, accuracy)
             if abs(index_of(estimate.probability) - target) > 0.25 / max(abs(target), 1):
                 break
         return subject, estimate

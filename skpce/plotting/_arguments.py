@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 from skpce._checks import check_integer
-from skpce.reliability._estimator import SequentialReliabilityEstimator
+from skpce.reliability import SequentialReliabilityEstimator
 
 
 def check_study(estimator: Any) -> None:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce.inspection._propagation import Response, propagate
+from skpce.inspection import Response, propagate
 from skpce.plotting._arguments import check_name, check_output, check_result
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._text import legend_label

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce.inspection._fragility import FragilityCurve, fragility_curve
+from skpce.inspection import FragilityCurve, fragility_curve
 from skpce.plotting._arguments import check_name, check_result
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._probability_axis import (

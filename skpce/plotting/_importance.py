@@ -2,9 +2,9 @@
 
 from typing import Any, Self
 
+from skpce.classical import FormResult
 from skpce.plotting._arguments import check_result, check_study
 from skpce.plotting._bars import BarsDisplay
-from skpce.reliability._results import FormResult
 
 
 class ImportanceDisplay(BarsDisplay):

@@ -12,7 +12,7 @@ from skpce._typing import Array
 from skpce.plotting._arguments import check_output
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._held_out import assign_folds, predict_held_out
-from skpce.reliability._estimator import SequentialReliabilityEstimator
+from skpce.reliability import SequentialReliabilityEstimator
 
 
 class ParityDisplay(Display):

@@ -8,9 +8,8 @@ import numpy as np
 
 from skpce._frames import in_order
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
-from skpce.distributions._scores import from_score, to_score
-from skpce.reliability._system import system_for
+from skpce.distributions import JointDistribution, from_score, to_score
+from skpce.reliability import system_for
 
 # Each axis spans these normal scores at least, and a little more than the points that it shows.
 _LEAST_SCORE, _MARGIN, _MOST_SCORE = 3.0, 0.25, 8.0
@@ -75,7 +74,7 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
         outputs=outputs.reshape(*shape, -1),
         margin=system.margin(outputs / sizes).reshape(shape),
         distance=np.linalg.norm(joint.to_standard(X), axis=1).reshape(shape),
-        held_at=held_at if joint._n_random > len(columns) else None,
+        held_at=held_at if joint.n_random > len(columns) else None,
         runs=study.X_train_[:, columns],
         run_margins=system.margin(Y / sizes),
         valueless_runs=study.failed_X_[:, columns],
@@ -85,7 +84,7 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
 
 
 def _leading_columns(study: Any) -> list[int]:
-    random = study._joint._random
+    random = study._joint.random_columns
     order = np.argsort(-np.nan_to_num(study.importance_factors_[random]), kind="stable")
     return sorted(random[order[:2]])
 
@@ -103,7 +102,7 @@ def _named_columns(joint: JointDistribution, inputs: Any) -> list[int]:
                 f"inputs={inputs!r:.80} holds {one!r:.80}, which is no input: pass positions from "
                 f"0 to {len(joint.names) - 1}, or names among {list(joint.names)!r:.300}."
             )
-        if columns[-1] not in joint._random:
+        if columns[-1] not in joint.random_columns:
             raise ValueError(
                 f"inputs={inputs!r:.80} holds the constant {joint.names[columns[-1]]!r}, which "
                 "the surrogate cannot vary: choose a random input."
@@ -118,9 +117,9 @@ def _anchor(study: Any, through: Any) -> tuple[Array, str]:
     if through is None and len(study.design_points_):
         return study.design_point_, "the design point"
     if through is None:
-        return joint.from_standard(np.zeros(joint._n_random)), "their medians"
+        return joint.from_standard(np.zeros(joint.n_random)), "their medians"
     try:
-        point = np.asarray(in_order(through, joint._given_names), dtype=float)
+        point = np.asarray(in_order(through, joint.given_names), dtype=float)
         joint.to_standard(point.reshape(len(joint.names)))
     except (TypeError, ValueError) as error:
         raise ValueError(

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce.inspection._sobol import SobolIndices, sobol_indices
+from skpce.inspection import SobolIndices, sobol_indices
 from skpce.plotting._arguments import check_output, check_result
 from skpce.plotting._bars import BarsDisplay, check_max_inputs
 from skpce.plotting._base import check_axes

@@ -1,1 +1,49 @@
-"""Searches and samplers for a function g(u) of standard-normal points. Nothing here is public."""
+"""Searches and samplers for a function g(u) in standard space. For the other packages alone."""
+
+from skpce.rare_events._design_point import MAX_COORDINATE, DesignPoint, distinct, search
+from skpce.rare_events._importance import (
+    MOSTLY_FAILING,
+    Estimate,
+    as_failure_interval,
+    as_failure_probability,
+    estimate_probability,
+    reach,
+    safe_side,
+)
+from skpce.rare_events._mixture import (
+    Mixture,
+    cluster,
+    fit_mixture,
+    index_of,
+    unit_mixture,
+    wide_mixture,
+)
+from skpce.rare_events._modes import find_modes
+from skpce.rare_events._proposals import PROPOSALS, Santoso
+from skpce.rare_events._resampling import systematic_sample
+from skpce.rare_events._subset import subset_simulation
+
+__all__ = [
+    "MAX_COORDINATE",
+    "MOSTLY_FAILING",
+    "PROPOSALS",
+    "DesignPoint",
+    "Estimate",
+    "Mixture",
+    "Santoso",
+    "as_failure_interval",
+    "as_failure_probability",
+    "cluster",
+    "distinct",
+    "estimate_probability",
+    "find_modes",
+    "fit_mixture",
+    "index_of",
+    "reach",
+    "safe_side",
+    "search",
+    "subset_simulation",
+    "systematic_sample",
+    "unit_mixture",
+    "wide_mixture",
+]

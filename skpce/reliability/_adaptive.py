@@ -4,21 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from skpce._stops import one_sided_stop
 from skpce._typing import Array
-from skpce.rare_events._importance import as_failure_probability
-from skpce.rare_events._subset import subset_simulation
+from skpce.evaluation import StandardLedger
+from skpce.rare_events import as_failure_probability, subset_simulation
 from skpce.reliability._assessment import Assessment
 from skpce.reliability._breakdown import shadows, unsettled
 from skpce.reliability._choice import learning_runs, new_runs
 from skpce.reliability._first_design import rest_of_first_design, run_first_design
-from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._probing import probes
 from skpce.reliability._refinement import Refinement
-from skpce.reliability._stops import one_sided_stop
 from skpce.reliability._study import FINAL_SAMPLE, Study
 from skpce.reliability._suggestion import EXPLORE_BELOW, suggest
 from skpce.reliability._tracing import is_explained, known_modes, trace, untested_modes
-from skpce.surrogates._kriging import PCKrigingRegressor
+from skpce.surrogates import PCKrigingRegressor
 
 _BUDGET = 250
 _STEP_SAMPLE = 3000

@@ -7,16 +7,17 @@ from scipy import special
 from scipy.linalg import lapack
 
 from skpce._typing import Array, BatchFunction
-from skpce.rare_events._importance import (
+from skpce.rare_events import (
     MOSTLY_FAILING,
+    Mixture,
     as_failure_interval,
     as_failure_probability,
+    fit_mixture,
     reach,
     safe_side,
+    subset_simulation,
+    systematic_sample,
 )
-from skpce.rare_events._mixture import Mixture, fit_mixture
-from skpce.rare_events._resampling import systematic_sample
-from skpce.rare_events._subset import subset_simulation
 from skpce.reliability._system_reference import Prediction, SystemReference
 
 # Below this, a region counts as impossible when nothing is predicted to fail.

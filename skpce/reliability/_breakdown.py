@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skpce._typing import Array
-from skpce.rare_events._mixture import index_of, unit_mixture
+from skpce.rare_events import index_of, unit_mixture
 from skpce.reliability._assessment import Assessment
 from skpce.reliability._study import Study
 

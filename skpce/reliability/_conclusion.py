@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import BatchFunction
-from skpce.rare_events._importance import (
+from skpce.rare_events import (
     Estimate,
     as_failure_interval,
     as_failure_probability,

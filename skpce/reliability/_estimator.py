@@ -10,20 +10,23 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skpce._checks import as_generator, check_integer, check_real
 from skpce._frames import in_order
 from skpce._report import as_text
+from skpce._stops import warn_of
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
-from skpce.distributions._columns import joint_for_columns, validate_queries, warn_if_implausible
-from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.evaluation._ledger import BudgetSpent
-from skpce.evaluation._limit_state import generator_for
+from skpce.distributions import (
+    JointDistribution,
+    as_joint,
+    joint_for_columns,
+    validate_queries,
+    warn_if_implausible,
+)
+from skpce.evaluation import BudgetSpent, StandardLedger, generator_for
 from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._components import joined
 from skpce.reliability._display import StudyDisplayMixin
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings
 from skpce.reliability._given_runs import check_has_values, excluded_points, unrounded
-from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._refinement import Refinement
-from skpce.reliability._stops import warn_of
 from skpce.reliability._study import Study
 from skpce.reliability._summary import report_of
 from skpce.reliability._surface import rehearse, seeded_clone
@@ -195,7 +198,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
             self.estimator_ = joined([clone(regressor).fit(X.copy(), y.copy()) for y in outputs])
             return self
 
-        budget, n_verify = refinement._budget(joint._n_random, self.batch_size), int(self.n_verify)
+        budget, n_verify = refinement._budget(joint.n_random, self.batch_size), int(self.n_verify)
         study = self._study(regressor, joint, X, y, rng)
         if limit_state is None:
             with one_thread():
@@ -381,7 +384,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         if joint is not None and may_be_empty and (X is None or np.shape(X)[:1] == (0,)):
             self.n_features_in_ = len(joint.names)
             return np.empty((0, len(joint.names))), np.empty(0)
-        X = X if joint is None else in_order(X, joint._given_names)
+        X = X if joint is None else in_order(X, joint.given_names)
         check_has_values(y)
         shape = np.asarray(y).shape
         n_outputs = shape[1] if len(shape) == 2 else 1

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from skpce._typing import Array, BatchFunction
-from skpce.rare_events._mixture import index_of
+from skpce.rare_events import index_of
 
 _N_DIRECTIONS = 1500
 _AXIS_SHARE = 0.3

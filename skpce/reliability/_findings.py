@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skpce.distributions._factors import importance_factors, partial_safety_factors
-from skpce.rare_events._mixture import index_of
-from skpce.rare_events._modes import find_modes
+from skpce._stops import EXPLANATIONS, one_sided_stop
+from skpce.distributions import importance_factors, partial_safety_factors
+from skpce.evaluation import StandardLedger
+from skpce.rare_events import find_modes, index_of
 from skpce.reliability._conclusion import Answer, conclude, conclude_components
-from skpce.reliability._ledger import StandardLedger
-from skpce.reliability._stops import EXPLANATIONS, one_sided_stop
 from skpce.reliability._study import Study
 from skpce.reliability._verification import verify
 

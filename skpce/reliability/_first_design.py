@@ -5,8 +5,8 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from skpce._typing import Array
+from skpce.evaluation import StandardLedger
 from skpce.reliability._exploration import on_sphere
-from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._study import Study
 
 

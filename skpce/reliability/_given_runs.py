@@ -7,8 +7,7 @@ from sklearn.utils import check_array
 
 from skpce._frames import in_order
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
-from skpce.distributions._laws import support_of
+from skpce.distributions import JointDistribution, support_of
 
 # Four significant digits.
 _ROUNDING = 5.01e-4
@@ -31,8 +30,8 @@ def unrounded(joint: JointDistribution, X: Array) -> Array:
 def excluded_points(joint: JointDistribution, exclude: Any) -> Array:
     """Return the `exclude` argument as standard-normal points."""
     if exclude is None or np.shape(exclude)[:1] == (0,):
-        return np.empty((0, joint._n_random))
-    X = in_order(exclude, joint._given_names)
+        return np.empty((0, joint.n_random))
+    X = in_order(exclude, joint.given_names)
     X = np.atleast_2d(check_array(X, dtype=np.float64, ensure_2d=False, input_name="exclude"))
     if X.shape[1] != len(joint.names):
         raise ValueError(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skpce._typing import Array
-from skpce.rare_events._mixture import index_of
+from skpce.rare_events import index_of
 from skpce.reliability._assessment import Assessment
 from skpce.reliability._exploration import Explorer
 from skpce.reliability._skipped import skipped_probability, skipped_probe

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from skpce._typing import Array
-from skpce.rare_events._mixture import index_of
+from skpce.rare_events import index_of
 
 
 class Progress:

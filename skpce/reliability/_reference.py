@@ -7,12 +7,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.reliability._surface import quiet_fit
-from skpce.surrogates._kriging import PCKrigingRegressor
-from skpce.surrogates._process._posterior import Posterior
-from skpce.surrogates._process._selection import Candidate
-from skpce.surrogates._process._warp import warp
+from skpce.distributions import JointDistribution, as_joint, quiet_fit
+from skpce.surrogates import Candidate, PCKrigingRegressor, Posterior, warp
 
 # The choice of coordinates is made again whenever the runs have grown by this factor.
 _GROWTH = 1.15

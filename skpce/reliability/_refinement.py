@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from skpce._typing import Array
-from skpce.reliability._ledger import StandardLedger
+from skpce.evaluation import StandardLedger
 from skpce.reliability._study import Study
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from skpce._typing import Array
-from skpce.rare_events._mixture import index_of
+from skpce.rare_events import index_of
 from skpce.reliability._assessment import Assessment
 from skpce.reliability._study import Study
 

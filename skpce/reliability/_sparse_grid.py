@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from skpce._checks import check_integer, check_real
+from skpce._stops import one_sided_stop
 from skpce._typing import Array
-from skpce.designs._sparse_grid import MAX_LEVEL, count_points, unit_grid
-from skpce.rare_events._design_point import MAX_COORDINATE, DesignPoint, distinct, search
-from skpce.rare_events._importance import estimate_probability
+from skpce.designs import MAX_LEVEL, count_points, unit_grid
+from skpce.evaluation import StandardLedger
+from skpce.rare_events import MAX_COORDINATE, DesignPoint, distinct, estimate_probability, search
 from skpce.reliability._first_design import run_first_design
-from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._refinement import Refinement
-from skpce.reliability._stops import one_sided_stop
 from skpce.reliability._study import Study
-from skpce.surrogates._moving import MLSPCERegressor
+from skpce.surrogates import MLSPCERegressor
 
 _WIDENING = 1.5
 # Coarse grids can agree on a design point and still miss the shape around it.

@@ -6,19 +6,18 @@ import numpy as np
 from sklearn.base import clone
 
 from skpce._typing import Array, BatchFunction
-from skpce.distributions._joint import JointDistribution
-from skpce.evaluation._runs import row_keys
-from skpce.rare_events._importance import safe_side
+from skpce.distributions import JointDistribution
+from skpce.evaluation import StandardLedger, row_keys
+from skpce.rare_events import safe_side
 from skpce.reliability._assessment import NEGLIGIBLE, Assessment, assess
 from skpce.reliability._components import joined
 from skpce.reliability._exploration import Explorer
-from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._progress import Progress
 from skpce.reliability._reference import serves_as_reference
 from skpce.reliability._surface import Surface
 from skpce.reliability._system import system_for
 from skpce.reliability._system_reference import SystemReference
-from skpce.surrogates._kriging import PCKrigingRegressor
+from skpce.surrogates import PCKrigingRegressor
 
 FINAL_SAMPLE = 12_000
 
@@ -67,7 +66,7 @@ class Study:
         verbose: int,
     ) -> None:
         self.regressor, self.joint, self.tol, self.rng = regressor, joint, tol, rng
-        self.n_inputs, self.batch_size = joint._n_random, batch_size
+        self.n_inputs, self.batch_size = joint.n_random, batch_size
         self.X, self.U, self.Y = X, joint.to_standard(X), y[:, None] if y.ndim == 1 else y
         self.failed_X, self.failed_U = self.X[:0], self.U[:0]
         self.n_calls = self._n_asked = 0

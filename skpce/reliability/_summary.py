@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skpce._report import Report, Table, number
-from skpce._typing import Array
-from skpce.distributions._laws import describe
-from skpce.reliability._stops import EXPLANATIONS
+from skpce._report import Report, Table, design_point_columns, headline, number
+from skpce._stops import EXPLANATIONS
+from skpce.distributions import describe
 from skpce.reliability._system import system_for
 
 
@@ -37,7 +36,7 @@ def report_of(study: Any) -> Report:
         facts.append(["System", str(study._system)])
     parts: Report = ["Reliability study (failure is g <= 0)"]
     parts += [Table(facts, n_left=2, has_header=False), _inputs(study)]
-    if study._joint._root is not None:
+    if study._joint.is_correlated:
         parts.append("The inputs are correlated through a Gaussian copula.")
     if not len(study.design_points_):
         parts.append("No design point was found.")
@@ -54,28 +53,6 @@ def report_of(study: Any) -> Report:
     if study.failure_probability_ and margins.min() > 0 and not n_failed:
         parts.append("No run failed: the failure region is the surrogate's extrapolation.")
     return parts
-
-
-def headline(
-    probability: float, interval: Any, index: float, hasofer_lind_index: float | None
-) -> list[list[str]]:
-    """Return the first rows of any method's report, less those given as None."""
-    facts = [["Failure probability", number(probability, ".3e")]]
-    if interval is not None:
-        facts.append(["95% interval", "{:.3e} to {:.3e}".format(*interval)])
-    facts.append(["Reliability index", number(index, ".3f")])
-    if hasofer_lind_index is not None:
-        facts.append(["Hasofer-Lind index", number(hasofer_lind_index, ".3f")])
-    return facts
-
-
-def design_point_columns(point: Array, importance: Array, factors: Array) -> list[list[str]]:
-    """Return three columns with a header, and a row for each input."""
-    return [
-        ["Design point", *(number(value, ".6g") for value in point)],
-        ["Importance", *(number(value, ".1%") for value in importance)],
-        ["Safety factor", *(number(value, ".3f") for value in factors)],
-    ]
 
 
 def _inputs(study: Any) -> Table:

@@ -1,8 +1,6 @@
 """A user's regressor as a response surface in standard-normal space."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,8 +8,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
-from skpce.distributions._transformer import StandardNormalTransformer
+from skpce.distributions import JointDistribution, StandardNormalTransformer, quiet_fit
 
 
 def seeded_clone(regressor: Any, rng: np.random.Generator) -> Any:
@@ -30,14 +27,6 @@ def seeded_clone(regressor: Any, rng: np.random.Generator) -> Any:
     return regressor.set_params(**{key: int(rng.integers(2**31)) for key in sorted(unset)})
 
 
-@contextmanager
-def quiet_fit() -> Iterator[None]:
-    """Hide the warning about implausible rows: the study chose them, or has warned of them."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is implausible under")
-        yield
-
-
 def _nested(regressor: Any, name: str) -> dict[str, Any]:
     parameters = regressor.get_params(deep=True)
     return {key: value for key, value in parameters.items() if key.split("__")[-1] == name}
@@ -45,7 +34,7 @@ def _nested(regressor: Any, name: str) -> dict[str, Any]:
 
 def rehearse(regressor: Any, joint: JointDistribution) -> None:
     """Fit a copy to made-up data, so that a fault in its options shows before any run is paid."""
-    U = np.random.default_rng(0).standard_normal((40, joint._n_random))
+    U = np.random.default_rng(0).standard_normal((40, joint.n_random))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         Surface(regressor, joint, joint.from_standard(U), U, 1 + U[:, 0])(U)
@@ -71,8 +60,13 @@ class Surface:
         own = [law for law in _nested(regressor, "distribution").values() if law is not None]
         self._physical = bool(own)
         for law in own:
-            names = getattr(law, "_given_names", tuple(law) if isinstance(law, dict) else None)
-            if names and joint._named and names != joint.names and set(names) == set(joint.names):
+            names = getattr(law, "given_names", tuple(law) if isinstance(law, dict) else None)
+            if (
+                names
+                and joint.given_names
+                and names != joint.names
+                and set(names) == set(joint.names)
+            ):
                 raise ValueError(
                     f"The estimator's distribution has the order {names}, but the study's has "
                     f"{joint.names}: give both the same order."

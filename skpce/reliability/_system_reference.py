@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
+from skpce.distributions import JointDistribution
 from skpce.reliability._reference import Reference
 from skpce.reliability._system import System
-from skpce.surrogates._kriging import PCKrigingRegressor
+from skpce.surrogates import PCKrigingRegressor
 
 # Breakdown needs its own process once the outputs put one such run this many deviations on the
 # safe side, or this many such runs on it at all.

@@ -7,9 +7,9 @@ the true model is measured there, and a run is placed where that mode would star
 import numpy as np
 
 from skpce._typing import Array
-from skpce.rare_events._mixture import cluster, index_of
+from skpce.evaluation import StandardLedger
+from skpce.rare_events import cluster, index_of
 from skpce.reliability._assessment import Assessment
-from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._study import Study
 
 _STEP = 0.3

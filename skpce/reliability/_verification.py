@@ -11,12 +11,10 @@ import numpy as np
 from scipy import special, stats
 
 from skpce._typing import Array
-from skpce.rare_events._importance import reach
-from skpce.rare_events._mixture import wide_mixture
-from skpce.rare_events._resampling import systematic_sample
+from skpce.evaluation import StandardLedger
+from skpce.rare_events import reach, systematic_sample, wide_mixture
 from skpce.reliability._assessment import NEGLIGIBLE
 from skpce.reliability._conclusion import Answer, integrate
-from skpce.reliability._ledger import StandardLedger
 from skpce.reliability._probing import hidden_probability
 from skpce.reliability._study import Study
 

@@ -1,17 +1,29 @@
 """Polynomial-chaos regressors with scikit-learn's interface."""
 
+from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
 from skpce.surrogates._hermite import HermitePCERegressor
 from skpce.surrogates._high_order import HighOrderPCERegressor
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._moving import MLSPCERegressor
+from skpce.surrogates._process._posterior import Posterior
+from skpce.surrogates._process._selection import Candidate
+from skpce.surrogates._process._trend import SparseTrend
+from skpce.surrogates._process._warp import warp
 
 __all__ = [
+    "Candidate",
+    "ChaosRegressor",
+    "ExpansionRegressor",
     "HermitePCERegressor",
     "HighOrderPCERegressor",
     "MLSPCERegressor",
     "PCERegressor",
     "PCKrigingRegressor",
     "PolynomialChaosFeatures",
+    "Posterior",
+    "SparseTrend",
+    "warp",
 ]

@@ -10,9 +10,15 @@ from sklearn.utils.validation import validate_data
 
 from skpce._frames import column_names
 from skpce._typing import Array
-from skpce.basis._kernel import row_blocks
-from skpce.distributions._columns import joint_for_columns, validate_queries, warn_if_implausible
-from skpce.distributions._coordinates import Coordinates, score_coordinates, standard_coordinates
+from skpce.basis import row_blocks
+from skpce.distributions import (
+    Coordinates,
+    joint_for_columns,
+    score_coordinates,
+    standard_coordinates,
+    validate_queries,
+    warn_if_implausible,
+)
 from skpce.surrogates._training import Targets, merge_rows, outline
 
 _QUERY_VALUES = 2**20

@@ -7,12 +7,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skpce._checks import is_auto
 from skpce._typing import Array
-from skpce.basis._kernel import basis_for, row_blocks
-from skpce.basis._multi_indices import multi_indices, term_names
-from skpce.distributions._columns import input_names
+from skpce.basis import basis_for, multi_indices, row_blocks, term_names
+from skpce.distributions import input_names
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._fence import find_fence
-from skpce.surrogates._least_squares import LinearFit, fit_linear, leverage
+from skpce.surrogates._process._fence import find_fence
+from skpce.surrogates._solvers._least_squares import LinearFit, fit_linear, leverage
 from skpce.surrogates._training import Targets, thinned
 
 _MAX_PLANE_ROWS = 20_000

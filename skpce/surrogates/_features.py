@@ -9,9 +9,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skpce._checks import check_integer, check_size
 from skpce._frames import column_names
 from skpce._typing import Array
-from skpce.basis._kernel import basis_for
-from skpce.basis._multi_indices import MAX_DEGREE, check_truncation, multi_indices, term_names
-from skpce.distributions._columns import (
+from skpce.basis import MAX_DEGREE, basis_for, check_truncation, multi_indices, term_names
+from skpce.distributions import (
     input_names,
     joint_for_columns,
     validate_queries,

@@ -1,6 +1,6 @@
 """The global Hermite chaos."""
 
-from skpce.distributions._coordinates import standard_coordinates
+from skpce.distributions import standard_coordinates
 from skpce.surrogates._spaces import Space
 from skpce.surrogates._training import Targets
 from skpce.surrogates._truncated import TruncatedRegressor

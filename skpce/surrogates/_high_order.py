@@ -8,13 +8,11 @@ import numpy as np
 
 from skpce._checks import check_degrees, check_integer, check_real, is_auto
 from skpce._typing import Array
-from skpce.basis._capped import capped_indices, count_capped
-from skpce.basis._kernel import basis_for
-from skpce.basis._multi_indices import MAX_DEGREE
-from skpce.surrogates._degree_search import MAX_SEARCH_TERMS, search_degrees
+from skpce.basis import MAX_DEGREE, basis_for, capped_indices, count_capped
 from skpce.surrogates._expansion import ExpansionRegressor
-from skpce.surrogates._least_squares import LinearFit, fit_linear
-from skpce.surrogates._sparse import beyond_chance
+from skpce.surrogates._solvers._degree_search import MAX_SEARCH_TERMS, search_degrees
+from skpce.surrogates._solvers._least_squares import LinearFit, fit_linear
+from skpce.surrogates._solvers._sparse import beyond_chance
 from skpce.surrogates._training import Targets, identifiable
 
 # The paper's full set of mixed terms is kept unless its leave-one-out error is larger by this.

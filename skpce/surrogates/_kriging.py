@@ -10,18 +10,17 @@ from skpce._checks import as_generator, check_integer, check_real, is_auto
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
-from skpce.distributions._coordinates import Coordinates
-from skpce.distributions._scores import is_normal
+from skpce.distributions import Coordinates, is_normal
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._blend import Blender
-from skpce.surrogates._fence import find_fence
+from skpce.surrogates._process._blend import Blender
 from skpce.surrogates._process._contour import remoteness_of, signed_margins
+from skpce.surrogates._process._fence import find_fence
 from skpce.surrogates._process._likelihood import Data
 from skpce.surrogates._process._posterior import Posterior, condition
 from skpce.surrogates._process._selection import Candidate, contradicts, place, select
+from skpce.surrogates._process._trend import SparseTrend
 from skpce.surrogates._process._warp import unwarp
 from skpce.surrogates._training import Targets
-from skpce.surrogates._trend import SparseTrend
 
 MAX_ROWS = 3000
 MAX_TUNING_ROWS = 300
@@ -194,11 +193,11 @@ class PCKrigingRegressor(ChaosRegressor):
         """Return the inputs' own scales as coordinates, unless they are the standard ones."""
         if self._joint is None:
             return []
-        laws = [self._joint.marginals[i] for i in self._joint._random]
-        if self._joint._root is None and all(map(is_normal, laws)):
+        laws = [self._joint.marginals[i] for i in self._joint.random_columns]
+        if not self._joint.is_correlated and all(map(is_normal, laws)):
             return []
         low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
-        return [Coordinates(self._joint._random, center, (high - low) / 2)]
+        return [Coordinates(self._joint.random_columns, center, (high - low) / 2)]
 
     def _rows_by_priority(self, values: Array) -> Array:
         rng = as_generator(self.random_state)

@@ -7,10 +7,10 @@ import numpy as np
 
 from skpce._checks import check_integer, check_real, check_size, is_auto
 from skpce._typing import Array
-from skpce.basis._multi_indices import MAX_DEGREE, multi_indices
+from skpce.basis import MAX_DEGREE, multi_indices
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._least_squares import MIN_SLACK
-from skpce.surrogates._local_fit import LocalFit, prepare
+from skpce.surrogates._solvers._least_squares import MIN_SLACK
+from skpce.surrogates._solvers._local_fit import LocalFit, prepare
 from skpce.surrogates._training import Targets, identifiable, thinned
 
 MAX_UNKNOWNS = 1000

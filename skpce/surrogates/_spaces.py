@@ -7,17 +7,21 @@ import numpy as np
 from scipy import stats
 
 from skpce._typing import Array
-from skpce.basis._families import (
+from skpce.basis import (
+    MAX_DEGREE,
     discrete_recurrence,
     hermite_recurrence,
     jacobi_recurrence,
     laguerre_recurrence,
 )
-from skpce.basis._multi_indices import MAX_DEGREE
-from skpce.distributions._columns import column_moments
-from skpce.distributions._coordinates import Coordinates, standard_coordinates
-from skpce.distributions._joint import JointDistribution
-from skpce.distributions._scores import from_score, parameters_of
+from skpce.distributions import (
+    Coordinates,
+    JointDistribution,
+    column_moments,
+    from_score,
+    parameters_of,
+    standard_coordinates,
+)
 
 _CLASSICAL: dict[type, Any] = {
     type(stats.uniform): jacobi_recurrence,

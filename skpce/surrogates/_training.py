@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import check_array
 
 from skpce._typing import Array
-from skpce.distributions._columns import column_moments
+from skpce.distributions import column_moments
 
 _OUTLINE_VALUES = 20_000
 _FEW_ROWS_PER_INPUT = 4

@@ -8,13 +8,12 @@ import numpy as np
 
 from skpce._checks import check_choice, check_integer, is_auto
 from skpce._typing import Array
-from skpce.basis._kernel import basis_for
-from skpce.basis._multi_indices import MAX_DEGREE, check_truncation, count_terms, multi_indices
+from skpce.basis import MAX_DEGREE, basis_for, check_truncation, count_terms, multi_indices
 from skpce.surrogates._expansion import ExpansionRegressor
-from skpce.surrogates._lars import correction
-from skpce.surrogates._least_squares import LinearFit, fit_linear, mean_leverage
+from skpce.surrogates._solvers._lars import correction
+from skpce.surrogates._solvers._least_squares import LinearFit, fit_linear, mean_leverage
+from skpce.surrogates._solvers._sparse import Truncation, beyond_chance, select_terms
 from skpce.surrogates._spaces import Space
-from skpce.surrogates._sparse import Truncation, beyond_chance, select_terms
 from skpce.surrogates._training import Targets, highest_degrees, identifiable, thinned
 
 _MAX_AUTO_DEGREE = 20

@@ -15,7 +15,7 @@ from skpce import (
     propagate,
     sobol_indices,
 )
-from skpce.surrogates._lars import eliminate, least_angle
+from skpce.surrogates._solvers._lars import eliminate, least_angle
 
 CUBE = JointDistribution([stats.uniform(-np.pi, 2 * np.pi)] * 3)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from skpce._typing import Array
-from skpce.basis._kernel import row_blocks
+from skpce.basis import row_blocks
 from skpce.surrogates._process._kernel import Kernel
 from skpce.surrogates._process._likelihood import Data, factorise, latent_values, split
 

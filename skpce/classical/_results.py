@@ -1,10 +1,13 @@
 """The frozen records that the classical methods return."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
+from skpce._html import as_html
+from skpce._report import Report, Table, design_point_columns, headline, number
+from skpce._stops import EXPLANATIONS
 from skpce._typing import Array
-from skpce.rare_events._mixture import index_of
-from skpce.reliability._display import result_html
+from skpce.rare_events import index_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ class FormResult(Result):
     names: tuple[str, ...] = field(kw_only=True)
 
     def _repr_html_(self) -> str:
-        return result_html(self, "First-order reliability method")
+        return _result_html(self, "First-order reliability method")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class SormResult(FormResult):
     curvatures: Array
 
     def _repr_html_(self) -> str:
-        return result_html(self, "Second-order reliability method")
+        return _result_html(self, "Second-order reliability method")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,4 +96,30 @@ class SamplingResult(Result):
     confidence_interval: tuple[float, float]
 
     def _repr_html_(self) -> str:
-        return result_html(self, "Sampling estimate")
+        return _result_html(self, "Sampling estimate")
+
+
+def _result_html(result: Any, method: str) -> str:
+    """Return the tables of a record, with whatever its method knows."""
+    facts = headline(
+        result.failure_probability,
+        getattr(result, "confidence_interval", None),
+        result.reliability_index,
+        getattr(result, "hasofer_lind_index", None),
+    )
+    if hasattr(result, "relative_std"):
+        facts.append(["Coefficient of variation", number(result.relative_std, ".1%")])
+    if len(curvatures := getattr(result, "curvatures", ())):
+        facts.append(["Curvatures", ", ".join(number(value, "z.3g") for value in curvatures)])
+    facts += [
+        ["Model runs", f"{result.n_calls:,}"],
+        ["Converged", "yes" if result.converged else f"NO: {EXPLANATIONS[result.stop_reason]}"],
+    ]
+    report: Report = [f"{method} (failure is g <= 0)", Table(facts, 2, has_header=False)]
+    if hasattr(result, "design_point"):
+        columns = design_point_columns(
+            result.design_point, result.importance_factors, result.partial_safety_factors
+        )
+        rows = zip(["Input", *result.names], *columns, strict=True)
+        report.append(Table([list(row) for row in rows], n_left=1))
+    return as_html(report)

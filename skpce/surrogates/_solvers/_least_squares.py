@@ -12,7 +12,7 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from skpce._typing import Array
-from skpce.basis._kernel import Basis, row_blocks
+from skpce.basis import Basis, row_blocks
 from skpce.surrogates._training import Targets
 
 _BLOCK_VALUES = 2**22

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
+from skpce.distributions import JointDistribution
 from skpce.surrogates._generalised import PCERegressor
 from skpce.surrogates._training import Targets
 

@@ -11,15 +11,13 @@ from scipy import linalg, special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from skpce._checks import check_choice, check_integer, check_real
+from skpce._stops import one_sided_stop, warn_of
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.distributions._factors import importance_factors, partial_safety_factors
-from skpce.distributions._joint import as_joint
-from skpce.evaluation._ledger import BudgetSpent
-from skpce.rare_events._design_point import DesignPoint, distinct, search
-from skpce.reliability._ledger import StandardLedger
-from skpce.reliability._results import FormResult, SormResult
-from skpce.reliability._stops import one_sided_stop, warn_of
+from skpce.classical._results import FormResult, SormResult
+from skpce.distributions import as_joint, importance_factors, partial_safety_factors
+from skpce.evaluation import BudgetSpent, StandardLedger
+from skpce.rare_events import DesignPoint, distinct, search
 
 _START_RADIUS = 3.0
 _PROBE_RADIUS = 8.0
@@ -116,7 +114,7 @@ def sorm(
     check_choice("formula", formula, ("breitung", "hohenbichler", "tvedt"))
     with _open_ledger(limit_state, distribution, n_starts, step, max_calls) as ledger:
         first, point = _first_order(ledger, int(n_starts), step)
-        result = SormResult(**vars(first), curvatures=np.full(ledger.joint._n_random - 1, np.nan))
+        result = SormResult(**vars(first), curvatures=np.full(ledger.joint.n_random - 1, np.nan))
         if point is not None:
             result = _second_order(ledger, result, point, math.sqrt(step), formula)
         if result.converged and math.isnan(result.failure_probability):
@@ -138,7 +136,7 @@ def _open_ledger(
     check_integer("n_starts", n_starts, 1)
     check_real("step", step, at_least=1e-10, at_most=1)
     if max_calls is not None:
-        check_integer("max_calls", max_calls, joint._n_random + 1, also="None")
+        check_integer("max_calls", max_calls, joint.n_random + 1, also="None")
     return _ValuesOnly(limit_state, joint, max_calls)
 
 
@@ -170,16 +168,16 @@ def _first_order(
     joint, stop_reason = ledger.joint, "converged"
     found: list[DesignPoint] = []
     try:
-        for start in _starts(joint._n_random, n_starts):
+        for start in _starts(joint.n_random, n_starts):
             with suppress(_NoValue):
-                found += search(ledger, [start], joint._n_random, step=step)
+                found += search(ledger, [start], joint.n_random, step=step)
         if not found:
             # Before saying that nothing fails, look far along each axis.
-            probes = np.vstack([np.zeros(joint._n_random), np.eye(joint._n_random)])
+            probes = np.vstack([np.zeros(joint.n_random), np.eye(joint.n_random)])
             probes = _PROBE_RADIUS * np.vstack([probes, -probes[1:]])
             failed = ledger(probes) <= 0
             found += search(
-                ledger, probes[failed != failed[0]][:n_starts], joint._n_random, step=step
+                ledger, probes[failed != failed[0]][:n_starts], joint.n_random, step=step
             )
     except BudgetSpent:
         stop_reason = "max_calls"

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
+from skpce.distributions import JointDistribution
 from skpce.surrogates._process._likelihood import Data
 from skpce.surrogates._process._posterior import Posterior, condition, with_values
 from skpce.surrogates._process._selection import Candidate, place, retune
+from skpce.surrogates._process._trend import SparseTrend, fit_trend
 from skpce.surrogates._training import Targets
-from skpce.surrogates._trend import SparseTrend, fit_trend
 
 _N_FOLDS = 5
 # Folds stop once they have tested this many rows.

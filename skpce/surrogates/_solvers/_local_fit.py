@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skpce._typing import Array
-from skpce.basis._kernel import basis_for, row_blocks
+from skpce.basis import basis_for, row_blocks
 from skpce.surrogates._training import Targets
 
 # The radius lies this far past the last run that it must hold.

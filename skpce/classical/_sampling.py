@@ -7,13 +7,12 @@ import numpy as np
 from scipy import stats
 
 from skpce._checks import check_integer, check_real
+from skpce._stops import one_sided_stop, warn_of
 from skpce._typing import Array, RandomState
-from skpce.distributions._joint import as_joint
-from skpce.evaluation._limit_state import generator_for
-from skpce.rare_events._importance import as_failure_interval, estimate_probability
-from skpce.reliability._ledger import StandardLedger
-from skpce.reliability._results import SamplingResult
-from skpce.reliability._stops import one_sided_stop, warn_of
+from skpce.classical._results import SamplingResult
+from skpce.distributions import as_joint
+from skpce.evaluation import StandardLedger, generator_for
+from skpce.rare_events import as_failure_interval, estimate_probability
 
 _BATCH_VALUES = 2**20
 LEAST_EVENTS = 10
@@ -65,7 +64,7 @@ def monte_carlo(
     batch, n_failed, n_skipped = max(_BATCH_VALUES // (8 + len(joint.names)), 1), 0, 0
     with StandardLedger(limit_state, joint) as ledger:
         for start in range(0, n_samples, batch):
-            U = rng.standard_normal((min(batch, n_samples - start), joint._n_random))
+            U = rng.standard_normal((min(batch, n_samples - start), joint.n_random))
             values = _run_cheaply(ledger, U)
             n_failed += int((values <= 0).sum())
             n_skipped += int(np.isnan(values).sum())
@@ -134,7 +133,7 @@ def importance_sampling(
     with StandardLedger(limit_state, joint) as ledger:
         estimate = estimate_probability(
             lambda U: _run_cheaply(ledger, U),
-            joint._n_random,
+            joint.n_random,
             rng,
             relative_std=relative_std,
             max_calls=max_calls,

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from skpce._typing import Array
-from skpce.distributions._joint import JointDistribution
+from skpce.distributions import JointDistribution
 from skpce.evaluation._ledger import Ledger, one_output
 
 
@@ -20,9 +20,7 @@ class StandardLedger(Ledger):
         around_runs: Callable[[], AbstractContextManager[Any]] = nullcontext,
         check_outputs: Callable[[int], None] = one_output,
     ) -> None:
-        super().__init__(
-            limit_state, len(joint.names), joint._given_names, max_calls, check_outputs
-        )
+        super().__init__(limit_state, len(joint.names), joint.given_names, max_calls, check_outputs)
         self.joint, self._around_runs = joint, around_runs
 
     def run(self, X: Array) -> Array:

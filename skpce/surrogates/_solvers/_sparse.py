@@ -12,9 +12,8 @@ import numpy as np
 from scipy import special
 
 from skpce._typing import Array
-from skpce.basis._kernel import Basis, row_blocks
-from skpce.basis._multi_indices import MAX_TERMS, count_terms, graded_order, multi_indices
-from skpce.surrogates._lars import ROUND_OFF, Selection, eliminate, least_angle
+from skpce.basis import MAX_TERMS, Basis, count_terms, graded_order, multi_indices, row_blocks
+from skpce.surrogates._solvers._lars import ROUND_OFF, Selection, eliminate, least_angle
 from skpce.surrogates._training import Targets, thinned
 
 MAX_SEARCH_ROWS = 3000

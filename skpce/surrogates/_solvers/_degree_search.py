@@ -8,8 +8,7 @@ from scipy import linalg, special
 from scipy.linalg import lapack
 
 from skpce._typing import Array
-from skpce.basis._capped import capped_indices, count_capped
-from skpce.basis._kernel import Basis
+from skpce.basis import Basis, capped_indices, count_capped
 from skpce.surrogates._training import Targets
 
 MAX_SEARCH_TERMS = 1000

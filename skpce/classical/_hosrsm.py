@@ -10,13 +10,12 @@ from sklearn.utils import check_array
 from skpce._checks import check_integer
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
-from skpce.basis._kernel import row_blocks
-from skpce.designs._high_order import HighOrderDesign
-from skpce.distributions._joint import JointDistribution
-from skpce.evaluation._limit_state import generator_for
-from skpce.reliability._sampling import LEAST_EVENTS
-from skpce.reliability._surface import quiet_fit
-from skpce.surrogates._high_order import HighOrderPCERegressor
+from skpce.basis import row_blocks
+from skpce.classical._sampling import LEAST_EVENTS
+from skpce.designs import HighOrderDesign
+from skpce.distributions import JointDistribution, quiet_fit
+from skpce.evaluation import generator_for
+from skpce.surrogates import HighOrderPCERegressor
 
 MAX_SAMPLES = 10**8
 _MAX_INPUTS = 1000

@@ -1,0 +1,1 @@
+"""The linear algebra and the term selection behind the expansions."""
