@@ -15,6 +15,7 @@ from typing import Any
 # For each package, the files that old pickles can name for what it now exports. A file that is
 # still there is imported as usual.
 OLD_PATHS = {
+    "active_learning": ["reliability._components"],
     "classical": [
         "reliability._approximation",
         "reliability._hosrsm",
@@ -41,7 +42,6 @@ OLD_PATHS = {
     "inspection": ["inspection._fragility", "inspection._propagation", "inspection._sobol"],
     "reliability": [
         "reliability._adaptive",
-        "reliability._components",
         "reliability._estimator",
         "reliability._sparse_grid",
     ],

@@ -10,7 +10,7 @@ from skpce.distributions._columns import (
 )
 from skpce.distributions._coordinates import Coordinates, score_coordinates, standard_coordinates
 from skpce.distributions._factors import importance_factors, partial_safety_factors
-from skpce.distributions._joint import JointDistribution, as_joint
+from skpce.distributions._joint import JointDistribution, as_joint, count_random, outside_support
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
 from skpce.distributions._scores import MAX_SCORE, from_score, is_normal, parameters_of, to_score
@@ -23,6 +23,7 @@ __all__ = [
     "StandardNormalTransformer",
     "as_joint",
     "column_moments",
+    "count_random",
     "describe",
     "from_score",
     "importance_factors",
@@ -30,6 +31,7 @@ __all__ = [
     "is_normal",
     "joint_for_columns",
     "marginal",
+    "outside_support",
     "parameters_of",
     "partial_safety_factors",
     "quiet_fit",

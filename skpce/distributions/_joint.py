@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from skpce._checks import as_generator, check_integer, check_size
+from skpce._checks import as_generator, check_integer, check_size, is_number
 from skpce._frames import in_order
 from skpce._typing import Array, RandomState
 from skpce.distributions._correlation import check_correlation, nataf_correlation
@@ -210,13 +210,10 @@ class JointDistribution:
 
     def _scores(self, X: Array) -> Array:
         """Return the normal scores of the random columns, after checking every column."""
-        for column, (lower, upper) in enumerate(support_of(self.marginals).T):
-            law, values = self.marginals[column], X[:, column]
-            outside = (values < lower - _ROUNDING * abs(lower)) | (
-                values > upper + _ROUNDING * abs(upper)
-            )
+        for column, outside in enumerate(outside_support(self, X).T):
             if outside.any():
-                row = outside.argmax()
+                law, values, row = self.marginals[column], X[:, column], outside.argmax()
+                lower, upper = support_of([law])[:, 0]
                 allowed = "constant" if lower == upper else f"support [{lower:g}, {upper:g}] of"
                 raise ValueError(
                     f"X has {values[row]:.10g} in row {row}, column {column} "
@@ -224,6 +221,19 @@ class JointDistribution:
                     "order and units of the columns. If the law has changed, drop such rows."
                 )
         return np.column_stack([to_score(self.marginals[i], X[:, i]) for i in self._random])
+
+
+def outside_support(joint: JointDistribution, X: Array) -> Array:
+    """Tell which values of X their inputs cannot take."""
+    lower, upper = support_of(joint.marginals)
+    return np.less(X, lower - _ROUNDING * abs(lower)) | (upper + _ROUNDING * abs(upper) < X)
+
+
+def count_random(distribution: Any) -> int:
+    """Return how many inputs of a `distribution` argument are not constant, at little cost."""
+    if isinstance(distribution, JointDistribution):
+        return distribution.n_random
+    return sum(not is_number(law) for law in _by_name("distribution", distribution).values())
 
 
 def as_joint(distribution: Any) -> JointDistribution:

@@ -11,14 +11,26 @@ from skpce.evaluation._store import Inputs, Record, Store
 
 
 class Archive(Runs):
-    """Runs of known inputs. Each reaches the memory first, so a failing disk loses none."""
+    """Runs of known inputs. Each reaches the memory first, so a failing disk loses none.
+
+    Attributes
+    ----------
+    purposes : dict
+        Why a study asked for a point, oldest first; None for a stored run of version 0.2.0. The
+        runs of anything but a study have no entry.
+    """
 
     def __init__(self, store: Any) -> None:
         super().__init__()
         self.store = None if store is None else Store(store)
         self.inputs: Inputs | None = None
+        self.purposes: dict[bytes, str | None] = {}
         self._unsaved: list[Record] = []
         self.refresh()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 0.2.0 kept no purposes.
+        vars(self).update({"purposes": dict.fromkeys(state["values"])} | state)
 
     @property
     def n_inputs(self) -> int:
@@ -41,7 +53,9 @@ class Archive(Runs):
                 inputs = inputs.merged(self.inputs, *self._words())
             self.inputs = inputs
             keys = row_keys(np.array([record.inputs for record in records]))
-            for key, (_, outputs, error, _) in zip(keys, records, strict=True):
+            for key, (_, outputs, error, _, purpose) in zip(keys, records, strict=True):
+                if purpose != "given":
+                    self.purposes.setdefault(key, purpose)
                 if outputs:
                     self.values.setdefault(key, outputs if len(outputs) > 1 else outputs[0])
                     self.failures.pop(key, None)
@@ -55,14 +69,19 @@ class Archive(Runs):
         for key in keys if self.failures else ():
             self.failures.pop(key, None)
         if self.store and len(X):
-            pairs = zip((X + 0.0).tolist(), y.reshape(len(X), -1).tolist(), strict=True)
-            self._unsaved += [Record(x, outputs, None, seconds) for x, outputs in pairs]
+            rows = zip(keys, (X + 0.0).tolist(), y.reshape(len(X), -1).tolist(), strict=True)
+            self._unsaved += [
+                Record(x, outputs, None, seconds, self.purposes.get(key, "given"))
+                for key, x, outputs in rows
+            ]
 
     def add_failure(self, x: Array, reason: str, seconds: float) -> None:
         """Keep a run that gave no value."""
-        self.failures[row_keys(x[None])[0]] = reason
+        (key,) = row_keys(x[None])
+        self.failures[key] = reason
         if self.store:
-            self._unsaved.append(Record((x + 0.0).tolist(), None, reason, seconds))
+            purpose = self.purposes.get(key, "given")
+            self._unsaved.append(Record((x + 0.0).tolist(), None, reason, seconds, purpose))
 
     def save(self) -> None:
         """Commit the runs that the store lacks."""

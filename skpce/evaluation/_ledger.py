@@ -47,7 +47,7 @@ class Ledger:
         Their names, if the user gave any.
     max_calls : int, optional
         The most new points to run. Points that a shared `LimitState` remembers count too, so
-        that the analysis does not depend on what ran before it.
+        that a restart ends where the first start would have.
     check_outputs : callable
         Gets the number of outputs as soon as it shows, and may refuse it.
     fitting : bool
@@ -120,9 +120,29 @@ class Ledger:
         """Take in runs that were paid for elsewhere."""
         self._runs.values.update(zip(row_keys(X), y.tolist(), strict=True))
 
-    def count_new(self, X: Array) -> int:
-        """Return how many distinct rows of X have not been run."""
-        return len(self._runs.missing(row_keys(X)))
+    def new_rows(self, X: Array) -> list[int]:
+        """Return a position of each distinct row of X that this analysis does not have."""
+        return list(self._runs.missing(row_keys(X)).values())
+
+    def remembered(self) -> tuple[Array, list[str | None]]:
+        """Return the limit state's runs that this analysis lacks, and the purposes of those.
+
+        Those of studies come first, oldest first. The others have the purpose "given". Runs
+        without a value are left out under ``on_error="raise"``, which would try them again.
+        """
+        known = self._limit_state._runs
+        known.expect(self._n_inputs, self._names)
+        failures = {} if self._limit_state.on_error == "raise" else known.failures
+        usable = known.values | failures
+        keys = list(self._runs.missing([key for key in known.purposes | usable if key in usable]))
+        purposes = [known.purposes.get(key, "given") for key in keys]
+        return rows_from_keys(keys, self._n_inputs), purposes
+
+    def note_purposes(self, X: Array, purposes: Sequence[str]) -> None:
+        """Have the limit state keep why these points are about to be run, unless it has them."""
+        known, keys = self._limit_state._runs, row_keys(X)
+        for key, row in known.missing(keys).items():
+            known.purposes[key] = purposes[row]
 
     def run(self, X: Array) -> Array:
         """Return g at physical points as the `LimitState` would, or raise `BudgetSpent`."""

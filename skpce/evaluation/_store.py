@@ -30,15 +30,18 @@ _TABLES = (
     finished_at TEXT             -- ISO 8601, in UTC
 )""",
 )
+# Version 0.2.0 neither wrote this column nor minds it, so a store gains it with its next run.
+_ADD_PURPOSE = "ALTER TABLE runs ADD COLUMN purpose TEXT"
 
 
 class Record(NamedTuple):
-    """One run. It has outputs, or else an error."""
+    """One run. It has outputs, or else an error, and no purpose if version 0.2.0 made it."""
 
     inputs: list[float]
     outputs: list[float] | None
     error: str | None
     seconds: float
+    purpose: str | None = None
 
 
 class Inputs(NamedTuple):
@@ -88,11 +91,12 @@ class Store:
 
     def read_new(self) -> tuple[Inputs | None, list[Record]]:
         """Return the inputs of the runs, and the runs that have arrived since the last call."""
-        query = "SELECT id, inputs, outputs, error, seconds FROM runs WHERE id > ? ORDER BY id"
+        query = "SELECT id, inputs, outputs, error, seconds, {} FROM runs WHERE id > ? ORDER BY id"
         with self._transaction() as connection:
             inputs = self._inputs(connection)
+            query = query.format("purpose" if self._has_purposes(connection) else "NULL")
             rows = connection.execute(query, (self._last_read,)).fetchall()
-        records = [self._parse(inputs, *row) for row in rows]
+        records = [self._parse(inputs, *row[:-1])._replace(purpose=row[-1]) for row in rows]
         self._last_read = rows[-1][0] if rows else self._last_read
         return inputs, records
 
@@ -100,17 +104,19 @@ class Store:
         """Commit runs. A point keeps its first value, and a value replaces a failure."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
         rows = [
-            (json.dumps(point), outputs and json.dumps(outputs), error, seconds, now)
-            for point, outputs, error, seconds in records
+            (json.dumps(point), outputs and json.dumps(outputs), error, seconds, now, purpose)
+            for point, outputs, error, seconds, purpose in records
         ]
         with self._transaction(write=True) as connection:
             self._claim(connection, inputs)
+            if not self._has_purposes(connection):
+                connection.execute(_ADD_PURPOSE)
             connection.executemany(
                 "DELETE FROM runs WHERE inputs = ? AND outputs IS NULL", [row[:1] for row in rows]
             )
             connection.executemany(
-                "INSERT OR IGNORE INTO runs (inputs, outputs, error, seconds, finished_at) "
-                "VALUES (?, ?, ?, ?, ?)",
+                "INSERT OR IGNORE INTO runs (inputs, outputs, error, seconds, finished_at, purpose) "
+                "VALUES (?, ?, ?, ?, ?, ?)",
                 rows,
             )
 
@@ -192,6 +198,11 @@ class Store:
             f"{self.label} has inputs={point!r:.80} and outputs={outputs!r:.80} in the run with "
             f"id {row}, which are not JSON arrays of a point and its values: mend or delete it."
         )
+
+    @staticmethod
+    def _has_purposes(connection: sqlite3.Connection) -> bool:
+        query = "SELECT 1 FROM pragma_table_info('runs') WHERE name = 'purpose'"
+        return connection.execute(query).fetchone() is not None
 
     @staticmethod
     def _settings(connection: sqlite3.Connection) -> dict[str, Any]:

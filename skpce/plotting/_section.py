@@ -8,8 +8,8 @@ import numpy as np
 
 from skpce._frames import in_order
 from skpce._typing import Array
+from skpce.active_learning import output_sizes, system_for
 from skpce.distributions import JointDistribution, from_score, to_score
-from skpce.reliability import system_for
 
 # Each axis spans these normal scores at least, and a little more than the points that it shows.
 _LEAST_SCORE, _MARGIN, _MOST_SCORE = 3.0, 0.25, 8.0
@@ -65,8 +65,7 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
 
     Y = study.y_train_.reshape(len(study.y_train_), -1)
     system, shape = system_for(study._system, Y.shape[1]), mesh.shape[:-1]
-    # An output in large units would hide the others.
-    sizes = np.abs(Y).mean(axis=0) + 1e-300 if Y.shape[1] > 1 else 1.0
+    sizes = output_sizes(Y)
     return Section(
         names=[joint.names[column] for column in columns],
         grids=list(grids),

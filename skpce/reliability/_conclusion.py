@@ -1,40 +1,37 @@
-"""The final probability of a study, and its interval."""
+"""The final probability of a study, its interval, and whether it has converged."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from skpce._stops import one_sided_stop
 from skpce._typing import BatchFunction
-from skpce.rare_events import (
-    Estimate,
-    as_failure_interval,
-    as_failure_probability,
-    estimate_probability,
+from skpce.active_learning import (
+    NEGLIGIBLE,
+    SETTINGS,
+    State,
+    disputes,
+    estimate_of,
+    leads,
+    searches,
 )
-from skpce.reliability._assessment import NEGLIGIBLE, Assessment, assess
-from skpce.reliability._breakdown import unsettled
-from skpce.reliability._probing import hidden_probability
-from skpce.reliability._study import FINAL_SAMPLE, Study
+from skpce.rare_events import Estimate as Integral
+from skpce.rare_events import as_failure_interval, as_failure_probability, estimate_probability
 
 # A process that is this unsure of the probability may as well have invented the region.
 _GUESSWORK = 1.0
 # A study stops when its error estimate happens to be low, so the estimate is biased.
 _STOPPING_BIAS = 1.5
-_N_WITNESSES = 4
-# In standard deviations.
-_LIKELY_SLACK = 0.3
 
 
 @dataclass(frozen=True)
 class Answer:
-    """The probability of the rarer of the failure and the safe region, with a 95% interval.
+    """The probability of the rare event with a 95% interval, and the way back to that of failure.
 
     `resolution` is how far one typical verification run can move it.
     """
 
-    rare_is_safe: bool
+    flipped: bool
     rare_probability: float
     lower: float
     upper: float
@@ -43,113 +40,129 @@ class Answer:
     @property
     def probability(self) -> float:
         """The probability of failure."""
-        return as_failure_probability(self.rare_probability, self.rare_is_safe)
+        return as_failure_probability(self.rare_probability, self.flipped)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The interval for the probability of failure."""
-        return as_failure_interval(self.lower, self.upper, self.rare_is_safe)
+        return as_failure_interval(self.lower, self.upper, self.flipped)
 
     def is_within(self, share: float) -> bool:
         """Tell whether the interval reaches no further than this share of the probability."""
         reach = max(self.upper - self.rare_probability, self.rare_probability - self.lower)
         return reach <= share * self.rare_probability
 
-
-def integrate(study: Study, g: BatchFunction, belief: Assessment, relative_std: float) -> Estimate:
-    """Return the probability of a surface, from fresh samples."""
-    return estimate_probability(
-        g,
-        study.n_inputs,
-        study.rng,
-        relative_std=relative_std,
-        hint=belief.mixture,
-        rare_is_safe=belief.rare_is_safe,
-    )
+    def holding(self, lower: float, upper: float) -> "Answer":
+        """Return the answer with an interval that holds this one too."""
+        return replace(self, lower=min(self.lower, lower), upper=max(self.upper, upper))
 
 
-def conclude(study: Study) -> tuple[Answer, Estimate]:
-    """Return the surrogate's answer, and its sample of the rare region.
+@dataclass(frozen=True)
+class Conclusion:
+    """The answer, why the study stopped, and the integrals of the process and the user's surface."""
 
-    The interval is the reference's, stretched to hold the surrogate's estimate if that is another
-    regressor, and raised by any mode that the runs have not ruled out.
+    answer: Answer
+    stop_reason: str
+    of_process: Integral
+    of_surface: Integral
+
+
+def conclude(state: State, stop_reason: str) -> Conclusion:
+    """Return the answer of a resampled state at which a refinement has stopped.
+
+    The interval is the process's, stretched to hold the estimate of the user's own regressor, and
+    by whatever the runs leave open: hidden modes, and surprises that were not followed to the end.
     """
-    belief = study.final_assessment()
-    answer, estimate = _answer(study, belief, study.reference.mean, study.surface)
-    hidden = hidden_probability(study, belief) + float(unsettled(study)[1].sum())
-    if not study.tested and study.seeks_several_modes:
-        answer = _witnessed(study, answer, belief)
-    answer = replace(answer, upper=answer.upper + hidden)
-    return _guarded(study, answer, belief, study.has_run_in), estimate
+    answer, of_process, of_surface = _answer(state, state.surface)
+    if stop_reason != "converged":
+        answer = answer.holding(*_if_errors_agree(state))
+    below, above = left_open(state)
+    answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
+    has_failed = bool((state.margins <= 0).any())
+    if stop_reason == "no_failure_found" and not has_failed:
+        answer = replace(answer, rare_probability=0.0, lower=0.0)
+    answer = _guarded(state, answer, has_failed)
+    if stop_reason == "converged" and not answer.is_within(2 * state.options.tol):
+        stop_reason = "wide_interval"
+    return Conclusion(answer, as_reported(stop_reason, answer, has_failed), of_process, of_surface)
 
 
-def conclude_components(study: Study) -> list[Answer]:
+def as_reported(stop_reason: str, answer: Answer, has_failed: bool) -> str:
+    """Return the reason for stopping, with a one-sided one only where the answer bears it out."""
+    if not (answer.rare_probability or has_failed):
+        return one_sided_stop(answer.flipped)
+    return "wide_interval" if stop_reason in map(one_sided_stop, (False, True)) else stop_reason
+
+
+def conclude_components(state: State) -> list[Answer]:
     """Return the answer for each output alone. No runs were aimed at these."""
-    answers = []
-    for output, (surface, y) in enumerate(zip(study.output_surfaces(), study.Y.T, strict=True)):
-        reference = study.reference.alone(output)
-        belief = assess(reference, study.n_inputs, study.rng, None, FINAL_SAMPLE, True)
-        answer = _answer(study, belief, reference.mean, surface)[0]
-        answers.append(_guarded(study, answer, belief, lambda safe, y=y: ((y > 0) == safe).any()))
+    answers, valued = [], state.runs.valued
+    for output, surface in enumerate(state.surface.outputs):
+        surrogate, rng = state.surrogate.alone(state.options, output), state.rng(f"output {output}")
+        estimate = estimate_of(surrogate, state.n_inputs, rng, SETTINGS.final_sample)
+        alone = replace(state, surrogate=surrogate, estimate=estimate)
+        has_failed = bool((surrogate.oriented(valued.Y[:, output]) <= 0).any())
+        answers.append(_guarded(alone, _answer(alone, surface)[0], has_failed))
     return answers
 
 
-def _answer(
-    study: Study, belief: Assessment, reference: BatchFunction, surface: BatchFunction
-) -> tuple[Answer, Estimate]:
-    estimate = integrate(study, reference, belief, study.tol / 8)
+def left_open(state: State) -> tuple[float, float]:
+    """Return how much lower and how much higher the probability could be where no run has been."""
+    found = leads(state)
+    below, above = (
+        max((lead.weights.sum() for lead in found if lead.raises == raises), default=0.0)
+        for raises in (False, True)
+    )
+    return below, max(above, *(search.probability() for search in searches(state)))
+
+
+def integrate(state: State, margin: BatchFunction, relative_std: float) -> Integral:
+    """Return the probability that a margin is at most 0, from fresh samples."""
+    rng, hint = state.rng("integrate"), state.estimate.mixture
+    return estimate_probability(
+        margin, state.n_inputs, rng, relative_std=relative_std, hint=hint, rare_is_safe=False
+    )
+
+
+def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Integral, Integral]:
+    estimate, surrogate, tol = state.estimate, state.surrogate, state.options.tol
     # No search excludes the modes below the tolerance, and no model of the error is exact.
-    floor = min(study.tol, 0.1) / 2
-    lower, upper = _widen(
-        estimate, _STOPPING_BIAS * belief.below, _STOPPING_BIAS * belief.above, floor
-    )
-    if not study.surrogate_is_reference:
-        estimate = integrate(study, surface, belief, study.tol / 5)
-        disputed = float(np.abs(belief.disputes(surface)).sum())
-        own_lower, own_upper = _widen(estimate, disputed / 2, disputed / 2, floor)
-        lower, upper = min(lower, own_lower), max(upper, own_upper)
-    return Answer(belief.rare_is_safe, estimate.rare_probability, lower, upper), estimate
+    floor = min(tol, 0.1) / 2
+    of_process = of_surface = integrate(state, surrogate.mean, tol / 8)
+    errors = _STOPPING_BIAS * state.wariness * np.array([estimate.below, estimate.above])
+    interval = own = _widened(of_process, *errors, floor)
+    if state.options.has_own_regressor:
+        of_surface = integrate(state, lambda U: surrogate.oriented(surface(U)), tol / 5)
+        disputed = float(np.abs(disputes(state, surface)).sum())
+        own = _widened(of_surface, disputed / 2, disputed / 2, floor)
+    answer = Answer(surrogate.flipped, of_surface.rare_probability, *interval).holding(*own)
+    return answer, of_process, of_surface
 
 
-def _witnessed(study: Study, answer: Answer, belief: Assessment) -> Answer:
-    """Widen the answer unless several runs show that g has no jump at the predicted surface.
+def _if_errors_agree(state: State) -> tuple[float, float]:
+    """Return the probabilities if the surrogate errs the same way everywhere.
 
-    A smooth process can bend through a few distant runs and hide one. So they must lie at the
-    likely part of the surface, or else beyond it, with every run predicted well when left out.
+    A converged study has shown by its tests that errors cancel as the process says. Any other has
+    only their size, to which the deviations are scaled by the out-of-sample errors.
     """
-    inside, rare = belief.margins <= 0, belief.rare_probability
-    if not rare:
-        return answer
-    radii = np.linalg.norm(belief.points[inside], axis=1)
-    order = np.argsort(radii)
-    likely = radii[order][np.argmax(np.cumsum(belief.weights[inside][order]) >= 0.99 * rare)]
-    near = np.linalg.norm(study.U, axis=1) <= likely + _LIKELY_SLACK
-    gaps = np.sort(np.abs(study.reference.latent(study.Y[near])))
-    gap = gaps[_N_WITNESSES - 1] if len(gaps) >= _N_WITNESSES else np.inf
-    if ((study.margins > 0) == belief.rare_is_safe).sum() >= _N_WITNESSES:
-        gap = min(gap, max(output.left_out_error() for output in study.reference.outputs))
-    band = np.abs(belief.margins) <= gap
-    below, above = (belief.weights[band & side].sum() / rare for side in (inside, ~inside))
-    if below + above <= 1:
-        return answer
-    # Half of the band that those runs leave open, and at most a factor of 2.
-    centre = answer.rare_probability
-    lower, upper = centre * (1 - below / 2), centre * (1 + min(above / 2, 1))
-    return replace(answer, lower=min(answer.lower, lower), upper=max(answer.upper, upper))
+    estimate = state.estimate
+    if not len(estimate.points):
+        return 0.0, 0.0
+    margins, deviations = state.surrogate.predict(estimate.points)
+    deviations = state.wariness * np.hypot(deviations, np.sqrt(state.surrogate.noise))
+    errors = SETTINGS.unconverged_reach * deviations
+    lower, upper = (float(estimate.weights @ (margins <= end)) for end in (-errors, errors))
+    return lower, upper
 
 
-def _guarded(
-    study: Study, answer: Answer, belief: Assessment, has_run_in: Callable[..., Any]
-) -> Answer:
+def _guarded(state: State, answer: Answer, has_failed: bool) -> Answer:
     """Return the answer with no lower bound from guesswork, and no upper bound of 0."""
-    if belief.relative_error > (_GUESSWORK if has_run_in(belief.rare_is_safe) else 2 * study.tol):
+    if state.relative_error > (_GUESSWORK if has_failed else 2 * state.options.tol):
         answer = replace(answer, lower=0.0)
-    return (
-        answer if answer.rare_probability else replace(answer, upper=max(answer.upper, NEGLIGIBLE))
-    )
+    return answer if answer.rare_probability else answer.holding(0.0, NEGLIGIBLE)
 
 
-def _widen(estimate: Estimate, below: float, above: float, floor: float) -> tuple[float, float]:
-    centre = estimate.rare_probability
-    common = np.hypot(1.96 * estimate.std, floor * centre) if centre else 0.0
+def _widened(integral: Integral, below: float, above: float, floor: float) -> tuple[float, float]:
+    centre = integral.rare_probability
+    common = np.hypot(1.96 * integral.std, floor * centre) if centre else 0.0
     return centre - float(np.hypot(below, common)), centre + float(np.hypot(above, common))

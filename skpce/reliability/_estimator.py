@@ -1,5 +1,7 @@
 """The sequential reliability estimator."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -7,33 +9,42 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skpce._checks import as_generator, check_integer, check_real
+from skpce._checks import as_generator, check_integer, check_real, check_size
 from skpce._frames import in_order
 from skpce._report import as_text
 from skpce._stops import warn_of
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
+from skpce.active_learning import (
+    Options,
+    Runs,
+    check_system,
+    joined,
+    rehearse,
+    seeded_clone,
+    system_for,
+)
 from skpce.distributions import (
     JointDistribution,
     as_joint,
+    count_random,
     joint_for_columns,
     validate_queries,
     warn_if_implausible,
 )
 from skpce.evaluation import BudgetSpent, StandardLedger, generator_for
 from skpce.reliability._adaptive import AdaptiveRefinement
-from skpce.reliability._components import joined
 from skpce.reliability._display import StudyDisplayMixin
-from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings
+from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings_of_runs, findings_of_study
 from skpce.reliability._given_runs import check_has_values, excluded_points, unrounded
+from skpce.reliability._progress import Progress
 from skpce.reliability._refinement import Refinement
 from skpce.reliability._study import Study
 from skpce.reliability._summary import report_of
-from skpce.reliability._surface import rehearse, seeded_clone
-from skpce.reliability._system import check_system, system_for
 from skpce.reliability._verification import MAX_VERIFY
 
 MAX_BATCH = 256
+MAX_INPUTS = 999
 
 
 class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEstimator):
@@ -54,7 +65,8 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         output does, when all do, or when all of any one cut set do. Outputs count from 0.
     max_calls : int, optional
         The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
-        the refinement's own budget, which is 250 for the adaptive one.
+        the refinement's own budget, which is 250 for the adaptive one. A stored run that is taken
+        in place of a new one counts too; further stored runs are free.
     tol : float, default=0.05
         The half-width to aim for in `confidence_interval_`, relative to the probability (or to
         its complement, above 0.9). A surrogate whose interval is over twice as wide has not
@@ -67,7 +79,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         them, and not on the surrogate. The half-width is at best about ``12 / n_verify``.
     random_state : int, Generator, RandomState or None, default=None
         Source of randomness. It also seeds every unset `random_state` inside `estimator`. With
-        None, a limit state's store lends its own seed, so that a restart replays the runs.
+        None, a limit state's store lends its own seed, so that a restart ends the same way.
     verbose : int, default=0
         With 1, print a line for each step.
 
@@ -109,6 +121,9 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         "n_calls" includes replayed runs.
     X_train_, y_train_ : ndarray
         All runs that have a value, the given ones first, with columns in the distribution's order.
+    purposes_ : ndarray of str of shape (n_runs,)
+        Why each of those was run: "initial", "learn", "explore", "follow", "test", "verify", or
+        "given" for a row of X or a stored run whose purpose is not known.
     failed_X_ : ndarray of shape (n_failed, n_inputs)
         The points at which the model gave no value, under `on_error`.
     estimator_ : regressor
@@ -184,45 +199,47 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         """
         refinement, rng = self._check_options(), generator_for(limit_state, self.random_state)
         regressor = self._regressor(refinement, rng)
-        joint = None if self.distribution is None else as_joint(self.distribution)
+        joint = None if self.distribution is None else self._checked_joint()
         self._check_fit_arguments(X, y, limit_state)
         # A fit that fails must not leave an earlier answer in place.
         for name in (*RELIABILITY_ATTRIBUTES, "estimator_", "feature_names_in_"):
             self.__dict__.pop(name, None)
         X, y = self._validate_runs(X, y, joint, may_be_empty=limit_state is not None)
         self._joint, self._method, self._system = joint, type(regressor).__name__, self.system
-        self._counted_failures = False
+        self._counted_failures, self._n_stored = False, (0, 0)
         if joint is None:
             self.X_train_, self.y_train_, self.failed_X_, self.n_calls_ = X, y, X[:0], 0
+            self.purposes_ = np.full(len(X), "given")
             outputs = y.reshape(len(y), -1).T
             self.estimator_ = joined([clone(regressor).fit(X.copy(), y.copy()) for y in outputs])
             return self
 
         budget, n_verify = refinement._budget(joint.n_random, self.batch_size), int(self.n_verify)
-        study = self._study(regressor, joint, X, y, rng)
+        options, given = self._options(joint, regressor, rng), Runs.of(joint, X, y)
         if limit_state is None:
             with one_thread():
-                self.__dict__.update(findings(study, "data_only"))
+                self.__dict__.update(findings_of_runs(options, given, Progress(self.verbose)))
             warn_of(self.stop_reason_)
             return self
 
         self._method = f"{type(refinement).__name__} with {self._method}"
         if n_verify:
             self._method += f", verified by {n_verify} runs"
-        if not study.surrogate_is_reference:
+        if options.has_own_regressor:
             rehearse(regressor, joint)
         budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
+        check_outputs = partial(self._check_outputs, given)
         with (
             one_thread() as all_threads,
-            StandardLedger(limit_state, joint, budget, all_threads, study.check_outputs) as ledger,
+            StandardLedger(limit_state, joint, budget, all_threads, check_outputs) as ledger,
         ):
-            ledger.add(X, y)
+            options = replace(options, counts_failures=ledger.counts_failures)
+            study = Study(options, given, ledger, Progress(self.verbose))
             try:
-                stop_reason = refinement._refine(study, ledger)
+                stop_reason = refinement._refine(study)
             except BudgetSpent:
                 stop_reason = "max_calls"
-            ledger.remaining = n_verify
-            self.__dict__.update(findings(study, stop_reason, ledger, n_verify))
+            self.__dict__.update(findings_of_study(study, stop_reason, n_verify))
             self._counted_failures = ledger.counts_failures
             warn_of(self.stop_reason_)
         return self
@@ -263,33 +280,37 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
             )
         if n_points is not None:
             n_points = check_integer("n_points", n_points, 1, MAX_BATCH, also="None")
-        joint = as_joint(self.distribution)
+        joint = self._checked_joint()
         excluded = excluded_points(joint, exclude)
         X, y = np.empty((0, len(joint.names))), np.empty(0)
         if self.__sklearn_is_fitted__():
             X, y = self.X_train_, self.y_train_
-            excluded = np.vstack([excluded, joint.to_standard(self.failed_X_)])
-        study = self._study(self._regressor(refinement, rng), joint, X, y, rng)
+            excluded = np.vstack([excluded, self.failed_X_])
+        runs = Runs.of(joint, X, y) + Runs.of(joint, excluded, np.full(len(excluded), np.nan))
+        options = self._options(joint, self._regressor(refinement, rng), rng)
         with one_thread():
-            return joint.from_standard(refinement._suggest(study, n_points, excluded))
+            return joint.from_standard(refinement._suggest(options, runs, n_points))
 
-    def predict(self, X: Any, **params: Any) -> Any:
+    def predict(self, X: Any, *, return_std: bool = False, **params: Any) -> Any:
         """Predict g with the surrogate.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_inputs)
             Physical points.
+        return_std : bool, default=False
+            Whether to return the surrogate's standard deviations too.
         **params
-            Passed on to the surrogate, such as ``return_std=True``.
+            Passed on to the surrogate.
 
         Returns
         -------
         ndarray of shape (n_samples,) or (n_samples, n_outputs)
-            Or whatever else `params` asks of the surrogate.
+            Or whatever else is asked of the surrogate.
         """
         X = validate_queries(self, X)
-        return self.estimator_.predict(X, **params)
+        # Not every regressor takes return_std.
+        return self.estimator_.predict(X, **params, **({"return_std": True} if return_std else {}))
 
     def summary(self) -> str:
         """Return the result as plain text for a report.
@@ -310,11 +331,12 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 0.1 had no systems, batches or failed runs.
+        # Version 0.1 had no systems, batches or failed runs, and 0.2.0 kept no purposes.
         added: dict[str, Any] = {"system": None, "batch_size": 1}
         if "estimator_" in state:
             added |= {"_system": None, "_counted_failures": False}
             added["failed_X_"] = state["X_train_"][:0]
+            added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
         if "failure_probability_" in state:
             added["component_probabilities_"] = np.array([state["failure_probability_"]])
             added["component_intervals_"] = np.array([state["confidence_interval_"]])
@@ -334,11 +356,25 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         given = self.estimator
         return seeded_clone(refinement._default_regressor() if given is None else given, rng)
 
-    def _study(
-        self, regressor: Any, joint: JointDistribution, X: Array, y: Array, rng: np.random.Generator
-    ) -> Study:
-        options = {"system": self.system, "tol": self.tol, "verbose": self.verbose}
-        return Study(regressor, joint, X, y, batch_size=int(self.batch_size), rng=rng, **options)
+    def _options(
+        self, joint: JointDistribution, regressor: Any, rng: np.random.Generator
+    ) -> Options:
+        seed = int(rng.integers(2**31))
+        return Options(joint, regressor, self.system, self.tol, int(self.batch_size), seed)
+
+    def _checked_joint(self) -> JointDistribution:
+        remedy = "Hold the unimportant ones constant, or use importance_sampling or form."
+        n_random = count_random(self.distribution)
+        check_size("distribution", n_random, MAX_INPUTS, "random inputs", remedy)
+        return as_joint(self.distribution)
+
+    def _check_outputs(self, given: Runs, n_outputs: int) -> None:
+        if len(given) and n_outputs != given.Y.shape[1]:
+            raise ValueError(
+                f"The limit state returns {n_outputs} output(s), but y has {given.Y.shape[1]}: "
+                "give y a column for each."
+            )
+        system_for(self.system, n_outputs)
 
     def _check_options(self) -> Refinement:
         check_real("tol", self.tol, at_least=1e-3, below=1)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from skpce._stops import EXPLANATIONS, one_sided_stop
+from skpce._stops import EXPLANATIONS
+from skpce.active_learning import Options, Runs, State, decide
 from skpce.distributions import importance_factors, partial_safety_factors
-from skpce.evaluation import StandardLedger
 from skpce.rare_events import find_modes, index_of
-from skpce.reliability._conclusion import Answer, conclude, conclude_components
+from skpce.reliability._conclusion import Conclusion, conclude, conclude_components
+from skpce.reliability._progress import Progress
 from skpce.reliability._study import Study
 from skpce.reliability._verification import verify
 
@@ -31,33 +32,60 @@ RELIABILITY_ATTRIBUTES = (
 )
 
 
-def findings(
-    study: Study, stop_reason: str, ledger: StandardLedger | None = None, n_verify: int = 0
-) -> dict[str, Any]:
-    """Analyse the final surface, and verify it with true runs if asked."""
-    joint = study.joint
-    answer, estimate = conclude(study)
-    parts = study.output_surfaces()
-    joint_failures = [[parts[i] for i in cut] for cut in study.system.cut_sets if len(cut) > 1]
-    modes, shares = find_modes(study.surface, estimate, study.rng, joint_failures)
-    components = conclude_components(study) if study.Y.shape[1] > 1 else []
-    narrow = answer.is_within(2 * study.tol)
-    if stop_reason == "converged" and not narrow:
-        stop_reason = "wide_interval"
-    if ledger is not None and n_verify:
-        study.record(answer.probability, answer.interval)
-        claimed, answer = answer, verify(study, ledger, n_verify)
-        if _refutes(answer, claimed):
-            stop_reason = "verification_failed"
-    one_sided = one_sided_stop(answer.rare_is_safe)
-    if not (answer.rare_probability or study.has_run_in(answer.rare_is_safe)):
-        stop_reason = one_sided
-    elif stop_reason == one_sided:
-        stop_reason = "wide_interval"
-    study.record(answer.probability, answer.interval)
-    study.progress.say(f"Stopped: {EXPLANATIONS[stop_reason]}")
+def findings_of_runs(options: Options, runs: Runs, progress: Progress) -> dict[str, Any]:
+    """Analyse given runs alone. They have converged if the policy would ask for no more."""
+    decision = decide(State.of(options, runs).lenient().resampled(), 1)
+    state = decision.state
+    conclusion = conclude(state, decision.stop_reason or "max_calls")
+    found = _attributes(state, conclusion) | _table(state) | {"n_calls_": 0}
+    if conclusion.stop_reason in ("converged", "max_calls", "wide_interval"):
+        found["stop_reason_"] = "data_only"
+    progress.record(0, conclusion.answer.probability, conclusion.answer.interval, "")
+    progress.say(f"Stopped: {EXPLANATIONS[found['stop_reason_']]}")
+    return found | {"history_": progress.history()}
 
-    points = joint.from_standard(np.reshape([mode.u for mode in modes], (-1, study.n_inputs)))
+
+def findings_of_study(study: Study, stop_reason: str, n_verify: int) -> dict[str, Any]:
+    """Analyse the final surface, and verify it with true runs if asked."""
+    study.take_stored()
+    state = study.state.resampled()
+    conclusion = conclude(state, stop_reason)
+    if n_verify:
+        study.record(conclusion.answer.probability, conclusion.answer.interval)
+        study.ledger.remaining = n_verify
+        conclusion = verify(study, state, conclusion, n_verify)
+    study.record(conclusion.answer.probability, conclusion.answer.interval)
+    study.progress.say(f"Stopped: {EXPLANATIONS[conclusion.stop_reason]}")
+    return {
+        **_attributes(state, conclusion),
+        **_table(study.state),
+        "history_": study.progress.history(),
+        "n_calls_": study.ledger.n_calls,
+        "_n_stored": (study.n_replayed, len(study.ledger.remembered()[0])),
+    }
+
+
+def _table(state: State) -> dict[str, Any]:
+    valued = state.runs.valued
+    return {
+        "X_train_": valued.X.copy(),
+        "y_train_": (valued.Y if valued.Y.shape[1] > 1 else valued.Y[:, 0]).copy(),
+        "purposes_": valued.purposes.copy(),
+        "failed_X_": state.runs.valueless.X.copy(),
+        "estimator_": state.surface.regressor(),
+    }
+
+
+def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
+    joint, answer, outputs = state.options.joint, conclusion.answer, state.surface.outputs
+    cuts = state.surrogate.output_system.cut_sets
+    corners = [[outputs[i] for i in cut] for cut in cuts if len(cut) > 1]
+    modes, shares = find_modes(state.surface, conclusion.of_surface, state.rng("modes"), corners)
+    if not answer.rare_probability:
+        modes, shares = [], shares[:0]
+    components = conclude_components(state) if len(outputs) > 1 else [answer]
+
+    points = joint.from_standard(np.reshape([mode.u for mode in modes], (-1, state.n_inputs)))
     index, (point, importance, factors) = np.nan, np.full((3, len(joint.names)), np.nan)
     if modes:
         index, point = modes[0].index, points[0].copy()
@@ -73,20 +101,8 @@ def findings(
         "design_points_": points,
         "importance_factors_": importance,
         "partial_safety_factors_": factors,
-        "component_probabilities_": np.array([one.probability for one in components or [answer]]),
-        "component_intervals_": np.array([one.interval for one in components or [answer]]),
-        "converged_": stop_reason == "converged" or (stop_reason == "data_only" and narrow),
-        "stop_reason_": stop_reason,
-        "history_": study.progress.history(),
-        "X_train_": study.X,
-        "y_train_": study.Y if components else study.Y[:, 0],
-        "failed_X_": study.failed_X,
-        "n_calls_": study.n_calls,
-        "estimator_": study.fitted_surrogate(),
+        "component_probabilities_": np.array([one.probability for one in components]),
+        "component_intervals_": np.array([one.interval for one in components]),
+        "converged_": conclusion.stop_reason == "converged",
+        "stop_reason_": conclusion.stop_reason,
     }
-
-
-def _refutes(verified: Answer, claimed: Answer) -> bool:
-    # One heavy miss widens the interval enough to hold the old answer, yet refutes it.
-    slack = max(claimed.upper - claimed.lower, 3 * verified.resolution)
-    return abs(verified.probability - claimed.probability) > slack

@@ -28,9 +28,9 @@ def unrounded(joint: JointDistribution, X: Array) -> Array:
 
 
 def excluded_points(joint: JointDistribution, exclude: Any) -> Array:
-    """Return the `exclude` argument as standard-normal points."""
+    """Return the `exclude` argument as distinct physical points."""
     if exclude is None or np.shape(exclude)[:1] == (0,):
-        return np.empty((0, joint.n_random))
+        return np.empty((0, len(joint.names)))
     X = in_order(exclude, joint.given_names)
     X = np.atleast_2d(check_array(X, dtype=np.float64, ensure_2d=False, input_name="exclude"))
     if X.shape[1] != len(joint.names):
@@ -38,7 +38,7 @@ def excluded_points(joint: JointDistribution, exclude: Any) -> Array:
             f"exclude has shape {X.shape}, but there are {len(joint.names)} inputs: pass a row "
             "for each point, as suggest returned it."
         )
-    return np.unique(joint.to_standard(unrounded(joint, X)), axis=0)
+    return np.unique(unrounded(joint, X), axis=0)
 
 
 def check_has_values(y: Any) -> None:

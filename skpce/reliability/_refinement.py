@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from skpce._typing import Array
-from skpce.evaluation import StandardLedger
+from skpce.active_learning import Options, Runs
 from skpce.reliability._study import Study
 
 
@@ -22,11 +22,11 @@ class Refinement(BaseEstimator, ABC):
         """Check the options, and return the default `max_calls`."""
 
     @abstractmethod
-    def _refine(self, study: Study, ledger: StandardLedger) -> str:
+    def _refine(self, study: Study) -> str:
         """Add runs to the study, and return the reason for stopping."""
 
-    def _suggest(self, study: Study, n_points: int | None, excluded: Array) -> Array:
-        """Return the next standard-normal points, from the study's runs alone."""
+    def _suggest(self, options: Options, runs: Runs, n_points: int | None) -> Array:
+        """Return the next standard-normal points, from the runs alone."""
         raise ValueError(
             f"refinement={self!r} places its runs by the steps before them, so it cannot suggest "
             "any from rows alone: use AdaptiveRefinement(), or pass a limit_state to fit."

@@ -8,10 +8,9 @@ import numpy as np
 from skpce._checks import check_integer, check_real
 from skpce._stops import one_sided_stop
 from skpce._typing import Array
+from skpce.active_learning import ResponseSurface, generator, system_for
 from skpce.designs import MAX_LEVEL, count_points, unit_grid
-from skpce.evaluation import StandardLedger
 from skpce.rare_events import MAX_COORDINATE, DesignPoint, distinct, estimate_probability, search
-from skpce.reliability._first_design import run_first_design
 from skpce.reliability._refinement import Refinement
 from skpce.reliability._study import Study
 from skpce.surrogates import MLSPCERegressor
@@ -92,34 +91,35 @@ class SparseGridRefinement(Refinement):
         check_real("shrink", self.shrink, above=0, at_most=1)
         return sum(count_points(n_inputs, level) for level in self._schedule())
 
-    def _refine(self, study: Study, ledger: StandardLedger) -> str:
-        schedule, study.seeks_several_modes = self._schedule(), False
-        grids = {level: unit_grid(study.n_inputs, level) for level in schedule}
+    def _refine(self, study: Study) -> str:
+        schedule, options = self._schedule(), study.options
+        grids = {level: unit_grid(options.n_inputs, level) for level in schedule}
         box = width = float(self.extent)
-        run_first_design(
-            study, ledger, width * grids[schedule[0]], ", or lower the first of levels"
-        )
-        center, previous = np.zeros(study.n_inputs), None
+        study.announce(width * grids[schedule[0]], ", or lower the first of levels")
+        center, previous = np.zeros(options.n_inputs), None
         for iteration, level in enumerate(schedule, start=1):
-            study.run(ledger, center + width * grids[level])
+            study.run(center + width * grids[level], "initial" if iteration == 1 else "learn")
+            surface = ResponseSurface(options, study.runs)
             rough = estimate_probability(
-                study.surface,
-                study.n_inputs,
-                study.rng,
+                surface,
+                options.n_inputs,
+                generator(options, len(study.runs), "grid"),
                 relative_std=0.05,
                 max_calls=12_000,
                 n_per_level=500,
                 n_pilots=0,
             )
             study.record(rough.probability)
-            point = _nearest_design_point(study, rough.points, previous)
+            valued = study.runs.valued
+            failed = valued.U[system_for(options.system, valued.Y.shape[1]).margin(valued.Y) <= 0]
+            point = _nearest_design_point(surface, rough.points, failed, previous)
             if point is None:
                 if box == MAX_COORDINATE:
                     return one_sided_stop(rough.rare_is_safe)
                 box = width = min(_WIDENING * box, MAX_COORDINATE)
-                center, previous = np.zeros(study.n_inputs), None
+                center, previous = np.zeros(options.n_inputs), None
                 continue
-            if iteration >= _LEAST_GRIDS and previous and _settled(point, previous, study.tol):
+            if iteration >= _LEAST_GRIDS and previous and _settled(point, previous, options.tol):
                 return "converged"
             width *= self.shrink
             if (farthest := np.abs(point.u).max()) > box:
@@ -129,15 +129,16 @@ class SparseGridRefinement(Refinement):
 
 
 def _nearest_design_point(
-    study: Study, sample: Array, previous: DesignPoint | None
+    surface: ResponseSurface, sample: Array, failed: Array, previous: DesignPoint | None
 ) -> DesignPoint | None:
-    starts = [np.zeros(study.n_inputs)]
-    for candidates in (sample, study.U[study.margins <= 0]):
+    n_inputs = sample.shape[1]
+    starts = [np.zeros(n_inputs)]
+    for candidates in (sample, failed):
         candidates = np.unique(candidates, axis=0)
         starts += list(candidates[np.linalg.norm(candidates, axis=1).argsort()[:_N_RUN_STARTS]])
     if previous is not None:
         starts.insert(0, previous.u)
-    found = list(search(study.surface, starts, study.n_inputs))
+    found = list(search(surface, starts, n_inputs))
     if not found:
         return None
     nearest = distinct(found)[0]

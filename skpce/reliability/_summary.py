@@ -6,8 +6,8 @@ import numpy as np
 
 from skpce._report import Report, Table, design_point_columns, headline, number
 from skpce._stops import EXPLANATIONS
+from skpce.active_learning import output_sizes, system_for
 from skpce.distributions import describe
-from skpce.reliability._system import system_for
 
 
 def report_of(study: Any) -> Report:
@@ -32,6 +32,8 @@ def report_of(study: Any) -> Report:
     if n_failed:
         fate = "counted as failures" if study._counted_failures else "left out, so not ruled safe"
         facts.insert(5, ["Runs without a value", f"{n_failed}, {fate}"])
+    if any(study._n_stored):
+        facts.insert(5, ["Stored runs", "{} used, {} left out".format(*study._n_stored)])
     if study._system is not None:
         facts.append(["System", str(study._system)])
     parts: Report = ["Reliability study (failure is g <= 0)"]
@@ -83,8 +85,7 @@ def _components(study: Any) -> Table:
 def _failing_outputs(study: Any) -> list[str]:
     """Return the cut set that fails at each design point, or a dash where the model breaks down."""
     cuts = system_for(study._system, study.y_train_.shape[1]).cut_sets
-    sizes = np.abs(study.y_train_).mean(axis=0) + 1e-300
-    values = study.estimator_.predict(study.design_points_) / sizes
+    values = study.estimator_.predict(study.design_points_) / output_sizes(study.y_train_)
     margins = np.array([values[:, cut].max(axis=1) for cut in cuts]).T
     return [", ".join(map(str, cuts[row.argmin()])) if row.min() < 1e-3 else "-" for row in margins]
 

@@ -11,11 +11,10 @@ import numpy as np
 from scipy import special, stats
 
 from skpce._typing import Array
-from skpce.evaluation import StandardLedger
+from skpce.active_learning import NEGLIGIBLE, State
+from skpce.rare_events import Estimate as Integral
 from skpce.rare_events import reach, systematic_sample, wide_mixture
-from skpce.reliability._assessment import NEGLIGIBLE
-from skpce.reliability._conclusion import Answer, integrate
-from skpce.reliability._probing import hidden_probability
+from skpce.reliability._conclusion import Answer, Conclusion, as_reported, integrate, left_open
 from skpce.reliability._study import Study
 
 MAX_VERIFY = 20_000
@@ -28,41 +27,49 @@ _SHARES = np.array([0.1, 0.15, 0.5, 0.25])
 _UNEXPLORED_SHARES = np.array([0.35, 0.05, 0.25, 0.35])
 
 
-def verify(study: Study, ledger: StandardLedger, n_runs: int) -> Answer:
-    """Run the model `n_runs` times, and return the answer that rests on those runs.
+def verify(study: Study, state: State, claimed: Conclusion, n_runs: int) -> Conclusion:
+    """Run the model `n_runs` times, and return the conclusion that rests on those runs.
 
     If the refinement left places unexplored, the first runs serve only to aim the others.
     """
-    if not study.explored and n_runs >= _LEAST_TO_SPLIT:
+    predicted, explored = claimed.of_process, left_open(state)[1] < state.smallest
+    if not explored and n_runs >= _LEAST_TO_SPLIT:
         n_aiming = min(n_runs // (3 * _N_ROUNDS), 50)
         for _ in range(_N_ROUNDS):
-            _correct(study, ledger, n_aiming)
+            _correct(study, state, predicted, n_aiming, _UNEXPLORED_SHARES)
+            state = study.state.resampled()
+            predicted = integrate(state, state.surrogate.mean, state.options.tol / 8)
         n_runs -= _N_ROUNDS * n_aiming
-    answer = _correct(study, ledger, n_runs)
-    if study.explored:
-        return answer
-    return replace(answer, upper=answer.upper + hidden_probability(study, study.assess()))
+    answer = _correct(study, state, predicted, n_runs, _SHARES if explored else _UNEXPLORED_SHARES)
+    if not explored:
+        answer = replace(answer, upper=answer.upper + left_open(study.state.resampled())[1])
+    stop_reason = "verification_failed" if _refutes(answer, claimed.answer) else claimed.stop_reason
+    has_failed = bool((study.state.margins <= 0).any())
+    return replace(claimed, answer=answer, stop_reason=as_reported(stop_reason, answer, has_failed))
 
 
-def _correct(study: Study, ledger: StandardLedger, n_runs: int) -> Answer:
-    belief, rng = study.assess(), study.rng
-    predicted = integrate(study, study.reference.mean, belief, study.tol / 8)
+def _refutes(verified: Answer, claimed: Answer) -> bool:
+    # One heavy miss widens the interval enough to hold the old answer, yet refutes it.
+    slack = max(claimed.upper - claimed.lower, 3 * verified.resolution)
+    return abs(verified.probability - claimed.probability) > slack
+
+
+def _correct(study: Study, state: State, predicted: Integral, n_runs: int, shares: Array) -> Answer:
+    surrogate, rng = state.surrogate, state.rng("verify")
     scale = predicted.rare_probability or 1e-5
-    wide = wide_mixture(study.n_inputs, scale / 100)
+    wide = wide_mixture(state.n_inputs, scale / 100)
     near = predicted.mixture or wide
     pool = np.vstack([near.sample(_POOL, rng), wide.sample(_POOL, rng)])
-    pool = pool[np.linalg.norm(pool, axis=1) <= reach(scale, study.n_inputs)]
+    pool = pool[np.linalg.norm(pool, axis=1) <= reach(scale, state.n_inputs)]
     with np.errstate(divide="ignore", over="ignore"):
         weights = 1 / (_POOL / near.weights(pool) + _POOL / wide.weights(pool))
-    margins, deviations = study.reference.predict(pool)
-    margins *= -1 if belief.rare_is_safe else 1
+    margins, deviations = surrogate.predict(pool)
 
-    shares = _SHARES if study.explored else _UNEXPLORED_SHARES
     odds = shares @ _parts(margins, deviations, weights, scale)
     rows, chances = systematic_sample(odds, n_runs, rng)
     masses = weights / chances
-    values = study.system.margin(study.run(ledger, pool[rows]))
-    inside, skipped = (values <= 0) != belief.rare_is_safe, np.isnan(values)
+    values = surrogate.margin(study.run(pool[rows], "verify"))
+    inside, skipped = values <= 0, np.isnan(values)
     changes = masses[rows] * (inside.astype(float) - (margins[rows] <= 0)) * ~skipped
 
     estimate = float(np.clip(predicted.rare_probability + changes.sum(), 0, 1))
@@ -73,7 +80,7 @@ def _correct(study: Study, ledger: StandardLedger, n_runs: int) -> Answer:
     variance = (changes @ changes + 2 * typical**2) / max(1 - skipped.mean(), 0.01) ** 2 + sampling
     half_width = float(stats.t.ppf(0.975, n_runs + 1) * np.sqrt(variance))
     lower, upper = estimate - half_width, estimate + half_width
-    return Answer(belief.rare_is_safe, estimate, lower, upper, typical)
+    return Answer(surrogate.flipped, estimate, lower, upper, typical)
 
 
 def _parts(margins: Array, deviations: Array, weights: Array, probability: float) -> Array:

@@ -1,6 +1,7 @@
 """Polynomial-chaos regressors with scikit-learn's interface."""
 
 from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._contour_fit import ContourFit, as_contour_process
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
@@ -16,6 +17,7 @@ from skpce.surrogates._process._warp import warp
 __all__ = [
     "Candidate",
     "ChaosRegressor",
+    "ContourFit",
     "ExpansionRegressor",
     "HermitePCERegressor",
     "HighOrderPCERegressor",
@@ -25,5 +27,6 @@ __all__ = [
     "PolynomialChaosFeatures",
     "Posterior",
     "SparseTrend",
+    "as_contour_process",
     "warp",
 ]

@@ -134,15 +134,22 @@ class PCKrigingRegressor(ChaosRegressor):
         order = self._rows_by_priority(values)
         tuning, kept = np.sort(order[:MAX_TUNING_ROWS]), np.sort(order[:MAX_ROWS])
         warm: dict[str, Any] = getattr(self, "_warm", {})
-        with one_thread():
-            tuned = data.subset(tuning), [view[tuning] for view in views]
-            warm["fitted"] = select(*tuned, **warm)
-            best = warm["fitted"][0]
-            axes = place(*tuned, best)[1]
+        earlier, thorough = warm.get("earlier", []), warm.get("thorough", True)
+        for strict in (True,) if any(old.strict for old in earlier) else (False, True):
+            with one_thread():
+                tuned = replace(data.subset(tuning), strict=strict), [v[tuning] for v in views]
+                warm["fitted"] = select(*tuned, earlier, thorough=thorough)
+                best = warm["fitted"][0]
+                axes = place(*tuned, best)[1]
+            points = views[best.view][kept] @ axes
+            known = replace(data.subset(kept), points=points, smooth=best.smooth)
+            self._state = condition(known, best.parameters, axes)
+            self._contradicts_data = focused and contradicts(known, self._state)
+            if not self._contradicts_data:
+                break
+            # A whole failure mode can pass for outliers if the other rows then fit exactly.
+            earlier = []
         self._coordinates, self._trend, self._fence = maps[best.view], None, None
-        known = replace(data.subset(kept), points=views[best.view][kept] @ axes, smooth=best.smooth)
-        self._state = condition(known, best.parameters, axes)
-        self._contradicts_data = focused and contradicts(known, self._state)
         self._largest, self._scatter = float(np.abs(values).max()), targets.scatter
 
         if focused or len(U) < _LEAST_TESTED_ROWS:

@@ -11,7 +11,7 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression
 
 from skpce import LimitState, SequentialReliabilityEstimator, form
-from skpce.reliability._system import system_for
+from skpce.active_learning import system_for
 
 NORMAL = stats.norm()
 ALONE = NORMAL.sf([2, 1.5, 3.2])

@@ -71,6 +71,11 @@ def _noise_shapes(data: Data, values: Array) -> Array:
     return np.array([np.ones(len(values)), values[:, 0] ** 2, data.remoteness**2]) / data.weights
 
 
+def excused_variance(data: Data, parameters: Array, values: Array) -> Array:
+    """Return the noise that each row is allowed for being far from the level."""
+    return split(parameters)[1][1:] @ _noise_shapes(data, values)[1:]
+
+
 def prior(data: Data) -> tuple[Array, Array, list[tuple[float, float]]]:
     """Return the centre, the width and the bounds of each parameter."""
     d = data.points.shape[1]

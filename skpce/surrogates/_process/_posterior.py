@@ -6,7 +6,13 @@ from scipy.linalg import lapack
 from skpce._typing import Array
 from skpce.basis import row_blocks
 from skpce.surrogates._process._kernel import Kernel
-from skpce.surrogates._process._likelihood import Data, factorise, latent_values, split
+from skpce.surrogates._process._likelihood import (
+    Data,
+    excused_variance,
+    factorise,
+    latent_values,
+    split,
+)
 
 _BLOCK_VALUES = 2**15
 
@@ -23,6 +29,7 @@ def condition(data: Data, parameters: Array, axes: Array) -> dict[str, Array]:
         "axes": axes,
         "points": data.points,
         "values": values,
+        "excused": excused_variance(data, parameters, values),
         "size": np.array(size),
         "coef": lapack.dpotrs(factor, values, lower=1)[0],
         "whiten": lapack.dtrtri(factor, lower=1)[0],

@@ -62,44 +62,6 @@ def select(
     `earlier` candidates, from fewer rows, are starting points. Unless `thorough`, only the best of
     them is refitted.
     """
-    data = replace(data, strict=any(old.strict for old in earlier))
-    fitted = _select(data, views, earlier, thorough)
-    if data.focused and not data.strict:
-        placed, axes = place(data, views, fitted[0])
-        # A whole failure mode can pass for outliers if the other rows then fit exactly.
-        if contradicts(placed, condition(placed, fitted[0].parameters, axes)):
-            return _select(replace(data, strict=True), views, (), True)
-    return fitted
-
-
-def retune(
-    data: Data, views: Sequence[Array], fitted: Sequence[Candidate], *, afresh: bool
-) -> Candidate:
-    """Fit the best candidate to other rows, and read its axes off those rows alone.
-
-    With `afresh`, its parameters do not even serve as a start.
-    """
-    candidate = next(candidate for candidate in fitted if candidate.turn is None)
-    if afresh:
-        tries = (replace(candidate, parameters=start) for start in starts(data))
-        candidate = min((_fit(data, views, one, _QUICK) for one in tries), key=lambda one: one.cost)
-    if fitted[0].turn is None:
-        return _fit(data, views, candidate, _RETUNE)
-    for _ in range(2):
-        candidate = _fit(data, views, _turned(candidate, data, views), _RETUNE)
-    return candidate
-
-
-def contradicts(data: Data, state: dict[str, Array]) -> bool:
-    """Tell whether the fit puts a row that matters plainly on the wrong side of 0."""
-    values = state["values"][:, 0]
-    fitted = Posterior({**state, "axes": np.eye(data.points.shape[1])}).mean(data.points)[:, 0]
-    return bool(((values * fitted < 0) & (np.abs(values) > _PLAIN) & (data.remoteness == 0)).any())
-
-
-def _select(
-    data: Data, views: Sequence[Array], earlier: Sequence[Candidate], thorough: bool
-) -> list[Candidate]:
 
     def fit(candidate: Candidate, effort: int) -> Candidate:
         return _fit(data, views, candidate, effort)
@@ -128,6 +90,31 @@ def _select(
             turned.append(fit(_turned(best([*turned, best(fitted)]), data, views), _FULL))
         fitted.append(best(turned))
     return sorted(fitted, key=lambda candidate: candidate.cost)
+
+
+def retune(
+    data: Data, views: Sequence[Array], fitted: Sequence[Candidate], *, afresh: bool
+) -> Candidate:
+    """Fit the best candidate to other rows, and read its axes off those rows alone.
+
+    With `afresh`, its parameters do not even serve as a start.
+    """
+    candidate = next(candidate for candidate in fitted if candidate.turn is None)
+    if afresh:
+        tries = (replace(candidate, parameters=start) for start in starts(data))
+        candidate = min((_fit(data, views, one, _QUICK) for one in tries), key=lambda one: one.cost)
+    if fitted[0].turn is None:
+        return _fit(data, views, candidate, _RETUNE)
+    for _ in range(2):
+        candidate = _fit(data, views, _turned(candidate, data, views), _RETUNE)
+    return candidate
+
+
+def contradicts(data: Data, state: dict[str, Array]) -> bool:
+    """Tell whether the fit puts a row that matters plainly on the wrong side of 0."""
+    values = state["values"][:, 0]
+    fitted = Posterior({**state, "axes": np.eye(data.points.shape[1])}).mean(data.points)[:, 0]
+    return bool(((values * fitted < 0) & (np.abs(values) > _PLAIN) & (data.remoteness == 0)).any())
 
 
 def _fit(data: Data, views: Sequence[Array], candidate: Candidate, effort: int) -> Candidate:

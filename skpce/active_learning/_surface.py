@@ -1,4 +1,4 @@
-"""A user's regressor as a response surface in standard-normal space."""
+"""The surrogate that the user is to get, which may be any regressor, in standard-normal space."""
 
 import warnings
 from typing import Any
@@ -7,7 +7,12 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 
-from skpce._typing import Array
+from skpce._typing import Array, BatchFunction
+from skpce.active_learning._components import joined
+from skpce.active_learning._options import Options
+from skpce.active_learning._runs import Runs
+from skpce.active_learning._surrogate import Surrogate
+from skpce.active_learning._system import output_sizes, system_for
 from skpce.distributions import JointDistribution, StandardNormalTransformer, quiet_fit
 
 
@@ -37,10 +42,57 @@ def rehearse(regressor: Any, joint: JointDistribution) -> None:
     U = np.random.default_rng(0).standard_normal((40, joint.n_random))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        Surface(regressor, joint, joint.from_standard(U), U, 1 + U[:, 0])(U)
+        _Surface(regressor, joint, joint.from_standard(U), U, 1 + U[:, 0])(U)
 
 
-class Surface:
+class ResponseSurface:
+    """The user's regressor for each output, fitted to the runs. Calling it predicts g(u).
+
+    Parameters
+    ----------
+    options : Options
+        It has the regressor, which by default is the Gaussian process itself.
+    runs : Runs
+        The runs.
+    surrogate : Surrogate, optional
+        The process of these runs. It is fitted here if it is needed and not given.
+
+    Attributes
+    ----------
+    outputs : list of callable
+        The prediction of each output.
+    """
+
+    def __init__(self, options: Options, runs: Runs, surrogate: Surrogate | None = None) -> None:
+        self._runs, self._own = runs.valued, options.has_own_regressor
+        may_break_down = options.counts_failures and not runs.has_value.all()
+        if surrogate is None and (may_break_down or not self._own):
+            surrogate = Surrogate.of(options, runs)
+        X, U, Y = self._runs.X, self._runs.U, self._runs.Y
+        self._fits: list[Any]
+        if surrogate and not self._own:
+            self._fits, self._sizes = [one.fit for one in surrogate.outputs], np.ones(Y.shape[1])
+            self.outputs: list[BatchFunction] = [fit.mean for fit in self._fits]
+        else:
+            self._fits = [_Surface(options.regressor, options.joint, X, U, y) for y in Y.T]
+            self.outputs, self._sizes = self._fits, output_sizes(Y)
+        self._parts, self._system = self.outputs, system_for(options.system, Y.shape[1])
+        if surrogate and surrogate.breakdown:
+            self._parts = [*self.outputs, surrogate.breakdown.fit.mean]
+            self._system, self._sizes = surrogate.system, np.append(self._sizes, 1.0)
+
+    def __call__(self, U: Array) -> Array:
+        """Return values that are at most 0 where the system is predicted to fail."""
+        return self._system.margin(np.column_stack([part(U) for part in self._parts]) / self._sizes)
+
+    def regressor(self) -> Any:
+        """Return it as a fitted regressor of physical points."""
+        if self._own:
+            return joined([fit.in_physical_units(self._runs.X) for fit in self._fits])
+        return joined([fit.regressor for fit in self._fits])
+
+
+class _Surface:
     """A copy of a regressor, fitted to the runs. Calling it predicts at standard-normal points.
 
     Parameters

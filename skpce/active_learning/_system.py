@@ -22,18 +22,28 @@ class System:
 
     cut_sets: tuple[tuple[int, ...], ...]
 
+    @property
+    def members(self) -> list[int]:
+        """The components that are in some cut set."""
+        return sorted({member for cut in self.cut_sets for member in cut})
+
     def margin(self, values: Array) -> Array:
         """Return, for values of shape (n, n_components), one that has the system's sign."""
         return np.min([values[:, cut].max(axis=1) for cut in self.cut_sets], axis=0)
 
     def governing(self, values: Array) -> Array:
         """Return the component whose value is the `margin` of each row."""
-        members = np.array(sorted({member for cut in self.cut_sets for member in cut}))
+        members = np.array(self.members)
         return members[(values[:, members] == self.margin(values)[:, None]).argmax(axis=1)]
 
     def in_series_with(self, component: int) -> "System":
         """Return the system that also fails when one more component does."""
         return System((*self.cut_sets, (component,)))
+
+
+def output_sizes(Y: Array) -> Array:
+    """Return what to divide each output by, so that one in large units does not hide the others."""
+    return np.abs(Y).mean(axis=0) + 1e-300 if Y.shape[1] > 1 else np.ones(1)
 
 
 def check_system(system: Any) -> None:

@@ -1,0 +1,199 @@
+"""What the surrogate says about the probability, and where it doubts the sign of g."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+from skpce._typing import Array
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._surrogate import Prediction, Surrogate
+from skpce.rare_events import (
+    Mixture,
+    cluster,
+    fit_mixture,
+    index_of,
+    reach,
+    subset_simulation,
+    systematic_sample,
+)
+
+# Below this, a region counts as impossible when nothing is predicted to fail.
+NEGLIGIBLE = 1e-10
+_N_DOUBTFUL = 400
+_N_PATHS = 400
+_N_PER_LEVEL = 300
+_LEAST_PART = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The probability that the surrogate's margin is at most 0, from an importance sample.
+
+    Attributes
+    ----------
+    probability : float
+        With the sampling noise of `points`.
+    below, above : float
+        How far below and above that the 95% interval of the surrogate's error reaches.
+    points, weights : ndarray
+        The sample; sums of its weights are probabilities.
+    margins : ndarray
+        The surrogate's mean there.
+    mixture : Mixture or None
+        A density for the next sample.
+    doubtful, masses : ndarray
+        Points whose sign is in doubt, and the probability that each stands for.
+    """
+
+    probability: float
+    below: float
+    above: float
+    points: Array
+    weights: Array
+    margins: Array
+    mixture: Mixture | None
+    doubtful: Array
+    masses: Array
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The interval of the surrogate's and this sample's error."""
+        inside = self.weights[self.margins <= 0]
+        variance = max(inside @ inside - self.probability**2 / max(len(self.points), 1), 0)
+        below, above = np.hypot([self.below, self.above], 1.96 * np.sqrt(variance))
+        return self.probability - below, self.probability + above
+
+    @property
+    def relative_error(self) -> float:
+        """The longer side of the surrogate's error, over the probability."""
+        return max(self.below, self.above) / (self.probability or NEGLIGIBLE)
+
+    @cached_property
+    def parts(self) -> tuple[Array, Array]:
+        """The centres and the probabilities of sizeable parts of the failure region."""
+        points, weights = self.points[self.margins <= 0], self.weights[self.margins <= 0]
+        if not self.probability:
+            return points[:0], weights[:0]
+        labels = cluster(points, weights / weights.max() + 1e-12, 6, np.random.default_rng(0))
+        members = (labels == np.unique(labels)[:, None]) * weights
+        members = members[members.sum(axis=1) > _LEAST_PART * self.probability]
+        return members @ points / members.sum(axis=1)[:, None], members.sum(axis=1)
+
+    def feet(self, centres: Array) -> Array:
+        """Return the feet of half-spaces in these directions, each with half of the probability."""
+        lengths = np.linalg.norm(centres, axis=1, keepdims=True) + 1e-300
+        return centres / lengths * index_of(self.probability / 2)
+
+    @cached_property
+    def likely_radius(self) -> float:
+        """The distance from the origin within which 99% of the probability lies."""
+        if not self.probability:
+            return 0.0
+        inside = self.margins <= 0
+        radii = np.linalg.norm(self.points[inside], axis=1)
+        order = np.argsort(radii)
+        shares = np.cumsum(self.weights[inside][order]) / self.probability
+        return float(radii[order][np.argmax(shares >= 0.99)])
+
+    def effect_of(self, errors: Array) -> Array:
+        """Return the share by which each error would move the probability, were it everywhere."""
+        if not self.probability:
+            return np.full(len(errors), np.inf)
+        order = np.argsort(np.abs(self.margins))
+        within = np.searchsorted(np.abs(self.margins[order]), np.abs(errors))
+        return np.append(0.0, np.cumsum(self.weights[order]))[within] / (2 * self.probability)
+
+    def on_surface(self, n_points: int, rng: np.random.Generator) -> Array:
+        """Return points of the predicted limit surface, drawn by their probability alone."""
+        order = np.argsort(np.abs(self.margins))
+        band = order[np.cumsum(self.weights[order]) <= 0.3 * self.probability]
+        if not self.weights[band].any():
+            return self.points[order[:n_points]]
+        odds = self.weights[band] / self.weights[band].sum()
+        return self.points[rng.choice(band, n_points, p=odds)]
+
+
+def estimate_of(
+    surrogate: Surrogate,
+    n_inputs: int,
+    rng: np.random.Generator,
+    n_points: int,
+    mixture: Mixture | None = None,
+    search: bool = True,
+) -> Estimate:
+    """Sample the surrogate, from the `mixture` of an earlier estimate and from a new `search`."""
+    mixtures = [mixture] if mixture else []
+    if search or not mixtures:
+        # A search of the whole system could follow one cut set, and lose the others.
+        normal, parts = rng.standard_normal((_N_PER_LEVEL, n_inputs)), surrogate.cut_sets()
+        mixtures += filter(None, (_search(parts, optimism, normal, rng) for optimism in (0, 2)))
+    if not mixtures:
+        none, nowhere = np.empty(0), np.empty((0, n_inputs))
+        return Estimate(0, 0, 0, nowhere, none, none, None, nowhere, none)
+
+    points = np.vstack([mixture.sample(n_points // len(mixtures), rng) for mixture in mixtures])
+    with np.errstate(divide="ignore", over="ignore"):
+        density = np.mean([1 / mixture.weights(points) for mixture in mixtures], axis=0)
+    weights = 1 / (density * len(points))
+    margins, deviations = surrogate.predict(points)
+    wrong = special.ndtr(-np.abs(margins) / deviations)
+    probability = float(weights @ (margins <= 0))
+
+    mixture = None
+    # Doubtful points count for more than their chance, so that the next sample resolves them.
+    interest = weights * np.maximum(margins <= 0, np.sqrt(wrong))
+    if interest.any():
+        chosen = rng.permutation(np.flatnonzero(interest > 1e-4 * interest.mean()))
+        mixture = fit_mixture(points[chosen], interest[chosen], min(interest.sum(), 0.5), rng)
+
+    radius = reach(100 * (probability or NEGLIGIBLE), n_inputs)
+    doubt = weights * np.sqrt(wrong * (1 - wrong)) * (np.linalg.norm(points, axis=1) <= radius)
+    doubtful, masses, below, above = points[:0], weights[:0], 0.0, 0.0
+    if doubt.sum() > 1e-9 * probability and doubt.any():
+        rows, chances = systematic_sample(doubt * (doubt > 1e-6 * doubt.mean()), _N_DOUBTFUL, rng)
+        doubtful, masses = points[rows], weights[rows] / chances[rows]
+        below, above = _error_range(margins[rows], surrogate.covariance(doubtful), masses, rng)
+    # What the latest runs changed is an error estimate that owes nothing to the process's model.
+    changes = (weights @ (mean <= 0) - probability for mean in surrogate.earlier_means(points))
+    drift = max([probability * surrogate.contradicts_data, *map(abs, changes)])
+    unmodelled = np.hypot(drift, SETTINGS.uncancelled * weights @ wrong)
+    below, above = min(np.hypot(below, unmodelled), probability), np.hypot(above, unmodelled)
+    return Estimate(probability, below, above, points, weights, margins, mixture, doubtful, masses)
+
+
+def _search(
+    parts: list[Prediction], optimism: float, normal: Array, rng: np.random.Generator
+) -> Mixture | None:
+    """Return a density on the union of the regions where a part, less its doubt, is at most 0."""
+    found, weights = [], []
+    for predict in parts:
+
+        def g(U: Array, predict: Prediction = predict) -> Array:
+            margin, std = predict(U)
+            return margin - optimism * std
+
+        subset = subset_simulation(g, normal, g(normal), rng)
+        found.append(subset.points[subset.values <= 0])
+        weights.append(np.full(len(found[-1]), subset.level_probability / len(normal)))
+    points, masses = np.vstack(found), np.concatenate(weights)
+    if not len(points):
+        return None
+    order = rng.permutation(len(points)) if len(parts) > 1 else slice(None)
+    return fit_mixture(points[order], masses[order], min(masses.sum(), 1.0), rng)
+
+
+def _error_range(
+    margins: Array, covariance: Array, masses: Array, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return how far the probabilities of sampled functions lie below and above the mean's."""
+    # Pivoting copes with the rank deficiency that smooth processes have.
+    factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=1)
+    order = pivots - 1
+    noise = np.tril(factor)[:, :rank] @ rng.standard_normal((rank, _N_PATHS // 2))
+    paths = margins[order, None] + np.hstack([noise, -noise])
+    changes = masses[order] @ (paths <= 0) - masses @ (margins <= 0)
+    low, high = np.quantile(changes, [0.025, 0.975])
+    return max(-float(low), 0.0), max(float(high), 0.0)

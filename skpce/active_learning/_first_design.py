@@ -1,0 +1,54 @@
+"""The initial experimental design, which needs no surrogate."""
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array
+from skpce.active_learning._hidden_modes import covering, on_sphere
+from skpce.active_learning._options import Options
+from skpce.active_learning._runs import Runs
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._spacing import gaps
+from skpce.active_learning._state import generator
+
+
+def first_design(options: Options, runs: Runs, size: int | None = None) -> Array:
+    """Return what the runs leave of the first design: none once a surrogate can be fitted.
+
+    Otherwise there are `size` points, if that is given.
+    """
+    design = _whole_design(options)
+    n_missing = max(len(design) - len(np.unique(runs.U, axis=0)), 0)
+    chosen = design[np.sort(np.argsort(-gaps(design, runs.U), kind="stable")[:n_missing])][:size]
+    if n_missing or runs.has_value.sum() <= options.n_inputs:
+        size = size or n_missing or options.batch_size
+        return _filled_evenly(options, runs, chosen, size)
+    return chosen
+
+
+def _whole_design(options: Options) -> Array:
+    """Return the origin, and points all round it that also serve as probes."""
+    n_inputs, rng = options.n_inputs, generator(options, 0, "first design")
+    if n_inputs == 1:
+        return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
+    n_points = n_inputs + 4
+    directions = on_sphere(n_points, n_inputs, rng)
+    for _ in range(100):
+        cosines = directions @ directions.T - 2 * np.eye(n_points)
+        directions -= 0.2 * special.softmax(3 * cosines, axis=1) @ directions
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    points = covering(directions, SETTINGS.first_distance, SETTINGS.first_limit)
+    return np.vstack([np.zeros(n_inputs), points])
+
+
+def _filled_evenly(options: Options, runs: Runs, chosen: Array, size: int) -> Array:
+    """Add points like those of the first design, each as far as can be from all the others."""
+    rng, n_candidates = generator(options, len(runs), "fill"), 20 * size + 200
+    radii = np.sqrt(options.n_inputs + 20) * rng.uniform(0.3, 1, (n_candidates, 1))
+    pool = radii * on_sphere(n_candidates, options.n_inputs, rng)
+    pool = np.clip(pool, -SETTINGS.first_limit, SETTINGS.first_limit)
+    distances = gaps(pool, np.vstack([runs.U, chosen]))
+    while len(chosen) < size:
+        chosen = np.vstack([chosen, pool[distances.argmax()]])
+        distances = np.minimum(distances, gaps(pool, chosen[-1:]))
+    return chosen

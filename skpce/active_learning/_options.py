@@ -1,0 +1,55 @@
+"""What the user has asked of a study."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from skpce.distributions import JointDistribution
+from skpce.surrogates import PCKrigingRegressor, as_contour_process
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The part of a study that no run changes.
+
+    Attributes
+    ----------
+    joint : JointDistribution
+        The law of the inputs.
+    regressor : estimator, optional
+        The unfitted surrogate that the user is to get; by default the Gaussian process.
+    system : str, list or None
+        How the outputs combine.
+    tol : float
+        The relative accuracy that is asked of the probability.
+    batch_size : int
+        How many runs to choose at a time.
+    seed : int
+        The source of all randomness.
+    counts_failures : bool
+        Whether a run without a value counts as a failure. If not, its sign is unknown.
+    """
+
+    joint: JointDistribution
+    regressor: Any = None
+    system: Any = None
+    tol: float = 0.05
+    batch_size: int = 1
+    seed: int = 0
+    counts_failures: bool = False
+
+    @property
+    def n_inputs(self) -> int:
+        """The dimension of standard-normal space."""
+        return self.joint.n_random
+
+    @cached_property
+    def has_own_regressor(self) -> bool:
+        """Whether the user's surrogate is another than the process that chooses the runs."""
+        return self.regressor is not None and not as_contour_process(self.regressor, self.joint)
+
+    @cached_property
+    def process(self) -> PCKrigingRegressor:
+        """The unfitted Gaussian process."""
+        default = PCKrigingRegressor(distribution=self.joint, level=0.0, random_state=self.seed)
+        return as_contour_process(self.regressor, self.joint) or default

@@ -1,0 +1,66 @@
+"""The policy: which runs come next, and when there are enough."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.active_learning import moves
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._state import State
+
+# In order of precedence, each with the purpose of its runs.
+MOVES = (
+    (moves.trace, "follow"),
+    (moves.probe, "explore"),
+    (moves.descend, "explore"),
+    (moves.learn, "learn"),
+    (moves.look_beyond, "explore"),
+    (moves.check_surface, "test"),
+    (moves.follow, "follow"),
+    (moves.align, "learn"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The next standard-normal `points` and their `purposes`, or else a `stop_reason`.
+
+    `state` is the one decided on, which may have a better estimate than the one given.
+    """
+
+    state: State
+    points: Array
+    purposes: list[str]
+    stop_reason: str | None = None
+
+
+def decide(state: State, size: int) -> Decision:
+    """Return a batch of `size` runs from the first moves that apply, or stop if none does."""
+    points = state.runs.U[:0]
+    purposes: list[str] = []
+    for move, purpose in MOVES:
+        if len(points) < size:
+            proposed = move(state, size - len(points), points)
+            points, purposes = np.vstack([points, proposed]), purposes + [purpose] * len(proposed)
+    if stop_reason := _stopping_criterion(state, purposes):
+        # A small sample can miss a mode, so only a large one may end the study.
+        if (resampled := state.resampled()) is not state:
+            return decide(resampled, size)
+        return Decision(state, points[:0], [], stop_reason)
+    if n_left := size - len(points):
+        points = np.vstack([points, moves.most_telling(state, n_left, points)])
+    return Decision(state, points, purposes + ["learn"] * n_left)
+
+
+def _stopping_criterion(state: State, purposes: list[str]) -> str | None:
+    """Return why to stop: no move applies, or the runs have ceased to teach anything."""
+    n_valued = int(state.runs.has_value.sum())
+    n_in_vain = 0 if state.surrogate.breakdown else len(state.runs) - n_valued
+    if n_in_vain > max(SETTINGS.most_without_value, n_valued):
+        return "wide_interval"
+    if state.is_stalled and not len(moves.probe(state, 1, state.runs.U[:0])):
+        return "no_failure_found"
+    if purposes:
+        return None
+    return "converged" if state.estimate.probability else "no_failure_found"

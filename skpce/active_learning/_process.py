@@ -1,0 +1,94 @@
+"""The Gaussian process of one output, with deviations that its own errors have calibrated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.active_learning._settings import SETTINGS
+from skpce.surrogates import ContourFit, PCKrigingRegressor
+
+_LONGEST_LAG = 20
+# In deviations: a forecast is poor past the first, and counts as no worse than the second.
+_POOR, _WORST = 3.0, 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A fit to the runs, and how its forerunners fared.
+
+    Each run aimed at the limit surface is first forecast and then learned, which makes it a free
+    test. The deviations are widened by what those forecasts say about them.
+
+    Attributes
+    ----------
+    fit : ContourFit
+        The process, in latent units.
+    n_at_selection : int
+        The number of runs when its coordinates were last chosen.
+    forecast_errors : tuple of float
+        The errors of the latest forecasts, over their deviations.
+    earlier : tuple of ContourFit
+        The fit as it was before each of the latest runs aimed at the limit surface.
+    """
+
+    fit: ContourFit
+    n_at_selection: int
+    forecast_errors: tuple[float, ...] = ()
+    earlier: tuple[ContourFit, ...] = ()
+
+    @classmethod
+    def of(cls, template: PCKrigingRegressor, X: Array, U: Array, y: Array) -> "Process":
+        """Return a first fit."""
+        return cls(ContourFit(template, X, U, y), len(y))
+
+    def after(
+        self, template: PCKrigingRegressor, X: Array, U: Array, y: Array, mine: Array, n_aimed: int
+    ) -> "Process":
+        """Return the fit to more runs, of which `n_aimed` were aimed at the limit surface.
+
+        The mask `mine` marks those of them that were aimed at this output's part of it.
+        """
+        if len(y) == len(self.fit.values):
+            return self
+        errors = self.fit.standard_errors(X[mine], U[mine], y[mine]) if mine.any() else y[:0]
+        growth = SETTINGS.reselect_at[bool((np.abs(errors) > _POOR).any())]
+        thorough = len(y) >= growth * self.n_at_selection
+        return Process(
+            ContourFit(template, X, U, y, self.fit, thorough),
+            len(y) if thorough else self.n_at_selection,
+            (*self.forecast_errors, *errors)[-SETTINGS.n_recent :],
+            (*self.earlier, *[self.fit] * min(n_aimed, _LONGEST_LAG))[-_LONGEST_LAG:],
+        )
+
+    @cached_property
+    def left_out(self) -> tuple[Array, Array, Array]:
+        """The runs' leave-one-out errors, and their deviations with and without any excuse."""
+        return self.fit.leave_one_out()
+
+    @cached_property
+    def inflation(self) -> float:
+        """The factor on the fit's own deviations."""
+        (errors, deviations, _), sizes = self.left_out, np.abs(self.fit.values)
+        near = sizes <= np.median(sizes)
+        left_out = np.mean((errors[near] / deviations[near]) ** 2)
+        # Until there are enough forecasts, assume that they would have been somewhat worse.
+        recent = np.square(self.forecast_errors).tolist()
+        recent += [2 * max(left_out, 1.0)] * (SETTINGS.n_recent - len(recent))
+        return float(np.sqrt(max(1.0, left_out, np.mean(np.minimum(recent, _WORST**2)))))
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        """Return the means and the standard deviations."""
+        mean, std = self.fit.predict(U)
+        return mean, std * self.inflation
+
+    def covariance(self, U: Array) -> Array:
+        """Return the covariance matrix of the points."""
+        return self.fit.covariance(U) * self.inflation**2
+
+    def earlier_means(self, U: Array) -> list[Array]:
+        """Return the means as they were a few aimed runs ago, and half as many ago."""
+        longest = min(max(3, len(self.fit.values) // 12), len(self.earlier))
+        fits = [self.earlier[-lag] if lag else self.fit for lag in (longest, (longest + 1) // 2)]
+        return [fit.mean(U) for fit in fits]

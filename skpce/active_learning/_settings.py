@@ -1,0 +1,88 @@
+"""The tuned constants of the engine."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the engine trades off. Distances are in standard deviations.
+
+    Each comment ends with where the value was measured, by ``benchmarks/reliability.py``: on the
+    suite, on generated problems numbered below 2000, or on both.
+    """
+
+    # The first design rules out modes up to this distance, as probes would for an index near 3.
+    # Runs at the likely radii instead teach a little more, but cost a tenth more in all. Both.
+    first_distance: float = 3.8
+    # No input of it goes past this, since models break down at extremes. Both.
+    first_limit: float = 4.5
+
+    # Points in the importance sample of a step, and of the answer: noise against time. Suite.
+    step_sample: int = 3000
+    final_sample: int = 12_000
+    # The surrogate is searched afresh after this many runs: late modes against time. Suite.
+    search_every: int = 8
+    # Its coordinates are chosen again once the runs have grown by this factor, or by the second
+    # after a poor forecast: accuracy against time. Suite.
+    reselect_at: tuple[float, float] = (1.15, 1.04)
+
+    # Learning aims at this share of tol, since the interval holds more than this error. Both.
+    aim: float = 0.8
+    # Runs that a study did not choose are enough if they meet this multiple of tol. Less would
+    # have a restart pay for round-off; more would take the interval past twice tol. Suite.
+    slack: float = 1.5
+    # Wrong signs of both kinds cancel in the probability, except for this share. Generated.
+    uncancelled: float = 0.35
+    # Runs that came with no forecast have their error doubled if there are this many for each
+    # input, plus two inputs: trust against runs, in ask and tell. Both.
+    untested_runs: float = 4.0
+    # An unconverged interval allows for this many deviations of error, all on one side: coverage
+    # against width. Suite, cut short.
+    unconverged_reach: float = 1.96
+    # The latest forecasts that scale the deviations: steadiness against stale errors. Both.
+    n_recent: int = 10
+
+    # Tests to pass, and one more for every eight inputs: trust against runs. Generated.
+    n_tests: int = 4
+    # One test must pass after the error has become small for each so many runs that it took to
+    # get there, up to a limit: flukes against runs. Generated.
+    runs_per_test: int = 8
+    most_fresh_tests: int = 7
+    # A run passes if its error moves the probability by less than this multiple of tol. Both.
+    passing_error: float = 2.0
+
+    # Probes are placed by the probability, so they wait until its relative error is below
+    # this, or until there are so many runs. Early ones land wrongly, but also teach. Both.
+    explore_below: float = 0.3
+    explore_after: int = 100
+    # The share of hidden modes that are taken to be of one input alone. Generated.
+    axis_share: float = 0.3
+    # How convex a hidden mode may be, and a narrow one: modes found against probes. Generated.
+    slight_bend: float = 0.05
+    strong_bend: float = 0.18
+    # The share of directions that may stay open grows by the first for each input past two, up
+    # to the second. The last few directions cost many probes. Generated.
+    open_share: tuple[float, float] = (0.008, 0.05)
+    # Half of a mode's probability lies within about this depth, so a check goes that far in.
+    depth: float = 0.2
+
+    # A failed run is traced if it was mispredicted by this share of the margin at the origin.
+    # Less would trace the flanks of known modes. Generated.
+    notable_drop: float = 0.3
+    # A run is a surprise if it misses by this many deviations, by this share of the margin at the
+    # origin and, far out, by this many times what the better far runs do. Less would follow the
+    # far runs of any curved model. Both.
+    surprise_deviations: float = 4.0
+    surprise_size: float = 0.1
+    surprise_contrast: float = 10.0
+
+    # The search for a first failure ends after this many runs, plus two for each input, that
+    # come no nearer to one: small islands against wasted runs. Generated.
+    patience: int = 16
+    # A study gives up once more runs than this, and than have a value, have had none.
+    most_without_value: int = 25
+    # Runs spent on a regressor of the user's that stays far from the process. Suite.
+    most_to_align: int = 80
+
+
+SETTINGS = Settings()

@@ -1,0 +1,249 @@
+"""The runs of a study, and all that is derived from them."""
+
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.active_learning._estimate import NEGLIGIBLE, Estimate, estimate_of
+from skpce.active_learning._options import Options
+from skpce.active_learning._runs import Runs
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._surface import ResponseSurface
+from skpce.active_learning._surrogate import Surrogate
+
+# A run is at the limit surface if the probability between the two is below this share of the
+# whole, and if it lies at most this many standard deviations beyond the likely failures.
+_AT_SURFACE, _PAST_LIKELY = 0.5, 0.3
+_LEAST_TO_COMPARE = 3
+
+
+class Errors(NamedTuple):
+    """How each run differed from a prediction that was made without it.
+
+    Attributes
+    ----------
+    drops : ndarray
+        How far it fell below, over the margin at the origin.
+    effects : ndarray
+        The share of the probability that such an error moves; NaN for a run that was not at the
+        likely part of the limit surface.
+    doubts : ndarray
+        The relative error of the estimate at that time.
+    """
+
+    drops: Array
+    effects: Array
+    doubts: Array
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What a move may read. Nothing changes it: `after` returns the next one.
+
+    Failure is the rare event here, with a margin of at most 0; see `Surrogate`.
+
+    Attributes
+    ----------
+    options : Options
+        What the user has asked.
+    runs : Runs
+        The runs so far, of which some have a value.
+    surrogate : Surrogate
+        The fit to them.
+    estimate : Estimate
+        Its probability.
+    forecasts : Errors
+        The errors of the runs before they were learned; NaN for those that came all at once.
+    tol : float
+        The accuracy by which these runs are judged.
+    is_resampled : bool
+        Whether the estimate is one to report, as it is once no move has applied on a small sample.
+    """
+
+    options: Options
+    runs: Runs
+    surrogate: Surrogate
+    estimate: Estimate
+    forecasts: Errors
+    tol: float
+    is_resampled: bool = False
+
+    @classmethod
+    def of(cls, options: Options, runs: Runs) -> "State":
+        """Return the state of runs that arrive all at once."""
+        surrogate, rng = Surrogate.of(options, runs), generator(options, len(runs), "estimate")
+        estimate = estimate_of(surrogate, options.n_inputs, rng, SETTINGS.step_sample)
+        unknown = Errors(*np.full((3, len(runs)), np.nan))
+        return cls(options, runs, surrogate, estimate, unknown, options.tol)
+
+    def after(self, new: Runs) -> "State":
+        """Return the state once further runs have been forecast, and then learned."""
+        options, runs, predicted = self.options, self.runs + new, self.surrogate.mean(new.U)
+        found = np.full(len(new), np.nan)
+        if new.has_value.any():
+            found[new.has_value] = self.surrogate.latent(new.valued)
+        forecasts = self._errors(new.U, predicted, found, predicted)
+        aimed = np.isin(new.purposes, ("learn", "test")) | (
+            (new.purposes == "given") & np.isfinite(forecasts.effects)
+        )
+        surrogate = self.surrogate.after(options, runs, np.pad(aimed, (len(self.runs), 0)))
+        estimate = estimate_of(
+            surrogate,
+            options.n_inputs,
+            generator(options, len(runs), "estimate"),
+            SETTINGS.step_sample,
+            self.estimate.mixture if surrogate.flipped == self.surrogate.flipped else None,
+            search=len(runs) % SETTINGS.search_every < len(new) or "follow" in new.purposes,
+        )
+        forecasts = Errors(*np.hstack([self.forecasts, forecasts]))
+        return State(options, runs, surrogate, estimate, forecasts, options.tol)
+
+    def resampled(self) -> "State":
+        """Return the state with an estimate fit to report, from a new search and a large sample."""
+        if self.is_resampled:
+            return self
+        rng, n_points = self.rng("resample"), SETTINGS.final_sample
+        estimate = estimate_of(self.surrogate, self.n_inputs, rng, n_points, self.estimate.mixture)
+        return replace(self, estimate=estimate, is_resampled=True)
+
+    def lenient(self) -> "State":
+        """Return the state by which to judge runs that the study did not choose."""
+        return replace(self, tol=SETTINGS.slack * self.options.tol)
+
+    def rng(self, name: str) -> np.random.Generator:
+        """Return a generator that depends only on the seed, the number of runs and a name."""
+        return generator(self.options, len(self.runs), name)
+
+    @property
+    def n_inputs(self) -> int:
+        """The dimension of standard-normal space."""
+        return self.options.n_inputs
+
+    @property
+    def relative_error(self) -> float:
+        """The surrogate's error, over the probability."""
+        return self.wariness * self.estimate.relative_error
+
+    @property
+    def is_accurate(self) -> bool:
+        """Whether the surrogate's own error is within the tolerance."""
+        allowed = SETTINGS.aim * self.tol if self.estimate.probability else 1.0
+        return self.relative_error <= allowed
+
+    @property
+    def is_located(self) -> bool:
+        """Whether the probability is known well enough to tell which other regions would matter."""
+        return (
+            self.is_accurate
+            or self.is_stalled
+            or self.estimate.relative_error < SETTINGS.explore_below
+            or len(self.runs) >= SETTINGS.explore_after
+        )
+
+    @cached_property
+    def is_stalled(self) -> bool:
+        """Whether failure is neither seen nor located, and the latest runs came no nearer to it."""
+        n_latest = SETTINGS.patience + 2 * self.n_inputs
+        if (self.margins <= 0).any() or self.runs.has_value[:-n_latest].sum() <= self.n_inputs:
+            return False
+        if self.estimate.probability and self.estimate.relative_error < SETTINGS.explore_below:
+            return False
+        sizes = np.abs(self.runs.Y[:, self.surrogate.output_system.members])
+        return bool((np.nanmin(sizes, axis=0) >= 0.9 * np.nanmin(sizes[:-n_latest], axis=0)).all())
+
+    @property
+    def wariness(self) -> float:
+        """A factor on the surrogate's error while no run aimed at the surface has been forecast.
+
+        Leave-one-out errors flatter a fit whose parameters were tuned on the same few runs.
+        """
+        if any(component.earlier for component in self.surrogate.components):
+            return 1.0
+        return 1 + (SETTINGS.untested_runs * (self.n_inputs + 2) / self.runs.has_value.sum()) ** 2
+
+    @property
+    def smallest(self) -> float:
+        """The probability of the smallest region that matters."""
+        probability = 0.0 if self.is_stalled else self.estimate.probability
+        return min(self.tol, 0.1) * probability or NEGLIGIBLE
+
+    @cached_property
+    def modes(self) -> Array:
+        """The centre of each failure mode. Parts are of one mode if it fails midway between."""
+        centres, masses = self.estimate.parts
+        if not len(centres):
+            return centres
+        midpoints = (centres[:, None] + centres).reshape(-1, self.n_inputs) / 2
+        are_joined = self.surrogate.mean(midpoints).reshape(len(centres), -1) <= 0
+        modes, is_left = [], np.ones(len(centres), dtype=bool)
+        for part in np.argsort(-(are_joined @ masses), kind="stable"):
+            if is_left[part]:
+                mine = is_left & (are_joined[part] | (np.arange(len(centres)) == part))
+                modes.append(np.average(centres[mine], axis=0, weights=masses[mine]))
+                is_left &= ~mine
+        return np.array(modes)
+
+    @cached_property
+    def margins(self) -> Array:
+        """For each run, a value in the model's units that is at most 0 if it failed.
+
+        A run without a value has an infinite one if it counts as a failure, and otherwise NaN.
+        """
+        filler = -np.inf if self.options.counts_failures else np.nan
+        return self.surrogate.margin(np.where(self.runs.has_value[:, None], self.runs.Y, filler))
+
+    @cached_property
+    def origin_margin(self) -> float:
+        """The size of the predicted margin at the origin, as a yardstick for errors."""
+        return abs(float(self.surrogate.mean(np.zeros((1, self.n_inputs)))[0])) + 1e-300
+
+    @property
+    def is_far(self) -> Array:
+        """Whether each run lies beyond the likely failures."""
+        return self._are_far(self.runs.U)
+
+    @cached_property
+    def near_surrogate(self) -> Surrogate | None:
+        """A second opinion from the runs that are not far; None if either kind is too few."""
+        is_near = ~self.is_far[self.runs.has_value]
+        if min(is_near.sum(), (~is_near).sum()) < _LEAST_TO_COMPARE:
+            return None
+        near = Surrogate.of(self.options, self.runs.valued[is_near])
+        return replace(near, flipped=self.surrogate.flipped)
+
+    @cached_property
+    def surface(self) -> ResponseSurface:
+        """The surrogate that the user is to get."""
+        return ResponseSurface(self.options, self.runs, self.surrogate)
+
+    @cached_property
+    def errors(self) -> Errors:
+        """The `forecasts`, with leave-one-out errors for the runs that had none."""
+        outputs, has_value = self.surrogate.outputs, self.runs.has_value
+        values = np.column_stack([output.fit.values for output in outputs])
+        errors = np.column_stack([output.left_out[0] for output in outputs])
+        found, predicted = np.full((2, len(self.runs)), np.nan)
+        found[has_value] = self.surrogate.margin(values)
+        predicted[has_value] = self.surrogate.margin(values - errors)
+        left_out = self._errors(self.runs.U, predicted, found, found)
+        return Errors(*np.where(np.isnan(self.forecasts.doubts), left_out, self.forecasts))
+
+    def _are_far(self, U: Array) -> Array:
+        return np.linalg.norm(U, axis=1) > self.estimate.likely_radius + _PAST_LIKELY
+
+    def _errors(self, U: Array, predicted: Array, found: Array, placed_by: Array) -> Errors:
+        estimate = self.estimate
+        at_surface = (estimate.effect_of(placed_by) <= _AT_SURFACE) & ~np.isnan(found)
+        at_surface &= ~self._are_far(U)
+        effects = np.where(at_surface, estimate.effect_of(predicted - found), np.nan)
+        doubts = np.full(len(U), self.relative_error)
+        return Errors((predicted - found) / self.origin_margin, effects, doubts)
+
+
+def generator(options: Options, n_runs: int, name: str) -> np.random.Generator:
+    """Return the generator of one job at one step, so that no draw depends on another's."""
+    return np.random.default_rng([options.seed, n_runs, zlib.crc32(name.encode())])

@@ -1,0 +1,196 @@
+"""The probability that is at stake behind runs which the surrogate does not account for.
+
+A run is a surprise if it has no value, or if it misses its leave-one-out prediction by many
+standard deviations, even on the safe side. The surrogate may pass it off as noise, or as a pocket
+of no probability. Here it is taken at its word: whatever happened there may happen in all of a
+half-space that holds it and no ordinary run.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special
+
+from skpce._typing import Array, BatchFunction
+from skpce.active_learning._hidden_modes import strikes
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._spacing import gaps
+from skpce.active_learning._state import State
+from skpce.active_learning._surrogate import Surrogate
+from skpce.rare_events import unit_mixture
+
+_N_POINTS = 3000
+# Fewer runs than this can be cut off from the others by an oblique plane by chance.
+_LEAST_GROUP = 3
+_MAX_GROUPS = 12
+# The cosine within which runs are taken for one region.
+_SAME_WAY = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """A region in which the surrogate has the wrong sign, if a surprise holds all over it.
+
+    Attributes
+    ----------
+    points, weights : ndarray
+        A sample of the region; the weights sum to its probability.
+    raises : bool
+        Whether that would add to the failure probability, and not take from it.
+    depths : ndarray
+        How far each point lies past the last ordinary run, towards the surprises.
+    edge : float
+        The depth from which the surprise is confirmed.
+    can_be_learned : bool
+        Whether runs past the edge would teach the surrogate anything.
+    """
+
+    points: Array
+    weights: Array
+    raises: bool
+    depths: Array
+    edge: float
+    can_be_learned: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Surprise:
+    """Runs that are odd in one way, those that are not, and the margin if the odd way held."""
+
+    odd: Array
+    ordinary: Array
+    margin: BatchFunction
+    n_to_confirm: int = 1
+    can_be_learned: bool = True
+
+
+def leads(state: State) -> list[Lead]:
+    """Return the leads that hold any probability, the likeliest first."""
+    found = [
+        lead
+        for surprise in [*_without_value(state), *_left_out(state), *_far_out(state)]
+        for direction in _directions(surprise)
+        for lead in _half_space(state, surprise, direction)
+    ]
+    found = [lead for lead in [*found, *_pockets(state)] if lead.weights.any()]
+    return sorted(found, key=lambda lead: -lead.weights.sum())
+
+
+def _without_value(state: State) -> Iterator[_Surprise]:
+    runs, counted = state.runs, state.options.counts_failures
+    if not runs.has_value.all():
+        # A run of unknown sign may have failed.
+        value = -1.0 if not counted else state.margins[~runs.has_value][0]
+        odd, ordinary = runs.valueless.U, runs.valued.U
+        yield _Surprise(
+            odd, ordinary, lambda U: np.full(len(U), value), strikes(ordinary, odd), counted
+        )
+
+
+def _left_out(state: State) -> Iterator[_Surprise]:
+    """Yield the runs that the surrogate has put down to noise, or bent sharply to meet."""
+    for position in state.surrogate.output_system.members:
+        output = state.surrogate.outputs[position]
+        errors, _, deviations = output.left_out
+        least = SETTINGS.surprise_deviations * output.inflation * deviations
+        yield from _mispredicted(state, state.surrogate, position, errors, least)
+
+
+def _far_out(state: State) -> Iterator[_Surprise]:
+    """Yield the far runs that break the pattern of the near ones, although other far runs keep it.
+
+    Several such runs vouch for one another when left out singly, and a smooth surrogate then
+    takes a step for a gentle curve that starts too far out.
+    """
+    if (near := state.near_surrogate) is None:
+        return
+    runs, is_far = state.runs.valued, state.is_far[state.runs.has_value]
+    far = runs[is_far]
+    for position in near.output_system.members:
+        output, (errors, least) = near.outputs[position], np.zeros((2, len(runs)))
+        means, deviations = output.predict(far.U)
+        errors[is_far] = output.fit.latent(far.X, far.Y[:, position]) - means
+        usual = SETTINGS.surprise_contrast * np.quantile(np.abs(errors[is_far]), 1 / 3)
+        least[is_far] = np.maximum(SETTINGS.surprise_deviations * deviations, usual)
+        yield from _mispredicted(state, near, position, errors, least)
+
+
+def _mispredicted(
+    state: State, surrogate: Surrogate, output: int, errors: Array, least: Array
+) -> Iterator[_Surprise]:
+    """Yield the runs that lie far below the prediction of one output, and those far above."""
+    U, at_origin = state.runs.valued.U, surrogate.outputs[output].fit.mean(0 * state.runs.U[:1])
+    least = np.maximum(least, SETTINGS.surprise_size * abs(at_origin[0]))
+    for is_odd in (errors < -least, errors > least):
+        if is_odd.any():
+            shift = np.median(errors[is_odd])
+            shifts = shift * (np.arange(len(surrogate.components)) == output)
+            margin = partial(surrogate.mean, shifts=shifts)
+            yield _Surprise(U[is_odd], U[~is_odd & (np.abs(errors / shift) < 0.5)], margin)
+
+
+def _directions(surprise: _Surprise) -> Array:
+    """Return the normals of planes between some odd runs and all the ordinary ones."""
+    odd, ordinary = surprise.odd, surprise.ordinary
+    units = odd / (np.linalg.norm(odd, axis=1, keepdims=True) + 1e-300)
+    groups = np.unique(units[: 10 * _MAX_GROUPS] @ units.T > _SAME_WAY, axis=0)
+    groups = groups[np.argsort(-groups.sum(axis=1), kind="stable")[:_MAX_GROUPS]]
+    normals = [units[group].sum(axis=0) for group in groups]
+    for group in [*groups, np.ones(len(odd), dtype=bool)]:
+        if group.sum() >= _LEAST_GROUP:
+            normals.append(_nearest_plane(odd[group], ordinary))
+    # One input past a threshold is the commonest cause.
+    axes = np.eye(odd.shape[1])
+    directions = np.vstack([axes, -axes, *normals])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
+    reached = (ordinary @ directions.T).max(axis=0, initial=0.0)
+    return directions[(odd @ directions.T).max(axis=0) > reached]
+
+
+def _nearest_plane(group: Array, others: Array) -> Array:
+    """Return the normal w of a plane w.u = 1 between them, near the origin; 0 if there is none."""
+    rows, limits = np.vstack([others, -group]), np.repeat([1.0, -1.0], [len(others), len(group)])
+    normal = group.mean(axis=0)
+    # The distance is 1 / |w|, and each linear programme lengthens w.
+    for _ in range(3):
+        result = optimize.linprog(-normal, rows, limits, bounds=(-10, 10))
+        if not result.success:
+            return np.zeros(len(normal))
+        normal = result.x
+    return normal
+
+
+def _half_space(state: State, surprise: _Surprise, direction: Array) -> Iterator[Lead]:
+    start = (surprise.ordinary @ direction).max(initial=0.0)
+    if special.ndtr(-start) < 0.1 * state.smallest:
+        return
+    # The sign changes most readily on the way from the plane's foot to a known mode.
+    modes = state.modes
+    across = modes - np.outer(modes @ direction, direction)
+    foot = (start + SETTINGS.depth) * direction
+    mixture = unit_mixture(np.vstack([foot, foot + direction, foot + across / 2, foot + across]))
+    points = mixture.sample(_N_POINTS, state.rng("surprises"))
+    points = points[points @ direction > start]
+    failing, would_fail = state.surrogate.mean(points) <= 0, surprise.margin(points) <= 0
+    odd = np.sort(surprise.odd @ direction - start)
+    edge = np.append(odd[odd > 0], np.full(surprise.n_to_confirm, np.inf))[
+        surprise.n_to_confirm - 1
+    ]
+    for raises in (True, False):
+        wrong = points[(failing != would_fail) & (would_fail == raises)]
+        weights, depths = mixture.weights(wrong) / _N_POINTS, wrong @ direction - start
+        yield Lead(wrong, weights, raises, depths, edge, surprise.can_be_learned)
+
+
+def _pockets(state: State) -> Iterator[Lead]:
+    """Yield where the nearest run broke down and the surrogate disagrees, which no plane finds."""
+    if state.surrogate.breakdown:
+        broken, failed = state.runs.valueless.U, state.margins[~state.runs.has_value][0] <= 0
+        mixture = unit_mixture(np.vstack([broken, 0.7 * broken]))
+        points = mixture.sample(2 * _N_POINTS, state.rng("pockets"))
+        nearer = gaps(points, broken) < gaps(points, state.runs.valued.U)
+        points = points[nearer & ((state.surrogate.mean(points) <= 0) != failed)]
+        weights = mixture.weights(points) / (2 * _N_POINTS)
+        yield Lead(points, weights, bool(failed), np.ones(len(points)), 0.0, True)

@@ -1,0 +1,28 @@
+"""The moves: each proposes runs for one reason, or none if it does not apply.
+
+A move is a function ``move(state, size, pending)``. It returns at most `size` standard-normal
+points, given that the `pending` ones are in the batch already, and changes nothing.
+"""
+
+from skpce.active_learning.moves._align import align, disputes
+from skpce.active_learning.moves._check_surface import check_surface
+from skpce.active_learning.moves._descend import descend
+from skpce.active_learning.moves._follow import follow
+from skpce.active_learning.moves._learn import learn, most_telling
+from skpce.active_learning.moves._look_beyond import look_beyond
+from skpce.active_learning.moves._probe import probe, searches
+from skpce.active_learning.moves._trace import trace
+
+__all__ = [
+    "align",
+    "check_surface",
+    "descend",
+    "disputes",
+    "follow",
+    "learn",
+    "look_beyond",
+    "most_telling",
+    "probe",
+    "searches",
+    "trace",
+]

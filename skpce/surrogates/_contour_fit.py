@@ -1,0 +1,138 @@
+"""A fit of `PCKrigingRegressor` about the level 0, as active learning needs to see it."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.spatial import KDTree
+from sklearn.base import clone
+
+from skpce._typing import Array
+from skpce.distributions import JointDistribution, as_joint, quiet_fit
+from skpce.surrogates._kriging import PCKrigingRegressor
+from skpce.surrogates._process._contour import signed_margins
+from skpce.surrogates._process._posterior import Posterior
+from skpce.surrogates._process._selection import Candidate
+from skpce.surrogates._process._warp import warp
+
+_SCORES = np.linspace(-16, 16, 1601)
+
+
+def as_contour_process(regressor: Any, joint: JointDistribution) -> PCKrigingRegressor | None:
+    """Return a copy of the regressor for these inputs and level 0; None if it cannot be one."""
+    if type(regressor) is not PCKrigingRegressor or regressor.level not in (None, 0):
+        return None
+    if regressor.distribution is not None and repr(as_joint(regressor.distribution)) != repr(joint):
+        return None
+    regressor._check_options()
+    return clone(regressor).set_params(distribution=joint, level=0.0)
+
+
+class ContourFit:
+    """The Gaussian process of one output, as a function of standard-normal points.
+
+    Its values are latent: the output after the fitted warp, which keeps the sign.
+
+    Parameters
+    ----------
+    template : PCKrigingRegressor
+        From `as_contour_process`.
+    X, U, y : ndarray
+        The runs, in physical and standard coordinates, and their values.
+    earlier : ContourFit, optional
+        A fit to fewer runs, from whose parameters this one starts.
+    thorough : bool
+        Whether to choose the coordinates again, and not only tune those of `earlier`.
+
+    Attributes
+    ----------
+    regressor : PCKrigingRegressor
+        The fitted regressor, in physical units.
+    values : ndarray
+        The runs' latent values.
+    noise : float
+        The variance of a run about the process.
+    contradicts_data : bool
+        Whether a run that matters is plainly on the wrong side of the fit.
+    """
+
+    def __init__(
+        self,
+        template: PCKrigingRegressor,
+        X: Array,
+        U: Array,
+        y: Array,
+        earlier: "ContourFit | None" = None,
+        thorough: bool = True,
+    ) -> None:
+        self.regressor, self._X, self._U, self._y = copy(template), X, U, y
+        self._joint: JointDistribution = template.distribution
+        self._table: Array | None = earlier._table if earlier else None
+        starts = earlier._candidates if earlier else []
+        with quiet_fit():
+            self._candidates: list[Candidate] = self.regressor._refit(X, y, starts, thorough)
+        self._posterior = Posterior(self.regressor._state)
+        self.noise, self.contradicts_data = self._posterior.noise, self.regressor._contradicts_data
+        self.values = self._warped(signed_margins(y, X))
+
+    def latent(self, X: Array, y: Array) -> Array:
+        """Return the latent values of further runs."""
+        margins = signed_margins(np.append(self._y, y), np.vstack([self._X, X]))
+        return self._warped(margins[len(self._y) :])
+
+    def mean(self, U: Array) -> Array:
+        """Return the means. They have the sign of the predicted output."""
+        return self._posterior.mean(self._inputs(U))[:, 0]
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        """Return the means and the standard deviations."""
+        mean, variance = self._posterior.mean_and_variance(self._inputs(U))
+        return mean[:, 0], np.sqrt(variance)
+
+    def covariance(self, U: Array) -> Array:
+        """Return the covariance matrix of the points."""
+        return self._posterior.covariance(self._inputs(U))
+
+    def standard_errors(self, X: Array, U: Array, y: Array) -> Array:
+        """Return the errors at further runs, over their predicted deviations."""
+        mean, std = self.predict(U)
+        variance = std**2 + self.noise + self._posterior.relative_noise * mean**2
+        return (self.latent(X, y) - mean) / np.sqrt(variance)
+
+    def leave_one_out(self) -> tuple[Array, Array, Array]:
+        """Return each run's error when it is left out, and two deviations for that error.
+
+        The first deviation holds the noise that the fit allows a run for being far from the
+        contour. The second does not, so it shows the runs that the fit has explained away.
+        """
+        state = self.regressor._state
+        errors, deviations = self._posterior.leave_one_out()
+        unexcused = np.sqrt(np.maximum(deviations**2 - state["excused"], self.noise))
+        # The regressor sorts its rows, merges equal ones, and keeps only so many.
+        points = self.regressor._coordinates(self._X) @ state["axes"]
+        gaps, rows = KDTree(state["points"]).query(points, distance_upper_bound=1e-6)
+        kept = np.isfinite(gaps)
+        result = np.empty((3, len(points)))
+        result[:, kept] = np.array([errors[:, 0], deviations, unexcused])[:, rows[kept]]
+        if not kept.all():
+            mean, std = self.predict(self._U[~kept])
+            std = np.sqrt(std**2 + self.noise)
+            result[:, ~kept] = self.values[~kept] - mean, std, std
+        return result[0], result[1], result[2]
+
+    def _warped(self, margins: Array) -> Array:
+        scale = self.regressor._y_scale[0] or 1.0
+        return warp(margins / scale, self._posterior.warp)[0] / self.regressor._state["size"]
+
+    def _inputs(self, U: Array) -> Array:
+        if self.regressor._uses_scores:
+            return U
+        # SciPy's quantile functions would cost more than the process, so they are tabulated.
+        if self._table is None:
+            X = self._joint._from_scores(np.tile(_SCORES[:, None], U.shape[1]))
+            self._table = PchipInterpolator(_SCORES, self.regressor._coordinates(X)).c
+        scores = np.clip(self._joint._correlate(U), _SCORES[0], _SCORES[-2])
+        row = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(int)
+        cubic, offset = self._table[:, row, np.arange(U.shape[1])], scores - _SCORES[row]
+        return ((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3]
