@@ -36,7 +36,9 @@ def strikes(worked: Array, valueless: Array) -> int:
 
     One may be bad luck, and more may be if the model has worked past such runs before.
     """
-    return 2 + min(int(_are_beyond(worked, valueless).any(axis=0).sum()), 4)
+    low, high = worked.min(axis=0, initial=0.0), worked.max(axis=0, initial=0.0)
+    in_range = ((low <= valueless) & (valueless <= high)).all(axis=1)
+    return 2 + min(int((in_range & _are_beyond(worked, valueless).any(axis=0)).sum()), 4)
 
 
 def covering(starts: Array, distance: float, limit: float) -> Array:

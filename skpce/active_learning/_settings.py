@@ -52,9 +52,11 @@ class Settings:
     passing_error: float = 2.0
 
     # Probes are placed by the probability, so they wait until its relative error is below
-    # this, or until there are so many runs. Early ones land wrongly, but also teach. Both.
+    # this. Early ones land wrongly, but also teach. Both.
     explore_below: float = 0.3
-    explore_after: int = 100
+    # After this many runs for each input, and for ten more, the process may never get there. The
+    # probes start anyway, and its doubts no longer choose every run. Generated.
+    struggling_after: int = 4
     # The share of hidden modes that are taken to be of one input alone. Generated.
     axis_share: float = 0.3
     # How convex a hidden mode may be, and a narrow one: modes found against probes. Generated.

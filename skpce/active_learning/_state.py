@@ -141,8 +141,13 @@ class State:
             self.is_accurate
             or self.is_stalled
             or self.estimate.relative_error < SETTINGS.explore_below
-            or len(self.runs) >= SETTINGS.explore_after
+            or self.is_struggling
         )
+
+    @property
+    def is_struggling(self) -> bool:
+        """Whether there are many more runs than a smooth model needs to be located."""
+        return len(self.runs) >= SETTINGS.struggling_after * (self.n_inputs + 10)
 
     @cached_property
     def is_stalled(self) -> bool:

@@ -174,14 +174,23 @@ def _half_space(state: State, surprise: _Surprise, direction: Array) -> Iterator
     points = mixture.sample(_N_POINTS, state.rng("surprises"))
     points = points[points @ direction > start]
     failing, would_fail = state.surrogate.mean(points) <= 0, surprise.margin(points) <= 0
-    odd = np.sort(surprise.odd @ direction - start)
-    edge = np.append(odd[odd > 0], np.full(surprise.n_to_confirm, np.inf))[
-        surprise.n_to_confirm - 1
-    ]
+    edge = _edge(surprise, direction, start)
     for raises in (True, False):
         wrong = points[(failing != would_fail) & (would_fail == raises)]
         weights, depths = mixture.weights(wrong) / _N_POINTS, wrong @ direction - start
         yield Lead(wrong, weights, raises, depths, edge, surprise.can_be_learned)
+
+
+def _edge(surprise: _Surprise, direction: Array, start: float) -> float:
+    """Return the depth past `start` that enough odd runs confirm; infinity if too few do."""
+    along = surprise.odd @ direction
+    confirms = along > start
+    if not surprise.can_be_learned:
+        # A run far off the axis may owe its fate to another input.
+        across = np.linalg.norm(surprise.odd - np.outer(along, direction), axis=1)
+        confirms &= across < np.sqrt(len(direction) - 1) + 1
+    depths = np.sort(along[confirms]) - start
+    return depths[surprise.n_to_confirm - 1] if len(depths) >= surprise.n_to_confirm else np.inf
 
 
 def _pockets(state: State) -> Iterator[Lead]:

@@ -115,7 +115,8 @@ class Store:
                 "DELETE FROM runs WHERE inputs = ? AND outputs IS NULL", [row[:1] for row in rows]
             )
             connection.executemany(
-                "INSERT OR IGNORE INTO runs (inputs, outputs, error, seconds, finished_at, purpose) "
+                "INSERT OR IGNORE INTO runs "
+                "(inputs, outputs, error, seconds, finished_at, purpose) "
                 "VALUES (?, ?, ?, ?, ?, ?)",
                 rows,
             )

@@ -59,7 +59,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Conclusion:
-    """The answer, why the study stopped, and the integrals of the process and the user's surface."""
+    """The answer, why the study stopped, and the integrals of the process and of the surface."""
 
     answer: Answer
     stop_reason: str
@@ -76,7 +76,9 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     answer, of_process, of_surface = _answer(state, state.surface)
     if stop_reason != "converged":
         answer = answer.holding(*_if_errors_agree(state))
-    below, above = left_open(state)
+    # The floor already stands for small modes that no search excludes.
+    allowed = _floor(state) * answer.rare_probability
+    below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason == "converged"))
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
     has_failed = bool((state.margins <= 0).any())
     if stop_reason == "no_failure_found" and not has_failed:
@@ -106,14 +108,16 @@ def conclude_components(state: State) -> list[Answer]:
     return answers
 
 
-def left_open(state: State) -> tuple[float, float]:
+def left_open(state: State, converged: bool) -> tuple[float, float]:
     """Return how much lower and how much higher the probability could be where no run has been."""
     found = leads(state)
     below, above = (
         max((lead.weights.sum() for lead in found if lead.raises == raises), default=0.0)
         for raises in (False, True)
     )
-    return below, max(above, *(search.probability() for search in searches(state)))
+    # Sparse grids converge by a criterion of their own, which knows nothing of narrow modes.
+    hidden = [search.probability() for search in searches(state)[: 1 if converged else None]]
+    return below, max(above, *hidden)
 
 
 def integrate(state: State, margin: BatchFunction, relative_std: float) -> Integral:
@@ -126,8 +130,7 @@ def integrate(state: State, margin: BatchFunction, relative_std: float) -> Integ
 
 def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Integral, Integral]:
     estimate, surrogate, tol = state.estimate, state.surrogate, state.options.tol
-    # No search excludes the modes below the tolerance, and no model of the error is exact.
-    floor = min(tol, 0.1) / 2
+    floor = _floor(state)
     of_process = of_surface = integrate(state, surrogate.mean, tol / 8)
     errors = _STOPPING_BIAS * state.wariness * np.array([estimate.below, estimate.above])
     interval = own = _widened(of_process, *errors, floor)
@@ -160,6 +163,11 @@ def _guarded(state: State, answer: Answer, has_failed: bool) -> Answer:
     if state.relative_error > (_GUESSWORK if has_failed else 2 * state.options.tol):
         answer = replace(answer, lower=0.0)
     return answer if answer.rare_probability else answer.holding(0.0, NEGLIGIBLE)
+
+
+def _floor(state: State) -> float:
+    """Return the least relative half-width: no model of the error is exact."""
+    return min(state.options.tol, 0.1) / 2
 
 
 def _widened(integral: Integral, below: float, above: float, floor: float) -> tuple[float, float]:

@@ -51,7 +51,7 @@ def test_a_killed_study_repeats_no_run_and_ends_with_the_same_result(tmp_path):
         return subprocess.run(command, cwd=tmp_path / folder, capture_output=True, check=False)
 
     whole = start("whole")
-    for moment in [("run", 3), ("commit", 6), ("run", 5)]:
+    for moment in [("run", 3), ("commit", 6), ("run", 2)]:
         assert start("killed", *moment).returncode == -signal.SIGKILL
     assert json.loads(start("killed").stdout) == json.loads(whole.stdout)
     expected, made = (

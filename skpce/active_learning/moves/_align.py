@@ -26,7 +26,7 @@ def align(state: State, size: int, pending: Array) -> Array:
 
 
 def disputes(state: State, surface: BatchFunction) -> Array:
-    """Return the sample's weights where only `surface` fails, negated where only the process does."""
+    """Return the sample's weights where only `surface` fails, negated where only ours does."""
     estimate = state.estimate
     if not len(estimate.points):
         return estimate.weights

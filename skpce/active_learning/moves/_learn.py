@@ -23,10 +23,14 @@ def learn(state: State, size: int, pending: Array) -> Array:
 def most_telling(state: State, size: int, pending: Array) -> Array:
     """Return `size` runs, each the best given that those before it will be made."""
     rng, estimate = state.rng("learn"), state.estimate
-    ranked = _ranked(state, size, pending) if len(estimate.doubtful) else pending[:0]
+    # A jump makes the process doubt the sign everywhere, and the surface would then get no run.
+    is_lost = state.is_struggling and estimate.relative_error > 1 and (state.margins <= 0).any()
+    n_ranked = size - is_lost * (size + len(state.runs) % 2) // 2
     chosen = pending[:0]
+    if n_ranked and len(estimate.doubtful):
+        chosen = unused(state, _ranked(state, n_ranked, pending), n_ranked, pending)
     anywhere = 2 * rng.standard_normal((20 * size, state.n_inputs))
-    for candidates in (ranked, estimate.on_surface(5 * size, rng), anywhere):
+    for candidates in (estimate.on_surface(5 * size, rng), anywhere):
         n_left, planned = size - len(chosen), np.vstack([pending, chosen])
         chosen = np.vstack([chosen, unused(state, candidates, n_left, planned)])
     return chosen
