@@ -5,11 +5,14 @@ from scipy import special
 
 from skpce._typing import Array
 from skpce.active_learning._hidden_modes import covering, on_sphere
+from skpce.active_learning._monotonicity import Monotonicity
 from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import generator
+
+_N_FAR = 10
 
 
 def first_design(options: Options, runs: Runs, size: int | None = None) -> Array:
@@ -29,6 +32,8 @@ def first_design(options: Options, runs: Runs, size: int | None = None) -> Array
 def _whole_design(options: Options) -> Array:
     """Return the origin, and points all round it that also serve as probes."""
     n_inputs, rng = options.n_inputs, generator(options, 0, "first design")
+    if options.monotonic is not None and n_inputs > 1:
+        return _monotonic_design(options, options.monotonic, rng)
     if n_inputs == 1:
         return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
     n_points = n_inputs + 4
@@ -39,6 +44,26 @@ def _whole_design(options: Options) -> Array:
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     points = covering(directions, SETTINGS.first_distance, SETTINGS.first_limit)
     return np.vstack([np.zeros(n_inputs), points])
+
+
+def _monotonic_design(options: Options, signs: Array, rng: np.random.Generator) -> Array:
+    """Return the origin, a point for each input, and one with all of them on their harmful side.
+
+    Each of the middle ones has half of the inputs at their harmful extreme, and the others eased
+    so that it stays near the likely limit surface. It then probes and teaches at once.
+    """
+    n_inputs, known = len(signs), Monotonicity.of(options.joint, -signs)
+    n_high, limit = n_inputs // 2, SETTINGS.first_limit
+    offsets = np.append(0, 1 + rng.permutation(n_inputs - 1)[: n_high - 1])
+    is_high = np.isin((np.arange(n_inputs) - np.arange(n_inputs)[:, None]) % n_inputs, offsets)
+    eased = (3 * np.sqrt(n_inputs) - n_high * limit) / (n_inputs - n_high)
+    eased = np.maximum(eased + rng.uniform(-1, 1, is_high.shape), -SETTINGS.harmless_limit)
+    scores = np.where(is_high, limit, eased)
+    # Past the few that probing needs, nearer points teach more.
+    scores[_N_FAR:] *= rng.uniform(0.2, 1, (len(scores[_N_FAR:]), 1))
+    scores = np.vstack([np.zeros(n_inputs), scores, np.full(n_inputs, limit / np.sqrt(n_inputs))])
+    sides = np.where(known.harm, known.harm, rng.choice([-1, 1], scores.shape))
+    return known.from_scores(scores * sides)
 
 
 def _filled_evenly(options: Options, runs: Runs, chosen: Array, size: int) -> Array:

@@ -70,6 +70,8 @@ class HiddenModes:
     def __init__(self, state: State, narrow: bool = False) -> None:
         self._state, n_inputs = state, state.n_inputs
         self._directions, self._shares = _directions(n_inputs)
+        if state.monotonicity:
+            self._directions, self._shares = state.monotonicity.possible(*_directions(n_inputs))
         growth, most = SETTINGS.open_share
         self._allowance = float(np.clip(growth * (n_inputs - 2), 0.001, most))
         # The region in direction v at distance r is v.u >= r + bend * (distance from its axis)**2.
@@ -109,6 +111,9 @@ class HiddenModes:
         if shares.sum() <= self._allowance:
             return None
         points = self._candidates(directions, shares, valueless)
+        if known := self._state.monotonicity:
+            eased = known.eased(points, self._state.modes, self._distance)
+            points = np.vstack([known.held_back(points), eased])
         # A probe next to known failure may well fail, and then rules out nothing.
         clearance = self._state.surrogate.mean(points) / self._state.origin_margin
         gains = (self._depths(points, directions) >= self._distance) @ shares

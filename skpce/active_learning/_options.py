@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from skpce._typing import Array
 from skpce.distributions import JointDistribution
 from skpce.surrogates import PCKrigingRegressor, as_contour_process
 
@@ -28,6 +29,8 @@ class Options:
         The source of all randomness.
     counts_failures : bool
         Whether a run without a value counts as a failure. If not, its sign is unknown.
+    monotonic : ndarray or None
+        For each random input: 1 if no output falls as it grows, -1 if none rises, else 0.
     """
 
     joint: JointDistribution
@@ -37,6 +40,7 @@ class Options:
     batch_size: int = 1
     seed: int = 0
     counts_failures: bool = False
+    monotonic: Array | None = None
 
     @property
     def n_inputs(self) -> int:

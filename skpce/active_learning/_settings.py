@@ -65,6 +65,9 @@ class Settings:
     # The share of directions that may stay open grows by the first for each input past two, up
     # to the second. The last few directions cost many probes. Generated.
     open_share: tuple[float, float] = (0.008, 0.05)
+    # How far a probe or the first design may go on an input's harmless side. Farther makes room
+    # for probes next to known failure, and shows a wrong sign sooner. Suite.
+    harmless_limit: float = 2.5
     # Half of a mode's probability lies within about this depth, so a check goes that far in.
     depth: float = 0.2
 

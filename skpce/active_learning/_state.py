@@ -9,6 +9,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.active_learning._estimate import NEGLIGIBLE, Estimate, estimate_of
+from skpce.active_learning._monotonicity import Monotonicity
 from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs
 from skpce.active_learning._settings import SETTINGS
@@ -205,6 +206,22 @@ class State:
     def origin_margin(self) -> float:
         """The size of the predicted margin at the origin, as a yardstick for errors."""
         return abs(float(self.surrogate.mean(np.zeros((1, self.n_inputs)))[0])) + 1e-300
+
+    @cached_property
+    def contradicted(self) -> list[int]:
+        """The inputs that the runs show not to be monotonic in the stated way."""
+        if self.options.monotonic is None:
+            return []
+        stated = Monotonicity.of(self.options.joint, -self.options.monotonic)
+        return stated.contradicted(self.surrogate, self.runs).tolist()
+
+    @cached_property
+    def monotonicity(self) -> Monotonicity | None:
+        """The side of each input on which the rare event lies, if stated and not contradicted."""
+        if self.options.monotonic is None or self.contradicted:
+            return None
+        harm = self.options.monotonic if self.surrogate.flipped else -self.options.monotonic
+        return Monotonicity.of(self.options.joint, harm)
 
     @property
     def is_far(self) -> Array:

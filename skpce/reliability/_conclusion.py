@@ -9,6 +9,7 @@ from skpce._typing import BatchFunction
 from skpce.active_learning import (
     NEGLIGIBLE,
     SETTINGS,
+    HiddenModes,
     State,
     disputes,
     estimate_of,
@@ -78,7 +79,7 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
         answer = answer.holding(*_if_errors_agree(state))
     # The floor already stands for small modes that no search excludes.
     allowed = _floor(state) * answer.rare_probability
-    below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason == "converged"))
+    below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason))
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
     has_failed = bool((state.margins <= 0).any())
     if stop_reason == "no_failure_found" and not has_failed:
@@ -108,16 +109,21 @@ def conclude_components(state: State) -> list[Answer]:
     return answers
 
 
-def left_open(state: State, converged: bool) -> tuple[float, float]:
+def left_open(state: State, stop_reason: str) -> tuple[float, float]:
     """Return how much lower and how much higher the probability could be where no run has been."""
     found = leads(state)
     below, above = (
         max((lead.weights.sum() for lead in found if lead.raises == raises), default=0.0)
         for raises in (False, True)
     )
-    # Sparse grids converge by a criterion of their own, which knows nothing of narrow modes.
-    hidden = [search.probability() for search in searches(state)[: 1 if converged else None]]
-    return below, max(above, *hidden)
+    open_searches = searches(state)
+    if stop_reason == "converged":
+        # Sparse grids converge by a criterion of their own, which knows nothing of narrow modes.
+        open_searches = open_searches[:1]
+    elif stop_reason != "no_failure_found" and not state.estimate.probability:
+        # Failure that no wide probe has met, in a study cut short, is most likely narrow.
+        open_searches.append(HiddenModes(state, narrow=True))
+    return below, max(above, *(search.probability() for search in open_searches))
 
 
 def integrate(state: State, margin: BatchFunction, relative_std: float) -> Integral:

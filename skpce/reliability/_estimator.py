@@ -37,6 +37,7 @@ from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._display import StudyDisplayMixin
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings_of_runs, findings_of_study
 from skpce.reliability._given_runs import check_has_values, excluded_points, unrounded
+from skpce.reliability._monotonic import check_monotonic
 from skpce.reliability._progress import Progress
 from skpce.reliability._refinement import Refinement
 from skpce.reliability._study import Study
@@ -63,6 +64,11 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
     system : {"series", "parallel"} or list of lists of int, optional
         For a model with several outputs, each of which gets a surrogate: the system fails when any
         output does, when all do, or when all of any one cut set do. Outputs count from 0.
+    monotonic_cst : dict or array-like of shape (n_inputs,), optional
+        By name or position: 1 if g never falls as this input grows (a resistance), -1 if it never
+        rises (a load), and 0 if unknown. It holds for every output. The study then takes fewer
+        runs, and none at the harmless extremes. If the runs contradict it, the study warns and
+        goes on without it.
     max_calls : int, optional
         The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
         the refinement's own budget, which is 250 for the adaptive one. A stored run that is taken
@@ -157,6 +163,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         distribution: Any = None,
         refinement: Any = None,
         system: Any = None,
+        monotonic_cst: Any = None,
         max_calls: int | None = None,
         tol: float = 0.05,
         batch_size: int = 1,
@@ -168,6 +175,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         self.distribution = distribution
         self.refinement = refinement
         self.system = system
+        self.monotonic_cst = monotonic_cst
         self.max_calls = max_calls
         self.tol = tol
         self.batch_size = batch_size
@@ -332,7 +340,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 0.1 had no systems, batches or failed runs, and 0.2.0 kept no purposes.
-        added: dict[str, Any] = {"system": None, "batch_size": 1}
+        added: dict[str, Any] = {"system": None, "batch_size": 1, "monotonic_cst": None}
         if "estimator_" in state:
             added |= {"_system": None, "_counted_failures": False}
             added["failed_X_"] = state["X_train_"][:0]
@@ -359,8 +367,9 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
     def _options(
         self, joint: JointDistribution, regressor: Any, rng: np.random.Generator
     ) -> Options:
-        seed = int(rng.integers(2**31))
-        return Options(joint, regressor, self.system, self.tol, int(self.batch_size), seed)
+        seed, signs = int(rng.integers(2**31)), check_monotonic(self.monotonic_cst, joint)
+        batch_size = int(self.batch_size)
+        return Options(joint, regressor, self.system, self.tol, batch_size, seed, monotonic=signs)
 
     def _checked_joint(self) -> JointDistribution:
         remedy = "Hold the unimportant ones constant, or use importance_sampling or form."

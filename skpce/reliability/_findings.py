@@ -9,6 +9,7 @@ from skpce.active_learning import Options, Runs, State, decide
 from skpce.distributions import importance_factors, partial_safety_factors
 from skpce.rare_events import find_modes, index_of
 from skpce.reliability._conclusion import Conclusion, conclude, conclude_components
+from skpce.reliability._monotonic import warn_if_contradicted
 from skpce.reliability._progress import Progress
 from skpce.reliability._study import Study
 from skpce.reliability._verification import verify
@@ -83,6 +84,7 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
     modes, shares = find_modes(state.surface, conclusion.of_surface, state.rng("modes"), corners)
     if not answer.rare_probability:
         modes, shares = [], shares[:0]
+    warn_if_contradicted(state)
     components = conclude_components(state) if len(outputs) > 1 else [answer]
 
     points = joint.from_standard(np.reshape([mode.u for mode in modes], (-1, state.n_inputs)))

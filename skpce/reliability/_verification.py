@@ -32,8 +32,8 @@ def verify(study: Study, state: State, claimed: Conclusion, n_runs: int) -> Conc
 
     If the refinement left places unexplored, the first runs serve only to aim the others.
     """
-    predicted, converged = claimed.of_process, claimed.stop_reason == "converged"
-    explored = left_open(state, converged)[1] < state.smallest
+    predicted = claimed.of_process
+    explored = left_open(state, claimed.stop_reason)[1] < state.smallest
     if not explored and n_runs >= _LEAST_TO_SPLIT:
         n_aiming = min(n_runs // (3 * _N_ROUNDS), 50)
         for _ in range(_N_ROUNDS):
@@ -43,7 +43,9 @@ def verify(study: Study, state: State, claimed: Conclusion, n_runs: int) -> Conc
         n_runs -= _N_ROUNDS * n_aiming
     answer = _correct(study, state, predicted, n_runs, _SHARES if explored else _UNEXPLORED_SHARES)
     if not explored:
-        answer = replace(answer, upper=answer.upper + left_open(study.state.resampled(), False)[1])
+        answer = replace(
+            answer, upper=answer.upper + left_open(study.state.resampled(), "max_calls")[1]
+        )
     stop_reason = "verification_failed" if _refutes(answer, claimed.answer) else claimed.stop_reason
     has_failed = bool((study.state.margins <= 0).any())
     return replace(claimed, answer=answer, stop_reason=as_reported(stop_reason, answer, has_failed))

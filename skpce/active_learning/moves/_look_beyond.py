@@ -19,7 +19,8 @@ _ALL_ROUND = 4
 def look_beyond(state: State, size: int, pending: Array) -> Array:
     """Propose a run deep in each mode, unless what lies past the deepest run cannot matter."""
     estimate, chosen = state.estimate, pending[:0]
-    if not state.is_accurate or _is_seen_all_round(state):
+    is_implied = state.monotonicity is not None and state.monotonicity.harm.all()
+    if is_implied or not state.is_accurate or _is_seen_all_round(state):
         return chosen
     failing, masses = (part[estimate.margins <= 0] for part in (estimate.points, estimate.weights))
     directions = state.modes / (np.linalg.norm(state.modes, axis=1, keepdims=True) + 1e-300)

@@ -1,0 +1,90 @@
+"""What the user knows of the inputs: which are loads, and which are resistances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.active_learning._runs import Runs
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._surrogate import Surrogate
+from skpce.distributions import JointDistribution
+
+# The farthest runs, which show most, are checked: evidence against time.
+_MAX_RUNS = 60
+# A probe keeps to this share of the way to the centre of a known mode.
+_SHORT_OF_MODE = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Monotonicity:
+    """The side of each input on which failure lies.
+
+    It is a statement about the inputs' normal scores, which are ``U @ root``.
+
+    Attributes
+    ----------
+    harm : ndarray of shape (n_inputs,)
+        1 where a greater input brings failure nearer, -1 where a smaller one does, else 0.
+    root : ndarray of shape (n_inputs, n_inputs)
+        The symmetric root of the copula's correlation.
+    """
+
+    harm: Array
+    root: Array
+
+    @classmethod
+    def of(cls, joint: JointDistribution, harm: Array) -> "Monotonicity":
+        """Return it for these inputs."""
+        values, vectors = np.linalg.eigh(joint.copula_correlation)
+        return cls(harm, (vectors * np.sqrt(values)) @ vectors.T)
+
+    def possible(self, directions: Array, shares: Array) -> tuple[Array, Array]:
+        """Return the nearest directions that a mode can have, and their shares."""
+        normals = np.where(directions * self.harm < 0, 0.0, directions) @ self.root
+        lengths = np.linalg.norm(normals, axis=1)
+        kept = lengths > 0
+        return normals[kept] / lengths[kept, None], shares[kept] / shares[kept].sum()
+
+    def held_back(self, U: Array) -> Array:
+        """Return the points, with no input far out on its harmless side."""
+        scores, limit = U @ self.root, SETTINGS.harmless_limit
+        return self.from_scores(np.where(scores * self.harm < -limit, -limit * self.harm, scores))
+
+    def eased(self, U: Array, modes: Array, distance: float) -> Array:
+        """Return probes moved short of the known modes, by the inputs that are within `distance`."""
+        for _ in range(3):
+            for mode in modes:
+                steps = np.where(np.abs(U) > distance, 0.0, mode)
+                excess = np.maximum(U @ mode - _SHORT_OF_MODE * mode @ mode, 0)
+                U = U - steps * (excess / (steps @ mode + 1e-9))[:, None]
+            U = self.held_back(U)
+        return U
+
+    def from_scores(self, scores: Array) -> Array:
+        """Return the standard-normal points that have these scores."""
+        return np.linalg.solve(self.root, scores.T).T
+
+    def contradicted(self, surrogate: Surrogate, runs: Runs) -> Array:
+        """Return the inputs that the runs show to act the other way, the plainest first.
+
+        Two runs seldom differ in one input alone. So each run is compared with the surrogate's
+        prediction for the same point with that input at its median.
+        """
+        U = runs.valued.U
+        U = U[np.argsort(-np.linalg.norm(U, axis=1), kind="stable")[:_MAX_RUNS]]
+        scores, steps = U @ self.root, np.linalg.inv(self.root)
+        evidence = np.zeros(len(self.harm))
+        for output in (surrogate.outputs[i] for i in surrogate.output_system.members):
+            means, stds = output.predict(np.vstack([U, np.zeros(len(steps))]))
+            # A process overshoots at a kink, by about as much as it errs at its own runs.
+            usual_error = np.sqrt(np.mean(output.left_out[0] ** 2))
+            floor = max(SETTINGS.surprise_size * abs(means[-1]), 2 * usual_error)
+            for i in np.flatnonzero(self.harm):
+                at_median, deviations = output.predict(U - np.outer(scores[:, i], steps[i]))
+                gains = (means[:-1] - at_median) * np.sign(scores[:, i]) * self.harm[i]
+                noise = np.sqrt(stds[:-1] ** 2 + deviations**2 + 2 * output.fit.noise)
+                least = np.maximum(SETTINGS.surprise_deviations * noise, floor)
+                evidence[i] = max(evidence[i], (gains / least).max())
+        order = np.argsort(-evidence)
+        return order[evidence[order] > 1]
