@@ -74,6 +74,11 @@ class HiddenModes:
             self._directions, self._shares = state.monotonicity.possible(*_directions(n_inputs))
         growth, most = SETTINGS.open_share
         self._allowance = float(np.clip(growth * (n_inputs - 2), 0.001, most))
+        self._least_gain = _LEAST_GAIN
+        if state.is_lenient:
+            # The last probes of a study hang on chance, which a restart need not pay for.
+            self._allowance += SETTINGS.lenient_open_share
+            self._least_gain *= 4
         # The region in direction v at distance r is v.u >= r + bend * (distance from its axis)**2.
         self._bend = SETTINGS.slight_bend / max(n_inputs - 1, 1)
         self._distance = self._flat = index_of(state.smallest)
@@ -121,7 +126,7 @@ class HiddenModes:
         gains *= _are_beyond(points, valueless).sum(axis=1) < strikes(self._safe, valueless)
         gains *= gaps(points, valueless) > _SHUNNED
         # Known failure on all sides leaves no room for a probe that sees widely.
-        return points[gains.argmax()] if gains.max() >= _LEAST_GAIN * shares.sum() else None
+        return points[gains.argmax()] if gains.max() >= self._least_gain * shares.sum() else None
 
     def _candidates(self, directions: Array, shares: Array, valueless: Array) -> Array:
         """Return points in some open directions, and others that climb towards where most are."""

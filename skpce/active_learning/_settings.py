@@ -28,9 +28,11 @@ class Settings:
 
     # Learning aims at this share of tol, since the interval holds more than this error. Both.
     aim: float = 0.8
-    # Runs that a study did not choose are enough if they meet this multiple of tol. Less would
+    # The stored runs of an earlier start are enough if they meet this multiple of tol. Less would
     # have a restart pay for round-off; more would take the interval past twice tol. Suite.
     slack: float = 1.5
+    # They may also leave this much more of the directions unprobed. Suite, on two processors.
+    lenient_open_share: float = 0.02
     # Wrong signs of both kinds cancel in the probability, except for this share. Generated.
     uncancelled: float = 0.35
     # Runs that came with no forecast have their error doubled if there are this many for each

@@ -59,8 +59,8 @@ class State:
         Its probability.
     forecasts : Errors
         The errors of the runs before they were learned; NaN for those that came all at once.
-    tol : float
-        The accuracy by which these runs are judged.
+    is_lenient : bool
+        Whether these runs are judged as the stored ones of an earlier start.
     is_resampled : bool
         Whether the estimate is one to report, as it is once no move has applied on a small sample.
     """
@@ -70,7 +70,7 @@ class State:
     surrogate: Surrogate
     estimate: Estimate
     forecasts: Errors
-    tol: float
+    is_lenient: bool = False
     is_resampled: bool = False
 
     @classmethod
@@ -79,7 +79,7 @@ class State:
         surrogate, rng = Surrogate.of(options, runs), generator(options, len(runs), "estimate")
         estimate = estimate_of(surrogate, options.n_inputs, rng, SETTINGS.step_sample)
         unknown = Errors(*np.full((3, len(runs)), np.nan))
-        return cls(options, runs, surrogate, estimate, unknown, options.tol)
+        return cls(options, runs, surrogate, estimate, unknown)
 
     def after(self, new: Runs) -> "State":
         """Return the state once further runs have been forecast, and then learned."""
@@ -101,7 +101,7 @@ class State:
             search=len(runs) % SETTINGS.search_every < len(new) or "follow" in new.purposes,
         )
         forecasts = Errors(*np.hstack([self.forecasts, forecasts]))
-        return State(options, runs, surrogate, estimate, forecasts, options.tol)
+        return State(options, runs, surrogate, estimate, forecasts)
 
     def resampled(self) -> "State":
         """Return the state with an estimate fit to report, from a new search and a large sample."""
@@ -112,8 +112,8 @@ class State:
         return replace(self, estimate=estimate, is_resampled=True)
 
     def lenient(self) -> "State":
-        """Return the state by which to judge runs that the study did not choose."""
-        return replace(self, tol=SETTINGS.slack * self.options.tol)
+        """Return the state by which to judge the stored runs of an earlier start."""
+        return replace(self, is_lenient=True)
 
     def rng(self, name: str) -> np.random.Generator:
         """Return a generator that depends only on the seed, the number of runs and a name."""
@@ -123,6 +123,11 @@ class State:
     def n_inputs(self) -> int:
         """The dimension of standard-normal space."""
         return self.options.n_inputs
+
+    @property
+    def tol(self) -> float:
+        """The relative accuracy by which the runs are judged."""
+        return self.options.tol * (SETTINGS.slack if self.is_lenient else 1.0)
 
     @property
     def relative_error(self) -> float:

@@ -55,7 +55,7 @@ class AdaptiveRefinement(Refinement):
             study.run_or_take(design, ["initial"] * len(design))
             design = first_design(options, study.runs)
         while True:
-            state = study.state if study.chose_latest else study.state.lenient()
+            state = study.state.lenient() if study.took_other_runs else study.state
             decision = decide(state, options.batch_size)
             study.state, estimate = decision.state, decision.state.estimate
             answer = Answer(state.surrogate.flipped, estimate.probability, *estimate.interval)

@@ -35,7 +35,7 @@ RELIABILITY_ATTRIBUTES = (
 
 def findings_of_runs(options: Options, runs: Runs, progress: Progress) -> dict[str, Any]:
     """Analyse given runs alone. They have converged if the policy would ask for no more."""
-    decision = decide(State.of(options, runs).lenient().resampled(), 1)
+    decision = decide(State.of(options, runs).resampled(), 1)
     state = decision.state
     conclusion = conclude(state, decision.stop_reason or "max_calls")
     found = _attributes(state, conclusion) | _table(state) | {"n_calls_": 0}

@@ -33,15 +33,15 @@ class Study:
     ----------
     runs : Runs
         The table so far.
-    chose_latest : bool
-        Whether the latest runs are the very ones that were asked for.
+    took_other_runs : bool
+        Whether the latest runs came from the store, in place of different ones that were asked for.
     """
 
     def __init__(
         self, options: Options, given: Runs, ledger: StandardLedger, progress: Progress
     ) -> None:
         self.options, self.runs, self.ledger, self.progress = options, given, ledger, progress
-        self.chose_latest = False
+        self.took_other_runs = False
         self._state: State | None = None
         ledger.add(given.X, given.Y[:, 0] if given.Y.shape[1] == 1 else given.Y)
         X, purposes = ledger.remembered()
@@ -87,11 +87,11 @@ class Study:
     def run_or_take(self, U: Array, purposes: list[str]) -> None:
         """Add as many runs: stored ones while there are any, and otherwise these."""
         X, purposes = self.options.joint.from_standard(U), list(purposes)
-        keys, self.chose_latest = row_keys(X), True
+        keys, self.took_other_runs = row_keys(X), False
         others = (run for key, run in self._waiting.items() if key not in keys)
         rows = [row for row, key in enumerate(keys) if key not in self._waiting]
         for row, (x, purpose) in zip(rows, others, strict=False):
-            X[row], purposes[row], self.chose_latest = x, purpose, False
+            X[row], purposes[row], self.took_other_runs = x, purpose, True
         self._add(X, purposes)
 
     def take_stored(self, n_runs: int | None = None) -> bool:
@@ -99,7 +99,7 @@ class Study:
         taken = list(self._waiting.values())[:n_runs]
         if taken:
             self._add_for_free(np.array([x for x, _ in taken]), [purpose for _, purpose in taken])
-            self.chose_latest = False
+            self.took_other_runs = True
         return bool(taken)
 
     def record(self, probability: float, interval: tuple[float, float] = (np.nan, np.nan)) -> None:
