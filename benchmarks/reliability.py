@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from generated import FAMILIES, generate
+from generated import FAMILIES, SURPRISES, generate
 from report import plot, tables
 from threadpoolctl import threadpool_limits
 
@@ -30,6 +30,18 @@ OURS = "skpce"
 ASK_AND_TELL, ASK_AND_TELL_BUDGET = "ask and tell", 250
 PEERS = {"OpenTURNS FORM + sampling": "form_sampling", "OpenTURNS active": "active_learning"}
 QUICK_PROBLEMS = ["franke", "clutch", "RP22", "four_branch_7"]
+MONOTONIC, CUT_SHORT = "monotonic", "thirds of the runs: "
+# The problems of the suite that are monotonic in every input, wherever that has any probability.
+SIGNS = {
+    "clutch": [-1, -1, -1, 1],
+    "RP8": [1, 1, 1, 1, -1, -1],
+    "RP14": [1, 1, -1, -1, -1],
+    "RP28": [1, 1],
+    "RP54": [1] * 20,
+    "RP107": [-1] * 10,
+    "truss": [1] * 4 + [-1] * 6,
+    "lognormal_sum_40": [-1] * 40,
+}
 # A method, a problem's name (or a family and a number), and a seed.
 Job = tuple[str, str, int]
 
@@ -42,6 +54,12 @@ def solve(
     study = SequentialReliabilityEstimator(
         distribution=problem.distribution, batch_size=batch_size, random_state=seed
     )
+    if MONOTONIC in method:
+        study.set_params(monotonic_cst=SIGNS[problem.name])
+    if CUT_SHORT in method:
+        n_first = len(study.suggest())
+        need = study.fit(limit_state=problem.limit_state).n_calls_
+        study.set_params(max_calls=max(need * int(method.partition(CUT_SHORT)[2][0]) // 3, n_first))
     if ASK_AND_TELL in method:
         X = study.suggest()
         y = g(X)
@@ -120,11 +138,15 @@ def read_records(path: Path) -> dict[Job, dict[str, Any]]:
 def plan(options: argparse.Namespace) -> list[Job]:
     """Return the jobs that the options ask for."""
     ours = OURS + (f", {ASK_AND_TELL}" if options.ask_and_tell else "")
+    ours += f", {MONOTONIC}" if options.monotonic else ""
+    ours += f", {CUT_SHORT}{options.cut_short}" if options.cut_short else ""
     ours += f", batches of {options.batch_size}" if options.batch_size > 1 else ""
     if options.generated:
         numbers = range(options.first, options.first + (1 if options.quick else options.generated))
-        return [(ours, f"{family}-{number}", number) for number in numbers for family in FAMILIES]
+        families = SURPRISES if options.surprises else FAMILIES
+        return [(ours, f"{family}-{number}", number) for number in numbers for family in families]
     names = QUICK_PROBLEMS if options.quick else list_problems()
+    names = [name for name in names if name in SIGNS or not options.monotonic]
     seeds = dict.fromkeys(PEERS, min(options.peer_seeds, 1 if options.quick else options.seeds))
     seeds = {ours: 2 if options.quick else options.seeds} | seeds
     return [
@@ -143,7 +165,12 @@ def main() -> None:
     parser.add_argument(
         "--generated", type=int, metavar="N", help="N problems of each random family"
     )
-    parser.add_argument("--first", type=int, default=2000, help="the first of their numbers")
+    parser.add_argument("--first", type=int, default=3000, help="the first of their numbers")
+    parser.add_argument("--surprises", action="store_true", help="those of the surprising families")
+    parser.add_argument("--monotonic", action="store_true", help="give the suite's known signs")
+    parser.add_argument(
+        "--cut-short", type=int, choices=[1, 2], help="stop at so many thirds of a study's need"
+    )
     parser.add_argument("--batch-size", type=int, default=1, help="runs to choose at a time")
     parser.add_argument("--ask-and-tell", action="store_true", help="through suggest and fit(X, y)")
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one study")

@@ -1,4 +1,5 @@
 import ast
+import importlib
 import pickle
 import re
 import subprocess
@@ -14,10 +15,12 @@ import skpce
 
 ROOT = Path(__file__).parents[1]
 FLOORS = {
-    **dict.fromkeys(["distributions", "basis", "evaluation", "rare_events"], 1),
-    **dict.fromkeys(["surrogates", "designs"], 2),
-    **dict.fromkeys(["reliability", "inspection"], 3),
-    **dict.fromkeys(["plotting", "problems"], 4),
+    **dict.fromkeys(["distributions", "basis", "rare_events"], 1),
+    "evaluation": 2,
+    **dict.fromkeys(["surrogates", "designs"], 3),
+    **dict.fromkeys(["active_learning", "classical"], 4),
+    **dict.fromkeys(["reliability", "inspection"], 5),
+    **dict.fromkeys(["plotting", "problems"], 6),
 }
 
 
@@ -62,24 +65,48 @@ def test_pickles_predict_the_same_in_a_new_process(tmp_path):
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected, rtol=1e-7)
 
 
-def rooms_imported_by(path):
-    names = []
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def misplaced_imports(source, package):
+    """Return what a file of this package imports against the layout."""
+    pairs = []
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
+            pairs += [(alias.name, None) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{path} has a relative import"
-            names += [f"{node.module}.{alias.name}" for alias in node.names]
-    return {f"{name}.".split(".")[1] for name in names if name.split(".")[0] == "skpce"}
+            assert not node.level, "Imports are absolute."
+            pairs += [(node.module, alias.name) for alias in node.names]
+
+    def is_allowed(module, name):
+        top, other, *inner = (f"skpce.{name}." if module == "skpce" else f"{module}.").split(".")
+        if top != "skpce" or other == package or other.startswith("_"):
+            return True
+        is_exported = (
+            other in FLOORS and inner == [""] and name in importlib.import_module(module).__all__
+        )
+        return is_exported and FLOORS[other] < FLOORS.get(package, 0)
+
+    return [pair for pair in pairs if not is_allowed(*pair)]
 
 
-def test_a_room_imports_only_from_the_floors_below():
-    package = Path(skpce.__file__).parent
-    floors = FLOORS | {path.stem: 0 for path in package.glob("_[a-z]*.py")}
-    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
-        room = path.relative_to(package).parts[0].removesuffix(".py")
-        for other in rooms_imported_by(path) - {room}:
-            assert floors[other] < max(floors[room], 1), f"{path} imports {other}"
+def test_a_package_imports_only_what_lower_ones_export():
+    root = Path(skpce.__file__).parent
+    for path in set(root.rglob("*.py")) - {root / "__init__.py"}:
+        package = path.relative_to(root).parts[0]
+        assert not misplaced_imports(path.read_text(encoding="utf-8"), package), path
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from skpce.distributions._joint import JointDistribution",
+        "from skpce.distributions import _joint",
+        "import skpce.distributions._joint",
+        "from skpce.designs import SparseGridDesign",
+        "from skpce.reliability import form",
+        "from skpce import form",
+    ],
+)
+def test_the_layout_refuses(line):
+    assert misplaced_imports(line, "surrogates")
 
 
 def test_importing_loads_no_extra():

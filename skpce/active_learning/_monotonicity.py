@@ -52,7 +52,7 @@ class Monotonicity:
         return self.from_scores(np.where(scores * self.harm < -limit, -limit * self.harm, scores))
 
     def eased(self, U: Array, modes: Array, distance: float) -> Array:
-        """Return probes moved short of the known modes, by the inputs that are within `distance`."""
+        """Return probes moved short of the known modes, by their inputs within `distance`."""
         for _ in range(3):
             for mode in modes:
                 steps = np.where(np.abs(U) > distance, 0.0, mode)

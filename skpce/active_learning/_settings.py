@@ -8,7 +8,7 @@ class Settings:
     """What the engine trades off. Distances are in standard deviations.
 
     Each comment ends with where the value was measured, by ``benchmarks/reliability.py``: on the
-    suite, on generated problems numbered below 2000, or on both.
+    suite, on generated problems numbered below 3000, or on both.
     """
 
     # The first design rules out modes up to this distance, as probes would for an index near 3.

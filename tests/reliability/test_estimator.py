@@ -1,12 +1,14 @@
 """What a study does under every refinement, and on data alone."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
@@ -278,3 +280,24 @@ def test_a_model_in_the_place_of_x(make):
 def test_verbose_prints_each_step(make, capsys):
     study = make(verbose=1).fit(limit_state=margin)
     assert f"{study.n_calls_} calls  pf {study.failure_probability_:.3e}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("n_inputs", [1000, 20_000])
+def test_too_many_inputs_are_refused_before_any_allocation(n_inputs):
+    study = SequentialReliabilityEstimator(distribution=[NORMAL] * n_inputs)
+    tracemalloc.start()
+    try:
+        for call in (lambda: study.fit(limit_state=np.sum), study.suggest):
+            with pytest.raises(ValueError, match=f"{n_inputs:,} random inputs, past the limit"):
+                call()
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_return_std_is_routed(rng):
+    X = rng.standard_normal((20, 2))
+    with config_context(enable_metadata_routing=True):
+        study = SequentialReliabilityEstimator().set_predict_request(return_std=True)
+        mean, std = make_pipeline(study).fit(X, np.sin(X[:, 0])).predict(X, return_std=True)
+    assert_array_equal([mean, std], study.estimator_.predict(X, return_std=True))

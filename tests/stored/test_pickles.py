@@ -29,3 +29,4 @@ def test_estimators_of_each_release_open_whole(folder):
         assert repr(clone(model)) == repr(model)
         if hasattr(model, "summary"):
             assert f"{model.failure_probability_:.3e}" in model.summary()
+            assert len(model.purposes_) == len(model.X_train_) and model.monotonic_cst is None

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from skpce import LimitState
+from skpce import LimitState, SequentialReliabilityEstimator
+from skpce.problems import get_problem
 
 STORES = sorted(Path(__file__).parent.glob("*/runs.sqlite"))
 
@@ -21,3 +22,14 @@ def test_the_store_of_each_release_opens_whole_and_takes_more_runs(path, tmp_pat
         g(pd.DataFrame({"S": [7, 0, 2], "R": [30, 25, 4]}))
     assert g.n_calls == 1
     assert_array_equal(LimitState(g.func, store=store).y[2:], [[2, 2]])
+
+
+def test_a_study_that_version_0_2_finished_needs_few_more_runs(tmp_path):
+    problem = get_problem("four_branch_7")
+    store = shutil.copy(Path(__file__).parent / "0.2.0" / "study.sqlite", tmp_path)
+    model = LimitState(problem.limit_state, store=store)
+    stored = model.X
+    study = SequentialReliabilityEstimator(distribution=problem.distribution, random_state=0)
+    assert study.fit(limit_state=model).converged_ and study.n_calls_ <= 10
+    assert_array_equal(study.X_train_[: len(stored)], stored)
+    assert study.fit(limit_state=LimitState(problem.limit_state, store=store)).n_calls_ == 0

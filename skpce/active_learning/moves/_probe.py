@@ -26,6 +26,8 @@ def searches(state: State) -> list[HiddenModes]:
     modes = np.vstack([state.modes, *(foot for _, foot in traces(state))])
     owners = state.surrogate.governing(modes) if len(modes) else np.empty(0)
     lengths = np.linalg.norm(modes, axis=1)
-    # Modes are distinct if they lie more than 60 degrees apart.
-    distinct = (2 * modes @ modes.T < np.outer(lengths, lengths)) & (owners == owners[:, None])
+    # Modes are distinct from 60 degrees apart. A restart does not reopen a close call.
+    most_cosine = 0.35 if state.is_lenient else 0.5
+    distinct = modes @ modes.T < most_cosine * np.outer(lengths, lengths)
+    distinct &= owners == owners[:, None]
     return [HiddenModes(state), *([HiddenModes(state, narrow=True)] if distinct.any() else [])]

@@ -1,0 +1,156 @@
+"""Each move, and the policy, on tables made by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.spatial.distance import pdist
+from sklearn.linear_model import LinearRegression
+
+from skpce import JointDistribution
+from skpce.active_learning import Options, Runs, State, decide, first_design, moves
+from skpce.active_learning._policy import MOVES
+
+JOINT = JointDistribution([stats.norm()] * 2)
+NONE = np.empty((0, 2))
+NEAR = [[0, 0], [1, 1], [1, -1.5], [-1, 0.5], [2, 2], [2, -2], [-1.5, -1], [2, 0], [0, 2], [0, -2]]
+SURFACE = [[3.01, -1.4], [2.97, -0.9], [3.02, -0.4], [2.99, 0.1], [3.03, 0.6], [2.98, 1.1]]
+ANGLES = np.radians(np.arange(60, 301, 30))
+AROUND = (5.5 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])).tolist()
+BEYOND = [[4.6, 0]]
+EVERYWHERE = NEAR + SURFACE + AROUND + BEYOND
+
+
+def plane(U):
+    return 3 - U[:, 0]
+
+
+def runs_of(points, g=plane):
+    U = np.array(points, dtype=float).reshape(-1, 2)
+    return Runs.of(JOINT, U, g(U))
+
+
+def state_of(points, g=plane, **options):
+    return State.of(Options(JOINT, **options), runs_of(points, g)).resampled()
+
+
+@pytest.mark.parametrize("move", [move for move, _ in MOVES])
+def test_no_move_applies_to_a_settled_table(move):
+    assert move(state_of(EVERYWHERE), 3, NONE).shape == (0, 2)
+
+
+def test_the_policy_stops_there_and_not_before():
+    assert decide(state_of(EVERYWHERE), 1).stop_reason == "converged"
+    state = state_of(NEAR + SURFACE)
+    decision = decide(state, 12)
+    assert decision.stop_reason is None and len(np.unique(decision.points, axis=0)) == 12
+    assert decision.purposes[0] == "explore" and decision.purposes[-1] != "explore"
+    assert_array_equal(decide(state, 12).points, decision.points)
+
+
+def test_the_first_design_is_what_the_table_lacks_of_it():
+    design = first_design(Options(JOINT), runs_of([]))
+    assert design.shape == (7, 2) and not design[0].any() and np.abs(design).max() <= 4.5
+    assert_allclose(first_design(Options(JOINT), runs_of(design[:4])), design[4:])
+    assert not len(first_design(Options(JOINT), runs_of(NEAR)))
+    assert len(first_design(Options(JOINT), runs_of(design, lambda U: np.full(7, np.nan)))) == 1
+
+
+def test_learn_goes_to_the_likely_part_of_the_surface():
+    def wavy(U):
+        return plane(U) + 0.3 * np.sin(2 * U[:, 1])
+
+    points = moves.learn(state_of(NEAR + BEYOND, wavy), 3, NONE)
+    assert abs(wavy(points)[0]) < 0.3 and abs(points[0, 1]) < 2
+    assert len(points) == 3 and pdist(points).min() > 0.5
+
+
+def test_probe_goes_to_the_gap():
+    (point,) = moves.probe(state_of(NEAR + SURFACE + AROUND[:3] + AROUND[6:]), 1, NONE)
+    assert point[0] < -4 and abs(point[1]) < 2.5
+
+
+def test_look_beyond_goes_past_the_probability_that_matters():
+    (point,) = moves.look_beyond(state_of(NEAR + SURFACE + AROUND), 2, NONE)
+    assert 1e-3 < stats.norm.sf(point[0]) / stats.norm.sf(3) < 0.025
+
+
+def test_check_surface_draws_from_the_surface():
+    def curved(U):
+        return plane(U) + 0.02 * U[:, 1] ** 2
+
+    points = moves.check_surface(state_of(NEAR + AROUND + BEYOND, curved), 4, NONE)
+    assert len(points) == 4 and np.abs(curved(points)).max() < 0.1
+
+
+def test_descend_heads_for_the_lowest_values():
+    def bowl(U):
+        return 2 + ((U - [1.5, -1]) ** 2).sum(axis=1)
+
+    (point,) = moves.descend(state_of(EVERYWHERE, bowl), 1, NONE)
+    assert_allclose(point, [1.5, -1], atol=0.2)
+
+
+def test_trace_measures_the_slope_and_then_goes_to_the_mode():
+    def two_modes(U):
+        return np.minimum(plane(U), 5 * (5 + U[:, 0]))
+
+    state = state_of(NEAR + SURFACE + AROUND[:3] + AROUND[6:] + BEYOND, two_modes)
+
+    def after(earlier, points):
+        # Learning would come first, until the estimate is as good as it was.
+        return replace(earlier.after(runs_of(points, two_modes)), estimate=state.estimate)
+
+    surprised = after(state, [[-6, 2]])
+    steps = moves.trace(surprised, 5, NONE)
+    assert_allclose(np.linalg.norm(steps - [-6, 2], axis=1), [0.3, 0.3])
+    (check,) = moves.trace(after(surprised, steps), 5, NONE)
+    assert_allclose(check, [-4, 0], atol=0.15)
+
+
+def test_follow_goes_where_a_safe_surprise_would_cause_failure():
+    def extra_load(U):
+        return plane(U) - 2.5 * (U[:, 1] > 3)
+
+    far = [[0, 5], [-2, 4.8], [-5, 0], [-4, -3], [0, -5], [2, -5], [-5, 2], [-2, -5]]
+    point = moves.follow(state_of(NEAR + SURFACE + BEYOND + far, extra_load), 1, NONE)
+    assert plane(point) > 0 and point[0, 0] > 0.4 and point[0, 1] > 2
+
+
+def test_follow_goes_towards_runs_without_a_value():
+    def crashing(U):
+        return np.where(U[:, 0] < -4.5, np.nan, plane(U))
+
+    point = moves.follow(state_of(EVERYWHERE, crashing), 1, NONE)
+    assert -4.5 < point[0, 0] < -3.5
+
+
+def test_align_goes_where_the_users_regressor_is_wrong():
+    def curved(U):
+        return plane(U) + 0.1 * U[:, 1] ** 2
+
+    state = state_of(EVERYWHERE, curved, regressor=LinearRegression())
+    points = moves.align(state, 3, NONE)
+    assert len(points) == 3 and (np.sign(state.surface(points)) != np.sign(curved(points))).all()
+
+
+def test_where_nearly_everything_fails_the_moves_see_the_safe_region():
+    state = state_of(EVERYWHERE, lambda U: 1e-9 - plane(U))
+    assert state.estimate.probability == pytest.approx(stats.norm.sf(3), rel=0.1)
+    assert decide(state, 1).stop_reason == "converged"
+
+
+@given(st.lists(st.sampled_from([1.0, -2.0, np.nan, -np.inf]), max_size=6), st.integers(0, 6))
+def test_a_table_is_the_sum_of_its_parts_and_cannot_be_changed(values, cut):
+    y = np.array(values)
+    runs = Runs.of(JOINT, np.arange(2.0 * len(y)).reshape(-1, 2) / 4, y)
+    joined = runs[:cut] + runs[cut:]
+    assert_array_equal(joined.U, runs.U)
+    assert_array_equal(joined.Y[:, 0], np.where(np.isfinite(y), y, np.nan))
+    assert len(joined.valued) == np.isfinite(y).sum()
+    with pytest.raises(ValueError, match="read-only"):
+        joined.Y[:] = 0
