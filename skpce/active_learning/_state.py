@@ -191,7 +191,7 @@ class State:
         midpoints = (centres[:, None] + centres).reshape(-1, self.n_inputs) / 2
         are_joined = self.surrogate.mean(midpoints).reshape(len(centres), -1) <= 0
         modes, is_left = [], np.ones(len(centres), dtype=bool)
-        for part in np.argsort(-(are_joined @ masses), kind="stable"):
+        for part in np.argsort(are_joined @ -masses, kind="stable"):
             if is_left[part]:
                 mine = is_left & (are_joined[part] | (np.arange(len(centres)) == part))
                 modes.append(np.average(centres[mine], axis=0, weights=masses[mine]))

@@ -138,8 +138,8 @@ def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Integral, Int
     estimate, surrogate, tol = state.estimate, state.surrogate, state.options.tol
     floor = _floor(state)
     of_process = of_surface = integrate(state, surrogate.mean, tol / 8)
-    errors = _STOPPING_BIAS * state.wariness * np.array([estimate.below, estimate.above])
-    interval = own = _widened(of_process, *errors, floor)
+    below, above = _STOPPING_BIAS * state.wariness * np.array([estimate.below, estimate.above])
+    interval = own = _widened(of_process, below, above, floor)
     if state.options.has_own_regressor:
         of_surface = integrate(state, lambda U: surrogate.oriented(surface(U)), tol / 5)
         disputed = float(np.abs(disputes(state, surface)).sum())

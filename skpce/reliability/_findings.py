@@ -38,12 +38,12 @@ def findings_of_runs(options: Options, runs: Runs, progress: Progress) -> dict[s
     decision = decide(State.of(options, runs).resampled(), 1)
     state = decision.state
     conclusion = conclude(state, decision.stop_reason or "max_calls")
-    found = _attributes(state, conclusion) | _table(state) | {"n_calls_": 0}
+    found = _attributes(state, conclusion) | _table(state)
     if conclusion.stop_reason in ("converged", "max_calls", "wide_interval"):
         found["stop_reason_"] = "data_only"
     progress.record(0, conclusion.answer.probability, conclusion.answer.interval, "")
     progress.say(f"Stopped: {EXPLANATIONS[found['stop_reason_']]}")
-    return found | {"history_": progress.history()}
+    return found | {"history_": progress.history(), "n_calls_": 0}
 
 
 def findings_of_study(study: Study, stop_reason: str, n_verify: int) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def most_telling(state: State, size: int, pending: Array) -> Array:
     rng, estimate = state.rng("learn"), state.estimate
     # A jump makes the process doubt the sign everywhere, and the surface would then get no run.
     is_lost = state.is_struggling and estimate.relative_error > 1 and (state.margins <= 0).any()
-    n_ranked = size - is_lost * (size + len(state.runs) % 2) // 2
+    n_ranked = size - (size + len(state.runs) % 2) // 2 if is_lost else size
     chosen = pending[:0]
     if n_ranked and len(estimate.doubtful):
         chosen = unused(state, _ranked(state, n_ranked, pending), n_ranked, pending)
