@@ -1,7 +1,7 @@
 """Random reliability problems in standard-normal space, with true values found without skpce.
 
-`generate(family, number)` always gives the same problem. Numbers below 3000 are for development;
-the reported figures use numbers from 3000 up, on which nothing was tuned.
+`generate(family, number)` always gives the same problem. Numbers below 4000 are for development;
+the reported figures use numbers from 4000 up, on which nothing was tuned.
 """
 
 import zlib

@@ -165,7 +165,7 @@ def main() -> None:
     parser.add_argument(
         "--generated", type=int, metavar="N", help="N problems of each random family"
     )
-    parser.add_argument("--first", type=int, default=3000, help="the first of their numbers")
+    parser.add_argument("--first", type=int, default=4000, help="the first of their numbers")
     parser.add_argument("--surprises", action="store_true", help="those of the surprising families")
     parser.add_argument("--monotonic", action="store_true", help="give the suite's known signs")
     parser.add_argument(

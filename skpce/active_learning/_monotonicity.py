@@ -79,7 +79,7 @@ class Monotonicity:
             means, stds = output.predict(np.vstack([U, np.zeros(len(steps))]))
             # A process overshoots at a kink, by about as much as it errs at its own runs.
             usual_error = np.sqrt(np.mean(output.left_out[0] ** 2))
-            floor = max(SETTINGS.surprise_size * abs(means[-1]), 2 * usual_error)
+            floor = 2 * max(SETTINGS.surprise_size * abs(means[-1]), usual_error)
             for i in np.flatnonzero(self.harm):
                 at_median, deviations = output.predict(U - np.outer(scores[:, i], steps[i]))
                 gains = (means[:-1] - at_median) * np.sign(scores[:, i]) * self.harm[i]

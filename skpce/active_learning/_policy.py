@@ -17,6 +17,7 @@ MOVES = (
     (moves.learn, "learn"),
     (moves.look_beyond, "explore"),
     (moves.check_surface, "test"),
+    (moves.trace_near_miss, "follow"),
     (moves.follow, "follow"),
     (moves.align, "learn"),
 )

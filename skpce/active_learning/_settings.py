@@ -8,7 +8,7 @@ class Settings:
     """What the engine trades off. Distances are in standard deviations.
 
     Each comment ends with where the value was measured, by ``benchmarks/reliability.py``: on the
-    suite, on generated problems numbered below 3000, or on both.
+    suite, on generated problems numbered below 4000, or on both.
     """
 
     # The first design rules out modes up to this distance, as probes would for an index near 3.
@@ -47,9 +47,9 @@ class Settings:
     # Tests to pass, and one more for every eight inputs: trust against runs. Generated.
     n_tests: int = 4
     # One test must pass after the error has become small for each so many runs that it took to
-    # get there, up to a limit: flukes against runs. Generated.
+    # get there, within limits: flukes against runs. Generated.
     runs_per_test: int = 8
-    most_fresh_tests: int = 7
+    fresh_tests: tuple[int, int] = (2, 7)
     # A run passes if its error moves the probability by less than this multiple of tol. Both.
     passing_error: float = 2.0
 
@@ -80,7 +80,7 @@ class Settings:
     # origin and, far out, by this many times what the better far runs do. Less would follow the
     # far runs of any curved model. Both.
     surprise_deviations: float = 4.0
-    surprise_size: float = 0.1
+    surprise_size: float = 0.05
     surprise_contrast: float = 10.0
 
     # The search for a first failure ends after this many runs, plus two for each input, that

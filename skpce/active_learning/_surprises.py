@@ -64,6 +64,7 @@ class _Surprise:
     margin: BatchFunction
     n_to_confirm: int = 1
     can_be_learned: bool = True
+    is_adverse: bool = False
 
 
 def leads(state: State) -> list[Lead]:
@@ -76,6 +77,12 @@ def leads(state: State) -> list[Lead]:
     ]
     found = [lead for lead in [*found, *_pockets(state)] if lead.weights.any()]
     return sorted(found, key=lambda lead: -lead.weights.sum())
+
+
+def adverse_runs(state: State) -> Array:
+    """Return the surprises that were nearer to failure than predicted, the largest first."""
+    surprises = [*_left_out(state), *_far_out(state)]
+    return np.vstack([state.runs.U[:0], *(one.odd for one in surprises if one.is_adverse)])
 
 
 def _without_value(state: State) -> Iterator[_Surprise]:
@@ -128,7 +135,9 @@ def _mispredicted(
             shift = np.median(errors[is_odd])
             shifts = shift * (np.arange(len(surrogate.components)) == output)
             margin = partial(surrogate.mean, shifts=shifts)
-            yield _Surprise(U[is_odd], U[~is_odd & (np.abs(errors / shift) < 0.5)], margin)
+            odd = U[is_odd][np.argsort(-np.abs(errors[is_odd]))]
+            ordinary = U[~is_odd & (np.abs(errors / shift) < 0.5)]
+            yield _Surprise(odd, ordinary, margin, is_adverse=surrogate.oriented(shift) < 0)
 
 
 def _directions(surprise: _Surprise) -> Array:

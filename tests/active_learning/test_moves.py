@@ -112,6 +112,15 @@ def test_trace_measures_the_slope_and_then_goes_to_the_mode():
     assert_allclose(check, [-4, 0], atol=0.15)
 
 
+def test_a_near_miss_begins_a_trace():
+    def two_modes(U):
+        return np.minimum(plane(U), 2 * (5.3 + U[:, 0]))
+
+    far = [[0, 5], [2, 4.8], [-5, 0], [0, -5], [2, -5], [-1, 5], [-1, -5]]
+    (step,) = moves.trace_near_miss(state_of(NEAR + SURFACE + BEYOND + far, two_modes), 2, NONE)
+    assert_allclose(step, [-4.7, 0], atol=1e-9)
+
+
 def test_follow_goes_where_a_safe_surprise_would_cause_failure():
     def extra_load(U):
         return plane(U) - 2.5 * (U[:, 1] > 3)

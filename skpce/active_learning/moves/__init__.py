@@ -11,7 +11,7 @@ from skpce.active_learning.moves._follow import follow
 from skpce.active_learning.moves._learn import learn, most_telling
 from skpce.active_learning.moves._look_beyond import look_beyond
 from skpce.active_learning.moves._probe import probe, searches
-from skpce.active_learning.moves._trace import trace
+from skpce.active_learning.moves._trace import trace, trace_near_miss
 
 __all__ = [
     "align",
@@ -25,4 +25,5 @@ __all__ = [
     "probe",
     "searches",
     "trace",
+    "trace_near_miss",
 ]

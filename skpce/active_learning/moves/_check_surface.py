@@ -47,7 +47,7 @@ def _passed(state: State) -> tuple[Array, int]:
         passes |= state.margins <= 0
     # The longer a study has struggled, the likelier is a small error estimate to be a fluke.
     n_unsure = int(np.count_nonzero(was_unsure & (runs.purposes != "explore")))
-    n_fresh = min(n_unsure // SETTINGS.runs_per_test, SETTINGS.most_fresh_tests)
+    n_fresh = int(np.clip(n_unsure // SETTINGS.runs_per_test, *SETTINGS.fresh_tests))
     n_tests, n_passed = max(SETTINGS.n_tests + state.n_inputs // 8, n_fresh), 0
     for row in np.flatnonzero(passes | was_unsure):
         most = max(n_tests - n_fresh, n_passed - 2, 0) if was_unsure[row] else n_tests

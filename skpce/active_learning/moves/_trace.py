@@ -1,6 +1,6 @@
-"""Trace a far run that failed against prediction back to the mode that caused it.
+"""Trace a far run that failed, or nearly, against prediction back to the mode that caused it.
 
-Far out, a smooth surrogate can fit such a run as a small pocket of no probability. So the slope of
+Far out, a smooth surrogate can fit such a run as a small dent of no probability. So the slope of
 the true model is measured there, as in a step of FORM, and a run is placed where that mode would
 start to matter. It takes at most two runs more than there are inputs.
 """
@@ -14,11 +14,15 @@ from skpce._typing import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps, unused
 from skpce.active_learning._state import State
+from skpce.active_learning._surprises import adverse_runs
 from skpce.rare_events import index_of
 
 # In standard deviations: the step of the differences, and how far rounding may move such a run.
 _STEP, _ROUNDED = 0.3, 0.03
 _MAX_SUSPECTS = 50
+# Safe runs are traced until there are this many traces, and only in a direction of their own, by
+# one less the cosine. Their slope must point to failure at most this far beyond what matters.
+_MOST_NEAR_MISSES, _SAME_WAY, _WITHIN_REACH = 3, 0.5, 1.0
 
 
 def trace(state: State, size: int, pending: Array) -> Array:
@@ -27,52 +31,80 @@ def trace(state: State, size: int, pending: Array) -> Array:
     return unused(state, np.vstack([pending[:0], *points]), size, pending)
 
 
+def trace_near_miss(state: State, size: int, pending: Array) -> Array:
+    """Begin a trace at a far run that was safe, but much less so than predicted."""
+    # Finding the surprises takes a second fit, so it waits until the study would otherwise end.
+    if not state.is_resampled:
+        return pending[:0]
+    points = adverse_runs(state)
+    points = points[np.linalg.norm(points, axis=1) > _nearest(state)]
+    far = state.runs.U[np.linalg.norm(state.runs.U, axis=1) > _nearest(state)]
+    traced = far[_are_begun(state, far)]
+    is_alike = cdist(points, traced, "cosine").min(axis=1, initial=2.0) < _SAME_WAY
+    points = points[~is_alike & (state.surrogate.mean(points) > 0)]
+    return unused(state, _inward(points[: int(len(traced) < _MOST_NEAR_MISSES)]), 1, pending)
+
+
 def traces(state: State) -> Iterator[tuple[Array, Array]]:
-    """Yield, for each failure of no known mode, the runs still due and the foot of its mode."""
+    """Yield, for each suspect of no known mode, the runs still due and the foot of any mode."""
     U, traced = state.runs.U, state.runs.U[:0]
-    feet = list(state.estimate.feet(state.estimate.parts[0]))
-    distance = index_of(state.smallest)
-    for row in _suspects(state, distance + SETTINGS.depth):
-        is_explained = any(U[row] @ foot >= foot @ foot for foot in feet)
+    feet = state.estimate.feet(state.estimate.parts[0])
+    for row in _suspects(state):
+        is_explained = state.margins[row] <= 0 and (feet @ U[row] >= (feet**2).sum(axis=1)).any()
         if not is_explained and gaps(U[[row]], traced)[0] > _STEP + _ROUNDED:
-            due, foot = _trace(state, row, distance)
-            feet, traced = [*feet, foot], np.vstack([traced, U[row]])
+            due, foot = _trace(state, row)
+            feet, traced = np.vstack([feet, foot]), np.vstack([traced, U[row]])
             yield due, foot
 
 
-def _suspects(state: State, nearest: float) -> list[int]:
-    """Return the far failures that were mispredicted, those with a trace under way first."""
+def _suspects(state: State) -> list[int]:
+    """Return the far runs with a trace begun, and then the far failures that were a surprise."""
     runs = state.runs
-    far = (state.margins <= 0) & runs.has_value & (np.linalg.norm(runs.U, axis=1) > nearest)
-    rows = np.flatnonzero(far & (runs.purposes != "follow"))
-    # Once a run has neighbours, leaving it out no longer shows that it was a surprise.
-    inward = runs.U[rows] * (1 - _STEP / np.linalg.norm(runs.U[rows], axis=1, keepdims=True))
-    is_begun, drops = gaps(inward, runs.U) < _ROUNDED, state.errors.drops[rows]
+    rows = np.flatnonzero(runs.has_value & (np.linalg.norm(runs.U, axis=1) > _nearest(state)))
+    is_begun, drops = _are_begun(state, runs.U[rows]), state.errors.drops[rows]
+    is_surprise = (state.margins[rows] <= 0) & (drops > SETTINGS.notable_drop)
+    is_suspect = is_begun | (is_surprise & (runs.purposes[rows] != "follow"))
     order = np.lexsort((-drops, ~is_begun))
-    return list(rows[order][(is_begun | (drops > SETTINGS.notable_drop))[order]][:_MAX_SUSPECTS])
+    return list(rows[order][is_suspect[order]][:_MAX_SUSPECTS])
 
 
-def _trace(state: State, row: int, distance: float) -> tuple[Array, Array]:
-    runs, point = state.runs, state.runs.U[row]
+def _nearest(state: State) -> float:
+    """Return the distance of a run that shows whether a mode matters."""
+    return index_of(state.smallest) + SETTINGS.depth
+
+
+def _inward(points: Array) -> Array:
+    return points * (1 - _STEP / np.linalg.norm(points, axis=1, keepdims=True))
+
+
+def _are_begun(state: State, points: Array) -> Array:
+    """Tell which of the points have the first run of a trace beside them."""
+    return gaps(_inward(points), state.runs.U) < _ROUNDED
+
+
+def _trace(state: State, row: int) -> tuple[Array, Array]:
+    runs, point, distance = state.runs, state.runs.U[row], index_of(state.smallest)
     outward = point / np.linalg.norm(point)
     axes = np.linalg.qr(np.column_stack([point, np.eye(len(point))]))[0].T
     axes[0] = -outward
     steps = point + _STEP * axes
     if (is_due := gaps(steps, runs.U) > _ROUNDED).any():
-        return steps[is_due], distance * outward
+        return steps[is_due], distance * outward[None]
 
     output = state.surrogate.output_system.governing(runs.Y[[row]])[0]
     rows = [row, *cdist(steps, runs.U).argmin(axis=1)]
     values = state.surrogate.oriented(runs.Y[rows, output])
     slope = np.nan_to_num(values[1:] - values[0]) / _STEP @ axes
     direction, boundary = outward, 0.0
-    if slope @ point < 0:
+    if slope @ point < 0 or (values[0] > 0 and slope.any()):
         direction = -slope / np.linalg.norm(slope)
         boundary = direction @ point + values[0] / np.linalg.norm(slope)
-    foot = max(boundary, distance) * direction
+    if values[0] > 0 and not 0 < boundary < distance + _WITHIN_REACH:
+        return steps[:0], steps[:0]
+    foot = max(boundary, distance) * direction[None]
     # On the flank of a convex mode, its axis lies between the slope and the run itself.
     for towards in (direction, direction + outward):
-        check = (distance + SETTINGS.depth) * towards[None] / np.linalg.norm(towards)
+        check = _nearest(state) * towards[None] / (np.linalg.norm(towards) or 1.0)
         near = cdist(check, runs.U)[0] < _STEP
         if not near.any():
             return check, foot
