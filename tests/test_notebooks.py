@@ -97,6 +97,7 @@ def check_external_model(study, again, folder, **_):
     assert not folder.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in PATHS])
 def test_a_notebook_finds_the_true_values(name):
     globals()["check_" + name.split("_", 1)[1]](**run(name))

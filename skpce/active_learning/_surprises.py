@@ -137,7 +137,7 @@ def _mispredicted(
             margin = partial(surrogate.mean, shifts=shifts)
             odd = U[is_odd][np.argsort(-np.abs(errors[is_odd]))]
             ordinary = U[~is_odd & (np.abs(errors / shift) < 0.5)]
-            yield _Surprise(odd, ordinary, margin, is_adverse=surrogate.oriented(shift) < 0)
+            yield _Surprise(odd, ordinary, margin, is_adverse=bool(surrogate.oriented(shift) < 0))
 
 
 def _directions(surprise: _Surprise) -> Array:

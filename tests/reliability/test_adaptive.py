@@ -42,6 +42,7 @@ def assert_trustworthy(studies, exact, most_calls):
     assert np.median([study.n_calls_ for study in studies]) <= most_calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_modes", "most_calls"),
     [
@@ -77,6 +78,7 @@ def test_both_sides_of_one_input():
     assert_trustworthy([solve(lambda U: 3 - np.abs(U), [NORMAL], s) for s in range(5)], 2.7e-3, 25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_inputs", [2, 4])
 def test_a_mode_that_is_invisible_from_the_safe_region(n_inputs):
     def g(U):
@@ -86,6 +88,7 @@ def test_a_mode_that_is_invisible_from_the_safe_region(n_inputs):
     assert_trustworthy(studies, 1 - NORMAL.cdf(3.5) ** 2, 150)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "warp", [np.expm1, np.cbrt, lambda g: g**3], ids=["exponential", "root", "cube"]
 )
@@ -97,11 +100,13 @@ def test_a_warp_of_g_changes_nothing(warp):
     assert_trustworthy(studies, problem.failure_probability, 60)
 
 
+@pytest.mark.slow
 def test_failure_on_all_sides():
     studies = [solve(lambda U: 20 - (U**2).sum(axis=1), [NORMAL] * 4, seed) for seed in range(3)]
     assert_trustworthy(studies, stats.chi2.sf(20, 4), 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["RP14", "RP28", "RP35"])
 def test_solver_noise(name, rng):
     problem = get_problem(name)
@@ -126,6 +131,7 @@ def test_outputs_that_say_little(g):
     assert study.failure_probability_ == pytest.approx(NORMAL.sf(3), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_calls", [8, 12, 20, 30])
 def test_thin_evidence_gives_a_wide_interval(max_calls):
     problem = get_problem("four_branch_7")
@@ -145,6 +151,7 @@ def test_a_finer_tolerance_is_met():
     assert np.ptp(study.confidence_interval_) / 2 < 0.015 * study.failure_probability_
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize("name", ["four_branch_7", "RP35"])
 @pytest.mark.parametrize(
@@ -167,6 +174,7 @@ def test_any_smooth_regressor_on_several_modes(estimator, name):
         assert type(study.estimator_[-1]) is type(estimator)
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize("name", ["RP8", "oscillator"])
 def test_a_cubic_chaos_on_smooth_problems(name):
@@ -182,6 +190,7 @@ def test_a_cubic_chaos_on_smooth_problems(name):
         assert study.failure_probability_ == pytest.approx(problem.failure_probability, rel=0.1)
 
 
+@pytest.mark.slow
 @may_not_converge
 def test_a_forest_gets_a_wider_interval():
     problem = get_problem("four_branch_7")
@@ -195,6 +204,7 @@ def test_a_forest_gets_a_wider_interval():
         assert np.ptp(study.confidence_interval_) > 0.12 * problem.failure_probability
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [LinearRegression(), DummyRegressor()], ids=repr)
 def test_a_regressor_that_cannot_follow_g_is_not_trusted(estimator):
     problem = get_problem("four_branch_7")
@@ -221,6 +231,7 @@ def test_threads_change_nothing_and_the_model_keeps_its_own():
     assert len(probabilities) == 1
 
 
+@pytest.mark.slow
 @may_not_converge
 def test_failed_runs_are_not_passed_off_as_outliers():
     # Margins in pascals and in metres: the first mode shows only once it has failed.
@@ -234,6 +245,7 @@ def test_failed_runs_are_not_passed_off_as_outliers():
         assert (study.predict(study.X_train_[study.y_train_ < -1e7]) < 0).mean() > 0.8
 
 
+@pytest.mark.slow
 def test_outputs_rounded_to_zero_are_failures():
     studies = [
         solve(lambda U: np.round(3 - U.sum(axis=1) / 2**0.5, 1), [NORMAL] * 2, s, tol=0.1)
@@ -242,6 +254,7 @@ def test_outputs_rounded_to_zero_are_failures():
     assert all(holds(study, NORMAL.sf(2.95)) for study in studies)
 
 
+@pytest.mark.slow
 @may_not_converge
 def test_a_narrow_third_mode():
     def g(U):

@@ -88,6 +88,7 @@ def test_probes_retreat_from_extreme_inputs_at_which_the_model_crashes():
     assert study.converged_ and holds(study, EXACT)
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize("seed", range(3))
 def test_breakdown_just_short_of_the_limit_surface_is_followed_up(seed):
@@ -113,6 +114,7 @@ def test_the_intervals_on_the_way_allow_for_their_small_samples():
     assert np.mean((lower < stats.norm.sf(3)) & (stats.norm.sf(3) < upper)) > 0.85
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.filterwarnings("ignore:.* gave no value")
 @pytest.mark.parametrize("seed", range(3))

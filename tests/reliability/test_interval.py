@@ -35,6 +35,7 @@ def test_sparse_grids_admit_that_they_follow_one_mode(name):
     assert holds(study, problem.failure_probability)
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize("name", ["RP14", "RP35", "RP111"])
 def test_data_that_never_come_near_failure(name):
@@ -54,6 +55,7 @@ def test_data_that_cover_the_question():
     assert holds(study, problem.failure_probability)
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize(
     "options",

@@ -14,6 +14,7 @@ def solve(g, distribution, seed=0, **options):
     ).fit(limit_state=g)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("name", "budget", "n_seeds"), [("franke", 36, 7), ("clutch", 100, 7), ("kink", 504, 3)]

@@ -106,6 +106,7 @@ def test_refusals(call, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_few_distant_runs_do_not_vouch_for_a_smooth_surface(seed):
     def stepped(U):
