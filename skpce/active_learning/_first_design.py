@@ -12,6 +12,7 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import generator
 
+# With known signs, this many points stay far out: probing against teaching. Suite.
 _N_FAR = 10
 
 
@@ -47,10 +48,11 @@ def _whole_design(options: Options) -> Array:
 
 
 def _monotonic_design(options: Options, signs: Array, rng: np.random.Generator) -> Array:
-    """Return the origin, a point for each input, and one with all of them on their harmful side.
+    """Return the origin, a point for each input, and two with all inputs harmful or harmless.
 
     Each of the middle ones has half of the inputs at their harmful extreme, and the others eased
-    so that it stays near the likely limit surface. It then probes and teaches at once.
+    so that it stays near the likely limit surface. It then probes and teaches at once. The last
+    one can show that a sign is wrong.
     """
     n_inputs, known = len(signs), Monotonicity.of(options.joint, -signs)
     n_high, limit = n_inputs // 2, SETTINGS.first_limit
@@ -61,7 +63,8 @@ def _monotonic_design(options: Options, signs: Array, rng: np.random.Generator) 
     scores = np.where(is_high, limit, eased)
     # Past the few that probing needs, nearer points teach more.
     scores[_N_FAR:] *= rng.uniform(0.2, 1, (len(scores[_N_FAR:]), 1))
-    scores = np.vstack([np.zeros(n_inputs), scores, np.full(n_inputs, limit / np.sqrt(n_inputs))])
+    ends = np.outer([limit / np.sqrt(n_inputs), -SETTINGS.harmless_limit], np.ones(n_inputs))
+    scores = np.vstack([np.zeros(n_inputs), scores, ends])
     sides = np.where(known.harm, known.harm, rng.choice([-1, 1], scores.shape))
     return known.from_scores(scores * sides)
 

@@ -10,7 +10,7 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surrogate import Surrogate
 from skpce.distributions import JointDistribution
 
-# The farthest runs, which show most, are checked: evidence against time.
+# The farthest runs, which show most, and the nearest one are checked: evidence against time.
 _MAX_RUNS = 60
 # A probe keeps to this share of the way to the centre of a known mode.
 _SHORT_OF_MODE = 0.75
@@ -69,17 +69,24 @@ class Monotonicity:
         """Return the inputs that the runs show to act the other way, the plainest first.
 
         Two runs seldom differ in one input alone. So each run is compared with the surrogate's
-        prediction for the same point with that input at its median.
+        prediction for the same point with that input at its median. A run that is more harmless than
+        another in every input, and yet less safe, is proof; the likeliest input then takes the blame.
         """
         U = runs.valued.U
-        U = U[np.argsort(-np.linalg.norm(U, axis=1), kind="stable")[:_MAX_RUNS]]
+        order = np.argsort(-np.linalg.norm(U, axis=1), kind="stable")
+        U = U[np.append(order[:-1][:_MAX_RUNS], order[-1])]
         scores, steps = U @ self.root, np.linalg.inv(self.root)
-        evidence = np.zeros(len(self.harm))
+        evidence, is_disproved = np.full(len(self.harm), -np.inf), False
+        # Whether each run is at least as harmless as each other one, in every input.
+        changes = scores[:, None] - scores
+        dominates = np.where(self.harm, changes * self.harm <= 0, changes == 0).all(axis=2)
         for output in (surrogate.outputs[i] for i in surrogate.output_system.members):
             means, stds = output.predict(np.vstack([U, np.zeros(len(steps))]))
             # A process overshoots at a kink, by about as much as it errs at its own runs.
             usual_error = np.sqrt(np.mean(output.left_out[0] ** 2))
             floor = 2 * max(SETTINGS.surprise_size * abs(means[-1]), usual_error)
+            shortfalls = (means[:-1] - means[:-1, None])[dominates]
+            is_disproved |= bool((shortfalls > 2 * SETTINGS.surprise_size * abs(means[-1])).any())
             for i in np.flatnonzero(self.harm):
                 at_median, deviations = output.predict(U - np.outer(scores[:, i], steps[i]))
                 gains = (means[:-1] - at_median) * np.sign(scores[:, i]) * self.harm[i]
@@ -87,4 +94,4 @@ class Monotonicity:
                 least = np.maximum(SETTINGS.surprise_deviations * noise, floor)
                 evidence[i] = max(evidence[i], (gains / least).max())
         order = np.argsort(-evidence)
-        return order[evidence[order] > 1]
+        return order[: max(np.count_nonzero(evidence > 1), is_disproved)]

@@ -42,7 +42,7 @@ def decide(state: State, size: int) -> Decision:
     purposes: list[str] = []
     for move, purpose in MOVES:
         if len(points) < size:
-            proposed = move(state, size - len(points), points)
+            proposed = move(state, size - len(points), points)[: size - len(points)]
             points, purposes = np.vstack([points, proposed]), purposes + [purpose] * len(proposed)
     if stop_reason := _stopping_criterion(state, purposes):
         # A small sample can miss a mode, so only a large one may end the study.

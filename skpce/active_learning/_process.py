@@ -89,6 +89,6 @@ class Process:
 
     def earlier_means(self, U: Array) -> list[Array]:
         """Return the means as they were a few aimed runs ago, and half as many ago."""
-        longest = min(max(3, len(self.fit.values) // 12), len(self.earlier))
+        longest = min(max(3, self.fit.n_fitted // 12), len(self.earlier))
         fits = [self.earlier[-lag] if lag else self.fit for lag in (longest, (longest + 1) // 2)]
         return [fit.mean(U) for fit in fits]

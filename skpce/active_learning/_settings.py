@@ -71,6 +71,7 @@ class Settings:
     # for probes next to known failure, and shows a wrong sign sooner. Suite.
     harmless_limit: float = 2.5
     # Half of a mode's probability lies within about this depth, so a check goes that far in.
+    # Derived, for an index near 3.5.
     depth: float = 0.2
 
     # A failed run is traced if it was mispredicted by this share of the margin at the origin.
@@ -86,7 +87,8 @@ class Settings:
     # The search for a first failure ends after this many runs, plus two for each input, that
     # come no nearer to one: small islands against wasted runs. Generated.
     patience: int = 16
-    # A study gives up once more runs than this, and than have a value, have had none.
+    # A study gives up once more runs than this, and than have a value, have had none: a
+    # patchy model against wasted runs. Not measured.
     most_without_value: int = 25
     # Runs spent on a regressor of the user's that stays far from the process. Suite.
     most_to_align: int = 80

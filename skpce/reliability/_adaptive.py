@@ -10,7 +10,7 @@ from skpce.reliability._study import Study
 from skpce.surrogates import PCKrigingRegressor
 
 _BUDGET = 250
-# Stored runs past the need are taken one by one, as they were made, up to this size of table. That
+# Stored runs past the need or the budget are taken one by one, as they were made, up to this size of table. That
 # keeps a restart exact, but costs a fit for each.
 _MOST_TO_STEP_THROUGH = 300
 
@@ -60,13 +60,10 @@ class AdaptiveRefinement(Refinement):
             study.state, estimate = decision.state, decision.state.estimate
             answer = Answer(state.surrogate.flipped, estimate.probability, *estimate.interval)
             study.record(answer.probability, answer.interval)
-            if decision.stop_reason:
-                if not study.take_stored(1 if len(study.runs) < _MOST_TO_STEP_THROUGH else None):
-                    return decision.stop_reason
-            elif n_runs := min(len(decision.points), int(ledger.remaining)):
+            if n_runs := min(len(decision.points), int(ledger.remaining)):
                 study.run_or_take(decision.points[:n_runs], decision.purposes[:n_runs])
-            elif not study.take_stored():
-                return "max_calls"
+            elif not study.take_stored(1 if len(study.runs) < _MOST_TO_STEP_THROUGH else None):
+                return decision.stop_reason or "max_calls"
 
     def _suggest(self, options: Options, runs: Runs, n_points: int | None) -> Array:
         if len(design := first_design(options, runs, n_points)):

@@ -65,7 +65,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         For a model with several outputs, each of which gets a surrogate: the system fails when any
         output does, when all do, or when all of any one cut set do. Outputs count from 0.
     monotonic_cst : dict or array-like of shape (n_inputs,), optional
-        By name or position: 1 if g never falls as this input grows (a resistance), -1 if it never
+        By name, or by position with the constants: 1 if g never falls as this input grows (a resistance), -1 if it never
         rises (a load), and 0 if unknown. It holds for every output. The study then takes fewer
         runs, and none at the harmless extremes. If the runs contradict it, the study warns and
         goes on without it.
@@ -346,6 +346,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
             added["failed_X_"] = state["X_train_"][:0]
             added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
         if "failure_probability_" in state:
+            added["_assumed_monotonic"] = False
             added["component_probabilities_"] = np.array([state["failure_probability_"]])
             added["component_intervals_"] = np.array([state["confidence_interval_"]])
         super().__setstate__(added | state)

@@ -107,4 +107,5 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
         "component_intervals_": np.array([one.interval for one in components]),
         "converged_": conclusion.stop_reason == "converged",
         "stop_reason_": conclusion.stop_reason,
+        "_assumed_monotonic": state.monotonicity is not None,
     }

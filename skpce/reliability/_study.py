@@ -77,7 +77,11 @@ class Study:
     def announce(self, U: Array, remedy: str = "") -> None:
         """Say what the first design takes, or refuse a budget that cannot pay for it."""
         needed = len(self.ledger.new_rows(self.options.joint.from_standard(U)))
-        check_budget(self.ledger.remaining, needed, remedy)
+        if needed > self.ledger.remaining:
+            raise ValueError(
+                f"max_calls leaves {self.ledger.remaining} runs, but the first design needs "
+                f"{needed}, new or stored: raise max_calls{remedy}."
+            )
         self.progress.say(f"Starting with {needed} runs, of at most {self.ledger.remaining}")
 
     def run(self, U: Array, purpose: str) -> Array:
@@ -127,12 +131,3 @@ class Study:
         for key in row_keys(X):
             self._waiting.pop(key, None)
         return Y
-
-
-def check_budget(budget: float, needed: int, remedy: str = "") -> None:
-    """Refuse a budget that cannot pay for the first design."""
-    if needed > budget:
-        raise ValueError(
-            f"max_calls leaves {budget} runs, but the first design needs {needed}: "
-            f"raise max_calls{remedy}."
-        )

@@ -40,6 +40,8 @@ def report_of(study: Any) -> Report:
     parts += [Table(facts, n_left=2, has_header=False), _inputs(study)]
     if study._joint.is_correlated:
         parts.append("The inputs are correlated through a Gaussian copula.")
+    if study._assumed_monotonic:
+        parts.append("The search for failure modes relied on the signs in monotonic_cst.")
     if not len(study.design_points_):
         parts.append("No design point was found.")
     if study.y_train_.ndim > 1:

@@ -16,6 +16,8 @@ from skpce.surrogates._process._posterior import Posterior
 from skpce.surrogates._process._selection import Candidate
 from skpce.surrogates._process._warp import warp
 
+# In standard deviations. A study never places its own runs this near to one another.
+_CROWDED = 0.003
 _SCORES = np.linspace(-16, 16, 1601)
 
 
@@ -51,6 +53,8 @@ class ContourFit:
         The fitted regressor, in physical units.
     values : ndarray
         The runs' latent values.
+    n_fitted : int
+        The number of runs that were not too near to another to be fitted.
     noise : float
         The variance of a run about the process.
     contradicts_data : bool
@@ -69,9 +73,14 @@ class ContourFit:
         self.regressor, self._X, self._U, self._y = copy(template), X, U, y
         self._joint: JointDistribution = template.distribution
         self._table: Array | None = earlier._table if earlier else None
-        starts = earlier._candidates if earlier else []
+        rows = _thinned(U, y)
+        self.n_fitted = len(rows)
+        # The trend of a fit to very few runs has a lower degree, and so fewer parameters.
+        is_alike = earlier and earlier.regressor.degree_ < earlier.n_fitted - 1
+        starts = earlier._candidates if earlier and is_alike else []
         with quiet_fit():
-            self._candidates: list[Candidate] = self.regressor._refit(X, y, starts, thorough)
+            fitted = self.regressor._refit(X[rows], y[rows], starts, thorough)
+        self._candidates: list[Candidate] = fitted
         self._posterior = Posterior(self.regressor._state)
         self.noise, self.contradicts_data = self._posterior.noise, self.regressor._contradicts_data
         self.values = self._warped(signed_margins(y, X))
@@ -136,3 +145,20 @@ class ContourFit:
         row = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(int)
         cubic, offset = self._table[:, row, np.arange(U.shape[1])], scores - _SCORES[row]
         return ((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3]
+
+
+def _thinned(U: Array, y: Array) -> Array:
+    """Return the rows to fit: of runs that crowd together, one on each side of the contour.
+
+    The finite differences of FORM make such crowds. They say no more than one run does, yet would
+    set the scale of the output, and predict one another perfectly when left out.
+    """
+    tree, is_kept, fails = KDTree(U), np.ones(len(U), dtype=bool), y <= 0
+    is_crowded = tree.query(U, 2, distance_upper_bound=_CROWDED)[0][:, 1] < np.inf
+    # The runs nearest to the contour are kept, whatever their order.
+    for row in sorted(np.flatnonzero(is_crowded), key=lambda row: (abs(y[row]), *U[row])):
+        if is_kept[row]:
+            near = np.array(tree.query_ball_point(U[row], _CROWDED))
+            # Repeats of a run stay, to be averaged.
+            is_kept[near[(fails[near] == fails[row]) & (U[near] != U[row]).any(axis=1)]] = False
+    return np.flatnonzero(is_kept)

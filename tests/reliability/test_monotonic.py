@@ -65,12 +65,24 @@ def test_some_signs_alone_and_correlated_inputs():
 def test_where_the_medians_fail():
     study = make({"R": -1, "S": 1}).fit(limit_state=lambda R, k, S: k * S - R)
     assert study.converged_ and holds(study, 1 - EXACT)
+    assert "relied on the signs" in study.summary()
 
 
 def test_a_wrong_sign_is_named_and_does_no_harm():
     with pytest.warns(UserWarning, match="contradict monotonic_cst for 'S', so"):
         study = make({"R": 1, "S": 1}).fit(limit_state=margin)
     assert study.converged_ and holds(study, EXACT)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_wrong_sign_on_a_second_mode(seed):
+    def g(U):
+        return np.minimum(3 + (U[:, 0] - U[:, 1]) / 2**0.5, 3.2 - U[:, 2])
+
+    with pytest.warns(UserWarning, match="contradict monotonic_cst for .*'x2'"):
+        study = make([1, -1, 1], [NORMAL] * 3, seed).fit(limit_state=g)
+    assert holds(study, 1 - NORMAL.cdf(3) * NORMAL.cdf(3.2))
+    assert "monotonic_cst" not in study.summary()
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce import LimitState, SequentialReliabilityEstimator, SparseGridRefinement
+from skpce import LimitState, SequentialReliabilityEstimator, SparseGridRefinement, form
 from skpce.problems import get_problem
 
 NORMAL = stats.norm()
@@ -115,3 +115,17 @@ for name in ["franke", "clutch", "RP28", "four_branch_7"]:
         for env in (os.environ, os.environ | {"OPENBLAS_CORETYPE": "Sandybridge"})
     )
     assert min(map(int, first)) > 0 and list(map(int, second)) == [0] * 4
+
+
+def test_a_finished_study_has_converged_on_any_budget(tmp_path):
+    first, again = solve(tmp_path / "runs"), solve(tmp_path / "runs", max_calls=8)
+    assert again.converged_ and (again.n_calls_, len(again.X_train_)) == (0, first.n_calls_)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_crowded_runs_of_form_do_no_harm(seed):
+    model = LimitState(curved)
+    form(model, [NORMAL] * 2)
+    study = SequentialReliabilityEstimator(distribution=[NORMAL] * 2, random_state=seed)
+    alone = study.fit(limit_state=curved).n_calls_
+    assert study.fit(limit_state=model).converged_ and study.n_calls_ <= alone + 5
