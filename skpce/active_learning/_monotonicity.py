@@ -69,8 +69,8 @@ class Monotonicity:
         """Return the inputs that the runs show to act the other way, the plainest first.
 
         Two runs seldom differ in one input alone. So each run is compared with the surrogate's
-        prediction for the same point with that input at its median. A run that is more harmless than
-        another in every input, and yet less safe, is proof; the likeliest input then takes the blame.
+        prediction for the same point with that input at its median. A run that is more harmless
+        than another in every input, yet less safe, is proof; the likeliest input takes the blame.
         """
         U = runs.valued.U
         order = np.argsort(-np.linalg.norm(U, axis=1), kind="stable")

@@ -10,7 +10,7 @@ from skpce.reliability._study import Study
 from skpce.surrogates import PCKrigingRegressor
 
 _BUDGET = 250
-# Stored runs past the need or the budget are taken one by one, as they were made, up to this size of table. That
+# Stored runs past the need or the budget are taken one by one, up to this size of table. That
 # keeps a restart exact, but costs a fit for each.
 _MOST_TO_STEP_THROUGH = 300
 

@@ -65,10 +65,10 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         For a model with several outputs, each of which gets a surrogate: the system fails when any
         output does, when all do, or when all of any one cut set do. Outputs count from 0.
     monotonic_cst : dict or array-like of shape (n_inputs,), optional
-        By name, or by position with the constants: 1 if g never falls as this input grows (a resistance), -1 if it never
-        rises (a load), and 0 if unknown. It holds for every output. The study then takes fewer
-        runs, and none at the harmless extremes. If the runs contradict it, the study warns and
-        goes on without it.
+        By name, or by position with the constants: 1 if g never falls as this input grows (a
+        resistance), -1 if it never rises (a load), and 0 if unknown. It holds for every output.
+        The study then takes fewer runs, and does not probe the harmless extremes. If the runs
+        contradict it, the study warns and goes on without it.
     max_calls : int, optional
         The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
         the refinement's own budget, which is 250 for the adaptive one. A stored run that is taken
