@@ -117,8 +117,8 @@ def test_a_near_miss_begins_a_trace():
         return np.minimum(plane(U), 2 * (5.3 + U[:, 0]))
 
     far = [[0, 5], [2, 4.8], [-5, 0], [0, -5], [2, -5], [-1, 5], [-1, -5]]
-    (step,) = moves.trace_near_miss(state_of(NEAR + SURFACE + BEYOND + far, two_modes), 2, NONE)
-    assert_allclose(step, [-4.7, 0], atol=1e-9)
+    steps = moves.trace_near_miss(state_of(NEAR + SURFACE + BEYOND + far, two_modes), 2, NONE)
+    assert_allclose(np.abs(steps), [[4.7, 0], [5, 0.3]], atol=1e-9)
 
 
 def test_follow_goes_where_a_safe_surprise_would_cause_failure():

@@ -32,7 +32,7 @@ def trace(state: State, size: int, pending: Array) -> Array:
 
 
 def trace_near_miss(state: State, size: int, pending: Array) -> Array:
-    """Begin a trace at a far run that was safe, but much less so than predicted."""
+    """Begin a trace at a far run that was safe, but less so than predicted and than the origin."""
     # Finding the surprises takes a second fit, so it waits until the study would otherwise end.
     if not state.is_resampled:
         return pending[:0]
@@ -41,8 +41,11 @@ def trace_near_miss(state: State, size: int, pending: Array) -> Array:
     far = state.runs.U[np.linalg.norm(state.runs.U, axis=1) > _nearest(state)]
     traced = far[_are_begun(state, far)]
     is_alike = cdist(points, traced, "cosine").min(axis=1, initial=2.0) < _SAME_WAY
-    points = points[~is_alike & (state.surrogate.mean(points) > 0)]
-    return unused(state, _inward(points[: int(len(traced) < _MOST_NEAR_MISSES)]), 1, pending)
+    margins = state.surrogate.mean(points)
+    points = points[~is_alike & (margins > 0) & (margins < state.origin_margin)]
+    if not len(points) or len(traced) >= _MOST_NEAR_MISSES:
+        return pending[:0]
+    return unused(state, points[0] + _STEP * _axes(points[0]), size, pending)
 
 
 def traces(state: State) -> Iterator[tuple[Array, Array]]:
@@ -73,23 +76,26 @@ def _nearest(state: State) -> float:
     return index_of(state.smallest) + SETTINGS.depth
 
 
-def _inward(points: Array) -> Array:
-    return points * (1 - _STEP / np.linalg.norm(points, axis=1, keepdims=True))
+def _axes(point: Array) -> Array:
+    """Return the directions of the differences at a point, of which the first is inwards."""
+    axes = np.linalg.qr(np.column_stack([point, np.eye(len(point))]))[0].T
+    axes[0] = -point / np.linalg.norm(point)
+    return axes
 
 
 def _are_begun(state: State, points: Array) -> Array:
     """Tell which of the points have the first run of a trace beside them."""
-    return gaps(_inward(points), state.runs.U) < _ROUNDED
+    inward = points * (1 - _STEP / np.linalg.norm(points, axis=1, keepdims=True))
+    return gaps(inward, state.runs.U) < _ROUNDED
 
 
 def _trace(state: State, row: int) -> tuple[Array, Array]:
     runs, point, distance = state.runs, state.runs.U[row], index_of(state.smallest)
     outward = point / np.linalg.norm(point)
-    axes = np.linalg.qr(np.column_stack([point, np.eye(len(point))]))[0].T
-    axes[0] = -outward
+    axes = _axes(point)
     steps = point + _STEP * axes
     if (is_due := gaps(steps, runs.U) > _ROUNDED).any():
-        return steps[is_due], distance * outward[None]
+        return steps[is_due], distance * outward[None][: int(state.margins[row] <= 0)]
 
     output = state.surrogate.output_system.governing(runs.Y[[row]])[0]
     rows = [row, *cdist(steps, runs.U).argmin(axis=1)]
