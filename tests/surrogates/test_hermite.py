@@ -9,7 +9,7 @@ from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from skpce import CollocationDesign, HermitePCERegressor, MLSPCERegressor
 from skpce.basis._kernel import basis_for
-from skpce.surrogates import _least_squares
+from skpce.surrogates._solvers import _least_squares
 
 
 @pytest.mark.parametrize(("n_inputs", "degree"), [(1, 9), (3, 4), (8, 2)])
