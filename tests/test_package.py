@@ -116,6 +116,7 @@ def test_importing_loads_no_extra():
     assert "skpce.plotting" in loaded and not extras.intersection(loaded)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
 )

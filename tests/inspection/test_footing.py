@@ -15,6 +15,8 @@ from skpce import (
 )
 from skpce.problems import get_problem
 
+pytestmark = pytest.mark.slow
+
 FOOTING = get_problem("footing")
 
 

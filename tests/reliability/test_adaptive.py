@@ -74,6 +74,7 @@ def test_each_mode_has_its_point_and_share():
     assert f"{study.mode_shares_[1]:.1%}" in study.summary()
 
 
+@pytest.mark.slow
 def test_both_sides_of_one_input():
     assert_trustworthy([solve(lambda U: 3 - np.abs(U), [NORMAL], s) for s in range(5)], 2.7e-3, 25)
 
@@ -119,6 +120,7 @@ def test_solver_noise(name, rng):
     assert_trustworthy(studies, problem.failure_probability, 80)
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize(
     "g",

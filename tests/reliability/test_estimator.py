@@ -86,6 +86,7 @@ def test_seeds_and_pickles(make):
     assert vars(first.refinement) == first.refinement.get_params()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "unit"), [(1e-9, 1e6), (1e9, 1e-6)])
 def test_scale_units_and_order_do_not_matter(make, scale, unit):
     def fit(scale, unit):
@@ -136,6 +137,7 @@ def test_large_probabilities(make, t):
     assert study.hasofer_lind_index_ == pytest.approx(-NORMAL.ppf(t), abs=0.03)
 
 
+@pytest.mark.slow
 @grids_may_leave_room
 def test_a_narrow_region_is_far_below_first_order(make):
     exact = integrate.quad(lambda s: NORMAL.sf(3.5 + s) * stats.chi2.pdf(s, 4), 0, 9, epsabs=0)[0]

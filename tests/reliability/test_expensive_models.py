@@ -34,6 +34,7 @@ def breaking(where, on_error):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_batches_take_few_rounds_of_distinct_points(spy, seed):
     problem = get_problem("four_branch_7")
@@ -54,6 +55,7 @@ def test_sparse_grids_refuse_a_batch_size():
         solve(np.sum, batch_size=4, refinement=SparseGridRefinement())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_runs_that_crash_at_random_are_skipped(spy, seed):
     model = spy(lambda u: np.nan if zlib.crc32(u.tobytes()) % 3 == 0 else 3 - u[0])
@@ -66,6 +68,7 @@ def test_runs_that_crash_at_random_are_skipped(spy, seed):
     assert "Runs without a value" in study.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_model_that_gives_no_value_just_when_it_fails(seed):
     with pytest.warns(UserWarning, match="counted as failures"):
@@ -73,6 +76,7 @@ def test_a_model_that_gives_no_value_just_when_it_fails(seed):
     assert study.converged_ and holds(study, EXACT)
 
 
+@pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize("on_error", ["skip", "fail"])
 def test_a_region_without_values_is_never_taken_as_safe(on_error):

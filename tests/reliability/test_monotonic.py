@@ -26,6 +26,7 @@ def holds(study, truth):
     return study.confidence_interval_[0] < truth < study.confidence_interval_[1]
 
 
+@pytest.mark.slow
 def test_it_saves_runs_and_keeps_off_the_harmless_extremes():
     problem, signs = get_problem("RP8"), np.array([1, 1, 1, 1, -1, -1])
     known, plain = (
@@ -74,6 +75,7 @@ def test_a_wrong_sign_is_named_and_does_no_harm():
     assert study.converged_ and holds(study, EXACT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_wrong_sign_on_a_second_mode(seed):
     def g(U):

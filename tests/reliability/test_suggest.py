@@ -24,6 +24,7 @@ def margin(X):
     return X[:, 0] - X[:, 1] * X[:, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_loop_through_a_rounded_and_shuffled_file_with_gaps(seed):
     rng, X = np.random.default_rng(seed), make(seed=seed).suggest()

@@ -56,6 +56,7 @@ def test_a_band_of_failure_is_not_taken_for_a_half_space():
     assert holds(study, NORMAL.sf(3) - NORMAL.sf(3.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_model_that_never_fails_is_given_up_soon(seed):
     with pytest.warns(ConvergenceWarning, match="no failure was found"):

@@ -39,6 +39,7 @@ def holds(study, truth):
     return study.confidence_interval_[0] < truth < study.confidence_interval_[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_four_branches_in_series(seed):
     study = make("series", 2, seed).fit(limit_state=four_branches)
@@ -49,6 +50,7 @@ def test_four_branches_in_series(seed):
     assert_allclose(study.component_probabilities_[2:], NORMAL.sf(3.5), rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_parallel_system(seed):
     study = make("parallel", seed=seed).fit(limit_state=lambda U: members(U)[:, :2])

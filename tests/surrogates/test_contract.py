@@ -88,6 +88,7 @@ def test_constant_output(make, data, round_off):
         assert np.isnan(sobol_indices(model, [stats.norm()] * 3, n_samples=64).total_order).all()
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 1000))
 def test_a_weight_is_a_repeat_count_and_order_is_irrelevant(make, seed):
     rng = np.random.default_rng(seed)

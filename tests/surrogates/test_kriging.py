@@ -65,6 +65,7 @@ def test_the_warp_keeps_sign_and_order_and_has_an_inverse(parameters):
     assert_allclose(_warp.unwarp(warped, parameters, 4.0)[0], y, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_rows", [30, 100])
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_intervals_are_calibrated(n_rows, noise):
