@@ -45,7 +45,7 @@ def covering(starts: Array, distance: float, limit: float) -> Array:
     """Return points, near these directions, that together rule out most modes at this distance."""
     n_inputs = starts.shape[1]
     directions, shares = _directions(n_inputs)
-    radius = max(distance + 1.5, 0.8 * distance * np.sqrt(n_inputs))
+    radius = _probe_radius(distance, n_inputs)
     points = np.clip(radius * starts, -limit, limit)
     for step in np.linspace(0.15, 0.02, 40):
         hits = special.expit((points @ directions.T - distance - 0.3) / 0.3)
@@ -132,7 +132,7 @@ class HiddenModes:
         """Return points in some open directions, and others that climb towards where most are."""
         rng, distance, flat = self._state.rng("probe"), self._distance, self._flat
         # A probe sees wider from farther out, but no single input is pushed far past the distance.
-        radius, limit = max(flat + 1.5, 0.8 * flat * np.sqrt(self._state.n_inputs)), flat + 1.2
+        radius, limit = _probe_radius(flat, self._state.n_inputs), flat + 1.2
         box = [sign * _limits(sign * self._safe, sign * valueless, limit) for sign in (-1, 1)]
         seeds = directions[rng.choice(len(shares), _N_SEEDS, p=shares / shares.sum())]
         moved = radius * seeds + rng.standard_normal(seeds.shape) * 0.1 * distance
@@ -157,6 +157,11 @@ class HiddenModes:
         """Return the largest distance of a region in each direction that holds each point."""
         along = points @ directions.T
         return along - self._bend * ((points**2).sum(axis=1)[:, None] - along**2)
+
+
+def _probe_radius(distance: float, n_inputs: int) -> float:
+    """Return how far out a probe goes to rule out modes at this distance."""
+    return max(distance + 1.5, 0.8 * distance * np.sqrt(n_inputs))
 
 
 @lru_cache(maxsize=4)

@@ -159,7 +159,7 @@ class State:
     def is_stalled(self) -> bool:
         """Whether failure is neither seen nor located, and the latest runs came no nearer to it."""
         n_latest = SETTINGS.patience + 2 * self.n_inputs
-        if (self.margins <= 0).any() or self.runs.has_value[:-n_latest].sum() <= self.n_inputs:
+        if self.has_failed or self.runs.has_value[:-n_latest].sum() <= self.n_inputs:
             return False
         if self.estimate.probability and self.estimate.relative_error < SETTINGS.explore_below:
             return False
@@ -206,6 +206,11 @@ class State:
         """
         filler = -np.inf if self.options.counts_failures else np.nan
         return self.surrogate.margin(np.where(self.runs.has_value[:, None], self.runs.Y, filler))
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether any run has failed."""
+        return bool((self.margins <= 0).any())
 
     @cached_property
     def origin_margin(self) -> float:

@@ -81,7 +81,7 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     allowed = _floor(state) * answer.rare_probability
     below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason))
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
-    has_failed = bool((state.margins <= 0).any())
+    has_failed = state.has_failed
     if stop_reason == "no_failure_found" and not has_failed:
         answer = replace(answer, rare_probability=0.0, lower=0.0)
     answer = _guarded(state, answer, has_failed)

@@ -24,7 +24,7 @@ def most_telling(state: State, size: int, pending: Array) -> Array:
     """Return `size` runs, each the best given that those before it will be made."""
     rng, estimate = state.rng("learn"), state.estimate
     # A jump makes the process doubt the sign everywhere, and the surface would then get no run.
-    is_lost = state.is_struggling and estimate.relative_error > 1 and (state.margins <= 0).any()
+    is_lost = state.is_struggling and estimate.relative_error > 1 and state.has_failed
     n_ranked = size - (size + len(state.runs) % 2) // 2 if is_lost else size
     chosen = pending[:0]
     if n_ranked and len(estimate.doubtful):
