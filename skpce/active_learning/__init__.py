@@ -4,9 +4,8 @@ For the other packages alone. ``docs/architecture.md`` describes it.
 """
 
 from skpce.active_learning._components import ComponentSurrogates, joined
-from skpce.active_learning._estimate import NEGLIGIBLE, Estimate, estimate_of
+from skpce.active_learning._estimate import NEGLIGIBLE, SurrogateEstimate, estimate_of
 from skpce.active_learning._first_design import first_design
-from skpce.active_learning._hidden_modes import HiddenModes
 from skpce.active_learning._options import Options
 from skpce.active_learning._policy import decide
 from skpce.active_learning._runs import Runs
@@ -21,12 +20,11 @@ __all__ = [
     "NEGLIGIBLE",
     "SETTINGS",
     "ComponentSurrogates",
-    "Estimate",
-    "HiddenModes",
     "Options",
     "ResponseSurface",
     "Runs",
     "State",
+    "SurrogateEstimate",
     "check_system",
     "decide",
     "disputes",

@@ -29,7 +29,7 @@ _LEAST_PART = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class SurrogateEstimate:
     """The probability that the surrogate's margin is at most 0, from an importance sample.
 
     Attributes
@@ -123,7 +123,7 @@ def estimate_of(
     n_points: int,
     mixture: Mixture | None = None,
     search: bool = True,
-) -> Estimate:
+) -> SurrogateEstimate:
     """Sample the surrogate, from the `mixture` of an earlier estimate and from a new `search`."""
     mixtures = [mixture] if mixture else []
     if search or not mixtures:
@@ -132,7 +132,7 @@ def estimate_of(
         mixtures += filter(None, (_search(parts, optimism, normal, rng) for optimism in (0, 2)))
     if not mixtures:
         none, nowhere = np.empty(0), np.empty((0, n_inputs))
-        return Estimate(0, 0, 0, nowhere, none, none, None, nowhere, none)
+        return SurrogateEstimate(0, 0, 0, nowhere, none, none, None, nowhere, none)
 
     points = np.vstack([mixture.sample(n_points // len(mixtures), rng) for mixture in mixtures])
     with np.errstate(divide="ignore", over="ignore"):
@@ -161,7 +161,9 @@ def estimate_of(
     drift = max([probability * surrogate.contradicts_data, *map(abs, changes)])
     unmodelled = np.hypot(drift, SETTINGS.uncancelled * weights @ wrong)
     below, above = min(np.hypot(below, unmodelled), probability), np.hypot(above, unmodelled)
-    return Estimate(probability, below, above, points, weights, margins, mixture, doubtful, masses)
+    return SurrogateEstimate(
+        probability, below, above, points, weights, margins, mixture, doubtful, masses
+    )
 
 
 def _search(

@@ -14,6 +14,8 @@ from skpce.active_learning._state import generator
 
 # With known signs, this many points stay far out: probing against teaching. Suite.
 _N_FAR = 10
+# Points round the origin, beyond one for each input: directions ruled out against runs. Suite.
+_N_SPARE = 4
 
 
 def first_design(options: Options, runs: Runs, size: int | None = None) -> Array:
@@ -21,10 +23,13 @@ def first_design(options: Options, runs: Runs, size: int | None = None) -> Array
 
     Otherwise there are `size` points, if that is given.
     """
+    n_distinct, can_fit = len(np.unique(runs.U, axis=0)), runs.has_value.sum() > options.n_inputs
+    if can_fit and n_distinct > options.n_inputs + _N_SPARE:
+        return runs.U[:0]
     design = _whole_design(options)
-    n_missing = max(len(design) - len(np.unique(runs.U, axis=0)), 0)
+    n_missing = max(len(design) - n_distinct, 0)
     chosen = design[np.sort(np.argsort(-gaps(design, runs.U), kind="stable")[:n_missing])][:size]
-    if n_missing or runs.has_value.sum() <= options.n_inputs:
+    if n_missing or not can_fit:
         size = size or n_missing or options.batch_size
         return _filled_evenly(options, runs, chosen, size)
     return chosen
@@ -37,7 +42,7 @@ def _whole_design(options: Options) -> Array:
         return _monotonic_design(options, options.monotonic, rng)
     if n_inputs == 1:
         return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
-    n_points = n_inputs + 4
+    n_points = n_inputs + _N_SPARE
     directions = on_sphere(n_points, n_inputs, rng)
     for _ in range(100):
         cosines = directions @ directions.T - 2 * np.eye(n_points)

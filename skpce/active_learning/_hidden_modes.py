@@ -18,8 +18,6 @@ from skpce.basis import row_blocks
 from skpce.rare_events import index_of
 
 _N_DIRECTIONS = 1500
-# A probe must rule out this share of what is open.
-_LEAST_GAIN = 0.03
 _N_SEEDS, _N_STEPS = 40, 8
 # In standard deviations, from a run without a value.
 _SHUNNED = 0.5
@@ -74,11 +72,8 @@ class HiddenModes:
             self._directions, self._shares = state.monotonicity.possible(*_directions(n_inputs))
         growth, most = SETTINGS.open_share
         self._allowance = float(np.clip(growth * (n_inputs - 2), 0.001, most))
-        self._least_gain = _LEAST_GAIN
-        if state.is_lenient:
-            # The last probes of a study hang on chance, which a restart need not pay for.
-            self._allowance += SETTINGS.lenient_open_share
-            self._least_gain *= 4
+        self._allowance += SETTINGS.extra_open_share[state.is_lenient]
+        self._least_gain = SETTINGS.least_gain[state.is_lenient]
         # The region in direction v at distance r is v.u >= r + bend * (distance from its axis)**2.
         self._bend = SETTINGS.slight_bend / max(n_inputs - 1, 1)
         self._distance = self._flat = index_of(state.smallest)

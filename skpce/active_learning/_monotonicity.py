@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from skpce._typing import Array
+from skpce.active_learning._process import Process
 from skpce.active_learning._runs import Runs
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surrogate import Surrogate
-from skpce.distributions import JointDistribution
+from skpce.distributions import JointDistribution, copula_root
 
 # The farthest runs, which show most, and the nearest one are checked: evidence against time.
 _MAX_RUNS = 60
@@ -36,8 +37,7 @@ class Monotonicity:
     @classmethod
     def of(cls, joint: JointDistribution, harm: Array) -> "Monotonicity":
         """Return it for these inputs."""
-        values, vectors = np.linalg.eigh(joint.copula_correlation)
-        return cls(harm, (vectors * np.sqrt(values)) @ vectors.T)
+        return cls(harm, copula_root(joint))
 
     def possible(self, directions: Array, shares: Array) -> tuple[Array, Array]:
         """Return the nearest directions that a mode can have, and their shares."""
@@ -68,30 +68,41 @@ class Monotonicity:
     def contradicted(self, surrogate: Surrogate, runs: Runs) -> Array:
         """Return the inputs that the runs show to act the other way, the plainest first.
 
-        Two runs seldom differ in one input alone. So each run is compared with the surrogate's
-        prediction for the same point with that input at its median. A run that is more harmless
-        than another in every input, yet less safe, is proof; the likeliest input takes the blame.
+        Where there is proof, but no input stands out, the likeliest one takes the blame.
         """
         U = runs.valued.U
         order = np.argsort(-np.linalg.norm(U, axis=1), kind="stable")
         U = U[np.append(order[:-1][:_MAX_RUNS], order[-1])]
-        scores, steps = U @ self.root, np.linalg.inv(self.root)
-        evidence, is_disproved = np.full(len(self.harm), -np.inf), False
-        # Whether each run is at least as harmless as each other one, in every input.
+        outputs = [surrogate.outputs[i] for i in surrogate.output_system.members]
+        evidence = np.max([self._evidence(output, U) for output in outputs], axis=0)
+        is_disproved = any(self._is_disproved(output, U) for output in outputs)
+        return np.argsort(-evidence)[: max(np.count_nonzero(evidence > 1), is_disproved)]
+
+    def _is_disproved(self, output: Process, U: Array) -> bool:
+        """Tell whether a run is as harmless as another in every input, yet plainly less safe."""
+        scores, means = U @ self.root, output.fit.mean(U)
         changes = scores[:, None] - scores
         dominates = np.where(self.harm, changes * self.harm <= 0, changes == 0).all(axis=2)
-        for output in (surrogate.outputs[i] for i in surrogate.output_system.members):
-            means, stds = output.predict(np.vstack([U, np.zeros(len(steps))]))
-            # A process overshoots at a kink, by about as much as it errs at its own runs.
-            usual_error = np.sqrt(np.mean(output.left_out[0] ** 2))
-            floor = 2 * max(SETTINGS.surprise_size * abs(means[-1]), usual_error)
-            shortfalls = (means[:-1] - means[:-1, None])[dominates]
-            is_disproved |= bool((shortfalls > 2 * SETTINGS.surprise_size * abs(means[-1])).any())
-            for i in np.flatnonzero(self.harm):
-                at_median, deviations = output.predict(U - np.outer(scores[:, i], steps[i]))
-                gains = (means[:-1] - at_median) * np.sign(scores[:, i]) * self.harm[i]
-                noise = np.sqrt(stds[:-1] ** 2 + deviations**2 + 2 * output.fit.noise)
-                least = np.maximum(SETTINGS.surprise_deviations * noise, floor)
-                evidence[i] = max(evidence[i], (gains / least).max())
-        order = np.argsort(-evidence)
-        return order[: max(np.count_nonzero(evidence > 1), is_disproved)]
+        return bool(((means - means[:, None])[dominates] > _least_change(output, U)).any())
+
+    def _evidence(self, output: Process, U: Array) -> Array:
+        """Return each input's largest effect in the wrong direction, over what chance explains.
+
+        Two runs seldom differ in one input alone. So each run is compared with the prediction for
+        the same point with that input at its median.
+        """
+        scores, steps = U @ self.root, np.linalg.inv(self.root)
+        (means, stds), evidence = output.predict(U), np.full(len(self.harm), -np.inf)
+        # A process overshoots at a kink, by about as much as it errs at its own runs.
+        floor = max(_least_change(output, U), 2 * np.sqrt(np.mean(output.left_out[0] ** 2)))
+        for i in np.flatnonzero(self.harm):
+            at_median, deviations = output.predict(U - np.outer(scores[:, i], steps[i]))
+            gains = (means - at_median) * np.sign(scores[:, i]) * self.harm[i]
+            noise = np.sqrt(stds**2 + deviations**2 + 2 * output.fit.noise)
+            evidence[i] = (gains / np.maximum(SETTINGS.surprise_deviations * noise, floor)).max()
+        return evidence
+
+
+def _least_change(output: Process, U: Array) -> float:
+    """Return the smallest difference between two runs that counts."""
+    return 2 * SETTINGS.surprise_size * abs(float(output.fit.mean(0 * U[:1])[0]))

@@ -31,8 +31,14 @@ class Settings:
     # The stored runs of an earlier start are enough if they meet this multiple of tol. Less would
     # have a restart pay for round-off; more would take the interval past twice tol. Suite.
     slack: float = 1.5
-    # They may also leave this much more of the directions unprobed. Suite, on two processors.
-    lenient_open_share: float = 0.02
+    # The next three are pairs: for a study, and for such stored runs. The last probes of a study
+    # hang on chance, which a restart need not pay for. Suite, on two processors.
+    # A further share of the directions that may stay open.
+    extra_open_share: tuple[float, float] = (0.0, 0.02)
+    # The share of the open directions that a probe must rule out.
+    least_gain: tuple[float, float] = (0.03, 0.12)
+    # The cosine below which two modes are distinct, and so start the search for narrow ones.
+    distinct_cosine: tuple[float, float] = (0.5, 0.35)
     # Wrong signs of both kinds cancel in the probability, except for this share. Generated.
     uncancelled: float = 0.35
     # Runs that came with no forecast have their error doubled if there are this many for each

@@ -6,10 +6,10 @@ from scipy.spatial.distance import cdist
 from skpce._typing import Array
 from skpce.active_learning._state import State
 from skpce.basis import row_blocks
+from skpce.surrogates import SAME_RUN
 
-# In standard deviations. A point nearer than the first to a run is that run, perhaps rounded in a
-# file. One nearer than the second to a planned or valueless run would most likely repeat its fate.
-_SAME, _REPEAT = 0.003, 0.02
+# In standard deviations. A point this near to a planned or valueless run would repeat its fate.
+_REPEAT = 0.02
 
 
 def gaps(points: Array, others: Array) -> Array:
@@ -32,6 +32,6 @@ def unused(state: State, candidates: Array, size: int, pending: Array) -> Array:
     for point, place in zip(candidates[:, None], rounded[:, None], strict=False):
         if len(chosen) == size:
             break
-        if gaps(place, shunned)[0] >= _REPEAT and gaps(place, runs.U)[0] >= _SAME:
+        if gaps(place, shunned)[0] >= _REPEAT and gaps(place, runs.U)[0] >= SAME_RUN:
             chosen, shunned = np.vstack([chosen, point]), np.vstack([shunned, place])
     return chosen

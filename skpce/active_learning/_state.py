@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skpce._typing import Array
-from skpce.active_learning._estimate import NEGLIGIBLE, Estimate, estimate_of
+from skpce.active_learning._estimate import NEGLIGIBLE, SurrogateEstimate, estimate_of
 from skpce.active_learning._monotonicity import Monotonicity
 from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs
@@ -55,7 +55,7 @@ class State:
         The runs so far, of which some have a value.
     surrogate : Surrogate
         The fit to them.
-    estimate : Estimate
+    estimate : SurrogateEstimate
         Its probability.
     forecasts : Errors
         The errors of the runs before they were learned; NaN for those that came all at once.
@@ -68,7 +68,7 @@ class State:
     options: Options
     runs: Runs
     surrogate: Surrogate
-    estimate: Estimate
+    estimate: SurrogateEstimate
     forecasts: Errors
     is_lenient: bool = False
     is_resampled: bool = False

@@ -1,9 +1,10 @@
 """The probability that is at stake behind runs which the surrogate does not account for.
 
-A run is a surprise if it has no value, or if it misses its leave-one-out prediction by many
-standard deviations, even on the safe side. The surrogate may pass it off as noise, or as a pocket
-of no probability. Here it is taken at its word: whatever happened there may happen in all of a
-half-space that holds it and no ordinary run.
+A run is a surprise if it has no value, or if it misses a prediction by many standard deviations,
+even on the safe side. The prediction is from all the other runs or, for a far run, from the near
+ones alone. The surrogate may pass a surprise off as noise, or as a pocket of no probability. Here
+it is taken at its word: whatever happened there may happen in all of a half-space that holds it
+and no ordinary run.
 """
 
 from collections.abc import Iterator

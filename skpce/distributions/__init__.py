@@ -10,7 +10,13 @@ from skpce.distributions._columns import (
 )
 from skpce.distributions._coordinates import Coordinates, score_coordinates, standard_coordinates
 from skpce.distributions._factors import importance_factors, partial_safety_factors
-from skpce.distributions._joint import JointDistribution, as_joint, count_random, outside_support
+from skpce.distributions._joint import (
+    JointDistribution,
+    as_joint,
+    copula_root,
+    count_random,
+    outside_support,
+)
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
 from skpce.distributions._scores import MAX_SCORE, from_score, is_normal, parameters_of, to_score
@@ -23,6 +29,7 @@ __all__ = [
     "StandardNormalTransformer",
     "as_joint",
     "column_moments",
+    "copula_root",
     "count_random",
     "describe",
     "from_score",

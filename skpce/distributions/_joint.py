@@ -229,6 +229,11 @@ def outside_support(joint: JointDistribution, X: Array) -> Array:
     return np.less(X, lower - _ROUNDING * abs(lower)) | (upper + _ROUNDING * abs(upper) < X)
 
 
+def copula_root(joint: JointDistribution) -> Array:
+    """Return the matrix by which standard-normal points become the inputs' normal scores."""
+    return joint._correlate(np.eye(joint.n_random))
+
+
 def count_random(distribution: Any) -> int:
     """Return how many inputs of a `distribution` argument are not constant, at little cost."""
     if isinstance(distribution, JointDistribution):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import Array
-from skpce.evaluation._runs import Runs, row_keys
+from skpce.evaluation._runs import RunValues, row_keys
 from skpce.evaluation._store import Inputs, Record, Store
 
 
-class Archive(Runs):
+class Archive(RunValues):
     """Runs of known inputs. Each reaches the memory first, so a failing disk loses none.
 
     Attributes

@@ -10,7 +10,7 @@ from skpce._typing import Array
 from skpce.evaluation._calling import ONE_POINT_HINT
 from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
 from skpce.evaluation._limit_state import as_limit_state
-from skpce.evaluation._runs import Runs, row_keys, rows_from_keys
+from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys
 
 
 class BudgetSpent(Exception):
@@ -70,7 +70,7 @@ class Ledger:
         self.counts_failures = self._limit_state.on_error == "fail" and not fitting
         self._owns_limit_state = self._limit_state is not limit_state
         self._calls_before = self._limit_state.n_calls
-        self._runs = Runs()
+        self._runs = RunValues()
         # The new points asked for, whether the model ran them or the limit state remembered them.
         self.n_asked = 0
 

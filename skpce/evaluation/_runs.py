@@ -21,7 +21,7 @@ def rows_from_keys(keys: Iterable[bytes], n_columns: int) -> Array:
     return np.frombuffer(b"".join(keys)).reshape(-1, n_columns).copy()
 
 
-class Runs:
+class RunValues:
     """The points that have a value, and those at which the model gave none, oldest first.
 
     Attributes

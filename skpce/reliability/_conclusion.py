@@ -9,15 +9,18 @@ from skpce._typing import BatchFunction
 from skpce.active_learning import (
     NEGLIGIBLE,
     SETTINGS,
-    HiddenModes,
     State,
     disputes,
     estimate_of,
     leads,
     searches,
 )
-from skpce.rare_events import Estimate as Integral
-from skpce.rare_events import as_failure_interval, as_failure_probability, estimate_probability
+from skpce.rare_events import (
+    Estimate,
+    as_failure_interval,
+    as_failure_probability,
+    estimate_probability,
+)
 
 # A process that is this unsure of the probability may as well have invented the region.
 _GUESSWORK = 1.0
@@ -64,8 +67,8 @@ class Conclusion:
 
     answer: Answer
     stop_reason: str
-    of_process: Integral
-    of_surface: Integral
+    of_process: Estimate
+    of_surface: Estimate
 
 
 def conclude(state: State, stop_reason: str) -> Conclusion:
@@ -77,6 +80,9 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     answer, of_process, of_surface = _answer(state, state.surface)
     if stop_reason != "converged":
         answer = answer.holding(*_if_errors_agree(state))
+    if stop_reason == "max_calls" and not (state.has_failed or answer.rare_probability):
+        # Failure is neither seen nor foreseen, so the rule of three is all that the runs can say.
+        answer = answer.holding(0.0, 0.0 if state.is_stalled else min(3 / len(state.runs), 1.0))
     # The floor already stands for small modes that no search excludes.
     allowed = _floor(state) * answer.rare_probability
     below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason))
@@ -120,13 +126,10 @@ def left_open(state: State, stop_reason: str) -> tuple[float, float]:
     if stop_reason == "converged":
         # Sparse grids converge by a criterion of their own, which knows nothing of narrow modes.
         open_searches = open_searches[:1]
-    elif stop_reason != "no_failure_found" and not state.estimate.probability:
-        # Failure that no wide probe has met, in a study cut short, is most likely narrow.
-        open_searches.append(HiddenModes(state, narrow=True))
     return below, max(above, *(search.probability() for search in open_searches))
 
 
-def integrate(state: State, margin: BatchFunction, relative_std: float) -> Integral:
+def integrate(state: State, margin: BatchFunction, relative_std: float) -> Estimate:
     """Return the probability that a margin is at most 0, from fresh samples."""
     rng, hint = state.rng("integrate"), state.estimate.mixture
     return estimate_probability(
@@ -134,7 +137,7 @@ def integrate(state: State, margin: BatchFunction, relative_std: float) -> Integ
     )
 
 
-def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Integral, Integral]:
+def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Estimate, Estimate]:
     estimate, surrogate, tol = state.estimate, state.surrogate, state.options.tol
     floor = _floor(state)
     of_process = of_surface = integrate(state, surrogate.mean, tol / 8)
@@ -176,7 +179,7 @@ def _floor(state: State) -> float:
     return min(state.options.tol, 0.1) / 2
 
 
-def _widened(integral: Integral, below: float, above: float, floor: float) -> tuple[float, float]:
+def _widened(integral: Estimate, below: float, above: float, floor: float) -> tuple[float, float]:
     centre = integral.rare_probability
     common = np.hypot(1.96 * integral.std, floor * centre) if centre else 0.0
     return centre - float(np.hypot(below, common)), centre + float(np.hypot(above, common))

@@ -12,8 +12,7 @@ from scipy import special, stats
 
 from skpce._typing import Array
 from skpce.active_learning import NEGLIGIBLE, State
-from skpce.rare_events import Estimate as Integral
-from skpce.rare_events import reach, systematic_sample, wide_mixture
+from skpce.rare_events import Estimate, reach, systematic_sample, wide_mixture
 from skpce.reliability._conclusion import Answer, Conclusion, as_reported, integrate, left_open
 from skpce.reliability._study import Study
 
@@ -57,7 +56,7 @@ def _refutes(verified: Answer, claimed: Answer) -> bool:
     return abs(verified.probability - claimed.probability) > slack
 
 
-def _correct(study: Study, state: State, predicted: Integral, n_runs: int, shares: Array) -> Answer:
+def _correct(study: Study, state: State, predicted: Estimate, n_runs: int, shares: Array) -> Answer:
     surrogate, rng = state.surrogate, state.rng("verify")
     scale = predicted.rare_probability or 1e-5
     wide = wide_mixture(state.n_inputs, scale / 100)

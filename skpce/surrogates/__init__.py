@@ -1,7 +1,7 @@
 """Polynomial-chaos regressors with scikit-learn's interface."""
 
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._contour_fit import ContourFit, as_contour_process
+from skpce.surrogates._contour_fit import SAME_RUN, ContourFit, as_contour_process
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
@@ -15,6 +15,7 @@ from skpce.surrogates._process._trend import SparseTrend
 from skpce.surrogates._process._warp import warp
 
 __all__ = [
+    "SAME_RUN",
     "Candidate",
     "ChaosRegressor",
     "ContourFit",

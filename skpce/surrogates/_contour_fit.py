@@ -16,8 +16,8 @@ from skpce.surrogates._process._posterior import Posterior
 from skpce.surrogates._process._selection import Candidate
 from skpce.surrogates._process._warp import warp
 
-# In standard deviations. A study never places its own runs this near to one another.
-_CROWDED = 0.003
+# In standard deviations. A point this near to a run is that run, perhaps rounded in a file.
+SAME_RUN = 0.003
 _SCORES = np.linspace(-16, 16, 1601)
 
 
@@ -154,11 +154,11 @@ def _thinned(U: Array, y: Array) -> Array:
     set the scale of the output, and predict one another perfectly when left out.
     """
     tree, is_kept, fails = KDTree(U), np.ones(len(U), dtype=bool), y <= 0
-    is_crowded = tree.query(U, 2, distance_upper_bound=_CROWDED)[0][:, 1] < np.inf
+    is_crowded = tree.query(U, 2, distance_upper_bound=SAME_RUN)[0][:, 1] < np.inf
     # The runs nearest to the contour are kept, whatever their order.
     for row in sorted(np.flatnonzero(is_crowded), key=lambda row: (abs(y[row]), *U[row])):
         if is_kept[row]:
-            near = np.array(tree.query_ball_point(U[row], _CROWDED))
+            near = np.array(tree.query_ball_point(U[row], SAME_RUN))
             # Repeats of a run stay, to be averaged.
             is_kept[near[(fails[near] == fails[row]) & (U[near] != U[row]).any(axis=1)]] = False
     return np.flatnonzero(is_kept)

@@ -9,6 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVR
+from support import holds
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skpce import (
@@ -26,10 +27,6 @@ may_not_converge = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Conver
 def solve(g, distribution, seed=0, **options):
     study = SequentialReliabilityEstimator(distribution=distribution, random_state=seed, **options)
     return study.fit(limit_state=g)
-
-
-def holds(study, exact):
-    return study.confidence_interval_[0] <= exact <= study.confidence_interval_[1]
 
 
 def assert_trustworthy(studies, exact, most_calls):

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 from sklearn.exceptions import ConvergenceWarning
+from support import holds
 
 from skpce import LimitState, SequentialReliabilityEstimator, SparseGridRefinement
 from skpce.problems import get_problem
@@ -22,10 +23,6 @@ def solve(g, seed=0, distribution=(NORMAL, NORMAL), **options):
         distribution=list(distribution), random_state=seed, **options
     )
     return study.fit(limit_state=g)
-
-
-def holds(study, truth):
-    return study.confidence_interval_[0] < truth < study.confidence_interval_[1]
 
 
 def breaking(where, on_error):

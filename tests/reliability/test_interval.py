@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
+from support import holds
 
 from skpce import SequentialReliabilityEstimator, SparseGridDesign, SparseGridRefinement
 from skpce.problems import get_problem
@@ -18,10 +19,6 @@ def make(problem, seed=0, **options):
     return SequentialReliabilityEstimator(
         distribution=problem.distribution, random_state=seed, **options
     )
-
-
-def holds(study, exact):
-    return study.confidence_interval_[0] <= exact <= study.confidence_interval_[1]
 
 
 @pytest.mark.parametrize("name", ["RP28", "RP35", "RP111", "four_branch_7"])
@@ -112,3 +109,14 @@ def test_verification_that_cannot_be_honoured(spy):
     with pytest.raises(ValueError, match="n_verify=50 needs a model"):
         make(problem, n_verify=50).fit(np.eye(2), [1, 2])
     assert model.n_rows == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_study_cut_short_before_any_failure_rules_nothing_out(seed):
+    problem = get_problem("RP54")
+    study = SequentialReliabilityEstimator(
+        distribution=problem.distribution, max_calls=25, random_state=seed
+    )
+    with pytest.warns(ConvergenceWarning):
+        study.fit(limit_state=problem.limit_state)
+    assert holds(study, problem.failure_probability)

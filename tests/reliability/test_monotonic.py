@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
+from support import holds
 
 from skpce import JointDistribution, SequentialReliabilityEstimator
 from skpce.problems import get_problem
@@ -20,10 +21,6 @@ def make(signs, distribution=INPUTS, seed=0, **options):
 
 def margin(R, k, S):
     return R - k * S
-
-
-def holds(study, truth):
-    return study.confidence_interval_[0] < truth < study.confidence_interval_[1]
 
 
 @pytest.mark.slow

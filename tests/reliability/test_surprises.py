@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
+from support import holds
 
 from skpce import SequentialReliabilityEstimator, marginal
 
@@ -14,10 +15,6 @@ may_not_converge = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Conver
 def solve(g, distribution, seed=0, **options):
     study = SequentialReliabilityEstimator(distribution=distribution, random_state=seed, **options)
     return study.fit(limit_state=g)
-
-
-def holds(study, truth):
-    return study.confidence_interval_[0] <= truth <= study.confidence_interval_[1]
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.linear_model import LinearRegression
+from support import holds
 
 from skpce import LimitState, SequentialReliabilityEstimator, form
 from skpce.active_learning import system_for
@@ -33,10 +34,6 @@ def make(system, n_inputs=3, seed=0, **options):
     return SequentialReliabilityEstimator(
         distribution=[NORMAL] * n_inputs, system=system, random_state=seed, **options
     )
-
-
-def holds(study, truth):
-    return study.confidence_interval_[0] < truth < study.confidence_interval_[1]
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.active_learning._hidden_modes import HiddenModes
+from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
 from skpce.active_learning.moves._trace import traces
@@ -26,8 +27,7 @@ def searches(state: State) -> list[HiddenModes]:
     modes = np.vstack([state.modes, *(foot for _, foot in traces(state))])
     owners = state.surrogate.governing(modes) if len(modes) else np.empty(0)
     lengths = np.linalg.norm(modes, axis=1)
-    # Modes are distinct from 60 degrees apart. A restart does not reopen a close call.
-    most_cosine = 0.35 if state.is_lenient else 0.5
+    most_cosine = SETTINGS.distinct_cosine[state.is_lenient]
     distinct = modes @ modes.T < most_cosine * np.outer(lengths, lengths)
     distinct &= owners == owners[:, None]
     return [HiddenModes(state), *([HiddenModes(state, narrow=True)] if distinct.any() else [])]
