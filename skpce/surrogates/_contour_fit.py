@@ -75,9 +75,7 @@ class ContourFit:
         self._table: Array | None = earlier._table if earlier else None
         rows = _thinned(U, y)
         self.n_fitted = len(rows)
-        # The trend of a fit to very few runs has a lower degree, and so fewer parameters.
-        is_alike = earlier and earlier.regressor.degree_ < earlier.n_fitted - 1
-        starts = earlier._candidates if earlier and is_alike else []
+        starts = earlier._candidates if earlier else []
         with quiet_fit():
             fitted = self.regressor._refit(X[rows], y[rows], starts, thorough)
         self._candidates: list[Candidate] = fitted

@@ -15,7 +15,7 @@ from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._process._blend import Blender
 from skpce.surrogates._process._contour import remoteness_of, signed_margins
 from skpce.surrogates._process._fence import find_fence
-from skpce.surrogates._process._likelihood import Data
+from skpce.surrogates._process._likelihood import Data, prior
 from skpce.surrogates._process._posterior import Posterior, condition
 from skpce.surrogates._process._selection import Candidate, contradicts, place, select
 from skpce.surrogates._process._trend import SparseTrend
@@ -135,6 +135,8 @@ class PCKrigingRegressor(ChaosRegressor):
         tuning, kept = np.sort(order[:MAX_TUNING_ROWS]), np.sort(order[:MAX_ROWS])
         warm: dict[str, Any] = getattr(self, "_warm", {})
         earlier, thorough = warm.get("earlier", []), warm.get("thorough", True)
+        # The trend of a fit to very few rows has a lower degree, and so other parameters.
+        earlier = [old for old in earlier if len(old.parameters) == len(prior(data)[0])]
         for strict in (True,) if any(old.strict for old in earlier) else (False, True):
             with one_thread():
                 tuned = replace(data.subset(tuning), strict=strict), [v[tuning] for v in views]
@@ -142,7 +144,7 @@ class PCKrigingRegressor(ChaosRegressor):
                 best = warm["fitted"][0]
                 axes = place(*tuned, best)[1]
             points = views[best.view][kept] @ axes
-            known = replace(data.subset(kept), points=points, smooth=best.smooth)
+            known = replace(data.subset(kept), points=points, nu=best.nu)
             self._state = condition(known, best.parameters, axes)
             self._contradicts_data = focused and contradicts(known, self._state)
             if not self._contradicts_data:

@@ -14,8 +14,10 @@ from skpce.surrogates import _kriging
 from skpce.surrogates._process import _likelihood, _warp
 from skpce.surrogates._process._posterior import Posterior, condition
 
+SMOOTHNESSES = [1.5, 2.5, np.inf]
 
-def random_process(rng, degree, focused, smooth=False):
+
+def random_process(rng, degree, focused, nu=2.5):
     data = _likelihood.Data(
         rng.normal(size=(20, 3)),
         rng.normal(size=(20, 1 if focused else 2)),
@@ -23,7 +25,7 @@ def random_process(rng, degree, focused, smooth=False):
         degree,
         focused,
         rng.uniform(size=20) * focused,
-        smooth=smooth,
+        nu=nu,
     )
     parameters = _likelihood.prior(data)[0]
     parameters[-7:-4] = [-3, -4, -3] if focused else [-3, -99, -99]
@@ -31,22 +33,22 @@ def random_process(rng, degree, focused, smooth=False):
 
 
 @pytest.mark.parametrize("degree", [0, 1, 2, 4])
-@pytest.mark.parametrize(("focused", "smooth"), [(False, False), (False, True), (True, False)])
-def test_the_likelihood_gradient_matches_finite_differences(degree, focused, smooth, rng):
-    data, parameters = random_process(rng, degree, focused, smooth)
+@pytest.mark.parametrize(("focused", "nu"), [*((False, nu) for nu in SMOOTHNESSES), (True, 2.5)])
+def test_the_likelihood_gradient_matches_finite_differences(degree, focused, nu, rng):
+    data, parameters = random_process(rng, degree, focused, nu)
     numeric = optimize.approx_fprime(
         parameters, lambda at: _likelihood.negative_log_likelihood(data, at)[0], 1e-6
     )
     assert_allclose(_likelihood.negative_log_likelihood(data, parameters)[1], numeric, atol=1e-3)
 
 
-@pytest.mark.parametrize("smooth", [False, True])
-def test_the_posterior_matches_a_peer(smooth, rng):
-    data, parameters = random_process(rng, 1, False, smooth)
+@pytest.mark.parametrize("nu", SMOOTHNESSES)
+def test_the_posterior_matches_a_peer(nu, rng):
+    data, parameters = random_process(rng, 1, False, nu)
     values, queries = np.exp(parameters), rng.normal(size=(7, 3))
     kernel = 10 + values[8] / 3 * kernels.DotProduct(1e-9)
     lengths = np.sqrt(3) / (values[1] * values[2:5])
-    residual = kernels.RBF(lengths * np.sqrt(3 / 5)) if smooth else kernels.Matern(lengths, nu=2.5)
+    residual = kernels.Matern(lengths * np.sqrt((3 if nu == np.inf else 2 * nu) / 5), nu=nu)
     kernel += values[0] * residual
     peer = GaussianProcessRegressor(kernel, alpha=values[-7] / data.weights, optimizer=None)
     mean, covariance = peer.fit(data.points, data.values).predict(queries, return_cov=True)

@@ -111,7 +111,7 @@ class Blender:
         wide = self.targets.is_wide
         candidate = retune(*tuned, fitted, afresh=wide)
         inputs, axes = self.views[candidate.view], place(*tuned, candidate)[1]
-        known = replace(self.data.subset(kept), points=inputs[kept] @ axes, smooth=candidate.smooth)
+        known = replace(self.data.subset(kept), points=inputs[kept] @ axes, nu=candidate.nu)
         state = condition(known, candidate.parameters, axes)
         trend = fit_trend(self.joint, self.targets.subset(rest), wide=wide) if sparse else None
         left_out, of_residuals = self._left_out(state, trend, kept)

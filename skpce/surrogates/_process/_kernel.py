@@ -1,4 +1,4 @@
-"""The covariance function: random polynomial terms plus a Matern 5/2 or Gaussian residual.
+"""The covariance function: random polynomial terms plus a Matern residual.
 
 With d coordinates c, z = c * exp(trend scales) and P = z.z' / d, the covariance is a weighted sum
 of these groups, each with a variance of its own:
@@ -29,12 +29,12 @@ class Kernel:
         coordinate, the trend's scale along each, and the variances of the trend's groups.
     n_inputs, degree : int
         The number of coordinates, and the degree of the trend.
-    smooth : bool
-        Whether the residual is Gaussian, with the Matern kernel's curvature at zero distance.
+    nu : {1.5, 2.5, inf}
+        The smoothness of the residual. At infinity it is Gaussian, with the curvature of 2.5.
     """
 
-    def __init__(self, parameters: Array, n_inputs: int, degree: int, smooth: bool) -> None:
-        self._n, self._degree, self._smooth = max(n_inputs, 1), degree, smooth
+    def __init__(self, parameters: Array, n_inputs: int, degree: int, nu: float) -> None:
+        self._n, self._degree, self._nu = max(n_inputs, 1), degree, nu
         values = np.exp(parameters)
         self._residual = values[0]
         self._roughness = values[1] * values[2 : 2 + n_inputs] * math.sqrt(5 / self._n)
@@ -51,9 +51,10 @@ class Kernel:
     def __call__(self, A: Array, B: Array) -> Array:
         """Return the covariances between the rows of A and those of B."""
         distance = self._distance(A, B)
-        if self._smooth:
-            K = self._gaussian(distance)
+        if self._nu != 2.5:
+            K = self._radial(distance)[0]
         else:
+            # Studies spend their time here, so it is done in place.
             K = distance * (self._residual / 3)
             K += self._residual
             K *= distance
@@ -73,13 +74,7 @@ class Kernel:
 
     def with_derivative(self, C: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Return K(C, C), and the map from a symmetric G to the gradient of sum(G * K)."""
-        distance = self._distance(C, C)
-        if self._smooth:
-            slope = residual = self._gaussian(distance)
-        else:
-            decay = self._residual * np.exp(-distance)
-            slope = decay * (1 + distance)
-            residual = slope + decay * distance**2 / 3
+        residual, slope = self._radial(self._distance(C, C))
         Z, features = C * self._scales, self._features(C)
         P = Z @ Z.T / self._n
         K = residual + features @ features.T
@@ -107,11 +102,7 @@ class Kernel:
 
     def slope(self, A: Array, B: Array, coef: Array) -> Array:
         """Return the gradient of ``self(A, B) @ coef`` at each row of A, for a vector `coef`."""
-        d, distance = A.shape[1], self._distance(A, B)
-        if self._smooth:
-            pull = self._gaussian(distance) * (coef / -3)
-        else:
-            pull = -self._residual / 3 * (1 + distance) * np.exp(-distance) * coef
+        d, pull = A.shape[1], self._radial(self._distance(A, B))[1] * (coef / -3)
         slope = (pull.sum(axis=1)[:, None] * A - pull @ B) * self._roughness**2
         load, Z = coef @ self._features(B), A * self._scales
         slope += math.sqrt(self._linear / self._n) * load[2 : 2 + d]
@@ -124,9 +115,17 @@ class Kernel:
             )
         return slope + along_z * self._scales
 
-    def _gaussian(self, distance: Array) -> Array:
-        # Subnormal numbers would slow the factorisation down many times.
-        return self._residual * np.exp(np.maximum(distance**2 / -6, -100.0))
+    def _radial(self, distance: Array) -> tuple[Array, Array]:
+        """Return the residual's covariance, and -6 times its derivative by the squared distance."""
+        if self._nu == np.inf:
+            # Subnormal numbers would slow the factorisation down many times.
+            gaussian = self._residual * np.exp(np.maximum(distance**2 / -6, -100.0))
+            return gaussian, gaussian
+        decay = self._residual * np.exp(-distance)
+        linear = decay * (1 + distance)
+        return (
+            (linear, 3 * decay) if self._nu == 1.5 else (linear + decay * distance**2 / 3, linear)
+        )
 
     def _distance(self, A: Array, B: Array) -> Array:
         A, B = A * self._roughness, B * self._roughness

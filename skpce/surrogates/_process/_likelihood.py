@@ -37,8 +37,8 @@ class Data:
         How far each row lies beyond the region that matters; it may be missed in proportion.
     strict : bool
         Whether to forbid missing a row by a share of its value after all.
-    smooth : bool
-        Whether the residual has the Gaussian kernel, and not the Matern one.
+    nu : float
+        The smoothness of the residual; see `Kernel`.
     """
 
     points: Array
@@ -48,7 +48,7 @@ class Data:
     focused: bool
     remoteness: Array
     strict: bool = False
-    smooth: bool = False
+    nu: float = 2.5
 
     @property
     def warped(self) -> bool:
@@ -157,7 +157,7 @@ def optimise(data: Data, start: Array, max_evaluations: int) -> tuple[Array, flo
 def negative_log_likelihood(data: Data, parameters: Array) -> tuple[float, Array]:
     """Return the negative log density of the outputs, up to a constant, and its gradient."""
     kernel, noises, warp = split(parameters)
-    covariance = Kernel(kernel, data.points.shape[1], data.degree, data.smooth)
+    covariance = Kernel(kernel, data.points.shape[1], data.degree, data.nu)
     K, kernel_gradient = covariance.with_derivative(data.points)
     values, log_slopes = data.values, np.zeros(5)
     if data.focused:

@@ -20,12 +20,12 @@ _BLOCK_VALUES = 2**15
 def condition(data: Data, parameters: Array, axes: Array) -> dict[str, Array]:
     """Return the state of a `Posterior`, as plain arrays. ``data.points`` are inputs @ `axes`."""
     values, size = latent_values(data, parameters)
-    kernel = Kernel(split(parameters)[0], data.points.shape[1], data.degree, data.smooth)
+    kernel = Kernel(split(parameters)[0], data.points.shape[1], data.degree, data.nu)
     factor = factorise(kernel(data.points, data.points), data, parameters, values)
     return {
         "parameters": parameters,
         "degree": np.array(data.degree),
-        "smooth": np.array(data.smooth),
+        "nu": np.array(data.nu),
         "axes": axes,
         "points": data.points,
         "values": values,
@@ -49,8 +49,9 @@ class Posterior:
         kernel, (self.noise, self.relative_noise, _), self.warp = split(state["parameters"])
         self._axes, self._points = state["axes"], state["points"]
         self._coef, self._whiten = state["coef"], state["whiten"]
-        smooth = bool(state.get("smooth"))  # Version 0.1 had only the Matern kernel.
-        self._kernel = Kernel(kernel, self._points.shape[1], int(state["degree"]), smooth)
+        # Version 0.1 had one smoothness, and version 0.2 a flag for the Gaussian kernel.
+        nu = float(state.get("nu", np.inf if state.get("smooth") else 2.5))
+        self._kernel = Kernel(kernel, self._points.shape[1], int(state["degree"]), nu)
 
     def mean(self, inputs: Array) -> Array:
         """Return the means, of shape (n_rows, n_outputs)."""

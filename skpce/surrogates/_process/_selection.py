@@ -34,8 +34,8 @@ class Candidate:
         Their negative log posterior, with a charge for the rotation.
     strict : bool
         Whether it was fitted to strict data.
-    smooth : bool
-        Whether its residual has the Gaussian kernel.
+    nu : float
+        The smoothness of its residual.
     """
 
     view: int
@@ -43,7 +43,7 @@ class Candidate:
     parameters: Array
     cost: float = np.inf
     strict: bool = False
-    smooth: bool = False
+    nu: float = 2.5
 
 
 def place(data: Data, views: Sequence[Array], candidate: Candidate) -> tuple[Data, Array]:
@@ -51,7 +51,7 @@ def place(data: Data, views: Sequence[Array], candidate: Candidate) -> tuple[Dat
     inputs, turn = views[candidate.view], candidate.turn
     size = np.sqrt(np.mean(inputs**2)) if inputs.any() else 1.0
     axes = (np.eye(inputs.shape[1]) if turn is None else turn) / size
-    return replace(data, points=inputs @ axes, smooth=candidate.smooth), axes
+    return replace(data, points=inputs @ axes, nu=candidate.nu), axes
 
 
 def select(
@@ -81,7 +81,7 @@ def select(
         fitted.append(fit(best([fit(candidate, _SCOUT) for candidate in tries]), _FULL))
     # A contour is often a kink's, and a study needs deviations that do not vanish between rows.
     if not data.focused:
-        fitted.append(fit(replace(best(fitted), smooth=True), _FULL))
+        fitted.append(fit(replace(best(fitted), nu=np.inf), _FULL))
 
     n_rows, n_inputs = views[0].shape
     if n_inputs > 1 and n_rows > 2 * n_inputs + 6:
@@ -135,4 +135,4 @@ def _turned(candidate: Candidate, data: Data, views: Sequence[Array]) -> Candida
     relevance = np.log(np.maximum(spread / (spread.mean() or 1.0), 1e-4)) / 4
     parameters = candidate.parameters.copy()
     parameters[2 : 2 + 2 * len(turn)] = np.tile(relevance, 2)
-    return Candidate(candidate.view, turn, parameters, smooth=candidate.smooth)
+    return Candidate(candidate.view, turn, parameters, nu=candidate.nu)
