@@ -39,6 +39,8 @@ FLOORS = {
         skpce.SequentialReliabilityEstimator(),
     ]
 )
+# Some checks fit as many terms as rows.
+@pytest.mark.filterwarnings("ignore:loo_error_ is NaN")
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -17,6 +17,7 @@ from skpce.basis._multi_indices import (
     multi_indices,
     term_names,
 )
+from skpce.basis._tables import quadratic_parts
 
 __all__ = [
     "MAX_DEGREE",
@@ -35,6 +36,7 @@ __all__ = [
     "jacobi_recurrence",
     "laguerre_recurrence",
     "multi_indices",
+    "quadratic_parts",
     "row_blocks",
     "term_names",
 ]

@@ -17,6 +17,9 @@ _BLOCK_VALUES = 2**17
 _FORM_VALUES = 2**19
 # With fewer rows, splitting the terms costs more than it saves.
 _LEAST_SPLIT_ROWS = 256
+# BLAS shares longer vectors out among threads, which costs more than it saves.
+_MOST_BLOCK_ROWS = 8192
+_LINE = 8
 
 
 def row_blocks(n_rows: int, width: int, n_values: int = _BLOCK_VALUES) -> Iterator[slice]:
@@ -55,6 +58,8 @@ class Basis:
 
     def values(self, U: Array) -> Array:
         """Return every term at the rows of U, with shape (n_terms, n_rows)."""
+        if len(U) * self.n_terms <= _FORM_VALUES:
+            return self._terms(U)
         values = np.empty((self.n_terms, len(U)))
         for rows in self._blocks(U, self.n_terms):
             values[:, rows] = self._terms(U[rows])
@@ -87,7 +92,9 @@ class Basis:
         return self._degree > 0 and self._split.cost(n_outputs) < 3 * GATHER_COST * self.n_terms
 
     def _blocks(self, U: Array, width: int, n_values: int = _BLOCK_VALUES) -> Iterator[slice]:
-        return row_blocks(len(U), min(max(width, self._n_table), 512), n_values)
+        # Whole cache lines in each row keep all the rows of `_parts` aligned.
+        size = n_values // min(max(width, self._n_table, 1), 512)
+        return row_blocks(len(U), 1, min(size, _MOST_BLOCK_ROWS) // _LINE * _LINE)
 
     def _terms(self, U: Array, along: int | None = None) -> Array:
         if not self._degree:
@@ -97,7 +104,10 @@ class Basis:
         return multiply_rows(self._parts(U, along), self._split.pairs)
 
     def _parts(self, U: Array, along: int | None) -> Array:
-        parts = np.empty((self._split.n_parts, len(U)))
+        # Vector instructions are quicker on rows that start on a cache line.
+        memory = np.empty(self._split.n_parts * len(U) + _LINE)
+        start = -memory.ctypes.data // memory.itemsize % _LINE
+        parts = memory[start : start - _LINE].reshape(-1, len(U))
         table = self._table(U, along, parts[: self._n_table].reshape(self._degree + 1, -1, len(U)))
         multiply_rows(table, self._split.products, out=parts[self._n_table :])
         return parts

@@ -36,7 +36,7 @@ def joint_for_columns(estimator: Any, columns: list[str] | None) -> JointDistrib
     return joint
 
 
-def validate_queries(estimator: Any, X: Any) -> Array:
+def validate_queries(estimator: Any, X: Any, *, accept_sparse: str | bool = False) -> Any:
     """Validate X for a fitted estimator with a `_joint`, matching named columns by name."""
     check_is_fitted(estimator)
     joint = estimator._joint
@@ -44,7 +44,7 @@ def validate_queries(estimator: Any, X: Any) -> Array:
         X = in_order(X, joint.names)
         if not hasattr(estimator, "feature_names_in_"):
             X = np.asarray(X)
-    return validate_data(estimator, X, reset=False, dtype=np.float64)
+    return validate_data(estimator, X, reset=False, accept_sparse=accept_sparse, dtype=np.float64)
 
 
 def input_names(estimator: Any) -> list[str]:
@@ -92,7 +92,7 @@ def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
 
 @contextmanager
 def quiet_fit() -> Iterator[None]:
-    """Hide the warning about implausible rows: the caller chose them, or has warned of them."""
+    """Hide the warnings about a fit's rows: the caller chose them, or has warned of them."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is implausible under")
+        warnings.filterwarnings("ignore", ".* is implausible under|loo_error_ is NaN")
         yield

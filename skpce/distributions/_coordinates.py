@@ -28,6 +28,9 @@ class Coordinates:
         The coordinates that are scores, each with the score to give the edge of its support.
     bounds : ndarray of shape (2, n_features) or None
         The supports, outside which a row is refused.
+    compressed : tuple of (int, float, float)
+        The coordinates whose column x is first replaced by asinh((x - anchor) / knee), each with
+        its anchor and its knee. Only columns without a law are.
     """
 
     columns: Array
@@ -36,6 +39,7 @@ class Coordinates:
     joint: JointDistribution | None = None
     scored: tuple[tuple[int, float], ...] = ()
     bounds: Array | None = None
+    compressed: tuple[tuple[int, float, float], ...] = ()
 
     def __call__(self, X: Array) -> Array:
         """Return the coordinates of physical rows."""
@@ -47,6 +51,8 @@ class Coordinates:
                 self.joint._scores(X)  # It names the row, unless that was only rounded.
         if len(self.columns) < len(values):
             values = values[self.columns]
+        for place, anchor, knee in self.compressed:
+            values[place] = np.arcsinh((values[place] - anchor) / knee)
         values -= self.center[:, None]
         values /= self.scale[:, None]
         if self.joint is None:
@@ -56,16 +62,25 @@ class Coordinates:
             values[place] = np.where(np.abs(z) == EDGE_SCORE, np.copysign(edge, z), z)
         return self.joint._decorrelate(values.T)
 
+    @property
+    def is_affine(self) -> bool:
+        """Whether the map is linear about `center`, and refuses no row."""
+        return not self.scored and not self.compressed and self.bounds is None
+
     def pull(self, gradient: Array, X: Array) -> Array:
-        """Turn gradients of shape (n_rows, n_outputs, n_coordinates) into physical ones."""
-        if self.joint is None:
-            return gradient / self.scale
+        """Turn gradients of shape (n_rows, n_outputs, n_coordinates) into those in every column."""
         slopes, scored = np.tile(1 / self.scale, (len(X), 1)), dict(self.scored)
-        for place, column in enumerate(self.columns):
-            law, x = self.joint.marginals[column], X[:, column]
-            if place in scored or is_normal(law):
-                slopes[:, place] = score_slope(law, x, to_score(law, x))
-        return self.joint._decorrelate(gradient) * slopes[:, None]
+        for place, anchor, knee in self.compressed:
+            slopes[:, place] /= np.hypot(X[:, self.columns[place]] - anchor, knee)
+        if self.joint is not None:
+            for place, column in enumerate(self.columns):
+                law, x = self.joint.marginals[column], X[:, column]
+                if place in scored or is_normal(law):
+                    slopes[:, place] = score_slope(law, x, to_score(law, x))
+            gradient = self.joint._decorrelate(gradient)
+        physical = np.zeros((*gradient.shape[:2], X.shape[1]))
+        physical[:, :, self.columns] = gradient * slopes[:, None]
+        return physical
 
     def with_scales(self, scales: dict[int, tuple[float, float]]) -> "Coordinates":
         """Return the map with some scores replaced by the column, less a center, over a scale."""

@@ -150,10 +150,8 @@ def propagate(
     scores = (values - mean[:, None]) / np.where(constant, np.nan, std)[:, None]
     moments = [mean, std, scores**3 @ weights, scores**4 @ weights - 3]
     if subject.expansion is not None:
-        moments[:2] = (
-            np.ravel(subject.expansion.mean_),
-            np.sqrt(np.ravel(subject.expansion.variance_)),
-        )
+        coef = np.atleast_2d(subject.expansion.coef_)
+        moments[:2] = coef[:, 0].copy(), np.linalg.norm(coef[:, 1:], axis=1)
     order = np.argsort(values, axis=1)
     cumulative = np.cumsum(weights[order], axis=1)
     values = np.take_along_axis(values, order, axis=1)

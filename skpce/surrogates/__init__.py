@@ -8,26 +8,39 @@ from skpce.surrogates._generalised import PCERegressor
 from skpce.surrogates._hermite import HermitePCERegressor
 from skpce.surrogates._high_order import HighOrderPCERegressor
 from skpce.surrogates._kriging import PCKrigingRegressor
+from skpce.surrogates._models._ensemble import Ensemble
+from skpce.surrogates._models._moving import MovingSurface
+from skpce.surrogates._models._outputs import Stack
+from skpce.surrogates._models._polynomial import Polynomial
+from skpce.surrogates._models._stored import Fenced, SparseTrend
 from skpce.surrogates._moving import MLSPCERegressor
 from skpce.surrogates._process._posterior import Posterior
+from skpce.surrogates._process._process import Process, Trended
 from skpce.surrogates._process._selection import Candidate
-from skpce.surrogates._process._trend import SparseTrend
-from skpce.surrogates._process._warp import warp
+from skpce.surrogates._process._warp import OutputWarp, warp
 
 __all__ = [
     "SAME_RUN",
     "Candidate",
     "ChaosRegressor",
     "ContourFit",
+    "Ensemble",
     "ExpansionRegressor",
+    "Fenced",
     "HermitePCERegressor",
     "HighOrderPCERegressor",
     "MLSPCERegressor",
+    "MovingSurface",
+    "OutputWarp",
     "PCERegressor",
     "PCKrigingRegressor",
+    "Polynomial",
     "PolynomialChaosFeatures",
     "Posterior",
+    "Process",
     "SparseTrend",
+    "Stack",
+    "Trended",
     "as_contour_process",
     "warp",
 ]

@@ -5,50 +5,43 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils import check_array
-from sklearn.utils.validation import validate_data
+from sklearn.utils import Tags, check_array
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpce._frames import column_names
 from skpce._typing import Array
+from skpce._warn import warn
 from skpce.basis import row_blocks
-from skpce.distributions import (
-    Coordinates,
-    joint_for_columns,
-    score_coordinates,
-    standard_coordinates,
-    validate_queries,
-    warn_if_implausible,
-)
-from skpce.surrogates._training import Targets, merge_rows, outline
+from skpce.distributions import joint_for_columns, validate_queries, warn_if_implausible
+from skpce.surrogates._importance import column_importances
+from skpce.surrogates._models._model import Model, Trial
+from skpce.surrogates._training import Targets, as_dense, merge_rows, outline
 
 _QUERY_VALUES = 2**20
 
 
 class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
-    """Validation, weights and units. A subclass works on standard inputs and outputs alone."""
+    """Validation, weights and units. A subclass fits a `Model` to standardised outputs."""
 
     distribution: Any
     # Tells the inspection functions what the runs cover. Pickles of version 0.1 have none.
     _runs: Array | None = None
 
     @abstractmethod
-    def _fit_targets(self, targets: Targets) -> None:
-        """Fit distinct, sorted rows, and set the `_coordinates` in which queries are to come."""
+    def _fit_targets(self, targets: Targets) -> Trial:
+        """Fit distinct, sorted rows, and set the attributes that this regressor alone has."""
 
+    @staticmethod
     @abstractmethod
-    def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
-        """Return means and, if asked, standard deviations, of shape (n_rows, n_outputs)."""
-
-    @abstractmethod
-    def _gradient_standard(self, U: Array) -> Array:
-        """Return gradients of shape (n_rows, n_outputs, n_columns of U)."""
+    def _stored_model(state: dict[str, Any]) -> Model:
+        """Return the model whose parts a pickle of version 0.1 or 0.2.0 has as attributes."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the surrogate.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
             Inputs in physical units.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Outputs.
@@ -62,19 +55,23 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         # A fit that fails must not leave an earlier one half in place.
         self.__dict__.pop("_fitted", None)
         columns = column_names(X)
-        X, y = validate_data(self, X, y, dtype=np.float64, multi_output=True, y_numeric=True)
+        X, y = validate_data(
+            self, X, y, accept_sparse="csr", dtype=np.float64, multi_output=True, y_numeric=True
+        )
         y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
         self._joint = joint_for_columns(self, columns)
-        targets = merge_rows(X, y.reshape(len(y), -1), sample_weight)
+        targets = merge_rows(as_dense(X), y.reshape(len(y), -1), sample_weight)
         self._runs = outline(targets.points, targets.unscaled[:, 0])
         if self._joint is not None:
             warn_if_implausible(self._joint, targets.points)
-        return self._fit_merged(targets, flat=y.ndim == 1)
-
-    def _fit_merged(self, targets: Targets, *, flat: bool) -> Self:
-        self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, flat
-        self._fit_targets(targets)
-        self._fitted = True
+        self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, y.ndim == 1
+        trial = self._fit_targets(targets)
+        self._model, self.loo_error_, self._fitted = trial.model, self._like_y(trial.error), True
+        if np.isnan(trial.error).any():
+            warn(
+                f"loo_error_ is NaN: of {len(targets.weights):,} distinct rows, some alone "
+                "determine a coefficient, so the fit is untested. Add rows, or lower degree."
+            )
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -82,7 +79,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
             Inputs in physical units.
         return_std : bool, default=False
             Whether to return the standard deviation of a new observation's error too. It holds
@@ -95,14 +92,14 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         std : ndarray of the same shape
             Only with `return_std`.
         """
-        X = validate_queries(self, X)
-        mean = np.empty((len(X), len(self._y_scale)))
+        X = validate_queries(self, X, accept_sparse="csr")
+        mean = np.empty((X.shape[0], len(self._y_scale)))
         std = np.empty_like(mean) if return_std else None
-        for rows in row_blocks(len(X), X.shape[1] + mean.shape[1], _QUERY_VALUES):
-            block, spread = self._predict_rows(X[rows], return_std)
+        for rows in row_blocks(len(mean), X.shape[1] + mean.shape[1], _QUERY_VALUES):
+            block, variance = self._model.predict(as_dense(X[rows]), return_std)
             mean[rows] = block * self._y_scale + self._y_center
             if std is not None:
-                std[rows] = spread * self._y_scale
+                std[rows] = np.sqrt(variance) * self._y_scale
         if std is None:
             return self._like_y(mean, axis=1)
         return self._like_y(mean, axis=1), self._like_y(std, axis=1)
@@ -112,7 +109,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
             Inputs in physical units.
 
         Returns
@@ -120,45 +117,51 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples, n_features) or (n_samples, n_outputs, n_features)
             In the column order of `fit`; 0 for a constant column.
         """
-        X = validate_queries(self, X)
+        X = as_dense(validate_queries(self, X, accept_sparse="csr"))
         gradient = np.empty((len(X), len(self._y_scale), X.shape[1]))
         for rows in row_blocks(len(X), gradient[0].size, _QUERY_VALUES):
-            gradient[rows] = self._gradient_rows(X[rows]) * self._y_scale[:, None]
+            gradient[rows] = self._model.gradient(X[rows]) * self._y_scale[:, None]
         return self._like_y(gradient, axis=1)
 
-    def _predict_rows(self, X: Array, return_std: bool) -> tuple[Array, Array | None]:
-        """Return `_predict_standard` at physical rows."""
-        return self._predict_standard(self._coordinates(X), return_std)
+    @property
+    def feature_importances_(self) -> Array:
+        """Each column's share in the variation of the prediction, of shape (n_features,).
 
-    def _gradient_rows(self, X: Array) -> Array:
-        """Return the gradients of the standardised outputs in all the physical columns."""
-        gradient = np.zeros((len(X), len(self._y_scale), X.shape[1]))
-        standard = self._gradient_standard(self._coordinates(X))
-        gradient[:, :, self._coordinates.columns] = self._coordinates.pull(standard, X)
-        return gradient
+        The shares are at least 0 and sum to 1. They are computed when read, among the training
+        rows. For independent columns they are in proportion to the total Sobol indices, and a
+        column gets nothing for being correlated with one that matters.
+
+        `coef_` is by term and not by column, so `SelectFromModel` and `RFE` need
+        ``importance_getter="feature_importances_"``.
+        """
+        runs = self._training_rows("feature_importances_")
+        return column_importances(self._model, runs)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_fitted" in state and "_coordinates" not in state:
-            # Version 0.1 kept the map to the coordinates in loose attributes.
-            if state["_uses_scores"]:
-                coordinates = score_coordinates(state["_joint"], state["_edge_scores"])
-            else:
-                coordinates = Coordinates(state["_columns"], state["_x_center"], state["_x_scale"])
-            state = {**state, "_coordinates": coordinates}
+        if "_fitted" in state and "_model" not in state:
+            state = {**state, "_model": self._stored_model(state)}
         super().__setstate__(state)
 
     @property
     def _uses_scores(self) -> bool:
-        """Whether the coordinates are normal scores, in which a finite bound is infinitely far."""
-        return self._coordinates.joint is not None
+        """Whether any coordinates are normal scores, in which a finite bound is infinitely far."""
+        return any(leaf.model.coordinates.joint is not None for leaf in self._model.leaves())
 
-    def _use_standard_coordinates(self, targets: Targets) -> Array:
-        """Adopt standard-normal coordinates, or else standardised ones, and return the rows."""
-        self._coordinates = standard_coordinates(self._joint, targets.points, targets.weights)
-        return self._coordinates(targets.points)
+    def _training_rows(self, attribute: str) -> Array:
+        check_is_fitted(self)
+        if self._runs is None:
+            raise AttributeError(
+                f"{attribute} needs rows that version 0.1 did not keep: fit again."
+            )
+        return self._runs
 
     def _like_y(self, values: Array, axis: int = 0) -> Any:
         """Drop the axis of the outputs if y had none."""

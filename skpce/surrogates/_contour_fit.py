@@ -13,6 +13,7 @@ from skpce.distributions import JointDistribution, as_joint, quiet_fit
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._process._contour import signed_margins
 from skpce.surrogates._process._posterior import Posterior
+from skpce.surrogates._process._process import Process
 from skpce.surrogates._process._selection import Candidate
 from skpce.surrogates._process._warp import warp
 
@@ -79,7 +80,9 @@ class ContourFit:
         with quiet_fit():
             fitted = self.regressor._refit(X[rows], y[rows], starts, thorough)
         self._candidates: list[Candidate] = fitted
-        self._posterior = Posterior(self.regressor._state)
+        process = self.regressor._model
+        assert isinstance(process, Process)
+        self._process, self._posterior = process, Posterior(process.state)
         self.noise, self.contradicts_data = self._posterior.noise, self.regressor._contradicts_data
         self.values = self._warped(signed_margins(y, X))
 
@@ -113,11 +116,11 @@ class ContourFit:
         The first deviation holds the noise that the fit allows a run for being far from the
         contour. The second does not, so it shows the runs that the fit has explained away.
         """
-        state = self.regressor._state
+        state = self._process.state
         errors, deviations = self._posterior.leave_one_out()
         unexcused = np.sqrt(np.maximum(deviations**2 - state["excused"], self.noise))
         # The regressor sorts its rows, merges equal ones, and keeps only so many.
-        points = self.regressor._coordinates(self._X) @ state["axes"]
+        points = self._process.coordinates(self._X) @ state["axes"]
         gaps, rows = KDTree(state["points"]).query(points, distance_upper_bound=1e-6)
         kept = np.isfinite(gaps)
         result = np.empty((3, len(points)))
@@ -130,15 +133,15 @@ class ContourFit:
 
     def _warped(self, margins: Array) -> Array:
         scale = self.regressor._y_scale[0] or 1.0
-        return warp(margins / scale, self._posterior.warp)[0] / self.regressor._state["size"]
+        return warp(margins / scale, self._posterior.warp)[0] / self._process.state["size"]
 
     def _inputs(self, U: Array) -> Array:
-        if self.regressor._uses_scores:
+        if self._process.coordinates.joint is not None:
             return U
         # SciPy's quantile functions would cost more than the process, so they are tabulated.
         if self._table is None:
             X = self._joint._from_scores(np.tile(_SCORES[:, None], U.shape[1]))
-            self._table = PchipInterpolator(_SCORES, self.regressor._coordinates(X)).c
+            self._table = PchipInterpolator(_SCORES, self._process.coordinates(X)).c
         scores = np.clip(self._joint._correlate(U), _SCORES[0], _SCORES[-2])
         row = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(int)
         cubic, offset = self._table[:, row, np.arange(U.shape[1])], scores - _SCORES[row]

@@ -1,32 +1,31 @@
 """What the global expansions share: one coefficient for each orthonormal term."""
 
+import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._checks import is_auto
 from skpce._typing import Array
-from skpce.basis import basis_for, multi_indices, row_blocks, term_names
-from skpce.distributions import input_names
+from skpce.basis import basis_for, graded_order, term_names
+from skpce.distributions import Coordinates, column_moments, input_names
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._process._fence import find_fence
-from skpce.surrogates._solvers._least_squares import LinearFit, fit_linear, leverage
-from skpce.surrogates._training import Targets, thinned
+from skpce.surrogates._models._model import Leaf, Model, Trial
+from skpce.surrogates._models._polynomial import Polynomial
+from skpce.surrogates._models._stored import stored_coordinates, with_stored_fence
+from skpce.surrogates._training import Targets
 
-_MAX_PLANE_ROWS = 20_000
+# The share of tables with independent columns that may be taken for correlated.
+_CHANCE = 1e-3
 
 
 class ExpansionRegressor(ChaosRegressor):
-    """Prediction and moments. A subclass chooses the terms, fits them, and calls `_keep`."""
+    """Coefficients and moments. A subclass fits polynomials in one space, and calls `_describe`."""
 
     degree: Any
     # With no distribution, the terms are orthonormal under normal columns, or else the data's.
     _assumes_normal = True
-    # The inputs' polynomial families; None is Hermite's.
-    _recurrence: Array | None = None
-    # The box in the coordinates beyond which the fit goes on with the `_slopes` of a plane.
-    _fence: Array | None = None
 
     def term_table(self) -> dict[str, Array]:
         """Return the expansion as a table of named terms.
@@ -37,8 +36,9 @@ class ExpansionRegressor(ChaosRegressor):
             Columns of equal length, as `pandas.DataFrame` and `polars.DataFrame` take them, in
             the order of `coef_`. "term" is a name such as ``P2(load)*P1(span)``, where Pk is that
             input's orthonormal polynomial of degree k. "degree" is its total degree, "coef" its
-            coefficient, and "variance_share" its part of `variance_`, NaN if that is 0. If y had
-            columns, there is a row for each output and term, and "output" numbers the outputs.
+            coefficient, and "variance_share" its part of the variance for independent inputs, NaN
+            if that is 0. If y had columns, there is a row for each output and term, and "output"
+            numbers the outputs. A column whose tail was compressed reads ``asinh(load)``.
 
         Examples
         --------
@@ -51,10 +51,13 @@ class ExpansionRegressor(ChaosRegressor):
         """
         check_is_fitted(self)
         coef = np.atleast_2d(self.coef_)
-        variance = np.reshape(self.variance_, (-1, 1))
+        variance = (coef[:, 1:] ** 2).sum(axis=1, keepdims=True)
+        names = input_names(self)
+        for place, _, _ in self._coordinates.compressed:
+            names[self._columns[place]] = f"asinh({names[self._columns[place]]})"
         shares = coef**2 * self.multi_indices_.any(axis=1) / np.where(variance, variance, np.nan)
         table = {
-            "term": np.tile(term_names(self.multi_indices_, input_names(self)), len(coef)),
+            "term": np.tile(term_names(self.multi_indices_, names), len(coef)),
             "degree": np.tile(self.multi_indices_.sum(axis=1), len(coef)),
             "coef": coef.flatten(),
             "variance_share": shares.ravel(),
@@ -63,62 +66,64 @@ class ExpansionRegressor(ChaosRegressor):
         return table if self._y_is_flat else {"output": outputs, **table}
 
     @property
+    def _coordinates(self) -> Coordinates:
+        return next(self._model.leaves()).model.coordinates
+
+    @property
     def _columns(self) -> Array:
         """The columns that vary."""
         return self._coordinates.columns
 
-    def _keep(self, indices: Array, fit: LinearFit, targets: Targets) -> None:
-        self._indices, self._coef = indices, fit.coef
-        self._noise, self._spread = fit.noise, fit.spread
+    def _describe(self, trial: Trial, targets: Targets) -> None:
+        """Set the attributes of the one expansion that is the weighted sum of the polynomials."""
+        leaves = list(trial.model.leaves())
+        indices, coef = _sum_of(leaves, len(targets.scale))
+        coordinates = leaves[0].model.coordinates
         self.multi_indices_ = np.zeros((len(indices), self.n_features_in_), dtype=np.intp)
-        self.multi_indices_[:, self._columns] = indices
-        coef = (fit.coef * targets.scale).T
+        self.multi_indices_[:, coordinates.columns] = indices
+        coef = (coef * targets.scale).T
         coef[:, 0] += targets.center
         self.coef_ = self._like_y(coef)
-        self.alpha_ = fit.alpha
-        self.loo_error_ = self._like_y(fit.loo_error)
-        self.mean_ = self._like_y(coef[:, 0].copy())
-        self.variance_ = self._like_y((coef[:, 1:] ** 2).sum(axis=1))
-        self._fence = None
-        if self._joint is None and is_auto(self.degree):
-            self._build_fence(fit, thinned(targets, _MAX_PLANE_ROWS)[1], targets.points)
+        self.alpha_ = max(leaves, key=lambda leaf: leaf.weights.sum()).model.alpha
+        mean, variance = coef[:, 0].copy(), (coef[:, 1:] ** 2).sum(axis=1)
+        if self._joint is None:
+            U, weights = coordinates(targets.points), targets.weights
+            if _are_correlated(U, weights):
+                # The coefficients' moments are those of rows that never occur.
+                basis = basis_for(indices, leaves[0].model.recurrence)
+                mean, std = column_moments(basis.expand(U, coef.T), weights)
+                variance = std**2
+        self.mean_, self.variance_ = self._like_y(mean), self._like_y(variance)
 
-    def _build_fence(self, fit: LinearFit, sample: Targets, X: Array) -> None:
-        indices, basis = self._indices, basis_for(self._indices, self._recurrence)
-        self._fence = find_fence(
-            # A leverage of up to 1 is that of a training row.
-            lambda U: fit.noise.max() * (leverage(basis.values(U), fit.spread) - 1),
-            self._coordinates(X),
-            np.flatnonzero(indices[indices.sum(axis=1) > 1].any(axis=0)),
-            gaps=True,
+    @staticmethod
+    def _stored_model(state: dict[str, Any]) -> Model:
+        arrays = (state[name] for name in ("_indices", "_coef", "_noise", "_spread", "alpha_"))
+        return with_stored_fence(
+            Polynomial(stored_coordinates(state), state.get("_recurrence"), *arrays), state
         )
-        if self._fence is not None:
-            # The expansion's own linear terms may be huge, and cancelled by the higher ones.
-            plane = basis_for(multi_indices(indices.shape[1], 1))
-            U = self._coordinates(sample.points)
-            self._slopes = fit_linear(plane, U, sample, "best").coef[1:]
 
-    def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
-        basis = basis_for(self._indices, self._recurrence)
-        if self._fence is None:
-            mean = basis.expand(U, self._coef)
-        else:
-            inside = np.clip(U, *self._fence)
-            mean = basis.expand(inside, self._coef) + (U - inside) @ self._slopes
-        if not return_std:
-            return mean, None
-        blocks = row_blocks(len(U), basis.n_terms, 2**21)
-        variance = np.concatenate(
-            [leverage(basis.values(U[rows]), self._spread) for rows in blocks]
-        )
-        return mean, np.sqrt(np.outer(1 + variance, self._noise))
 
-    def _gradient_standard(self, U: Array) -> Array:
-        basis = basis_for(self._indices, self._recurrence)
-        gradient = np.empty((len(U), self._coef.shape[1], U.shape[1]))
-        inside = U if self._fence is None else np.clip(U, *self._fence)
-        for column in range(U.shape[1]):
-            gradient[:, :, column] = basis.expand(inside, self._coef, along=column)
-        if self._fence is None:
-            return gradient
-        return np.where((inside != U)[:, None], self._slopes.T, gradient)
+def _sum_of(leaves: list[Leaf], n_outputs: int) -> tuple[Array, Array]:
+    """Return the exponents and the coefficients of a weighted sum of polynomials."""
+    if len(leaves) == 1:
+        return leaves[0].model.indices, leaves[0].model.coef * leaves[0].weights
+    indices, places = np.unique(
+        np.vstack([leaf.model.indices for leaf in leaves]), axis=0, return_inverse=True
+    )
+    coef, start = np.zeros((len(indices), n_outputs)), 0
+    for polynomial, outputs, weights in leaves:
+        own = places.ravel()[start : start + len(polynomial.indices)]
+        coef[np.ix_(own, outputs)] += polynomial.coef * weights
+        start += len(own)
+    order = graded_order(indices)
+    return indices[order], coef[order]
+
+
+def _are_correlated(U: Array, weights: Array) -> bool:
+    """Tell whether two standardised columns are more correlated than chance explains."""
+    n_rows, n_columns = U.shape
+    if n_columns < 2 or n_rows < 3:
+        return False
+    largest = np.abs(np.triu((U.T * weights) @ U / n_rows, 1)).max()
+    chance = special.betainc(n_rows / 2 - 1, 0.5, max(1 - largest**2, 0))
+    return bool(chance * math.comb(n_columns, 2) < _CHANCE)

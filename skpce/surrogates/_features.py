@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpce._checks import check_integer, check_size
@@ -17,7 +18,7 @@ from skpce.distributions import (
     warn_if_implausible,
 )
 from skpce.surrogates._spaces import own_spaces
-from skpce.surrogates._training import merge_rows
+from skpce.surrogates._training import as_dense, merge_rows
 
 MAX_FEATURE_VALUES = 10**9
 
@@ -79,7 +80,7 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
             Inputs in physical units.
         y : None
             Ignored.
@@ -94,7 +95,7 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
         degree = check_integer("degree", self.degree, 0, MAX_DEGREE)
         q, max_interaction = check_truncation(self.q, self.max_interaction)
         columns = column_names(X)
-        X = validate_data(self, X, dtype=np.float64)
+        X = as_dense(validate_data(self, X, accept_sparse="csr", dtype=np.float64))
         self._joint = joint_for_columns(self, columns)
         rows = merge_rows(X, np.zeros((len(X), 1)), sample_weight)
         if self._joint is not None:
@@ -112,14 +113,14 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
             Inputs in physical units. The result may hold at most 1e9 values.
 
         Returns
         -------
         ndarray of shape (n_samples, n_terms)
         """
-        X = validate_queries(self, X)
+        X = as_dense(validate_queries(self, X, accept_sparse="csr"))
         basis = basis_for(self.multi_indices_[:, self._coordinates.columns], self._recurrence)
         check_size(
             f"X with {len(X):,} rows, at {basis.n_terms:,} terms,",
@@ -149,3 +150,8 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "multi_indices_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

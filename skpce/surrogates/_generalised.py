@@ -1,6 +1,8 @@
 """The chaos in each input's own polynomials."""
 
-from skpce.surrogates._spaces import Space, own_spaces
+from skpce._checks import is_auto
+from skpce.surrogates._columns import compressed_coordinates
+from skpce.surrogates._spaces import Space, empirical_space, own_spaces
 from skpce.surrogates._training import Targets
 from skpce.surrogates._truncated import TruncatedRegressor
 
@@ -75,4 +77,12 @@ class PCERegressor(TruncatedRegressor):
         return bool(self._coordinates.scored)
 
     def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
-        return own_spaces(self._joint, targets.points, targets.weights, degree, least_degree)
+        X, weights = targets.points, targets.weights
+        spaces = own_spaces(self._joint, X, weights, degree, least_degree)
+        if (
+            self._joint is None
+            and is_auto(self.degree)
+            and (compressed := compressed_coordinates(targets))
+        ):
+            spaces.append(empirical_space(compressed, X, weights, degree))
+        return spaces

@@ -2,24 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skpce._checks import check_degrees, check_integer, check_real, is_auto
-from skpce._typing import Array
-from skpce.basis import MAX_DEGREE, basis_for, capped_indices, count_capped
+from skpce.basis import MAX_DEGREE, capped_indices, count_capped
+from skpce.distributions import standard_coordinates
 from skpce.surrogates._expansion import ExpansionRegressor
-from skpce.surrogates._solvers._degree_search import MAX_SEARCH_TERMS, search_degrees
-from skpce.surrogates._solvers._least_squares import LinearFit, fit_linear
-from skpce.surrogates._solvers._sparse import beyond_chance
-from skpce.surrogates._training import Targets, identifiable
+from skpce.surrogates._models._ensemble import combine
+from skpce.surrogates._models._model import Trial
+from skpce.surrogates._models._outputs import fit_outputs
+from skpce.surrogates._solvers._degree_search import (
+    MAX_SEARCH_ROWS,
+    MAX_SEARCH_TERMS,
+    search_degrees,
+)
+from skpce.surrogates._solvers._sparse import luck
+from skpce.surrogates._solvers._terms import Rows, Terms
+from skpce.surrogates._spaces import Space
+from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, identifiable
 
 # The paper's full set of mixed terms is kept unless its leave-one-out error is larger by this.
 _FULL_SET_ALLOWANCE = 1.05
 _ROUND_OFF = 1e-18
 # A leave-one-out error this many times the noise comes from rows of high leverage.
 _UNSTABLE = 1.5
+# On a table, a ridge expects each degree to matter this much less than the one before.
+_DECAY = 0.5
+# Degrees that tell which inputs matter are kept unless a ridge on all has plainly less error.
+_PLANE_ALLOWANCE = 1.1
 
 
 class HighOrderPCERegressor(ExpansionRegressor):
@@ -99,51 +112,58 @@ class HighOrderPCERegressor(ExpansionRegressor):
         self.max_degree = max_degree
         self.tol = tol
 
-    def _fit_targets(self, targets: Targets) -> None:
-        U = self._use_standard_coordinates(targets)
+    def _fit_targets(self, targets: Targets) -> Trial:
+        space = Space(standard_coordinates(self._joint, targets.points, targets.weights))
         max_degree = check_integer("max_degree", self.max_degree, 0, MAX_DEGREE)
         tol = check_real("tol", self.tol, at_least=0, below=1)
         if is_auto(self.degree):
-            indices, fit = _adapt(U, targets, max_degree, tol)
+            is_table = self._joint is None and len(targets.weights) >= LEAST_GUARDED_ROWS
+            trial = fit_outputs(partial(_adapt, space, max_degree, tol, is_table), targets)
         else:
-            degrees = check_degrees(self.degree, self.n_features_in_, self._columns, MAX_DEGREE)
-            indices, fit = _fit(U, targets, degrees, max(degrees, default=0), "auto")
-        self._keep(indices, fit, targets)
+            columns, rows = space.coordinates.columns, Rows(space, targets)
+            degrees = check_degrees(self.degree, self.n_features_in_, columns, MAX_DEGREE)
+            trial = rows.trial(_fit(rows, degrees, max(degrees, default=0), "auto"))
+        self._describe(trial, targets)
         self.degrees_ = self.multi_indices_.max(axis=0)
         self.degree_ = int(self.multi_indices_.sum(axis=1).max())
+        return trial
 
 
 def _fit(
-    U: Array, targets: Targets, degrees: Sequence[int], mixed: int, solver: str = "best"
-) -> tuple[Array, LinearFit]:
-    indices = identifiable(capped_indices(degrees, mixed), U)
-    return indices, fit_linear(basis_for(indices), U, targets, solver)
+    rows: Rows, degrees: Sequence[int], mixed: int, solver: str = "best", decay: float | None = None
+) -> Terms:
+    return rows.solve(identifiable(capped_indices(degrees, mixed), rows.U), solver, decay)
 
 
-def _adapt(U: Array, targets: Targets, max_degree: int, tol: float) -> tuple[Array, LinearFit]:
+def _adapt(space: Space, max_degree: int, tol: float, is_table: bool, targets: Targets) -> Trial:
     """Fit the degrees that the F-tests find, unless leave-one-out errors speak against them."""
-
-    def error(trial: tuple[Array, LinearFit]) -> float:
-        return float(trial[1].loo_error.mean())
-
-    shape = search_degrees(U, targets, max_degree, tol)
+    rows, n_rows = Rows(space, targets), len(targets.weights)
+    sample = rows.thinned(MAX_SEARCH_ROWS)
+    fit = partial(_fit, sample, decay=_DECAY if is_table else None)
+    shape = search_degrees(sample.U, sample.targets, max_degree, tol)
     top = max(shape.degrees, default=0)
-    best = _fit(U, targets, shape.degrees, shape.mixed)
+    best = fit(shape.degrees, shape.mixed)
     if shape.mixed < top and count_capped(shape.degrees, top) <= MAX_SEARCH_TERMS:
-        full = _fit(U, targets, shape.degrees, top)
-        if error(full) <= _FULL_SET_ALLOWANCE * error(best) + _ROUND_OFF:
+        full = fit(shape.degrees, top)
+        if full.error <= _FULL_SET_ALLOWANCE * best.error + _ROUND_OFF:
             best = full
     # The tests see only residuals, and so pass terms that are wild between the outer rows.
     for cap in range(max(top, shape.mixed) - 1, 0, -1):
-        if error(best) < _UNSTABLE * best[1].noise.mean() + _ROUND_OFF:
+        if best.error < _UNSTABLE * best.fit.noise.mean() + _ROUND_OFF:
             break
-        lower = _fit(U, targets, np.minimum(shape.degrees, cap).tolist(), min(shape.mixed, cap))
-        best = min(best, lower, key=error)
-    if targets.is_wide and len(best[0]) > 1:
-        plain = _fit(U, targets, [1] * U.shape[1], 1)
-        if not beyond_chance(best[0], error(best), error(plain) + _ROUND_OFF, len(U)):
+        lower = fit(np.minimum(shape.degrees, cap).tolist(), min(shape.mixed, cap))
+        best = min(best, lower, key=lambda terms: terms.error)
+    best = rows.refit(best)
+    if targets.is_wide and len(best.indices) > 1 and max_degree:
+        plain = rows.plane() if is_table else _fit(rows, [1] * rows.U.shape[1], 1)
+        if not best.error * luck(best.indices, n_rows) < plain.error + _ROUND_OFF:
             best = plain
     # The degrees were chosen to make the residuals small.
-    indices, fit = best
-    optimism = 1 + min(len(indices) / len(U), 1)
-    return indices, replace(fit, noise=(fit.noise - targets.scatter) * optimism + targets.scatter)
+    optimism = 1 + min(np.mean(1 - best.fit.slack) if is_table else len(best.indices) / n_rows, 1)
+    if not is_table:
+        return replace(rows.trial(rows.inflated(best, optimism)), error=best.fit.loo_error)
+    plane = rows.trial(rows.plane())
+    trial = combine(plane, [rows.trial(best, optimism)], targets, average=False)
+    if max_degree and trial.error.mean() > _PLANE_ALLOWANCE * plane.error.mean() + _ROUND_OFF:
+        return combine(plane, [], targets)
+    return trial

@@ -1,32 +1,41 @@
 """A chaos trend with a kriged residual."""
 
-from dataclasses import replace
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from sklearn.utils.validation import check_is_fitted
 
-from skpce._checks import as_generator, check_integer, check_real, is_auto
-from skpce._threads import one_thread
+from skpce._checks import as_generator, check_integer, check_real, check_size, is_auto
 from skpce._typing import Array, RandomState
-from skpce._warn import warn
-from skpce.distributions import Coordinates, is_normal
+from skpce.distributions import validate_queries
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._process._blend import Blender
+from skpce.surrogates._models._model import Leaf, Model, Trial
+from skpce.surrogates._models._outputs import fit_outputs
+from skpce.surrogates._models._polynomial import Polynomial
+from skpce.surrogates._models._stored import stored_coordinates, with_stored_fence
 from skpce.surrogates._process._contour import remoteness_of, signed_margins
-from skpce.surrogates._process._fence import find_fence
-from skpce.surrogates._process._likelihood import Data, prior
-from skpce.surrogates._process._posterior import Posterior, condition
-from skpce.surrogates._process._selection import Candidate, contradicts, place, select
-from skpce.surrogates._process._trend import SparseTrend
-from skpce.surrogates._process._warp import unwarp
-from skpce.surrogates._training import Targets
+from skpce.surrogates._process._fitting import (
+    MAX_TUNING_ROWS,
+    Sample,
+    coordinate_choices,
+    draft_process,
+    rule_of_thumb,
+    tune,
+)
+from skpce.surrogates._process._likelihood import Data, split
+from skpce.surrogates._process._process import Process, Trended
+from skpce.surrogates._process._selection import Candidate
+from skpce.surrogates._process._table import fit_table
+from skpce.surrogates._process._warp import OutputWarp
+from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, as_dense
 
-MAX_ROWS = 3000
-MAX_TUNING_ROWS = 300
 MAX_TREND_DEGREE = 8
+MAX_COVARIANCE_VALUES = 10**8
 _AUTO_DEGREE = 3
-_LEAST_TESTED_ROWS = 10
+# With a level, rows far from it say little, and an exact process of so many is affordable.
+_MAX_LEVEL_ROWS = 3000
 
 
 class PCKrigingRegressor(ChaosRegressor):
@@ -84,10 +93,6 @@ class PCKrigingRegressor(ChaosRegressor):
     1.0 True
     """
 
-    # Version 0.1 had no sparse trend, and no box beyond which the process is held.
-    _trend: SparseTrend | None = None
-    _fence: Array | None = None
-
     def __init__(
         self,
         degree: int | str = "auto",
@@ -100,6 +105,125 @@ class PCKrigingRegressor(ChaosRegressor):
         self.distribution = distribution
         self.level = level
         self.random_state = random_state
+
+    def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
+        """Predict the outputs.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Inputs in physical units.
+        return_std : bool, default=False
+            Whether to return the standard deviation of a new observation's error too. It holds
+            noise, lack of fit and the uncertainty of the fit.
+        return_cov : bool, default=False
+            Whether to return the covariance of those errors instead, of at most 1e8 values. Its
+            diagonal is the square of the standard deviations.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            Predictions.
+        std : ndarray of the same shape
+            Only with `return_std`.
+        cov : ndarray of shape (n_samples, n_samples) or (n_samples, n_samples, n_outputs)
+            Only with `return_cov`.
+        """
+        if not return_cov:
+            return super().predict(X, return_std)
+        if return_std:
+            raise RuntimeError(
+                "return_std=True and return_cov=True cannot both be given: pass return_cov alone, "
+                "and take the square root of its diagonal."
+            )
+        mean, covariance = self._mean_and_covariance(X)
+        return self._like_y(mean, axis=1), self._like_y(covariance, axis=2)
+
+    def sample_y(self, X: Any, n_samples: int = 1, random_state: RandomState = 0) -> Array:
+        """Draw new observations, with the mean and the covariance that `predict` gives.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_rows, n_features)
+            Inputs in physical units.
+        n_samples : int, default=1
+            The number of draws. Each holds the noise, and the outputs are drawn independently.
+        random_state : int, Generator, RandomState or None, default=0
+            Seeds the draws.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_samples) or (n_rows, n_outputs, n_samples)
+        """
+        n_samples, rng = check_integer("n_samples", n_samples, 1), as_generator(random_state)
+        mean, covariance = self._mean_and_covariance(X)
+        check_size(
+            f"n_samples={n_samples}",
+            mean.size * n_samples,
+            MAX_COVARIANCE_VALUES,
+            "values",
+            "Lower it.",
+        )
+        draws = rng.standard_normal((*mean.shape, n_samples))
+        for output in range(mean.shape[1]):
+            variances, axes = np.linalg.eigh(covariance[:, :, output])
+            # The symmetric root does not depend on the signs that LAPACK gives to the axes.
+            draws[:, output] = (
+                axes * np.sqrt(np.maximum(variances, 0)) @ (axes.T @ draws[:, output])
+            )
+        return self._like_y(mean[:, :, None] + draws, axis=1)
+
+    @property
+    def length_scales_(self) -> Array:
+        """The residual's correlation length along each column at its median, in its own units.
+
+        The shape is (n_features,) or (n_outputs, n_features), and a constant column has infinity.
+        A length is that of scikit-learn's `Matern` or `RBF`, in the process of the most weight.
+        It says nothing of the trend, so rank the columns by `feature_importances_` instead.
+        """
+        median = np.median(self._training_rows("length_scales_"), axis=0)
+        lengths = np.empty((len(self._y_scale), len(median)))
+        most = np.full(len(lengths), -1.0)
+        for process, outputs, weights in self._processes():
+            lengths[outputs[weights > most[outputs]]] = process.length_scales(median)
+            most[outputs] = np.maximum(most[outputs], weights)
+        return self._like_y(lengths)
+
+    @property
+    def noise_level_(self) -> Any:
+        """The variance of the noise in y, in its own units; a float, or one for each output."""
+        check_is_fitted(self)
+        noise = np.zeros(len(self._y_scale))
+        for process, outputs, weights in self._processes():
+            noise[outputs] += weights * process.noise
+        # What a trend explains was noise to the process, which was tuned without it.
+        most = np.inf if self.level is not None else self.loo_error_
+        return self._like_y(np.minimum(noise, most) * self._y_scale**2)
+
+    def _processes(self) -> list[Leaf]:
+        """Return the processes in the model, with weights that sum to 1 for each output."""
+        leaves = [leaf for leaf in self._model.leaves() if isinstance(leaf.model, Process)]
+        leaves = [leaf._replace(weights=leaf.weights + 1e-9) for leaf in leaves]
+        totals = np.zeros(len(self._y_scale))
+        for leaf in leaves:
+            totals[leaf.outputs] += leaf.weights
+        return [leaf._replace(weights=leaf.weights / totals[leaf.outputs]) for leaf in leaves]
+
+    def _mean_and_covariance(self, X: Any) -> tuple[Array, Array]:
+        X = validate_queries(self, X, accept_sparse="csr")
+        shape = X.shape[0], X.shape[0], len(self._y_scale)
+        what, remedy = (
+            f"The covariance of X with {shape[0]:,} rows",
+            "Pass fewer rows, or use return_std.",
+        )
+        check_size(what, math.prod(shape), MAX_COVARIANCE_VALUES, "values", remedy)
+        X, covariance = as_dense(X), np.zeros(shape)
+        for process, outputs, weights in self._processes():
+            covariance[:, :, outputs] += process.correlation(X)[:, :, None] * weights
+        mean, variance = self._model.predict(X, True)
+        std = np.sqrt(variance) * self._y_scale
+        covariance *= std[:, None] * std
+        return mean * self._y_scale + self._y_center, covariance
 
     def _check_options(self) -> None:
         if not is_auto(self.degree):
@@ -118,146 +242,77 @@ class PCKrigingRegressor(ChaosRegressor):
         finally:
             del self._warm
 
-    def _fit_targets(self, targets: Targets) -> None:
-        U = self._use_standard_coordinates(targets)
+    def _fit_targets(self, targets: Targets) -> Trial:
         self._check_options()
-        self.degree_ = _AUTO_DEGREE if is_auto(self.degree) else int(self.degree)
-        self.degree_ = min(self.degree_, len(U) - 1)
-        values = self._centre_on_level(targets)
-        maps = [self._coordinates, *self._own_scales()]
-        views = [U, *(own(targets.points) for own in maps[1:])]
+        degree = _AUTO_DEGREE if is_auto(self.degree) else int(self.degree)
+        self.degree_ = min(degree, len(targets.weights) - 1)
+        if self.level is not None:
+            return self._fit_about_level(targets)
+        order = Sample.draw(targets, as_generator(self.random_state)).order
+        trial = fit_outputs(partial(self._fit_like_outputs, order), targets)
+        for leaf in trial.model.leaves():
+            if isinstance(leaf.model, Polynomial):
+                self.degree_ = max(self.degree_, int(leaf.model.indices.sum(axis=1).max()))
+        return trial
 
-        focused = self.level is not None
-        remoteness = remoteness_of(U, values[:, 0]) if focused else np.zeros(len(U))
+    def _fit_like_outputs(self, order: Array, targets: Targets) -> Trial:
+        sample, auto = Sample(targets, order), is_auto(self.degree)
+        draft = draft_process(sample, self._joint, self.degree_, sparse=auto)
+        if auto and self._joint is None and len(order) >= LEAST_GUARDED_ROWS:
+            return fit_table(sample, draft)
+        return (draft.extended(sample) if sample.is_large else draft).trial(targets)
 
-        data = Data(U, values, targets.weights, self.degree_, focused, remoteness)
-        order = self._rows_by_priority(values)
-        tuning, kept = np.sort(order[:MAX_TUNING_ROWS]), np.sort(order[:MAX_ROWS])
-        warm: dict[str, Any] = getattr(self, "_warm", {})
-        earlier, thorough = warm.get("earlier", []), warm.get("thorough", True)
-        # The trend of a fit to very few rows has a lower degree, and so other parameters.
-        earlier = [old for old in earlier if len(old.parameters) == len(prior(data)[0])]
-        for strict in (True,) if any(old.strict for old in earlier) else (False, True):
-            with one_thread():
-                tuned = replace(data.subset(tuning), strict=strict), [v[tuning] for v in views]
-                warm["fitted"] = select(*tuned, earlier, thorough=thorough)
-                best = warm["fitted"][0]
-                axes = place(*tuned, best)[1]
-            points = views[best.view][kept] @ axes
-            known = replace(data.subset(kept), points=points, nu=best.nu)
-            self._state = condition(known, best.parameters, axes)
-            self._contradicts_data = focused and contradicts(known, self._state)
-            if not self._contradicts_data:
-                break
-            # A whole failure mode can pass for outliers if the other rows then fit exactly.
-            earlier = []
-        self._coordinates, self._trend, self._fence = maps[best.view], None, None
-        self._largest, self._scatter = float(np.abs(values).max()), targets.scatter
-
-        if focused or len(U) < _LEAST_TESTED_ROWS:
-            # A study refits after every run and tests its own predictions: a rule of thumb will do.
-            self._calibration = np.full(values.shape[1], 1 + (4 + 2 * U.shape[1]) / len(tuning))
-            posterior = Posterior(self._state)
-            errors = posterior.leave_one_out()[0]
-            misses = known.values - self._unwarp(posterior, self._state["values"] - errors)[0]
-        else:
-            blender = Blender(targets, self._joint, data, views, tuning, kept)
-            with one_thread():
-                blend = blender.blend(warm["fitted"], self._state, sparse=is_auto(self.degree))
-            self._state, self._trend, self._calibration, misses = blend
-            if self._trend is not None:
-                self.degree_ = max(self.degree_, self._trend.expansion.degree_)
-            if self._joint is None and is_auto(self.degree):
-                process, factor = Posterior(self._state), self._calibration.max()
-                self._fence = find_fence(
-                    lambda U: factor * process.mean_and_variance(U)[1], U, np.arange(U.shape[1])
-                )
-        to_variance = np.divide(
-            self._y_scale, targets.scale, out=np.zeros_like(targets.scale), where=targets.scale > 0
-        )
-        squares = np.average(misses**2, axis=0, weights=known.weights) * to_variance**2
-        self.loo_error_ = self._like_y(squares + targets.scatter)
-
-    @property
-    def _uses_scores(self) -> bool:
-        trend = self._trend
-        return super()._uses_scores or (trend is not None and trend.expansion._uses_scores)
-
-    def _centre_on_level(self, targets: Targets) -> Array:
-        """Return the outputs to model. With a level, they keep their sign about it."""
-        if self.level is None:
-            return targets.values
+    def _fit_about_level(self, targets: Targets) -> Trial:
+        """Fit one warped process. Of many rows it keeps those near the level."""
         if len(targets.scale) > 1:
             raise ValueError(
                 f"level={self.level!r} needs one output, but y has {len(targets.scale)}: fit one "
                 "regressor for each, or pass level=None."
             )
-        values = signed_margins(targets.unscaled - self.level, targets.points)
+        margins = signed_margins(targets.unscaled - self.level, targets.points)
         # Runs crowd at the level, and a few far from it can be huge: take a size between them.
-        size = np.quantile(np.abs(values), 0.8) or np.abs(values).max()
-        self._y_center, self._y_scale = np.array([float(self.level)]), np.array([size])
-        return values / (size or 1.0)
+        size = np.quantile(np.abs(margins), 0.8) or np.abs(margins).max()
+        self._y_center, self._y_scale = np.array([self.level], dtype=float), np.array([size])
+        values, choices = margins / (size or 1.0), coordinate_choices(self._joint, targets)
+        views = [coordinates(targets.points) for coordinates in choices]
+        data = Data(
+            views[0],
+            values,
+            targets.weights,
+            self.degree_,
+            True,
+            remoteness_of(views[0], values[:, 0]),
+        )
+        sample = Sample.draw(targets, as_generator(self.random_state), np.abs(values[:, 0]))
+        tuning, kept = sample.first(MAX_TUNING_ROWS), sample.first(_MAX_LEVEL_ROWS)
+        warm: dict[str, Any] = getattr(self, "_warm", {})
+        fitted, state, self._contradicts_data = tune(data, views, tuning, kept, **warm)
+        warm["fitted"] = fitted
+        # A study refits after every run and tests its own predictions: a rule of thumb will do.
+        factor = np.array([rule_of_thumb(len(tuning), views[0].shape[1])])
+        warp = _warp_of(state, float(np.abs(values).max()))
+        process = Process(choices[fitted[0].view], state, factor, targets.scatter, warp)
+        misses = (
+            values[kept] - warp.outputs(state["values"] - process.posterior.leave_one_out()[0])[0]
+        )
+        to_variance = size / targets.scale[0] if targets.scale[0] else 0.0
+        squares = np.average(misses**2, axis=0, weights=targets.weights[kept]) * to_variance**2
+        return Trial(process, squares + targets.scatter)
 
-    def _own_scales(self) -> list[Coordinates]:
-        """Return the inputs' own scales as coordinates, unless they are the standard ones."""
-        if self._joint is None:
-            return []
-        laws = [self._joint.marginals[i] for i in self._joint.random_columns]
-        if not self._joint.is_correlated and all(map(is_normal, laws)):
-            return []
-        low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
-        return [Coordinates(self._joint.random_columns, center, (high - low) / 2)]
+    @staticmethod
+    def _stored_model(state: dict[str, Any]) -> Model:
+        warp = None if state["level"] is None else _warp_of(state["_state"], state["_largest"])
+        process = Process(
+            stored_coordinates(state),
+            state["_state"],
+            state["_calibration"],
+            state["_scatter"],
+            warp,
+        )
+        model = with_stored_fence(process, state)
+        trend = state.get("_trend")
+        return model if trend is None else Trended(model, trend.expansion._model, trend.share)
 
-    def _rows_by_priority(self, values: Array) -> Array:
-        rng = as_generator(self.random_state)
-        if len(values) > MAX_ROWS and self.level is None:
-            warn(
-                f"X has {len(values):,} distinct rows, past the limit of {MAX_ROWS:,} for "
-                "PCKrigingRegressor, whose process keeps that many. PCERegressor can use them all."
-            )
-        if len(values) <= MAX_TUNING_ROWS:
-            return np.arange(len(values))
-        keys = rng.random(len(values))
-        if self.level is not None:
-            keys *= stats.rankdata(np.abs(values[:, 0]))
-        return np.argsort(keys)
 
-    def _unwarp(self, posterior: Posterior, latent: Array) -> tuple[Array, Array]:
-        """Return standardised outputs, and their slope in the latent values."""
-        if self.level is None:
-            return latent, np.ones_like(latent)
-        size = self._state["size"]
-        values, slopes = unwarp(latent[:, 0] * size, posterior.warp, self._largest)
-        return values[:, None], slopes[:, None] * size
-
-    def _predict_rows(self, X: Array, return_std: bool) -> tuple[Array, Array | None]:
-        mean, std = super()._predict_rows(X, return_std)
-        if self._trend is None:
-            return mean, std
-        trend, variance = self._trend.predict(X, return_std)
-        return mean + trend, None if std is None else np.sqrt(std**2 + variance)
-
-    def _gradient_rows(self, X: Array) -> Array:
-        gradient = super()._gradient_rows(X)
-        return gradient if self._trend is None else gradient + self._trend.gradient(X)
-
-    def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
-        posterior = Posterior(self._state)
-        inside = U if self._fence is None else np.clip(U, *self._fence)
-        if not return_std:
-            return self._unwarp(posterior, posterior.mean(inside))[0], None
-        mean, variance = posterior.mean_and_variance(U)
-        if (beyond := (inside != U).any(axis=1)).any():
-            mean[beyond] = posterior.mean(inside[beyond])
-        variance = variance + posterior.noise + posterior.relative_noise * mean[:, 0] ** 2
-        std = np.sqrt(np.outer(variance, self._calibration) + self._scatter)
-        # Under a warp, this is the deviation whose 95% interval reaches the farther true end.
-        values, low, high = (self._unwarp(posterior, mean + k * std)[0] for k in (0, -1.96, 1.96))
-        return values, np.maximum(high - values, values - low) / 1.96
-
-    def _gradient_standard(self, U: Array) -> Array:
-        posterior = Posterior(self._state)
-        if self._fence is not None:
-            inside = np.clip(U, *self._fence)
-            return posterior.gradient(inside) * (inside == U)[:, None]
-        return posterior.gradient(U) * self._unwarp(posterior, posterior.mean(U))[1][:, :, None]
+def _warp_of(state: dict[str, Array], largest: float) -> OutputWarp:
+    return OutputWarp(split(state["parameters"])[2], largest, float(state["size"]))

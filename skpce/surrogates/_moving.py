@@ -1,6 +1,7 @@
 """The Hermite chaos fitted by moving least squares."""
 
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,18 @@ import numpy as np
 from skpce._checks import check_integer, check_real, check_size, is_auto
 from skpce._typing import Array
 from skpce.basis import MAX_DEGREE, multi_indices
+from skpce.distributions import Coordinates, standard_coordinates
 from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._columns import with_level_flags
+from skpce.surrogates._models._ensemble import combine
+from skpce.surrogates._models._model import LeftOut, Model, Trial
+from skpce.surrogates._models._moving import MovingSurface
+from skpce.surrogates._models._outputs import fit_outputs
+from skpce.surrogates._models._stored import stored_coordinates
 from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
-from skpce.surrogates._training import Targets, identifiable, thinned
+from skpce.surrogates._solvers._terms import fit_plane
+from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, identifiable, thinned
 
 MAX_UNKNOWNS = 1000
 MAX_DESIGN_VALUES = 50_000_000
@@ -19,7 +28,9 @@ _PENALTIES = (0.0, 1e-2, 1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e7)
 _LINEAR_PENALTIES = (0.0, 1.0, 1e1, 1e2, 1e3, 1e4)
 _MAX_LEFT_OUT = 200
 _MAX_STRETCHED_INPUTS = 15
-_MAX_STRETCH_ROWS = 2000
+_MAX_TUNING_ROWS = 1100
+# The share of the left-out rows whose variance counts as usual, and so is not guarded against.
+_USUAL = 0.9
 _MAX_STRETCHES = 4
 _STRETCH = 3.0
 _LEAST_STRETCH_GAIN = 0.1
@@ -97,8 +108,25 @@ class MLSPCERegressor(ChaosRegressor):
         self.epsilon = epsilon
         self.alpha = alpha
 
-    def _fit_targets(self, targets: Targets) -> None:
-        U = self._use_standard_coordinates(targets)
+    def _fit_targets(self, targets: Targets) -> Trial:
+        coordinates = standard_coordinates(self._joint, targets.points, targets.weights)
+        if not is_auto(self.alpha):
+            trial = self._fit_like_outputs(coordinates, False, targets)
+        else:
+            is_table = self._joint is None and len(targets.weights) >= LEAST_GUARDED_ROWS
+            if is_table and is_auto(self.radius):
+                coordinates = with_level_flags(coordinates, targets.points)
+            trial = fit_outputs(partial(self._fit_like_outputs, coordinates, is_table), targets)
+        surfaces = (
+            leaf.model for leaf in trial.model.leaves() if isinstance(leaf.model, MovingSurface)
+        )
+        self.alpha_ = float(next(surfaces).state["alpha"])
+        return trial
+
+    def _fit_like_outputs(
+        self, coordinates: Coordinates, is_table: bool, targets: Targets
+    ) -> Trial:
+        U = coordinates(targets.points)
         degree = check_integer("degree", self.degree, 0, MAX_DEGREE)
         epsilon = check_real("epsilon", self.epsilon, at_least=1e-7)
         radius, alphas = np.inf, list(_PENALTIES if degree > 1 else [0.0])
@@ -113,41 +141,41 @@ class MLSPCERegressor(ChaosRegressor):
         check_size(what, n_unknowns, MAX_UNKNOWNS, "unknowns a query", remedy)
         check_size(what, len(U) * len(indices), MAX_DESIGN_VALUES, "basis values", remedy)
 
+        # Each trial of an option predicts rows from all the others, so fewer rows choose them.
+        rows, sample = thinned(targets, _MAX_TUNING_ROWS)
         linear = 0.0
-        if is_auto(self.alpha) and targets.is_wide:
-            linear = _linear_penalty(indices, U, targets, radius, epsilon)
+        if is_table or (is_auto(self.alpha) and targets.is_wide):
+            linear = _linear_penalty(indices, U[rows], sample, radius, epsilon)
             # No higher term is freer than a linear one.
             alphas = [alpha for alpha in alphas if alpha >= linear] or alphas
 
-        def choose_penalty(stretch: Array) -> tuple[float, _Trial]:
-            states = (prepare(indices, U, targets, a, radius, epsilon, linear) for a in alphas)
-            trials = (_Trial({**state, "stretch": stretch}, targets) for state in states)
-            pairs = zip(alphas, trials, strict=True)
-            return reduce(lambda old, new: new if new[1].beats(old[1], by=0.001) else old, pairs)
+        def test(U: Array, targets: Targets, alpha: float, stretch: Array) -> _Trial:
+            state = prepare(indices, U, targets, alpha, radius, epsilon, linear)
+            return _Trial({**state, "stretch": stretch}, targets)
 
-        self.alpha_, best = choose_penalty(np.ones(U.shape[1]))
+        def choose_penalty(stretch: Array) -> _Trial:
+            trials = (test(U[rows], sample, alpha, stretch) for alpha in alphas)
+            return reduce(lambda old, new: new if new.beats(old, by=0.001) else old, trials)
+
+        best = choose_penalty(np.ones(U.shape[1]))
         if np.isinf(radius) and 1 < U.shape[1] <= _MAX_STRETCHED_INPUTS:
-            rows, sample = thinned(targets, _MAX_STRETCH_ROWS)
-            start = best
-            if sample is not targets:
-                state = prepare(indices, U[rows], sample, self.alpha_, radius, epsilon)
-                start = _Trial(state, sample)
-            stretched = _stretch(start, sample)
-            if stretched is not start:
-                self.alpha_, best = choose_penalty(stretched.state["stretch"])
-        self._state = best.state
-        self.loo_error_ = self._like_y(best.error)
-        self._error_model = _fit_error_model(best.squares, best.variance)
+            stretched = _stretch(best, sample)
+            if stretched is not best:
+                best = choose_penalty(stretched.state["stretch"])
+        if sample is not targets:
+            best = test(U, targets, float(best.state["alpha"]), best.state["stretch"])
+        surface = MovingSurface(
+            coordinates, best.state, _fit_error_model(best.squares, best.variance)
+        )
+        if not is_table or not len(best.rows):
+            return Trial(surface, best.error)
+        surface = replace(surface, reach=float(np.quantile(best.variance, _USUAL)))
+        trial = Trial(surface, best.error, LeftOut(best.misses, *surface.variances(best.variance)))
+        return combine(fit_plane(targets, best.rows), [trial], targets.subset(best.rows), keep=1)
 
-    def _predict_standard(self, U: Array, return_std: bool) -> tuple[Array, Array | None]:
-        mean, variance = LocalFit(self._state).predict(U)
-        if not return_std:
-            return mean, None
-        noise, growth = self._error_model
-        return mean, np.sqrt(noise + np.outer(variance, growth))
-
-    def _gradient_standard(self, U: Array) -> Array:
-        return LocalFit(self._state).gradient(U)
+    @staticmethod
+    def _stored_model(state: dict[str, Any]) -> Model:
+        return MovingSurface(stored_coordinates(state), state["_state"], state["_error_model"])
 
 
 class _Trial:
@@ -158,7 +186,8 @@ class _Trial:
         rows = np.unique(np.linspace(0, len(targets.values) - 1, _MAX_LEFT_OUT).astype(int))
         rows = rows[1 - local.leverages()[rows] > MIN_SLACK]
         mean, self.variance = local.predict(state["runs"][rows], left_out=rows)
-        self.squares = (targets.values[rows] - mean) ** 2 + targets.scatter
+        self.rows, self.misses = rows, targets.values[rows] - mean
+        self.squares = self.misses**2 + targets.scatter
         self.error = np.full(len(targets.scale), np.nan)
         if len(rows):
             self.error = np.average(self.squares, axis=0, weights=targets.weights[rows])

@@ -83,10 +83,7 @@ def own_spaces(
     if not len(standard.columns):
         return [Space(standard)]
     if joint is None:
-        recurrences, highest = zip(
-            *(discrete_recurrence(column, weights, degree) for column in standard(X).T), strict=True
-        )
-        return [Space(standard, np.stack(recurrences, axis=-1), np.array(highest))]
+        return [empirical_space(standard, X, weights, degree)]
 
     families = {}
     for place, _ in standard.scored:
@@ -97,6 +94,13 @@ def own_spaces(
     light = {place: family for place, family in families.items() if not family.heavy_tailed}
     choices = [families, light] if len(light) < len(families) else [families]
     return [_space_of(standard, choice, degree) for choice in choices]
+
+
+def empirical_space(coordinates: Coordinates, X: Array, weights: Array, degree: int) -> Space:
+    """Return the space of the polynomials that are orthonormal on each coordinate's own values."""
+    families = (discrete_recurrence(column, weights, degree) for column in coordinates(X).T)
+    recurrences, highest = zip(*families, strict=True)
+    return Space(coordinates, np.stack(recurrences, axis=-1), np.array(highest))
 
 
 def _space_of(standard: Coordinates, families: dict[int, _Family], degree: int) -> Space:

@@ -4,11 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils import check_array
 
+from skpce._checks import check_size
 from skpce._typing import Array
 from skpce.distributions import column_moments
 
+MAX_DENSE_VALUES = 10**8
+# With fewer rows, leave-one-out errors say too little to weigh or to guard the fits to a table.
+LEAST_GUARDED_ROWS = 5
 _OUTLINE_VALUES = 20_000
 _FEW_ROWS_PER_INPUT = 4
 
@@ -52,6 +57,21 @@ class Targets:
         weights = self.weights[rows]
         arrays = {name: getattr(self, name)[rows] for name in ("values", "unscaled", "points")}
         return replace(self, weights=weights / weights.mean(), **arrays)
+
+    def outputs(self, columns: Array) -> "Targets":
+        """Return the targets of some outputs."""
+        names = ("values", "scatter", "center", "scale", "unscaled")
+        return replace(self, **{name: getattr(self, name).take(columns, -1) for name in names})
+
+
+def as_dense(X: Any) -> Array:
+    """Return validated rows as an array, even if they came as a sparse matrix."""
+    if not sparse.issparse(X):
+        return X
+    what = f"A sparse X of {X.shape[0]:,} rows and {X.shape[1]:,} columns"
+    remedy = "Pass fewer columns, as OneHotEncoder does with min_frequency or max_categories."
+    check_size(what, X.shape[0] * X.shape[1], MAX_DENSE_VALUES, "values when made dense", remedy)
+    return X.toarray()
 
 
 def merge_rows(X: Array, Y: Array, sample_weight: Any) -> Targets:

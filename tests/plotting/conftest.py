@@ -27,9 +27,7 @@ def linear():
 
 @pytest.fixture(scope="session")
 def never_fails():
-    study = SequentialReliabilityEstimator(
-        distribution=[stats.uniform()], max_calls=7, random_state=0
-    )
+    study = SequentialReliabilityEstimator(distribution=[stats.uniform()], random_state=0)
     with pytest.warns(UserWarning, match="no failure was found"):
         return study.fit(limit_state=lambda X: 1 + X[:, 0])
 

@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/estimators.pickle"))
+FILES = sorted(Path(__file__).parent.glob("*/*.pickle"))
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
-def test_estimators_of_each_release_open_whole(folder):
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_estimators_of_each_release_open_whole(path):
+    folder = path.parent
     pins = dict(pin.split("==") for pin in (folder / "requirements.txt").read_text().split())
     if pins != {name: version(name) for name in pins}:
         assert os.environ.get("SKPCE_STORED") != folder.name
         pytest.skip(f"These pickles need {pins}; .ci/run installs them.")
-    X, models = pickle.loads((folder / "estimators.pickle").read_bytes())
+    X, models = pickle.loads(path.read_bytes())
     for name, (model, answers) in models.items():
         for key, expected in answers.items():
             found = model.predict(X, return_std=True)[1] if key == "std" else getattr(model, key)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import linalg, stats
+from scipy import linalg, sparse, stats
 from sklearn import config_context
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import RidgeCV
@@ -64,6 +64,7 @@ def test_units_do_not_matter(make, data):
 
 @pytest.mark.parametrize("n_rows", [1, 2, 4, 10, 11])
 @pytest.mark.parametrize("options", [{}, {"degree": 2}, {"degree": 4}])
+@pytest.mark.filterwarnings("ignore:loo_error_ is NaN")
 def test_few_rows(make, data, n_rows, options):
     X, y = data
     mean, std = make(**options).fit(X[:n_rows], y[:n_rows]).predict(X, return_std=True)
@@ -281,3 +282,21 @@ def test_an_exact_polynomial_is_followed_far_beyond_the_rows(make, rng):
     X = rng.uniform(-1, 1, (30, 2))
     model = make().fit(X, X[:, 0] ** 2 + X[:, 0] * X[:, 1])
     assert_allclose(model.predict([[10, 0], [-5, 9]]), [100, -20], rtol=1e-3)
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_many_queries_get_what_few_do(make, degree, rng):
+    X = rng.gamma(3, size=(2600, 3)) * [1, 1e-3, 50] + [0, 7, 0]
+    model = make(degree).fit(X[:40], response(X[:40] / X.std(axis=0)))
+    assert_allclose(model.predict(X)[:50], model.predict(X[:50]), rtol=1e-7)
+
+
+def test_a_sparse_matrix_is_read_as_its_array(make, data):
+    X, y = np.maximum(data[0][:25], 0), data[1][:25]
+    dense, model = make().fit(X, y), make().fit(sparse.csc_matrix(X), y)
+    assert_allclose(
+        model.predict(sparse.coo_array(X), return_std=True), dense.predict(X, return_std=True)
+    )
+    assert_allclose(model.predict_gradient(sparse.csr_array(X)), dense.predict_gradient(X))
+    with pytest.raises(ValueError, match=r"sparse X of 20,000 rows.*limit.*min_frequency"):
+        make().fit(sparse.eye(20_000), np.ones(20_000))

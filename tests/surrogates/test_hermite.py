@@ -72,7 +72,8 @@ def test_moments_far_from_the_origin(rng):
 def test_moments_of_a_lognormal():
     law = stats.lognorm(0.4)
     X, y = CollocationDesign(10).run(lambda X: X[:, 0], [law])
-    model = HermitePCERegressor(10, distribution=[law]).fit(X, y)
+    with pytest.warns(UserWarning, match="loo_error_ is NaN: of 11 distinct rows"):
+        model = HermitePCERegressor(10, distribution=[law]).fit(X, y)
     assert (model.mean_, model.variance_) == pytest.approx((law.mean(), law.var()), rel=1e-9)
     assert np.isnan(model.loo_error_)
 
@@ -91,9 +92,22 @@ def test_auto_finds_the_degree(degree, solver):
 
 def test_auto_skips_an_undefined_error(rng):
     X = rng.normal(size=(6, 2))
-    assert np.isnan(HermitePCERegressor(2).fit(X, X[:, 0] ** 2).loo_error_)
+    with pytest.warns(UserWarning, match="loo_error_ is NaN.*lower degree"):
+        assert np.isnan(HermitePCERegressor(2).fit(X, X[:, 0] ** 2).loo_error_)
     for solver in ("auto", "ols"):
         assert np.isfinite(HermitePCERegressor(solver=solver).fit(X, X[:, 0] ** 2).loo_error_)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_ill_conditioned_design_is_still_plain_least_squares(seed):
+    X = np.random.default_rng(seed).normal(size=(1000, 3))
+    y = np.sin(X[:, 0]) + np.exp(X.mean(axis=1))
+    model = HermitePCERegressor(8, distribution=[stats.norm()] * 3, solver="ols").fit(X, y)
+    design = basis_for(model.multi_indices_).values(X).T
+    assert_allclose(model.coef_, np.linalg.lstsq(design, y, rcond=None)[0], atol=1e-9)
+    span = np.linalg.qr(design)[0]
+    misses = (y - span @ (span.T @ y)) / (1 - (span**2).sum(axis=1))
+    assert model.loo_error_ == pytest.approx(np.mean(misses**2) / y.var(), rel=1e-2)
 
 
 def test_truncation(rng):

@@ -10,7 +10,6 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import RidgeCV
 
 from skpce import JointDistribution, PCKrigingRegressor
-from skpce.surrogates import _kriging
 from skpce.surrogates._process import _likelihood, _warp
 from skpce.surrogates._process._posterior import Posterior, condition
 
@@ -105,15 +104,6 @@ def test_a_level_sharpens_its_contour(rng):
     assert model.predict_gradient([[1, 0]])[0, 0] == pytest.approx(slope[0], rel=1e-3)
     with pytest.raises(ValueError, match="level=7 needs one output"):
         model.fit(X[:9], X[:9])
-
-
-def test_too_many_rows_are_thinned_with_a_warning(rng, monkeypatch):
-    monkeypatch.setattr(_kriging, "MAX_ROWS", 60)
-    monkeypatch.setattr(_kriging, "MAX_TUNING_ROWS", 30)
-    X = rng.normal(size=(200, 2))
-    with pytest.warns(UserWarning, match="200 distinct rows, past the limit of 60"):
-        model = PCKrigingRegressor(random_state=0).fit(X, np.sin(X[:, 0]))
-    assert model.score(X, np.sin(X[:, 0])) > 0.99
 
 
 def test_rows_on_one_side_of_the_level_extrapolate_across_it(rng):

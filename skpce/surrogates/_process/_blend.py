@@ -14,10 +14,12 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.distributions import JointDistribution
+from skpce.surrogates._models._model import Model, Trial, coverage_factor
 from skpce.surrogates._process._likelihood import Data
 from skpce.surrogates._process._posterior import Posterior, condition, with_values
 from skpce.surrogates._process._selection import Candidate, place, retune
-from skpce.surrogates._process._trend import SparseTrend, fit_trend
+from skpce.surrogates._solvers._term_search import MAX_AUTO_DEGREE, Options, best_fit, fit_terms
+from skpce.surrogates._spaces import own_spaces
 from skpce.surrogates._training import Targets
 
 _N_FOLDS = 5
@@ -27,6 +29,8 @@ _ENOUGH_TESTS = 500
 _HOPELESS, _OVERWHELMING = 10.0, 1e-3
 _LEAST_GAIN = 0.01
 _LEAST_FACTOR = 0.5
+# Folds that do worse than this have missed a structure that all the rows show.
+_MOST_OPTIMISM = 4.0
 _ROUND_OFF = 1e-30
 _STEPS = 10
 # The shares of the three predictors. The process alone comes first.
@@ -37,12 +41,15 @@ _MIXTURES = (
 
 
 class Blend(NamedTuple):
-    """A process's state, its trend, the factor on its variance, and the leave-one-out errors."""
+    """A process's state and the factor on its variance, and the fields of its `Draft`."""
 
     state: dict[str, Array]
-    trend: SparseTrend | None
     factor: Array
     misses: Array
+    optimism: Array
+    values: Array
+    trend: tuple[Model, Array] | None = None
+    unkriged: Array | float = 0.0
 
 
 class _Fold(NamedTuple):
@@ -68,7 +75,7 @@ class Blender:
     def blend(self, fitted: Sequence[Candidate], state: dict[str, Array], *, sparse: bool) -> Blend:
         """Mix the process of the best `fitted` candidate, whose state is given, with a trend."""
         wide = self.targets.is_wide
-        trend = fit_trend(self.joint, self.targets, wide=wide) if sparse else None
+        trend = self._fit_trend(self.targets) if sparse else None
         left_out = self._left_out(state, trend, self.kept)[0]
         process, with_trend, trend_alone = np.mean(left_out**2, axis=1) + _ROUND_OFF
         if not wide and (np.minimum(with_trend, trend_alone) > _HOPELESS * process).all():
@@ -83,25 +90,45 @@ class Blender:
             noisy = wide or Posterior(state).noise > process.mean() / 4
             mixture = _best_mixture(folds, _MIXTURES if noisy else _MIXTURES[: _STEPS + 1])
             # All the rows may just suffice to find a short formula that the folds miss.
-            if not wide and 2 * len(trend.expansion.multi_indices_) < len(self.kept):
+            if not wide and 2 * len(next(trend.model.leaves()).model.indices) < len(self.kept):
                 mixture[(with_trend < _OVERWHELMING * process) & (mixture[:, 0] > 0)] = 0, 1, 0
         scores = [
             _mix(fold.tested, mixture) ** 2 / np.outer(fold.variance, _gain(fold.left_out, mixture))
             for fold in folds
         ]
-        # Of n scores, the one of rank 0.95 (n + 1) exceeds a new one 95% of the time.
-        factor = np.quantile(np.vstack(scores), 0.95, axis=0, method="weibull") / 1.96**2
-        factor = np.maximum(factor, _LEAST_FACTOR)
+        factor = np.maximum(coverage_factor(np.vstack(scores)), _LEAST_FACTOR)
         factor, misses = factor * _gain(left_out, mixture), _mix(left_out, mixture)
         if wide:
             # Its folds tune quite different processes, so their ratios alone are a poor guide.
             scaled = misses / Posterior(state).leave_one_out()[1][:, None]
             factor = np.maximum(factor, np.mean(scaled**2, axis=0))
+        tested, expected = (
+            sum(np.mean(_mix(errors, mixture) ** 2, axis=0) for errors in kind) + _ROUND_OFF
+            for kind in zip(*((fold.tested, fold.left_out) for fold in folds), strict=True)
+        )
+        blend = Blend(
+            state, factor, misses, np.clip(tested / expected, 1.0, _MOST_OPTIMISM), self.data.values
+        )
         if trend is None or not mixture[:, 1:].any():
-            return Blend(state, None, factor, misses)
-        y, t = state["values"], trend.predict(self.targets.points[self.kept])[0]
-        state = with_values(state, mixture[:, 0] * y + mixture[:, 1] * (y - t))
-        return Blend(state, replace(trend, share=mixture[:, 1:].sum(axis=1)), factor, misses)
+            return blend
+        y, residuals = self.data.values, self._residuals(trend, slice(None))
+        values = mixture[:, 0] * y + mixture[:, 1] * residuals
+        return blend._replace(
+            state=with_values(state, values[self.kept]),
+            values=values,
+            trend=(trend.model, mixture[:, 1:].sum(axis=1)),
+            unkriged=mixture[:, 2] * residuals,
+        )
+
+    def _fit_trend(self, targets: Targets) -> Trial:
+        """Fit a sparse expansion in the inputs' own families; to a wide table, perhaps a ridge."""
+        options = Options(solver="auto" if self.targets.is_wide else "lars")
+        spaces = own_spaces(self.joint, targets.points, targets.weights, MAX_AUTO_DEGREE, 1)
+        # Whether a row outside the supports is refused is up to the process's coordinates.
+        spaces = [replace(one, coordinates=replace(one.coordinates, bounds=None)) for one in spaces]
+        return best_fit(
+            [fit_terms(one, options, targets, is_table=self.joint is None) for one in spaces]
+        )
 
     def _fold(self, number: int, fitted: Sequence[Candidate], sparse: bool) -> _Fold:
         held = self.kept[number::_N_FOLDS]
@@ -113,7 +140,7 @@ class Blender:
         inputs, axes = self.views[candidate.view], place(*tuned, candidate)[1]
         known = replace(self.data.subset(kept), points=inputs[kept] @ axes, nu=candidate.nu)
         state = condition(known, candidate.parameters, axes)
-        trend = fit_trend(self.joint, self.targets.subset(rest), wide=wide) if sparse else None
+        trend = self._fit_trend(self.targets.subset(rest)) if sparse else None
         left_out, of_residuals = self._left_out(state, trend, kept)
 
         process, weights = Posterior(state), self.data.weights[held]
@@ -124,7 +151,7 @@ class Blender:
         return _Fold(left_out, np.array([*tested, residuals]), variance, weights)
 
     def _left_out(
-        self, state: dict[str, Array], trend: SparseTrend | None, rows: Array
+        self, state: dict[str, Array], trend: Trial | None, rows: Array
     ) -> tuple[Array, Posterior]:
         """Return the predictors' leave-one-out errors, and the process of the trend's residuals."""
         residuals, growth = self._residuals(trend, rows), 1.0
@@ -132,14 +159,16 @@ class Blender:
         if trend is not None:
             # The trend has seen these rows, so its residuals are raised to its own stated error.
             seen = np.average(residuals**2, axis=0, weights=self.data.weights[rows]) + _ROUND_OFF
-            unseen = np.nan_to_num(trend.expansion.loo_error_, nan=1.0) - self.targets.scatter
+            unseen = np.nan_to_num(trend.error, nan=1.0) - self.targets.scatter
             growth = np.sqrt(np.maximum(unseen / seen, 1.0))
         errors = [Posterior(state).leave_one_out()[0], growth * of_residuals.leave_one_out()[0]]
         return np.array([*errors, growth * residuals]), of_residuals
 
-    def _residuals(self, trend: SparseTrend | None, rows: Array) -> Array:
+    def _residuals(self, trend: Trial | None, rows: Array | slice) -> Array:
         values = self.data.values[rows]
-        return values if trend is None else values - trend.predict(self.targets.points[rows])[0]
+        return (
+            values if trend is None else values - trend.model.predict(self.targets.points[rows])[0]
+        )
 
 
 def _mix(errors: Array, mixture: Array) -> Array:

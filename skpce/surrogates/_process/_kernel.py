@@ -43,6 +43,11 @@ class Kernel:
         self._linear, self._bowl = groups[0] * (degree >= 1), groups[1] * (degree >= 2)
         self._mixed, self._pure = groups[2::2], groups[3::2]
 
+    @property
+    def inverse_lengths(self) -> Array:
+        """One over the residual's length along each coordinate, as scikit-learn defines it."""
+        return self._roughness / math.sqrt(5 if self._nu == 2.5 else 3)
+
     @staticmethod
     def count(n_inputs: int, degree: int) -> int:
         """Return the number of parameters."""

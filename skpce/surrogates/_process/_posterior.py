@@ -42,48 +42,63 @@ def with_values(state: dict[str, Array], values: Array) -> dict[str, Array]:
     return {**state, "values": values, "coef": whiten.T @ (whiten @ values)}
 
 
-class Posterior:
-    """Predictions of the latent (warped, noise-free) function, from the state of `condition`."""
+class Prior:
+    """The `kernel` of a state, which takes inputs @ `axes`, with its noises and its `warp`."""
 
     def __init__(self, state: dict[str, Array]) -> None:
         kernel, (self.noise, self.relative_noise, _), self.warp = split(state["parameters"])
-        self._axes, self._points = state["axes"], state["points"]
-        self._coef, self._whiten = state["coef"], state["whiten"]
+        self.axes = state["axes"]
         # Version 0.1 had one smoothness, and version 0.2 a flag for the Gaussian kernel.
         nu = float(state.get("nu", np.inf if state.get("smooth") else 2.5))
-        self._kernel = Kernel(kernel, self._points.shape[1], int(state["degree"]), nu)
+        self.kernel = Kernel(kernel, self.axes.shape[1], int(state["degree"]), nu)
+
+    def prior_variance(self, inputs: Array) -> Array:
+        """Return the variance before any row is seen."""
+        return self.kernel.diagonal(inputs @ self.axes)
+
+    def inverse_lengths(self) -> Array:
+        """Return the matrix that takes a step in the inputs to one in correlation lengths."""
+        return self.axes * self.kernel.inverse_lengths
+
+
+class Posterior(Prior):
+    """Predictions of the latent (warped, noise-free) function, from the state of `condition`."""
+
+    def __init__(self, state: dict[str, Array]) -> None:
+        super().__init__(state)
+        self._points, self._coef, self._whiten = state["points"], state["coef"], state["whiten"]
 
     def mean(self, inputs: Array) -> Array:
         """Return the means, of shape (n_rows, n_outputs)."""
         mean = np.empty((len(inputs), self._coef.shape[1]))
         for rows in self._blocks(inputs):
-            mean[rows] = self._kernel(inputs[rows] @ self._axes, self._points) @ self._coef
+            mean[rows] = self.kernel(inputs[rows] @ self.axes, self._points) @ self._coef
         return mean
 
     def mean_and_variance(self, inputs: Array) -> tuple[Array, Array]:
         """Return the means, and the variance that the outputs share."""
-        points = inputs @ self._axes
-        mean, variance = np.empty((len(inputs), self._coef.shape[1])), self._kernel.diagonal(points)
+        points = inputs @ self.axes
+        mean, variance = np.empty((len(inputs), self._coef.shape[1])), self.kernel.diagonal(points)
         least = 1e-13 * variance
         for rows in self._blocks(inputs):
-            K = self._kernel(points[rows], self._points)
+            K = self.kernel(points[rows], self._points)
             mean[rows], explained = K @ self._coef, K @ self._whiten.T
             variance[rows] -= np.einsum("ij,ij->i", explained, explained)
         return mean, np.maximum(variance, least)
 
     def covariance(self, inputs: Array) -> Array:
         """Return the covariance matrix of the rows."""
-        points = inputs @ self._axes
-        explained = self._kernel(points, self._points) @ self._whiten.T
-        return self._kernel(points, points) - explained @ explained.T
+        points = inputs @ self.axes
+        explained = self.kernel(points, self._points) @ self._whiten.T
+        return self.kernel(points, points) - explained @ explained.T
 
     def gradient(self, inputs: Array) -> Array:
         """Return the gradient of the means, of shape (n_rows, n_outputs, n_inputs)."""
         gradient = np.empty((len(inputs), self._coef.shape[1], inputs.shape[1]))
         for rows in self._blocks(inputs):
             for output, coef in enumerate(self._coef.T):
-                slope = self._kernel.slope(inputs[rows] @ self._axes, self._points, coef)
-                gradient[rows, output] = slope @ self._axes.T
+                slope = self.kernel.slope(inputs[rows] @ self.axes, self._points, coef)
+                gradient[rows, output] = slope @ self.axes.T
         return gradient
 
     def leave_one_out(self) -> tuple[Array, Array]:

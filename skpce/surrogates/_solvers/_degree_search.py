@@ -4,20 +4,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
-from scipy.linalg import lapack
+from scipy import special
 
 from skpce._typing import Array
 from skpce.basis import Basis, capped_indices, count_capped
+from skpce.surrogates._solvers._least_squares import thin_svd
 from skpce.surrogates._training import Targets
 
 MAX_SEARCH_TERMS = 1000
-_MAX_ROWS = 3000
+MAX_SEARCH_ROWS = 3000
+# Rows times terms squared, over all the fits of a search: about two seconds. It ends only those
+# that go on raising degrees to chase a response that no polynomial suits.
+_MOST_WORK = 1.1e10
 # Many raises are tried, so their test is strict. Leaving an input out altogether is a larger loss.
 _LEVEL, _LINEAR_LEVEL = 1e-3, 0.05
 _LENIENCE = 100.0
 _DEPENDENT = 1e-9
-_LEAST_EIGENVALUE = 1e-8
+# Down to this, the Gram matrix gives the SVD accurately, and so many times quicker.
+_LEAST_EIGENVALUE, _SVD_COST = 1e-5, 4
 
 
 @dataclass(frozen=True)
@@ -42,26 +46,31 @@ class Shape:
 
 def search_degrees(U: Array, targets: Targets, max_degree: int, tol: float) -> Shape:
     """Raise degrees while that helps, lower those that do not, and repeat until nothing moves."""
-    rows = np.unique(np.linspace(0, len(U) - 1, _MAX_ROWS).astype(int))
-    U, root = U[rows], np.sqrt(targets.weights[rows])
+    root = np.sqrt(targets.weights)
     highest = [min(len(np.unique(column)) - 1, max_degree) for column in U.T]
-    outputs = targets.values[rows] * root[:, None]
+    outputs = targets.values * root[:, None]
     # Inputs that act only through products show once all are in.
     start = int(2 * len(highest) + 2 <= min(len(U), MAX_SEARCH_TERMS))
     shape, seen = Shape(tuple(min(start, top) for top in highest), 1), set()
+    work = 0
     # Missing terms pass for noise and hide one another, so the first raises are lenient.
-    while highest and count_capped(shape.degrees, shape.mixed) < len(U) / 2:
-        raised = _Fit(shape, U, root, outputs, tol).best_raise(highest, _LENIENCE)
+    while (
+        highest and count_capped(shape.degrees, shape.mixed) < len(U) / 2 and work < _MOST_WORK / 2
+    ):
+        fit = _Fit(shape, U, root, outputs, tol)
+        raised = fit.best_raise(highest, _LENIENCE)
+        work += fit.work
         if raised is None:
             break
         shape = raised
     cut: Shape | None = None
-    while highest and shape not in seen:
+    while highest and shape not in seen and work < _MOST_WORK:
         seen.add(shape)
         fit = _Fit(shape, U, root, outputs, tol)
         # Raises are dear to test, so cuts go on until there is none left.
         cut = cut and fit.best_cut()
         shape = cut or fit.best_raise(highest) or (cut := fit.best_cut()) or shape
+        work += fit.work
     return shape
 
 
@@ -71,8 +80,8 @@ class _Fit:
     def __init__(self, shape: Shape, U: Array, root: Array, outputs: Array, tol: float) -> None:
         self._shape, self._U, self._root, self._outputs = shape, U, root, outputs
         self._indices = capped_indices(shape.degrees, shape.mixed)
-        self._design = self._columns(self._indices)
-        self._span, self._singular, self._directions = _range_of(self._design)
+        self.work = 0
+        self._span, self._singular, self._directions = self._range_of(self._columns(self._indices))
         self._residuals = outputs - self._span @ (self._span.T @ outputs)
         self._error = float((self._residuals**2).sum())
         self._freedom = len(U) - self._span.shape[1]
@@ -90,7 +99,9 @@ class _Fit:
             indices = capped_indices(shape.degrees, shape.mixed)
             new = ~self._shape.holds(indices)
             columns = self._columns(indices[new])
-            gain, size = _gain(columns - self._span @ (self._span.T @ columns), self._residuals)
+            self.work += columns.size * len(self._indices)
+            span = self._range_of(columns - self._span @ (self._span.T @ columns))[0]
+            gain, size = float(((span.T @ self._residuals) ** 2).sum()), span.shape[1]
             doubt = self._doubt(gain, indices[new], size, self._error - gain, self._freedom - size)
             # Overwhelming evidence underflows, and the gain for each term then decides.
             doubt = doubt or -gain / size
@@ -110,14 +121,14 @@ class _Fit:
             lost = ~cut.holds(self._indices)
             if not lost.any():
                 return cut
-            if len(self._singular) == len(self._indices):
-                only_theirs = np.linalg.qr(whitened[:, lost])[0]
-                loss = float(((only_theirs.T @ projected) ** 2).sum())
-                size = int(lost.sum())
-            else:
-                rest = _range_of(self._design[:, ~lost])[0]
-                loss = float((projected**2).sum() - ((rest.T @ self._outputs) ** 2).sum())
-                size = len(self._singular) - rest.shape[1]
+            # Only combinations of the lost terms that the others cannot mimic are a loss.
+            shares, combinations = np.linalg.eigh(
+                self._directions[:, lost].T @ self._directions[:, lost]
+            )
+            only_theirs = np.linalg.qr(
+                whitened[:, lost] @ combinations[:, shares > 1 - _DEPENDENT]
+            )[0]
+            loss, size = float(((only_theirs.T @ projected) ** 2).sum()), only_theirs.shape[1]
             doubt = self._doubt(loss, self._indices[lost], size, self._error, self._freedom)
             if (doubt, -loss) > most:
                 best, most = cut, (doubt, -loss)
@@ -152,20 +163,13 @@ class _Fit:
         values = Basis(indices).values(self._U) * self._root
         return (values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-300)).T
 
-
-def _gain(columns: Array, residuals: Array) -> tuple[float, int]:
-    """Return the sum of squares that columns of at most unit length explain, and their rank."""
-    # Cholesky is many times quicker than the SVD, where it is accurate.
-    factor, failed = lapack.dpotrf(columns.T @ columns, lower=1)
-    if not failed and lapack.dpocon(factor, 1.0, uplo="L")[0] > _LEAST_EIGENVALUE:
-        projected = linalg.solve_triangular(factor, columns.T @ residuals, lower=True)
-    else:
-        projected = _range_of(columns)[0].T @ residuals
-    return float((projected**2).sum()), len(projected)
-
-
-def _range_of(columns: Array) -> tuple[Array, Array, Array]:
-    """Return the SVD of columns of at most unit length, without the dependent directions."""
-    left, singular, right = linalg.svd(columns, full_matrices=False, check_finite=False)
-    kept = singular > _DEPENDENT
-    return left[:, kept], singular[kept], right[kept]
+    def _range_of(self, columns: Array) -> tuple[Array, Array, Array]:
+        """Return the SVD of columns of at most unit length, without the dependent directions."""
+        self.work += columns.size * columns.shape[1]
+        values, vectors = np.linalg.eigh(columns.T @ columns)
+        if values[0] > _LEAST_EIGENVALUE:
+            return columns @ (vectors / np.sqrt(values)), np.sqrt(values), vectors.T
+        self.work += _SVD_COST * columns.size * columns.shape[1]
+        left, singular, right = thin_svd(columns)
+        kept = singular > _DEPENDENT
+        return left[:, kept], singular[kept], right[kept]

@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from skpce._typing import Array
 from skpce.basis import basis_for, row_blocks
+from skpce.surrogates._solvers._least_squares import thin_svd
 from skpce.surrogates._training import Targets
 
 # The radius lies this far past the last run that it must hold.
@@ -43,12 +44,12 @@ def prepare(
     design = values * np.sqrt(targets.weights)[:, None]
     n_low = int((indices.sum(axis=1) <= 1).sum())
     # A ridge keeps the higher coefficients in the span of the rows, which may be much smaller.
-    span = np.linalg.svd(design[:, n_low:], full_matrices=False)[2].T
+    span = thin_svd(design[:, n_low:])[2].T
     reduced = np.hstack([design[:, :n_low], design[:, n_low:] @ span])
     ridge = np.sqrt(alpha) * np.eye(reduced.shape[1])[n_low:]
     if linear_alpha:
         ridge = np.vstack([np.sqrt(linear_alpha) * np.eye(reduced.shape[1])[1:n_low], ridge])
-    _, singular, directions = np.linalg.svd(np.vstack([reduced, ridge]), full_matrices=False)
+    _, singular, directions = thin_svd(np.vstack([reduced, ridge]))
     kept = singular > 1e-10 * singular[0]
     whiten = directions[kept].T / singular[kept]
     to_terms = np.vstack([whiten[:n_low], span @ whiten[n_low:]])
@@ -65,6 +66,7 @@ def prepare(
         "penalty": penalty,
         "global_coef": global_coef,
         "residuals": targets.values - features @ global_coef,
+        "alpha": np.array(alpha),
         "radius": np.array(radius),
         "stretch": np.ones(U.shape[1]),
         "epsilon": np.array(epsilon),

@@ -14,10 +14,14 @@ from scipy import special
 from skpce._typing import Array
 from skpce.basis import MAX_TERMS, Basis, count_terms, graded_order, multi_indices, row_blocks
 from skpce.surrogates._solvers._lars import ROUND_OFF, Selection, eliminate, least_angle
+from skpce.surrogates._solvers._least_squares import thin_svd
 from skpce.surrogates._training import Targets, thinned
 
-MAX_SEARCH_ROWS = 3000
+MAX_SEARCH_ROWS = 2000
 MAX_SPARSE_TERMS = 400
+# Rows times candidates times steps, about a second's worth. It ends only the search for a long
+# expansion of many rows, where a dense one does nearly as well.
+_MOST_WORK = 1.3e9
 _MAX_TERMS_PER_ROW = 0.7
 _MAX_COMPONENTS = 16
 _MAX_NEIGHBOURS = 20_000
@@ -98,6 +102,7 @@ class _Search:
         self._outputs = _leading_components(targets.values * self._root[:, None])
         self._max_terms = max(min(int(_MAX_TERMS_PER_ROW * len(U)), MAX_SPARSE_TERMS), 1)
         self._sets: dict[tuple[int, float], Array] = {}
+        self._work = 0
         self.indices = np.zeros((1, U.shape[1]), dtype=np.int8)
         self.best = self._select(self.indices, np.ones(1))
 
@@ -125,6 +130,8 @@ class _Search:
 
         To `extend`, the best terms are all but fitted before any other enters.
         """
+        if self._work > _MOST_WORK:
+            return
         candidates, sizes = self._candidates(pool)
         priors = sizes**steering
         kept = self._screen(candidates, priors)
@@ -188,6 +195,7 @@ class _Search:
     def _select(self, candidates: Array, priors: Array) -> Selection:
         values = self._values(candidates)
         terms, dual = least_angle(values, self._outputs, priors, self._max_terms)
+        self._work += values.size * len(terms)
         return eliminate(values, self._outputs, terms, dual, _charges(candidates) / len(self._U))
 
     def _values(self, indices: Array) -> Array:
@@ -196,10 +204,9 @@ class _Search:
         return values
 
 
-def beyond_chance(indices: Array, error: float, plain_error: float, n_rows: int) -> bool:
-    """Tell whether selected terms beat a fit that selects nothing by more than luck explains."""
-    luck = _LUCK * _charges(indices).sum() / n_rows
-    return bool(error < plain_error * np.exp(-luck))
+def luck(indices: Array, n_rows: int) -> float:
+    """Return the factor by which selecting these terms may have lowered the error by chance."""
+    return float(np.exp(min(_LUCK * _charges(indices).sum() / n_rows, 100.0)))
 
 
 def _charges(indices: Array) -> Array:
@@ -216,5 +223,5 @@ def _leading_components(outputs: Array) -> Array:
     """Return the outputs, or the principal components that stand for many."""
     if outputs.shape[1] <= _MAX_COMPONENTS:
         return outputs
-    left, singular, _ = np.linalg.svd(outputs, full_matrices=False)
+    left, singular, _ = thin_svd(outputs)
     return left[:, :_MAX_COMPONENTS] * singular[:_MAX_COMPONENTS]

@@ -1,0 +1,174 @@
+"""An average of models of a table, each of which yields to a ridge where it extrapolates.
+
+With no distribution nothing says where queries will lie, and a curve that suits the rows can be
+wild just beside them. Let d be a model's departure from the ridge, D the mean of d**2 over the
+rows, and v the model's variance beyond that at any row. If true departures have the variance D,
+their best estimate is ``d * D / (D + v)``. So a row is never moved, nor is an exact fit.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.surrogates._models._model import ROUND_OFF, Leaf, Model, Trial, coverage_factor
+from skpce.surrogates._training import Targets, thinned
+
+# A weight is the error to minus this power. A higher one is nearer to picking the best model,
+# which gains where one is plainly right, and loses where rows are few.
+_SHARPNESS = 3.0
+# A lighter model is not worth its terms, its memory or its time.
+_LEAST_WEIGHT = 0.08
+# Choosing the penalties and the weights flatters the errors by about this many rows' worth.
+_CHOICE_ROWS = 10
+_DEPARTURE_ROWS = 200
+_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble(Model):
+    """A weighted mean of guarded models.
+
+    Attributes
+    ----------
+    plane : Model
+        The ridge.
+    members : tuple of Model
+        The others.
+    weights, departures : ndarray of shape (n_members, n_outputs)
+        Their weights, of which the plane has the rest, and their mean squared departures from it.
+    factor : ndarray of shape (n_outputs,)
+        Scales the variances to cover the leave-one-out errors.
+    """
+
+    plane: Model
+    members: tuple[Model, ...]
+    weights: Array
+    departures: Array
+    factor: Array
+
+    @property
+    def noise(self) -> Array:
+        """The members' mean noise."""
+        gaps = (
+            w * (one.noise - self.plane.noise)
+            for w, one in zip(self.weights, self.members, strict=True)
+        )
+        return self.factor * (self.plane.noise + sum(gaps))
+
+    def predict(self, X: Array, return_variance: bool = False) -> tuple[Array, Any]:
+        """Return the means and, if asked, the variances."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = [member.predict_with_excess(X, return_variance) for member in self.members]
+        plane = self.plane.predict(X, return_variance)
+        mean, variance = _average(plane, parts, self.weights, self.departures)
+        return mean, self.factor * variance if return_variance else None
+
+    def gradient(self, X: Array) -> Array:
+        """Return the gradients of the means."""
+        gradient, level = self.plane.gradient(X), self.plane.predict(X)[0]
+        slopes = gradient.copy()
+        for member, weight, size in zip(self.members, self.weights, self.departures, strict=True):
+            mean, _, excess = member.predict_with_excess(X, False)
+            trust = _trust(excess, size)
+            gradient += (weight * trust)[:, :, None] * (member.gradient(X) - slopes)
+            if (guarded := (trust < 1).any(axis=1)).any():
+                pull = (weight * (mean - level))[guarded, :, None]
+                gradient[guarded] += pull * self._trust_gradient(member, size, X[guarded])
+        return gradient
+
+    def leaves(self) -> Iterator[Leaf]:
+        """Yield the leaves of the members, and the plane if it has any weight."""
+        weights = [*self.weights, 1 - self.weights.sum(axis=0)]
+        for model, weight in zip([*self.members, self.plane], weights, strict=True):
+            if weight.max() > _LEAST_WEIGHT / 2 or model is not self.plane:
+                for leaf in model.leaves():
+                    yield leaf._replace(weights=leaf.weights * weight[leaf.outputs])
+
+    def _trust_gradient(self, member: Model, departure: Array, X: Array) -> Array:
+        """Differentiate by central differences, which serve every kind of variance."""
+        coordinates = next(self.plane.leaves()).model.coordinates
+        # The plane's scales make the steps small in any units.
+        per_unit = coordinates.pull(np.ones((len(X), 1, len(coordinates.columns))), X)[:, 0]
+        gradient = np.zeros((len(X), len(departure), X.shape[1]))
+        for column in coordinates.columns:
+            step = np.zeros_like(X)
+            step[:, column] = _STEP / per_unit[:, column]
+            up, down = (member.predict_with_excess(X + s, False)[2] for s in (step, -step))
+            change = _trust(up, departure) - _trust(down, departure)
+            gradient[:, :, column] = change / (2 * step[:, [column]])
+        return gradient
+
+
+def combine(
+    plane: Trial, trials: Sequence[Trial], targets: Targets, *, average: bool = True, keep: int = 0
+) -> Trial:
+    """Guard the trials, and weigh them and the plane by their guarded leave-one-out errors.
+
+    `targets` are the rows that all have left out. Without `average`, the plane only guards the
+    one trial. The best `keep` trials stay, whatever their weights.
+    """
+    base = plane.left_out
+    assert base is not None
+    tests = [trial.left_out for trial in trials if trial.left_out is not None]
+    X = thinned(targets, _DEPARTURE_ROWS)[1].points
+    level = plane.model.predict(X)[0]
+    departures = np.reshape(
+        [np.mean((trial.model.predict(X)[0] - level) ** 2, axis=0) + ROUND_OFF for trial in trials],
+        (len(trials), len(targets.scale)),
+    )
+    parts = [(test.errors, test.variance, test.excess) for test in tests]
+
+    def left_out(weights: Array) -> tuple[Array, Array, Array]:
+        # Errors are the true values less the predictions, so they average in the same way.
+        errors, variance = _average((base.errors, base.variance), parts, weights, departures)
+        optimism = 1 + sum(w * (test.optimism - 1) for w, test in zip(weights, tests, strict=True))
+        squares = errors**2 * optimism
+        return np.average(squares, axis=0, weights=targets.weights), squares, variance
+
+    weights, kept = np.ones_like(departures), np.ones(len(trials), dtype=bool)
+    if average:
+        alone = np.eye(len(trials) + 1, len(trials))[:, :, None]
+        errors = np.array([left_out(only)[0] for only in alone])
+        weights = weigh(errors)[:-1]
+        kept[:] = weights.any(axis=1)
+        kept[np.argsort(errors[:-1].sum(axis=1))[:keep]] = True
+    error, squares, variance = left_out(weights)
+    squares *= 1 + _CHOICE_ROWS / len(squares)
+    scores = (squares + 1.96**2 * targets.scatter) / (variance + ROUND_OFF**2)
+    members = tuple(trial.model for trial, stays in zip(trials, kept, strict=True) if stays)
+    model = Ensemble(plane.model, members, weights[kept], departures[kept], coverage_factor(scores))
+    return Trial(model, error + targets.scatter)
+
+
+def weigh(errors: Array) -> Array:
+    """Return weights that sum to 1, for mean squared errors of shape (n_models, n_outputs)."""
+    errors = np.maximum(errors, ROUND_OFF)
+    weights = (errors.min(axis=0) / errors) ** _SHARPNESS
+    weights[weights < _LEAST_WEIGHT * weights.sum(axis=0)] = 0.0
+    return weights / weights.sum(axis=0)
+
+
+def _trust(excess: Array, departure: Array) -> Array:
+    """Return the share of a departure to follow. A variance that has overflowed gets none."""
+    return np.nan_to_num(departure / (departure + excess))
+
+
+def _average(
+    plane: tuple[Array, Any],
+    parts: Sequence[tuple[Array, Any, Array]],
+    weights: Array,
+    departures: Array,
+) -> tuple[Array, Any]:
+    """Return the mean and the variance, from those of the plane and the members' with excess."""
+    mean, variance = plane[0].copy(), plane[1]
+    for (own_mean, own_variance, excess), weight, size in zip(
+        parts, weights, departures, strict=True
+    ):
+        trust = _trust(excess, size)
+        mean += weight * trust * np.where(trust > 0, own_mean - plane[0], 0.0)
+        if variance is not None:
+            variance = variance + weight * trust * np.where(trust > 0, own_variance - plane[1], 0.0)
+    return mean, variance

@@ -1,0 +1,198 @@
+"""From training rows to one process: its coordinates, its parameters, its trend and its errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from skpce._threads import one_thread
+from skpce._typing import Array
+from skpce.distributions import Coordinates, JointDistribution, is_normal, standard_coordinates
+from skpce.surrogates._columns import with_level_flags
+from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Model, Trial, coverage_factor
+from skpce.surrogates._process._blend import Blender
+from skpce.surrogates._process._blocks import N_INDUCING, condition_in_blocks
+from skpce.surrogates._process._likelihood import Data, prior
+from skpce.surrogates._process._posterior import Prior, condition
+from skpce.surrogates._process._process import Process, Trended
+from skpce.surrogates._process._selection import Candidate, contradicts, place, select
+from skpce.surrogates._training import Targets
+
+# An exact process costs the cube of its rows in time, and their square in memory.
+_MAX_EXACT_ROWS = 2000
+MAX_TUNING_ROWS = 300
+# With more rows than an exact process takes, so many choose what is then fitted to all.
+_SCOUTING_ROWS = 1500
+_LEAST_TESTED_ROWS = 10
+# The share of the rows whose prior variance counts as usual. More makes the guard cheaper.
+_USUAL = 0.9
+
+
+@dataclass(frozen=True)
+class Sample:
+    """All the `targets`, and the `order` in which rows are taken where not all can be."""
+
+    targets: Targets
+    order: Array
+
+    @classmethod
+    def draw(
+        cls, targets: Targets, rng: np.random.Generator, margins: Array | None = None
+    ) -> "Sample":
+        """Put the rows in a random order, which favours those of small `margins`."""
+        n_rows = len(targets.weights)
+        if n_rows <= MAX_TUNING_ROWS:
+            return cls(targets, np.arange(n_rows))
+        keys = rng.random(n_rows)
+        return cls(targets, np.argsort(keys if margins is None else keys * stats.rankdata(margins)))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the rows are too many for an exact process."""
+        return len(self.order) > _MAX_EXACT_ROWS
+
+    @property
+    def kept(self) -> Array:
+        """The rows of an exact process."""
+        return self.first(_SCOUTING_ROWS if self.is_large else _MAX_EXACT_ROWS)
+
+    def first(self, n_rows: int) -> Array:
+        """Return so many rows, in the order of the targets."""
+        return np.sort(self.order[:n_rows])
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A process of a sample's `kept` rows, with what it takes to condition it on all.
+
+    Attributes
+    ----------
+    process : Process
+        The process.
+    values : ndarray of shape (n_rows, n_outputs)
+        What it models at every row.
+    left_out : LeftOut
+        The results at the kept rows.
+    trend : tuple of (Model, ndarray), or None
+        A trend, and its share.
+    unkriged : ndarray or float
+        The part of every row's value that neither the trend nor the process is to explain.
+    """
+
+    process: Process
+    values: Array
+    left_out: LeftOut
+    trend: tuple[Model, Array] | None = None
+    unkriged: Array | float = 0.0
+
+    def trial(self, targets: Targets) -> Trial:
+        """Return the whole model; `targets` are the rows that were left out."""
+        model = self.process if self.trend is None else Trended(self.process, *self.trend)
+        squares = np.average(self.left_out.errors**2, axis=0, weights=targets.weights)
+        return Trial(model, squares + targets.scatter, self.left_out)
+
+    def extended(self, sample: Sample) -> "Draft":
+        """Return the draft of all the rows. Its errors at all of them set its deviations."""
+        targets, process = sample.targets, self.process
+        old = Prior(process.state)
+        points = process.coordinates(targets.points) @ old.axes
+        data = replace(
+            plain_data(points, targets, int(process.state["degree"])),
+            values=self.values,
+            nu=float(process.state["nu"]),
+        )
+        state = condition_in_blocks(
+            data, process.state["parameters"], old.axes, sample.first(N_INDUCING)
+        )
+        process = replace(process, state=state, factor=np.ones_like(process.factor))
+        tested = process.left_out(targets.points)
+        errors = tested.errors + self.unkriged
+        factor = coverage_factor(errors**2 / (tested.variance + ROUND_OFF**2))
+        process = replace(process, factor=np.maximum(factor, ROUND_OFF))
+        return replace(
+            self, process=process, left_out=replace(process.left_out(targets.points), errors=errors)
+        )
+
+
+def plain_data(points: Array, targets: Targets, degree: int) -> Data:
+    """Return the data of a process that has no level."""
+    return Data(points, targets.values, targets.weights, degree, False, np.zeros(len(points)))
+
+
+def coordinate_choices(joint: JointDistribution | None, targets: Targets) -> list[Coordinates]:
+    """Return the standard coordinates, and the inputs' own scales if those are others."""
+    standard = standard_coordinates(joint, targets.points, targets.weights)
+    if joint is None:
+        return [with_level_flags(standard, targets.points)]
+    laws = [joint.marginals[i] for i in joint.random_columns]
+    if not joint.is_correlated and all(map(is_normal, laws)):
+        return [standard]
+    low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
+    return [standard, Coordinates(joint.random_columns, center, (high - low) / 2)]
+
+
+def tune(
+    data: Data,
+    views: Sequence[Array],
+    tuning: Array,
+    kept: Array,
+    earlier: Sequence[Candidate] = (),
+    thorough: bool = True,
+) -> tuple[list[Candidate], dict[str, Array], bool]:
+    """Return the candidates, the best one's state, and whether that contradicts a row."""
+    # The trend of a fit to very few rows has a lower degree, and so other parameters.
+    earlier = [old for old in earlier if len(old.parameters) == len(prior(data)[0])]
+    for strict in (True,) if any(old.strict for old in earlier) else (False, True):
+        with one_thread():
+            tuned = replace(data.subset(tuning), strict=strict), [view[tuning] for view in views]
+            fitted = select(*tuned, earlier, thorough=thorough)
+            best = fitted[0]
+            axes = place(*tuned, best)[1]
+        known = replace(data.subset(kept), points=views[best.view][kept] @ axes, nu=best.nu)
+        state = condition(known, best.parameters, axes)
+        if not (is_contradicted := data.focused and contradicts(known, state)):
+            break
+        # A whole failure mode can pass for outliers if the other rows then fit exactly.
+        earlier = []
+    return fitted, state, is_contradicted
+
+
+def rule_of_thumb(n_rows: int, n_inputs: int) -> float:
+    """Return a factor on the variance of a process that is not put to a test."""
+    return 1 + (4 + 2 * n_inputs) / n_rows
+
+
+def _with_reach(process: Process, targets: Targets) -> Process:
+    """Return the process with the `reach` of these rows."""
+    posterior = process.posterior
+    priors = posterior.prior_variance(process.coordinates(targets.points))
+    # The last term is for round-off and jitter, so that no row is beyond the reach.
+    most = posterior.noise / targets.weights.min() + 1e-9 * priors.max()
+    return replace(process, reach=(float(np.quantile(priors, _USUAL)), float(most)))
+
+
+def draft_process(
+    sample: Sample, joint: JointDistribution | None, degree: int, *, sparse: bool
+) -> Draft:
+    """Fit the process that has the most freedom: turned axes, two kernels, and a `sparse` trend."""
+    targets, tuning, kept = sample.targets, sample.first(MAX_TUNING_ROWS), sample.kept
+    choices = coordinate_choices(joint, targets)
+    views = [coordinates(targets.points) for coordinates in choices]
+    data = plain_data(views[0], targets, degree)
+    fitted, state, _ = tune(data, views, tuning, kept)
+    factor = np.full(len(targets.scale), rule_of_thumb(len(tuning), views[0].shape[1]))
+    process = _with_reach(Process(choices[fitted[0].view], state, factor, targets.scatter), targets)
+    if len(kept) < _LEAST_TESTED_ROWS:
+        return Draft(
+            process, targets.values, replace(process.left_out(targets.points), optimism=factor)
+        )
+    with one_thread():
+        blend = Blender(targets, joint, data, views, tuning, kept).blend(
+            fitted, state, sparse=sparse
+        )
+    process = replace(process, state=blend.state, factor=blend.factor)
+    left_out = replace(
+        process.left_out(targets.points[kept]), errors=blend.misses, optimism=blend.optimism
+    )
+    return Draft(process, blend.values, left_out, blend.trend, blend.unkriged)

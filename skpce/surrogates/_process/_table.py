@@ -1,0 +1,88 @@
+"""Kriging of a table: the mean of several processes, since no one kernel suits every table."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from skpce._threads import one_thread
+from skpce._typing import Array
+from skpce.distributions import Coordinates
+from skpce.surrogates._columns import compressed_coordinates, with_level_flags
+from skpce.surrogates._models._ensemble import combine, weigh
+from skpce.surrogates._models._model import Trial
+from skpce.surrogates._process._fitting import (
+    Draft,
+    Sample,
+    coordinate_choices,
+    plain_data,
+)
+from skpce.surrogates._process._likelihood import optimise, prior, starts
+from skpce.surrogates._process._posterior import Prior, condition
+from skpce.surrogates._process._process import Process
+from skpce.surrogates._process._warp import OutputWarp
+from skpce.surrogates._solvers._terms import fit_plane
+
+# A process with less error than this has found a smooth function, and rough ones cannot help.
+_SMOOTH = 1e-3
+# Rough processes need more rows to tell short lengths from noise; a step costs their cube.
+_TUNING_ROWS, _EVALUATIONS = 700, 40
+# Each parameter that tuning moves lowers the log of the error by about this, over the rows.
+_LUCK = 3.0
+# Each costs as much again as the first, in time and in memory.
+_MOST_EXTENDED = 2
+
+
+def fit_table(sample: Sample, flexible: Draft) -> Trial:
+    """Average the `flexible` process, rough ones and a ridge, and guard them by the ridge."""
+    rows, drafts = sample.kept, [flexible]
+    if (_errors(drafts) > _SMOOTH).any():
+        drafts += _rough_drafts(sample)
+    if sample.is_large:
+        weights = weigh(_errors(drafts)).sum(axis=1)
+        heaviest = np.argsort(-weights, kind="stable")[:_MOST_EXTENDED]
+        drafts = [drafts[place].extended(sample) for place in heaviest if weights[place]]
+        drafts = [replace(one, left_out=replace(one.left_out, optimism=1.0)) for one in drafts]
+        rows = np.arange(len(sample.order))
+    tested = sample.targets.subset(rows)
+    trials = [draft.trial(tested) for draft in drafts]
+    return combine(fit_plane(sample.targets, rows), trials, tested, keep=1)
+
+
+def _errors(drafts: list[Draft]) -> Array:
+    return np.array(
+        [np.mean(one.left_out.errors**2, axis=0) * one.left_out.optimism for one in drafts]
+    )
+
+
+def _rough_drafts(sample: Sample) -> Iterator[Draft]:
+    targets = sample.targets
+    plain = tamed = coordinate_choices(None, targets)[0]
+    if compressed := compressed_coordinates(targets):
+        tamed = with_level_flags(compressed, targets.points)
+    yield _rough_draft(sample, plain, 2.5, None)
+    yield _rough_draft(sample, tamed, 1.5, None)
+    if (warp := OutputWarp.for_skewed(targets.values, targets.weights)) is not None:
+        yield _rough_draft(sample, tamed, 1.5, warp)
+
+
+def _rough_draft(
+    sample: Sample, coordinates: Coordinates, nu: float, warp: OutputWarp | None
+) -> Draft:
+    """Fit a Matern process with a linear trend along the columns' own axes. It needs no guard."""
+    targets, tuning, kept = sample.targets, sample.first(_TUNING_ROWS), sample.kept
+    inputs = coordinates(targets.points)
+    values = targets.values if warp is None else warp.latent(targets.values)
+    data = replace(plain_data(inputs, targets, 1), values=values, nu=nu)
+    with one_thread():
+        parameters = optimise(data.subset(tuning), starts(data)[1], _EVALUATIONS)[0]
+    state = condition(data.subset(kept), parameters, np.eye(inputs.shape[1]))
+    if warp is not None:
+        warp = warp.unbiased(Prior(state).noise)
+    process = Process(coordinates, state, np.ones(len(targets.scale)), targets.scatter, warp)
+    centres, widths, _ = prior(data)
+    n_moved = np.minimum(((parameters - centres) / widths) ** 2, 1).sum()
+    optimism = np.exp(_LUCK * n_moved / len(kept))
+    return Draft(
+        process, values, replace(process.left_out(targets.points[kept]), optimism=optimism)
+    )
