@@ -1,8 +1,7 @@
 """The chaos in each input's own polynomials."""
 
 from skpce._checks import is_auto
-from skpce.surrogates._columns import compressed_coordinates
-from skpce.surrogates._spaces import Space, empirical_space, own_spaces
+from skpce.surrogates._spaces import Space, own_spaces, table_spaces
 from skpce.surrogates._training import Targets
 from skpce.surrogates._truncated import TruncatedRegressor
 
@@ -77,12 +76,6 @@ class PCERegressor(TruncatedRegressor):
         return bool(self._coordinates.scored)
 
     def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
-        X, weights = targets.points, targets.weights
-        spaces = own_spaces(self._joint, X, weights, degree, least_degree)
-        if (
-            self._joint is None
-            and is_auto(self.degree)
-            and (compressed := compressed_coordinates(targets))
-        ):
-            spaces.append(empirical_space(compressed, X, weights, degree))
-        return spaces
+        if self._joint is None and is_auto(self.degree):
+            return table_spaces(targets, degree)
+        return own_spaces(self._joint, targets.points, targets.weights, degree, least_degree)

@@ -171,7 +171,9 @@ class MLSPCERegressor(ChaosRegressor):
             return Trial(surface, best.error)
         surface = replace(surface, reach=float(np.quantile(best.variance, _USUAL)))
         trial = Trial(surface, best.error, LeftOut(best.misses, *surface.variances(best.variance)))
-        return combine(fit_plane(targets, best.rows), [trial], targets.subset(best.rows), keep=1)
+        return combine(
+            fit_plane(targets).at(best.rows), [trial], targets.subset(best.rows), n_vital=1
+        )
 
     @staticmethod
     def _stored_model(state: dict[str, Any]) -> Model:

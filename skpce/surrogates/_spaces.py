@@ -22,6 +22,8 @@ from skpce.distributions import (
     parameters_of,
     standard_coordinates,
 )
+from skpce.surrogates._columns import compressed_coordinates
+from skpce.surrogates._training import Targets
 
 _CLASSICAL: dict[type, Any] = {
     type(stats.uniform): jacobi_recurrence,
@@ -83,7 +85,7 @@ def own_spaces(
     if not len(standard.columns):
         return [Space(standard)]
     if joint is None:
-        return [empirical_space(standard, X, weights, degree)]
+        return [_empirical_space(standard, X, weights, degree)]
 
     families = {}
     for place, _ in standard.scored:
@@ -96,7 +98,18 @@ def own_spaces(
     return [_space_of(standard, choice, degree) for choice in choices]
 
 
-def empirical_space(coordinates: Coordinates, X: Array, weights: Array, degree: int) -> Space:
+def table_spaces(targets: Targets, degree: int) -> list[Space]:
+    """Return the space of the columns' data, and that of their compressed values if any are."""
+    X, weights, compressed = targets.points, targets.weights, compressed_coordinates(targets)
+    spaces = own_spaces(None, X, weights, degree, 1)
+    return (
+        spaces
+        if compressed is None
+        else [*spaces, _empirical_space(compressed, X, weights, degree)]
+    )
+
+
+def _empirical_space(coordinates: Coordinates, X: Array, weights: Array, degree: int) -> Space:
     """Return the space of the polynomials that are orthonormal on each coordinate's own values."""
     families = (discrete_recurrence(column, weights, degree) for column in coordinates(X).T)
     recurrences, highest = zip(*families, strict=True)

@@ -16,6 +16,7 @@ import skpce
 INPUTS = skpce.JointDistribution(
     {"R": stats.lognorm(0.1, scale=30), "k": 2.0, "S": stats.gumbel_r(7, 0.8)}, correlation=0.3
 )
+TABLE_QUERIES = np.random.default_rng(1).lognormal(0, 2, (12, 3))
 
 
 def margin(X):
@@ -55,6 +56,21 @@ def fitted_estimators():
         yield f"on_error={on_error}", study.fit(limit_state=model)
 
 
+def table_estimators():
+    """Fits to a few noisy rows of skewed columns, whose guards act on the queries."""
+    rng = np.random.default_rng(0)
+    X = rng.lognormal(size=(40, 3))
+    y = np.log(X[:, 0]) + X[:, 1] * np.tanh(X[:, 2]) + rng.normal(0, 0.1, 40)
+    for name in skpce.__all__:
+        if name.endswith("Regressor"):
+            yield name, getattr(skpce, name)().fit(X, y)
+
+
+def write_pickle(path, estimators, queries):
+    models = {name: (model, answers(model, queries)) for name, model in estimators}
+    path.write_bytes(pickle.dumps((queries, models)))
+
+
 def write_store(path):
     model = skpce.LimitState(
         lambda R, S: (R - S, R / S), vectorized=False, store=path, on_error="skip"
@@ -79,6 +95,5 @@ if __name__ == "__main__":
     pins = [f"{name}=={version(name)}\n" for name in ("numpy", "scipy", "scikit-learn")]
     (folder / "requirements.txt").write_text("".join(pins))
     write_store(folder / "runs.sqlite")
-    queries = INPUTS.sample(5, 1)
-    models = {name: (model, answers(model, queries)) for name, model in fitted_estimators()}
-    (folder / "estimators.pickle").write_bytes(pickle.dumps((queries, models)))
+    write_pickle(folder / "estimators.pickle", fitted_estimators(), INPUTS.sample(5, 1))
+    write_pickle(folder / "tables.pickle", table_estimators(), TABLE_QUERIES)

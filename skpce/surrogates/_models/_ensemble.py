@@ -7,13 +7,13 @@ their best estimate is ``d * D / (D + v)``. So a row is never moved, nor is an e
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skpce._typing import Array
-from skpce.surrogates._models._model import ROUND_OFF, Leaf, Model, Trial, coverage_factor
+from skpce.surrogates._models._model import ROUND_OFF, Leaf, LeftOut, Model, Trial, coverage_factor
 from skpce.surrogates._training import Targets, thinned
 
 # A weight is the error to minus this power. A higher one is nearer to picking the best model,
@@ -103,16 +103,21 @@ class Ensemble(Model):
 
 
 def combine(
-    plane: Trial, trials: Sequence[Trial], targets: Targets, *, average: bool = True, keep: int = 0
+    plane: Trial,
+    trials: Sequence[Trial],
+    targets: Targets,
+    *,
+    average: bool = True,
+    n_vital: int = 0,
+    n_tuned: int = 0,
 ) -> Trial:
     """Guard the trials, and weigh them and the plane by their guarded leave-one-out errors.
 
     `targets` are the rows that all have left out. Without `average`, the plane only guards the
-    one trial. The best `keep` trials stay, whatever their weights.
+    one trial. The best of the first `n_vital` trials stays, even with no weight. `n_tuned`
+    lengths, if the trials have any, widen the intervals.
     """
-    base = plane.left_out
-    assert base is not None
-    tests = [trial.left_out for trial in trials if trial.left_out is not None]
+    base, tests = plane.tested(), [trial.tested() for trial in trials]
     X = thinned(targets, _DEPARTURE_ROWS)[1].points
     level = plane.model.predict(X)[0]
     departures = np.reshape(
@@ -121,26 +126,30 @@ def combine(
     )
     parts = [(test.errors, test.variance, test.excess) for test in tests]
 
-    def left_out(weights: Array) -> tuple[Array, Array, Array]:
+    def left_out(weights: Array) -> LeftOut:
         # Errors are the true values less the predictions, so they average in the same way.
         errors, variance = _average((base.errors, base.variance), parts, weights, departures)
         optimism = 1 + sum(w * (test.optimism - 1) for w, test in zip(weights, tests, strict=True))
-        squares = errors**2 * optimism
-        return np.average(squares, axis=0, weights=targets.weights), squares, variance
+        return LeftOut(errors, variance, np.zeros_like(errors), optimism)
 
     weights, kept = np.ones_like(departures), np.ones(len(trials), dtype=bool)
     if average:
         alone = np.eye(len(trials) + 1, len(trials))[:, :, None]
-        errors = np.array([left_out(only)[0] for only in alone])
+        errors = np.array([left_out(only).error(targets.weights) for only in alone])
         weights = weigh(errors)[:-1]
         kept[:] = weights.any(axis=1)
-        kept[np.argsort(errors[:-1].sum(axis=1))[:keep]] = True
-    error, squares, variance = left_out(weights)
-    squares *= 1 + _CHOICE_ROWS / len(squares)
-    scores = (squares + 1.96**2 * targets.scatter) / (variance + ROUND_OFF**2)
+        kept[np.argsort(errors[:n_vital].sum(axis=1))[:1]] = True
+    test = left_out(weights)
+    squares = (
+        test.errors**2
+        * test.optimism
+        * (1 + (_CHOICE_ROWS + min(n_tuned, 2 * _CHOICE_ROWS)) / len(test.errors))
+    )
+    scores = (squares + 1.96**2 * targets.scatter) / (test.variance + ROUND_OFF**2)
     members = tuple(trial.model for trial, stays in zip(trials, kept, strict=True) if stays)
     model = Ensemble(plane.model, members, weights[kept], departures[kept], coverage_factor(scores))
-    return Trial(model, error + targets.scatter)
+    test = replace(test, variance=model.factor * test.variance)
+    return Trial(model, test.error(targets.weights) + targets.scatter, test)
 
 
 def weigh(errors: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,9 +64,9 @@ class LeftOut:
     excess: Array
     optimism: Array | float = 1.0
 
-    def at(self, rows: Array | slice) -> "LeftOut":
-        """Return the results of some of the rows."""
-        return LeftOut(self.errors[rows], self.variance[rows], self.excess[rows], self.optimism)
+    def error(self, weights: Array) -> Array:
+        """Return the mean squared error to expect at new rows."""
+        return np.average(self.errors**2, axis=0, weights=weights) * self.optimism
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,21 @@ class Trial:
     model: Model
     error: Array
     left_out: LeftOut | None = None
+
+    def tested(self) -> LeftOut:
+        """Return `left_out`, which must be there."""
+        assert self.left_out is not None
+        return self.left_out
+
+    def at(self, rows: Array) -> "Trial":
+        """Return the trial with the leave-one-out results of some rows alone."""
+        test = self.tested()
+        return replace(
+            self,
+            left_out=LeftOut(
+                test.errors[rows], test.variance[rows], test.excess[rows], test.optimism
+            ),
+        )
 
 
 def coverage_factor(scores: Array) -> Array:

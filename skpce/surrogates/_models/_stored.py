@@ -20,10 +20,14 @@ class SparseTrend:
 
 @dataclass(frozen=True, eq=False)
 class Fenced(Model):
-    """A model that is followed in a `box` of physical rows, and beyond it has fixed `slopes`."""
+    """A model that is followed inside a `fence`, and beyond it goes on with fixed `slopes`.
+
+    Both are in its `coordinates`, which are standardised columns.
+    """
 
     model: Model
-    box: Array
+    coordinates: Coordinates
+    fence: Array
     slopes: Array
 
     @property
@@ -32,19 +36,31 @@ class Fenced(Model):
         return self.model.noise
 
     def predict(self, X: Array, return_variance: bool = False) -> tuple[Array, Any]:
-        """Return the means and, if asked, the variances, which grow on beyond the box."""
-        inside = np.clip(X, *self.box)
-        mean = self.model.predict(inside)[0] + (X - inside) @ self.slopes
+        """Return the means and, if asked, the variances, which grow on beyond the fence."""
+        inside, beyond = self._clip(X)
+        mean = self.model.predict(inside)[0] + beyond @ self.slopes
         return mean, self.model.predict(X, True)[1] if return_variance else None
 
     def gradient(self, X: Array) -> Array:
         """Return the gradients of the means."""
-        inside = np.clip(X, *self.box)
-        return np.where((inside != X)[:, None], self.slopes.T, self.model.gradient(inside))
+        inside, beyond = self._clip(X)
+        fixed = self.coordinates.pull((beyond != 0)[:, None] * self.slopes.T, X)
+        is_clipped = np.zeros(X.shape, dtype=bool)
+        is_clipped[:, self.coordinates.columns] = beyond != 0
+        return np.where(is_clipped[:, None], fixed, self.model.gradient(inside))
 
     def leaves(self) -> Iterator[Leaf]:
-        """Yield the model inside the box."""
+        """Yield the model inside the fence."""
         return self.model.leaves()
+
+    def _clip(self, X: Array) -> tuple[Array, Array]:
+        """Return the nearest physical rows inside the fence, and the coordinates' excess."""
+        U, inside = self.coordinates(X), X.copy()
+        clipped = np.clip(U, *self.fence)
+        inside[:, self.coordinates.columns] = (
+            clipped * self.coordinates.scale + self.coordinates.center
+        )
+        return inside, U - clipped
 
 
 def stored_coordinates(state: dict[str, Any]) -> Coordinates:
@@ -60,9 +76,5 @@ def with_stored_fence(model: Model, state: dict[str, Any]) -> Model:
     """Put a model inside the fence that its regressor had in standardised columns, if any."""
     if state.get("_fence") is None:
         return model
-    coordinates, n_features = stored_coordinates(state), state["n_features_in_"]
-    box = np.outer([-np.inf, np.inf], np.ones(n_features))
-    box[:, coordinates.columns] = state["_fence"] * coordinates.scale + coordinates.center
-    slopes = np.zeros((n_features, len(model.noise)))
-    slopes[coordinates.columns] = state.get("_slopes", 0.0) / coordinates.scale[:, None]
-    return Fenced(model, box, slopes)
+    slopes = state.get("_slopes", np.zeros((state["_fence"].shape[1], len(model.noise))))
+    return Fenced(model, stored_coordinates(state), state["_fence"], slopes)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from skpce._threads import one_thread
-from skpce._typing import Array
 from skpce.distributions import Coordinates
 from skpce.surrogates._columns import compressed_coordinates, with_level_flags
 from skpce.surrogates._models._ensemble import combine, weigh
@@ -21,7 +20,14 @@ from skpce.surrogates._process._likelihood import optimise, prior, starts
 from skpce.surrogates._process._posterior import Prior, condition
 from skpce.surrogates._process._process import Process
 from skpce.surrogates._process._warp import OutputWarp
+from skpce.surrogates._solvers._term_search import (
+    MAX_AUTO_DEGREE,
+    Options,
+    best_table_space,
+    fit_terms,
+)
 from skpce.surrogates._solvers._terms import fit_plane
+from skpce.surrogates._spaces import table_spaces
 
 # A process with less error than this has found a smooth function, and rough ones cannot help.
 _SMOOTH = 1e-3
@@ -34,24 +40,25 @@ _MOST_EXTENDED = 2
 
 
 def fit_table(sample: Sample, flexible: Draft) -> Trial:
-    """Average the `flexible` process, rough ones and a ridge, and guard them by the ridge."""
-    rows, drafts = sample.kept, [flexible]
-    if (_errors(drafts) > _SMOOTH).any():
+    """Average the `flexible` process, rough ones, a chaos and the ridge that guards them."""
+    targets, rows, drafts, chaos = sample.targets, sample.kept, [flexible], []
+    if (flexible.left_out.error(targets.weights[rows]) > _SMOOTH).any():
         drafts += _rough_drafts(sample)
+        space = best_table_space(table_spaces(targets, MAX_AUTO_DEGREE), Options(), targets)
+        chaos = [fit_terms(space, Options(), targets, is_table=True)]
     if sample.is_large:
-        weights = weigh(_errors(drafts)).sum(axis=1)
+        errors = np.array([draft.left_out.error(targets.weights[rows]) for draft in drafts])
+        weights, rows = weigh(errors).sum(axis=1), np.arange(len(sample.order))
         heaviest = np.argsort(-weights, kind="stable")[:_MOST_EXTENDED]
         drafts = [drafts[place].extended(sample) for place in heaviest if weights[place]]
-        drafts = [replace(one, left_out=replace(one.left_out, optimism=1.0)) for one in drafts]
-        rows = np.arange(len(sample.order))
-    tested = sample.targets.subset(rows)
-    trials = [draft.trial(tested) for draft in drafts]
-    return combine(fit_plane(sample.targets, rows), trials, tested, keep=1)
-
-
-def _errors(drafts: list[Draft]) -> Array:
-    return np.array(
-        [np.mean(one.left_out.errors**2, axis=0) * one.left_out.optimism for one in drafts]
+    tested = targets.subset(rows)
+    trials = [*(draft.trial(tested) for draft in drafts), *(one.at(rows) for one in chaos)]
+    return combine(
+        fit_plane(targets).at(rows),
+        trials,
+        tested,
+        n_vital=len(drafts),
+        n_tuned=targets.points.shape[1],
     )
 
 

@@ -32,9 +32,6 @@ _EASY_CONDITION = 1e4
 _LEAST_EIGENVALUE = 1e-11
 # Only an error below this can gain from a smaller penalty than those eigenvalues allow.
 _NEARLY_EXACT = 1e-7
-# A fit that all but passes through the rows has an erratic leave-one-out error. With `sizes`, the
-# log of the error is charged this much for each degree of freedom a row.
-_CAUTION = 0.5
 # Ridge penalties to try, for each row of data.
 _PENALTIES = np.logspace(-12, 3, 31)
 
@@ -69,13 +66,19 @@ class LinearFit:
 
 
 def fit_linear(
-    basis: Basis, U: Array, targets: Targets, solver: str, sizes: Array | None = None
+    basis: Basis,
+    U: Array,
+    targets: Targets,
+    solver: str,
+    sizes: Array | None = None,
+    caution: float = 0.0,
 ) -> LinearFit:
     """Fit the basis.
 
     `solver` is "ols" (least norm if singular), "ridge", "auto" (ols unless singular, else ridge)
     or "best" (whichever has the smaller leave-one-out error). A ridge expects coefficients in
-    proportion to `sizes`, of which the first is 1.
+    proportion to `sizes`, of which the first is 1. In choosing its penalty, the log of the error is
+    charged `caution` for each degree of freedom a row.
     """
     rows, fit = _WeightedRows(basis, U, targets, sizes), None
     is_large = basis.n_terms > _MAX_CHEAP_SVD
@@ -84,8 +87,8 @@ def fit_linear(
     elif solver == "best" and is_large and len(U) >= 5 * basis.n_terms:
         fit = _fit_by_cholesky(rows, _FAIR_CONDITION if sizes is None else _EASY_CONDITION)
     if fit is None and solver in ("best", "ridge") and is_large and len(U) > basis.n_terms:
-        fit = _fit_by_eigenvalues(rows)
-    return fit or _fit_by_svd(rows, solver)
+        fit = _fit_by_eigenvalues(rows, caution)
+    return fit or _fit_by_svd(rows, solver, caution)
 
 
 class _WeightedRows:
@@ -205,7 +208,7 @@ class _Spectrum(NamedTuple):
     projected: Array
 
 
-def _fit_by_eigenvalues(rows: _WeightedRows) -> LinearFit | None:
+def _fit_by_eigenvalues(rows: _WeightedRows, caution: float) -> LinearFit | None:
     """Fit a ridge, quicker than by the SVD; None if it wants less penalty than that resolves."""
     mean = rows.gram[:, 0] / rows.gram[0, 0]
     values, vectors = np.linalg.eigh(rows.gram - np.outer(rows.gram[:, 0], mean))
@@ -218,11 +221,13 @@ def _fit_by_eigenvalues(rows: _WeightedRows) -> LinearFit | None:
     alphas = alphas[alphas + values[1] > floor]
     if not len(alphas):
         return None
-    fit = _best_ridge(rows, _Spectrum(mean, singular, directions, projected), alphas, exact=False)
+    fit = _best_ridge(
+        rows, _Spectrum(mean, singular, directions, projected), alphas, caution, exact=False
+    )
     return fit if fit.alpha > alphas[0] or fit.loo_error.min() > _NEARLY_EXACT else None
 
 
-def _fit_by_svd(rows: _WeightedRows, solver: str) -> LinearFit:
+def _fit_by_svd(rows: _WeightedRows, solver: str, caution: float) -> LinearFit:
     n_rows, n_terms = len(rows.U), rows.basis.n_terms
     triangle, rotated = np.empty((0, n_terms)), np.empty((0, rows.targets.values.shape[1]))
     for values, outputs, _ in rows:
@@ -243,11 +248,11 @@ def _fit_by_svd(rows: _WeightedRows, solver: str) -> LinearFit:
         alphas = np.zeros(1)
     elif solver == "best" and full_rank:
         alphas = np.concatenate([[0.0], alphas])
-    return _best_ridge(rows, spectrum, alphas, exact=True)
+    return _best_ridge(rows, spectrum, alphas, caution, exact=True)
 
 
 def _best_ridge(
-    rows: _WeightedRows, spectrum: _Spectrum, alphas: Array, *, exact: bool
+    rows: _WeightedRows, spectrum: _Spectrum, alphas: Array, caution: float, *, exact: bool
 ) -> LinearFit:
     """Fit with the penalty of least leave-one-out error. An `exact` spectrum is the SVD's."""
     (mean, singular, directions, projected), n_rows = spectrum, len(rows.U)
@@ -277,9 +282,8 @@ def _best_ridge(
             errors[some] += np.divide(
                 squares, slack**2, out=np.full_like(slack, np.inf), where=slack > 0
             ).sum(axis=0)
-    if rows.sizes is not None:
-        freedom = (singular**2 / np.add.outer(alphas, singular**2)).sum(axis=1)
-        errors *= np.exp(_CAUTION * freedom / n_rows)
+    freedom = (singular**2 / np.add.outer(alphas, singular**2)).sum(axis=1)
+    errors *= np.exp(caution * freedom / n_rows)
     best = alphas[[errors.argmin()]]
     residuals, slack = (
         np.concatenate(part)[:, 0]

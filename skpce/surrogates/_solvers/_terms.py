@@ -1,7 +1,7 @@
 """Fits of given terms in one space, and the ridge that guards the fits to a table."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from skpce.surrogates._training import Targets, thinned
 
 # A more flexible fit must lower the error by this share.
 _LEAST_GAIN = 0.02
+# A fit that all but passes through the rows has an erratic leave-one-out error. More caution gives
+# up accuracy for safety, which matters most in the plane, since nothing guards that.
+_CAUTION, _PLANE_CAUTION = 0.7, 2.5
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,12 @@ class Rows:
             sizes = decay ** np.maximum(indices.sum(axis=1) - 1.0, 0)
             sizes *= np.exp(indices @ np.log(self._flag_scales))
         fit = fit_linear(
-            basis_for(indices, self.space.recurrence), self.U, self.targets, solver, sizes
+            basis_for(indices, self.space.recurrence),
+            self.U,
+            self.targets,
+            solver,
+            sizes,
+            _CAUTION * (sizes is not None),
         )
         return Terms(indices, solver, decay, fit)
 
@@ -88,10 +96,17 @@ class Rows:
     def plane(self) -> Terms:
         """Fit a ridge of degree 1. Rare flags get a freer hand only if that plainly helps."""
         indices = multi_indices(self.U.shape[1], 1)
-        best = self.solve(indices, "best", 1.0)
-        if (self._flag_scales < 0.9).any() and (free := self.solve(indices, "best")).beats(best):
-            return free
-        return best
+        basis, level = basis_for(indices), np.append(1.0, self._flag_scales)
+        fits = (
+            Terms(
+                indices,
+                "best",
+                None,
+                fit_linear(basis, self.U, self.targets, "best", sizes, _PLANE_CAUTION),
+            )
+            for sizes in ([level, np.ones_like(level)] if level.min() < 0.9 else [level])
+        )
+        return reduce(lambda old, new: new if new.beats(old) else old, fits)
 
     def trial(self, terms: Terms, optimism: float = 1.0) -> Trial:
         """Return the model of some fitted terms, with its leave-one-out results."""
@@ -127,14 +142,12 @@ class Rows:
         return replace(terms, fit=replace(fit, loo_error=loo_error, noise=noise))
 
 
-def fit_plane(targets: Targets, tested: Array | slice) -> Trial:
-    """Fit a ridge to the columns, compressed if that helps, and leave out the `tested` rows."""
+def fit_plane(targets: Targets) -> Trial:
+    """Fit a ridge to the columns, compressed if that helps."""
     choices = (
         standard_coordinates(None, targets.points, targets.weights),
         compressed_coordinates(targets),
     )
     fits = [(rows, rows.plane()) for rows in (Rows(Space(one), targets) for one in choices if one)]
     rows, terms = min(fits, key=lambda fit: fit[1].error)
-    trial = rows.trial(terms)
-    assert trial.left_out is not None
-    return replace(trial, left_out=trial.left_out.at(tested))
+    return rows.trial(terms)
