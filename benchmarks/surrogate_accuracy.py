@@ -3,11 +3,8 @@
 import numpy as np
 import surrogate_peers as peers
 from joblib import Memory
+from regressors import REGRESSORS, Table
 from scipy import stats
-from sklearn import datasets
-from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import cross_val_score
-from surrogate_costs import REGRESSORS, Table
 from surrogate_functions import DEVELOPMENT, HELD_OUT, Function
 
 SEEDS = range(5)
@@ -64,21 +61,3 @@ def coverage(functions: dict[str, Function]) -> Table:
                 covered[noisy, seed] = np.mean(np.abs(mean - y_test) <= 1.96 * std)
             cells.append(", ".join(f"{100 * share:.1f}" for share in covered.mean(axis=1)))
         yield [name, *cells]
-
-
-def tables() -> Table:
-    """Give the five-fold R² on ordinary tables, with no distribution."""
-    data = {
-        "`load_diabetes`": datasets.load_diabetes(return_X_y=True),
-        "`make_friedman1(500, noise=1)`": datasets.make_friedman1(500, noise=1, random_state=0),
-        "`make_friedman1(200, 100, noise=1)`": datasets.make_friedman1(
-            200, 100, noise=1, random_state=0
-        ),
-        "`make_regression(200, 100, noise=20)`": datasets.make_regression(
-            200, 100, noise=20, random_state=0
-        ),
-    }
-    models = {"RidgeCV": RidgeCV, **REGRESSORS}
-    yield ["", *models]
-    for name, (X, y) in data.items():
-        yield [name, *(f"{cross_val_score(make(), X, y).mean():.3f}" for make in models.values())]

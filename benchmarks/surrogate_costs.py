@@ -3,29 +3,21 @@
 import math
 import time
 import tracemalloc
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import surrogate_peers as peers
+from regressors import REGRESSORS, Table
 from scipy import stats
+from sklearn.ensemble import HistGradientBoostingRegressor
 
 import skpce
 
-REGRESSORS = {
-    "PCE": skpce.PCERegressor,
-    "Hermite": skpce.HermitePCERegressor,
-    "HighOrder": skpce.HighOrderPCERegressor,
-    "MLS": skpce.MLSPCERegressor,
-    "PCKriging": partial(skpce.PCKrigingRegressor, random_state=0),
-}
 # Inputs, degree and rows.
 SIZES = [(10, 4, 3000), (3, 8, 1000), (20, 2, 2000)]
 N_QUERIES = 200_000
-
-Table = Iterator[list[str]]
 
 
 def timed(call: Callable[[], Any], budget: float = 1.0) -> tuple[float, Any]:
@@ -133,15 +125,44 @@ def growth() -> Table:
 def defaults() -> Table:
     """Time every regressor's default fit to noisy rows, and give its R² on exact ones."""
     yield ["Rows, inputs, outputs", *REGRESSORS]
-    cases = [(200, 10, 1), (2000, 10, 1), (20_000, 10, 1), (200, 100, 1), (200, 10, 100)]
+    cases = [
+        (200, 10, 1),
+        (2000, 10, 1),
+        (10_000, 4, 1),
+        (10_000, 10, 1),
+        (200, 100, 1),
+        (200, 10, 100),
+    ]
     for n_rows, n_inputs, n_outputs in cases:
         (X, y), (queries, truth) = sample(n_rows, n_inputs), sample(300, n_inputs, 1)
         Y = y[:, None] + np.random.default_rng(2).normal(0, 0.05, (n_rows, n_outputs))
         cells = []
         for make in REGRESSORS.values():
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*past the limit")
-                seconds, model = timed(partial(make().fit, X, Y))
+            seconds, model = timed(partial(make().fit, X, Y))
             score = model.score(queries, np.tile(truth[:, None], n_outputs))
             cells.append(f"{seconds:.2f} s, {score:.4f}")
         yield [f"{n_rows:,}, {n_inputs}, {n_outputs}", *cells]
+
+
+def many_rows() -> Table:
+    """Fit kriging and boosting to noisy rows of a response with ripples, a kink and a step."""
+    yield ["Rows", "Kriging: fit, s", "Peak MB", "Error", "Covered", "Boosting: error"]
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (105_000, 6))
+    truth = np.sin(9 * X[:, 0] * X[:, 1]) + np.abs(X[:, 2]) * X[:, 3] + (X[:, 4] > 0.3)
+    y, test = truth + rng.normal(0, 0.3, len(X)), slice(100_000, None)
+    for n_rows in (1000, 3000, 10_000, 30_000, 100_000):
+        ours, start = REGRESSORS["PCKriging"](), time.process_time()
+        peak = peak_megabytes(partial(ours.fit, X[:n_rows], y[:n_rows]))
+        seconds, (mean, std) = time.process_time() - start, ours.predict(X[test], return_std=True)
+        peer = HistGradientBoostingRegressor(random_state=0).fit(X[:n_rows], y[:n_rows])
+        errors = [f"{np.std(one - truth[test]):.3f}" for one in (mean, peer.predict(X[test]))]
+        covered = np.mean(np.abs(mean - y[test]) < 1.96 * std)
+        yield [
+            f"{n_rows:,}",
+            f"{seconds:.0f}",
+            f"{peak:.0f}",
+            errors[0],
+            f"{covered:.0%}",
+            errors[1],
+        ]

@@ -9,6 +9,7 @@ from functools import partial
 import surrogate_accuracy
 import surrogate_costs
 from joblib import Memory
+from regressors import print_table
 from surrogate_functions import DEVELOPMENT, HELD_OUT
 from threadpoolctl import threadpool_limits
 
@@ -20,7 +21,7 @@ def main() -> None:
         "memory": surrogate_costs.memory,
         "growth": surrogate_costs.growth,
         "defaults": surrogate_costs.defaults,
-        "tables": surrogate_accuracy.tables,
+        "many-rows": surrogate_costs.many_rows,
     }
     for name, functions in {"development": DEVELOPMENT, "held-out": HELD_OUT}.items():
         parts[name] = lambda chosen=functions: surrogate_accuracy.errors(chosen, cache)
@@ -32,11 +33,7 @@ def main() -> None:
     cache = Memory(arguments.cache, verbose=0)
     with threadpool_limits(1):
         for name in arguments.parts:
-            print(f"\n## {name}\n")
-            for number, row in enumerate(parts[name]()):
-                print("|", " | ".join(row), "|", flush=True)
-                if number == 0:
-                    print("|---" * len(row) + "|")
+            print_table(name, parts[name]())
 
 
 if __name__ == "__main__":

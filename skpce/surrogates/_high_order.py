@@ -19,7 +19,7 @@ from skpce.surrogates._solvers._degree_search import (
     MAX_SEARCH_TERMS,
     search_degrees,
 )
-from skpce.surrogates._solvers._sparse import luck
+from skpce.surrogates._solvers._sparse import LUCKY_TERMS, luck
 from skpce.surrogates._solvers._terms import Rows, Terms
 from skpce.surrogates._spaces import Space
 from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, identifiable
@@ -33,6 +33,8 @@ _UNSTABLE = 1.5
 _DECAY = 0.5
 # Degrees that tell which inputs matter are kept unless a ridge on all has plainly less error.
 _PLANE_ALLOWANCE = 1.1
+# With fewer rows than this for each input, the tests may well have left out one that matters.
+_SURE_ROWS_PER_INPUT = 10
 
 
 class HighOrderPCERegressor(ExpansionRegressor):
@@ -154,16 +156,25 @@ def _adapt(space: Space, max_degree: int, tol: float, is_table: bool, targets: T
         lower = fit(np.minimum(shape.degrees, cap).tolist(), min(shape.mixed, cap))
         best = min(best, lower, key=lambda terms: terms.error)
     best = rows.refit(best)
+    if is_table:
+        return _guarded(rows, best, may_be_plane=max_degree > 0)
     if targets.is_wide and len(best.indices) > 1 and max_degree:
-        plain = rows.plane() if is_table else _fit(rows, [1] * rows.U.shape[1], 1)
+        plain = _fit(rows, [1] * rows.U.shape[1], 1)
         if not best.error * luck(best.indices, n_rows) < plain.error + _ROUND_OFF:
             best = plain
     # The degrees were chosen to make the residuals small.
-    optimism = 1 + min(np.mean(1 - best.fit.slack) if is_table else len(best.indices) / n_rows, 1)
-    if not is_table:
-        return replace(rows.trial(rows.inflated(best, optimism)), error=best.fit.loo_error)
-    plane = rows.trial(rows.plane())
-    trial = combine(plane, [rows.trial(best, optimism)], targets, average=False)
-    if max_degree and trial.error.mean() > _PLANE_ALLOWANCE * plane.error.mean() + _ROUND_OFF:
-        return combine(plane, [], targets)
+    optimism = 1 + min(len(best.indices) / n_rows, 1)
+    return replace(rows.trial(rows.inflated(best, optimism)), error=best.fit.loo_error)
+
+
+def _guarded(rows: Rows, terms: Terms, *, may_be_plane: bool) -> Trial:
+    """Guard the fit to a table by a ridge, which has a share too if the rows are few."""
+    plane, (n_rows, n_inputs) = rows.trial(rows.plane()), rows.U.shape
+    optimism = 1 + np.mean(1 - terms.fit.slack)
+    is_unsure = may_be_plane and n_rows < _SURE_ROWS_PER_INPUT * n_inputs
+    if is_unsure:
+        optimism *= luck(terms.indices[-LUCKY_TERMS:], n_rows)
+    trial = combine(plane, [rows.trial(terms, optimism)], rows.targets, average=is_unsure)
+    if may_be_plane and trial.error.mean() > _PLANE_ALLOWANCE * plane.error.mean() + _ROUND_OFF:
+        return combine(plane, [], rows.targets)
     return trial

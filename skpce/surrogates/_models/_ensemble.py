@@ -2,8 +2,8 @@
 
 With no distribution nothing says where queries will lie, and a curve that suits the rows can be
 wild just beside them. Let d be a model's departure from the ridge, D the mean of d**2 over the
-rows, and v the model's variance beyond that at any row. If true departures have the variance D,
-their best estimate is ``d * D / (D + v)``. So a row is never moved, nor is an exact fit.
+rows, and v the model's variance beyond that at any row. The departure is followed in full while v
+is small beside D, and fades once v passes it. So a row is never moved, nor is an exact fit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,6 +23,11 @@ _SHARPNESS = 3.0
 _LEAST_WEIGHT = 0.08
 # Choosing the penalties and the weights flatters the errors by about this many rows' worth.
 _CHOICE_ROWS = 10
+# The v / D at which half of a departure is followed. More is kinder to a good fit in the tails,
+# where true departures are large, and less is safer.
+_TOLERANCE = 3.0
+# A fit whose error is far below D has earned more tolerance, up to this factor.
+_MOST_CREDIT = 10.0
 _DEPARTURE_ROWS = 200
 _STEP = 1e-6
 
@@ -37,8 +42,8 @@ class Ensemble(Model):
         The ridge.
     members : tuple of Model
         The others.
-    weights, departures : ndarray of shape (n_members, n_outputs)
-        Their weights, of which the plane has the rest, and their mean squared departures from it.
+    weights, tolerances : ndarray of shape (n_members, n_outputs)
+        Their weights, of which the plane has the rest, and the excess variance that halves one.
     factor : ndarray of shape (n_outputs,)
         Scales the variances to cover the leave-one-out errors.
     """
@@ -46,7 +51,7 @@ class Ensemble(Model):
     plane: Model
     members: tuple[Model, ...]
     weights: Array
-    departures: Array
+    tolerances: Array
     factor: Array
 
     @property
@@ -63,14 +68,14 @@ class Ensemble(Model):
         with np.errstate(over="ignore", invalid="ignore"):
             parts = [member.predict_with_excess(X, return_variance) for member in self.members]
         plane = self.plane.predict(X, return_variance)
-        mean, variance = _average(plane, parts, self.weights, self.departures)
+        mean, variance = _average(plane, parts, self.weights, self.tolerances)
         return mean, self.factor * variance if return_variance else None
 
     def gradient(self, X: Array) -> Array:
         """Return the gradients of the means."""
         gradient, level = self.plane.gradient(X), self.plane.predict(X)[0]
         slopes = gradient.copy()
-        for member, weight, size in zip(self.members, self.weights, self.departures, strict=True):
+        for member, weight, size in zip(self.members, self.weights, self.tolerances, strict=True):
             mean, _, excess = member.predict_with_excess(X, False)
             trust = _trust(excess, size)
             gradient += (weight * trust)[:, :, None] * (member.gradient(X) - slopes)
@@ -87,17 +92,17 @@ class Ensemble(Model):
                 for leaf in model.leaves():
                     yield leaf._replace(weights=leaf.weights * weight[leaf.outputs])
 
-    def _trust_gradient(self, member: Model, departure: Array, X: Array) -> Array:
+    def _trust_gradient(self, member: Model, tolerance: Array, X: Array) -> Array:
         """Differentiate by central differences, which serve every kind of variance."""
         coordinates = next(self.plane.leaves()).model.coordinates
         # The plane's scales make the steps small in any units.
         per_unit = coordinates.pull(np.ones((len(X), 1, len(coordinates.columns))), X)[:, 0]
-        gradient = np.zeros((len(X), len(departure), X.shape[1]))
+        gradient = np.zeros((len(X), len(tolerance), X.shape[1]))
         for column in coordinates.columns:
             step = np.zeros_like(X)
             step[:, column] = _STEP / per_unit[:, column]
             up, down = (member.predict_with_excess(X + s, False)[2] for s in (step, -step))
-            change = _trust(up, departure) - _trust(down, departure)
+            change = _trust(up, tolerance) - _trust(down, tolerance)
             gradient[:, :, column] = change / (2 * step[:, [column]])
         return gradient
 
@@ -120,19 +125,20 @@ def combine(
     base, tests = plane.tested(), [trial.tested() for trial in trials]
     X = thinned(targets, _DEPARTURE_ROWS)[1].points
     level = plane.model.predict(X)[0]
-    departures = np.reshape(
-        [np.mean((trial.model.predict(X)[0] - level) ** 2, axis=0) + ROUND_OFF for trial in trials],
-        (len(trials), len(targets.scale)),
-    )
+    tolerances = np.empty((len(trials), len(targets.scale)))
+    for tolerance, trial, test in zip(tolerances, trials, tests, strict=True):
+        departure = np.mean((trial.model.predict(X)[0] - level) ** 2, axis=0) + ROUND_OFF
+        credit = (departure / (test.error(targets.weights) + ROUND_OFF)) ** 0.25
+        tolerance[:] = _TOLERANCE * departure * np.clip(credit, 1, _MOST_CREDIT)
     parts = [(test.errors, test.variance, test.excess) for test in tests]
 
     def left_out(weights: Array) -> LeftOut:
         # Errors are the true values less the predictions, so they average in the same way.
-        errors, variance = _average((base.errors, base.variance), parts, weights, departures)
+        errors, variance = _average((base.errors, base.variance), parts, weights, tolerances)
         optimism = 1 + sum(w * (test.optimism - 1) for w, test in zip(weights, tests, strict=True))
         return LeftOut(errors, variance, np.zeros_like(errors), optimism)
 
-    weights, kept = np.ones_like(departures), np.ones(len(trials), dtype=bool)
+    weights, kept = np.ones_like(tolerances), np.ones(len(trials), dtype=bool)
     if average:
         alone = np.eye(len(trials) + 1, len(trials))[:, :, None]
         errors = np.array([left_out(only).error(targets.weights) for only in alone])
@@ -147,7 +153,7 @@ def combine(
     )
     scores = (squares + 1.96**2 * targets.scatter) / (test.variance + ROUND_OFF**2)
     members = tuple(trial.model for trial, stays in zip(trials, kept, strict=True) if stays)
-    model = Ensemble(plane.model, members, weights[kept], departures[kept], coverage_factor(scores))
+    model = Ensemble(plane.model, members, weights[kept], tolerances[kept], coverage_factor(scores))
     test = replace(test, variance=model.factor * test.variance)
     return Trial(model, test.error(targets.weights) + targets.scatter, test)
 
@@ -160,21 +166,21 @@ def weigh(errors: Array) -> Array:
     return weights / weights.sum(axis=0)
 
 
-def _trust(excess: Array, departure: Array) -> Array:
+def _trust(excess: Array, tolerance: Array) -> Array:
     """Return the share of a departure to follow. A variance that has overflowed gets none."""
-    return np.nan_to_num(departure / (departure + excess))
+    return 1 / (1 + np.fmin(excess / tolerance, 1e100) ** 2) * (excess < 1e100)
 
 
 def _average(
     plane: tuple[Array, Any],
     parts: Sequence[tuple[Array, Any, Array]],
     weights: Array,
-    departures: Array,
+    tolerances: Array,
 ) -> tuple[Array, Any]:
     """Return the mean and the variance, from those of the plane and the members' with excess."""
     mean, variance = plane[0].copy(), plane[1]
     for (own_mean, own_variance, excess), weight, size in zip(
-        parts, weights, departures, strict=True
+        parts, weights, tolerances, strict=True
     ):
         trust = _trust(excess, size)
         mean += weight * trust * np.where(trust > 0, own_mean - plane[0], 0.0)

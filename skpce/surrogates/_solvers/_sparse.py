@@ -38,6 +38,8 @@ _LEAST_RESCUE_GAIN = 0.7
 _HEAD_START = 1e3
 # The best of m useless terms gains about 2 log(m) / n, and the correction takes back only some.
 _LUCK = 1.5
+# Of a longer expansion's terms, only about so many are there by luck.
+LUCKY_TERMS = 6
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from skpce.surrogates._models._ensemble import combine
 from skpce.surrogates._models._model import ROUND_OFF, Trial
 from skpce.surrogates._solvers._lars import correction
 from skpce.surrogates._solvers._leverage import mean_leverage
-from skpce.surrogates._solvers._sparse import Truncation, luck, select_terms
+from skpce.surrogates._solvers._sparse import LUCKY_TERMS, Truncation, luck, select_terms
 from skpce.surrogates._solvers._terms import Rows, Terms
 from skpce.surrogates._spaces import Space
 from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, highest_degrees, identifiable
@@ -33,8 +33,6 @@ _LEAST_FLAGGED = 8
 # How much less each degree is expected to matter in a table: a rough response, and a gentle one.
 _DECAYS = (0.6, 0.25)
 _SCOUTING_ROWS = 1000
-# Of a longer expansion's terms, only about so many are there by luck.
-_LUCKY_TERMS = 6
 
 
 @dataclass(frozen=True)
@@ -111,7 +109,7 @@ def _fit_table(rows: Rows, search: "_Search") -> Trial:
         sparse = rows.refit(search.sparse(whole=False))
         spare = max(n_rows - len(sparse.indices), 1)
         trials.append(
-            rows.trial(sparse, luck(sparse.indices[-_LUCKY_TERMS:], n_rows) * n_rows / spare)
+            rows.trial(sparse, luck(sparse.indices[-LUCKY_TERMS:], n_rows) * n_rows / spare)
         )
     return combine(rows.trial(plane), trials, rows.targets, average=solver == "auto")
 
