@@ -38,7 +38,7 @@ def compressed_coordinates(targets: Targets) -> Coordinates | None:
         standard_coordinates(None, targets.points, targets.weights),
         thinned(targets, _MAX_ROWS)[1],
     )
-    found = [compression(sample.points[:, column], sample.weights) for column in plain.columns]
+    found = [_compression(sample.points[:, column], sample.weights) for column in plain.columns]
     compressed = tuple((place, *pair) for place, pair in enumerate(found) if pair)
     if not compressed:
         return None
@@ -49,7 +49,7 @@ def compressed_coordinates(targets: Targets) -> Coordinates | None:
     return replace(unscaled, center=center, scale=scale)
 
 
-def compression(x: Array, weights: Array) -> tuple[float, float] | None:
+def _compression(x: Array, weights: Array) -> tuple[float, float] | None:
     """Return the anchor and the knee that make asinh((x - anchor) / knee) nearest to normal."""
     (center,), (scale,) = column_moments(x[:, None], weights)
     if not scale or len(np.unique(x)) < 4:
@@ -65,7 +65,7 @@ def compression(x: Array, weights: Array) -> tuple[float, float] | None:
 
 
 def _abnormality(columns: Array, weights: Array) -> Array:
-    """Return the statistic of Jarque and Bera for each row of data, but let short tails pass."""
+    """Return Jarque and Bera's statistic of each column, over the rows; short tails pass."""
     center, scale = column_moments(columns, weights)
     u = (columns - center) / scale
     skewness, kurtosis = (

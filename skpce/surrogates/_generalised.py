@@ -19,14 +19,16 @@ class PCERegressor(TruncatedRegressor):
         leave-one-out error falls.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the columns as this step receives them. With None, each column's law is that of
-        its own values, and `mean_` and `variance_` take the columns as independent.
+        its own values. "auto" may then compress a column's long tail, and yields to a ridge where
+        a query is too unlike the rows.
     q : float, default=1.0
         Keep the terms whose exponents have a q-norm of at most `degree`.
     max_interaction : int or None, default=None
         The most inputs in one term.
     solver : {"auto", "ols", "ridge", "lars"}, default="auto"
         As in `HermitePCERegressor`. With ``degree="auto"``, "auto" takes the better of a dense
-        and a sparse expansion; with an integer degree it is dense, and "lars" is sparse.
+        and a sparse expansion, or with no distribution a weighted mean of several. With an
+        integer degree it is dense, and "lars" is sparse.
 
     Attributes
     ----------
@@ -37,12 +39,16 @@ class PCERegressor(TruncatedRegressor):
     degree_ : int
         The degree used.
     alpha_ : float
-        The ridge penalty; 0 for least squares.
+        The ridge penalty, of the heaviest fit if there are several; 0 for least squares.
     loo_error_ : float or ndarray of shape (n_outputs,)
         Mean squared leave-one-out error over the variance of y, corrected upwards for a sparse
-        expansion. NaN if some row alone determines a coefficient.
+        expansion. NaN, with a warning, if some row alone determines a coefficient.
     mean_, variance_ : float or ndarray of shape (n_outputs,)
-        Moments of the expansion under the distribution.
+        Moments of the expansion under the distribution. With none, and columns that are
+        correlated, they are those over the training rows.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` need
+        ``importance_getter="feature_importances_"`` to read it, and not `coef_`, which is by term.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)

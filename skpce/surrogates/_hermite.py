@@ -18,7 +18,8 @@ class HermitePCERegressor(TruncatedRegressor):
         leave-one-out error falls.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the columns as this step receives them. With None, each column is
-        standardised, and `mean_` and `variance_` assume independent normal inputs.
+        standardised and taken as normal, and "auto" yields to a ridge where a query is too unlike
+        the rows.
     q : float, default=1.0
         Keep the terms whose exponents have a q-norm of at most `degree`. Below 1 this drops
         high-order interactions.
@@ -29,7 +30,8 @@ class HermitePCERegressor(TruncatedRegressor):
         terms but the constant, by the amount with the least leave-one-out error. "lars" keeps
         only the terms that least-angle regression and the corrected leave-one-out error select.
         "auto" is "ols" for an integer degree and a design of full rank, "ridge" for a singular
-        design, and the best of all three under ``degree="auto"``.
+        design, and the best of all three under ``degree="auto"``; with no distribution, it is then
+        a weighted mean of several fits.
 
     Attributes
     ----------
@@ -42,11 +44,15 @@ class HermitePCERegressor(TruncatedRegressor):
     alpha_ : float
         The ridge penalty on the sum of squared coefficients; 0 for least squares.
     loo_error_ : float or ndarray of shape (n_outputs,)
-        Mean squared error of leaving out each distinct row, over the variance of y. NaN if some
-        row alone determines a coefficient. It is slightly optimistic when it has also chosen
-        the degree or the penalty, and is corrected upwards when it has chosen the terms.
+        Mean squared error of leaving out each distinct row, over the variance of y. NaN, with a
+        warning, if some row alone determines a coefficient. It is slightly optimistic when it has
+        also chosen the degree or the penalty, and is corrected upwards when it has chosen terms.
     mean_, variance_ : float or ndarray of shape (n_outputs,)
-        Moments of the expansion under the distribution.
+        Moments of the expansion under the distribution. With none, and columns that are
+        correlated, they are those over the training rows.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` need
+        ``importance_getter="feature_importances_"`` to read it, and not `coef_`, which is by term.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -50,8 +50,8 @@ class HighOrderPCERegressor(ExpansionRegressor):
         `HighOrderDesign`. "auto" finds the least that the data support, which may be 0 or 1.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the columns as this step receives them; degrees then refer to standard-normal
-        coordinates. With None, each column is standardised, and `mean_` and `variance_` assume
-        independent normal inputs.
+        coordinates. With None, each column is standardised and taken as normal, and "auto" yields
+        to a ridge where a query is too unlike the rows.
     max_degree : int, default=12
         The highest degree that "auto" tries, at most 40.
     tol : float, default=0.01
@@ -73,7 +73,11 @@ class HighOrderPCERegressor(ExpansionRegressor):
     loo_error_ : float or ndarray of shape (n_outputs,)
         Mean squared leave-one-out error over the variance of y, with the degrees held fixed.
     mean_, variance_ : float or ndarray of shape (n_outputs,)
-        Moments of the expansion under the distribution.
+        Moments of the expansion under the distribution. With none, and columns that are
+        correlated, they are those over the training rows.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` need
+        ``importance_getter="feature_importances_"`` to read it, and not `coef_`, which is by term.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)

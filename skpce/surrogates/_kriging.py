@@ -41,8 +41,8 @@ _MAX_LEVEL_ROWS = 3000
 class PCKrigingRegressor(ChaosRegressor):
     """A polynomial-chaos trend plus a Gaussian-process residual.
 
-    Choose it for the most accuracy from few rows, and for its standard deviation. It can be fitted
-    to fewer rows than the trend has terms.
+    Choose it for the most accuracy, and wherever `GaussianProcessRegressor` would stand. It can be
+    fitted to fewer rows than the trend has terms, and to a hundred thousand.
 
     Parameters
     ----------
@@ -53,13 +53,13 @@ class PCKrigingRegressor(ChaosRegressor):
     distribution : JointDistribution, list, dict or None, default=None
         The law of the columns as this step receives them. The fit then uses either each input's
         own scale or standard-normal coordinates, whichever explains the data better. With None,
-        each column is standardised.
+        each column is standardised, and "auto" averages several processes, a chaos and a ridge.
     level : float or None, default=None
         A value of y whose contour matters most, such as 0 for a limit state. The fit may then
         warp y about it, and miss the rows far from it slightly. For one output with little noise.
     random_state : int, Generator, RandomState or None, default=None
-        Chooses the rows that tune the covariance if there are over 300, and those that are kept
-        if there are over 3,000. A warning says so, unless `level` tells which rows matter least.
+        Chooses the rows that tune the covariance if there are over 300, and the inducing points
+        if there are over 2,000. With a `level`, it keeps at most 3,000 rows, mostly near that.
 
     Attributes
     ----------
@@ -67,6 +67,13 @@ class PCKrigingRegressor(ChaosRegressor):
         The degree of the trend, which is less than the number of distinct rows.
     loo_error_ : float or ndarray of shape (n_outputs,)
         Mean squared leave-one-out error over the variance of y, with the covariance held fixed.
+    length_scales_ : ndarray of shape (n_features,) or (n_outputs, n_features)
+        The correlation length along each column at its median, in that column's units.
+    noise_level_ : float or ndarray of shape (n_outputs,)
+        The variance of the noise, in the units of y squared.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` read it,
+        as they do for every regressor here with ``importance_getter="feature_importances_"``.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -77,10 +84,16 @@ class PCKrigingRegressor(ChaosRegressor):
     The trend's coefficients have normal priors, so trend and residual together are one Gaussian
     process. Its covariance is a sum of polynomial kernels, an anisotropic Matern 5/2 kernel and
     noise. Their parameters maximise the marginal likelihood under weak priors, and are shared by
-    all outputs. The axes may be turned to the principal directions of the fitted gradients.
+    like outputs. The axes may be turned to the principal directions of the fitted gradients.
 
     Without a `level`, a Gaussian kernel may take the Matern one's place. A five-fold test then sets
     the share of the sparse expansion, and scales the standard deviations to cover 95% of the rows.
+    Past 2,000 rows the process is the partially independent conditional approximation.
+
+    References
+    ----------
+    E. Snelson and Z. Ghahramani, "Local and global sparse Gaussian process approximations",
+    Artificial Intelligence and Statistics, 2007.
 
     Examples
     --------

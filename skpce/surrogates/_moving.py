@@ -57,8 +57,10 @@ class MLSPCERegressor(ChaosRegressor):
         Softens the weight at zero distance. The surface nearly interpolates when it is small.
     alpha : float or "auto", default="auto"
         Ridge penalty on the terms of degree 2 and above. 0 is the method of Rathi et al., which
-        overfits noisy data. "auto" takes the value with the least leave-one-out error, and with
-        under four rows for each column it may penalise the linear terms too.
+        overfits noisy data. "auto" takes the value with the least leave-one-out error. With no
+        distribution, or under four rows for each column, it may penalise the linear terms too.
+        With no distribution it also averages the surface with a ridge, and yields to that where a
+        query is too unlike the rows.
 
     Attributes
     ----------
@@ -67,6 +69,9 @@ class MLSPCERegressor(ChaosRegressor):
     loo_error_ : float or ndarray of shape (n_outputs,)
         Mean squared leave-one-out error over the variance of y, on at most 200 evenly spaced
         rows. Rows that alone determine a coefficient are passed over; NaN if all do.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` read it,
+        as they do for every regressor here with ``importance_getter="feature_importances_"``.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -51,20 +51,15 @@ def fit_terms(space: Space, options: Options, targets: Targets, *, is_table: boo
     rows = Rows(space, targets)
     if not options.auto:
         search = _Search(rows, options)
-        sparse = options.solver == "lars"
-        return rows.trial(
-            search.corrected(search.sparse(whole=True))
-            if sparse
-            else search.dense(options.degree, options.solver)
-        )
+        if options.solver == "lars":
+            return rows.trial(_corrected(rows, search.sparse(whole=True)))
+        return rows.trial(search.dense(options.degree, options.solver))
     search = _Search(rows.thinned(_MAX_AUTO_ROWS), options, len(targets.weights))
     if is_table and len(targets.weights) >= LEAST_GUARDED_ROWS:
         return _fit_table(rows, search)
     best, is_sparse = search.best()
     best = rows.refit(best)
-    return rows.trial(
-        _Search(rows, options).corrected(best) if is_sparse and search.rows is not rows else best
-    )
+    return rows.trial(_corrected(rows, best) if is_sparse else best)
 
 
 def best_fit(trials: Sequence[Trial]) -> Trial:
@@ -103,14 +98,11 @@ def _fit_table(rows: Rows, search: "_Search") -> Trial:
     elif solver == "auto" and plane.error > ROUND_OFF:
         chosen = search.graded(search.rows.plane())
     trials = [rows.trial(rows.refit(terms)) for terms in chosen]
-    if solver == "lars" or (
-        solver == "auto" and min(t.error for t in [plane, *chosen]) > ROUND_OFF
-    ):
+    is_exact = min(terms.error for terms in [plane, *chosen]) <= ROUND_OFF
+    if solver == "lars" or (solver == "auto" and not is_exact):
         sparse = rows.refit(search.sparse(whole=False))
-        spare = max(n_rows - len(sparse.indices), 1)
-        trials.append(
-            rows.trial(sparse, luck(sparse.indices[-LUCKY_TERMS:], n_rows) * n_rows / spare)
-        )
+        optimism = n_rows / max(n_rows - len(sparse.indices), 1)
+        trials.append(rows.trial(sparse, optimism * luck(sparse.indices[-LUCKY_TERMS:], n_rows)))
     return combine(rows.trial(plane), trials, rows.targets, average=solver == "auto")
 
 
@@ -135,12 +127,13 @@ class _Search:
         """Return the one set of terms that the solver prefers, and whether it is sparse."""
         solver = self.options.solver
         if solver == "lars":
-            return self.corrected(self.sparse(whole=False)), True
+            return self.sparse(whole=False), True
         dense = self.raise_degree(solver)
         if solver == "auto" and dense.error > ROUND_OFF:
-            sparse = self.corrected(self.sparse(whole=False))
+            sparse = self.sparse(whole=False)
+            corrected = _corrected(self.rows, sparse)
             by_chance = self.dense(1, "best").error / luck(sparse.indices, len(self.rows.U))
-            if sparse.beats(dense) and sparse.error < by_chance:
+            if corrected.beats(dense) and corrected.error < by_chance:
                 return sparse, True
         return dense, False
 
@@ -154,19 +147,17 @@ class _Search:
     def graded(self, plane: Terms, most_terms: int = _GRADED_TERMS) -> list[Terms]:
         """Return the best additive and the best dense ridge, of those that beat the plane."""
         most_terms, found = min(most_terms, self._most_terms("best")), []
-        for max_interaction in dict.fromkeys(
-            [1, self.options.max_interaction if self.rows.U.shape[1] > 1 else 1]
-        ):
+        interactions = self.options.max_interaction if self.rows.U.shape[1] > 1 else 1
+        for max_interaction in dict.fromkeys([1, interactions]):
             best = self._climb(plane, most_terms, max_interaction, "best", _DECAYS[0])
-            if best is not plane and best.fit.alpha:
-                best = min(
-                    best,
-                    self.rows.solve(best.indices, "best", _DECAYS[1]),
-                    key=lambda one: one.error,
-                )
-            found += [best] * (best is not plane)
+            if best is plane:
+                continue
+            if best.fit.alpha:
+                gentle = self.rows.solve(best.indices, "best", _DECAYS[1])
+                best = gentle if gentle.error < best.error else best
             if best.error < ROUND_OFF:
                 return [best]
+            found.append(best)
         return found
 
     def dense(self, degree: int, solver: str) -> Terms:
@@ -175,16 +166,9 @@ class _Search:
 
     def sparse(self, *, whole: bool) -> Terms:
         """Fit the terms that `select_terms` finds."""
-        rows = self.rows
-        return rows.solve(
-            select_terms(rows.U, rows.targets, rows.space.recurrence, self.limits, whole=whole),
-            "ols",
-        )
-
-    def corrected(self, sparse: Terms) -> Terms:
-        """Return a sparse fit with the errors of `correction`."""
-        factor = correction(len(self.rows.U), len(sparse.indices), mean_leverage(sparse.fit.spread))
-        return self.rows.inflated(sparse, factor)
+        rows, recurrence = self.rows, self.rows.space.recurrence
+        indices = select_terms(rows.U, rows.targets, recurrence, self.limits, whole=whole)
+        return rows.solve(indices, "ols")
 
     def _most_terms(self, solver: str) -> int:
         n_rows = len(self.rows.U)
@@ -204,14 +188,12 @@ class _Search:
     ) -> Terms:
         """Raise the degree from that of a plane for as long as it pays."""
         best_degree, n_terms = 1, len(best.indices)
+        # Most terms in the flags of a table do not exist, and so do not count against the limit.
+        most_offered = most_terms if decay is None else 4 * _MAX_AUTO_TERMS
         for degree in range(2, self.options.degree + 1):
             n_offered = count_terms(self.rows.U.shape[1], degree, self.options.q, max_interaction)
-            # Most terms in the flags of a table do not exist, and so do not count.
-            if (
-                best.error < ROUND_OFF
-                or degree > best_degree + _PATIENCE
-                or n_offered > (most_terms if decay is None else 4 * _MAX_AUTO_TERMS)
-            ):
+            is_done = best.error < ROUND_OFF or degree > best_degree + _PATIENCE
+            if is_done or n_offered > most_offered:
                 break
             indices = self._indices(degree, max_interaction)
             if decay is not None:
@@ -225,15 +207,18 @@ class _Search:
 
     def _indices(self, degree: int, max_interaction: int | None) -> Array:
         U = self.rows.U
-        indices = identifiable(
-            multi_indices(U.shape[1], degree, self.options.q, max_interaction),
-            U,
-            self.limits.highest,
-        )
+        indices = multi_indices(U.shape[1], degree, self.options.q, max_interaction)
+        indices = identifiable(indices, U, self.limits.highest)
         if self.rows.space.is_empirical and len(indices) > len(U):
             # A ridge spreads the fit over all terms, and high ones are wild just beyond few rows.
             indices = indices[indices.max(axis=1) ** 2 < len(U)]
         return indices
+
+
+def _corrected(rows: Rows, sparse: Terms) -> Terms:
+    """Return a sparse fit with the errors of `correction`."""
+    factor = correction(len(rows.U), len(sparse.indices), mean_leverage(sparse.fit.spread))
+    return rows.inflated(sparse, factor)
 
 
 def _rare_flags(U: Array, distinct: Array) -> Array:
