@@ -5,6 +5,7 @@ columns are one-hot encoded, and rows with a missing value are dropped.
 """
 
 import argparse
+import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -71,6 +72,21 @@ def shipped(entries: str) -> Iterator[tuple[str, pd.DataFrame, str]]:
         )
 
 
+def read(path: Path, targets: list[str]) -> tuple[str, pd.DataFrame, str]:
+    """Return the name, the frame and the target of a CSV file, or exit with the reason."""
+    try:
+        frame = pd.read_csv(path, na_values=["?"], encoding_errors="replace")
+    except (OSError, ValueError) as error:
+        sys.exit(f"{path} cannot be read as CSV: {error}")
+    frame = frame.replace([np.inf, -np.inf], np.nan).dropna(axis="columns", how="all")
+    if frame.shape[1] < 2 or len(frame.dropna()) < 10:
+        sys.exit(f"{path} needs two columns, separated by commas, and ten complete rows.")
+    target = next((name for name in targets if name in frame), frame.columns[-1])
+    if not pd.api.types.is_numeric_dtype(frame[target]) or frame.dropna()[target].nunique() < 2:
+        sys.exit(f"{target!r} in {path} is not a number that varies: name another with --target.")
+    return path.stem, frame, target
+
+
 def encode(frame: pd.DataFrame, target: str, most_rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the numeric columns and the target of at most so many complete rows."""
     frame = frame.dropna()
@@ -114,12 +130,12 @@ def report(
             *("-" if np.isnan(value) else format(value, style) for value in values),
         ]
 
-    yield ["", "Rows, columns", *names]
+    yield ["Table, target", "Rows, columns", *names]
     errors, covered, seconds = np.transpose(list(results.values()), (3, 0, 1, 2))
     means = errors.mean(axis=2)
     ratios = means / means[:, :3].min(axis=1, keepdims=True)
     for table, values in zip(results, ratios, strict=True):
-        yield row(f"`{table}`", values, ".2f", "{:,}, {}".format(*shapes[table]))
+        yield row(table, values, ".2f", "{:,}, {}".format(*shapes[table]))
     yield row("Geometric mean", stats.gmean(ratios), ".2f")
     yield row("Worst split, over the ridge", (errors / errors[:, :1]).max(axis=(0, 2)), ".2f")
     for label, summary in {"least": np.min, "mean": np.mean, "most": np.max}.items():
@@ -147,22 +163,19 @@ def main() -> None:
     parser.add_argument("--cache", help="a folder that keeps the results, for a run to go on from")
     options = parser.parse_args()
     frames = list(shipped(LARGE)) if options.large else []
-    for path in options.files:
-        frame = pd.read_csv(path)
-        frames.append(
-            (
-                path.stem,
-                frame,
-                next((one for one in options.target if one in frame), frame.columns[-1]),
-            )
-        )
+    frames += [read(path, options.target) for path in options.files]
+    if unknown := set(options.target) - {target for _, _, target in frames}:
+        parser.error(f"--target {' '.join(sorted(unknown))} is not the target column of any file")
     frames = frames or [
         ("load_diabetes", load_diabetes(as_frame=True).frame, "target"),
         *shipped(SHIPPED),
     ]
-    tables = {name: encode(frame, target, options.rows) for name, frame, target in frames}
+    tables = {
+        f"`{name}`, {target}": encode(frame, target, options.rows) for name, frame, target in frames
+    }
     names = [name for name in MODELS if name not in REGRESSORS or name in options.ours]
     cached, run = Memory(options.cache, verbose=0).cache(score), Parallel(options.jobs)
+    print("Each figure is a test RMSE over the best of ridge, boosting and extra trees.")
     for title, n_rows in {"Four fifths of the rows": None, f"{FEW_ROWS} rows": FEW_ROWS}.items():
         results = {}
         for table, (X, y) in tables.items():

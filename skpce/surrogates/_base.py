@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skpce._checks import is_auto
 from skpce._frames import column_names
 from skpce._typing import Array
 from skpce._warn import warn
@@ -15,14 +16,17 @@ from skpce.basis import row_blocks
 from skpce.distributions import joint_for_columns, validate_queries, warn_if_implausible
 from skpce.surrogates._importance import column_importances
 from skpce.surrogates._models._model import Model, Trial
-from skpce.surrogates._training import Targets, as_dense, merge_rows, outline
+from skpce.surrogates._training import Targets, as_dense, merge_rows, outline, without_twins
 
 _QUERY_VALUES = 2**20
+# With fewer rows, leave-one-out errors say too little to weigh or to guard the fits to a table.
+_LEAST_TABLE_ROWS = 5
 
 
 class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
     """Validation, weights and units. A subclass fits a `Model` to standardised outputs."""
 
+    degree: Any
     distribution: Any
     # Tells the inspection functions what the runs cover. Pickles of version 0.1 have none.
     _runs: Array | None = None
@@ -64,6 +68,8 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         self._runs = outline(targets.points, targets.unscaled[:, 0])
         if self._joint is not None:
             warn_if_implausible(self._joint, targets.points)
+        elif self._is_table(targets):
+            targets = without_twins(targets)
         self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, y.ndim == 1
         trial = self._fit_targets(targets)
         self._model, self.loo_error_, self._fitted = trial.model, self._like_y(trial.error), True
@@ -154,6 +160,15 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
     def _uses_scores(self) -> bool:
         """Whether any coordinates are normal scores, in which a finite bound is infinitely far."""
         return any(leaf.model.coordinates.joint is not None for leaf in self._model.leaves())
+
+    def _is_table(self, targets: Targets) -> bool:
+        """Tell whether the rows alone must say where a fit holds, and how flexible it may be."""
+        has_rows = len(targets.weights) >= _LEAST_TABLE_ROWS
+        return self._joint is None and has_rows and self._is_automatic
+
+    @property
+    def _is_automatic(self) -> bool:
+        return is_auto(self.degree)
 
     def _training_rows(self, attribute: str) -> Array:
         check_is_fitted(self)

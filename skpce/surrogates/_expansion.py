@@ -23,7 +23,6 @@ _CHANCE = 1e-3
 class ExpansionRegressor(ChaosRegressor):
     """Coefficients and moments. A subclass fits polynomials in one space, and calls `_describe`."""
 
-    degree: Any
     # With no distribution, the terms are orthonormal under normal columns, or else the data's.
     _assumes_normal = True
 

@@ -1,6 +1,5 @@
 """The chaos in each input's own polynomials."""
 
-from skpce._checks import is_auto
 from skpce.surrogates._spaces import Space, own_spaces, table_spaces
 from skpce.surrogates._training import Targets
 from skpce.surrogates._truncated import TruncatedRegressor
@@ -82,6 +81,6 @@ class PCERegressor(TruncatedRegressor):
         return bool(self._coordinates.scored)
 
     def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
-        if self._joint is None and is_auto(self.degree):
+        if self._is_table(targets):
             return table_spaces(targets, degree)
         return own_spaces(self._joint, targets.points, targets.weights, degree, least_degree)

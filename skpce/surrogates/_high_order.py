@@ -22,7 +22,7 @@ from skpce.surrogates._solvers._degree_search import (
 from skpce.surrogates._solvers._sparse import LUCKY_TERMS, luck
 from skpce.surrogates._solvers._terms import Rows, Terms
 from skpce.surrogates._spaces import Space
-from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, identifiable
+from skpce.surrogates._training import Targets, identifiable
 
 # The paper's full set of mixed terms is kept unless its leave-one-out error is larger by this.
 _FULL_SET_ALLOWANCE = 1.05
@@ -123,7 +123,7 @@ class HighOrderPCERegressor(ExpansionRegressor):
         max_degree = check_integer("max_degree", self.max_degree, 0, MAX_DEGREE)
         tol = check_real("tol", self.tol, at_least=0, below=1)
         if is_auto(self.degree):
-            is_table = self._joint is None and len(targets.weights) >= LEAST_GUARDED_ROWS
+            is_table = self._is_table(targets)
             trial = fit_outputs(partial(_adapt, space, max_degree, tol, is_table), targets)
         else:
             columns, rows = space.coordinates.columns, Rows(space, targets)

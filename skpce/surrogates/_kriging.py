@@ -29,7 +29,7 @@ from skpce.surrogates._process._process import Process, Trended
 from skpce.surrogates._process._selection import Candidate
 from skpce.surrogates._process._table import fit_table
 from skpce.surrogates._process._warp import OutputWarp
-from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, as_dense
+from skpce.surrogates._training import Targets, as_dense
 
 MAX_TREND_DEGREE = 8
 MAX_COVARIANCE_VALUES = 10**8
@@ -192,7 +192,8 @@ class PCKrigingRegressor(ChaosRegressor):
 
         The shape is (n_features,) or (n_outputs, n_features), and a constant column has infinity.
         A length is that of scikit-learn's `Matern` or `RBF`, in the process of the most weight.
-        It says nothing of the trend, so rank the columns by `feature_importances_` instead.
+        It means nothing if the trend leaves no residual, so rank the columns by
+        `feature_importances_` instead.
         """
         median = np.median(self._training_rows("length_scales_"), axis=0)
         lengths = np.empty((len(self._y_scale), len(median)))
@@ -206,12 +207,15 @@ class PCKrigingRegressor(ChaosRegressor):
     def noise_level_(self) -> Any:
         """The variance of the noise in y, in its own units; a float, or one for each output."""
         check_is_fitted(self)
-        noise = np.zeros(len(self._y_scale))
-        for process, outputs, weights in self._processes():
-            noise[outputs] += weights * process.noise
-        # What a trend explains was noise to the process, which was tuned without it.
-        most = np.inf if self.level is not None else self.loo_error_
-        return self._like_y(np.minimum(noise, most) * self._y_scale**2)
+        # The error bounds the noise, and stands for it in the share of the fits that model none.
+        most = np.full(len(self._y_scale), self.loo_error_ if self.level is None else np.inf)
+        noise, rest = np.zeros_like(most), np.ones_like(most)
+        for model, outputs, weights in self._model.leaves():
+            if isinstance(model, Process):
+                noise[outputs] += weights * np.minimum(model.noise, most[outputs])
+                rest[outputs] -= weights
+        noise += np.where(rest > 1e-9, most, 0.0) * rest
+        return self._like_y(noise * self._y_scale**2)
 
     def _processes(self) -> list[Leaf]:
         """Return the processes in the model, with weights that sum to 1 for each output."""
@@ -237,6 +241,10 @@ class PCKrigingRegressor(ChaosRegressor):
         std = np.sqrt(variance) * self._y_scale
         covariance *= std[:, None] * std
         return mean * self._y_scale + self._y_center, covariance
+
+    @property
+    def _is_automatic(self) -> bool:
+        return is_auto(self.degree) and self.level is None
 
     def _check_options(self) -> None:
         if not is_auto(self.degree):
@@ -269,9 +277,9 @@ class PCKrigingRegressor(ChaosRegressor):
         return trial
 
     def _fit_like_outputs(self, order: Array, targets: Targets) -> Trial:
-        sample, auto = Sample(targets, order), is_auto(self.degree)
-        draft = draft_process(sample, self._joint, self.degree_, sparse=auto)
-        if auto and self._joint is None and len(order) >= LEAST_GUARDED_ROWS:
+        sample = Sample(targets, order)
+        draft = draft_process(sample, self._joint, self.degree_, sparse=is_auto(self.degree))
+        if self._is_table(targets):
             return fit_table(sample, draft)
         return (draft.extended(sample) if sample.is_large else draft).trial(targets)
 

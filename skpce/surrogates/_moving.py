@@ -20,7 +20,7 @@ from skpce.surrogates._models._stored import stored_coordinates
 from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
 from skpce.surrogates._solvers._terms import fit_plane
-from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, identifiable, thinned
+from skpce.surrogates._training import Targets, identifiable, thinned
 
 MAX_UNKNOWNS = 1000
 MAX_DESIGN_VALUES = 50_000_000
@@ -113,12 +113,16 @@ class MLSPCERegressor(ChaosRegressor):
         self.epsilon = epsilon
         self.alpha = alpha
 
+    @property
+    def _is_automatic(self) -> bool:
+        return is_auto(self.alpha)
+
     def _fit_targets(self, targets: Targets) -> Trial:
         coordinates = standard_coordinates(self._joint, targets.points, targets.weights)
-        if not is_auto(self.alpha):
+        if not self._is_automatic:
             trial = self._fit_like_outputs(coordinates, False, targets)
         else:
-            is_table = self._joint is None and len(targets.weights) >= LEAST_GUARDED_ROWS
+            is_table = self._is_table(targets)
             if is_table and is_auto(self.radius):
                 coordinates = with_level_flags(coordinates, targets.points)
             trial = fit_outputs(partial(self._fit_like_outputs, coordinates, is_table), targets)

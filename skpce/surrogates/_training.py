@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from sklearn.utils import check_array
 
 from skpce._checks import check_size
@@ -12,8 +14,10 @@ from skpce._typing import Array
 from skpce.distributions import column_moments
 
 MAX_DENSE_VALUES = 10**8
-# With fewer rows, leave-one-out errors say too little to weigh or to guard the fits to a table.
-LEAST_GUARDED_ROWS = 5
+# Twins are nearer than this share of the usual distance to a tenth neighbour, and their outputs
+# differ by less than this share of the deviation. So little is lost even if they are no copies.
+_TWIN_DISTANCE, _NEIGHBOUR, _TWIN_OUTPUT = 0.05, 10, 1e-3
+_SPACING_ROWS = 2000
 _OUTLINE_VALUES = 20_000
 _FEW_ROWS_PER_INPUT = 4
 
@@ -104,6 +108,30 @@ def merge_rows(X: Array, Y: Array, sample_weight: Any) -> Targets:
         means,
         X[starts],
     )
+
+
+def without_twins(targets: Targets) -> Targets:
+    """Count a row that all but repeats another, in X and in y, as a repeat of that one.
+
+    A rounded copy predicts its original when that is left out, so noise would pass for signal.
+    """
+    center, scale = column_moments(targets.points, targets.weights)
+    U = (targets.points - center) / np.where(scale, scale, np.inf)
+    sample = U[:: -(-len(U) // _SPACING_ROWS)]
+    distances = np.sort(cdist(sample[:: -(-len(sample) // 100)], sample))
+    radius = _TWIN_DISTANCE * np.median(distances[:, min(_NEIGHBOUR, len(sample) // 2)])
+    if not radius:
+        return targets
+    outputs = targets.values[:, :: -(-targets.values.shape[1] // 10)]
+    tree = KDTree(np.hstack([U / radius, outputs / _TWIN_OUTPUT]))
+    has_twin = tree.query(tree.data, 2, distance_upper_bound=1.0)[0][:, 1] < np.inf
+    weights = targets.weights.copy()
+    for row in np.flatnonzero(has_twin):
+        if weights[row]:
+            twins = tree.query_ball_point(tree.data[row], 1.0)
+            total, weights[twins] = weights[twins].sum(), 0.0
+            weights[row] = total
+    return replace(targets, weights=weights).subset(weights > 0) if has_twin.any() else targets
 
 
 def outline(X: Array, y: Array) -> Array:

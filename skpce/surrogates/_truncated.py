@@ -49,7 +49,10 @@ class TruncatedRegressor(ExpansionRegressor):
         if not auto:
             degree = check_integer("degree", self.degree, 0, MAX_DEGREE, also="'auto'")
         options = Options(degree, auto, q, max_interaction, solver)
-        spaces, is_table = self._spaces(targets, degree, 1 if auto else degree), self._joint is None
+        spaces, is_table = (
+            self._spaces(targets, degree, 1 if auto else degree),
+            self._is_table(targets),
+        )
         if is_table:
             spaces = [best_table_space(spaces, options, targets)]
         fits = [partial(fit_terms, space, options, is_table=is_table) for space in spaces]

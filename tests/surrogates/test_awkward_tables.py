@@ -153,6 +153,21 @@ def test_rare_and_unseen_categories_do_no_harm(make, seed):
     )
 
 
+@every_regressor
+@pytest.mark.parametrize("copy", ["rounded", "numbered"])
+def test_a_copy_of_each_row_does_not_make_noise_pass_for_signal(make, copy, rng):
+    X = rng.normal(size=(340, 6))
+    y = X[:, 0] + rng.normal(size=340)
+    rows = np.r_[np.arange(40).repeat(2), 40:340]
+    X, y = X[rows], y[rows]
+    if copy == "rounded":
+        X[::2] = X[::2].round(3)
+    else:
+        X[:, 5] = np.arange(380) % 80
+    model = make()
+    assert over_ridge(model, X, y, 80) < 1.2 and model.loo_error_ > 0.25
+
+
 @every_expansion
 def test_the_moments_of_correlated_columns_are_those_of_the_rows(make, rng):
     X, y = thin_band(rng, 300)

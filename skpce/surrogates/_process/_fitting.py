@@ -108,7 +108,9 @@ class Draft:
         process = replace(process, state=state, factor=np.ones_like(process.factor))
         tested = process.left_out(targets.points)
         errors = tested.errors + self.unkriged
-        factor = coverage_factor(errors**2 / (tested.variance + ROUND_OFF**2))
+        factor = coverage_factor(
+            errors**2 / np.maximum(tested.variance - targets.scatter, ROUND_OFF**2)
+        )
         process = replace(process, factor=np.maximum(factor, ROUND_OFF))
         return replace(
             self, process=process, left_out=replace(process.left_out(targets.points), errors=errors)

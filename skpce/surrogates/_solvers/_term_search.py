@@ -15,7 +15,7 @@ from skpce.surrogates._solvers._leverage import mean_leverage
 from skpce.surrogates._solvers._sparse import LUCKY_TERMS, Truncation, luck, select_terms
 from skpce.surrogates._solvers._terms import Rows, Terms
 from skpce.surrogates._spaces import Space
-from skpce.surrogates._training import LEAST_GUARDED_ROWS, Targets, highest_degrees, identifiable
+from skpce.surrogates._training import Targets, highest_degrees, identifiable
 
 MAX_AUTO_DEGREE = 20
 _MAX_AUTO_TERMS = 2000
@@ -55,7 +55,7 @@ def fit_terms(space: Space, options: Options, targets: Targets, *, is_table: boo
             return rows.trial(_corrected(rows, search.sparse(whole=True)))
         return rows.trial(search.dense(options.degree, options.solver))
     search = _Search(rows.thinned(_MAX_AUTO_ROWS), options, len(targets.weights))
-    if is_table and len(targets.weights) >= LEAST_GUARDED_ROWS:
+    if is_table:
         return _fit_table(rows, search)
     best, is_sparse = search.best()
     best = rows.refit(best)
@@ -77,7 +77,7 @@ def best_fit(trials: Sequence[Trial]) -> Trial:
 
 def best_table_space(spaces: Sequence[Space], options: Options, targets: Targets) -> Space:
     """Return the space in which small dense fits do best; the first, unless another beats it."""
-    if len(spaces) == 1 or len(targets.weights) < LEAST_GUARDED_ROWS:
+    if len(spaces) == 1:
         return spaces[0]
     errors = []
     for space in spaces:
