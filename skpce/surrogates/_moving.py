@@ -8,7 +8,7 @@ import numpy as np
 
 from skpce._checks import check_integer, check_real, check_size, is_auto
 from skpce._typing import Array
-from skpce.basis import MAX_DEGREE, multi_indices
+from skpce.basis import MAX_DEGREE, count_terms, graded_order, multi_indices
 from skpce.distributions import Coordinates, standard_coordinates
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._columns import with_level_flags
@@ -20,10 +20,12 @@ from skpce.surrogates._models._stored import stored_coordinates
 from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
 from skpce.surrogates._solvers._terms import fit_plane
-from skpce.surrogates._training import Targets, identifiable, thinned
+from skpce.surrogates._training import Targets, highest_degrees, identifiable, thinned
 
 MAX_UNKNOWNS = 1000
 MAX_DESIGN_VALUES = 50_000_000
+# A query costs the cube of its unknowns, and with more than this takes several milliseconds.
+_QUICK_UNKNOWNS = 400
 _PENALTIES = (0.0, 1e-2, 1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e7)
 _LINEAR_PENALTIES = (0.0, 1.0, 1e1, 1e2, 1e3, 1e4)
 _MAX_LEFT_OUT = 200
@@ -143,7 +145,7 @@ class MLSPCERegressor(ChaosRegressor):
             radius = check_real("radius", self.radius, above=0, also="'auto'")
         if not is_auto(self.alpha):
             alphas = [check_real("alpha", self.alpha, at_least=0, also="'auto'")]
-        indices = identifiable(multi_indices(U.shape[1], degree), U)
+        indices = identifiable(_local_terms(U, degree, is_table), U)
         what = f"Moving least squares of degree={degree} on {len(U)} rows of {U.shape[1]} inputs"
         remedy = "Lower degree, or use HermitePCERegressor."
         n_unknowns = min(len(indices), len(U) + U.shape[1] + 1)
@@ -208,6 +210,20 @@ class _Trial:
         if len(self.squares) != len(other.squares):
             return len(self.squares) > len(other.squares)
         return bool(self.error.mean() < (1 - by) * other.error.mean() - 1e-20)
+
+
+def _local_terms(U: Array, degree: int, is_table: bool) -> Array:
+    """Return all terms up to the degree; but a table's flags stay linear if there are too many."""
+    n_rows, n_inputs = U.shape
+    n_unknowns = min(count_terms(n_inputs, degree), n_rows + n_inputs + 1)
+    is_flag = highest_degrees(U) == 1
+    if not is_table or n_unknowns <= _QUICK_UNKNOWNS or not is_flag.any():
+        return multi_indices(n_inputs, degree)
+    others = multi_indices(np.count_nonzero(~is_flag), degree)
+    indices = np.zeros((len(others), n_inputs), dtype=np.intp)
+    indices[:, ~is_flag] = others
+    indices = np.vstack([indices, multi_indices(n_inputs, 1)[1:][is_flag]])
+    return indices[graded_order(indices)]
 
 
 def _linear_penalty(

@@ -207,3 +207,9 @@ def test_a_category_seen_once_enters_no_product(seed):
     x = rng.normal(size=(1100, 3))
     y = rng.normal(size=9)[category] + x[:, 0] + np.sin(2 * x[:, 1]) + 0.5 * rng.normal(size=1100)
     assert gain_over_ridge(PCKrigingRegressor(), np.c_[x, np.eye(9)[category]], y, 100) > 0
+
+
+def test_moving_least_squares_takes_a_hundred_and_fifty_categories(rng):
+    x, category = rng.normal(size=500), np.arange(500) % 150
+    X, y = np.c_[x, np.eye(150)[category]], x**2 + category % 2
+    assert over_ridge(MLSPCERegressor(), X, y, 450) < 0.3

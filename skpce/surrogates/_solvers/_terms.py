@@ -32,11 +32,6 @@ class Terms:
     fit: LinearFit
 
     @property
-    def degree(self) -> int:
-        """The highest total degree."""
-        return int(self.indices.sum(axis=1).max())
-
-    @property
     def error(self) -> float:
         """The mean leave-one-out error; infinite if it is undefined."""
         return float(np.nan_to_num(self.fit.loo_error.mean(), nan=np.inf))
@@ -73,18 +68,12 @@ class Rows:
         With a `decay`, a ridge expects each degree to matter that much less than the one before,
         and a rare flag to do no more than a common one.
         """
-        sizes = None
+        basis, sizes, caution = basis_for(indices, self.space.recurrence), None, 0.0
         if decay is not None:
+            caution = _CAUTION
             sizes = decay ** np.maximum(indices.sum(axis=1) - 1.0, 0)
             sizes *= np.exp(indices @ np.log(self._flag_scales))
-        fit = fit_linear(
-            basis_for(indices, self.space.recurrence),
-            self.U,
-            self.targets,
-            solver,
-            sizes,
-            _CAUTION * (sizes is not None),
-        )
+        fit = fit_linear(basis, self.U, self.targets, solver, sizes, caution)
         return Terms(indices, solver, decay, fit)
 
     def refit(self, terms: Terms) -> Terms:
