@@ -75,12 +75,21 @@ def shipped(entries: str) -> Iterator[tuple[str, pd.DataFrame, str]]:
 def read(path: Path, targets: list[str]) -> tuple[str, pd.DataFrame, str]:
     """Return the name, the frame and the target of a CSV file, or exit with the reason."""
     try:
-        frame = pd.read_csv(path, na_values=["?"], encoding_errors="replace")
+        with path.open(errors="replace") as file:
+            separator = max(",;\t", key=file.readline().count)
+        frame = pd.read_csv(
+            path, sep=separator, skipinitialspace=True, na_values=["?"], encoding_errors="replace"
+        ).rename(columns=str.strip)
     except (OSError, ValueError) as error:
         sys.exit(f"{path} cannot be read as CSV: {error}")
     frame = frame.replace([np.inf, -np.inf], np.nan).dropna(axis="columns", how="all")
     if frame.shape[1] < 2 or len(frame.dropna()) < 10:
-        sys.exit(f"{path} needs two columns, separated by commas, and ten complete rows.")
+        sys.exit(f"{path} needs a header, two columns and ten complete rows.")
+    for name, column in frame.select_dtypes(exclude=["number", "bool"]).items():
+        values = column.dropna().astype(str)
+        if values.str.fullmatch(r"[-+\d.,' ]+").mean() > 0.5:
+            odd = values[pd.to_numeric(values, errors="coerce").isna().idxmax()]
+            sys.exit(f"{name!r} in {path} is mostly numbers, but has {odd!r}: write them plainly.")
     target = next((name for name in targets if name in frame), frame.columns[-1])
     if not pd.api.types.is_numeric_dtype(frame[target]) or frame.dropna()[target].nunique() < 2:
         sys.exit(f"{target!r} in {path} is not a number that varies: name another with --target.")

@@ -9,7 +9,6 @@ from skpce.surrogates._hermite import HermitePCERegressor
 from skpce.surrogates._high_order import HighOrderPCERegressor
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._models._ensemble import Ensemble
-from skpce.surrogates._models._moving import MovingSurface
 from skpce.surrogates._models._outputs import Stack
 from skpce.surrogates._models._polynomial import Polynomial
 from skpce.surrogates._models._stored import Fenced, SparseTrend
@@ -18,6 +17,7 @@ from skpce.surrogates._process._posterior import Posterior
 from skpce.surrogates._process._process import Process, Trended
 from skpce.surrogates._process._selection import Candidate
 from skpce.surrogates._process._warp import OutputWarp, warp
+from skpce.surrogates._solvers._moving_surface import MovingSurface
 
 __all__ = [
     "SAME_RUN",

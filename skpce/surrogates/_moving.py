@@ -14,11 +14,11 @@ from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._ensemble import combine
 from skpce.surrogates._models._model import LeftOut, Model, Trial
-from skpce.surrogates._models._moving import MovingSurface
 from skpce.surrogates._models._outputs import fit_outputs
 from skpce.surrogates._models._stored import stored_coordinates
 from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
+from skpce.surrogates._solvers._moving_surface import MovingSurface
 from skpce.surrogates._solvers._terms import fit_plane
 from skpce.surrogates._training import Targets, highest_degrees, identifiable, thinned
 

@@ -8,8 +8,8 @@ import numpy as np
 from skpce._typing import Array
 from skpce.basis import basis_for, quadratic_parts, row_blocks
 from skpce.distributions import Coordinates
+from skpce.surrogates._models._leverage import leverage_beyond
 from skpce.surrogates._models._model import Model
-from skpce.surrogates._solvers._leverage import leverage_beyond
 
 _BLOCK_VALUES = 2**20
 # A block of so many rows stays in the cache, and repays rewriting a quadratic.

@@ -9,9 +9,9 @@ import numpy as np
 from skpce._typing import Array
 from skpce.basis import count_terms, multi_indices
 from skpce.surrogates._models._ensemble import combine
+from skpce.surrogates._models._leverage import mean_leverage
 from skpce.surrogates._models._model import ROUND_OFF, Trial
 from skpce.surrogates._solvers._lars import correction
-from skpce.surrogates._solvers._leverage import mean_leverage
 from skpce.surrogates._solvers._sparse import LUCKY_TERMS, Truncation, luck, select_terms
 from skpce.surrogates._solvers._terms import Rows, Terms
 from skpce.surrogates._spaces import Space
