@@ -16,7 +16,7 @@ _ALWAYS_APART = 4
 _MOST_APART = 16
 _MOST_HALVINGS = 3
 # Tuning to one output flatters its error, so a lesser ratio than this is no sign of harm.
-_HARM = 1.5
+_HARM = 2.0
 # Nobody is harmed by a squared error below this.
 _NEGLIGIBLE = 1e-12
 # Standardised outputs that differ by less than this, or only in sign, are one output.
