@@ -24,7 +24,7 @@ _MAX_EXACT_ROWS = 2000
 MAX_TUNING_ROWS = 300
 # With more rows than an exact process takes, so many choose what is then fitted to all.
 _SCOUTING_ROWS = 1500
-_LEAST_TESTED_ROWS = 10
+LEAST_TESTED_ROWS = 10
 # The share of the rows whose prior variance counts as usual. More makes the guard cheaper.
 _USUAL = 0.9
 
@@ -185,7 +185,7 @@ def draft_process(
     fitted, state, _ = tune(data, views, tuning, kept)
     factor = np.full(len(targets.scale), rule_of_thumb(len(tuning), views[0].shape[1]))
     process = _with_reach(Process(choices[fitted[0].view], state, factor, targets.scatter), targets)
-    if len(kept) < _LEAST_TESTED_ROWS:
+    if len(kept) < LEAST_TESTED_ROWS:
         return Draft(
             process, targets.values, replace(process.left_out(targets.points), optimism=factor)
         )

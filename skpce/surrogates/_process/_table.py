@@ -8,9 +8,10 @@ import numpy as np
 from skpce._threads import one_thread
 from skpce.distributions import Coordinates
 from skpce.surrogates._columns import compressed_coordinates, with_level_flags
-from skpce.surrogates._models._ensemble import combine, weigh
+from skpce.surrogates._models._ensemble import Ensemble, combine, weigh
 from skpce.surrogates._models._model import Trial
 from skpce.surrogates._process._fitting import (
+    LEAST_TESTED_ROWS,
     Draft,
     Sample,
     coordinate_choices,
@@ -53,13 +54,18 @@ def fit_table(sample: Sample, flexible: Draft) -> Trial:
         drafts = [drafts[place].extended(sample) for place in heaviest if weights[place]]
     tested = targets.subset(rows)
     trials = [*(draft.trial(tested) for draft in drafts), *(one.at(rows) for one in chaos)]
-    return combine(
+    trial = combine(
         fit_plane(targets).at(rows),
         trials,
         tested,
         n_vital=len(drafts),
         n_tuned=targets.points.shape[1],
     )
+    if len(trials) > 1 or len(rows) < LEAST_TESTED_ROWS:
+        return trial
+    # Folds have calibrated a lone process, and allowing again for its tuning would count it twice.
+    assert isinstance(trial.model, Ensemble)
+    return replace(trial, model=replace(trial.model, factor=np.ones_like(trial.model.factor)))
 
 
 def _rough_drafts(sample: Sample) -> Iterator[Draft]:

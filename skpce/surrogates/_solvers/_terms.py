@@ -83,9 +83,10 @@ class Rows:
         return self.solve(terms.indices, terms.solver, terms.decay)
 
     def plane(self) -> Terms:
-        """Fit a ridge of degree 1. Rare flags get a freer hand only if that plainly helps."""
+        """Fit a ridge of degree 1. Rare flags get less or more say only if that plainly helps."""
         indices = multi_indices(self.U.shape[1], 1)
         basis, level = basis_for(indices), np.append(1.0, self._flag_scales)
+        choices = [level, np.where(level < 1, level / 2, 1.0), np.ones_like(level)]
         fits = (
             Terms(
                 indices,
@@ -93,7 +94,7 @@ class Rows:
                 None,
                 fit_linear(basis, self.U, self.targets, "best", sizes, _PLANE_CAUTION),
             )
-            for sizes in ([level, np.ones_like(level)] if level.min() < 0.9 else [level])
+            for sizes in (choices if level.min() < 0.9 else [level])
         )
         return reduce(lambda old, new: new if new.beats(old) else old, fits)
 
