@@ -11,7 +11,15 @@ from skpce.designs import (
     SparseGridDesign,
     SubsetSimulationDesign,
 )
-from skpce.distributions import JointDistribution, StandardNormalTransformer, marginal
+from skpce.distributions import (
+    JointDistribution,
+    RandomField,
+    StandardNormalTransformer,
+    fit_marginal,
+    marginal,
+    mixture,
+    truncated,
+)
 from skpce.evaluation import LimitState, LimitStateError
 from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_design
 from skpce.plotting import (
@@ -21,6 +29,7 @@ from skpce.plotting import (
     ImportanceDisplay,
     LimitSurfaceDisplay,
     ParityDisplay,
+    ProbabilityPlotDisplay,
     SobolDisplay,
 )
 from skpce.reliability import (
@@ -58,22 +67,27 @@ __all__ = [
     "PCKrigingRegressor",
     "ParityDisplay",
     "PolynomialChaosFeatures",
+    "ProbabilityPlotDisplay",
+    "RandomField",
     "SequentialReliabilityEstimator",
     "SobolDisplay",
     "SparseGridDesign",
     "SparseGridRefinement",
     "StandardNormalTransformer",
     "SubsetSimulationDesign",
+    "fit_marginal",
     "form",
     "fragility_curve",
     "hosrsm",
     "importance_sampling",
     "marginal",
+    "mixture",
     "monte_carlo",
     "propagate",
     "sobol_indices",
     "solve_design",
     "sorm",
+    "truncated",
 ]
 
 _pickles.name_exports(*(f"skpce.{package}" for package in _pickles.OLD_PATHS), "skpce")

@@ -1,9 +1,11 @@
 """A report as a title, tables and sentences, which can be laid out as text or as HTML."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from skpce._frames import columns_by_input
 from skpce._typing import Array
 
 
@@ -54,10 +56,23 @@ def headline(
     return facts
 
 
-def design_point_columns(point: Array, importance: Array, factors: Array) -> list[list[str]]:
-    """Return three columns with a header, and a row for each input."""
+def span(values: Array, style: str) -> str:
+    """Format a number, or the range of a field's numbers."""
+    return " to ".join(dict.fromkeys(number(end, style) for end in (values.min(), values.max())))
+
+
+def design_point_columns(
+    names: Sequence[str], point: Array, importance: Array, factors: Array
+) -> list[list[str]]:
+    """Return three columns with a header, and a row for each input. `names` are those of X."""
+    inputs = columns_by_input(names).values()
     return [
-        ["Design point", *(number(value, ".6g") for value in point)],
-        ["Importance", *(number(value, ".1%") for value in importance)],
-        ["Safety factor", *(number(value, ".3f") for value in factors)],
+        ["Design point", *(span(point[at], ".6g") for at in inputs)],
+        ["Importance", *(number(importance[at].sum(), ".1%") for at in inputs)],
+        ["Safety factor", *(span(factors[at], ".3f") for at in inputs)],
     ]
+
+
+def with_unit(name: str, units: Mapping[str, str]) -> str:
+    """Return an input's name as a label, with its unit if it has one."""
+    return f"{name} [{units[name]}]" if units.get(name) else name

@@ -10,12 +10,14 @@ from scipy.linalg import lapack
 from skpce._typing import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surrogate import Prediction, Surrogate
+from skpce.distributions import Steps
 from skpce.rare_events import (
     Mixture,
     cluster,
     fit_mixture,
     index_of,
     reach,
+    search_strata,
     subset_simulation,
     systematic_sample,
 )
@@ -39,13 +41,15 @@ class SurrogateEstimate:
     below, above : float
         How far below and above that the 95% interval of the surrogate's error reaches.
     points, weights : ndarray
-        The sample; sums of its weights are probabilities.
+        The sample, or every outcome of discrete inputs; sums of its weights are probabilities.
     margins : ndarray
         The surrogate's mean there.
     mixture : Mixture or None
         A density for the next sample.
     doubtful, masses : ndarray
         Points whose sign is in doubt, and the probability that each stands for.
+    is_sampled : bool
+        Whether `points` are a sample.
     """
 
     probability: float
@@ -57,13 +61,16 @@ class SurrogateEstimate:
     mixture: Mixture | None
     doubtful: Array
     masses: Array
+    is_sampled: bool = True
 
     @property
     def interval(self) -> tuple[float, float]:
         """The interval of the surrogate's and this sample's error."""
         inside = self.weights[self.margins <= 0]
         variance = max(inside @ inside - self.probability**2 / max(len(self.points), 1), 0)
-        below, above = np.hypot([self.below, self.above], 1.96 * np.sqrt(variance))
+        below, above = np.hypot(
+            [self.below, self.above], 1.96 * np.sqrt(variance) * self.is_sampled
+        )
         return self.probability - below, self.probability + above
 
     @property
@@ -118,26 +125,17 @@ class SurrogateEstimate:
 
 def estimate_of(
     surrogate: Surrogate,
-    n_inputs: int,
+    steps: Steps,
     rng: np.random.Generator,
     n_points: int,
     mixture: Mixture | None = None,
     search: bool = True,
 ) -> SurrogateEstimate:
     """Sample the surrogate, from the `mixture` of an earlier estimate and from a new `search`."""
-    mixtures = [mixture] if mixture else []
-    if search or not mixtures:
-        # A search of the whole system could follow one cut set, and lose the others.
-        normal, parts = rng.standard_normal((_N_PER_LEVEL, n_inputs)), surrogate.cut_sets()
-        mixtures += filter(None, (_search(parts, optimism, normal, rng) for optimism in (0, 2)))
-    if not mixtures:
-        none, nowhere = np.empty(0), np.empty((0, n_inputs))
-        return SurrogateEstimate(0, 0, 0, nowhere, none, none, None, nowhere, none)
-
-    points = np.vstack([mixture.sample(n_points // len(mixtures), rng) for mixture in mixtures])
-    with np.errstate(divide="ignore", over="ignore"):
-        density = np.mean([1 / mixture.weights(points) for mixture in mixtures], axis=0)
-    weights = 1 / (density * len(points))
+    n_inputs, is_sampled = steps.joint.n_random, steps.outcomes is None
+    points, weights = steps.outcomes or _sample(surrogate, steps, rng, n_points, mixture, search)
+    if not len(points):
+        return SurrogateEstimate(0, 0, 0, points, weights, weights, None, points, weights)
     margins, deviations = surrogate.predict(points)
     wrong = special.ndtr(-np.abs(margins) / deviations)
     probability = float(weights @ (margins <= 0))
@@ -145,10 +143,12 @@ def estimate_of(
     mixture = None
     # Doubtful points count for more than their chance, so that the next sample resolves them.
     interest = weights * np.maximum(margins <= 0, np.sqrt(wrong))
-    if interest.any():
+    if interest.any() and is_sampled:
         chosen = rng.permutation(np.flatnonzero(interest > 1e-4 * interest.mean()))
         mixture = fit_mixture(points[chosen], interest[chosen], min(interest.sum(), 0.5), rng)
 
+    # The moves are to see only points that can be run.
+    points = steps.snapped(points)
     radius = reach(100 * (probability or NEGLIGIBLE), n_inputs)
     doubt = weights * np.sqrt(wrong * (1 - wrong)) * (np.linalg.norm(points, axis=1) <= radius)
     doubtful, masses, below, above = points[:0], weights[:0], 0.0, 0.0
@@ -162,12 +162,35 @@ def estimate_of(
     unmodelled = np.hypot(drift, SETTINGS.uncancelled * weights @ wrong)
     below, above = min(np.hypot(below, unmodelled), probability), np.hypot(above, unmodelled)
     return SurrogateEstimate(
-        probability, below, above, points, weights, margins, mixture, doubtful, masses
+        probability, below, above, points, weights, margins, mixture, doubtful, masses, is_sampled
     )
 
 
+def _sample(
+    surrogate: Surrogate,
+    steps: Steps,
+    rng: np.random.Generator,
+    n_points: int,
+    mixture: Mixture | None,
+    search: bool,
+) -> tuple[Array, Array]:
+    """Return an importance sample and its weights; none if nothing may fail."""
+    mixtures, n_inputs = [mixture] if mixture else [], steps.joint.n_random
+    if search or not mixtures:
+        # A search of the whole system could follow one cut set, and lose the others.
+        normal, parts = rng.standard_normal((_N_PER_LEVEL, n_inputs)), surrogate.cut_sets()
+        found = (_search(parts, optimism, normal, steps.rare_tails, rng) for optimism in (0, 2))
+        mixtures += filter(None, found)
+    if not mixtures:
+        return np.empty((0, n_inputs)), np.empty(0)
+    points = np.vstack([mixture.sample(n_points // len(mixtures), rng) for mixture in mixtures])
+    with np.errstate(divide="ignore", over="ignore"):
+        density = np.mean([1 / mixture.weights(points) for mixture in mixtures], axis=0)
+    return points, 1 / (density * len(points))
+
+
 def _search(
-    parts: list[Prediction], optimism: float, normal: Array, rng: np.random.Generator
+    parts: list[Prediction], optimism: float, normal: Array, tails: Array, rng: np.random.Generator
 ) -> Mixture | None:
     """Return a density on the union of the regions where a part, less its doubt, is at most 0."""
     found, weights = [], []
@@ -180,10 +203,13 @@ def _search(
         subset = subset_simulation(g, normal, g(normal), rng)
         found.append(subset.points[subset.values <= 0])
         weights.append(np.full(len(found[-1]), subset.level_probability / len(normal)))
+        for further, masses in search_strata(g, tails, normal, rng, subset.probability):
+            found.append(further)
+            weights.append(masses)
     points, masses = np.vstack(found), np.concatenate(weights)
     if not len(points):
         return None
-    order = rng.permutation(len(points)) if len(parts) > 1 else slice(None)
+    order = rng.permutation(len(points)) if len(found) > 1 else slice(None)
     return fit_mixture(points[order], masses[order], min(masses.sum(), 1.0), rng)
 
 

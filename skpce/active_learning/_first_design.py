@@ -21,12 +21,13 @@ _N_SPARE = 4
 def first_design(options: Options, runs: Runs, size: int | None = None) -> Array:
     """Return what the runs leave of the first design: none once a surrogate can be fitted.
 
-    Otherwise there are `size` points, if that is given.
+    Otherwise there are `size` points, if that is given and discrete inputs have so many.
     """
     n_distinct, can_fit = len(np.unique(runs.U, axis=0)), runs.has_value.sum() > options.n_inputs
     if can_fit and n_distinct > options.n_inputs + _N_SPARE:
         return runs.U[:0]
-    design = _whole_design(options)
+    design = options.steps.snapped(_whole_design(options))
+    design = design[np.sort(np.unique(design.round(9), axis=0, return_index=True)[1])]
     n_missing = max(len(design) - n_distinct, 0)
     chosen = design[np.sort(np.argsort(-gaps(design, runs.U), kind="stable")[:n_missing])][:size]
     if n_missing or not can_fit:
@@ -80,8 +81,9 @@ def _filled_evenly(options: Options, runs: Runs, chosen: Array, size: int) -> Ar
     radii = np.sqrt(options.n_inputs + 20) * rng.uniform(0.3, 1, (n_candidates, 1))
     pool = radii * on_sphere(n_candidates, options.n_inputs, rng)
     pool = np.clip(pool, -SETTINGS.first_limit, SETTINGS.first_limit)
+    pool = options.steps.snapped(np.vstack([pool, 1.01 * options.steps.rare_tails]))
     distances = gaps(pool, np.vstack([runs.U, chosen]))
-    while len(chosen) < size:
+    while len(chosen) < size and distances.max() > 1e-9:
         chosen = np.vstack([chosen, pool[distances.argmax()]])
         distances = np.minimum(distances, gaps(pool, chosen[-1:]))
     return chosen

@@ -3,6 +3,9 @@
 A surrogate cannot know of a mode that is invisible from its runs, so this test uses none. A hidden
 mode is pictured as a slightly convex region in some direction, just near enough to matter. A safe
 run inside such a region rules it out. Probes are placed to rule out as many as they can.
+
+With point masses, such a region is one of the points that can be run. It starts at the farthest of
+them in its direction that is near enough to matter.
 """
 
 from functools import lru_cache
@@ -82,11 +85,18 @@ class HiddenModes:
             # They are sought from twice the size. Breitung's formula gives their distance.
             shrinkage = (1 + 2 * self._bend * self._flat) ** ((n_inputs - 1) / 2)
             self._distance = index_of(min(state.smallest * min(2 * shrinkage, 10), 0.3))
+        self._steps, self._offsets = state.options.steps, np.zeros(len(self._directions))
+        if self._steps.with_atoms:
+            starts = self._steps.farthest(self._directions, self._distance)
+            along, squares = (starts * self._directions).sum(axis=1), (starts**2).sum(axis=1)
+            self._offsets = self._distance + 1e-6 - along + self._bend * (squares - along**2)
         self._safe = state.runs.U[state.margins > 0]
         self._cleared = self._deepest(self._safe)
         self._open = self._cleared < self._distance - 1e-9
         if self._open.any():
-            ends = (self._distance + SETTINGS.depth) * self._directions[self._open]
+            ends = self._steps.farthest(
+                self._directions[self._open], self._distance + SETTINGS.depth
+            )
             self._open[self._open] = state.surrogate.mean(ends) > 0
 
     def probability(self) -> float:
@@ -107,35 +117,41 @@ class HiddenModes:
         The `pending` points are taken to prove safe. The probe keeps short of `valueless` ones.
         """
         open_ = self._open & (self._deepest(pending) < self._distance - 1e-9)
-        directions, shares = self._directions[open_], self._shares[open_]
+        shares = self._shares[open_]
         if shares.sum() <= self._allowance:
             return None
-        points = self._candidates(directions, shares, valueless)
+        points = self._candidates(open_, valueless)
         if known := self._state.monotonicity:
             eased = known.eased(points, self._state.modes, self._distance)
             points = np.vstack([known.held_back(points), eased])
+        points = self._steps.snapped(points)
         # A probe next to known failure may well fail, and then rules out nothing.
         clearance = self._state.surrogate.mean(points) / self._state.origin_margin
-        gains = (self._depths(points, directions) >= self._distance) @ shares
+        gains = (self._depths(points, open_) >= self._distance) @ shares
         gains *= np.where(clearance > 0, np.minimum(0.4 + 3 * clearance, 1), 0)
         gains *= _are_beyond(points, valueless).sum(axis=1) < strikes(self._safe, valueless)
         gains *= gaps(points, valueless) > _SHUNNED
         # Known failure on all sides leaves no room for a probe that sees widely.
         return points[gains.argmax()] if gains.max() >= self._least_gain * shares.sum() else None
 
-    def _candidates(self, directions: Array, shares: Array, valueless: Array) -> Array:
+    def _candidates(self, open_: Array, valueless: Array) -> Array:
         """Return points in some open directions, and others that climb towards where most are."""
         rng, distance, flat = self._state.rng("probe"), self._distance, self._flat
+        directions, shares = self._directions[open_], self._shares[open_]
         # A probe sees wider from farther out, but no single input is pushed far past the distance.
         radius, limit = _probe_radius(flat, self._state.n_inputs), flat + 1.2
         box = [sign * _limits(sign * self._safe, sign * valueless, limit) for sign in (-1, 1)]
         seeds = directions[rng.choice(len(shares), _N_SEEDS, p=shares / shares.sum())]
         moved = radius * seeds + rng.standard_normal(seeds.shape) * 0.1 * distance
-        candidates = [(distance + beyond) * seeds for beyond in (SETTINGS.depth, 0.6, 1.0)]
+        candidates = [
+            self._steps.farthest(seeds, distance + past) for past in (SETTINGS.depth, 0.6, 1.0)
+        ]
         for _ in range(_N_STEPS):
             moved = np.clip(moved * radius / np.linalg.norm(moved, axis=1)[:, None], *box)
             candidates += [moved, 0.8 * moved]
-            nearness = np.exp(-((self._depths(moved, directions) - distance) ** 2) / 2)
+            nearness = np.exp(
+                -((self._depths(self._steps.snapped(moved), open_) - distance) ** 2) / 2
+            )
             pull = (nearness * shares) @ directions
             moved = moved + 0.3 * radius * pull / (np.linalg.norm(pull, axis=1)[:, None] + 1e-300)
         return np.clip(np.vstack(candidates), *box) if len(valueless) else np.vstack(candidates)
@@ -144,14 +160,15 @@ class HiddenModes:
         """Return how far these safe points clear each direction."""
         cleared = np.zeros(len(self._directions))
         for rows in row_blocks(len(points), len(cleared), 2**21):
-            depths = self._depths(points[rows], self._directions)
+            depths = self._depths(points[rows], slice(None))
             cleared = np.maximum(cleared, depths.max(axis=0, initial=0.0))
         return cleared
 
-    def _depths(self, points: Array, directions: Array) -> Array:
-        """Return the largest distance of a region in each direction that holds each point."""
-        along = points @ directions.T
-        return along - self._bend * ((points**2).sum(axis=1)[:, None] - along**2)
+    def _depths(self, points: Array, which: Array | slice) -> Array:
+        """Return the largest distance of a region in some directions that holds each point."""
+        along = points @ self._directions[which].T
+        bends = self._bend * ((points**2).sum(axis=1)[:, None] - along**2)
+        return along - bends + self._offsets[which]
 
 
 def _probe_radius(distance: float, n_inputs: int) -> float:

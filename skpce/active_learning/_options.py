@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from skpce._typing import Array
-from skpce.distributions import JointDistribution
+from skpce.distributions import JointDistribution, Steps
 from skpce.surrogates import PCKrigingRegressor, as_contour_process
 
 
@@ -46,6 +46,11 @@ class Options:
     def n_inputs(self) -> int:
         """The dimension of standard-normal space."""
         return self.joint.n_random
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Where point masses and mixtures make g jump in that space."""
+        return Steps(self.joint)
 
     @cached_property
     def has_own_regressor(self) -> bool:

@@ -11,10 +11,12 @@ from skpce.active_learning._state import State
 
 # In order of precedence, each with the purpose of its runs.
 MOVES = (
+    (moves.exhaust, "learn"),
     (moves.trace, "follow"),
     (moves.probe, "explore"),
     (moves.descend, "explore"),
     (moves.learn, "learn"),
+    (moves.try_rare_values, "explore"),
     (moves.look_beyond, "explore"),
     (moves.check_surface, "test"),
     (moves.trace_near_miss, "follow"),
@@ -51,17 +53,17 @@ def decide(state: State, size: int) -> Decision:
         return Decision(state, points[:0], [], stop_reason)
     if n_left := size - len(points):
         points = np.vstack([points, moves.most_telling(state, n_left, points)])
-    return Decision(state, points, purposes + ["learn"] * n_left)
+    return Decision(state, points, purposes + ["learn"] * (len(points) - len(purposes)))
 
 
 def _stopping_criterion(state: State, purposes: list[str]) -> str | None:
-    """Return why to stop: no move applies, or the runs have ceased to teach anything."""
+    """Return why to stop: no move applies, runs have ceased to teach, or none is left."""
     n_valued = int(state.runs.has_value.sum())
     n_in_vain = 0 if state.surrogate.breakdown else len(state.runs) - n_valued
     if n_in_vain > max(SETTINGS.most_without_value, n_valued):
         return "wide_interval"
     if state.is_stalled and not len(moves.probe(state, 1, state.runs.U[:0])):
         return "no_failure_found"
-    if purposes:
+    if purposes and not state.is_exhausted:
         return None
     return "converged" if state.estimate.probability else "no_failure_found"

@@ -8,7 +8,8 @@ class Settings:
     """What the engine trades off. Distances are in standard deviations.
 
     Each comment ends with where the value was measured, by ``benchmarks/reliability.py``: on the
-    suite, on generated problems numbered below 4000, or on both.
+    suite, on generated problems numbered below 4000, or on both. The discrete problems are those
+    of ``benchmarks/inputs.py``.
     """
 
     # The first design rules out modes up to this distance, as probes would for an index near 3.
@@ -79,6 +80,13 @@ class Settings:
     # Half of a mode's probability lies within about this depth, so a check goes that far in.
     # Derived, for an index near 3.5.
     depth: float = 0.2
+
+    # Rare values and outcomes need no run below this share of the smallest region that matters,
+    # since there can be many: bias against runs. Discrete problems.
+    left_out: float = 0.1
+    # With discrete inputs alone, this many runs are worth an answer that needs no surrogate. It is
+    # about what a study takes anyway. Not measured.
+    most_to_exhaust: int = 30
 
     # A failed run is traced if it was mispredicted by this share of the margin at the origin.
     # Less would trace the flanks of known modes. Generated.

@@ -26,7 +26,7 @@ def unused(state: State, candidates: Array, size: int, pending: Array) -> Array:
     candidates, chosen = candidates[: 20 * size], candidates[:0]
     if not len(candidates):
         return chosen
-    # Far points of a bounded input can round to one physical point.
+    # Points at one point mass, or far out in a bounded input, are one physical point.
     rounded = joint.to_standard(joint.from_standard(np.vstack([candidates, pending])))
     shunned = np.vstack([rounded[len(candidates) :], runs.valueless.U])
     for point, place in zip(candidates[:, None], rounded[:, None], strict=False):

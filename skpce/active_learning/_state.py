@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from skpce._typing import Array
 from skpce.active_learning._estimate import NEGLIGIBLE, SurrogateEstimate, estimate_of
@@ -77,7 +78,7 @@ class State:
     def of(cls, options: Options, runs: Runs) -> "State":
         """Return the state of runs that arrive all at once."""
         surrogate, rng = Surrogate.of(options, runs), generator(options, len(runs), "estimate")
-        estimate = estimate_of(surrogate, options.n_inputs, rng, SETTINGS.step_sample)
+        estimate = estimate_of(surrogate, options.steps, rng, SETTINGS.step_sample)
         unknown = Errors(*np.full((3, len(runs)), np.nan))
         return cls(options, runs, surrogate, estimate, unknown)
 
@@ -94,7 +95,7 @@ class State:
         surrogate = self.surrogate.after(options, runs, np.pad(aimed, (len(self.runs), 0)))
         estimate = estimate_of(
             surrogate,
-            options.n_inputs,
+            options.steps,
             generator(options, len(runs), "estimate"),
             SETTINGS.step_sample,
             self.estimate.mixture if surrogate.flipped == self.surrogate.flipped else None,
@@ -108,7 +109,8 @@ class State:
         if self.is_resampled:
             return self
         rng, n_points = self.rng("resample"), SETTINGS.final_sample
-        estimate = estimate_of(self.surrogate, self.n_inputs, rng, n_points, self.estimate.mixture)
+        steps, mixture = self.options.steps, self.estimate.mixture
+        estimate = estimate_of(self.surrogate, steps, rng, n_points, mixture)
         return replace(self, estimate=estimate, is_resampled=True)
 
     def lenient(self) -> "State":
@@ -132,7 +134,34 @@ class State:
     @property
     def relative_error(self) -> float:
         """The surrogate's error, over the probability."""
-        return self.wariness * self.estimate.relative_error
+        probability, (lower, upper) = self.estimate.probability, self.bounds
+        most = max(probability - lower, upper - probability) / (probability or NEGLIGIBLE)
+        return min(self.wariness * self.estimate.relative_error, most)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """What the probability must lie between. Only runs of discrete inputs alone can say."""
+        if self.options.steps.outcomes is None:
+            return -np.inf, np.inf
+        masses, margins = self.options.steps.outcomes[1], np.append(self.margins, np.nan)
+        margins = margins[self._run_of_outcomes]
+        return float(masses[margins <= 0].sum()), float(masses[~(margins > 0)].sum())
+
+    @cached_property
+    def unrun(self) -> tuple[Array, Array]:
+        """The listed outcomes that have no run, the likeliest first, and their probabilities."""
+        if self.options.steps.outcomes is None:
+            return self.runs.U[:0], np.empty(0)
+        points, masses = self.options.steps.outcomes
+        rows = np.flatnonzero(self._run_of_outcomes == len(self.runs))
+        rows = rows[np.argsort(-masses[rows], kind="stable")]
+        return points[rows], masses[rows]
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether every outcome that matters has been run."""
+        is_listed = self.options.steps.outcomes is not None
+        return is_listed and self.unrun[1].sum() <= SETTINGS.left_out * self.smallest
 
     @property
     def is_accurate(self) -> bool:
@@ -263,6 +292,14 @@ class State:
         predicted[has_value] = self.surrogate.margin(values - errors)
         left_out = self._errors(self.runs.U, predicted, found, found)
         return Errors(*np.where(np.isnan(self.forecasts.doubts), left_out, self.forecasts))
+
+    @cached_property
+    def _run_of_outcomes(self) -> Array:
+        """The row of each listed outcome's run, or the number of runs if it has none."""
+        assert self.options.steps.outcomes is not None
+        return KDTree(self.runs.U).query(self.options.steps.outcomes[0], distance_upper_bound=1e-9)[
+            1
+        ]
 
     def _are_far(self, U: Array) -> Array:
         return np.linalg.norm(U, axis=1) > self.estimate.likely_radius + _PAST_LIKELY

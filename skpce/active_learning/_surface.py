@@ -13,7 +13,13 @@ from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs
 from skpce.active_learning._surrogate import Surrogate
 from skpce.active_learning._system import output_sizes, system_for
-from skpce.distributions import JointDistribution, StandardNormalTransformer, quiet_fit
+from skpce.distributions import (
+    JointDistribution,
+    StandardNormalTransformer,
+    Steps,
+    point_blocks,
+    quiet_fit,
+)
 
 
 def seeded_clone(regressor: Any, rng: np.random.Generator) -> Any:
@@ -108,7 +114,7 @@ class _Surface:
     def __init__(
         self, regressor: Any, joint: JointDistribution, X: Array, U: Array, y: Array
     ) -> None:
-        self._joint = joint
+        self._joint, self._steps = joint, Steps(joint)
         own = [law for law in _nested(regressor, "distribution").values() if law is not None]
         self._physical = bool(own)
         for law in own:
@@ -128,8 +134,14 @@ class _Surface:
 
     def __call__(self, U: Array) -> Array:
         """Predict g at standard-normal points."""
-        points = self._joint.from_standard(U) if self._physical else U.copy()
-        values = np.asarray(self.regressor.predict(points), dtype=float).reshape(len(U))
+        if self._physical:
+            blocks = (
+                self._joint.from_standard(U[rows]) for rows in point_blocks(self._joint, len(U))
+            )
+            values = np.concatenate([self.regressor.predict(X) for X in blocks])
+        else:
+            values = self.regressor.predict(self._steps.snapped(U.copy()))
+        values = np.asarray(values, dtype=float).reshape(len(U))
         if np.isnan(values).any():
             raise ValueError(
                 f"estimator={self.regressor!r:.80} predicted NaN, which is neither safe nor "

@@ -180,15 +180,19 @@ def _half_space(state: State, surprise: _Surprise, direction: Array) -> Iterator
     modes = state.modes
     across = modes - np.outer(modes @ direction, direction)
     foot = (start + SETTINGS.depth) * direction
-    mixture = unit_mixture(np.vstack([foot, foot + direction, foot + across / 2, foot + across]))
-    points = mixture.sample(_N_POINTS, state.rng("surprises"))
-    points = points[points @ direction > start]
+    # A rare value may be the next that lies past the plane, however far out that is.
+    steps = state.options.steps
+    centres = [foot, foot + direction, foot + across / 2, foot + across, steps.rare_tails]
+    mixture = unit_mixture(np.vstack(centres))
+    drawn = mixture.sample(_N_POINTS, state.rng("surprises"))
+    drawn = drawn[steps.snapped(drawn) @ direction > start + 1e-9]
+    points, masses = steps.snapped(drawn), mixture.weights(drawn) / _N_POINTS
     failing, would_fail = state.surrogate.mean(points) <= 0, surprise.margin(points) <= 0
     edge = _edge(surprise, direction, start)
     for raises in (True, False):
-        wrong = points[(failing != would_fail) & (would_fail == raises)]
-        weights, depths = mixture.weights(wrong) / _N_POINTS, wrong @ direction - start
-        yield Lead(wrong, weights, raises, depths, edge, surprise.can_be_learned)
+        wrong = (failing != would_fail) & (would_fail == raises)
+        depths = points[wrong] @ direction - start
+        yield Lead(points[wrong], masses[wrong], raises, depths, edge, surprise.can_be_learned)
 
 
 def _edge(surprise: _Surprise, direction: Array, start: float) -> float:
@@ -209,7 +213,8 @@ def _pockets(state: State) -> Iterator[Lead]:
         broken, failed = state.runs.valueless.U, state.margins[~state.runs.has_value][0] <= 0
         mixture = unit_mixture(np.vstack([broken, 0.7 * broken]))
         points = mixture.sample(2 * _N_POINTS, state.rng("pockets"))
-        nearer = gaps(points, broken) < gaps(points, state.runs.valued.U)
+        runs = state.options.steps.snapped(points)
+        nearer = gaps(runs, broken) < gaps(runs, state.runs.valued.U)
         points = points[nearer & ((state.surrogate.mean(points) <= 0) != failed)]
         weights = mixture.weights(points) / (2 * _N_POINTS)
         yield Lead(points, weights, bool(failed), np.ones(len(points)), 0.0, True)

@@ -15,7 +15,7 @@ from skpce._stops import one_sided_stop, warn_of
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.classical._results import FormResult, SormResult
-from skpce.distributions import as_joint, importance_factors, partial_safety_factors
+from skpce.distributions import Steps, as_joint, importance_factors, partial_safety_factors
 from skpce.evaluation import BudgetSpent, StandardLedger
 from skpce.rare_events import DesignPoint, distinct, search
 
@@ -133,6 +133,7 @@ def _open_ledger(
     limit_state: Any, distribution: Any, n_starts: int, step: float, max_calls: int | None
 ) -> StandardLedger:
     joint = as_joint(distribution)
+    Steps(joint).refuse("FORM and SORM", "SequentialReliabilityEstimator or importance_sampling")
     check_integer("n_starts", n_starts, 1)
     check_real("step", step, at_least=1e-10, at_most=1)
     if max_calls is not None:

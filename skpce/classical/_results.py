@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from skpce._frames import columns_by_input
 from skpce._html import as_html
 from skpce._report import Report, Table, design_point_columns, headline, number
 from skpce._stops import EXPLANATIONS
@@ -118,8 +119,11 @@ def _result_html(result: Any, method: str) -> str:
     report: Report = [f"{method} (failure is g <= 0)", Table(facts, 2, has_header=False)]
     if hasattr(result, "design_point"):
         columns = design_point_columns(
-            result.design_point, result.importance_factors, result.partial_safety_factors
+            result.names,
+            result.design_point,
+            result.importance_factors,
+            result.partial_safety_factors,
         )
-        rows = zip(["Input", *result.names], *columns, strict=True)
+        rows = zip(["Input", *columns_by_input(result.names)], *columns, strict=True)
         report.append(Table([list(row) for row in rows], n_left=1))
     return as_html(report)

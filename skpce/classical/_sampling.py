@@ -10,7 +10,7 @@ from skpce._checks import check_integer, check_real
 from skpce._stops import one_sided_stop, warn_of
 from skpce._typing import Array, RandomState
 from skpce.classical._results import SamplingResult
-from skpce.distributions import as_joint
+from skpce.distributions import Steps, as_joint, point_blocks
 from skpce.evaluation import StandardLedger, generator_for
 from skpce.rare_events import as_failure_interval, estimate_probability
 
@@ -19,7 +19,7 @@ LEAST_EVENTS = 10
 # An estimate has not converged if the skipped runs could raise it by more than this share.
 _MOST_SKIPPED = 0.1
 # A model that is run more often than this is cheap, and its runs are not worth the memory.
-_MAX_KEPT_RUNS = 200_000
+_MAX_KEPT_RUNS, _MAX_KEPT_VALUES = 200_000, 20_000_000
 
 
 def monte_carlo(
@@ -138,6 +138,7 @@ def importance_sampling(
             relative_std=relative_std,
             max_calls=max_calls,
             n_per_level=min(max_calls // 10, 2000),
+            tails=Steps(joint).rare_tails,
         )
         rare, probability = estimate.rare_probability, estimate.probability
         if rare:
@@ -158,6 +159,9 @@ def importance_sampling(
 
 
 def _run_cheaply(ledger: StandardLedger, U: Array) -> Array:
-    if len(ledger) > _MAX_KEPT_RUNS:
-        ledger.forget()
-    return ledger(U)
+    values, joint = [], ledger.joint
+    for rows in point_blocks(joint, len(U)):
+        if len(ledger) > min(_MAX_KEPT_RUNS, _MAX_KEPT_VALUES / len(joint.names)):
+            ledger.forget()
+        values.append(ledger(U[rows]))
+    return np.concatenate(values)

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 
 from skpce._checks import check_size
 from skpce._typing import Array
+from skpce.designs._rules import check_integrable
 from skpce.distributions import JointDistribution, as_joint
 from skpce.evaluation import Ledger, any_outputs
 
@@ -52,7 +53,8 @@ class GridDesign(BaseEstimator, ABC):
         weights : ndarray of shape (n_points,)
             They sum to 1. Those of a sparse grid can be negative.
         """
-        return self._physical(as_joint(distribution), weighted=True)
+        check_integrable(joint := as_joint(distribution))
+        return self._physical(joint, weighted=True)
 
     def run(self, limit_state: Any, distribution: Any) -> tuple[Array, Array]:
         """Run a model at the design's points.
@@ -81,7 +83,8 @@ class GridDesign(BaseEstimator, ABC):
 
     def _physical(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
         U, weights = self._grid(joint, weighted)
-        # Far nodes of a bounded input can round to the same physical value.
+        check_grid_size("The design", len(U), len(joint.names), "Give the field fewer points.")
+        # Nodes at one point mass, or far out in a bounded input, have the same physical value.
         X = joint.from_standard(U)
         _, first, group = np.unique(X, axis=0, return_index=True, return_inverse=True)
         order = np.argsort(first)

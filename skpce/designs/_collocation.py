@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from skpce._checks import check_degrees
 from skpce._typing import Array
 from skpce.basis import MAX_DEGREE
 from skpce.designs._base import GridDesign, check_grid_size
-from skpce.distributions import JointDistribution
+from skpce.designs._rules import independent_laws, own_rules
+from skpce.distributions import JointDistribution, has_atoms
 
 
 class CollocationDesign(GridDesign):
@@ -23,7 +23,8 @@ class CollocationDesign(GridDesign):
     degree : int or sequence of int, default=2
         The degree of the chaos that the grid is to determine, or one for each input (that of a
         constant is not used). An input gets the ``degree + 1`` roots of the next Hermite
-        polynomial, so the quadrature is exact to degree ``2 * degree + 1`` in it.
+        polynomial, so the quadrature is exact to degree ``2 * degree + 1`` in it. An input
+        with point masses gets up to twice as many of its own values, which are as exact.
 
     Examples
     --------
@@ -38,18 +39,21 @@ class CollocationDesign(GridDesign):
         self.degree = degree
 
     def _grid(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
-        n_inputs = len(joint.names)
+        n_inputs, laws = len(joint.names), independent_laws(joint)
         sizes = [
             k + 1 for k in check_degrees(self.degree, n_inputs, joint.random_columns, MAX_DEGREE)
         ]
+        rules = [
+            own_rules(law if has_atoms(law) else None, [size])[0]
+            for law, size in zip(laws, sizes, strict=True)
+        ]
         check_grid_size(
             f"A collocation grid of degree={self.degree!r} in {len(sizes)} dimensions",
-            math.prod(sizes),
+            math.prod(len(nodes) for nodes, _ in rules),
             n_inputs,
             "Lower degree, or use SparseGridDesign.",
         )
-        rules = [special.roots_hermitenorm(size) for size in sizes]
-        return tensor_rule([(nodes, weights / weights.sum()) for nodes, weights in rules])
+        return tensor_rule(rules)
 
 
 def tensor_rule(rules: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:

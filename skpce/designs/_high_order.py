@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from skpce._checks import check_real
 from skpce._typing import Array, RandomState
 from skpce.basis import check_capped_size
-from skpce.distributions import JointDistribution, as_joint
+from skpce.distributions import JointDistribution, Steps, as_joint
 from skpce.evaluation import Ledger, any_outputs, generator_for
 
 _N_NODES = 8
@@ -114,20 +114,43 @@ class HighOrderDesign(BaseEstimator):
         rng, n_inputs = generator_for(limit_state, self.random_state), joint.n_random
         remedy = "Raise tol, or use SequentialReliabilityEstimator."
         check_capped_size([_LEAST_DEGREE] * n_inputs, _LEAST_DEGREE, remedy)
-        nodes = chebyshev.chebpts1(_N_NODES)
+        nodes, steps = chebyshev.chebpts1(_N_NODES), Steps(joint)
         with Ledger(
             limit_state, len(joint.names), joint.given_names, None, check_outputs, fitting=True
         ) as ledger:
-            probes = np.kron(np.eye(n_inputs), h_ord * nodes[:, None])
-            values = ledger.run(joint.from_standard(probes)).reshape(n_inputs, _N_NODES, -1)
-            degrees = [
-                max(_degree(nodes, output, tol) for output in axis.T[outputs]) for axis in values
-            ]
+            probes = joint.from_standard(
+                _over_steps(steps, np.kron(np.eye(n_inputs), h_ord * nodes[:, None]), h_ord)
+            )
+            values = ledger.run(probes).reshape(n_inputs, _N_NODES, -1)
+            degrees = []
+            for place, axis in enumerate(values):
+                at, rows = nodes, np.arange(_N_NODES)
+                if place in steps.with_atoms:
+                    # The polynomial is one of the input's own values, of which there may be few.
+                    own = probes[place * _N_NODES + rows, joint.random_columns[place]]
+                    own, rows = np.unique(own, return_index=True)
+                    at = np.interp(own, own[[0, -1]], [-1, 1])
+                found = max(_degree(at, output, tol) for output in axis[rows].T[outputs])
+                degrees.append(min(found, max(len(rows) - 1, 1)))
             n_terms = check_capped_size(degrees, max(degrees), remedy)
-            ledger.run(joint.from_standard(rng.uniform(-h_reg, h_reg, (2 * n_terms, n_inputs))))
+            spread = rng.uniform(-h_reg, h_reg, (2 * n_terms, n_inputs))
+            ledger.run(joint.from_standard(_over_steps(steps, spread, h_reg)))
             self.degrees_ = np.zeros(len(joint.names), dtype=np.intp)
             self.degrees_[joint.random_columns], self.n_calls_ = degrees, ledger.n_calls
         return ledger.X, ledger.y
+
+
+def _over_steps(steps: Steps, U: Array, half_width: float) -> Array:
+    """Stretch the outer half of an input's range so that it lies past its first rare step."""
+    scores, is_done = steps.joint._correlate(U).copy(), set()
+    for foot in steps.joint._correlate(steps.rare_tails):
+        place = int(np.abs(foot).argmax())
+        if (side := (place, foot[place] > 0)) not in is_done:
+            is_done.add(side)
+            is_outer = scores[:, place] * np.sign(foot[place]) > half_width / 2
+            shift = max(abs(foot[place]) - half_width / 2, 0.0)
+            scores[is_outer, place] += np.copysign(shift, foot[place])
+    return steps.joint._decorrelate(scores) if is_done else U
 
 
 def _degree(nodes: Array, values: Array, tol: float) -> int:

@@ -1,24 +1,23 @@
 """Smolyak sparse grids."""
 
-import math
 from collections.abc import Iterator
-from itertools import combinations
-from typing import Any
+from itertools import combinations, product
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from skpce._checks import check_choice, check_integer, check_real
 from skpce._typing import Array
 from skpce.basis import hermite_table
 from skpce.designs._base import GridDesign, check_grid_size
-from skpce.designs._collocation import tensor_rule
-from skpce.distributions import MAX_SCORE, JointDistribution
+from skpce.designs._rules import independent_laws, own_rules
+from skpce.distributions import MAX_SCORE, JointDistribution, Steps, has_atoms, runs_of, to_score
 
 MAX_LEVEL = 10
 _DEFAULT_EXTENT = 3.0
 # A univariate rule whose absolute weights sum to more amplifies errors too much to be of use.
 _MAX_AMPLIFICATION = 100.0
+_Rule: TypeAlias = tuple[Array, Array]
 
 
 class SparseGridDesign(GridDesign):
@@ -33,7 +32,7 @@ class SparseGridDesign(GridDesign):
         From 0 (the centre alone) to 10, for at most a million points.
     nodes : {"equidistant", "chebyshev", "gauss"}, default="equidistant"
         The univariate nodes. The first two are nested, with 1, 3, 5, 9, 17, ... nodes. "gauss"
-        takes 1, 2, 3, ... Gauss-Hermite nodes, and is the choice for quadrature.
+        takes 1, 2, 3, ... nodes of each input's own Gauss rule, and is the choice for quadrature.
     extent : float, optional
         Half-width of the grid in standard deviations, 3 by default. Gauss nodes have none.
     center : array-like of shape (n_inputs,), optional
@@ -41,9 +40,14 @@ class SparseGridDesign(GridDesign):
 
     Notes
     -----
-    `quadrature` integrates the grid's interpolating polynomial against the normal law, so it is
-    exact to total degree ``2 * level + 1`` in standard space when the grid is centred. Many
-    equidistant or Chebyshev nodes have no stable rule, and are refused there.
+    With Gauss nodes, `quadrature` is exact to total degree ``2 * level + 1`` in the physical
+    inputs. An input that is correlated, or lacks the moments, gets Hermite's rule in standard
+    space. One with point masses gets its median, and then up to 4, 6, ... of its own values, so
+    that a term is exact if it has at most `level` such inputs, each to a degree of at most 3.
+
+    With other nodes, `quadrature` integrates the grid's interpolating polynomial against the normal
+    law, and is exact to that degree in standard space when the grid is centred. Many such nodes
+    have no stable rule, and none suit point masses; both are refused there.
 
     Examples
     --------
@@ -73,17 +77,15 @@ class SparseGridDesign(GridDesign):
     def _grid(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
         level = check_integer("level", self.level, 0, MAX_LEVEL)
         nodes = check_choice("nodes", self.nodes, ("equidistant", "chebyshev", "gauss"))
-        extent, center = 1.0, np.zeros(joint.n_random)
         if nodes == "gauss":
-            for name, value in (("extent", self.extent), ("center", self.center)):
-                if value is not None:
-                    raise ValueError(
-                        f"{name}={value!r} cannot be honoured with nodes='gauss', which the normal "
-                        f"law fixes: leave {name} out, or choose other nodes."
-                    )
-        else:
-            given = _DEFAULT_EXTENT if self.extent is None else self.extent
-            extent = check_real("extent", given, above=0, at_most=MAX_SCORE)
+            return self._gauss_grid(joint, level, weighted)
+        if weighted:
+            Steps(joint).refuse(f"Quadrature with nodes={nodes!r}", "nodes='gauss'")
+        given, center = (
+            _DEFAULT_EXTENT if self.extent is None else self.extent,
+            np.zeros(joint.n_random),
+        )
+        extent = check_real("extent", given, above=0, at_most=MAX_SCORE)
         if self.center is not None:
             if np.shape(self.center) != (len(joint.names),):
                 raise ValueError(
@@ -95,35 +97,60 @@ class SparseGridDesign(GridDesign):
         U = center + extent * unit_grid(len(center), level, nodes)
         if not weighted:
             return U, np.zeros(len(U))
-        return U, _weights(U, level, nodes, center, extent)
+        return U, _weights(U, [_stable_rules(level, nodes, middle, extent) for middle in center])
+
+    def _gauss_grid(self, joint: JointDistribution, level: int, weighted: bool) -> _Rule:
+        for name, value in (("extent", self.extent), ("center", self.center)):
+            if value is not None:
+                raise ValueError(
+                    f"{name}={value!r} cannot be honoured with nodes='gauss', which the inputs' "
+                    f"laws fix: leave {name} out, or choose other nodes."
+                )
+        rules: list[list[_Rule]] = []
+        for law, places in runs_of(independent_laws(joint)):
+            own = own_rules(law, list(range(1, level + 2)))
+            if has_atoms(law):
+                # The first rule must be one point, or the grid would double with every such input.
+                own[0] = to_score(law, np.array([law.median()])), np.ones(1)
+            rules += [own] * (places.stop - places.start)
+        U = _smolyak_points([_new_nodes([nodes for nodes, _ in own]) for own in rules])
+        return U, _weights(U, rules) if weighted else np.zeros(len(U))
 
 
-def count_points(n_inputs: int, level: int, nodes: str = "equidistant") -> int:
-    """Return the size of a grid, without building it."""
-    # by_level[k] counts the points whose coordinates are all off centre, with levels summing to k.
-    added = np.array([0, *(len(new) for new in _new_nodes(level, nodes)[1:])], dtype=object)
-    by_level, total = np.array([1], dtype=object), 0
-    for n_active in range(min(n_inputs, level) + 1):
-        total += math.comb(n_inputs, n_active) * by_level.sum()
-        by_level = np.convolve(by_level, added)[: level + 1]
-    return int(total)
+def count_points(n_inputs: int, level: int) -> int:
+    """Return the size of a grid of nested nodes, without building it."""
+    return _count([_new_nodes([_nodes(k, "equidistant") for k in range(level + 1)])] * n_inputs)
 
 
 def unit_grid(n_inputs: int, level: int, nodes: str = "equidistant") -> Array:
-    """Return the distinct points of a grid on [-1, 1] (Gauss nodes: unscaled), centre first."""
-    n_points = count_points(n_inputs, level, nodes)
+    """Return the distinct points of a grid of nested nodes on [-1, 1], centre first."""
+    return _smolyak_points([_new_nodes([_nodes(k, nodes) for k in range(level + 1)])] * n_inputs)
+
+
+def _count(new_nodes: list[list[Array]]) -> int:
+    # by_level[k] counts the points whose levels sum to k.
+    by_level = np.array([1], dtype=object)
+    for new in new_nodes:
+        by_level = np.convolve(by_level, np.array([*map(len, new)], dtype=object))[: len(new)]
+    return int(by_level.sum())
+
+
+def _smolyak_points(new_nodes: list[list[Array]]) -> Array:
+    """Return the grid for the nodes that each level adds to each input, centre first."""
+    n_inputs, level, n_points = len(new_nodes), len(new_nodes[0]) - 1, _count(new_nodes)
     check_grid_size(
         f"A sparse grid of level={level} in {n_inputs} dimensions",
         n_points,
         n_inputs,
         "Lower the level, or make unimportant inputs constant.",
     )
-    rules = [(new, np.ones(len(new))) for new in _new_nodes(level, nodes)]
-    grid, start = np.zeros((n_points, n_inputs)), 0
+    grid, start = np.tile([new[0][0] for new in new_nodes], (n_points, 1)), 0
     for levels in _compositions(level, n_inputs):
-        block = tensor_rule([rules[k] for k in levels])[0]
         for columns in combinations(range(n_inputs), len(levels)):
-            grid[start : start + len(block), list(columns)] = block
+            added = (new_nodes[column][k] for column, k in zip(columns, levels, strict=True))
+            block = list(product(*added))
+            if block:
+                grid[start : start + len(block), list(columns)] = block
             start += len(block)
     return grid
 
@@ -131,17 +158,15 @@ def unit_grid(n_inputs: int, level: int, nodes: str = "equidistant") -> Array:
 def _nodes(level: int, nodes: str) -> Array:
     if level == 0:
         return np.zeros(1)
-    if nodes == "gauss":
-        return special.roots_hermitenorm(level + 1)[0]
     even = np.linspace(-1, 1, 2**level + 1)
     return even if nodes == "equidistant" else np.sin(np.pi / 2 * even)
 
 
-def _new_nodes(level: int, nodes: str) -> list[Array]:
+def _new_nodes(by_level: list[Array]) -> list[Array]:
     """Return, for each level, the nodes that no lower level has."""
     new: list[Array] = []
-    for k in range(level + 1):
-        new.append(np.setdiff1d(_nodes(k, nodes), np.concatenate([[], *new])))
+    for nodes in by_level:
+        new.append(np.setdiff1d(nodes, np.concatenate([[], *new])))
     return new
 
 
@@ -153,21 +178,26 @@ def _compositions(total: int, length: int) -> Iterator[tuple[int, ...]]:
             yield (first, *rest)
 
 
-def _weights(U: Array, level: int, nodes: str, center: Array, extent: float) -> Array:
-    """Sum, over levels with a total of at most `level`, the products of difference rules."""
+def _stable_rules(level: int, nodes: str, middle: float, extent: float) -> list[_Rule]:
+    rules = []
+    for k in range(level + 1):
+        points = middle + extent * _nodes(k, nodes)
+        rules.append((points, _interpolatory_weights(points)))
+        if not np.abs(rules[-1][1]).sum() <= _MAX_AMPLIFICATION:
+            raise ValueError(
+                f"nodes={nodes!r} has no stable quadrature rule at level={level} and "
+                f"extent={extent:g}: use nodes='gauss', or a lower level."
+            )
+    return rules
+
+
+def _weights(U: Array, rules_by_input: list[list[_Rule]]) -> Array:
+    """Sum, over levels with a total of at most the grid's, the products of difference rules."""
+    level = len(rules_by_input[0]) - 1
     by_total = np.zeros((level + 1, len(U)))
     by_total[0] = 1.0
-    for column, middle in zip(U.T, center, strict=True):
-        rules = np.zeros_like(by_total)
-        for k in range(level + 1):
-            points = middle + extent * _nodes(k, nodes)
-            weights = _interpolatory_weights(points)
-            if not np.abs(weights).sum() <= _MAX_AMPLIFICATION:
-                raise ValueError(
-                    f"nodes={nodes!r} has no stable quadrature rule at level={level} and "
-                    f"extent={extent:g}: use nodes='gauss', or a lower level."
-                )
-            rules[k] = (column[:, None] == points) @ weights
+    for column, own in zip(U.T, rules_by_input, strict=True):
+        rules = np.array([(column[:, None] == points) @ weights for points, weights in own])
         differences = np.diff(rules, axis=0, prepend=0.0)
         by_total = np.array(
             [(by_total[: k + 1] * differences[k::-1]).sum(axis=0) for k in range(level + 1)]

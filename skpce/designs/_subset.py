@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
@@ -11,11 +12,13 @@ from skpce._checks import check_choice, check_integer, check_real
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
 from skpce.designs._base import check_grid_size
-from skpce.distributions import as_joint
+from skpce.distributions import JointDistribution, Steps, as_joint, basic_names
 from skpce.evaluation import Ledger, generator_for
 from skpce.rare_events import PROPOSALS, Santoso, subset_simulation
 
 _LEAST_PROBABILITY = 1e-12
+# A rare step matters from this share of the probability, and needs so many runs past it.
+_NOTABLE_SHARE, _LEAST_RUNS_PAST_STEP = 0.1, 20
 
 
 class SubsetSimulationDesign(BaseEstimator):
@@ -120,6 +123,7 @@ class SubsetSimulationDesign(BaseEstimator):
                     "g <= 0 means failure, or raise max_levels.",
                     ConvergenceWarning,
                 )
+            _warn_of_rare_steps(joint, ledger.X, result.probability)
         return ledger.X, ledger.y
 
     def _check_options(self, n_inputs: int, n_random: int) -> tuple[int, int]:
@@ -142,3 +146,19 @@ class SubsetSimulationDesign(BaseEstimator):
         what = f"n_per_level={n_points} with max_levels={max_levels}"
         check_grid_size(what, n_points * (max_levels + 1), n_inputs, "Lower one of them.")
         return n_points, max_levels
+
+
+def _warn_of_rare_steps(joint: JointDistribution, X: Array, probability: float) -> None:
+    """Warn of an event that matters and that the levels, which follow the slope of g, missed."""
+    for foot in Steps(joint).rare_tails:
+        chance = special.ndtr(-np.linalg.norm(foot))
+        n_runs = np.count_nonzero(joint.to_standard(X) @ foot > foot @ foot)
+        if chance > _NOTABLE_SHARE * probability and n_runs < _LEAST_RUNS_PAST_STEP:
+            name = basic_names(joint)[np.abs(joint._correlate(foot[None])).argmax()]
+            warn(
+                f"Only {n_runs} runs have the rare values of {name!r}, whose probability is "
+                f"{chance:.1e}, so subset simulation may have missed their failures: use "
+                "importance_sampling or SequentialReliabilityEstimator.",
+                ConvergenceWarning,
+            )
+            return

@@ -1,5 +1,19 @@
 """Uncertain inputs, and the map between physical and standard-normal space."""
 
+from skpce._frames import ColumnNames
+from skpce.distributions._basic_variables import (
+    are_alone,
+    basic_laws,
+    basic_names,
+    basic_scores,
+    copula_root,
+    from_basic,
+    input_laws,
+    outside_support,
+    outside_terms,
+    point_blocks,
+    to_basic,
+)
 from skpce.distributions._columns import (
     column_moments,
     input_names,
@@ -7,45 +21,92 @@ from skpce.distributions._columns import (
     quiet_fit,
     validate_queries,
     warn_if_implausible,
+    with_term_names,
 )
-from skpce.distributions._coordinates import Coordinates, score_coordinates, standard_coordinates
+from skpce.distributions._composition import mixture, truncated
+from skpce.distributions._coordinates import (
+    Coordinates,
+    score_coordinates,
+    smooth_coordinates,
+    standard_coordinates,
+)
+from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
 from skpce.distributions._factors import importance_factors, partial_safety_factors
-from skpce.distributions._joint import (
-    JointDistribution,
-    as_joint,
-    copula_root,
-    count_random,
-    outside_support,
-)
+from skpce.distributions._field import RandomField
+from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
+from skpce.distributions._joint import JointDistribution, as_joint, count_random
+from skpce.distributions._karhunen_loeve import Expansion, Modes
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
-from skpce.distributions._scores import MAX_SCORE, from_score, is_normal, parameters_of, to_score
+from skpce.distributions._quadrature import discretised
+from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable
+from skpce.distributions._scores import (
+    by_column,
+    from_score,
+    has_atoms,
+    is_normal,
+    nearest_possible,
+    parameters_of,
+    runs_of,
+    to_score,
+)
+from skpce.distributions._steps import Steps
 from skpce.distributions._transformer import StandardNormalTransformer
 
 __all__ = [
     "MAX_SCORE",
+    "ColumnNames",
     "Coordinates",
+    "Expansion",
+    "FittedKind",
     "JointDistribution",
+    "MarginalFit",
+    "MixedLaw",
+    "Modes",
+    "QuantileTable",
+    "RandomField",
     "StandardNormalTransformer",
+    "Steps",
+    "TabulatedLaw",
+    "TruncatedLaw",
+    "are_alone",
     "as_joint",
+    "basic_laws",
+    "basic_names",
+    "basic_scores",
+    "by_column",
     "column_moments",
     "copula_root",
     "count_random",
     "describe",
+    "discretised",
+    "fit_marginal",
+    "from_basic",
     "from_score",
+    "has_atoms",
     "importance_factors",
+    "input_laws",
     "input_names",
     "is_normal",
     "joint_for_columns",
     "marginal",
+    "mixture",
+    "nearest_possible",
     "outside_support",
+    "outside_terms",
     "parameters_of",
     "partial_safety_factors",
+    "point_blocks",
     "quiet_fit",
+    "runs_of",
     "score_coordinates",
+    "smooth_coordinates",
     "standard_coordinates",
     "support_of",
+    "to_basic",
     "to_score",
+    "truncated",
     "validate_queries",
     "warn_if_implausible",
+    "with_term_names",
 ]

@@ -1,7 +1,7 @@
 """How an estimator reads the columns of X: by a given distribution, or by their own moments."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,9 +11,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skpce._frames import check_same_names, column_names, in_order
 from skpce._typing import Array
 from skpce._warn import warn
+from skpce.distributions._basic_variables import basic_laws, basic_names, outside_terms, to_basic
 from skpce.distributions._joint import JointDistribution, as_joint
 from skpce.distributions._laws import describe
-from skpce.distributions._scores import EDGE_SCORE
+from skpce.distributions._scores import EDGE_SCORE, has_atoms
 
 
 def joint_for_columns(estimator: Any, columns: list[str] | None) -> JointDistribution | None:
@@ -30,8 +31,9 @@ def joint_for_columns(estimator: Any, columns: list[str] | None) -> JointDistrib
         return joint if given == joint.names else joint._reordered(given)
     if len(joint.names) != estimator.n_features_in_:
         raise ValueError(
-            f"distribution has {len(joint.names)} marginals ({', '.join(joint.names)}), but X has "
-            f"{estimator.n_features_in_} columns: give one marginal or constant for each column."
+            f"distribution has {len(joint.names)} marginals ({', '.join(joint.names):.300}), but "
+            f"X has {estimator.n_features_in_} columns: give one marginal or constant for each "
+            "column, or a field for several."
         )
     return joint
 
@@ -56,6 +58,14 @@ def input_names(estimator: Any) -> list[str]:
     return [f"x{column}" for column in range(estimator.n_features_in_)]
 
 
+def with_term_names(joint: JointDistribution | None, names: Sequence[str] | Array) -> Array:
+    """Return the columns' names, with those that stand for an expansion's terms replaced."""
+    result = np.array(names, dtype=object)
+    for expansion in joint._expansions if joint else ():
+        result[expansion.columns[: len(expansion.places)]] = expansion.term_names
+    return result
+
+
 def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """Return the mean and standard deviation of each column; 0 for a constant plus round-off."""
     size = np.maximum(X.max(axis=0), -X.min(axis=0))
@@ -70,10 +80,21 @@ def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array
 
 def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
     """Warn when columns are on another scale than their laws. Designs in the tails pass."""
-    for column, z in zip(joint.random_columns, joint._scores(X).T, strict=True):
-        law, values = joint.marginals[column], X[:, column]
+    scores, basic = joint._scores(X).T, to_basic(joint, X).T
+    for name, are_outside in outside_terms(joint, X).items():
+        if are_outside.any():
+            warn(
+                f"Row {are_outside.argmax()} of X is implausible under the distribution: its "
+                f"values of {name} vary in ways that the terms of that field or singular "
+                "correlation cannot, and the rest counts as noise. Check the rows, or add terms."
+            )
+            return
+    laws, names = basic_laws(joint), basic_names(joint)
+    for column, name, law, values, z in zip(
+        joint.random_columns, names, laws, basic, scores, strict=True
+    ):
         far = np.mean((np.abs(z) > 7) & (np.abs(z) != EDGE_SCORE)) > 0.4
-        narrow = len(z) >= 10 and 0 < np.ptp(z) < 0.1
+        narrow = len(z) >= 10 and 0 < np.ptp(z) < 0.1 and not has_atoms(law)
         standardised = (
             abs(values.mean()) < 1e-6
             and abs(values.std() - 1) < 1e-6
@@ -82,7 +103,7 @@ def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
         )
         if far or narrow or standardised:
             warn(
-                f"Column {column} ({joint.names[column]!r}) of X spans [{values.min():.4g}, "
+                f"Column {column} ({name!r}) of X spans [{values.min():.4g}, "
                 f"{values.max():.4g}], which is implausible under its distribution, "
                 f"{describe(law)}. distribution describes the columns as this step receives "
                 "them: remove any scaler in front, check the units, or pass distribution=None."

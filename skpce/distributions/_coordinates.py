@@ -1,15 +1,29 @@
 """The map from physical columns to the coordinates in which a surrogate works."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from skpce._typing import Array
+from skpce.distributions._basic_variables import basic_laws, basic_scores
 from skpce.distributions._columns import column_moments
 from skpce.distributions._joint import JointDistribution
+from skpce.distributions._karhunen_loeve import Expansion
 from skpce.distributions._laws import support_of
-from skpce.distributions._scores import EDGE_SCORE, is_normal, parameters_of, score_slope, to_score
+from skpce.distributions._scores import (
+    EDGE_SCORE,
+    from_score,
+    is_normal,
+    parameters_of,
+    score_slope,
+    to_score,
+)
+from skpce.distributions._steps import Steps
+
+# The scores to which a law with steps is scaled, as far out as the runs of a study usually go.
+_USUAL_SCORES = np.array([-4.5, -3, -2, -1, 1, 2, 3, 4.5])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +45,8 @@ class Coordinates:
     compressed : tuple of (int, float, float)
         The coordinates whose column x is first replaced by asinh((x - anchor) / knee), each with
         its anchor and its knee. Only columns without a law are.
+    expansions : tuple of Expansion
+        Their terms stand in for their first columns.
     """
 
     columns: Array
@@ -40,6 +56,7 @@ class Coordinates:
     scored: tuple[tuple[int, float], ...] = ()
     bounds: Array | None = None
     compressed: tuple[tuple[int, float, float], ...] = ()
+    expansions: tuple[Expansion, ...] = ()
 
     def __call__(self, X: Array) -> Array:
         """Return the coordinates of physical rows."""
@@ -51,6 +68,8 @@ class Coordinates:
                 self.joint._scores(X)  # It names the row, unless that was only rounded.
         if len(self.columns) < len(values):
             values = values[self.columns]
+        for expansion in self.expansions:
+            values[expansion.places] = expansion.terms(X).T
         for place, anchor, knee in self.compressed:
             values[place] = np.arcsinh((values[place] - anchor) / knee)
         values -= self.center[:, None]
@@ -65,21 +84,22 @@ class Coordinates:
     @property
     def is_affine(self) -> bool:
         """Whether the map is linear about `center`, and refuses no row."""
-        return not self.scored and not self.compressed and self.bounds is None
+        return not (self.scored or self.compressed or self.expansions) and self.bounds is None
 
     def pull(self, gradient: Array, X: Array) -> Array:
         """Turn gradients of shape (n_rows, n_outputs, n_coordinates) into those in every column."""
-        slopes, scored = np.tile(1 / self.scale, (len(X), 1)), dict(self.scored)
+        slopes = np.tile(1 / self.scale, (len(X), 1))
         for place, anchor, knee in self.compressed:
             slopes[:, place] /= np.hypot(X[:, self.columns[place]] - anchor, knee)
         if self.joint is not None:
-            for place, column in enumerate(self.columns):
-                law, x = self.joint.marginals[column], X[:, column]
-                if place in scored or is_normal(law):
-                    slopes[:, place] = score_slope(law, x, to_score(law, x))
+            for place, _ in self.scored:
+                law, x = self.joint.marginals[self.columns[place]], X[:, self.columns[place]]
+                slopes[:, place] = score_slope(law, x, to_score(law, x))
             gradient = self.joint._decorrelate(gradient)
-        physical = np.zeros((*gradient.shape[:2], X.shape[1]))
-        physical[:, :, self.columns] = gradient * slopes[:, None]
+        physical, gradient = np.zeros((*gradient.shape[:2], X.shape[1])), gradient * slopes[:, None]
+        physical[:, :, self.columns] = gradient
+        for expansion in self.expansions:
+            physical[:, :, expansion.columns] = expansion.pull(gradient[:, :, expansion.places], X)
         return physical
 
     def with_scales(self, scales: dict[int, tuple[float, float]]) -> "Coordinates":
@@ -92,24 +112,55 @@ class Coordinates:
 
 
 def standard_coordinates(joint: JointDistribution | None, X: Array, weights: Array) -> Coordinates:
-    """Return the standard-normal coordinates of `joint`, or else standardise the columns of X."""
+    """Return the standard-normal coordinates of `joint`, or else standardise the columns of X.
+
+    An input with point masses keeps its own scale, since the response has steps in its score.
+    """
     if joint is None:
         center, scale = column_moments(X, weights)
         columns = np.flatnonzero(scale)
         return Coordinates(columns, center[columns], scale[columns])
     # The edge of a support is infinitely far out, where polynomials are wild. The response levels
     # off there, so such a value is read as the farthest one inside.
-    edge_scores = np.full(joint.n_random, -special.ndtri(0.25 / len(X)))
-    for place, column in enumerate(joint.random_columns):
-        sizes = np.abs(to_score(joint.marginals[column], X[:, column]))
-        edge_scores[place] = sizes.max(where=sizes != EDGE_SCORE, initial=edge_scores[place])
-    return score_coordinates(joint, edge_scores)
+    sizes, least = np.abs(basic_scores(joint, X)), -special.ndtri(0.25 / len(X))
+    edge_scores, steps = sizes.max(axis=0, where=sizes != EDGE_SCORE, initial=least), Steps(joint)
+    # Mixing physical values with scores would give coordinates that are not even bounded alike.
+    scores = score_coordinates(
+        joint._uncorrelated() if steps.are_correlated else joint, edge_scores
+    )
+    return scores.with_scales(
+        {place: _stepped_scale(steps.laws[place]) for place in steps.with_atoms}
+    )
+
+
+def smooth_coordinates(joint: JointDistribution, X: Array, weights: Array) -> list[Coordinates]:
+    """Return coordinates in which a smooth model has no steps: scores, and physical values.
+
+    The second is left out where it is the same as the first.
+    """
+    laws, stepped = basic_laws(joint), Steps(joint).laws
+    scales = {place: _stepped_scale(law) for place, law in stepped.items()}
+    standard = standard_coordinates(joint, X, weights).with_scales(scales)
+    if joint._root is None and not standard.scored:
+        return [standard]
+    low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
+    physical = Coordinates(standard.columns, center, (high - low) / 2, expansions=joint._expansions)
+    return [standard, physical.with_scales(scales)]
+
+
+def _stepped_scale(law: Any) -> tuple[float, float]:
+    """Return the median, and the least scale in which no usual value is larger than its score.
+
+    The standard deviation of a rare load would put the load itself a hundred units out.
+    """
+    median, first_step = law.median(), law._edges[np.abs(law._edges).argmin()]
+    scores = np.append(_USUAL_SCORES, first_step + np.copysign(0.5, first_step))
+    return float(median), float(np.abs((from_score(law, scores) - median) / scores).max())
 
 
 def score_coordinates(joint: JointDistribution, edge_scores: Array) -> Coordinates:
     """Return the standard-normal coordinates that give these scores to the supports' edges."""
-    laws = [joint.marginals[column] for column in joint.random_columns]
-    bounds = support_of(joint.marginals)
+    laws, bounds = basic_laws(joint), support_of(joint.marginals)
     scores = Coordinates(
         joint.random_columns,
         np.zeros(len(laws)),
@@ -117,6 +168,7 @@ def score_coordinates(joint: JointDistribution, edge_scores: Array) -> Coordinat
         joint,
         tuple(enumerate(edge_scores.tolist())),
         bounds if np.isfinite(bounds).any() else None,
+        expansions=joint._expansions,
     )
     return scores.with_scales(
         {place: parameters_of(law)[1:] for place, law in enumerate(laws) if is_normal(law)}

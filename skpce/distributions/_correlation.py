@@ -1,19 +1,29 @@
 """Correlation matrices: their checks, and the Nataf model's copula correlation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import optimize, special, stats
+from scipy.sparse.csgraph import connected_components
 
+from skpce._checks import is_number
 from skpce._typing import Array
+from skpce.distributions._karhunen_loeve import Modes
+from skpce.distributions._law import Law
 from skpce.distributions._laws import describe
-from skpce.distributions._scores import from_score
+from skpce.distributions._quantile_table import normal_density
+from skpce.distributions._scores import from_score, has_steps
 
-_SERIES_DEGREE = 60
-_SMALLEST_EIGENVALUE = 1e-10
+# The series of a law that jumps converges far more slowly.
+_SERIES_DEGREE, _STEPPED_DEGREE = 60, 2000
+# A matrix is singular below the first eigenvalue, and its terms are dropped below the second.
+_SMALLEST_EIGENVALUE, _SMALLEST_TERM = 1e-10, 1e-8
+# A singular matrix gets negative eigenvalues by being rounded, or by the Nataf model. They are
+# dropped if that changes no entry by more than this.
+_MOST_ROUNDED, _MOST_NATAF = 1e-3, 1e-2
 
 
 def check_correlation(argument: str, value: Any, names: Sequence[str], random: Array) -> Array:
@@ -34,27 +44,32 @@ def check_correlation(argument: str, value: Any, names: Sequence[str], random: A
         "its diagonal is not 1: pass correlations, not covariances",
     )
     refuse_first(
-        ~identity & ~(np.abs(matrix) < 1),
-        "it is not positive definite: keep correlations strictly between -1 and 1",
+        ~identity & ~(np.abs(matrix) <= 1 + 1e-8),
+        "it is not positive definite: keep correlations between -1 and 1",
     )
     refuse_first(np.abs(matrix - matrix.T) > 1e-8, "it is not symmetric: fill both triangles alike")
     if len(matrix) > len(random):
         constant = ~np.isin(np.arange(len(names)), random)
         refuse_first(
-            constant[:, None] & ~identity & (matrix != 0), "it correlates a constant: put 0 there"
+            constant[:, None] & ~identity & (matrix != 0),
+            "it correlates a constant or a field: put 0 there",
         )
         matrix = matrix[np.ix_(random, random)]
-    matrix = (matrix + matrix.T) / 2
+    matrix = np.clip((matrix + matrix.T) / 2, -1, 1)
     np.fill_diagonal(matrix, 1.0)
-    _check_definite(matrix, f"{argument} is not positive definite")
+    _check_definite(matrix, _MOST_ROUNDED, f"{argument} is not positive definite")
     return matrix
 
 
 def _as_matrix(argument: str, value: Any, names: Sequence[str], random: Array) -> Array:
+    if isinstance(value, Mapping):
+        return _from_pairs(argument, value, names)
     try:
         matrix = np.array(value, dtype=float)
     except (TypeError, ValueError):
-        raise TypeError(f"{argument}={value!r} is not valid: pass a matrix of numbers.") from None
+        raise TypeError(
+            f"{argument}={value!r:.80} is not valid: pass a matrix of numbers, or a dict of pairs."
+        ) from None
     if matrix.ndim == 0 and len(random) == 2:
         return np.array([[1.0, matrix], [matrix, 1.0]])
     labels = list(getattr(value, "columns", []))
@@ -68,8 +83,8 @@ def _as_matrix(argument: str, value: Any, names: Sequence[str], random: Array) -
     if matrix.shape not in ((len(names),) * 2, (len(random),) * 2):
         raise ValueError(
             f"{argument} has shape {matrix.shape}, but there are {len(names)} inputs: pass a "
-            f"{len(names)} by {len(names)} matrix, a labelled data frame of the correlated ones, "
-            "or one number for two random inputs."
+            f"{len(names)} by {len(names)} matrix, a dict of pairs of names, a labelled data "
+            "frame of the correlated ones, or one number for two random inputs."
         )
     wanted = list(names) if len(matrix) == len(names) else varying
     if set(labels) == set(wanted):
@@ -82,13 +97,56 @@ def _as_matrix(argument: str, value: Any, names: Sequence[str], random: Array) -
     return matrix
 
 
-def _check_definite(matrix: Array, problem: str) -> None:
-    smallest = np.linalg.eigvalsh(matrix)[0]
-    if smallest < _SMALLEST_EIGENVALUE:
-        raise ValueError(
-            f"{problem}: its smallest eigenvalue is {smallest:.3g}. The correlations contradict "
-            "one another; weaken the strongest, or drop an input that the others determine."
-        )
+def _from_pairs(argument: str, pairs: Mapping[Any, Any], names: Sequence[str]) -> Array:
+    matrix = np.eye(len(names))
+    seen: dict[frozenset[str], float] = {}
+    for pair, value in pairs.items():
+        if not (isinstance(pair, tuple | frozenset) and len(pair) == len(set(pair)) == 2):
+            raise ValueError(
+                f"{argument} has the key {pair!r:.80}: pass two different names for each value, as "
+                'in {("c", "phi"): -0.5}.'
+            )
+        if unknown := [name for name in pair if name not in names]:
+            raise ValueError(
+                f"{argument} names {unknown[0]!r}, which is no input: choose from "
+                f"{', '.join(names):.200}."
+            )
+        if not is_number(value):
+            raise TypeError(f"{argument} has {value!r:.80} for {pair!r}: pass a number.")
+        if frozenset(pair) in seen and seen[frozenset(pair)] != value:
+            raise ValueError(
+                f"{argument} has both {seen[frozenset(pair)]!r} and {value!r} for {pair!r}: pass "
+                "each pair once."
+            )
+        i, j = map(names.index, pair)
+        matrix[i, j] = matrix[j, i] = seen[frozenset(pair)] = value
+    return matrix
+
+
+def singular_blocks(matrix: Array) -> Iterator[tuple[Array, Modes]]:
+    """Yield each group of correlated inputs that has fewer terms than members, with the terms."""
+    if np.count_nonzero(matrix) == len(matrix):
+        return
+    labels = connected_components(matrix != 0, directed=False)[1]
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        members = np.flatnonzero(labels == label)
+        values, vectors = np.linalg.eigh(matrix[np.ix_(members, members)])
+        if values[0] < _SMALLEST_EIGENVALUE:
+            # Positive eigenvalues that are no larger than the negative ones are noise too.
+            kept = np.flatnonzero(values > max(_SMALLEST_TERM, min(-values[0], 0.5)))[::-1]
+            shapes = (vectors[:, kept] * np.sqrt(values[kept])).T
+            # Each input keeps its own law exactly.
+            yield members, Modes.of(np.ascontiguousarray(shapes / np.linalg.norm(shapes, axis=0)))
+
+
+def _check_definite(matrix: Array, most_change: float, problem: str) -> None:
+    for members, modes in singular_blocks(matrix):
+        block = matrix[np.ix_(members, members)]
+        if not np.abs(modes.shapes.T @ modes.shapes - block).max() <= most_change:
+            raise ValueError(
+                f"{problem}: its smallest eigenvalue is {np.linalg.eigvalsh(block)[0]:.3g}. The "
+                "correlations contradict one another; weaken the strongest, or give more digits."
+            )
 
 
 def nataf_correlation(pearson: Array, laws: Sequence[Any], names: Sequence[str]) -> Array:
@@ -106,7 +164,11 @@ def nataf_correlation(pearson: Array, laws: Sequence[Any], names: Sequence[str])
     for i, j in combinations(series, 2):
         if pearson[i, j] == 0:
             continue
-        reached = Polynomial(series[i] * series[j])
+        n_terms = min(len(series[i]), len(series[j]))
+        reached = Polynomial(series[i][:n_terms] * series[j][:n_terms])
+        if abs(reached(end := np.sign(pearson[i, j])) - pearson[i, j]) < 1e-12:
+            copula[i, j] = copula[j, i] = end
+            continue
         if not reached(-1.0) < pearson[i, j] < reached(1.0):
             raise ValueError(
                 f"correlation {pearson[i, j]:g} between {names[i]!r} and {names[j]!r} is out of "
@@ -116,6 +178,7 @@ def nataf_correlation(pearson: Array, laws: Sequence[Any], names: Sequence[str])
         copula[i, j] = copula[j, i] = optimize.brentq(reached - pearson[i, j], -1, 1, xtol=1e-14)
     _check_definite(
         copula,
+        _MOST_NATAF,
         "correlation is out of reach of these marginals, because the copula correlation "
         "that it needs is not positive definite",
     )
@@ -128,6 +191,8 @@ def _hermite_series(law: Any, name: str) -> Array:
             f"correlation involves {name!r}, but {describe(law)} has no finite variance and so no "
             "Pearson correlation: use copula_correlation."
         )
+    if has_steps(law):
+        return _stepped_series(law)
     z = np.linspace(-14, 14, 1401)
     degrees = np.arange(_SERIES_DEGREE + 1)
     weighted = (from_score(law, z) - law.median()) * stats.norm.pdf(z)
@@ -135,3 +200,15 @@ def _hermite_series(law: Any, name: str) -> Array:
     series /= np.sqrt(special.factorial(degrees))
     series[0] = 0.0
     return series / np.linalg.norm(series)
+
+
+def _stepped_series(law: Law) -> Array:
+    """Integrate by parts, which turns each jump into one exact term."""
+    table, series = law._table, np.zeros(_STEPPED_DEGREE + 1)
+    z, rises = (table.scores[:-1] + table.scores[1:]) / 2, np.diff(table.values)
+    z, rises = (column[(rises > 0) & (np.abs(z) < 14)] for column in (z, rises))
+    previous, current = np.zeros_like(z), rises * normal_density(z)
+    for k in range(1, len(series)):
+        series[k] = current.sum() / np.sqrt(k)
+        previous, current = current, (z * current - np.sqrt(k - 1) * previous) / np.sqrt(k)
+    return series / law.std()

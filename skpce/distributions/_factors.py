@@ -25,10 +25,17 @@ def partial_safety_factors(joint: JointDistribution, point: Array, direction: Ar
     spreads = np.ptp(joint.from_standard(np.outer([-1, 1], np.ones(len(direction)))), axis=0)
     means[~np.isfinite(means) | (np.abs(means) <= 1e-12 * spreads)] = np.nan
     with np.errstate(divide="ignore"):
-        return np.where(_harm(joint, direction) * means > 0, point / means, means / point)
+        factors = np.where(_harm(joint, direction) * means > 0, point / means, means / point)
+    # An event that is absent at the design point has no factor.
+    return np.where(point == 0, np.nan, factors)
 
 
 def _harm(joint: JointDistribution, direction: Array) -> Array:
-    harm = np.zeros(len(joint.names))
-    harm[joint.random_columns] = joint._decorrelate(direction)
+    harm, basic = np.zeros(len(joint.names)), joint._decorrelate(direction)
+    harm[joint.random_columns] = basic
+    for expansion in joint._expansions:
+        # Its columns share its terms' importance, by how far each is moved.
+        moves = basic[expansion.places] @ expansion.modes.shapes
+        size = np.linalg.norm(basic[expansion.places]) / (np.linalg.norm(moves) or 1.0)
+        harm[expansion.columns] = size * moves
     return harm

@@ -1,21 +1,35 @@
 """The joint law of the inputs."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
 from skpce._checks import as_generator, check_integer, check_size, is_number
-from skpce._frames import in_order
+from skpce._frames import ColumnNames, columns_by_input, in_order
 from skpce._typing import Array, RandomState
-from skpce.distributions._correlation import check_correlation, nataf_correlation
-from skpce.distributions._laws import check_law, describe, is_new_style, support_of
-from skpce.distributions._scores import from_score, to_score
+from skpce.distributions._basic_variables import (
+    basic_laws,
+    basic_names,
+    basic_scores,
+    from_basic,
+    input_laws,
+    outside_support,
+)
+from skpce.distributions._correlation import check_correlation, nataf_correlation, singular_blocks
+from skpce.distributions._field import RandomField
+from skpce.distributions._karhunen_loeve import Expansion
+from skpce.distributions._laws import check_law, describe, support_of
+from skpce.distributions._scores import (
+    by_column,
+    from_score,
+    has_atoms,
+    runs_of,
+)
 
 MAX_SAMPLE_VALUES = 10**9
-# Values this close to a constant or a bound, relatively, were rounded on the way (float32, CSV).
-_ROUNDING = 2e-7
 
 
 class JointDistribution:
@@ -27,29 +41,40 @@ class JointDistribution:
     Parameters
     ----------
     marginals : list or dict
-        Frozen continuous SciPy distributions, and plain numbers for constants. A dict names
-        the inputs. ``stats.Normal`` and ``stats.Uniform`` are converted to frozen ones.
-    correlation : array-like of shape (n_inputs, n_inputs) or float, optional
-        Pearson's correlation between the physical variables. Constants may be left out, and
-        one number will do for two random inputs. A data frame is matched by name, and need
-        hold only the correlated inputs.
-    copula_correlation : array-like of shape (n_inputs, n_inputs) or float, optional
+        The law of each input; a dict names them. A law is a frozen SciPy distribution, continuous
+        or discrete, the result of `truncated` or `mixture`, a `RandomField`, or a plain number for
+        a constant. SciPy's newer objects and ``gaussian_kde`` are converted to laws that survive
+        `clone` and `pickle`.
+    correlation : dict, array-like of shape (n_inputs, n_inputs) or float, optional
+        Pearson's correlation between the physical variables. A dict holds pairs of names, as in
+        ``{("c", "phi"): -0.5}``. A matrix may be singular, and may leave out the constants and the
+        fields. A data frame is matched by name, and need hold only the correlated inputs. One
+        number will do for two random inputs.
+    copula_correlation : dict, array-like of shape (n_inputs, n_inputs) or float, optional
         The correlation of the Gaussian copula itself, in place of `correlation`.
+    units : dict, optional
+        A label such as "MPa" by input name, for summaries and plots. Nothing is converted.
 
     Attributes
     ----------
     names : tuple of str
-        The inputs' names; "x0", "x1", ... for a list.
+        The name of each column of X; "x0", "x1", ... for a list. A field E has "E[0]", "E[1]", ...
     marginals : tuple
-        A frozen distribution or a float for each input.
-    copula_correlation : ndarray of shape (n_random, n_random)
-        The copula's correlation between the inputs that are not constant.
+        The law of each column, or a float.
+    copula_correlation : ndarray
+        The copula's correlation between the inputs that are neither constants nor fields.
+    fields : dict
+        The random fields by name.
+    units : dict
+        The labels that were given.
 
     Notes
     -----
     Each random input has a normal score ``z = ndtri(cdf(x))``, and ``u = R**(-1/2) z`` for the
     copula correlation R. The root is the symmetric one, so that reordering the inputs only
-    reorders u.
+    reorders u. A field, or a group of inputs whose correlation is singular, has one u for each of
+    its principal components instead. A point mass has a range of scores, and `to_standard` gives
+    that of the middle of its probability.
 
     Examples
     --------
@@ -68,35 +93,20 @@ class JointDistribution:
         *,
         correlation: Any = None,
         copula_correlation: Any = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         self._named = isinstance(marginals, Mapping)
         given = _by_name("marginals", marginals)
-        self.names = tuple(given)
-        self.marginals = tuple(check_law(name, law) for name, law in given.items())
-        self._random = np.flatnonzero([not isinstance(law, float) for law in self.marginals])
-        if not self._random.size:
+        self.fields = {name: law for name, law in given.items() if isinstance(law, RandomField)}
+        laws = {
+            name: self.fields.get(name) or check_law(f"Input {name!r}", law)
+            for name, law in given.items()
+        }
+        if all(isinstance(law, float) for law in laws.values()):
             raise ValueError(f"The inputs {given} are all constant: give one a distribution.")
-        if correlation is not None and copula_correlation is not None:
-            raise ValueError("correlation and copula_correlation were both given: pass only one.")
-
-        if correlation is not None:
-            self.copula_correlation = nataf_correlation(
-                check_correlation("correlation", correlation, self.names, self._random),
-                [self.marginals[i] for i in self._random],
-                [self.names[i] for i in self._random],
-            )
-        elif copula_correlation is not None:
-            self.copula_correlation = check_correlation(
-                "copula_correlation", copula_correlation, self.names, self._random
-            )
-        else:
-            self.copula_correlation = np.eye(self._random.size)
-        self._root: Array | None = None
-        self._inverse_root: Array | None = None
-        if np.count_nonzero(self.copula_correlation) > self._random.size:
-            values, vectors = np.linalg.eigh(self.copula_correlation)
-            self._root = (vectors * np.sqrt(values)) @ vectors.T
-            self._inverse_root = (vectors / np.sqrt(values)) @ vectors.T
+        self.units = _checked_units(units, list(laws))
+        self.copula_correlation = _copula_correlation(laws, correlation, copula_correlation)
+        self._lay_out(_columns_of(laws))
 
     def to_standard(self, X: Any) -> Array:
         """Map physical points to independent standard-normal coordinates.
@@ -105,7 +115,8 @@ class JointDistribution:
         ----------
         X : array-like of shape (n_points, n_inputs) or (n_inputs,)
             Points in the support, constants included. With named inputs, a data frame is
-            matched by name. The edge of a bounded support maps to a score of 8.2.
+            matched by name. The edge of a bounded support maps to a score of 8.2. A field's values
+            get the terms that come nearest to them.
 
         Returns
         -------
@@ -121,13 +132,13 @@ class JointDistribution:
         Parameters
         ----------
         U : array-like of shape (n_points, n_random) or (n_random,)
-            One column for each input that is not constant.
+            One column for each random input, or for each term of a field.
 
         Returns
         -------
         X : ndarray of shape (n_points, n_inputs) or (n_inputs,)
         """
-        points = _as_points("U", U, [self.names[i] for i in self._random])
+        points = _as_points("U", U, basic_names(self))
         X = self._from_scores(self._correlate(np.atleast_2d(points)))
         return X if points.ndim == 2 else X[0]
 
@@ -150,12 +161,16 @@ class JointDistribution:
         return self.from_standard(as_generator(random_state).standard_normal((n, self.n_random)))
 
     def __repr__(self) -> str:
-        laws = [describe(law) for law in self.marginals]
-        pairs = [f"{name!r}: {law}" for name, law in zip(self.names, laws, strict=True)]
-        text = f"{{{', '.join(pairs)}}}" if self._named else f"[{', '.join(laws)}]"
-        if self._root is not None:
+        laws = {name: describe(law) for name, law in input_laws(self).items()}
+        pairs = [f"{name!r}: {law}" for name, law in laws.items()]
+        text = f"{{{', '.join(pairs)}}}" if self._named else f"[{', '.join(laws.values())}]"
+        if self.is_correlated:
             text += f", copula_correlation={self.copula_correlation.round(4).tolist()}"
-        return f"JointDistribution({text})"
+        return f"JointDistribution({text}{f', units={self.units}' * bool(self.units)})"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 0.2.0 had no fields, units or singular correlations.
+        vars(self).update({"fields": {}, "units": {}, "_expansions": ()} | state)
 
     @property
     def n_random(self) -> int:
@@ -164,95 +179,167 @@ class JointDistribution:
 
     @property
     def random_columns(self) -> Array:
-        """The positions of the inputs that are not constant."""
+        """The column of X that each one of U belongs to. Terms take their field's first ones."""
         return self._random.copy()
 
     @property
     def is_correlated(self) -> bool:
         """Whether any two inputs are correlated."""
-        return self._root is not None
+        return bool(np.count_nonzero(self.copula_correlation) > len(self.copula_correlation))
 
     @property
     def given_names(self) -> tuple[str, ...] | None:
         """The `names` if they came from a dict, and otherwise None."""
         return self.names if self._named else None
 
+    def _lay_out(self, columns: dict[str, Any]) -> None:
+        """Set all that depends on the order of the columns."""
+        self.names: tuple[str, ...] = tuple(columns)
+        self.marginals = tuple(columns.values())
+        if self.fields:
+            self.names = ColumnNames(columns)
+            self.names.fields = tuple(self.fields)
+        inputs, single = columns_by_input(self.names), self._single_columns()
+        blocks = [(name, np.array(inputs[name]), one._modes) for name, one in self.fields.items()]
+        is_plain = np.ones(len(single), dtype=bool)
+        for members, modes in singular_blocks(self.copula_correlation):
+            name = "{} to {}".format(*(self.names[i] for i in single[members[[0, -1]]]))
+            if any(has_atoms(self.marginals[i]) for i in single[members]):
+                raise ValueError(
+                    f"The correlation of the inputs {name} is singular, and one has point masses: "
+                    "weaken it, or compute in the model the inputs that the others determine."
+                )
+            blocks.append((name, single[members], modes))
+            is_plain[members] = False
+
+        leading = [members[: len(modes.shapes)] for _, members, modes in blocks]
+        self._random = np.sort(np.concatenate([single[is_plain], *leading]))
+        self._expansions = tuple(
+            Expansion(name, members, self._random.searchsorted(first), laws, modes)
+            for (name, members, modes), first in zip(blocks, leading, strict=True)
+            for laws in [tuple(self.marginals[i] for i in members)]
+        )
+        self._root: Array | None = None
+        self._inverse_root: Array | None = None
+        plain = self.copula_correlation[np.ix_(is_plain, is_plain)]
+        if np.count_nonzero(plain) > len(plain):
+            values, vectors = np.linalg.eigh(plain)
+            places = np.ix_(*[self._random.searchsorted(single[is_plain])] * 2)
+            self._root, self._inverse_root = np.eye(self.n_random), np.eye(self.n_random)
+            self._root[places] = (vectors * np.sqrt(values)) @ vectors.T
+            self._inverse_root[places] = (vectors / np.sqrt(values)) @ vectors.T
+
+    def _single_columns(self) -> Array:
+        """Return the columns of the inputs that are neither constants nor fields."""
+        columns = [at for at in columns_by_input(self.names).values() if isinstance(at, int)]
+        return np.array([i for i in columns if not isinstance(self.marginals[i], float)], np.intp)
+
     def _means(self) -> Array:
-        return np.array([law if isinstance(law, float) else law.mean() for law in self.marginals])
+        means = np.empty(len(self.names))
+        for law, columns in runs_of(self.marginals):
+            means[columns] = law if isinstance(law, float) else law.mean()
+        return means
 
     def _reordered(self, names: Sequence[str]) -> "JointDistribution":
-        """Return the same law with its inputs in the order of `names`."""
-        laws = dict(zip(self.names, self.marginals, strict=True))
-        random = [self.names[i] for i in self._random]
-        order = [random.index(name) for name in names if name in random]
-        return JointDistribution(
-            {str(name): laws[name] for name in names},
-            copula_correlation=self.copula_correlation[np.ix_(order, order)],
-        )
+        """Return the same law with its columns in the order of `names`."""
+        laws, other = dict(zip(self.names, self.marginals, strict=True)), copy(self)
+        places = {self.names[i]: place for place, i in enumerate(self._single_columns())}
+        order = np.array([places[name] for name in names if name in places], dtype=np.intp)
+        other._named, other.copula_correlation = True, self.copula_correlation[np.ix_(order, order)]
+        other._lay_out({str(name): laws[name] for name in names})
+        return other
+
+    def _uncorrelated(self) -> "JointDistribution":
+        """Return the law in which the basic variables are independent."""
+        other = copy(self)
+        other._root = other._inverse_root = None
+        return other
 
     def _correlate(self, U: Array) -> Array:
-        """Return the normal scores of standard-normal points."""
+        """Return the normal scores of the basic variables at standard-normal points."""
         if self._root is None:
             return U
         # Unlike a matrix product, einsum rounds a row the same way in any batch.
         return np.einsum("ij,jk->ik", np.ascontiguousarray(U), self._root)
 
     def _from_scores(self, Z: Array) -> Array:
-        X = np.empty((len(Z), len(self.names)))
-        scores = iter(Z.T)
-        for column, law in enumerate(self.marginals):
-            X[:, column] = law if isinstance(law, float) else from_score(law, next(scores))
-        return X
+        return from_basic(self, by_column(from_score, basic_laws(self), Z))
 
     def _decorrelate(self, Z: Array) -> Array:
         """Apply R**(-1/2). It maps scores to U, and gradients in U to gradients in scores."""
         return Z if self._inverse_root is None else Z @ self._inverse_root
 
     def _scores(self, X: Array) -> Array:
-        """Return the normal scores of the random columns, after checking every column."""
-        for column, outside in enumerate(outside_support(self, X).T):
-            if outside.any():
-                law, values, row = self.marginals[column], X[:, column], outside.argmax()
-                lower, upper = support_of([law])[:, 0]
-                allowed = "constant" if lower == upper else f"support [{lower:g}, {upper:g}] of"
-                raise ValueError(
-                    f"X has {values[row]:.10g} in row {row}, column {column} "
-                    f"({self.names[column]!r}), outside the {allowed} {describe(law)}. Check the "
-                    "order and units of the columns. If the law has changed, drop such rows."
-                )
-        return np.column_stack([to_score(self.marginals[i], X[:, i]) for i in self._random])
-
-
-def outside_support(joint: JointDistribution, X: Array) -> Array:
-    """Tell which values of X their inputs cannot take."""
-    lower, upper = support_of(joint.marginals)
-    return np.less(X, lower - _ROUNDING * abs(lower)) | (upper + _ROUNDING * abs(upper) < X)
-
-
-def copula_root(joint: JointDistribution) -> Array:
-    """Return the matrix by which standard-normal points become the inputs' normal scores."""
-    return joint._correlate(np.eye(joint.n_random))
+        """Return the normal scores of the basic variables, after checking every column."""
+        if (outside := outside_support(self, X)).any():
+            column = outside.any(axis=0).argmax()
+            law, row = self.marginals[column], outside[:, column].argmax()
+            lower, upper = support_of([law])[:, 0]
+            allowed = "constant" if lower == upper else f"support [{lower:g}, {upper:g}] of"
+            raise ValueError(
+                f"X has {X[row, column]:.10g} in row {row}, column {column} "
+                f"({self.names[column]!r}), outside the "
+                f"{'values of' if lower < X[row, column] < upper else allowed} {describe(law)}. "
+                "Check the order and units of the columns. If the law has changed, drop such rows."
+            )
+        return basic_scores(self, X)
 
 
 def count_random(distribution: Any) -> int:
-    """Return how many inputs of a `distribution` argument are not constant, at little cost."""
+    """Return at most how many basic variables a `distribution` argument has, at little cost."""
     if isinstance(distribution, JointDistribution):
         return distribution.n_random
-    return sum(not is_number(law) for law in _by_name("distribution", distribution).values())
+    laws = _by_name("distribution", distribution).values()
+    return sum(law.n_terms if isinstance(law, RandomField) else not is_number(law) for law in laws)
 
 
 def as_joint(distribution: Any) -> JointDistribution:
     """Return any `distribution` argument as a `JointDistribution`."""
     if isinstance(distribution, JointDistribution):
         return distribution
-    for name, law in _by_name("distribution", distribution).items():
-        if is_new_style(law):
-            raise TypeError(
-                f"Input {name!r} of distribution is one of SciPy's newer distribution objects "
-                f"({type(law).__name__}), which lose their parameters in clone and pickle. Wrap "
-                "the inputs in JointDistribution(...), or use a frozen one such as stats.norm."
-            )
+    _by_name("distribution", distribution)
     return JointDistribution(distribution)
+
+
+def _columns_of(laws: dict[str, Any]) -> dict[str, Any]:
+    """Return the law of each column by name."""
+    columns: dict[str, Any] = {}
+    for name, law in laws.items():
+        if not isinstance(law, RandomField):
+            columns[name] = law
+            continue
+        if clash := [other for other in laws if other.startswith(f"{name}[")]:
+            raise ValueError(
+                f"The input {clash[0]!r} is named like a point of the field {name!r}: rename one."
+            )
+        columns |= {f"{name}[{point}]": law.law for point in range(len(law.points))}
+    return columns
+
+
+def _copula_correlation(laws: dict[str, Any], pearson: Any, copula: Any) -> Array:
+    names, given = list(laws), list(laws.values())
+    single = np.flatnonzero([not isinstance(law, float | RandomField) for law in given])
+    if pearson is not None and copula is not None:
+        raise ValueError("correlation and copula_correlation were both given: pass only one.")
+    if pearson is not None:
+        matrix = check_correlation("correlation", pearson, names, single)
+        return nataf_correlation(matrix, [given[i] for i in single], [names[i] for i in single])
+    if copula is not None:
+        return check_correlation("copula_correlation", copula, names, single)
+    return np.eye(single.size)
+
+
+def _checked_units(units: Any, names: list[str]) -> dict[str, str]:
+    if not isinstance(units, Mapping | None):
+        raise TypeError(f'units={units!r:.80} is not valid: pass a dict such as {{"R": "MPa"}}.')
+    for name, label in (units or {}).items():
+        if name not in names:
+            raise ValueError(
+                f"units names {name!r}, which is no input: choose from {', '.join(names):.200}."
+            )
+        if not isinstance(label, str):
+            raise TypeError(f"units has {label!r:.80} for {name!r}: pass a text such as 'MPa'.")
+    return dict(units or {})
 
 
 def _by_name(argument: str, marginals: Any) -> dict[str, Any]:
@@ -280,6 +367,7 @@ def _as_points(argument: str, points: Any, names: Sequence[str]) -> Array:
     if array.ndim == 0 or array.shape[-1] != len(names):
         raise ValueError(
             f"{argument} has shape {array.shape}, but the distribution needs {len(names)} columns "
-            f"({', '.join(names)}): pass one row for each point, and one marginal for each input."
+            f"({', '.join(names):.300}): pass one row for each point, and one marginal for each "
+            "input."
         )
     return array

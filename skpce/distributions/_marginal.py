@@ -1,52 +1,56 @@
-"""SciPy distributions from an engineer's moments."""
+"""SciPy distributions from the facts that an engineer has."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
-from scipy import optimize, special, stats
+from skpce._checks import check_real, is_number
+from skpce._warn import warn
+from skpce.distributions._facts import Fact, Solution, solutions, value_in
+from skpce.distributions._kinds import KINDS, check_kind
+from skpce.distributions._moments import from_moments
 
-from skpce._checks import check_choice, check_real, is_number
-
-_KINDS = (
-    "normal",
-    "lognormal",
-    "uniform",
-    "gumbel",
-    "weibull",
-    "gamma",
-    "beta",
-    "rayleigh",
-    "exponential",
-)
-_RAYLEIGH_RELATIVE_STD = math.sqrt(4 / math.pi - 1)
+# Few inputs vary this much, while many vary by this many per cent.
+_LIKELY_PER_CENT = 2.0
+_TWO_SIDED = ("uniform", "beta", "triangular", "loguniform")
 
 
 def marginal(
     kind: str,
     *,
-    mean: float,
+    mean: float | None = None,
+    median: float | None = None,
+    mode: float | None = None,
     std: float | None = None,
     relative_std: float | None = None,
+    quantiles: Mapping[float, float] | None = None,
     bounds: tuple[float, float] | None = None,
 ) -> Any:
-    """Return the frozen SciPy distribution of a kind that has the given moments.
+    """Return the frozen SciPy distribution of a kind that meets the given facts.
+
+    Give as many facts as fix the law, which is two for most kinds. All are of the variable itself,
+    also for a lognormal. Where two laws meet them, the narrower is returned.
 
     Parameters
     ----------
     kind : str
-        One of "normal", "lognormal", "uniform", "gumbel" (largest values), "weibull"
-        (smallest values), "gamma", "beta", "rayleigh" and "exponential".
-    mean : float
-        Mean of the variable itself, also for a lognormal.
+        One of "normal", "lognormal", "uniform", "gumbel" (largest values), "gumbel_min", "frechet",
+        "weibull" (smallest values), "gamma", "beta", "rayleigh", "exponential", "triangular" and
+        "loguniform". Case does not matter, and the usual short names such as "LN" will do.
+    mean, median, mode : float, optional
+        The mean, the median and the likeliest value.
     std : float, optional
-        Standard deviation. A Rayleigh or exponential law is shifted to meet it, and starts
-        at 0 without it.
+        Standard deviation.
     relative_std : float, optional
-        Coefficient of variation, ``std / abs(mean)``. Give this or `std`, not both.
+        Coefficient of variation, ``std / abs(mean)``, as a fraction. Give this or `std`.
+    quantiles : dict, optional
+        ``{probability: value}``, where the probability is that of at most the value. A 5% fractile
+        of 355 is ``{0.05: 355}``, and a 50-year value of a yearly maximum is ``{0.98: value}``.
     bounds : (float, float), optional
-        The support. A beta law needs it, and a uniform law takes it in place of `std`.
-        ``(lower, math.inf)`` moves the start of a lognormal, Weibull, gamma, Rayleigh or
-        exponential law. Bounds never truncate a law.
+        The support, which counts as two facts for a uniform, triangular or loguniform law, and
+        which a beta law needs. ``(lower, math.inf)`` moves the start of a law that would start at
+        0. A Rayleigh or exponential law is also moved by a second fact. To cut a law off, use
+        `truncated`.
 
     Returns
     -------
@@ -58,131 +62,134 @@ def marginal(
     >>> strength = marginal("lognormal", mean=300, relative_std=0.1)
     >>> print(f"{strength.mean():.1f} {strength.std():.1f}")
     300.0 30.0
+    >>> steel = marginal("LN", quantiles={0.05: 355}, relative_std=0.07)
+    >>> print(f"{steel.mean():.1f}")
+    399.2
     """
-    check_choice("kind", kind, _KINDS)
-    mean = check_real("mean", mean)
-    std = _absolute_std(mean, std, relative_std)
-    lower, upper = _check_bounds(kind, bounds, mean)
-    if bounds is not None and kind in ("uniform", "rayleigh", "exponential"):
-        std = _std_fixed_by_bounds(kind, mean, std, lower, upper)
-    if std is None and kind in ("rayleigh", "exponential") and mean > 0:
-        std = _std_fixed_by_bounds(kind, mean, None, 0.0, math.inf)
-    if std is None:
-        raise ValueError(
-            f"std=None leaves a {kind} law with mean={mean:g} open: pass std or relative_std."
-        )
-
-    match kind:
-        case "normal":
-            return stats.norm(mean, std)
-        case "uniform" if bounds is not None:
-            return stats.uniform(lower, upper - lower)
-        case "uniform":
-            return stats.uniform(mean - math.sqrt(3) * std, math.sqrt(12) * std)
-        case "gumbel":
-            return _shifted_and_scaled(stats.gumbel_r, mean, std)
-        case "rayleigh":
-            return _shifted_and_scaled(stats.rayleigh, mean, std)
-        case "exponential":
-            return _shifted_and_scaled(stats.expon, mean, std)
-        case "beta":
-            return _beta(mean, std, lower, upper)
-        case _:
-            return _positive_law(kind, mean, std, lower)
+    name = check_kind("kind", kind)
+    centres = {"mean": mean, "median": median, "mode": mode}
+    facts = [Fact(key, check_real(key, at)) for key, at in centres.items() if at is not None]
+    facts += [*_spread_facts(mean, std, relative_std), *_quantile_facts(quantiles)]
+    if mode is not None and KINDS[name].mode is None:
+        raise ValueError(f"mode={mode!r} says nothing of a {name} law: pass mean or bounds.")
+    ends = _bound_facts(name, bounds, facts)
+    if mean is not None and median is None and mode is None and not quantiles:
+        absolute = std if relative_std is None else relative_std * abs(mean)
+        limits = None if bounds is None else (float(bounds[0]), float(bounds[1]))
+        if law := from_moments(name, float(mean), absolute and float(absolute), limits):
+            return law
+    return _solved(name, [*ends, *facts])
 
 
-def _absolute_std(mean: float, std: float | None, relative_std: float | None) -> float | None:
+def _spread_facts(mean: float | None, std: float | None, relative_std: float | None) -> list[Fact]:
     if std is not None and relative_std is not None:
         raise ValueError(f"std={std!r} and relative_std={relative_std!r} overlap: pass only one.")
-    if relative_std is not None:
-        if mean == 0:
-            raise ValueError(f"relative_std={relative_std!r} has no meaning at mean=0: pass std.")
-        return check_real("relative_std", relative_std, above=0) * abs(mean)
-    if std is None:
-        return None
-    return check_real("std", std, above=0, also="use a plain number for a constant input")
+    if std is not None:
+        also = "use a plain number for a constant input"
+        return [Fact("std", check_real("std", std, above=0, also=also))]
+    if relative_std is None:
+        return []
+    if mean == 0:
+        raise ValueError(f"relative_std={relative_std!r} has no meaning at mean=0: pass std.")
+    share = check_real("relative_std", relative_std, above=0)
+    if share > _LIKELY_PER_CENT:
+        warn(
+            f"relative_std={share:g} means {100 * share:g}% of the mean. For {share:g}%, pass "
+            f"relative_std={share / 100:g}; if it is meant, pass std instead."
+        )
+    return [Fact("relative_std", share)]
 
 
-def _check_bounds(kind: str, bounds: Any, mean: float) -> tuple[float, float]:
+def _quantile_facts(quantiles: Any) -> list[Fact]:
+    if quantiles is None:
+        return []
+    if not isinstance(quantiles, Mapping):
+        raise TypeError(
+            f"quantiles={quantiles!r:.80} is not valid: pass a dict of probability: value, such "
+            "as {0.05: 355}."
+        )
+    for probability in quantiles:
+        if not (is_number(probability) and 0 < probability < 1):
+            raise ValueError(
+                f"quantiles has the key {probability!r}: pass probabilities between 0 and 1 as "
+                "keys, such as {0.05: 355} for a 5% fractile."
+            )
+    return [
+        Fact(float(p), check_real(f"quantiles[{p!r}]", x)) for p, x in sorted(quantiles.items())
+    ]
+
+
+def _bound_facts(name: str, bounds: Any, facts: list[Fact]) -> list[Fact]:
     if bounds is None:
-        if kind == "beta":
+        if name == "beta":
             raise ValueError("bounds=None leaves a beta law open: pass bounds=(lower, upper).")
-        return 0.0, math.inf
-    if kind in ("normal", "gumbel"):
+        return []
+    two_sided = name in _TWO_SIDED
+    if not (two_sided or KINDS[name].starts_at_zero):
         raise ValueError(
-            f"bounds={bounds!r} cannot be honoured: a {kind} law has none. Leave bounds out, or "
-            "use a bounded law such as 'beta' or scipy.stats.truncnorm."
+            f"bounds={bounds!r} cannot be honoured: a {name} law has none. To cut it off, leave "
+            "bounds out and pass the law to skpce.truncated(law, low, high)."
         )
     pair = tuple(bounds) if hasattr(bounds, "__iter__") else ()
-    two_sided = kind in ("uniform", "beta")
+    inner = [fact for fact in facts if fact.what not in ("std", "relative_std", "mode")]
+    least = 0.0 if name == "loguniform" else -math.inf
     if not (
         len(pair) == 2
         and all(is_number(bound) for bound in pair)
-        and -math.inf < pair[0] < mean < pair[1]
+        and least < pair[0] < pair[1]
+        and all(pair[0] < fact.value < pair[1] for fact in inner)
         and math.isfinite(pair[1]) == two_sided
     ):
         form = "finite (lower, upper)" if two_sided else "(lower, math.inf)"
         raise ValueError(
-            f"bounds={bounds!r} is not valid for a {kind} law: pass {form} around mean={mean:g}."
+            f"bounds={bounds!r} is not valid for a {name} law: pass {form}"
+            f"{' above 0' * (least == 0)}{' around ' * bool(inner)}{_listed(inner)}. To cut a law "
+            "off, use skpce.truncated."
         )
-    return float(pair[0]), float(pair[1])
+    return [Fact(0.0, float(pair[0])), Fact(1.0, float(pair[1]))][: 1 + two_sided]
 
 
-def _std_fixed_by_bounds(
-    kind: str, mean: float, std: float | None, lower: float, upper: float
-) -> float:
-    """Return the spread of a two-parameter law that its mean and bounds already fix."""
-    if kind == "uniform":
-        if abs(mean - (lower + upper) / 2) > 1e-6 * (upper - lower):
-            raise ValueError(
-                f"mean={mean:g} is not the middle of bounds=({lower:g}, {upper:g}): pass "
-                f"mean={(lower + upper) / 2:g}, or use a beta law."
-            )
-        fixed = (upper - lower) / math.sqrt(12)
-    else:
-        fixed = (mean - lower) * (_RAYLEIGH_RELATIVE_STD if kind == "rayleigh" else 1.0)
-    if std is not None and not math.isclose(std, fixed, rel_tol=1e-6):
+def _solved(name: str, given: list[Fact]) -> Any:
+    kind, facts = KINDS[name], given
+    n_needed, has_start = 2 + len(kind.shapes), any(fact.what == 0 for fact in given)
+    is_shifted = has_start or (not kind.shapes and len(given) >= n_needed)
+    if name == "loguniform" or (kind.starts_at_zero and not is_shifted):
+        facts = [Fact("location", 0.0), *given]
+    if len(facts) < n_needed:
         raise ValueError(
-            f"std={std:g} contradicts bounds=({lower:g}, {upper:g}), which give this {kind} law "
-            f"a standard deviation of {fixed:g}: pass only one of them."
+            f"{_listed(given) or 'Giving no fact'} leaves a {name} law open: pass "
+            f"{n_needed - len(facts)} more of mean, median, mode, std or relative_std, quantiles"
+            f"{' and bounds' * (name in _TWO_SIDED)}."
         )
-    return fixed
-
-
-def _shifted_and_scaled(family: Any, mean: float, std: float) -> Any:
-    scale = std / family.std()
-    return family(loc=float(mean - scale * family.mean()), scale=float(scale))
-
-
-def _beta(mean: float, std: float, lower: float, upper: float) -> Any:
-    largest = math.sqrt((mean - lower) * (upper - mean))
-    if std >= largest:
+    if not (found := solutions(kind, facts)):
+        raise ValueError(_why_none(name, given, facts[:n_needed], facts[n_needed:]))
+    if any(_is_a_rival(found[0], other) for other in found[1:]):
         raise ValueError(
-            f"std={std:g} is out of reach of a beta law with mean={mean:g} on ({lower:g}, "
-            f"{upper:g}): pass a value below {largest:g}, or widen bounds."
+            f"{_listed(given)} leave a {name} law open, since several of one spread meet them: "
+            "pass its mode or a quantile too."
         )
-    total, share = (largest / std) ** 2 - 1, (mean - lower) / (upper - lower)
-    return stats.beta(total * share, total * (1 - share), loc=lower, scale=upper - lower)
+    return found[0].law
 
 
-def _positive_law(kind: str, mean: float, std: float, lower: float) -> Any:
-    excess = mean - lower
-    if excess <= 0:
-        raise ValueError(
-            f"mean={mean:g} is not valid for a {kind} law, which starts at 0: pass a positive "
-            "mean, or move the start with bounds=(lower, math.inf)."
+def _is_a_rival(best: Solution, other: Solution) -> bool:
+    shift = max(abs(other.law.ppf(p) - best.law.ppf(p)) for p in (0.1, 0.5))
+    return other.width < 1.001 * best.width and shift > 1e-3 * best.spread
+
+
+def _why_none(name: str, given: list[Fact], first: list[Fact], further: list[Fact]) -> str:
+    kind = KINDS[name]
+    if further and (found := solutions(kind, first)):
+        implied = [fact._replace(value=value_in(kind, found[0], fact)) for fact in further]
+        return (
+            f"{_listed(further)} contradicts {_listed([one for one in first if one in given])}, "
+            f"which give a {name} law {_listed(implied)}: pass only as many facts as fix it."
         )
-    log_second_moment = math.log1p((std / excess) ** 2)
-    if kind == "lognormal":
-        scale = excess * math.exp(-log_second_moment / 2)
-        return stats.lognorm(math.sqrt(log_second_moment), loc=lower, scale=scale)
-    if kind == "gamma":
-        return stats.gamma((excess / std) ** 2, loc=lower, scale=std**2 / excess)
+    start = ", which starts at 0" * (kind.starts_at_zero and first[0].what == "location")
+    return (
+        f"{_listed(given)} contradict one another or say the same, for a {name} law{start}: the search found none. Check "
+        "their values and units, give mean and std, or choose another kind."
+    )
 
-    def mismatch(inverse_shape: float) -> float:
-        log_moments = special.gammaln([1 + inverse_shape, 1 + 2 * inverse_shape])
-        return log_moments[1] - 2 * log_moments[0] - log_second_moment
 
-    inverse_shape = optimize.brentq(mismatch, 0.0, 2 + log_second_moment, xtol=1e-15)
-    scale = excess / math.gamma(1 + inverse_shape)
-    return stats.weibull_min(1 / inverse_shape, loc=lower, scale=scale)
+def _listed(facts: list[Fact]) -> str:
+    return " and ".join(map(str, facts))

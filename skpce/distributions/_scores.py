@@ -5,21 +5,24 @@ families compute `sf` or `isf` through 1 - p themselves; their tails are repaire
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from skpce._typing import Array
+from skpce.distributions._law import Law
+from skpce.distributions._quantile_table import MAX_SCORE, score_of
 
-# Past this score a tail probability underflows.
-MAX_SCORE = 37.5
 # The edge of a bounded support has an infinite score; it gets that of a probability of 2**-53.
 EDGE_SCORE = float(-special.ndtri(2.0**-53))
 # Below this probability, a result computed through 1 - p has lost half of its digits.
 _SMALL_TAIL = 1e-7
+# Values this close to a point mass or a bound, relatively, were rounded on the way (float32, CSV).
+ROUNDING = 2e-7
 
 _STEP = 1 / 16
 _ABSCISSAE = np.arange(-64, 65) * _STEP
@@ -29,19 +32,21 @@ _WEIGHTS = _STEP * np.pi / 2 * np.cosh(_ABSCISSAE) * _NODES
 
 
 def to_score(law: Any, x: Array) -> Array:
-    """Return the finite normal scores of values `x` that lie in the support of `law`."""
+    """Return the finite normal scores of values `x` that lie in the support of `law`.
+
+    A point mass has a range of scores, and gets that of the middle of its probability.
+    """
     if is_normal(law):
         _, loc, scale = parameters_of(law)
         return (x - loc) / scale
-    z = np.empty_like(x)
-    with _quiet():
-        upper_half = x > law.median()
-        for sign, half in ((-1, ~upper_half), (1, upper_half)):
-            if half.any():
-                z[half] = -sign * special.ndtri(_tail(law, x[half], sign))
+    z = score_of(*tails_of(law, x))
     lower, upper = law.support()
     z[x <= lower], z[x >= upper] = -EDGE_SCORE, EDGE_SCORE
-    return np.clip(z, -MAX_SCORE, MAX_SCORE)
+    if has_atoms(law):
+        rows = nearest_atoms(law, x)
+        is_atom = np.abs(x - law._atoms[rows]) <= ROUNDING * np.abs(x)
+        z[is_atom] = law._atom_scores[1, rows[is_atom]]
+    return z
 
 
 def from_score(law: Any, z: Array) -> Array:
@@ -49,13 +54,73 @@ def from_score(law: Any, z: Array) -> Array:
     if is_normal(law):
         _, loc, scale = parameters_of(law)
         return loc + scale * z
+    if isinstance(law, Law):
+        return law._table.value_at(z)
     x = np.empty_like(z)
     probability = special.ndtr(-np.minimum(np.abs(z), MAX_SCORE))
-    with _quiet():
+    with quiet():
         for sign, half in ((-1, z <= 0), (1, z > 0)):
             if half.any():
                 x[half] = _tail_quantile(law, probability[half], sign)
     return np.clip(x, *law.support())
+
+
+def tails_of(law: Any, x: Array) -> tuple[Array, Array]:
+    """Return the probabilities of at most `x` and of more, each accurate where it is small."""
+    with quiet():
+        if isinstance(law, Law):
+            return law._tails(x)
+        (lower, upper), smaller, upper_half = law.support(), np.zeros_like(x), x > law.median()
+        for sign, half in ((-1, ~upper_half & (x > lower)), (1, upper_half & (x < upper))):
+            if half.any():
+                smaller[half] = _tail(law, x[half], sign)
+    return np.where(upper_half, 1 - smaller, smaller), np.where(upper_half, smaller, 1 - smaller)
+
+
+def density_of(law: Any, x: Array) -> Array:
+    """Return the density, with 0 where SciPy fails in a far tail."""
+    with quiet():
+        return np.nan_to_num(law.pdf(x), posinf=np.inf)
+
+
+def has_atoms(law: Any) -> bool:
+    """Tell whether any single value of the law has a probability."""
+    return isinstance(law, Law) and len(law._atoms) > 0
+
+
+def has_steps(law: Any) -> bool:
+    """Tell whether the law's value jumps, or all but jumps, at some score."""
+    return isinstance(law, Law) and len(law._edges) > 0
+
+
+def nearest_atoms(law: Law, x: Array) -> Array:
+    """Return the position of the point mass that is nearest to each value."""
+    return np.searchsorted((law._atoms[:-1] + law._atoms[1:]) / 2, x)
+
+
+def nearest_possible(law: Any, x: Array) -> Array:
+    """Return the values, with those that lie in a gap of the law moved to a point mass."""
+    if not has_atoms(law):
+        return x
+    in_part = [(low <= x) & (x <= high) for low, high in (part.support() for part in law._parts)]
+    return np.where(np.any(in_part, axis=0), x, law._atoms[nearest_atoms(law, x)])
+
+
+def runs_of(laws: Sequence[Any]) -> Iterator[tuple[Any, slice]]:
+    """Yield each law with its columns, since a field has thousands with the same one."""
+    start = 0
+    for _, run in groupby(laws, id):
+        stop = start + len(list(run))
+        yield laws[start], slice(start, stop)
+        start = stop
+
+
+def by_column(function: Callable[[Any, Array], Array], laws: Sequence[Any], A: Array) -> Array:
+    """Apply `to_score` or `from_score` to the columns of A, each with its law."""
+    result = np.empty(A.shape)
+    for law, columns in runs_of(laws):
+        result[:, columns] = function(law, A[:, columns].ravel()).reshape(result[:, columns].shape)
+    return result
 
 
 def score_slope(law: Any, x: Array, z: Array) -> Array:
@@ -65,7 +130,7 @@ def score_slope(law: Any, x: Array, z: Array) -> Array:
 
 def is_normal(law: Any) -> bool:
     """Tell whether the law is normal, so that its score is linear in x."""
-    return isinstance(law.dist, type(stats.norm))
+    return isinstance(getattr(law, "dist", None), type(stats.norm))
 
 
 def parameters_of(law: Any) -> tuple[dict[str, float], float, float]:
@@ -77,7 +142,7 @@ def parameters_of(law: Any) -> tuple[dict[str, float], float, float]:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """Hide SciPy's complaints about far tails, whose results are checked here."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -14,6 +14,7 @@ from skpce.distributions._columns import (
     joint_for_columns,
     validate_queries,
     warn_if_implausible,
+    with_term_names,
 )
 
 
@@ -23,8 +24,8 @@ class StandardNormalTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEsti
     Parameters
     ----------
     distribution : JointDistribution, list, dict or None, default=None
-        The law of the columns. Its constant inputs are left out of the result. With None, each
-        column is standardised by the mean and standard deviation seen in `fit`.
+        The law of the columns. Its constant inputs are left out of the result, and a field
+        becomes its terms. With None, each column is standardised by its moments in `fit`.
 
     Attributes
     ----------
@@ -126,4 +127,8 @@ class StandardNormalTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         if input_features is None and self._joint is not None:
             input_features = self._joint.given_names
         names = super().get_feature_names_out(input_features)
-        return names if self._joint is None else names[self._joint.random_columns]
+        return (
+            names
+            if self._joint is None
+            else with_term_names(self._joint, names)[self._joint.random_columns]
+        )

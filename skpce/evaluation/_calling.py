@@ -1,7 +1,9 @@
 """How a user's model is called, and how its result is read."""
 
 import inspect
+import keyword
 import sys
+import unicodedata
 from collections.abc import Callable, Sequence
 from difflib import SequenceMatcher
 from itertools import product
@@ -9,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from skpce._frames import columns_by_input
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.evaluation._errors import OutputError
@@ -32,27 +35,43 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
     takes_any = any(p.kind is kinds.VAR_KEYWORD for p in parameters)
     forwards = not plain and any(p.kind is kinds.VAR_POSITIONAL for p in parameters)
 
-    if names is not None and not forwards and set(required) <= set(names):
-        accepted = {p.name for p in plain}
-        used = [name for name in names if takes_any or name in accepted]
+    accepted = {p.name for p in plain}
+    inputs = {} if names is None else _as_spelt(columns_by_input(names, accepted), accepted)
+    if names is not None and not forwards and set(required) <= set(inputs):
+        used = [name for name in inputs if takes_any or name in accepted]
         leading = [p.name for p in plain if p.kind is kinds.POSITIONAL_ONLY and p.name in used]
-        columns = {name: names.index(name) for name in used}
 
         def by_name(X: Array) -> Any:
-            values = {name: X.T[column] for name, column in columns.items()}
+            values = {name: X.T[inputs[name]].T for name in used}
             positional = [values.pop(name) for name in leading]
             return func(*positional, **values)
 
         if used:
-            _warn_of_misnaming(sorted(accepted - set(used)), sorted(set(names) - set(used)))
+            _warn_of_misnaming(sorted(accepted - set(used)), sorted(set(inputs) - set(used)))
             return by_name, used
     if len(required) > 1:
-        known = "the inputs have no names" if names is None else f"the inputs are {list(names)}"
+        known = "the inputs have no names" if names is None else f"the inputs are {list(inputs)}"
+        remedy = f", or write {_signature(list(inputs))}" if inputs else ""
         raise TypeError(
             f"The limit state takes the arguments {required}, but {known}. Give distribution as "
-            "a dict with those names, or write the function for one array of shape (n, d)."
+            f"a dict with those names{remedy}, or write the function for one array of shape (n, d)."
         )
     return func, []
+
+
+def _as_spelt(inputs: dict[str, Any], arguments: set[str]) -> dict[str, Any]:
+    """Rename inputs as Python does their arguments: it turns a micro sign into a Greek mu."""
+    spelt = {name: unicodedata.normalize("NFKC", name) for name in inputs}
+    free = arguments.difference(inputs)
+    return {spelt[name] if spelt[name] in free else name: at for name, at in inputs.items()}
+
+
+def _signature(names: Sequence[str]) -> str:
+    """Return how to define a function that gets these inputs by name."""
+    for name in names:
+        if keyword.iskeyword(name) or not name.isidentifier():
+            return f"`def g(**inputs)` and read `inputs[{name!r}]`"
+    return f"`def g({', '.join(names if len(names) <= 8 else [*names[:3], '**others'])})`"
 
 
 def _warn_of_misnaming(defaulted: list[str], unused: list[str]) -> None:
@@ -62,7 +81,8 @@ def _warn_of_misnaming(defaulted: list[str], unused: list[str]) -> None:
         if long.startswith(short) or SequenceMatcher(None, short, long).ratio() >= 0.75:
             warn(
                 f"The limit state ignores the input {name!r}, and keeps the default of its "
-                f"argument {argument!r}. If they are the same thing, spell them alike."
+                f"argument {argument!r}. If they are the same thing, spell them alike, or write "
+                f"{_signature([name])}."
             )
 
 
@@ -79,7 +99,8 @@ def _bind_regressor(model: Any, names: Sequence[str] | None) -> Callable[[Array]
                 f"The limit state was fitted on the columns {fitted_names}, but the inputs are "
                 f"{list(names)}: name them alike."
             )
-        columns = [names.index(name) for name in fitted_names]
+        places = {name: column for column, name in enumerate(names)}
+        columns = [places[name] for name in fitted_names]
 
     def predict(X: Array) -> Any:
         X = np.atleast_2d(X)[:, columns]
@@ -137,10 +158,13 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
 
 
 def describe_point(x: Array, names: Sequence[str] | None) -> str:
-    """Return a point as text, with every digit needed to run it again."""
+    """Return a point as text, with every digit needed to run it again; a field is cut."""
     if names is None:
         return str(x.tolist())
-    return ", ".join(f"{name}={value!r}" for name, value in zip(names, x.tolist(), strict=True))
+    texts = {name: repr(x[at].tolist()) for name, at in columns_by_input(names).items()}
+    return ", ".join(
+        f"{name}={text:.200}{'...]' * (len(text) > 200)}" for name, text in texts.items()
+    )
 
 
 def hint_for(
@@ -155,7 +179,9 @@ def hint_for(
     elif len(X) > 1:
         hint += " LimitState(func, vectorized=False) would single the point out."
     if names and not used and isinstance(error, IndexError | AttributeError):
-        hint += f" It got a plain array; for names, write g({', '.join(names[:3])}, ...)."
-    if len(used) == 1 and X.shape[1] > 1:
+        hint += (
+            f" It got a plain array; for names, write {_signature(list(columns_by_input(names)))}."
+        )
+    if len(used) == 1 and names and len(columns_by_input(names)) > 1:
         hint += f" It got only the input {used[0]!r}, the name of its argument."
     return hint

@@ -54,8 +54,9 @@ class Inputs(NamedTuple):
         """Return what both say, or refuse other inputs, whose runs would be misread."""
         if self.size != other.size or (self.names and other.names and self.names != other.names):
             raise ValueError(
-                f"{holder} holds runs of the inputs {self.names or self.size}, but got "
-                f"{other.names or other.size}: give the same inputs in the same order, or {remedy}."
+                f"{holder} holds runs of the inputs {self.names or self.size!s:.500}, but got "
+                f"{other.names or other.size!s:.500}: give the same inputs in the same order, or "
+                f"{remedy}."
             )
         return Inputs(self.size, self.names or other.names)
 

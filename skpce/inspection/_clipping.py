@@ -8,7 +8,14 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.distributions import JointDistribution, describe, from_score, support_of, to_score
+from skpce.distributions import (
+    JointDistribution,
+    describe,
+    from_score,
+    has_atoms,
+    support_of,
+    to_score,
+)
 
 _NEGLIGIBLE = 1e-15
 # Towards a bound, a model of normal scores is followed this many past its runs. If they come
@@ -32,7 +39,9 @@ class Clipping:
         self._laws, self._support = laws, support_of(laws)
         self.box = self._support.copy()
         for side, column in np.argwhere(np.isfinite(self.box)):
-            if runs is not None and not isinstance(laws[column], float):
+            if runs is not None and not (
+                isinstance(laws[column], float) or has_atoms(laws[column])
+            ):
                 bound, values = self.box[side, column], runs[:, column]
                 last = values.max(keepdims=True) if side else values.min(keepdims=True)
                 if abs(bound - last[0]) > _CLOSE * np.ptp(values):
@@ -68,7 +77,9 @@ class Clipping:
 def _outside(laws: Sequence[Any], box: Array) -> Array:
     return np.array(
         [
-            float(not low <= law <= high) if isinstance(law, float) else law.cdf(low) + law.sf(high)
+            float(not low <= law <= high)
+            if isinstance(law, float)
+            else law.cdf(np.nextafter(low, -np.inf)) + law.sf(high)
             for law, low, high in zip(laws, *box, strict=True)
         ]
     )

@@ -5,7 +5,7 @@ from scipy import stats
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.distributions import support_of
+from skpce.distributions import Steps, basic_scores, support_of, with_term_names
 from skpce.inspection._sampling import weighted_normal
 from skpce.inspection._subject import Subject
 from skpce.rare_events import DesignPoint
@@ -28,13 +28,15 @@ def check_bulk(subject: Subject) -> None:
         return
     joint, runs = subject.joint, _scores_of_runs(subject)
     U, weights = weighted_normal(2**12, subject.n_random, np.random.default_rng(0))
-    labels = [f"in {subject.names[column]!r}" for column in joint.random_columns]
+    labels = [
+        f"in {name!r}" for name in with_term_names(joint, subject.names)[joint.random_columns]
+    ]
     axes = np.eye(subject.n_random)
     if len(runs) > 10 * subject.n_random > 10:
         # Runs of correlated inputs leave corners empty.
         axes = np.hstack([axes, np.linalg.eigh(np.cov(runs.T))[1]])
         labels += ["in a combination of the inputs"] * subject.n_random
-    along, reached = joint._correlate(U) @ axes, runs @ axes
+    along, reached = joint._correlate(Steps(joint).snapped(U)) @ axes, runs @ axes
     margin = _MARGIN * np.ptp(reached, axis=0)
     outside = (along < reached.min(axis=0) - margin) | (along > reached.max(axis=0) + margin)
     X = subject.from_standard(U)
@@ -86,7 +88,7 @@ def warn_of_doubt(what: str, doubt: str) -> None:
 def _scores_of_runs(subject: Subject) -> Array:
     assert subject.joint is not None
     assert subject.runs is not None
-    return subject.joint._scores(np.clip(subject.runs, *support_of(subject.joint.marginals)))
+    return basic_scores(subject.joint, np.clip(subject.runs, *support_of(subject.joint.marginals)))
 
 
 def _check_assumed_law(subject: Subject) -> None:

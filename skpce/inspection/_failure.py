@@ -6,7 +6,7 @@ from skpce._threads import one_thread
 from skpce._typing import Array, BatchFunction
 from skpce.inspection._coverage import doubt_about
 from skpce.inspection._subject import Subject
-from skpce.rare_events import DesignPoint, Estimate, estimate_probability, find_modes
+from skpce.rare_events import DesignPoint, Estimate, estimate_probability, find_modes, sum_over
 
 _NOTABLE_SHARE = 0.05
 
@@ -27,18 +27,24 @@ def margin_above(subject: Subject, level: float) -> BatchFunction:
 
 
 def integrate(
-    g: BatchFunction, n_inputs: int, rng: np.random.Generator, relative_std: float
+    subject: Subject, g: BatchFunction, rng: np.random.Generator, relative_std: float
 ) -> Estimate:
     """Return the probability that g is at most 0."""
+    if subject.steps and subject.steps.outcomes:
+        return sum_over(g, *subject.steps.outcomes)
+    tails = subject.steps.rare_tails if subject.steps else None
     with one_thread():
-        return estimate_probability(g, n_inputs, rng, relative_std=relative_std)
+        return estimate_probability(
+            g, subject.n_random, rng, relative_std=relative_std, tails=tails
+        )
 
 
 def examine(
     subject: Subject, g: BatchFunction, estimate: Estimate, rng: np.random.Generator
 ) -> tuple[DesignPoint | None, str | None]:
     """Return the nearest design point, and any doubt about a mode that matters."""
-    modes, shares = find_modes(g, estimate, rng)
+    piece_at = subject.steps.piece if subject.steps and subject.steps.with_atoms else None
+    modes, shares = find_modes(g, estimate, rng, piece_at=piece_at)
     notable = (mode for mode, share in zip(modes, shares, strict=True) if share > _NOTABLE_SHARE)
     doubts = filter(None, (doubt_about(subject, mode) for mode in notable))
     return next(iter(modes), None), next(doubts, None)

@@ -116,7 +116,7 @@ def fragility_curve(
     doubts: dict[float, str] = {}
     for row, level in enumerate(distinct):
         g = margin_above(subject, level)
-        estimate = integrate(g, subject.n_random, rng, relative_std)
+        estimate = integrate(subject, g, rng, relative_std)
         nearest, doubt = examine(subject, g, estimate, rng)
         probability[row] = estimate.probability
         if doubt:

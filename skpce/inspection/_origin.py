@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from skpce._typing import Array
-from skpce.distributions import JointDistribution, StandardNormalTransformer
+from skpce.distributions import JointDistribution, StandardNormalTransformer, Steps
 from skpce.surrogates import ChaosRegressor, ExpansionRegressor
 
 _AFFINE_SCALERS = (
@@ -70,7 +70,7 @@ def _of_estimator(model: Any) -> Origin:
     joint = getattr(model, "_joint", None)
     if isinstance(model, ChaosRegressor):
         origin = Origin(joint, runs=model._runs, judge=model, uses_scores=model._uses_scores)
-        if not isinstance(model, ExpansionRegressor):
+        if not isinstance(model, ExpansionRegressor) or (joint and Steps(joint).are_correlated):
             return origin
         moments = None
         if joint is None and model._assumes_normal:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skpce._checks import as_generator, check_size
+from skpce._frames import columns_by_input
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
 from skpce.inspection._coverage import check_bulk
@@ -25,7 +26,7 @@ class SobolIndices:
     Attributes
     ----------
     names : tuple of str
-        The inputs.
+        The inputs. A field is one.
     first_order : ndarray of shape (n_inputs,)
         The share of each input alone.
     total_order : ndarray of shape (n_inputs,)
@@ -92,27 +93,31 @@ def sobol_indices(
             "of independent inputs, pass the marginals alone as distribution."
         )
     first = subject(np.zeros((subject.n_random + 1, subject.n_random)))[0]
-    n_inputs = len(subject.names)
+    inputs = columns_by_input(subject.names)
+    groups, n_inputs = [np.atleast_1d(at) for at in inputs.values()], len(inputs)
     check_size("second_order", n_inputs**2 * first.size, MAX_VALUES, "values", "Use fewer outputs.")
     if subject.expansion is None:
-        size = check_sample_size(n_samples, 2 * n_inputs * first.size)
-        mean, variance, *parts = _sampled(subject, size, rng)
+        size = check_sample_size(n_samples, 2 * max(n_inputs * first.size, len(subject.names)))
+        mean, variance, *parts = _sampled(subject, groups, size, rng)
     else:
         check_sample_size(n_samples, 0)
-        mean, variance, *parts = _from_coefficients(subject.expansion, subject.order)
+        mean, variance, *parts = _from_coefficients(
+            subject.expansion, [subject.order[at] for at in groups]
+        )
     check_bulk(subject)
     constant = np.sqrt(variance) <= _ROUND_OFF * np.abs(mean)
     if constant.any():
         warn("The response is constant, so it has no variance to share: its indices are NaN.")
     parts[2][:, np.arange(n_inputs), np.arange(n_inputs)] = 0.0
     shares = [(part.T / np.where(constant, np.nan, variance)).T for part in parts]
-    return SobolIndices(subject.names, *(share if first.ndim else share[0] for share in shares))
+    return SobolIndices(tuple(inputs), *(share if first.ndim else share[0] for share in shares))
 
 
-def _from_coefficients(expansion: ExpansionRegressor, order: Array) -> list[Array]:
+def _from_coefficients(expansion: ExpansionRegressor, groups: list[Array]) -> list[Array]:
     """Return the mean, the variance, and its first-order, total and second-order parts."""
     coef = np.atleast_2d(expansion.coef_)
-    squares, present = coef[:, 1:] ** 2, expansion.multi_indices_[1:, order] > 0
+    squares = coef[:, 1:] ** 2
+    present = np.column_stack([expansion.multi_indices_[1:, at].any(axis=1) for at in groups])
     alone, paired = (present.sum(axis=1) == size for size in (1, 2))
     pairs = present[paired].astype(float)
     second = np.array([pairs.T * output @ pairs for output in squares[:, paired]])
@@ -120,8 +125,10 @@ def _from_coefficients(expansion: ExpansionRegressor, order: Array) -> list[Arra
     return [coef[:, 0], squares.sum(axis=1), first, squares @ present, second]
 
 
-def _sampled(subject: Subject, size: int, rng: np.random.Generator) -> list[Array]:
-    """Return the same by swapping single columns between two samples, A and B."""
+def _sampled(
+    subject: Subject, groups: list[Array], size: int, rng: np.random.Generator
+) -> list[Array]:
+    """Return the same by swapping each input's columns between two samples, A and B."""
     halves = np.hsplit(spread_normal(size, 2 * subject.n_random, rng), 2)
     A, B = (subject.from_standard(half) for half in halves)
 
@@ -129,12 +136,13 @@ def _sampled(subject: Subject, size: int, rng: np.random.Generator) -> list[Arra
         return subject.predict(X).reshape(size, -1).T
 
     def changes(base: Array, other: Array, values: Array) -> Array:
-        """Return what swapping each column does, with shape (n_outputs, n_inputs, size)."""
-        result = np.zeros((len(values), base.shape[1], size))
-        for column in np.flatnonzero((base != other).any(axis=0)):
-            swapped = base.copy()
-            swapped[:, column] = other[:, column]
-            result[:, column] = predict(swapped) - values
+        """Return what swapping each input does, with shape (n_outputs, n_inputs, size)."""
+        result = np.zeros((len(values), len(groups), size))
+        for place, columns in enumerate(groups):
+            if (base[:, columns] != other[:, columns]).any():
+                swapped = base.copy()
+                swapped[:, columns] = other[:, columns]
+                result[:, place] = predict(swapped) - values
         return result
 
     at_a, at_b = predict(A), predict(B)

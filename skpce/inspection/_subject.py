@@ -9,7 +9,7 @@ from sklearn.utils import check_array
 
 from skpce._frames import in_order
 from skpce._typing import Array
-from skpce.distributions import JointDistribution, as_joint
+from skpce.distributions import JointDistribution, Steps, as_joint, point_blocks
 from skpce.evaluation import (
     ONE_POINT_HINT,
     Ledger,
@@ -41,6 +41,8 @@ class Subject:
     ----------
     joint : JointDistribution or None
         The law; None if it is that of the columns of `runs`.
+    steps : Steps or None
+        Where it jumps.
     assumed : bool
         Whether the law was not given, but read off the training rows.
     expansion : ExpansionRegressor or None
@@ -69,13 +71,16 @@ class Subject:
                 f"distribution has {n_inputs} marginals, but the model takes "
                 f"{model.n_features_in_} columns: give one marginal or constant for each."
             )
-        self.names = self.given_names or tuple(f"x{column}" for column in range(n_inputs))
+        unnamed = self.joint.names if self.joint else tuple(f"x{i}" for i in range(n_inputs))
+        self.names = self.given_names or unnamed
+        self.steps = self.joint and Steps(self.joint)
         self.n_random = self.joint.n_random if self.joint else n_inputs
         self._call = None if isinstance(model, LimitState) else bind(model, self.given_names)[0]
 
         self.order = np.arange(n_inputs)
         if origin.names:
-            self.order = np.array([origin.names.index(name) for name in self.names])
+            columns = {name: column for column, name in enumerate(origin.names)}
+            self.order = np.array([columns[name] for name in self.names])
         if origin.runs is not None and np.shape(origin.runs)[1] != n_inputs:
             origin = replace(origin, runs=None)
         self.runs = None if origin.runs is None else np.asarray(origin.runs)[:, self.order]
@@ -92,7 +97,8 @@ class Subject:
 
     def __call__(self, U: Array) -> Array:
         """Return the response at standard-normal points, of shape (n,) or (n, n_outputs)."""
-        return self.predict(self.from_standard(U))
+        blocks = point_blocks(self.joint, len(U)) if self.joint else [slice(None)]
+        return np.concatenate([self.predict(self.from_standard(U[rows])) for rows in blocks])
 
     def from_standard(self, U: Array) -> Array:
         """Return physical points."""
@@ -146,6 +152,9 @@ class Subject:
             return False
         other = other._reordered([other.names[column] for column in self.order])
         U = 2 * np.random.default_rng(0).standard_normal((8, self.n_random))
+        # Laws with steps may differ only in where those are.
+        feet = np.vstack([Steps(one).edge_points for one in (self.joint, other)])
+        U = np.vstack([U, (1 - 1e-9) * feet, (1 + 1e-9) * feet])
         ours, theirs = self.joint.from_standard(U), other.from_standard(U)
         return bool((np.abs(ours - theirs) <= 1e-9 * np.ptp(ours, axis=0)).all())
 

@@ -87,7 +87,7 @@ def solve_design(
         # Far from the target, a rough probability will do.
         for accuracy in (max(0.05, relative_std), relative_std):
             rng = np.random.default_rng(seed)
-            estimate = integrate(margin_above(subject, 0.0), joint.n_random, rng, accuracy)
+            estimate = integrate(subject, margin_above(subject, 0.0), rng, accuracy)
             if abs(index_of(estimate.probability) - target) > 0.25 / max(abs(target), 1):
                 break
         return subject, estimate

@@ -6,6 +6,7 @@ from skpce.plotting._fragility import FragilityDisplay
 from skpce.plotting._importance import ImportanceDisplay
 from skpce.plotting._limit_surface import LimitSurfaceDisplay
 from skpce.plotting._parity import ParityDisplay
+from skpce.plotting._probability_plot import ProbabilityPlotDisplay
 from skpce.plotting._sobol import SobolDisplay
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "ImportanceDisplay",
     "LimitSurfaceDisplay",
     "ParityDisplay",
+    "ProbabilityPlotDisplay",
     "SobolDisplay",
 ]

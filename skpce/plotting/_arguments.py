@@ -23,12 +23,12 @@ def check_study(estimator: Any) -> None:
         )
 
 
-def check_result(result: Any, kind: type, source: str) -> None:
+def check_result(result: Any, kind: type, source: str, has_estimator: bool = True) -> None:
     """Refuse a record of another kind than the one that `source` returns."""
     if not isinstance(result, kind):
         raise TypeError(
-            f"result={result!r:.80} is not valid: pass what {source} returns, or use "
-            "from_estimator."
+            f"result={result!r:.80} is not valid: pass what {source} returns"
+            f"{', or use from_estimator' * has_estimator}."
         )
 
 

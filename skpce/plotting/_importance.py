@@ -1,7 +1,12 @@
 """The importance factors at a design point."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
+
+from skpce._frames import columns_by_input
+from skpce._typing import Array
 from skpce.classical import FormResult
 from skpce.plotting._arguments import check_result, check_study
 from skpce.plotting._bars import BarsDisplay
@@ -49,8 +54,7 @@ class ImportanceDisplay(BarsDisplay):
         ImportanceDisplay
         """
         check_study(estimator)
-        series = {cls._quantity: estimator.importance_factors_}
-        return cls(estimator._joint.names, series, max_inputs).plot(ax)
+        return cls._of(estimator._joint.names, estimator.importance_factors_, max_inputs).plot(ax)
 
     @classmethod
     def from_result(
@@ -72,4 +76,11 @@ class ImportanceDisplay(BarsDisplay):
         ImportanceDisplay
         """
         check_result(result, FormResult, "form or sorm")
-        return cls(result.names, {cls._quantity: result.importance_factors}, max_inputs).plot(ax)
+        return cls._of(result.names, result.importance_factors, max_inputs).plot(ax)
+
+    @classmethod
+    def _of(cls, names: Sequence[str], factors: Array, max_inputs: int | None) -> Self:
+        """Return the display, with one bar for all the points of a field."""
+        inputs = columns_by_input(names)
+        shares = np.array([factors[at].sum() for at in inputs.values()])
+        return cls(list(inputs), {cls._quantity: shares}, max_inputs)

@@ -65,7 +65,8 @@ class LimitSurfaceDisplay(Display):
         estimator : SequentialReliabilityEstimator
             Fitted, with a distribution.
         inputs : one or two of str or int, optional
-            The inputs on the axes, by name or position. By default the two most important.
+            The inputs on the axes, by name or position. By default the two most important. A
+            field E is drawn by its terms, such as "E term 1".
         through : array-like of shape (n_inputs,), optional
             A physical point that gives the other inputs their values. By default the design
             point, or the medians if there is none.

@@ -7,9 +7,22 @@ from typing import Any
 import numpy as np
 
 from skpce._frames import in_order
+from skpce._report import with_unit
 from skpce._typing import Array
 from skpce.active_learning import output_sizes, system_for
-from skpce.distributions import JointDistribution, from_score, to_score
+from skpce.distributions import (
+    JointDistribution,
+    Steps,
+    basic_laws,
+    basic_names,
+    by_column,
+    from_basic,
+    from_score,
+    nearest_possible,
+    point_blocks,
+    to_basic,
+    to_score,
+)
 
 # Each axis spans these normal scores at least, and a little more than the points that it shows.
 _LEAST_SCORE, _MARGIN, _MOST_SCORE = 3.0, 0.25, 8.0
@@ -50,65 +63,78 @@ class Section:
 def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Section:
     """Predict on a grid of the `inputs`, with the others at their values in `through`."""
     joint = study._joint
-    columns = _leading_columns(study) if inputs is None else _named_columns(joint, inputs)
-    anchor, held_at = _anchor(study, through)
-    shown = np.vstack([study.X_train_, study.failed_X_, study.design_points_])
+    places = _leading_places(study) if inputs is None else _named_places(joint, inputs)
+    (anchor, held_at), laws = _anchor(study, through), basic_laws(joint)
+    runs, valueless, design_points = (
+        to_basic(joint, X)[:, places]
+        for X in (study.X_train_, study.failed_X_, study.design_points_)
+    )
+    shown = np.vstack([runs, valueless, design_points]).T
     grids, scales = zip(
-        *(_axis(joint.marginals[column], shown[:, column], resolution) for column in columns),
+        *(_axis(laws[place], own, resolution) for place, own in zip(places, shown, strict=True)),
         strict=True,
     )
-    mesh = np.stack(np.meshgrid(*grids), axis=-1)
-    X = np.tile(anchor, (mesh[..., 0].size, 1))
-    X[:, columns] = mesh.reshape(len(X), -1)
+    possible = (
+        nearest_possible(laws[place], grid) for place, grid in zip(places, grids, strict=True)
+    )
+    mesh = np.stack(np.meshgrid(*possible), axis=-1)
+    basic = np.tile(to_basic(joint, anchor[None]), (mesh[..., 0].size, 1))
+    basic[:, places] = mesh.reshape(len(basic), -1)
     # The surrogate itself, since a study that was given a data frame would ask for another.
-    outputs = np.reshape(study.estimator_.predict(X), (len(X), -1))
+    blocks = (from_basic(joint, basic[rows]) for rows in point_blocks(joint, len(basic)))
+    outputs = np.concatenate([*map(study.estimator_.predict, blocks)]).reshape(len(basic), -1)
+    U = Steps(joint).innermost(joint._decorrelate(by_column(to_score, laws, basic)))
 
     Y = study.y_train_.reshape(len(study.y_train_), -1)
     system, shape = system_for(study._system, Y.shape[1]), mesh.shape[:-1]
     sizes = output_sizes(Y)
     return Section(
-        names=[joint.names[column] for column in columns],
+        names=[with_unit(basic_names(joint)[place], joint.units) for place in places],
         grids=list(grids),
         scales=list(scales),
         outputs=outputs.reshape(*shape, -1),
         margin=system.margin(outputs / sizes).reshape(shape),
-        distance=np.linalg.norm(joint.to_standard(X), axis=1).reshape(shape),
-        held_at=held_at if joint.n_random > len(columns) else None,
-        runs=study.X_train_[:, columns],
+        distance=np.linalg.norm(U, axis=1).reshape(shape),
+        held_at=held_at if joint.n_random > len(places) else None,
+        runs=runs,
         run_margins=system.margin(Y / sizes),
-        valueless_runs=study.failed_X_[:, columns],
-        design_points=study.design_points_[:, columns],
+        valueless_runs=valueless,
+        design_points=design_points,
         index=study.hasofer_lind_index_,
     )
 
 
-def _leading_columns(study: Any) -> list[int]:
-    random = study._joint.random_columns
-    order = np.argsort(-np.nan_to_num(study.importance_factors_[random]), kind="stable")
-    return sorted(random[order[:2]])
+def _leading_places(study: Any) -> list[int]:
+    """Return the two most important basic variables."""
+    joint = study._joint
+    importance = np.nan_to_num(study.importance_factors_[joint.random_columns])
+    if joint.n_random < np.count_nonzero(study.importance_factors_) and len(study.design_points_):
+        # The factors are of a field's points, and not of its terms.
+        importance = joint.to_standard(study.design_point_) ** 2
+    return sorted(np.argsort(-importance, kind="stable")[:2].tolist())
 
 
-def _named_columns(joint: JointDistribution, inputs: Any) -> list[int]:
+def _named_places(joint: JointDistribution, inputs: Any) -> list[int]:
     chosen = list(inputs) if isinstance(inputs, list | tuple | np.ndarray) else [inputs]
-    columns = []
+    names, places = basic_names(joint), []
     for one in chosen:
-        if isinstance(one, str) and one in joint.names:
-            columns.append(joint.names.index(one))
-        elif isinstance(one, Integral) and one in range(len(joint.names)):
-            columns.append(int(one))
-        else:
+        is_position = isinstance(one, Integral) and one in range(len(joint.names))
+        name = joint.names[int(one)] if is_position else one
+        if not isinstance(name, str) or name not in (*joint.names, *names):
             raise ValueError(
                 f"inputs={inputs!r:.80} holds {one!r:.80}, which is no input: pass positions from "
-                f"0 to {len(joint.names) - 1}, or names among {list(joint.names)!r:.300}."
+                f"0 to {len(joint.names) - 1}, or names among {names!r:.300}."
             )
-        if columns[-1] not in joint.random_columns:
+        if name not in names:
+            is_constant = isinstance(joint.marginals[joint.names.index(name)], float)
             raise ValueError(
-                f"inputs={inputs!r:.80} holds the constant {joint.names[columns[-1]]!r}, which "
-                "the surrogate cannot vary: choose a random input."
+                f"inputs={inputs!r:.80} holds the {'constant' if is_constant else 'value'} "
+                f"{name!r}, which the surrogate cannot vary: choose from {names!r:.300}."
             )
-    if len(columns) not in (1, 2) or len(set(columns)) < len(columns):
+        places.append(names.index(name))
+    if len(places) not in (1, 2) or len(set(places)) < len(places):
         raise ValueError(f"inputs={inputs!r:.80} is not valid: pass one input, or two that differ.")
-    return columns
+    return places
 
 
 def _anchor(study: Any, through: Any) -> tuple[Array, str]:

@@ -9,6 +9,7 @@ from skpce.rare_events._importance import (
     estimate_probability,
     reach,
     safe_side,
+    sum_over,
 )
 from skpce.rare_events._mixture import (
     Mixture,
@@ -21,6 +22,7 @@ from skpce.rare_events._mixture import (
 from skpce.rare_events._modes import find_modes
 from skpce.rare_events._proposals import PROPOSALS, Santoso
 from skpce.rare_events._resampling import systematic_sample
+from skpce.rare_events._strata import search_strata
 from skpce.rare_events._subset import subset_simulation
 
 __all__ = [
@@ -42,7 +44,9 @@ __all__ = [
     "reach",
     "safe_side",
     "search",
+    "search_strata",
     "subset_simulation",
+    "sum_over",
     "systematic_sample",
     "unit_mixture",
     "wide_mixture",

@@ -79,6 +79,26 @@ def corner(parts: Sequence[BatchFunction], start: Array) -> DesignPoint | None:
     return DesignPoint(result.x, index, result.x / index, True)
 
 
+def within_piece(
+    g: BatchFunction, piece: tuple[BatchFunction, Array, Array], start: Array, origin_fails: bool
+) -> DesignPoint:
+    """Return the nearest point past the limit surface in a piece of space where g has no steps.
+
+    The `piece` is a map into it, and the normals and offsets of its faces. It holds `start`.
+    """
+    into_piece, normals, offsets = piece
+    surface, side = _Surface(lambda U: g(into_piece(U)), 1e-3), 1 if origin_fails else -1
+    faces = {"type": "ineq", "fun": lambda u: offsets - normals @ u, "jac": lambda u: -normals}
+    slope = np.linalg.norm(surface.gradient(start))
+    result = _nearest(start, [faces, surface.constraint(side / slope)] if slope else [faces], 1e-8)
+    point = into_piece(result.x[None])[0]
+    is_past = side * surface.value(point) >= -1e-3 * slope
+    if not (is_stationary := bool(is_past and 0 < point @ point <= start @ start + 1e-3)):
+        point = start
+    index = -side * float(np.linalg.norm(point))
+    return DesignPoint(point, index, point / index, is_stationary)
+
+
 def distinct(points: Iterable[DesignPoint]) -> list[DesignPoint]:
     """Return the points nearest first, without those that repeat a nearer one."""
     kept: list[DesignPoint] = []

@@ -12,12 +12,14 @@ from scipy import stats
 
 from skpce._typing import Array, BatchFunction
 from skpce.rare_events._mixture import Mixture, fit_mixture
+from skpce.rare_events._strata import search_strata
 from skpce.rare_events._subset import MAX_LEVELS, subset_simulation
 
 # Above this probability the safe region is the rare one, and is integrated instead.
 MOSTLY_FAILING = 0.9
 _MAX_BATCH = 50_000
 _MAX_KEPT = 20_000
+_N_PER_STRATUM = 300
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,12 @@ def reach(probability: float, n_inputs: int) -> float:
     return float(stats.chi.isf(max(1e-5 * probability, 1e-300), n_inputs))
 
 
+def sum_over(g: BatchFunction, points: Array, masses: Array) -> Estimate:
+    """Return P(g <= 0) exactly, where these are all the points and their probabilities."""
+    fails = g(points) <= 0
+    return Estimate(float(masses[fails].sum()), 0.0, False, points[fails], masses[fails])
+
+
 def estimate_probability(
     g: BatchFunction,
     n_inputs: int,
@@ -88,12 +96,13 @@ def estimate_probability(
     n_pilots: int = 2,
     hint: Mixture | None = None,
     rare_is_safe: bool | None = None,
+    tails: Array | None = None,
 ) -> Estimate:
     """Estimate P(g <= 0) to a coefficient of variation of `relative_std`, or `max_calls`.
 
     The default `max_calls` suits a surrogate.
     `hint` is a density that may reach parts of the rare region which subset simulation misses.
-    `rare_is_safe` fixes which region that is.
+    `rare_is_safe` fixes which region that is. `tails` are searched too, by `search_strata`.
     """
     if max_calls is None:
         max_calls = int(np.clip(25 / relative_std**2, 100_000, 5_000_000))
@@ -114,6 +123,14 @@ def estimate_probability(
     subset = subset_simulation(margin, points, values, rng, max_levels=max_levels)
     probability, points = subset.probability, subset.points[subset.values <= 0]
     weights = np.full(len(points), probability / max(len(points), 1))
+    if tails is not None and len(tails):
+        normal = rng.standard_normal((min(n_per_level, _N_PER_STRATUM), n_inputs))
+        for further, masses in search_strata(margin, tails, normal, rng, probability):
+            points, weights = np.concatenate([points, further]), np.concatenate([weights, masses])
+            if n_calls > max_calls / 2:
+                break
+        order = rng.permutation(len(points))
+        points, weights, probability = points[order], weights[order], min(weights.sum(), 1.0)
     if hint is not None:
         hinted = hint.sample(2 * n_per_level, rng)
         hinted = hinted[margin(hinted) <= 0]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from skpce._stops import one_sided_stop
 from skpce._typing import BatchFunction
@@ -14,12 +15,14 @@ from skpce.active_learning import (
     estimate_of,
     leads,
     searches,
+    untried_tails,
 )
 from skpce.rare_events import (
     Estimate,
     as_failure_interval,
     as_failure_probability,
     estimate_probability,
+    sum_over,
 )
 
 # A process that is this unsure of the probability may as well have invented the region.
@@ -60,6 +63,11 @@ class Answer:
         """Return the answer with an interval that holds this one too."""
         return replace(self, lower=min(self.lower, lower), upper=max(self.upper, upper))
 
+    def within(self, lower: float, upper: float) -> "Answer":
+        """Return the answer inside bounds that are certain."""
+        ends = np.clip([self.rare_probability, self.lower, self.upper], lower, upper).tolist()
+        return replace(self, rare_probability=ends[0], lower=ends[1], upper=ends[2])
+
 
 @dataclass(frozen=True)
 class Conclusion:
@@ -91,6 +99,9 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     if stop_reason == "no_failure_found" and not has_failed:
         answer = replace(answer, rare_probability=0.0, lower=0.0)
     answer = _guarded(state, answer, has_failed)
+    if state.is_exhausted:
+        answer = answer.holding(*state.bounds)
+    answer = answer.within(*state.bounds)
     if stop_reason == "converged" and not answer.is_within(2 * state.options.tol):
         stop_reason = "wide_interval"
     return Conclusion(answer, as_reported(stop_reason, answer, has_failed), of_process, of_surface)
@@ -108,7 +119,7 @@ def conclude_components(state: State) -> list[Answer]:
     answers, valued = [], state.runs.valued
     for output, surface in enumerate(state.surface.outputs):
         surrogate, rng = state.surrogate.alone(state.options, output), state.rng(f"output {output}")
-        estimate = estimate_of(surrogate, state.n_inputs, rng, SETTINGS.final_sample)
+        estimate = estimate_of(surrogate, state.options.steps, rng, SETTINGS.final_sample)
         alone = replace(state, surrogate=surrogate, estimate=estimate)
         has_failed = bool((surrogate.oriented(valued.Y[:, output]) <= 0).any())
         answers.append(_guarded(alone, _answer(alone, surface)[0], has_failed))
@@ -126,14 +137,23 @@ def left_open(state: State, stop_reason: str) -> tuple[float, float]:
     if stop_reason == "converged":
         # Sparse grids converge by a criterion of their own, which knows nothing of narrow modes.
         open_searches = open_searches[:1]
+    above += special.ndtr(-np.linalg.norm(untried_tails(state, state.runs.U[:0]), axis=1)).sum()
     return below, max(above, *(search.probability() for search in open_searches))
 
 
 def integrate(state: State, margin: BatchFunction, relative_std: float) -> Estimate:
-    """Return the probability that a margin is at most 0, from fresh samples."""
-    rng, hint = state.rng("integrate"), state.estimate.mixture
+    """Return the probability that a margin is at most 0, from fresh samples or all outcomes."""
+    steps, rng, hint = state.options.steps, state.rng("integrate"), state.estimate.mixture
+    if steps.outcomes:
+        return sum_over(margin, *steps.outcomes)
     return estimate_probability(
-        margin, state.n_inputs, rng, relative_std=relative_std, hint=hint, rare_is_safe=False
+        margin,
+        state.n_inputs,
+        rng,
+        relative_std=relative_std,
+        hint=hint,
+        rare_is_safe=False,
+        tails=steps.rare_tails,
     )
 
 

@@ -269,7 +269,8 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         Returns
         -------
         X : ndarray of shape (n_points, n_inputs)
-            Physical points, with columns in the distribution's order.
+            Physical points, with columns in the distribution's order. There are fewer if discrete
+            inputs have no more that have not been run.
 
         Examples
         --------
@@ -346,7 +347,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
             added["failed_X_"] = state["X_train_"][:0]
             added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
         if "failure_probability_" in state:
-            added["_assumed_monotonic"] = False
+            added["_assumed_monotonic"], added["_mode_indices"] = False, None
             added["component_probabilities_"] = np.array([state["failure_probability_"]])
             added["component_intervals_"] = np.array([state["confidence_interval_"]])
         super().__setstate__(added | state)

@@ -81,7 +81,9 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
     joint, answer, outputs = state.options.joint, conclusion.answer, state.surface.outputs
     cuts = state.surrogate.output_system.cut_sets
     corners = [[outputs[i] for i in cut] for cut in cuts if len(cut) > 1]
-    modes, shares = find_modes(state.surface, conclusion.of_surface, state.rng("modes"), corners)
+    steps, rng = state.options.steps, state.rng("modes")
+    piece_at = steps.piece if steps.with_atoms else None
+    modes, shares = find_modes(state.surface, conclusion.of_surface, rng, corners, piece_at)
     if not answer.rare_probability:
         modes, shares = [], shares[:0]
     warn_if_contradicted(state)
@@ -107,5 +109,6 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
         "component_intervals_": np.array([one.interval for one in components]),
         "converged_": conclusion.stop_reason == "converged",
         "stop_reason_": conclusion.stop_reason,
+        "_mode_indices": np.array([mode.index for mode in modes]),
         "_assumed_monotonic": state.monotonicity is not None,
     }

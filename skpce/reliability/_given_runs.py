@@ -7,22 +7,23 @@ from sklearn.utils import check_array
 
 from skpce._frames import in_order
 from skpce._typing import Array
-from skpce.distributions import JointDistribution, support_of
+from skpce.distributions import JointDistribution, nearest_possible, runs_of, support_of
 
 # Four significant digits.
 _ROUNDING = 5.01e-4
 
 
 def unrounded(joint: JointDistribution, X: Array) -> Array:
-    """Return X, with values put back that rounding has moved off a constant or past a bound."""
+    """Return X, with values put back that rounding has moved off those that can be taken."""
     X = X.copy()
-    bounds = support_of(joint.marginals)
-    for values, law, lower, upper in zip(X.T, joint.marginals, *bounds, strict=True):
-        inside = np.clip(values, lower, upper)
+    for law, columns in runs_of(joint.marginals):
+        values, (lower, upper) = X[:, columns], support_of([law])[:, 0]
+        inside = nearest_possible(law, np.clip(values, lower, upper))
         slack = _ROUNDING * np.abs(inside)
         if lower < upper:
             # Rounding that is coarse beside the input's own spread has spoilt the run.
-            slack = np.minimum(slack, 0.05 * (law.ppf(0.75) - law.ppf(0.25)))
+            spread = law.ppf(0.75) - law.ppf(0.25)
+            slack = np.minimum(slack, 0.05 * (spread or upper - lower))
         values[:] = np.where(np.abs(values - inside) <= slack, inside, values)
     return X
 

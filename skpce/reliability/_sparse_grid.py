@@ -93,6 +93,7 @@ class SparseGridRefinement(Refinement):
 
     def _refine(self, study: Study) -> str:
         schedule, options = self._schedule(), study.options
+        options.steps.refuse("SparseGridRefinement", "the default refinement")
         grids = {level: unit_grid(options.n_inputs, level) for level in schedule}
         box = width = float(self.extent)
         study.announce(width * grids[schedule[0]], ", or lower the first of levels")

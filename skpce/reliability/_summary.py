@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skpce._report import Report, Table, design_point_columns, headline, number
+from skpce._frames import columns_by_input
+from skpce._report import Report, Table, design_point_columns, headline, span, with_unit
 from skpce._stops import EXPLANATIONS
 from skpce.active_learning import output_sizes, system_for
-from skpce.distributions import describe
+from skpce.distributions import RandomField, describe, input_laws
 
 
 def report_of(study: Any) -> Report:
@@ -40,6 +41,11 @@ def report_of(study: Any) -> Report:
     parts += [Table(facts, n_left=2, has_header=False), _inputs(study)]
     if study._joint.is_correlated:
         parts.append("The inputs are correlated through a Gaussian copula.")
+    for name, field in study._joint.fields.items():
+        parts.append(
+            f"The field {name} has {len(field.points):,} points and {field.n_terms:,} terms, which "
+            f"leave out {1 - field.retained:.2%} of its variance. The interval omits that part."
+        )
     if study._assumed_monotonic:
         parts.append("The search for failure modes relied on the signs in monotonic_cst.")
     if not len(study.design_points_):
@@ -61,19 +67,25 @@ def report_of(study: Any) -> Report:
 
 def _inputs(study: Any) -> Table:
     joint = study._joint
-    laws = [
-        "constant" if isinstance(law, float) else describe(law).split("(")[0]
-        for law in joint.marginals
-    ]
+    laws, means = input_laws(joint), joint._means()
     columns = [
-        ["Input", *joint.names],
-        ["Law", *laws],
-        ["Mean", *(number(mean, ".6g") for mean in joint._means())],
+        ["Input", *(with_unit(name, joint.units) for name in laws)],
+        ["Law", *map(_kind, laws.values())],
+        ["Mean", *(span(means[at], ".6g") for at in columns_by_input(joint.names).values())],
         *design_point_columns(
-            study.design_point_, study.importance_factors_, study.partial_safety_factors_
+            joint.names,
+            study.design_point_,
+            study.importance_factors_,
+            study.partial_safety_factors_,
         ),
     ]
     return Table([list(row) for row in zip(*columns, strict=True)], n_left=2)
+
+
+def _kind(law: Any) -> str:
+    if isinstance(law, RandomField):
+        return f"{_kind(law.law)} field"
+    return "constant" if isinstance(law, float) else describe(law).split("(")[0]
 
 
 def _components(study: Any) -> Table:
@@ -93,7 +105,9 @@ def _failing_outputs(study: Any) -> list[str]:
 
 
 def _modes(study: Any) -> Table:
-    indices = np.linalg.norm(study._joint.to_standard(study.design_points_), axis=1)
+    joint, indices = study._joint, study._mode_indices
+    if indices is None:
+        indices = np.linalg.norm(joint.to_standard(study.design_points_), axis=1)
     rows = [
         ["Failure mode", *(str(mode + 1) for mode in range(len(indices)))],
         ["Share", *(f"{share:.1%}" for share in study.mode_shares_)],
@@ -101,6 +115,7 @@ def _modes(study: Any) -> Table:
     ]
     if study.y_train_.ndim > 1:
         rows.append(["Failing outputs", *_failing_outputs(study)])
-    for name, values in zip(study._joint.names, study.design_points_.T, strict=True):
-        rows.append([name, *(f"{value:.6g}" for value in values)])
+    for name, at in columns_by_input(joint.names).items():
+        values = (span(point[at], ".6g") for point in study.design_points_)
+        rows.append([with_unit(name, joint.units), *values])
     return Table(rows, n_left=1)

@@ -45,6 +45,7 @@ def verify(study: Study, state: State, claimed: Conclusion, n_runs: int) -> Conc
         answer = replace(
             answer, upper=answer.upper + left_open(study.state.resampled(), "max_calls")[1]
         )
+    answer = answer.within(*study.state.bounds)
     stop_reason = "verification_failed" if _refutes(answer, claimed.answer) else claimed.stop_reason
     has_failed = study.state.has_failed
     return replace(claimed, answer=answer, stop_reason=as_reported(stop_reason, answer, has_failed))

@@ -9,7 +9,15 @@ from scipy.spatial import KDTree
 from sklearn.base import clone
 
 from skpce._typing import Array
-from skpce.distributions import JointDistribution, as_joint, quiet_fit
+from skpce.distributions import (
+    JointDistribution,
+    Steps,
+    as_joint,
+    basic_laws,
+    by_column,
+    from_score,
+    quiet_fit,
+)
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._process._contour import signed_margins
 from skpce.surrogates._process._posterior import Posterior
@@ -20,6 +28,8 @@ from skpce.surrogates._process._warp import warp
 # In standard deviations. A point this near to a run is that run, perhaps rounded in a file.
 SAME_RUN = 0.003
 _SCORES = np.linspace(-16, 16, 1601)
+# A run of exactly 0 lies this far below it, and is known to the square of this.
+_NO_DOUBT = 1e-12
 
 
 def as_contour_process(regressor: Any, joint: JointDistribution) -> PCKrigingRegressor | None:
@@ -74,6 +84,7 @@ class ContourFit:
         self.regressor, self._X, self._U, self._y = copy(template), X, U, y
         self._joint: JointDistribution = template.distribution
         self._table: Array | None = earlier._table if earlier else None
+        self._steps: Steps = earlier._steps if earlier else Steps(self._joint)
         rows = _thinned(U, y)
         self.n_fitted = len(rows)
         starts = earlier._candidates if earlier else []
@@ -84,21 +95,22 @@ class ContourFit:
         assert isinstance(process, Process)
         self._process, self._posterior = process, Posterior(process.state)
         self.noise, self.contradicts_data = self._posterior.noise, self.regressor._contradicts_data
-        self.values = self._warped(signed_margins(y, X))
+        self.values = self._warped(signed_margins(y, X, self._joint))
 
     def latent(self, X: Array, y: Array) -> Array:
         """Return the latent values of further runs."""
-        margins = signed_margins(np.append(self._y, y), np.vstack([self._X, X]))
+        margins = signed_margins(np.append(self._y, y), np.vstack([self._X, X]), self._joint)
         return self._warped(margins[len(self._y) :])
 
     def mean(self, U: Array) -> Array:
         """Return the means. They have the sign of the predicted output."""
-        return self._posterior.mean(self._inputs(U))[:, 0]
+        return self._with_repeats(U, self._posterior.mean(self._inputs(U))[:, 0])[0]
 
     def predict(self, U: Array) -> tuple[Array, Array]:
         """Return the means and the standard deviations."""
         mean, variance = self._posterior.mean_and_variance(self._inputs(U))
-        return mean[:, 0], np.sqrt(variance)
+        mean, is_repeat = self._with_repeats(U, mean[:, 0])
+        return mean, np.where(is_repeat, _NO_DOUBT**2, np.sqrt(variance))
 
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""
@@ -135,16 +147,41 @@ class ContourFit:
         scale = self.regressor._y_scale[0] or 1.0
         return warp(margins / scale, self._posterior.warp)[0] / self._process.state["size"]
 
+    def _with_repeats(self, U: Array, mean: Array) -> tuple[Array, Array]:
+        """Return the means with a run's own value where a point is that run, and where that is.
+
+        Only discrete inputs give a run any probability, and its sign is then known.
+        """
+        if not self._steps.is_discrete:
+            return mean, np.zeros(len(U), dtype=bool)
+        gaps, rows = KDTree(self._U).query(self._steps.snapped(U), distance_upper_bound=1e-9)
+        is_repeat = np.isfinite(gaps)
+        values = self.values[rows[is_repeat]]
+        mean[is_repeat] = np.where(values == 0, -_NO_DOUBT, values)
+        return mean, is_repeat
+
     def _inputs(self, U: Array) -> Array:
-        if self._process.coordinates.joint is not None:
+        coordinates = self._process.coordinates
+        if coordinates.joint is not None and not self._steps:
             return U
+        scores = self._joint._correlate(U)
+        values = scores.copy() if coordinates.joint else self._physical(scores)
+        for place, law in self._steps.laws.items():
+            values[:, place] = from_score(law, scores[:, place]) - coordinates.center[place]
+            values[:, place] /= coordinates.scale[place]
+        return coordinates.joint._decorrelate(values) if coordinates.joint else values
+
+    def _physical(self, scores: Array) -> Array:
         # SciPy's quantile functions would cost more than the process, so they are tabulated.
         if self._table is None:
-            X = self._joint._from_scores(np.tile(_SCORES[:, None], U.shape[1]))
-            self._table = PchipInterpolator(_SCORES, self._process.coordinates(X)).c
-        scores = np.clip(self._joint._correlate(U), _SCORES[0], _SCORES[-2])
+            coordinates, laws = self._process.coordinates, basic_laws(self._joint)
+            values = by_column(from_score, laws, np.tile(_SCORES[:, None], len(laws)))
+            self._table = PchipInterpolator(
+                _SCORES, (values - coordinates.center) / coordinates.scale
+            ).c
+        scores = np.clip(scores, _SCORES[0], _SCORES[-2])
         row = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(int)
-        cubic, offset = self._table[:, row, np.arange(U.shape[1])], scores - _SCORES[row]
+        cubic, offset = self._table[:, row, np.arange(scores.shape[1])], scores - _SCORES[row]
         return ((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3]
 
 

@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 from sklearn.utils.validation import check_is_fitted
 
 from skpce._typing import Array
 from skpce.basis import basis_for, graded_order, term_names
-from skpce.distributions import Coordinates, column_moments, input_names
+from skpce.distributions import (
+    Coordinates,
+    Steps,
+    column_moments,
+    input_names,
+    point_blocks,
+    with_term_names,
+)
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Leaf, Model, Trial
 from skpce.surrogates._models._polynomial import Polynomial
@@ -18,6 +26,8 @@ from skpce.surrogates._training import Targets
 
 # The share of tables with independent columns that may be taken for correlated.
 _CHANCE = 1e-3
+# For the moments under correlated point masses: accuracy against the time of a fit.
+_N_MOMENT_POINTS = 2**17
 
 
 class ExpansionRegressor(ChaosRegressor):
@@ -51,7 +61,7 @@ class ExpansionRegressor(ChaosRegressor):
         check_is_fitted(self)
         coef = np.atleast_2d(self.coef_)
         variance = (coef[:, 1:] ** 2).sum(axis=1, keepdims=True)
-        names = input_names(self)
+        names = with_term_names(self._joint, input_names(self)).tolist()
         for place, _, _ in self._coordinates.compressed:
             names[self._columns[place]] = f"asinh({names[self._columns[place]]})"
         shares = coef**2 * self.multi_indices_.any(axis=1) / np.where(variance, variance, np.nan)
@@ -85,14 +95,25 @@ class ExpansionRegressor(ChaosRegressor):
         self.coef_ = self._like_y(coef)
         self.alpha_ = max(leaves, key=lambda leaf: leaf.weights.sum()).model.alpha
         mean, variance = coef[:, 0].copy(), (coef[:, 1:] ** 2).sum(axis=1)
-        if self._joint is None:
-            U, weights = coordinates(targets.points), targets.weights
-            if _are_correlated(U, weights):
-                # The coefficients' moments are those of rows that never occur.
-                basis = basis_for(indices, leaves[0].model.recurrence)
-                mean, std = column_moments(basis.expand(U, coef.T), weights)
-                variance = std**2
+        if (sample := self._dependent_sample(coordinates, targets)) is not None:
+            # The coefficients' moments are those of rows that never occur.
+            basis = basis_for(indices, leaves[0].model.recurrence)
+            mean, std = column_moments(basis.expand(sample[0], coef.T), sample[1])
+            variance = std**2
         self.mean_, self.variance_ = self._like_y(mean), self._like_y(variance)
+
+    def _dependent_sample(
+        self, coordinates: Coordinates, targets: Targets
+    ) -> tuple[Array, Array | None] | None:
+        """Return weighted coordinates of the inputs' law, unless they are independent."""
+        if (joint := self._joint) is None:
+            U = coordinates(targets.points)
+            return (U, targets.weights) if _are_correlated(U, targets.weights) else None
+        if not Steps(joint).are_correlated:
+            return None
+        even = qmc.Sobol(joint.n_random, seed=0).random(_N_MOMENT_POINTS) + 0.5**31
+        blocks = (special.ndtri(even[rows]) for rows in point_blocks(joint, len(even)))
+        return np.vstack([coordinates(joint.from_standard(U)) for U in blocks]), None
 
     @staticmethod
     def _stored_model(state: dict[str, Any]) -> Model:

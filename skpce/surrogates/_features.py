@@ -16,6 +16,7 @@ from skpce.distributions import (
     joint_for_columns,
     validate_queries,
     warn_if_implausible,
+    with_term_names,
 )
 from skpce.surrogates._spaces import own_spaces
 from skpce.surrogates._training import as_dense, merge_rows
@@ -146,7 +147,8 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
         check_is_fitted(self)
         given = input_names(self) if input_features is None else input_features
         # The mixin checks the names against those seen in fit.
-        return term_names(self.multi_indices_, super().get_feature_names_out(given))
+        names = with_term_names(self._joint, super().get_feature_names_out(given))
+        return term_names(self.multi_indices_, names.tolist())
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "multi_indices_")

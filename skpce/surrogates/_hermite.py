@@ -1,7 +1,6 @@
 """The global Hermite chaos."""
 
-from skpce.distributions import standard_coordinates
-from skpce.surrogates._spaces import Space
+from skpce.surrogates._spaces import Space, hermite_space
 from skpce.surrogates._training import Targets
 from skpce.surrogates._truncated import TruncatedRegressor
 
@@ -76,4 +75,4 @@ class HermitePCERegressor(TruncatedRegressor):
     """
 
     def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
-        return [Space(standard_coordinates(self._joint, targets.points, targets.weights))]
+        return [hermite_space(self._joint, targets)]

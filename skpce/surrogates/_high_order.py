@@ -9,7 +9,6 @@ import numpy as np
 
 from skpce._checks import check_degrees, check_integer, check_real, is_auto
 from skpce.basis import MAX_DEGREE, capped_indices, count_capped
-from skpce.distributions import standard_coordinates
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._models._ensemble import combine
 from skpce.surrogates._models._model import Trial
@@ -21,8 +20,8 @@ from skpce.surrogates._solvers._degree_search import (
 )
 from skpce.surrogates._solvers._sparse import LUCKY_TERMS, luck
 from skpce.surrogates._solvers._terms import Rows, Terms
-from skpce.surrogates._spaces import Space
-from skpce.surrogates._training import Targets, identifiable
+from skpce.surrogates._spaces import Space, hermite_space
+from skpce.surrogates._training import Targets, highest_degrees, identifiable
 
 # The paper's full set of mixed terms is kept unless its leave-one-out error is larger by this.
 _FULL_SET_ALLOWANCE = 1.05
@@ -119,7 +118,7 @@ class HighOrderPCERegressor(ExpansionRegressor):
         self.tol = tol
 
     def _fit_targets(self, targets: Targets) -> Trial:
-        space = Space(standard_coordinates(self._joint, targets.points, targets.weights))
+        space = hermite_space(self._joint, targets)
         max_degree = check_integer("max_degree", self.max_degree, 0, MAX_DEGREE)
         tol = check_real("tol", self.tol, at_least=0, below=1)
         if is_auto(self.degree):
@@ -138,7 +137,8 @@ class HighOrderPCERegressor(ExpansionRegressor):
 def _fit(
     rows: Rows, degrees: Sequence[int], mixed: int, solver: str = "best", decay: float | None = None
 ) -> Terms:
-    return rows.solve(identifiable(capped_indices(degrees, mixed), rows.U), solver, decay)
+    highest = np.minimum(highest_degrees(rows.U), rows.space.highest)
+    return rows.solve(identifiable(capped_indices(degrees, mixed), rows.U, highest), solver, decay)
 
 
 def _adapt(space: Space, max_degree: int, tol: float, is_table: bool, targets: Targets) -> Trial:

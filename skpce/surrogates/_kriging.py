@@ -290,7 +290,7 @@ class PCKrigingRegressor(ChaosRegressor):
                 f"level={self.level!r} needs one output, but y has {len(targets.scale)}: fit one "
                 "regressor for each, or pass level=None."
             )
-        margins = signed_margins(targets.unscaled - self.level, targets.points)
+        margins = signed_margins(targets.unscaled - self.level, targets.points, self._joint)
         # Runs crowd at the level, and a few far from it can be huge: take a size between them.
         size = np.quantile(np.abs(margins), 0.8) or np.abs(margins).max()
         self._y_center, self._y_scale = np.array([self.level], dtype=float), np.array([size])

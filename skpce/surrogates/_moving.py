@@ -219,7 +219,7 @@ def _local_terms(U: Array, degree: int, is_table: bool) -> Array:
     is_flag = highest_degrees(U) == 1
     if not is_table or n_unknowns <= _QUICK_UNKNOWNS or not is_flag.any():
         return multi_indices(n_inputs, degree)
-    others = multi_indices(np.count_nonzero(~is_flag), degree)
+    others = multi_indices(int(np.count_nonzero(~is_flag)), degree)
     indices = np.zeros((len(others), n_inputs), dtype=np.intp)
     indices[:, ~is_flag] = others
     indices = np.vstack([indices, multi_indices(n_inputs, 1)[1:][is_flag]])

@@ -1,6 +1,6 @@
 """Coordinates together with the polynomial families that are orthonormal in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,10 @@ from skpce.basis import (
 from skpce.distributions import (
     Coordinates,
     JointDistribution,
+    Steps,
+    are_alone,
     column_moments,
-    from_score,
+    discretised,
     parameters_of,
     standard_coordinates,
 )
@@ -31,8 +33,8 @@ _CLASSICAL: dict[type, Any] = {
     type(stats.expon): laguerre_recurrence,
     type(stats.gamma): laguerre_recurrence,
 }
-# Other laws are integrated by the trapezoidal rule in the normal score, out to these scores.
-_STEP, _BOUNDED_REACH, _UNBOUNDED_REACH = 1 / 32, 7, 16
+# Other laws are integrated numerically, towards a finite bound as far as this score.
+_BOUNDED_REACH = 7
 # Doubling a large score takes an exponential tail four times as far out, and a heavy one farther.
 _HEAVY_GROWTH = 4.5
 
@@ -87,15 +89,23 @@ def own_spaces(
     if joint is None:
         return [_empirical_space(standard, X, weights, degree)]
 
-    families = {}
+    families = _families_of_atoms(joint, degree)
+    assert standard.joint is not None
+    is_alone = are_alone(standard.joint)
     for place, _ in standard.scored:
-        if np.count_nonzero(joint.copula_correlation[place]) == 1:
+        if is_alone[place]:
             family = _family_of(joint.marginals[standard.columns[place]], degree)
             if family is not None and family.highest >= max(least_degree, 1):
                 families[place] = family
     light = {place: family for place, family in families.items() if not family.heavy_tailed}
     choices = [families, light] if len(light) < len(families) else [families]
     return [_space_of(standard, choice, degree) for choice in choices]
+
+
+def hermite_space(joint: JointDistribution | None, targets: Targets) -> Space:
+    """Return the space of Hermite's polynomials; an input with point masses has its own."""
+    standard = standard_coordinates(joint, targets.points, targets.weights)
+    return _space_of(standard, _families_of_atoms(joint, MAX_DEGREE) if joint else {}, MAX_DEGREE)
 
 
 def table_spaces(targets: Targets, degree: int) -> list[Space]:
@@ -127,8 +137,19 @@ def _space_of(standard: Coordinates, families: dict[int, _Family], degree: int) 
     return Space(standard.with_scales(scales), recurrence, highest)
 
 
+def _families_of_atoms(joint: JointDistribution, degree: int) -> dict[int, _Family]:
+    """Return the families of the inputs with point masses, whose scores no polynomial suits."""
+    steps = Steps(joint)
+    families = {place: _numerical_family(steps.laws[place], degree) for place in steps.with_atoms}
+    return {
+        place: replace(family, highest=max(family.highest, 1), heavy_tailed=False)
+        for place, family in families.items()
+        if family
+    }
+
+
 def _family_of(law: Any, degree: int) -> _Family | None:
-    if type(law.dist) not in _CLASSICAL:
+    if type(getattr(law, "dist", None)) not in _CLASSICAL:
         return _numerical_family(law, degree)
     shapes, loc, scale = parameters_of(law)
     a, b = _CLASSICAL[type(law.dist)](degree, **shapes)
@@ -138,9 +159,7 @@ def _family_of(law: Any, degree: int) -> _Family | None:
 def _numerical_family(law: Any, degree: int) -> _Family | None:
     """Return None for a law whose tails are too heavy to have a variance."""
     unbounded = np.isinf(law.support())
-    low, high = np.where(unbounded, _UNBOUNDED_REACH, _BOUNDED_REACH)
-    scores = np.arange(-low, high + _STEP / 2, _STEP)
-    nodes, weights = from_score(law, scores), np.exp(-(scores**2) / 2)
+    scores, nodes, weights = discretised(law, _BOUNDED_REACH)
     if not np.isfinite(nodes).all():
         return None
     (mean,), (std,) = column_moments(nodes[:, None], weights)
@@ -151,5 +170,5 @@ def _numerical_family(law: Any, degree: int) -> _Family | None:
     median, halfway = np.interp(0, scores, nodes), np.interp(scores[outermost] / 2, scores, nodes)
     grows = np.abs(nodes[outermost] - median) > _HEAVY_GROWTH * np.abs(halfway - median)
     # A narrow lognormal shows its tail only farther out.
-    heavy = bool(grows.any()) or isinstance(law.dist, type(stats.lognorm))
+    heavy = bool(grows.any()) or isinstance(getattr(law, "dist", None), type(stats.lognorm))
     return _Family(mean, std, recurrence, highest, heavy)

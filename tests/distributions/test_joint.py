@@ -120,21 +120,21 @@ def test_new_style_laws_survive_copies_inside_a_joint():
 
 
 @new_scipy
-def test_new_style_laws_are_refused_elsewhere():
+def test_a_new_style_law_in_a_plain_list_works_until_a_copy_spoils_it():
     law = stats.Normal(mu=300, sigma=30)
     with pytest.raises(TypeError, match="JointDistribution"):
         clone(HermitePCERegressor(distribution=[law])).fit([[290.0], [310.0]], [0, 1])
-    with pytest.raises(TypeError, match=r"'R'.*JointDistribution"):
-        form(lambda R: R, {"R": law})
-    with pytest.raises(TypeError, match="frozen"):
-        JointDistribution([stats.exp(law)])
+    assert form(lambda R: R - 240, {"R": law}).reliability_index == pytest.approx(2)
 
 
 @pytest.mark.parametrize(
     ("law", "message"),
     [
         (stats.norm, "not frozen"),
-        (stats.poisson(3), "discrete"),
+        (stats.poisson, "not frozen"),
+        (stats.poisson(-3), "not valid"),
+        (stats.randint(0, 10**9), "truncated"),
+        (np.arange(40.0), "fit_marginal"),
         (stats.norm(0, -1), "scale positive"),
         (stats.norm([0, 1]), "several"),
         ("normal", "frozen continuous"),

@@ -7,17 +7,20 @@ points, given that the `pending` ones are in the batch already, and changes noth
 from skpce.active_learning.moves._align import align, disputes
 from skpce.active_learning.moves._check_surface import check_surface
 from skpce.active_learning.moves._descend import descend
+from skpce.active_learning.moves._exhaust import exhaust
 from skpce.active_learning.moves._follow import follow
 from skpce.active_learning.moves._learn import learn, most_telling
 from skpce.active_learning.moves._look_beyond import look_beyond
 from skpce.active_learning.moves._probe import probe, searches
 from skpce.active_learning.moves._trace import trace, trace_near_miss
+from skpce.active_learning.moves._try_rare_values import try_rare_values, untried_tails
 
 __all__ = [
     "align",
     "check_surface",
     "descend",
     "disputes",
+    "exhaust",
     "follow",
     "learn",
     "look_beyond",
@@ -26,4 +29,6 @@ __all__ = [
     "searches",
     "trace",
     "trace_near_miss",
+    "try_rare_values",
+    "untried_tails",
 ]

@@ -21,7 +21,7 @@ def learn(state: State, size: int, pending: Array) -> Array:
 
 
 def most_telling(state: State, size: int, pending: Array) -> Array:
-    """Return `size` runs, each the best given that those before it will be made."""
+    """Return `size` runs if so many are left, each the best given those before it."""
     rng, estimate = state.rng("learn"), state.estimate
     # A jump makes the process doubt the sign everywhere, and the surface would then get no run.
     is_lost = state.is_struggling and estimate.relative_error > 1 and state.has_failed
@@ -30,7 +30,7 @@ def most_telling(state: State, size: int, pending: Array) -> Array:
     if n_ranked and len(estimate.doubtful):
         chosen = unused(state, _ranked(state, n_ranked, pending), n_ranked, pending)
     anywhere = 2 * rng.standard_normal((20 * size, state.n_inputs))
-    for candidates in (estimate.on_surface(5 * size, rng), anywhere):
+    for candidates in (estimate.on_surface(5 * size, rng), anywhere, state.unrun[0]):
         n_left, planned = size - len(chosen), np.vstack([pending, chosen])
         chosen = np.vstack([chosen, unused(state, candidates, n_left, planned)])
     return chosen

@@ -14,11 +14,13 @@ from skpce.active_learning._state import State
 _OFF_AXIS = 4.0
 # Failure all round the origin has no end of modes, so this many deep runs stand for them all.
 _ALL_ROUND = 4
+# In standard deviations. A run that sees no deeper than this is not worth making.
+_LEAST_GAIN = 0.1
 
 
 def look_beyond(state: State, size: int, pending: Array) -> Array:
     """Propose a run deep in each mode, unless what lies past the deepest run cannot matter."""
-    estimate, chosen = state.estimate, pending[:0]
+    estimate, chosen, has_atoms = state.estimate, pending[:0], state.options.steps.with_atoms
     is_implied = state.monotonicity is not None and state.monotonicity.harm.all()
     if is_implied or not state.is_accurate or _is_seen_all_round(state):
         return chosen
@@ -28,17 +30,26 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
         own = (failing @ directions.T).argmax(axis=1) == position
         points, weights = failing[own], masses[own]
         witnesses = np.vstack([state.runs.U[~(state.margins > 0)], pending, chosen])
-        along = witnesses @ direction
-        seen = np.max(along - ((witnesses**2).sum(axis=1) - along**2) / _OFF_AXIS**2, initial=0.0)
+        seen = _depths_seen(witnesses, direction).max(initial=0.0)
         depths = points @ direction
         if len(chosen) < size and weights[depths > seen].sum() > 0.5 * state.smallest:
             order = np.argsort(-depths)
             deep = order[: np.argmax(np.cumsum(weights[order]) > 0.1 * state.smallest) + 1]
             centre = np.average(points[deep], axis=0, weights=weights[deep] + 1e-300)
             candidates = np.vstack([centre @ direction * direction, centre, points[deep[::-1]]])
+            # A point mass can pull a point off the axis, and back to where runs have been.
+            candidates = state.options.steps.snapped(candidates)
+            gains = _depths_seen(candidates, direction) - seen
+            is_deep = gains > min(depths[deep[-1]] - seen, 0.9 * gains.max())
+            candidates = candidates[is_deep & (gains > _LEAST_GAIN)] if has_atoms else candidates
             candidates = candidates[state.surrogate.mean(candidates) <= 0]
             chosen = np.vstack([chosen, unused(state, candidates, 1, np.r_[pending, chosen])])
     return chosen
+
+
+def _depths_seen(points: Array, direction: Array) -> Array:
+    along = points @ direction
+    return along - ((points**2).sum(axis=1) - along**2) / _OFF_AXIS**2
 
 
 def _is_seen_all_round(state: State) -> bool:

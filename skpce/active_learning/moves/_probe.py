@@ -9,6 +9,9 @@ from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
 from skpce.active_learning.moves._trace import traces
 
+# Past a rare step the other inputs can stay near their medians, and their direction is then noise.
+_LEAST_PRODUCT = 1.0
+
 
 def probe(state: State, size: int, pending: Array) -> Array:
     """Propose the runs that rule out most hidden modes, each given that the others prove safe."""
@@ -26,8 +29,16 @@ def searches(state: State) -> list[HiddenModes]:
     """Return the search for wide modes, and that for narrow ones if an output has shown two."""
     modes = np.vstack([state.modes, *(foot for _, foot in traces(state))])
     owners = state.surrogate.governing(modes) if len(modes) else np.empty(0)
-    lengths = np.linalg.norm(modes, axis=1)
-    most_cosine = SETTINGS.distinct_cosine[state.is_lenient]
-    distinct = modes @ modes.T < most_cosine * np.outer(lengths, lengths)
+    # One mechanism has a mode on each side of a step, so a step counts only where they oppose.
+    is_stepped = np.isin(np.arange(state.n_inputs), list(state.options.steps.laws))
+    smooth, stepped = modes[:, ~is_stepped], modes[:, is_stepped]
+    products = smooth @ smooth.T + np.minimum(stepped[:, None] * stepped, 0).sum(axis=2)
+    lengths, most_cosine = (
+        np.linalg.norm(smooth, axis=1),
+        SETTINGS.distinct_cosine[state.is_lenient],
+    )
+    distinct = products + _LEAST_PRODUCT * is_stepped.any() < most_cosine * np.outer(
+        lengths, lengths
+    )
     distinct &= owners == owners[:, None]
     return [HiddenModes(state), *([HiddenModes(state, narrow=True)] if distinct.any() else [])]

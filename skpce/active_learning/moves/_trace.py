@@ -45,7 +45,7 @@ def trace_near_miss(state: State, size: int, pending: Array) -> Array:
     points = points[~is_alike & (margins > 0) & (margins < state.origin_margin)]
     if not len(points) or len(traced) >= _MOST_NEAR_MISSES:
         return pending[:0]
-    return unused(state, points[0] + _STEP * _axes(points[0]), size, pending)
+    return unused(state, _neighbours(state, points[0]), size, pending)
 
 
 def traces(state: State) -> Iterator[tuple[Array, Array]]:
@@ -76,31 +76,41 @@ def _nearest(state: State) -> float:
     return index_of(state.smallest) + SETTINGS.depth
 
 
-def _axes(point: Array) -> Array:
-    """Return the directions of the differences at a point, of which the first is inwards."""
-    axes = np.linalg.qr(np.column_stack([point, np.eye(len(point))]))[0].T
-    axes[0] = -point / np.linalg.norm(point)
-    return axes
+def _neighbours(state: State, point: Array) -> Array:
+    """Return the points of the differences, of which the first is inwards.
+
+    An input at a point mass moves only to its next value.
+    """
+    steps = state.options.steps
+    is_free = ~steps.are_on_atoms(point[None])[0]
+    free, moved = point[is_free], np.tile(point, (is_free.sum(), 1))
+    axes = np.linalg.qr(np.column_stack([free, np.eye(len(free))]))[0].T
+    if free.any():
+        axes[0] = -free / np.linalg.norm(free)
+    moved[:, is_free] += _STEP * axes
+    return np.vstack([steps.snapped(moved), steps.inward_neighbours(point)])
 
 
 def _are_begun(state: State, points: Array) -> Array:
     """Tell which of the points have the first run of a trace beside them."""
-    inward = points * (1 - _STEP / np.linalg.norm(points, axis=1, keepdims=True))
-    return gaps(inward, state.runs.U) < _ROUNDED
+    free = points * ~state.options.steps.are_on_atoms(points)
+    lengths = np.linalg.norm(free, axis=1)
+    inward = state.options.steps.snapped(points - _STEP * free / (lengths[:, None] + 1e-300))
+    return (gaps(inward, state.runs.U) < _ROUNDED) & (
+        np.linalg.norm(inward - points, axis=1) > _ROUNDED
+    )
 
 
 def _trace(state: State, row: int) -> tuple[Array, Array]:
     runs, point, distance = state.runs, state.runs.U[row], index_of(state.smallest)
-    outward = point / np.linalg.norm(point)
-    axes = _axes(point)
-    steps = point + _STEP * axes
+    outward, steps = point / np.linalg.norm(point), _neighbours(state, point)
     if (is_due := gaps(steps, runs.U) > _ROUNDED).any():
         return steps[is_due], distance * outward[None][: int(state.margins[row] <= 0)]
 
     output = state.surrogate.output_system.governing(runs.Y[[row]])[0]
     rows = [row, *cdist(steps, runs.U).argmin(axis=1)]
     values = state.surrogate.oriented(runs.Y[rows, output])
-    slope = np.nan_to_num(values[1:] - values[0]) / _STEP @ axes
+    slope = np.linalg.lstsq(steps - point, np.nan_to_num(values[1:] - values[0]), rcond=1e-6)[0]
     direction, boundary = outward, 0.0
     if slope @ point < 0 or (values[0] > 0 and slope.any()):
         direction = -slope / np.linalg.norm(slope)
@@ -110,7 +120,8 @@ def _trace(state: State, row: int) -> tuple[Array, Array]:
     foot = max(boundary, distance) * direction[None]
     # On the flank of a convex mode, its axis lies between the slope and the run itself.
     for towards in (direction, direction + outward):
-        check = _nearest(state) * towards[None] / (np.linalg.norm(towards) or 1.0)
+        unit = towards[None] / (np.linalg.norm(towards) or 1.0)
+        check = state.options.steps.farthest(unit, _nearest(state))
         near = cdist(check, runs.U)[0] < _STEP
         if not near.any():
             return check, foot

@@ -6,14 +6,19 @@ from fractions import Fraction
 import numpy as np
 
 from skpce._typing import Array
+from skpce.distributions import JointDistribution, Steps
 
 _OFF_LATTICE = 1e-4
 # A fold or a plateau leaves an exact output fewer steps than its input has, but not far fewer.
 _INPUT_STEPS_PER_STEP = 4
 
 
-def signed_margins(values: Array, X: Array) -> Array:
+def signed_margins(values: Array, X: Array, joint: JointDistribution | None) -> Array:
     """Return values in which a plateau at 0 lies below 0, as it does in the event y <= level."""
+    steps = Steps(joint) if joint else None
+    if joint and steps:
+        # Nothing lies between the values of a discrete input, so its lattice makes real steps.
+        X = np.delete(X, joint.random_columns[steps.with_atoms], axis=1)
     if not values.any():
         return values - 1.0
     if values.min() == 0 and np.count_nonzero(values) < len(values) - 1:
@@ -25,6 +30,9 @@ def signed_margins(values: Array, X: Array) -> Array:
         if _are_whole(multiples) and not _steps_come_from_inputs(multiples.round(), X):
             # The output is rounded, so the contour lies between 0 and its next value.
             return values - step / 2
+    if steps and not steps.is_discrete and np.count_nonzero(values == 0) > 1:
+        # At some point masses the output is 0 whatever the other inputs are.
+        return np.where(values == 0, -np.quantile(np.abs(values[values != 0]), 0.25), values)
     return values
 
 

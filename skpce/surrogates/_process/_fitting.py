@@ -8,7 +8,12 @@ from scipy import stats
 
 from skpce._threads import one_thread
 from skpce._typing import Array
-from skpce.distributions import Coordinates, JointDistribution, is_normal, standard_coordinates
+from skpce.distributions import (
+    Coordinates,
+    JointDistribution,
+    smooth_coordinates,
+    standard_coordinates,
+)
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Model, Trial, coverage_factor
 from skpce.surrogates._process._blend import Blender
@@ -124,14 +129,10 @@ def plain_data(points: Array, targets: Targets, degree: int) -> Data:
 
 def coordinate_choices(joint: JointDistribution | None, targets: Targets) -> list[Coordinates]:
     """Return the standard coordinates, and the inputs' own scales if those are others."""
-    standard = standard_coordinates(joint, targets.points, targets.weights)
-    if joint is None:
-        return [with_level_flags(standard, targets.points)]
-    laws = [joint.marginals[i] for i in joint.random_columns]
-    if not joint.is_correlated and all(map(is_normal, laws)):
-        return [standard]
-    low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
-    return [standard, Coordinates(joint.random_columns, center, (high - low) / 2)]
+    if joint is not None:
+        return smooth_coordinates(joint, targets.points, targets.weights)
+    standard = standard_coordinates(None, targets.points, targets.weights)
+    return [with_level_flags(standard, targets.points)]
 
 
 def tune(

@@ -1,0 +1,119 @@
+"""The basic variables of a joint law, which lie between its columns and standard-normal space.
+
+Each is a random input, or a term of a field or of a singular correlation. There is one for each
+coordinate of U, and the copula's correlation is that of their normal scores.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+
+from skpce._frames import columns_by_input
+from skpce._typing import Array
+from skpce.distributions._laws import support_of
+from skpce.distributions._scores import (
+    ROUNDING,
+    by_column,
+    has_atoms,
+    nearest_possible,
+    runs_of,
+    to_score,
+)
+
+if TYPE_CHECKING:
+    from skpce.distributions._joint import JointDistribution
+
+_BLOCK_VALUES = 2**22
+_STANDARD_NORMAL = stats.norm()
+# In standard deviations. Values that were rounded to four digits are well within it.
+_MOST_MISFIT = 0.01
+
+
+def input_laws(joint: "JointDistribution") -> dict[str, Any]:
+    """Return the law of each input by name, with a field as one."""
+    inputs = columns_by_input(joint.names).items()
+    return {
+        name: joint.marginals[at] if isinstance(at, int) else joint.fields[name]
+        for name, at in inputs
+    }
+
+
+def basic_laws(joint: "JointDistribution") -> list[Any]:
+    """Return the law of each basic variable: a random input, or a term of an expansion."""
+    laws = [joint.marginals[column] for column in joint._random]
+    for expansion in joint._expansions:
+        for place in expansion.places:
+            laws[place] = _STANDARD_NORMAL
+    return laws
+
+
+def basic_names(joint: "JointDistribution") -> list[str]:
+    """Return their names."""
+    names = [joint.names[column] for column in joint._random]
+    for expansion in joint._expansions:
+        for place, name in zip(expansion.places, expansion.term_names, strict=True):
+            names[place] = name
+    return names
+
+
+def to_basic(joint: "JointDistribution", X: Array) -> Array:
+    """Return their values at physical points."""
+    values = X[:, joint._random]
+    for expansion in joint._expansions:
+        values[:, expansion.places] = expansion.terms(X)
+    return values
+
+
+def from_basic(joint: "JointDistribution", values: Array) -> Array:
+    """Invert `to_basic`."""
+    X = np.empty((len(values), len(joint.names)))
+    for law, columns in runs_of(joint.marginals):
+        if isinstance(law, float):
+            X[:, columns] = law
+    X[:, joint._random] = values
+    for expansion in joint._expansions:
+        for rows in point_blocks(joint, len(X)):
+            X[rows, expansion.columns] = expansion.values(values[rows, expansion.places])
+    return X
+
+
+def basic_scores(joint: "JointDistribution", X: Array) -> Array:
+    """Return their normal scores, even at values that they cannot take."""
+    return by_column(to_score, basic_laws(joint), to_basic(joint, X))
+
+
+def point_blocks(joint: "JointDistribution", n_points: int) -> list[slice]:
+    """Return slices of rows whose fields take little memory. Without a field there is one."""
+    size = max(_BLOCK_VALUES // len(joint.names) if joint.fields else n_points, 1)
+    return [slice(start, start + size) for start in range(0, max(n_points, 1), size)]
+
+
+def outside_support(joint: "JointDistribution", X: Array) -> Array:
+    """Tell which values of X their inputs cannot take."""
+    lower, upper = support_of(joint.marginals)
+    outside = np.less(X, lower - ROUNDING * abs(lower)) | (upper + ROUNDING * abs(upper) < X)
+    for law, columns in runs_of(joint.marginals):
+        if has_atoms(law):
+            values = X[:, columns]
+            outside[:, columns] |= abs(nearest_possible(law, values) - values) > ROUNDING * abs(
+                values
+            )
+    return outside
+
+
+def outside_terms(joint: "JointDistribution", X: Array) -> dict[str, Array]:
+    """Tell, for each expansion, which rows have more detail than its terms can give."""
+    return {one.name: one.misfit(X) > _MOST_MISFIT for one in joint._expansions}
+
+
+def copula_root(joint: "JointDistribution") -> Array:
+    """Return the matrix by which standard-normal points become the basic variables' scores."""
+    return joint._correlate(np.eye(joint.n_random))
+
+
+def are_alone(joint: "JointDistribution") -> Array:
+    """Tell which basic variables are correlated with no other."""
+    if joint._root is None:
+        return np.ones(joint.n_random, dtype=bool)
+    return np.count_nonzero(np.abs(joint._root) > 1e-12, axis=1) == 1

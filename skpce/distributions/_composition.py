@@ -1,0 +1,112 @@
+"""Laws that are cut off, and laws that are one of several by chance."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skpce._checks import check_real, is_number
+from skpce.distributions._conversion import NoValues
+from skpce.distributions._derived_laws import MixedLaw, TruncatedLaw
+from skpce.distributions._law import Law
+from skpce.distributions._laws import check_law, describe, mixed
+
+# Less than this is too near to underflow to be divided by.
+_LEAST_KEPT = 1e-250
+
+
+def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Law:
+    """Return a law that is cut off at bounds in physical units.
+
+    What lies outside is dropped, and the rest is scaled up. The moments that were given for `law`
+    are those before the cut.
+
+    Parameters
+    ----------
+    law : distribution
+        Any law that an input can have, continuous or not.
+    low, high : float, default=-inf and inf
+        The bounds. A point mass at a bound is kept.
+
+    Returns
+    -------
+    distribution
+        It has the methods of a frozen SciPy distribution.
+
+    Examples
+    --------
+    >>> from skpce import marginal, truncated
+    >>> snow = truncated(marginal("gumbel", mean=1.0, std=0.8), low=0)
+    >>> print(snow.support(), f"{snow.mean():.3f}")
+    (0.0, inf) 1.077
+    """
+    for name, bound in (("low", low), ("high", high)):
+        if not is_number(bound) or math.isnan(bound):
+            raise TypeError(f"{name}={bound!r} is not valid: pass a number, or leave it out.")
+    if not low < high:
+        raise ValueError(f"low={low!r} is not below high={high!r}: pass the lower bound first.")
+    label = f"truncated({describe(law)}, {low:g}, {high:g})"
+    empty = ValueError(
+        f"low={low!r} and high={high!r} leave nothing of {describe(law)}: pass bounds that hold "
+        "some of its values, in the law's own units."
+    )
+    try:
+        whole = mixed(label, [check_law("law", law, low, high)], [1.0])
+    except NoValues:
+        raise empty from None
+    masses = whole._masses * ((low <= whole._atoms) & (whole._atoms <= high))
+    parts = [TruncatedLaw(label, part, low, high) for part in whole._parts]
+    weights = whole._weights * [part._kept for part in parts]
+    if masses.sum() + weights.sum() < _LEAST_KEPT:
+        raise empty
+    kept = np.flatnonzero(weights > 0)
+    if len(kept) == 1 and not masses.any():
+        return parts[kept[0]]
+    return MixedLaw(label, whole._atoms, masses, [parts[i] for i in kept], weights[kept].tolist())
+
+
+def mixture(laws: Sequence[Any], weights: Sequence[float]) -> Law:
+    """Return the law of a value that comes from one of several laws, by chance.
+
+    Use it for a load that is mostly absent, for a few possible values, or for material from two
+    suppliers.
+
+    Parameters
+    ----------
+    laws : sequence
+        Distributions, and plain numbers for point masses.
+    weights : sequence of float
+        The probability of each. They sum to 1.
+
+    Returns
+    -------
+    distribution
+        It has the methods of a frozen SciPy distribution. `pmf` gives the point masses, and `pdf`
+        the density of the rest.
+
+    Examples
+    --------
+    >>> from skpce import marginal, mixture
+    >>> impact = mixture([0, marginal("lognormal", mean=500, std=150)], [0.999, 0.001])
+    >>> print(impact.median(), f"{impact.mean():.2f} {impact.sf(500):.1e}")
+    0.0 0.50 4.4e-04
+    >>> print(mixture([2, 3, 4], [0.01, 0.09, 0.9]).pmf(3))
+    0.09
+    """
+    for name, given in (("laws", laws), ("weights", weights)):
+        if isinstance(given, str | dict | set) or not hasattr(given, "__len__") or not len(given):
+            raise TypeError(f"{name}={given!r:.80} is not valid: pass a list that is not empty.")
+    if len(laws) != len(weights):
+        raise ValueError(
+            f"weights has {len(weights)} entries for {len(laws)} laws: pass one for each."
+        )
+    shares = [check_real(f"weights[{i}]", one, at_least=0) for i, one in enumerate(weights)]
+    if abs(sum(shares) - 1) > 1e-6:
+        raise ValueError(
+            f"weights={shares!r:.80} sum to {sum(shares):.8g}: pass probabilities that sum to 1, "
+            "with a plain number among the laws for the rest, such as 0 for no load."
+        )
+    checked = [check_law(f"laws[{i}]", law) for i, law in enumerate(laws)]
+    listed = ", ".join(map(describe, laws)), ", ".join(f"{share:.8g}" for share in shares)
+    return mixed("mixture([{}], [{}])".format(*listed), checked, shares)

@@ -1,0 +1,186 @@
+"""The steps that point masses and mixtures make in standard-normal space.
+
+A point mass takes up a whole range of normal scores, in which the physical value stands still. At
+the end of that range it jumps, and so may g.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array, BatchFunction
+from skpce.distributions._basic_variables import are_alone, basic_laws, basic_names, copula_root
+from skpce.distributions._joint import JointDistribution
+from skpce.distributions._law import Law
+from skpce.distributions._quantile_table import MAX_SCORE
+from skpce.distributions._scores import has_atoms, has_steps
+
+# A step is rare if it leaves less than this share of what the one before it leaves. A level of
+# subset simulation keeps as much, and so would cross a likelier one.
+_RARE, _NEGLIGIBLE = 0.1, 1e-12
+# Outcomes are listed down to this probability, if there are no more than this: exactness against
+# the time of each step of a study.
+_LEAST_OUTCOME, MAX_OUTCOMES = 1e-18, 50_000
+# How far inside its range a score is put, so that round-off leaves it there.
+_INSIDE = 1e-6
+# The shares of a distance that are tried for the inputs with point masses: fineness against time.
+_REACHES = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.85, 1.0, 1.3, 2.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The steps of a joint law. It is false if there are none, and then changes no point."""
+
+    joint: JointDistribution
+
+    def __bool__(self) -> bool:
+        return bool(self.laws)
+
+    @cached_property
+    def laws(self) -> dict[int, Law]:
+        """The laws that have steps, by their place in standard-normal space."""
+        return {place: law for place, law in enumerate(basic_laws(self.joint)) if has_steps(law)}
+
+    @cached_property
+    def with_atoms(self) -> list[int]:
+        """The places of those that have point masses."""
+        return [place for place, law in self.laws.items() if has_atoms(law)]
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether every random input is discrete."""
+        discrete = [law for law in self.laws.values() if not law._parts]
+        return len(discrete) == self.joint.n_random
+
+    @property
+    def are_correlated(self) -> bool:
+        """Whether an input with point masses is correlated with another."""
+        return bool(self.with_atoms) and not are_alone(self.joint)[self.with_atoms].all()
+
+    def refuse(self, method: str, remedy: str) -> None:
+        """Refuse point masses, for a method that follows the slope of g."""
+        for place in self.with_atoms:
+            raise ValueError(
+                f"Input {basic_names(self.joint)[place]!r} is {self.laws[place]!r:.80}, which is "
+                f"discrete or has a point mass. {method} cannot honour that, since g has no slope "
+                f"there: use {remedy}."
+            )
+
+    def snapped(self, U: Array) -> Array:
+        """Return the one standard-normal point that stands for each physical point."""
+        if not self.with_atoms:
+            return U
+        return self.joint._decorrelate(self._ranges(U)[1])
+
+    def innermost(self, U: Array) -> Array:
+        """Return the points, each moved towards the origin as far as it stays the same run."""
+        low, _, high = self._ranges(U)
+        margin = np.minimum(_INSIDE, (high - low) / 2)
+        return self.joint._decorrelate(np.clip(0.0, low + margin, high - margin))
+
+    def farthest(self, directions: Array, distance: float) -> Array:
+        """Return the run that lies farthest in each direction, of those within this distance.
+
+        A point mass is as near as the inner end of its range.
+        """
+        best = self.snapped(distance * directions)
+        stepped = np.isin(np.arange(directions.shape[1]), self.with_atoms) * directions
+        free, sizes = directions - stepped, np.linalg.norm(stepped, axis=1, keepdims=True)
+        free /= np.linalg.norm(free, axis=1, keepdims=True) + 1e-300
+        for reach in distance * _REACHES if self.with_atoms else ():
+            inner = self.innermost(stepped * reach / (sizes + 1e-300))
+            room = distance**2 - (inner**2).sum(axis=1, keepdims=True)
+            points = self.snapped(inner + np.sqrt(np.maximum(room, 0)) * free)
+            is_better = ((points - best) * directions).sum(axis=1, keepdims=True) > 0
+            best = np.where(is_better & (room >= 0), points, best)
+        return best
+
+    def are_on_atoms(self, U: Array) -> Array:
+        """Tell for each input of each point whether it is at a point mass."""
+        if not self.with_atoms:
+            return np.zeros(U.shape, dtype=bool)
+        low, _, high = self._ranges(U)
+        return low < high
+
+    def inward_neighbours(self, u: Array) -> Array:
+        """Return, for each input that is at a point mass but not the median's, the next one in."""
+        low, middle, high = self._ranges(u[None])[:, 0]
+        scores = np.tile(middle, (len(u), 1))
+        np.fill_diagonal(scores, np.where(low >= 0, low - _INSIDE, high + _INSIDE))
+        return self.snapped(self.joint._decorrelate(scores[(low < high) & (low * high > 0)]))
+
+    @cached_property
+    def rare_tails(self) -> Array:
+        """The point nearest to the origin of each half-space that lies past a rare step."""
+        feet = [np.empty((0, self.joint.n_random))]
+        for place, law in self.laws.items():
+            for sign in (-1, 1):
+                edges = np.sort(sign * law._edges[sign * law._edges > 0])
+                tails = special.ndtr(-edges)
+                is_rare = (tails < _RARE * np.append(1.0, tails[:-1])) & (tails > _NEGLIGIBLE)
+                feet.append(np.outer(sign * edges[is_rare], self._normals[place]))
+        stacked = np.vstack(feet)
+        return stacked[np.argsort(np.linalg.norm(stacked, axis=1), kind="stable")]
+
+    @property
+    def edge_points(self) -> Array:
+        """The point nearest to the origin of each step, or of a hundred where there are more."""
+        feet = [np.empty((0, self.joint.n_random))]
+        for place, law in self.laws.items():
+            feet.append(np.outer(law._edges[:: len(law._edges) // 100 + 1], self._normals[place]))
+        return np.vstack(feet)
+
+    def piece(self, u: Array) -> tuple[BatchFunction, Array, Array]:
+        """Return the piece of space round a point in which no input jumps.
+
+        It is given as a map that takes other points into the piece, and as the `normals` and
+        `offsets` with which ``U @ normals.T <= offsets`` inside it.
+        """
+        scores, (low, high) = self.joint._correlate(u[None])[0], np.empty((2, len(u)))
+        low[:], high[:] = -np.inf, np.inf
+        for place, law in self.laws.items():
+            edges = np.concatenate([[-np.inf], law._edges, [np.inf]])
+            row = np.searchsorted(edges, scores[place])
+            margin = min(_INSIDE, (edges[row] - edges[row - 1]) / 4)
+            low[place], high[place] = edges[row - 1] + margin, edges[row] - margin
+
+        def into_piece(U: Array) -> Array:
+            return self.joint._decorrelate(np.clip(self.joint._correlate(U), low, high))
+
+        normals, offsets = np.vstack([-self._normals, self._normals]), np.append(-low, high)
+        return into_piece, normals[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
+
+    @cached_property
+    def outcomes(self) -> tuple[Array, Array] | None:
+        """Every point and its probability, if the inputs are discrete, independent and few."""
+        if not self.is_discrete or self.are_correlated:
+            return None
+        points, masses = np.empty((1, 0)), np.ones(1)
+        for law in self.laws.values():
+            likeliest = np.argsort(-law._masses, kind="stable")
+            counts = np.searchsorted(-law._masses[likeliest], -_LEAST_OUTCOME / masses)
+            if counts.sum() > MAX_OUTCOMES:
+                return None
+            rows = np.repeat(np.arange(len(masses)), counts)
+            atoms = likeliest[np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]]
+            points = np.column_stack([points[rows], law._atom_scores[1, atoms]])
+            masses = masses[rows] * law._masses[atoms]
+        return points, masses
+
+    @cached_property
+    def _normals(self) -> Array:
+        """For each input, the direction in which its score grows."""
+        return copula_root(self.joint)
+
+    def _ranges(self, U: Array) -> Array:
+        """Return the least, middle and greatest scores that give the same physical values."""
+        scores = self.joint._correlate(U)
+        ranges = np.array([scores] * 3)
+        for place in self.with_atoms:
+            table, z = self.laws[place]._atom_scores, scores[:, place]
+            z = np.clip(z, 1e-9 - MAX_SCORE, MAX_SCORE)
+            atoms = table[:, np.minimum(np.searchsorted(table[2], z), table.shape[1] - 1)]
+            ranges[:, :, place] = np.where((atoms[0] < z) & (z <= atoms[2]), atoms, z)
+        return ranges
