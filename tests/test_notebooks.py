@@ -97,6 +97,24 @@ def check_external_model(study, again, folder, **_):
     assert not folder.exists()
 
 
+def check_stated_inputs(study, cautious, fit, depths, friction, snow, impact, **_):
+    values, vectors = np.linalg.eigh(np.exp(-((np.subtract.outer(depths, depths) / 4) ** 2)))
+    shapes = (vectors * np.sqrt(np.abs(values)))[:, -friction.n_terms :]
+    scores = stats.qmc.MultivariateNormalQMC(np.zeros(friction.n_terms), seed=0).random(2**15)
+    # The permanent load is normal, and the other two are summed over a fine grid.
+    grid = np.arange(0.5, 3000)
+    snows = snow.pdf(grid) / snow.sf(0)
+    loads = 0.999 * snows + 0.001 * np.convolve(snows, impact.pdf(grid - 0.5))[: len(grid)]
+    capacities = np.arange(0.0, 5000, 10)
+    chances = stats.norm.sf(capacities[:, None] - grid, 800, 80) @ loads
+    for found, law in ((study, fit.law), (cautious, fit.candidates["weibull"].law)):
+        capacity = np.pi * 0.6 * 15 * law.ppf(stats.norm.cdf(scores @ shapes.T)).mean(axis=1)
+        assert_finds(
+            found, np.exp(np.interp(capacity, capacities, np.log(chances + 1e-300))).mean()
+        )
+    assert len(study.design_points_) == 2
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in PATHS])
 def test_a_notebook_finds_the_true_values(name):

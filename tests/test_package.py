@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from scipy import stats
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skpce
@@ -129,3 +130,15 @@ def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
         exec(block, namespace)
     targets = re.findall(r"\]\((?!http)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_each_line_in_the_table_of_inputs_runs():
+    text = (ROOT / "docs/inputs.md").read_text(encoding="utf-8")
+    lines = re.findall(
+        r"\| `(.*)` \|\n", text[text.index("| Your source") : text.index("## A law")]
+    )
+    law, results = stats.lognorm(0.2), stats.norm(40, 3).rvs(40, random_state=0)
+    known = {"impact": law, "law": law, "results": results, "positions": [0, 1], "stats": stats}
+    known |= vars(skpce) | {"inputs": {"c": law, "phi": law}}
+    laws = [eval(line, known) for line in lines]
+    assert skpce.JointDistribution(laws[:-1]).sample(3, 0).shape == (3, len(lines))

@@ -4,6 +4,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.distributions._joint import JointDistribution
+from skpce.distributions._scores import has_atoms
 
 
 def importance_factors(joint: JointDistribution, direction: Array) -> Array:
@@ -19,15 +20,16 @@ def importance_factors(joint: JointDistribution, direction: Array) -> Array:
 def partial_safety_factors(joint: JointDistribution, point: Array, direction: Array) -> Array:
     """Return design value over mean for a load, and the inverse for a resistance.
 
-    An input is a load if a greater magnitude brings failure nearer. A mean of 0 gives NaN.
+    An input is a load if a greater magnitude brings failure nearer. A mean of 0 gives NaN, and so
+    does an event that is usually absent, whose mean is no measure of its size.
     """
     means = joint._means()
     spreads = np.ptp(joint.from_standard(np.outer([-1, 1], np.ones(len(direction)))), axis=0)
     means[~np.isfinite(means) | (np.abs(means) <= 1e-12 * spreads)] = np.nan
     with np.errstate(divide="ignore"):
         factors = np.where(_harm(joint, direction) * means > 0, point / means, means / point)
-    # An event that is absent at the design point has no factor.
-    return np.where(point == 0, np.nan, factors)
+    is_event = [has_atoms(law) and law.median() == 0 for law in joint.marginals]
+    return np.where(is_event | (point == 0), np.nan, factors)
 
 
 def _harm(joint: JointDistribution, direction: Array) -> Array:

@@ -109,7 +109,8 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
     importance_factors_ : ndarray of shape (n_inputs,)
         Each input's share at the design point. They sum to 1.
     partial_safety_factors_ : ndarray of shape (n_inputs,)
-        Mean over design value for a resistance, the inverse for a load; NaN where the mean is 0.
+        Mean over design value for a resistance, the inverse for a load; NaN where the mean is 0,
+        and for an input that is usually 0.
     component_probabilities_ : ndarray of shape (n_outputs,)
         The probability that each output is at most 0, whatever the others are.
     component_intervals_ : ndarray of shape (n_outputs, 2)

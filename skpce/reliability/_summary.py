@@ -85,7 +85,10 @@ def _inputs(study: Any) -> Table:
 def _kind(law: Any) -> str:
     if isinstance(law, RandomField):
         return f"{_kind(law.law)} field"
-    return "constant" if isinstance(law, float) else describe(law).split("(")[0]
+    first, *others = describe(law).split("(")
+    return (
+        "constant" if isinstance(law, float) else " ".join([first, *others[: first == "truncated"]])
+    )
 
 
 def _components(study: Any) -> Table:

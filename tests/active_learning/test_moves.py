@@ -163,3 +163,25 @@ def test_a_table_is_the_sum_of_its_parts_and_cannot_be_changed(values, cut):
     assert len(joined.valued) == np.isfinite(y).sum()
     with pytest.raises(ValueError, match="read-only"):
         joined.Y[:] = 0
+
+
+def stepped_state(laws, X, g):
+    joint, X = JointDistribution(laws), np.array(X, dtype=float)
+    return joint, State.of(Options(joint), Runs.of(joint, X, g(X))).resampled()
+
+
+@pytest.mark.parametrize(("chance", "n_due"), [(1e-4, 1), (1e-9, 0)])
+def test_a_rare_value_is_tried_once_if_it_could_matter(chance, n_due):
+    X = np.column_stack([np.linspace(-4, 4, 9), np.zeros(9)])
+    joint, state = stepped_state([stats.norm(), stats.bernoulli(chance)], X, plane)
+    X = joint.from_standard(moves.try_rare_values(state, 3, NONE))
+    assert X[:, 1].tolist() == [1] * n_due
+    later = state.after(Runs.of(joint, X, plane(X))) if n_due else state
+    assert not len(moves.try_rare_values(later, 3, NONE))
+
+
+@pytest.mark.parametrize(("n_values", "n_due"), [(8, 3), (80, 0)])
+def test_few_outcomes_are_all_run(n_values, n_due):
+    joint, state = stepped_state([stats.randint(0, n_values)], [[0], [2], [4], [6], [7]], plane)
+    X = joint.from_standard(moves.exhaust(state, 9, NONE[:, :1]))
+    assert sorted(X[:, 0]) == [1, 3, 5][:n_due]

@@ -76,3 +76,30 @@ def test_a_name_stays_in_a_legend_that_the_user_makes_again(linear):
 def test_names_are_escaped_for_the_text_engine_in_use(settings, expected):
     with plt.rc_context(settings):
         assert literal("a_$1 <5%") == expected
+
+
+def test_the_probability_plot_has_the_data_and_each_candidate():
+    fit = skpce.fit_marginal(stats.norm(30, 3).rvs(39, random_state=0), ["normal", "gumbel"])
+    ax = skpce.ProbabilityPlotDisplay.from_result(fit, name="$f_c").ax_
+    *curves, data = ax.lines
+    for curve, candidate in zip(curves, fit.candidates.values(), strict=True):
+        assert candidate.law.cdf(curve.get_xdata()) == pytest.approx(
+            stats.norm.cdf(curve.get_ydata())
+        )
+    assert data.get_xydata()[19] == pytest.approx([fit.data[19], 0])
+    with pytest.raises(TypeError, match=r"what fit_marginal returns\.$"):
+        skpce.ProbabilityPlotDisplay.from_result(fit.law)
+
+
+def test_counts_fields_and_units_in_the_plots_of_a_study():
+    field = skpce.RandomField([0, 1, 2], stats.norm(10, 2), length=5, n_terms=2)
+    inputs = skpce.JointDistribution({"E": field, "n": stats.poisson(1)}, units={"n": "per year"})
+    study = skpce.SequentialReliabilityEstimator(distribution=inputs, random_state=0)
+    X = inputs.from_standard(2 * stats.norm.rvs(size=(30, 3), random_state=0))
+    study.fit(X, X[:, :3].mean(axis=1) - 2 - X[:, 3])
+    ax = skpce.LimitSurfaceDisplay.from_estimator(study).ax_
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("E term 1", "n [per year]")
+    bars = skpce.ImportanceDisplay.from_estimator(study).ax_.get_yticklabels()
+    assert {label.get_text() for label in bars} == {"E", "n"}
+    with pytest.raises(ValueError, match=r"'E\[0\]'.*E term 1"):
+        skpce.LimitSurfaceDisplay.from_estimator(study, inputs=[0, 3])
