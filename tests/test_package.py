@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from scipy import stats
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skpce

@@ -68,9 +68,8 @@ class SurrogateEstimate:
         """The interval of the surrogate's and this sample's error."""
         inside = self.weights[self.margins <= 0]
         variance = max(inside @ inside - self.probability**2 / max(len(self.points), 1), 0)
-        below, above = np.hypot(
-            [self.below, self.above], 1.96 * np.sqrt(variance) * self.is_sampled
-        )
+        noise = 1.96 * np.sqrt(variance) if self.is_sampled else 0.0
+        below, above = np.hypot([self.below, self.above], noise)
         return self.probability - below, self.probability + above
 
     @property

@@ -149,9 +149,8 @@ class HiddenModes:
         for _ in range(_N_STEPS):
             moved = np.clip(moved * radius / np.linalg.norm(moved, axis=1)[:, None], *box)
             candidates += [moved, 0.8 * moved]
-            nearness = np.exp(
-                -((self._depths(self._steps.snapped(moved), open_) - distance) ** 2) / 2
-            )
+            depths = self._depths(self._steps.snapped(moved), open_)
+            nearness = np.exp(-((depths - distance) ** 2) / 2)
             pull = (nearness * shares) @ directions
             moved = moved + 0.3 * radius * pull / (np.linalg.norm(pull, axis=1)[:, None] + 1e-300)
         return np.clip(np.vstack(candidates), *box) if len(valueless) else np.vstack(candidates)

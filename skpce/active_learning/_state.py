@@ -297,9 +297,8 @@ class State:
     def _run_of_outcomes(self) -> Array:
         """The row of each listed outcome's run, or the number of runs if it has none."""
         assert self.options.steps.outcomes is not None
-        return KDTree(self.runs.U).query(self.options.steps.outcomes[0], distance_upper_bound=1e-9)[
-            1
-        ]
+        points = self.options.steps.outcomes[0]
+        return KDTree(self.runs.U).query(points, distance_upper_bound=1e-9)[1]
 
     def _are_far(self, U: Array) -> Array:
         return np.linalg.norm(U, axis=1) > self.estimate.likely_radius + _PAST_LIKELY

@@ -184,10 +184,10 @@ def _why_none(name: str, given: list[Fact], first: list[Fact], further: list[Fac
             f"{_listed(further)} contradicts {_listed([one for one in first if one in given])}, "
             f"which give a {name} law {_listed(implied)}: pass only as many facts as fix it."
         )
-    start = ", which starts at 0" * (kind.starts_at_zero and first[0].what == "location")
+    start = " that starts at 0" * (kind.starts_at_zero and first[0].what == "location")
     return (
-        f"{_listed(given)} contradict one another or say the same, for a {name} law{start}: the search found none. Check "
-        "their values and units, give mean and std, or choose another kind."
+        f"{_listed(given)} contradict one another or say the same: no {name} law{start} was found "
+        "to meet them. Check their values and units, give mean and std, or choose another kind."
     )
 
 

@@ -28,7 +28,7 @@ Tails: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 def score_of(below: Array, above: Array) -> Array:
     """Return the normal score that has these tail probabilities, from the smaller one."""
-    scores = np.where(below <= above, special.ndtri(below), -special.ndtri(above))
+    scores = special.ndtri(np.minimum(below, above)) * np.where(below <= above, 1, -1)
     return np.clip(scores, -MAX_SCORE, MAX_SCORE)
 
 

@@ -4,6 +4,7 @@ A point mass takes up a whole range of normal scores, in which the physical valu
 the end of that range it jumps, and so may g.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -131,6 +132,11 @@ class Steps:
         for place, law in self.laws.items():
             feet.append(np.outer(law._edges[:: len(law._edges) // 100 + 1], self._normals[place]))
         return np.vstack(feet)
+
+    @property
+    def piece_at(self) -> Callable[[Array], tuple[BatchFunction, Array, Array]] | None:
+        """`piece`, if there are point masses that would stall a search for design points."""
+        return self.piece if self.with_atoms else None
 
     def piece(self, u: Array) -> tuple[BatchFunction, Array, Array]:
         """Return the piece of space round a point in which no input jumps.

@@ -43,7 +43,7 @@ def examine(
     subject: Subject, g: BatchFunction, estimate: Estimate, rng: np.random.Generator
 ) -> tuple[DesignPoint | None, str | None]:
     """Return the nearest design point, and any doubt about a mode that matters."""
-    piece_at = subject.steps.piece if subject.steps and subject.steps.with_atoms else None
+    piece_at = subject.steps.piece_at if subject.steps else None
     modes, shares = find_modes(g, estimate, rng, piece_at=piece_at)
     notable = (mode for mode, share in zip(modes, shares, strict=True) if share > _NOTABLE_SHARE)
     doubts = filter(None, (doubt_about(subject, mode) for mode in notable))

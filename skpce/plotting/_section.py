@@ -117,13 +117,14 @@ def _leading_places(study: Any) -> list[int]:
 def _named_places(joint: JointDistribution, inputs: Any) -> list[int]:
     chosen = list(inputs) if isinstance(inputs, list | tuple | np.ndarray) else [inputs]
     names, places = basic_names(joint), []
+    known = names if joint.fields else list(joint.names)
     for one in chosen:
         is_position = isinstance(one, Integral) and one in range(len(joint.names))
         name = joint.names[int(one)] if is_position else one
         if not isinstance(name, str) or name not in (*joint.names, *names):
             raise ValueError(
                 f"inputs={inputs!r:.80} holds {one!r:.80}, which is no input: pass positions from "
-                f"0 to {len(joint.names) - 1}, or names among {names!r:.300}."
+                f"0 to {len(joint.names) - 1}, or names among {known!r:.300}."
             )
         if name not in names:
             is_constant = isinstance(joint.marginals[joint.names.index(name)], float)

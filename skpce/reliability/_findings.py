@@ -81,8 +81,7 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
     joint, answer, outputs = state.options.joint, conclusion.answer, state.surface.outputs
     cuts = state.surrogate.output_system.cut_sets
     corners = [[outputs[i] for i in cut] for cut in cuts if len(cut) > 1]
-    steps, rng = state.options.steps, state.rng("modes")
-    piece_at = steps.piece if steps.with_atoms else None
+    piece_at, rng = state.options.steps.piece_at, state.rng("modes")
     modes, shares = find_modes(state.surface, conclusion.of_surface, rng, corners, piece_at)
     if not answer.rare_probability:
         modes, shares = [], shares[:0]

@@ -8,7 +8,8 @@ from skpce.surrogates._truncated import TruncatedRegressor
 class HermitePCERegressor(TruncatedRegressor):
     """Polynomial chaos in orthonormal Hermite polynomials of standard-normal coordinates.
 
-    Choose it for a smooth response of roughly normal inputs, and for its mean and variance.
+    Choose it for a smooth response of roughly normal inputs, and for its mean and variance. An
+    input with point masses gets its own polynomials.
 
     Parameters
     ----------

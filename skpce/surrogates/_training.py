@@ -94,8 +94,9 @@ def merge_rows(X: Array, Y: Array, sample_weight: Any) -> Targets:
     # Averaging offsets from a first row gives repeats and weights the very same bits.
     offsets = np.add.reduceat(weights[:, None] * (Y - Y[starts][group]), starts)
     means = Y[starts] + offsets / totals[:, None]
-    center, between = column_moments(means, totals)
-    within = column_moments(Y - means[group], weights)[1]
+    # Summed column by column, an output gets the same bits among others as it does alone.
+    center, between = column_moments(np.asfortranarray(means), totals)
+    within = column_moments(np.asfortranarray(Y - means[group]), weights)[1]
     scale = np.hypot(between, within)
     scale[within + between <= 16 * np.finfo(float).eps * np.abs(center)] = 0.0
     divisor = np.where(scale > 0, scale, np.inf)

@@ -127,6 +127,7 @@ def test_inputs_that_are_only_named_like_points_stay_apart():
     assert result.reliability_index == pytest.approx(3)
 
 
+@pytest.mark.slow
 def test_sampling():
     for method in (monte_carlo, importance_sampling):
         low, high = method(margin, beam(), random_state=1).confidence_interval

@@ -52,6 +52,7 @@ def test_a_design_leaves_failed_runs_out():
     assert len(X) == 9 and (y == X[:, 1]).all()
 
 
+@pytest.mark.slow
 def test_sampling_never_takes_a_failed_run_as_safe():
     def g(U):
         return np.where(U[:, 1] > 1.5, np.nan, 1 - U[:, 0])
@@ -67,6 +68,7 @@ def test_sampling_never_takes_a_failed_run_as_safe():
     )
 
 
+@pytest.mark.slow
 def test_a_hung_run_is_ended_with_its_programs_and_a_crash_is_survived(tmp_path):
     def model(x):
         if x[0] == 1:

@@ -23,6 +23,7 @@ def study_of(limit_state):
     return study.fit(limit_state=limit_state)
 
 
+@pytest.mark.slow
 def test_runs_overlap_and_keep_their_order(tmp_path):
     def model(x):
         # Neither of the first two can end until the other has begun.
@@ -58,6 +59,7 @@ def test_an_error_waits_for_the_runs_under_way(tmp_path):
     assert set(caught.value.X[:, 0]) == started - {0} and 1 < len(started) < len(X)
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_fails_alone():
     g = LimitState(
         lambda x: os._exit(1) if x[0] == 2 else x[0], vectorized=False, n_jobs=2, on_error="skip"
@@ -70,6 +72,7 @@ def test_a_run_that_kills_its_worker_fails_alone():
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_a_study_on_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -94,6 +97,7 @@ def test_a_study_on_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
     assert study.failure_probability_ == pytest.approx(stats.norm.sf(3), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_kill_ends_the_workers_and_their_runs(tmp_path):
     script = (
         "import os, time, skpce\n"

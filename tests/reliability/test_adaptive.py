@@ -143,6 +143,7 @@ def test_thin_evidence_gives_a_wide_interval(max_calls):
     assert sum(holds(study, problem.failure_probability) for study in studies) >= 4
 
 
+@pytest.mark.slow
 def test_a_finer_tolerance_is_met():
     problem = get_problem("RP53")
     study = solve(problem.limit_state, problem.distribution, tol=0.015)
@@ -213,6 +214,7 @@ def test_a_regressor_that_cannot_follow_g_is_not_trusted(estimator):
     assert holds(study, problem.failure_probability)
 
 
+@pytest.mark.slow
 def test_threads_change_nothing_and_the_model_keeps_its_own():
     def blas_threads():
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]

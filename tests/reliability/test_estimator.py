@@ -105,6 +105,7 @@ def test_scale_units_and_order_do_not_matter(make, scale, unit):
 
 
 @grids_may_leave_room
+@pytest.mark.slow
 def test_importance_factors_ignore_the_order_of_correlated_inputs(make):
     laws = {"R": stats.norm(25, 4), "S": stats.norm(10, 3)}
     for names, expected in (("RS", [0.64, 0.36]), ("SR", [0.36, 0.64])):

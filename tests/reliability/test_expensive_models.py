@@ -129,6 +129,7 @@ def test_a_far_crowd_of_skipped_runs_is_followed_to_its_edge(seed):
 
 @may_not_converge
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_first_design_that_mostly_crashes(seed):
     with pytest.warns(UserWarning, match="left out"):
         study = solve(breaking(lambda u: u[0] < -2 or u[1] < -2.3, "skip"), seed, max_calls=20)

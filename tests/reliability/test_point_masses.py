@@ -171,6 +171,7 @@ def test_ask_and_tell_runs_out_of_points():
     assert study.suggest().shape == (0, 2)
 
 
+@pytest.mark.slow
 def test_a_store_lends_only_the_values_that_the_law_can_take(tmp_path):
     def model():
         return LimitState(HALF_ABSENT[1], store=tmp_path / "runs.sqlite")

@@ -44,6 +44,7 @@ print(json.dumps([*result, study.failure_probability_, study.history_["n_calls"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs SIGKILL.")
+@pytest.mark.slow
 def test_a_killed_study_repeats_no_run_and_ends_with_the_same_result(tmp_path):
     def start(folder, place="never", fatal=0):
         (tmp_path / folder).mkdir(exist_ok=True)

@@ -39,6 +39,7 @@ def cut_short(tmp_path_factory):
 @pytest.mark.parametrize(
     "change", [{}, {"tol": 0.04}, {"batch_size": 3}, {"random_state": 1}], ids=str
 )
+@pytest.mark.slow
 def test_a_larger_budget_goes_on_from_all_the_runs(cut_short, tmp_path, change):
     store, first = shutil.copy(cut_short[0], tmp_path), cut_short[1]
     study = solve(store, BRANCHES.limit_state, max_calls=250, **change)
@@ -49,6 +50,7 @@ def test_a_larger_budget_goes_on_from_all_the_runs(cut_short, tmp_path, change):
 
 
 @pytest.mark.parametrize("max_calls", [20, 40])
+@pytest.mark.slow
 def test_stored_runs_use_up_the_budget_and_the_rest_are_free(cut_short, tmp_path, max_calls):
     store = shutil.copy(cut_short[0], tmp_path)
     with pytest.warns(ConvergenceWarning, match="max_calls"):

@@ -47,6 +47,7 @@ def test_a_loop_through_a_rounded_and_shuffled_file_with_gaps(seed):
     assert pdist(X).min() > 0
 
 
+@pytest.mark.slow
 def test_every_mode_is_found():
     problem = get_problem("four_branch_7")
     study = make(problem.distribution, batch_size=8)

@@ -45,6 +45,7 @@ def test_a_model_that_is_safe_again_past_a_pole(limit, truth, seed):
 
 
 @may_not_converge
+@pytest.mark.slow
 def test_a_band_of_failure_is_not_taken_for_a_half_space():
     def band(U):
         return np.maximum(3 - U[:, 0], 2 * (U[:, 0] - 3.5))

@@ -56,6 +56,7 @@ def test_a_parallel_system(seed):
     assert_allclose(study.component_probabilities_, ALONE[:2], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_cut_sets():
     study = make([[0, 1], [2]]).fit(
         limit_state=LimitState(lambda u: members(u[None])[0], vectorized=False)

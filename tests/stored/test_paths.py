@@ -13,6 +13,7 @@ def margin(X):
     return X[:, 0] - X[:, 1]
 
 
+@pytest.mark.slow
 def test_new_pickles_name_no_private_module(tmp_path):
     X = skpce.JointDistribution(INPUTS).sample(40, 0)
     regressors = [name for name in skpce.__all__ if name.endswith(("Regressor", "Features"))]

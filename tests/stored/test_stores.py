@@ -24,6 +24,7 @@ def test_the_store_of_each_release_opens_whole_and_takes_more_runs(path, tmp_pat
     assert_array_equal(LimitState(g.func, store=store).y[2:], [[2, 2]])
 
 
+@pytest.mark.slow
 def test_a_study_that_version_0_2_finished_needs_few_more_runs(tmp_path):
     problem = get_problem("four_branch_7")
     store = shutil.copy(Path(__file__).parent / "0.2.0" / "study.sqlite", tmp_path)

@@ -20,7 +20,7 @@ _LEAST_GAIN = 0.1
 
 def look_beyond(state: State, size: int, pending: Array) -> Array:
     """Propose a run deep in each mode, unless what lies past the deepest run cannot matter."""
-    estimate, chosen, has_atoms = state.estimate, pending[:0], state.options.steps.with_atoms
+    estimate, chosen, steps = state.estimate, pending[:0], state.options.steps
     is_implied = state.monotonicity is not None and state.monotonicity.harm.all()
     if is_implied or not state.is_accurate or _is_seen_all_round(state):
         return chosen
@@ -38,10 +38,11 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
             centre = np.average(points[deep], axis=0, weights=weights[deep] + 1e-300)
             candidates = np.vstack([centre @ direction * direction, centre, points[deep[::-1]]])
             # A point mass can pull a point off the axis, and back to where runs have been.
-            candidates = state.options.steps.snapped(candidates)
-            gains = _depths_seen(candidates, direction) - seen
-            is_deep = gains > min(depths[deep[-1]] - seen, 0.9 * gains.max())
-            candidates = candidates[is_deep & (gains > _LEAST_GAIN)] if has_atoms else candidates
+            if steps.with_atoms:
+                candidates = steps.snapped(candidates)
+                gains = _depths_seen(candidates, direction) - seen
+                enough = min(depths[deep[-1]] - seen, 0.9 * gains.max())
+                candidates = candidates[gains > max(enough, _LEAST_GAIN)]
             candidates = candidates[state.surrogate.mean(candidates) <= 0]
             chosen = np.vstack([chosen, unused(state, candidates, 1, np.r_[pending, chosen])])
     return chosen

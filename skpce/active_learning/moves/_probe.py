@@ -33,12 +33,8 @@ def searches(state: State) -> list[HiddenModes]:
     is_stepped = np.isin(np.arange(state.n_inputs), list(state.options.steps.laws))
     smooth, stepped = modes[:, ~is_stepped], modes[:, is_stepped]
     products = smooth @ smooth.T + np.minimum(stepped[:, None] * stepped, 0).sum(axis=2)
-    lengths, most_cosine = (
-        np.linalg.norm(smooth, axis=1),
-        SETTINGS.distinct_cosine[state.is_lenient],
-    )
-    distinct = products + _LEAST_PRODUCT * is_stepped.any() < most_cosine * np.outer(
-        lengths, lengths
-    )
+    products += _LEAST_PRODUCT * is_stepped.any()
+    lengths = np.linalg.norm(smooth, axis=1)
+    distinct = products < SETTINGS.distinct_cosine[state.is_lenient] * np.outer(lengths, lengths)
     distinct &= owners == owners[:, None]
     return [HiddenModes(state), *([HiddenModes(state, narrow=True)] if distinct.any() else [])]

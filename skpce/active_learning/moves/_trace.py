@@ -96,9 +96,8 @@ def _are_begun(state: State, points: Array) -> Array:
     free = points * ~state.options.steps.are_on_atoms(points)
     lengths = np.linalg.norm(free, axis=1)
     inward = state.options.steps.snapped(points - _STEP * free / (lengths[:, None] + 1e-300))
-    return (gaps(inward, state.runs.U) < _ROUNDED) & (
-        np.linalg.norm(inward - points, axis=1) > _ROUNDED
-    )
+    has_moved = np.linalg.norm(inward - points, axis=1) > _ROUNDED
+    return has_moved & (gaps(inward, state.runs.U) < _ROUNDED)
 
 
 def _trace(state: State, row: int) -> tuple[Array, Array]:
