@@ -14,7 +14,7 @@ from skpce.active_learning._state import State, generator
 from skpce.active_learning._surface import ResponseSurface, rehearse, seeded_clone
 from skpce.active_learning._surprises import leads
 from skpce.active_learning._system import check_system, output_sizes, system_for
-from skpce.active_learning.moves import disputes, most_telling, searches, untried_tails
+from skpce.active_learning.moves import disputes, most_telling, searches, untried_values
 
 __all__ = [
     "NEGLIGIBLE",
@@ -39,5 +39,5 @@ __all__ = [
     "searches",
     "seeded_clone",
     "system_for",
-    "untried_tails",
+    "untried_values",
 ]

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from skpce._typing import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surrogate import Prediction, Surrogate
-from skpce.distributions import Steps
+from skpce.distributions import Slabs, Steps
 from skpce.rare_events import (
     Mixture,
     cluster,
@@ -178,7 +178,7 @@ def _sample(
     if search or not mixtures:
         # A search of the whole system could follow one cut set, and lose the others.
         normal, parts = rng.standard_normal((_N_PER_LEVEL, n_inputs)), surrogate.cut_sets()
-        found = (_search(parts, optimism, normal, steps.rare_tails, rng) for optimism in (0, 2))
+        found = (_search(parts, optimism, normal, steps.strata, rng) for optimism in (0, 2))
         mixtures += filter(None, found)
     if not mixtures:
         return np.empty((0, n_inputs)), np.empty(0)
@@ -189,7 +189,7 @@ def _sample(
 
 
 def _search(
-    parts: list[Prediction], optimism: float, normal: Array, tails: Array, rng: np.random.Generator
+    parts: list[Prediction], optimism: float, normal: Array, strata: Slabs, rng: np.random.Generator
 ) -> Mixture | None:
     """Return a density on the union of the regions where a part, less its doubt, is at most 0."""
     found, weights = [], []
@@ -202,7 +202,7 @@ def _search(
         subset = subset_simulation(g, normal, g(normal), rng)
         found.append(subset.points[subset.values <= 0])
         weights.append(np.full(len(found[-1]), subset.level_probability / len(normal)))
-        for further, masses in search_strata(g, tails, normal, rng, subset.probability):
+        for further, masses in search_strata(g, strata, normal, rng, subset.probability):
             found.append(further)
             weights.append(masses)
     points, masses = np.vstack(found), np.concatenate(weights)

@@ -81,7 +81,7 @@ def _filled_evenly(options: Options, runs: Runs, chosen: Array, size: int) -> Ar
     radii = np.sqrt(options.n_inputs + 20) * rng.uniform(0.3, 1, (n_candidates, 1))
     pool = radii * on_sphere(n_candidates, options.n_inputs, rng)
     pool = np.clip(pool, -SETTINGS.first_limit, SETTINGS.first_limit)
-    pool = options.steps.snapped(np.vstack([pool, 1.01 * options.steps.rare_tails]))
+    pool = options.steps.snapped(np.vstack([pool, options.steps.strata.centres]))
     distances = gaps(pool, np.vstack([runs.U, chosen]))
     while len(chosen) < size and distances.max() > 1e-9:
         chosen = np.vstack([chosen, pool[distances.argmax()]])

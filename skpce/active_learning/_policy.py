@@ -16,7 +16,7 @@ MOVES = (
     (moves.probe, "explore"),
     (moves.descend, "explore"),
     (moves.learn, "learn"),
-    (moves.try_rare_values, "explore"),
+    (moves.try_values, "explore"),
     (moves.look_beyond, "explore"),
     (moves.check_surface, "test"),
     (moves.trace_near_miss, "follow"),

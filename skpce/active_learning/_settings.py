@@ -84,6 +84,9 @@ class Settings:
     # Rare values and outcomes need no run below this share of the smallest region that matters,
     # since there can be many: bias against runs. Discrete problems.
     left_out: float = 0.1
+    # Each value of an input is run if it has at most this many that matter; more are taken for a
+    # scale, on which neighbours are alike: odd values found against runs. Discrete problems.
+    most_values: int = 12
     # With discrete inputs alone, this many runs are worth an answer that needs no surrogate. It is
     # about what a study takes anyway. Not measured.
     most_to_exhaust: int = 30

@@ -182,7 +182,7 @@ def _half_space(state: State, surprise: _Surprise, direction: Array) -> Iterator
     foot = (start + SETTINGS.depth) * direction
     # A rare value may be the next that lies past the plane, however far out that is.
     steps = state.options.steps
-    centres = [foot, foot + direction, foot + across / 2, foot + across, steps.rare_tails]
+    centres = [foot, foot + direction, foot + across / 2, foot + across, steps.strata.centres]
     mixture = unit_mixture(np.vstack(centres))
     drawn = mixture.sample(_N_POINTS, state.rng("surprises"))
     drawn = drawn[steps.snapped(drawn) @ direction > start + 1e-9]

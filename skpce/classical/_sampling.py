@@ -138,7 +138,7 @@ def importance_sampling(
             relative_std=relative_std,
             max_calls=max_calls,
             n_per_level=min(max_calls // 10, 2000),
-            tails=Steps(joint).rare_tails,
+            strata=Steps(joint).strata,
         )
         rare, probability = estimate.rare_probability, estimate.probability
         if rare:

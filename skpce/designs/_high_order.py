@@ -143,7 +143,8 @@ class HighOrderDesign(BaseEstimator):
 def _over_steps(steps: Steps, U: Array, half_width: float) -> Array:
     """Stretch the outer half of an input's range so that it lies past its first rare step."""
     scores, is_done = steps.joint._correlate(U).copy(), set()
-    for foot in steps.joint._correlate(steps.rare_tails):
+    tails = steps.strata[np.isinf(steps.strata.highs)]
+    for foot in steps.joint._correlate(tails.normals * tails.lows[:, None]):
         place = int(np.abs(foot).argmax())
         if (side := (place, foot[place] > 0)) not in is_done:
             is_done.add(side)

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
@@ -150,11 +149,12 @@ class SubsetSimulationDesign(BaseEstimator):
 
 def _warn_of_rare_steps(joint: JointDistribution, X: Array, probability: float) -> None:
     """Warn of an event that matters and that the levels, which follow the slope of g, missed."""
-    for foot in Steps(joint).rare_tails:
-        chance = special.ndtr(-np.linalg.norm(foot))
-        n_runs = np.count_nonzero(joint.to_standard(X) @ foot > foot @ foot)
+    if not (strata := Steps(joint).strata):
+        return
+    counts = strata.hold(joint.to_standard(X)).sum(axis=0)
+    for normal, chance, n_runs in zip(strata.normals, strata.probabilities, counts, strict=True):
         if chance > _NOTABLE_SHARE * probability and n_runs < _LEAST_RUNS_PAST_STEP:
-            name = basic_names(joint)[np.abs(joint._correlate(foot[None])).argmax()]
+            name = basic_names(joint)[np.abs(joint._correlate(normal[None])).argmax()]
             warn(
                 f"Only {n_runs} runs have the rare values of {name!r}, whose probability is "
                 f"{chance:.1e}, so subset simulation may have missed their failures: use "

@@ -50,6 +50,7 @@ from skpce.distributions._scores import (
     runs_of,
     to_score,
 )
+from skpce.distributions._slabs import Slabs
 from skpce.distributions._steps import Steps
 from skpce.distributions._transformer import StandardNormalTransformer
 
@@ -65,6 +66,7 @@ __all__ = [
     "Modes",
     "QuantileTable",
     "RandomField",
+    "Slabs",
     "StandardNormalTransformer",
     "Steps",
     "TabulatedLaw",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skpce._checks import check_real, is_number
+from skpce._warn import warn
 from skpce.distributions._conversion import NoValues
 from skpce.distributions._derived_laws import MixedLaw, TruncatedLaw
 from skpce.distributions._law import Law
@@ -14,6 +15,8 @@ from skpce.distributions._laws import check_law, describe, mixed
 
 # Less than this is too near to underflow to be divided by.
 _LEAST_KEPT = 1e-250
+# Bounds round 0 that keep less than this were probably meant as standard deviations.
+_IMPLAUSIBLY_LITTLE = 1e-6
 
 
 def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Law:
@@ -60,6 +63,11 @@ def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Law:
     weights = whole._weights * [part._kept for part in parts]
     if masses.sum() + weights.sum() < _LEAST_KEPT:
         raise empty
+    if low < 0 < high and masses.sum() + weights.sum() < _IMPLAUSIBLY_LITTLE:
+        warn(
+            f"low={low!r} and high={high!r} keep almost nothing of {describe(law)}. They are in "
+            "the law's own units, and do not count standard deviations."
+        )
     kept = np.flatnonzero(weights > 0)
     if len(kept) == 1 and not masses.any():
         return parts[kept[0]]

@@ -35,11 +35,14 @@ def label_of(law: Any) -> str:
 
 
 def from_discrete(subject: str, label: str, law: Any, low: float, high: float) -> MixedLaw:
-    """Return a frozen discrete law. One on a lattice is listed only within the bounds."""
+    """Return a frozen discrete law. One on a lattice is listed only as far as the bounds."""
+    shapes, loc, _ = parameters_of(law)
     if hasattr(law.dist, "xk"):
-        atoms, masses = law.dist.xk + float(parameters_of(law)[1]), np.asarray(law.dist.pk, float)
-        return MixedLaw(label, atoms, masses)
-    return _from_lattice(subject, label, law, law.sf, low, high)
+        return MixedLaw(label, law.dist.xk + float(loc), np.asarray(law.dist.pk, float))
+    # SciPy takes the shift off again, and gives 0 where round-off then leaves no whole number.
+    whole = law.dist(**shapes)
+    atoms, masses = _from_lattice(subject, label, whole, whole.sf, low - loc - 1, high - loc + 1)
+    return MixedLaw(label, atoms + loc, masses)
 
 
 def from_new_style(subject: str, law: Any) -> Any:
@@ -59,7 +62,7 @@ def from_new_style(subject: str, law: Any) -> Any:
         median, (lower, upper) = float(law.median()), map(float, law.support())
         # No public class marks the discrete ones, and their cdf may rise between their values.
         if np.isinf(law.pdf(median)) and not law.pdf(median + np.array([-1e-3, 1e-3])).any():
-            return _from_lattice(subject, label, law, law.ccdf, -np.inf, np.inf)
+            return MixedLaw(label, *_from_lattice(subject, label, law, law.ccdf, -np.inf, np.inf))
         # Their quantiles fail in far tails, so those are reached by doubling the distance.
         likely = law.icdf(special.ndtr(np.linspace(-4, 4, 17)))
         outwards = median + np.outer(np.ptp(likely) * 2.0 ** np.arange(-1, 490), [-1, 1]).ravel()
@@ -101,7 +104,7 @@ def from_kernel_density(subject: str, kde: Any) -> TabulatedLaw:
 
 def _from_lattice(
     subject: str, label: str, law: Any, above: Callable[[Any], Any], low: float, high: float
-) -> MixedLaw:
+) -> tuple[Array, Array]:
     """List values that are 1 apart, outwards from the median, until they are negligible."""
     with quiet():
         median, (start, end) = float(law.median()), law.support()
@@ -125,4 +128,4 @@ def _from_lattice(
         )
     if not is_kept.any():
         raise NoValues(f"{subject} is {label}, which has no value with any probability.")
-    return MixedLaw(label, atoms[is_kept], masses[is_kept])
+    return atoms[is_kept], masses[is_kept]

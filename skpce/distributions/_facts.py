@@ -59,7 +59,7 @@ def solutions(kind: Kind, facts: Sequence[Fact]) -> list[Solution]:
             for shapes in _candidates(kind, facts, sign):
                 (loc, scale, spread), misses = _linear_fit(kind, facts, sign, shapes)
                 if scale > 0 and np.abs(misses).max() < _TOLERANCE:
-                    loc = next((fact.value for fact in facts if fact.what == 0), loc)
+                    loc, scale = _within_bounds(kind, facts, loc, scale)
                     law = kind.family(*shapes.tolist(), loc=float(loc), scale=float(scale))
                     found.append(Solution(law, shapes, spread))
             if found:
@@ -75,6 +75,16 @@ def value_in(kind: Kind, solution: Solution, fact: Fact) -> float:
     scale = solution.spread / np.ptp(unit.ppf([0.25, 0.75]))
     shift = (fact.what != "std") * (law.median() - scale * unit.median())
     return float(shift + scale * _of_unit_law(kind, unit, solution.shapes, fact.what))
+
+
+def _within_bounds(
+    kind: Kind, facts: Sequence[Fact], loc: float, scale: float
+) -> tuple[float, float]:
+    """Return the location and the scale that give stated bounds without round-off."""
+    ends = [fact.value for fact in facts if fact.what in (0, 1)]
+    if len(ends) < 2:
+        return (ends or [loc])[0], scale
+    return (loc, scale) if kind.starts_at_zero else (ends[0], ends[1] - ends[0])
 
 
 def _of_unit_law(kind: Kind, unit: Any, shapes: Array, what: str | float) -> float:

@@ -11,6 +11,7 @@ from scipy import optimize, stats
 from skpce._html import as_html
 from skpce._report import Report, Table, as_text
 from skpce._typing import Array
+from skpce._warn import warn
 from skpce.distributions._kinds import KINDS, check_kind
 from skpce.distributions._scores import quiet
 
@@ -19,6 +20,8 @@ _DEFAULT_KINDS = ("normal", "lognormal", "gumbel", "gumbel_min", "weibull", "gam
 _PROBABILITIES = (1e-4, 1e-2, 0.05, 0.95, 0.99, 0.9999)
 # A kind whose BIC is within this of the best is not strongly refuted (Kass and Raftery 1995).
 _PLAUSIBLE = 6.0
+# Kolmogorov and Smirnov's test is lenient to a fitted law, so this p-value is plain evidence.
+_REFUTED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,11 @@ def fit_marginal(data: Any, kinds: Sequence[str] | str | None = None) -> Margina
         )
     candidates = dict(sorted(fits.items(), key=lambda pair: pair[1].bic))
     best = next(iter(candidates))
+    if kinds is None and stats.kstest(values, candidates[best].law.cdf).pvalue < _REFUTED:
+        warn(
+            f"No kind fits the data; the best is {best!r}. Look at ProbabilityPlotDisplay for "
+            "stray values, or for groups that skpce.mixture should join."
+        )
     return MarginalFit(candidates[best].law, best, candidates, values)
 
 

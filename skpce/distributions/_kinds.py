@@ -46,7 +46,10 @@ KINDS = {
     ),
     "uniform": Kind(stats.uniform, None, "u unif rectangular"),
     "gumbel": Kind(
-        stats.gumbel_r, lambda: 0.0, "gum gu gumbelmax gumbelr ev1 evi type1largest typeilargest"
+        stats.gumbel_r,
+        lambda: 0.0,
+        "gum gu gumbelmax gumbelr ev1 evi type1 typei extremetype1 extremetypei "
+        "type1largest typeilargest",
     ),
     "gumbel_min": Kind(stats.gumbel_l, lambda: 0.0, "gumbell type1smallest typeismallest"),
     "frechet": Kind(
@@ -88,6 +91,8 @@ def check_kind(argument: str, kind: Any) -> str:
     if spelt in _NAMES:
         return _NAMES[spelt]
     guesses = [f"Did you mean {_NAMES[near]!r}? " for near in get_close_matches(spelt, _NAMES, 1)]
+    if spelt.startswith("trunc"):
+        guesses = ["Give the law before the cut, and pass it to skpce.truncated. "]
     raise ValueError(
         f"{argument}={kind!r:.80} is not known. {''.join(guesses)}Choose one of "
         f"{', '.join(map(repr, KINDS))}, or pass a SciPy distribution as the input."

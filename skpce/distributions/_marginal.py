@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from scipy import stats
+
 from skpce._checks import check_real, is_number
 from skpce._warn import warn
 from skpce.distributions._facts import Fact, Solution, solutions, value_in
@@ -73,6 +75,11 @@ def marginal(
     if mode is not None and KINDS[name].mode is None:
         raise ValueError(f"mode={mode!r} says nothing of a {name} law: pass mean or bounds.")
     ends = _bound_facts(name, bounds, facts)
+    if name in ("gamma", "weibull", "beta") and mode in ([end.value for end in ends] or [0]):
+        raise ValueError(
+            f"mode={mode!r} is a bound of the law, which many {name} laws have as their mode: pass "
+            "another fact in its place."
+        )
     if mean is not None and median is None and mode is None and not quantiles:
         absolute = std if relative_std is None else relative_std * abs(mean)
         limits = None if bounds is None else (float(bounds[0]), float(bounds[1]))
@@ -168,7 +175,8 @@ def _solved(name: str, given: list[Fact]) -> Any:
             f"{_listed(given)} leave a {name} law open, since several of one spread meet them: "
             "pass its mode or a quantile too."
         )
-    return found[0].law
+    ends = [fact.value for fact in facts if fact.what in (0, 1)]
+    return stats.loguniform(*ends) if name == "loguniform" and ends else found[0].law
 
 
 def _is_a_rival(best: Solution, other: Solution) -> bool:

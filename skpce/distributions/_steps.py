@@ -5,7 +5,7 @@ the end of that range it jumps, and so may g.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +17,15 @@ from skpce.distributions._joint import JointDistribution
 from skpce.distributions._law import Law
 from skpce.distributions._quantile_table import MAX_SCORE
 from skpce.distributions._scores import has_atoms, has_steps
+from skpce.distributions._slabs import Slabs
 
 # A step is rare if it leaves less than this share of what the one before it leaves. A level of
 # subset simulation keeps as much, and so would cross a likelier one.
 _RARE, _NEGLIGIBLE = 0.1, 1e-12
+# A law with more rare ranges than this is a fine lattice, along which g has a slope.
+_MOST_THIN = 10
+# A tilted sample gives about this share of its points to values that are rarer than the second.
+_TILT, _SELDOM_SAMPLED = 0.3, 0.01
 # Outcomes are listed down to this probability, if there are no more than this: exactness against
 # the time of each step of a study.
 _LEAST_OUTCOME, MAX_OUTCOMES = 1e-18, 50_000
@@ -112,18 +117,65 @@ class Steps:
         np.fill_diagonal(scores, np.where(low >= 0, low - _INSIDE, high + _INSIDE))
         return self.snapped(self.joint._decorrelate(scores[(low < high) & (low * high > 0)]))
 
+    def branches(self, least: float = 0.0, most: int = MAX_OUTCOMES) -> Slabs:
+        """Return the ranges between steps that are likelier than `least`.
+
+        An input that has more than `most` of them gives none.
+        """
+        found = Slabs.none(self.joint.n_random)
+        for own in self._branches.values():
+            is_likely = own.probabilities > least
+            found += own[is_likely & (is_likely.sum() <= most)]
+        return found
+
     @cached_property
-    def rare_tails(self) -> Array:
-        """The point nearest to the origin of each half-space that lies past a rare step."""
-        feet = [np.empty((0, self.joint.n_random))]
-        for place, law in self.laws.items():
-            for sign in (-1, 1):
-                edges = np.sort(sign * law._edges[sign * law._edges > 0])
-                tails = special.ndtr(-edges)
-                is_rare = (tails < _RARE * np.append(1.0, tails[:-1])) & (tails > _NEGLIGIBLE)
-                feet.append(np.outer(sign * edges[is_rare], self._normals[place]))
-        stacked = np.vstack(feet)
-        return stacked[np.argsort(np.linalg.norm(stacked, axis=1), kind="stable")]
+    def strata(self) -> Slabs:
+        """What a search along the slope of g would miss, the likeliest first.
+
+        That is what lies past a rare step, and a rare range between likelier ones.
+        """
+        found = Slabs.none(self.joint.n_random)
+        for own in self._branches.values():
+            tails = replace(own, highs=np.full(len(own), np.inf))
+            beyond = special.ndtr(-own.highs)
+            # Each range is followed, outwards, by the tail that starts at its high end.
+            is_rare = beyond < _RARE * np.where(own.lows > 0, tails.probabilities, 1.0)
+            found += replace(tails, lows=own.highs)[is_rare]
+            # The range that holds the median has a tail on its other side too.
+            is_rare = (own.lows < 0) & (special.ndtr(own.lows) < _RARE)
+            found += replace(tails, normals=-own.normals, lows=-own.lows)[is_rare]
+            is_thin = own.probabilities < _RARE * beyond
+            found += own[is_thin & (is_thin.sum() <= _MOST_THIN)]
+        found = found[found.probabilities > _NEGLIGIBLE]
+        return found[np.argsort(-found.probabilities, kind="stable")]
+
+    def tilted(self, U: Array) -> tuple[Array, Array]:
+        """Return a standard-normal sample in which rare values are common, and its weights.
+
+        The map is monotone in each input, so an even sample stays even. Correlated inputs are left.
+        """
+        rare = {
+            place: own.probabilities < _SELDOM_SAMPLED
+            for place, own in self._branches.items()
+            if np.abs(self.strata.normals[:, place]).max(initial=0) == 1
+        }
+        U, weights, share = U.copy(), np.ones(len(U)), _TILT / max(len(rare), 1)
+        for place, is_rare in rare.items():
+            own = self._branches[place]
+            # A power of the probability still gives a law's endless far values few points.
+            extra = (
+                np.maximum(own.probabilities, 0) ** 0.2
+                * is_rare
+                * (own.probabilities > _NEGLIGIBLE)
+            )
+            chances = own.probabilities + share * extra / (extra.sum() or 1.0)
+            ends, at = np.cumsum(chances) / chances.sum(), special.ndtr(U[:, place])
+            rows = np.minimum(np.searchsorted(ends, at), len(own) - 1)
+            sizes, signs = chances[rows] / chances.sum(), own.normals[rows, place]
+            within = special.ndtri(np.clip(1 - (ends[rows] - at) / sizes, 1e-16, 1 - 1e-16))
+            U[:, place] = signs * own[rows].scores_at(signs * within)
+            weights *= own.probabilities[rows] / sizes
+        return U, weights
 
     @property
     def edge_points(self) -> Array:
@@ -174,6 +226,16 @@ class Steps:
             points = np.column_stack([points[rows], law._atom_scores[1, atoms]])
             masses = masses[rows] * law._masses[atoms]
         return points, masses
+
+    @cached_property
+    def _branches(self) -> dict[int, Slabs]:
+        """For each input, the ranges between its steps, in rising order."""
+        return {
+            place: Slabs.along(
+                self._normals[place], np.append(-np.inf, law._edges), np.append(law._edges, np.inf)
+            )
+            for place, law in self.laws.items()
+        }
 
     @cached_property
     def _normals(self) -> Array:

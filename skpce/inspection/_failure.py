@@ -32,10 +32,10 @@ def integrate(
     """Return the probability that g is at most 0."""
     if subject.steps and subject.steps.outcomes:
         return sum_over(g, *subject.steps.outcomes)
-    tails = subject.steps.rare_tails if subject.steps else None
+    strata = subject.steps.strata if subject.steps else None
     with one_thread():
         return estimate_probability(
-            g, subject.n_random, rng, relative_std=relative_std, tails=tails
+            g, subject.n_random, rng, relative_std=relative_std, strata=strata
         )
 
 

@@ -141,6 +141,9 @@ def propagate(
     check_size(f"n_samples={n_samples}", size * first.size, MAX_VALUES, "outputs", "Lower it.")
     check_bulk(subject)
     U, weights = weighted_normal(size, subject.n_random, rng)
+    if subject.steps:
+        U, tilts = subject.steps.tilted(U)
+        weights = weights * tilts / (weights @ tilts)
     blocks = row_blocks(size, 1, 2**14)
     values = np.concatenate([subject(U[rows]) for rows in blocks]).reshape(size, -1).T
 

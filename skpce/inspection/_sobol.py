@@ -130,6 +130,10 @@ def _sampled(
 ) -> list[Array]:
     """Return the same by swapping each input's columns between two samples, A and B."""
     halves = np.hsplit(spread_normal(size, 2 * subject.n_random, rng), 2)
+    weights = np.full(size, 1 / size)
+    if subject.steps:
+        halves, tilts = map(list, zip(*map(subject.steps.tilted, halves), strict=True))
+        weights = tilts[0] * tilts[1] / (tilts[0] @ tilts[1])
     A, B = (subject.from_standard(half) for half in halves)
 
     def predict(X: Array) -> Array:
@@ -147,10 +151,11 @@ def _sampled(
 
     at_a, at_b = predict(A), predict(B)
     from_a, from_b = changes(A, B, at_a), changes(B, A, at_b)
-    mean, variance = np.hstack([at_a, at_b]).mean(axis=1), np.hstack([at_a, at_b]).var(axis=1)
+    mean = (at_a + at_b) @ weights / 2
+    variance = ((at_a - mean[:, None]) ** 2 + (at_b - mean[:, None]) ** 2) @ weights / 2
     # Products of differences alone: an input that does nothing gets exactly 0.
-    first = ((from_a - from_b) * (at_b - at_a)[:, None]).mean(axis=2) / 2
-    total = (from_a**2 + from_b**2).mean(axis=2) / 4
+    first = ((from_a - from_b) * (at_b - at_a)[:, None]) @ weights / 2
+    total = (from_a**2 + from_b**2) @ weights / 4
     first -= total
-    second = from_a @ from_b.transpose(0, 2, 1) / size
+    second = from_a * weights @ from_b.transpose(0, 2, 1)
     return [mean, variance, first, total, (second + second.transpose(0, 2, 1)) / 2]

@@ -12,7 +12,7 @@ from scipy import stats
 
 from skpce._typing import Array, BatchFunction
 from skpce.rare_events._mixture import Mixture, fit_mixture
-from skpce.rare_events._strata import search_strata
+from skpce.rare_events._strata import Strata, search_strata
 from skpce.rare_events._subset import MAX_LEVELS, subset_simulation
 
 # Above this probability the safe region is the rare one, and is integrated instead.
@@ -96,13 +96,13 @@ def estimate_probability(
     n_pilots: int = 2,
     hint: Mixture | None = None,
     rare_is_safe: bool | None = None,
-    tails: Array | None = None,
+    strata: Strata | None = None,
 ) -> Estimate:
     """Estimate P(g <= 0) to a coefficient of variation of `relative_std`, or `max_calls`.
 
     The default `max_calls` suits a surrogate.
     `hint` is a density that may reach parts of the rare region which subset simulation misses.
-    `rare_is_safe` fixes which region that is. `tails` are searched too, by `search_strata`.
+    `rare_is_safe` fixes which region that is. `strata` are searched too, by `search_strata`.
     """
     if max_calls is None:
         max_calls = int(np.clip(25 / relative_std**2, 100_000, 5_000_000))
@@ -123,9 +123,9 @@ def estimate_probability(
     subset = subset_simulation(margin, points, values, rng, max_levels=max_levels)
     probability, points = subset.probability, subset.points[subset.values <= 0]
     weights = np.full(len(points), probability / max(len(points), 1))
-    if tails is not None and len(tails):
+    if strata:
         normal = rng.standard_normal((min(n_per_level, _N_PER_STRATUM), n_inputs))
-        for further, masses in search_strata(margin, tails, normal, rng, probability):
+        for further, masses in search_strata(margin, strata, normal, rng, probability):
             points, weights = np.concatenate([points, further]), np.concatenate([weights, masses])
             if n_calls > max_calls / 2:
                 break

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from skpce._stops import one_sided_stop
 from skpce._typing import BatchFunction
@@ -15,7 +14,7 @@ from skpce.active_learning import (
     estimate_of,
     leads,
     searches,
-    untried_tails,
+    untried_values,
 )
 from skpce.rare_events import (
     Estimate,
@@ -137,7 +136,7 @@ def left_open(state: State, stop_reason: str) -> tuple[float, float]:
     if stop_reason == "converged":
         # Sparse grids converge by a criterion of their own, which knows nothing of narrow modes.
         open_searches = open_searches[:1]
-    above += special.ndtr(-np.linalg.norm(untried_tails(state, state.runs.U[:0]), axis=1)).sum()
+    above += untried_values(state, state.runs.U[:0]).probabilities.sum()
     return below, max(above, *(search.probability() for search in open_searches))
 
 
@@ -153,7 +152,7 @@ def integrate(state: State, margin: BatchFunction, relative_std: float) -> Estim
         relative_std=relative_std,
         hint=hint,
         rare_is_safe=False,
-        tails=steps.rare_tails,
+        strata=steps.strata,
     )
 
 

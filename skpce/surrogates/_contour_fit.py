@@ -150,9 +150,9 @@ class ContourFit:
     def _with_repeats(self, U: Array, mean: Array) -> tuple[Array, Array]:
         """Return the means with a run's own value where a point is that run, and where that is.
 
-        Only discrete inputs give a run any probability, and its sign is then known.
+        A run has a probability if every input is at a point mass, and its sign is then known.
         """
-        if not self._steps.is_discrete:
+        if len(self._steps.with_atoms) < U.shape[1]:
             return mean, np.zeros(len(U), dtype=bool)
         gaps, rows = KDTree(self._U).query(self._steps.snapped(U), distance_upper_bound=1e-9)
         is_repeat = np.isfinite(gaps)

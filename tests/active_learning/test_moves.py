@@ -174,10 +174,10 @@ def stepped_state(laws, X, g):
 def test_a_rare_value_is_tried_once_if_it_could_matter(chance, n_due):
     X = np.column_stack([np.linspace(-4, 4, 9), np.zeros(9)])
     joint, state = stepped_state([stats.norm(), stats.bernoulli(chance)], X, plane)
-    X = joint.from_standard(moves.try_rare_values(state, 3, NONE))
+    X = joint.from_standard(moves.try_values(state, 3, NONE))
     assert X[:, 1].tolist() == [1] * n_due
     later = state.after(Runs.of(joint, X, plane(X))) if n_due else state
-    assert not len(moves.try_rare_values(later, 3, NONE))
+    assert not len(moves.try_values(later, 3, NONE))
 
 
 @pytest.mark.parametrize(("n_values", "n_due"), [(8, 3), (80, 0)])
@@ -185,3 +185,9 @@ def test_few_outcomes_are_all_run(n_values, n_due):
     joint, state = stepped_state([stats.randint(0, n_values)], [[0], [2], [4], [6], [7]], plane)
     X = joint.from_standard(moves.exhaust(state, 9, NONE[:, :1]))
     assert sorted(X[:, 0]) == [1, 3, 5][:n_due]
+
+
+def test_a_value_between_those_that_were_run_is_tried():
+    X = [[u, k] for u in (-3, 0, 2, 4) for k in (0, 1, 3)]
+    joint, state = stepped_state([stats.norm(), stats.randint(0, 4)], X, plane)
+    assert joint.from_standard(moves.try_values(state, 3, NONE))[:, 1].tolist() == [2]

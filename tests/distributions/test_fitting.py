@@ -50,6 +50,11 @@ def test_bounded_kinds_on_request():
     assert {"uniform", "triangular", "normal"} <= set(fit.candidates)
 
 
+def test_data_that_no_kind_fits_are_warned_of():
+    with pytest.warns(UserWarning, match="No kind fits.*mixture"):
+        fit_marginal(np.append(np.zeros(50), stats.norm(10, 1).rvs(50, random_state=0)))
+
+
 def test_the_summary_says_how_much_the_tail_is_a_guess():
     fit = fit_marginal(stats.norm(30, 3).rvs(20, random_state=0))
     assert all(kind in fit.summary() and kind in fit._repr_html_() for kind in fit.candidates)

@@ -77,6 +77,10 @@ LAWS = {
     "Bernoulli": (lambda: stats.bernoulli(1e-4), counts(stats.bernoulli(1e-4))),
     "binomial": (lambda: stats.binom(6, 0.97), counts(stats.binom(6, 0.97))),
     "Poisson": (lambda: stats.poisson(2.5), counts(stats.poisson(2.5))),
+    "shifted": (
+        lambda: stats.poisson(3, loc=0.1),
+        [(p, k + 0.1) for p, k in counts(stats.poisson(3))],
+    ),
     "cut Zipf": (lambda: truncated(stats.zipf(1.5), 2, 30), counts(stats.zipf(1.5), 2, 30)),
     "listed": (
         lambda: stats.rv_discrete(values=([0.5, 1.5], [0.25, 0.75])),
@@ -251,6 +255,11 @@ def test_truncnorm_with_physical_bounds_is_warned_of():
     with pytest.warns(UserWarning, match=r"truncated\(stats.norm\(300, 30\), 250, 350\)"):
         JointDistribution([stats.truncnorm(250, 350, 300, 30)])
     JointDistribution([stats.truncnorm(-2, 2, 300, 30), stats.truncnorm(0, np.inf, 3, 1)])
+
+
+def test_a_cut_in_standard_deviations_is_warned_of():
+    with pytest.warns(UserWarning, match="own units"):
+        truncated(N(300, 30), -2, 2)
 
 
 def test_a_point_mass_in_a_continuous_law_is_warned_of():

@@ -49,6 +49,8 @@ def test_weibull_of_rathi_et_al():
         ("lognormal", {"mean": 3, "median": 4}, "mean=3 and median=4 contradict"),
         ("gumbel", {"quantiles": {0.05: 4, 0.95: 3}}, "contradict"),
         ("gumbel", {"mean": 1, "quantiles": {95: 3}}, "key 95.*between 0 and 1"),
+        ("gamma", {"mode": 0, "mean": 2}, "mode=0 is a bound"),
+        ("truncnorm", {"mean": 1, "std": 1}, "skpce.truncated"),
         ("uniform", {"mode": 1, "std": 1}, "mode=1"),
         ("loguniform", {"bounds": (0, 1)}, "above 0"),
         ("normal", {"mean": 1}, "std or relative_std"),
@@ -117,6 +119,12 @@ def test_any_two_facts_give_the_law_back(kind, given):
 )
 def test_facts_with_bounds_or_without_moments(kind, facts, law):
     assert marginal(kind, **facts).ppf([0.01, 0.7]) == pytest.approx(law.ppf([0.01, 0.7]), rel=1e-6)
+
+
+def test_stated_bounds_are_kept_exactly():
+    assert marginal("beta", bounds=(0, 1), quantiles={0.05: 0.001, 0.95: 0.999}).support() == (0, 1)
+    assert marginal("triangular", bounds=(1, 5), mode=1).support() == (1, 5)
+    assert marginal("loguniform", bounds=(1e-18, 10)).support() == (1e-18, 10)
 
 
 def test_of_two_laws_that_meet_the_facts_the_narrower_is_given():

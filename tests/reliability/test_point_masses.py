@@ -54,7 +54,25 @@ TWO_EVENTS = (
     lambda R, A, B: R - 5 - 7 * A - 8 * B,
     5e-7,
 )
+CAPACITIES = np.array([100, 105, 60, 115, 120])
+CLASSES = (
+    {"k": mixture(range(5), [0.3, 0.3, 0.01, 0.2, 0.19]), "r": N(1, 0.1), "S": N(50, 8)},
+    lambda k, r, S: CAPACITIES[k.astype(int)] * r - S,
+    N.cdf((50 - CAPACITIES) / np.hypot(CAPACITIES / 10, 8)) @ [0.3, 0.3, 0.01, 0.2, 0.19],
+)
+RESONANCE = (
+    {"f": mixture([N(1, 0.05), N(2, 0.05), N(3, 0.05)], [0.6, 0.005, 0.395]), "S": N(50, 8)},
+    lambda f, S: 85 - S * (1 + np.exp(-(((f - 2) / 0.3) ** 2))),
+    0.995 * N.sf(35 / 8)
+    + 0.005 * N.expect(lambda z: N(50, 8).sf(85 / (1 + np.exp(-((z / 6) ** 2))))),
+)
+TIE = (
+    {"R": mixture([0, N(20, 2)], [1e-3, 0.999]), "S": mixture([0, N(8, 1)], [0.7, 0.3])},
+    lambda R, S: R - S,
+    1e-3,
+)
 PROBLEMS = {
+    "a tie at 0": TIE,
     "mixture": rare_load(1e-3),
     "Bernoulli": rare_load(1e-3, as_flag=True),
     "bolts": BOLTS,
@@ -83,6 +101,13 @@ def test_a_study_is_right_in_few_runs(name, seed):
     for values, law in zip(study.X_train_.T, inputs.values(), strict=True):
         if isinstance(getattr(law, "dist", None), stats.rv_discrete):
             assert (law.pmf(values) > 0).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("inputs", "g", "exact"), [CLASSES, RESONANCE])
+def test_an_odd_value_between_ordinary_ones_is_found(inputs, g, exact, seed):
+    assert_right(study_of(inputs, seed).fit(limit_state=g), exact)
 
 
 def test_each_side_of_a_step_has_its_own_design_point():
@@ -182,10 +207,12 @@ def test_a_store_lends_only_the_values_that_the_law_can_take(tmp_path):
     assert (study.X_train_[:, 1] % 1 == 0).all()
 
 
-@pytest.mark.parametrize("name", ["Bernoulli", "two events"])
-def test_importance_sampling_finds_the_rare_events(name):
-    inputs, g, exact = PROBLEMS[name]
-    found = [importance_sampling(g, inputs, random_state=seed) for seed in range(8)]
+@pytest.mark.slow
+@pytest.mark.parametrize(("inputs", "g", "exact"), [PROBLEMS["Bernoulli"], TWO_EVENTS, CLASSES])
+def test_importance_sampling_finds_the_rare_events(inputs, g, exact):
+    found = [
+        importance_sampling(g, inputs, max_calls=10**6, random_state=seed) for seed in range(8)
+    ]
     assert np.mean([one.failure_probability for one in found]) == pytest.approx(exact, 0.04)
 
 

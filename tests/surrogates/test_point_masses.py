@@ -120,3 +120,13 @@ def test_each_law_has_its_own_gauss_rule(law):
 def test_the_rules_of_symmetric_laws_share_their_middle():
     design = SparseGridDesign(2, nodes="gauss")
     assert len(design.sample([stats.uniform()] * 3)) == len(design.sample([stats.norm()] * 3))
+
+
+@pytest.mark.parametrize("chance", [1e-3, 1e-5, 1e-8])
+def test_sampled_moments_and_indices_reach_a_rare_load(chance):
+    size = chance**-0.5
+    inputs = [stats.norm(), mixture([0, stats.norm(size, size / 3)], [1 - chance, chance])]
+    variance = 10 / 9 - chance
+    indices = sobol_indices(lambda X: X.sum(axis=1), inputs)
+    assert_allclose(indices.first_order, np.array([1, variance]) / (1 + variance), atol=0.01)
+    assert propagate(lambda X: X.sum(axis=1), inputs).std ** 2 == pytest.approx(1 + variance, 0.01)

@@ -13,7 +13,7 @@ from skpce.active_learning.moves._learn import learn, most_telling
 from skpce.active_learning.moves._look_beyond import look_beyond
 from skpce.active_learning.moves._probe import probe, searches
 from skpce.active_learning.moves._trace import trace, trace_near_miss
-from skpce.active_learning.moves._try_rare_values import try_rare_values, untried_tails
+from skpce.active_learning.moves._try_values import try_values, untried_values
 
 __all__ = [
     "align",
@@ -29,6 +29,6 @@ __all__ = [
     "searches",
     "trace",
     "trace_near_miss",
-    "try_rare_values",
-    "untried_tails",
+    "try_values",
+    "untried_values",
 ]
