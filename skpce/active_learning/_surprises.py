@@ -8,7 +8,7 @@ and no ordinary run.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,7 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import State
 from skpce.active_learning._surrogate import Surrogate
-from skpce.rare_events import unit_mixture
+from skpce.rare_events import index_of, unit_mixture
 
 _N_POINTS = 3000
 # Fewer runs than this can be cut off from the others by an oblique plane by chance.
@@ -28,6 +28,9 @@ _LEAST_GROUP = 3
 _MAX_GROUPS = 12
 # The cosine within which runs are taken for one region.
 _SAME_WAY = 0.5
+# An input is extreme where it has this many times the probability of failure left. So many inputs
+# are tried, at a fit each.
+_SLAB, _MAX_THRESHOLDS = 30, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +71,17 @@ class _Surprise:
     is_adverse: bool = False
 
 
-def leads(state: State) -> list[Lead]:
-    """Return the leads that hold any probability, the likeliest first."""
+def leads(state: State, *, wary: bool = False) -> list[Lead]:
+    """Return the leads that hold any probability, the likeliest first.
+
+    A `wary` search also doubts the runs that seem ordinary. It is for an unconverged interval.
+    """
+    surprises = [*_left_out(state), *_far_out(state)]
+    if wary:
+        surprises += _past_a_threshold(state, surprises)
     found = [
         lead
-        for surprise in [*_without_value(state), *_left_out(state), *_far_out(state)]
+        for surprise in [*_without_value(state), *surprises]
         for direction in _directions(surprise)
         for lead in _half_space(state, surprise, direction)
     ]
@@ -112,17 +121,43 @@ def _far_out(state: State) -> Iterator[_Surprise]:
     Several such runs vouch for one another when left out singly, and a smooth surrogate then
     takes a step for a gentle curve that starts too far out.
     """
-    if (near := state.near_surrogate) is None:
-        return
-    runs, is_far = state.runs.valued, state.is_far[state.runs.has_value]
-    far = runs[is_far]
-    for position in near.output_system.members:
-        output, (errors, least) = near.outputs[position], np.zeros((2, len(runs)))
-        means, deviations = output.predict(far.U)
-        errors[is_far] = output.fit.latent(far.X, far.Y[:, position]) - means
-        usual = SETTINGS.surprise_contrast * np.quantile(np.abs(errors[is_far]), 1 / 3)
-        least[is_far] = np.maximum(SETTINGS.surprise_deviations * deviations, usual)
-        yield from _mispredicted(state, near, position, errors, least)
+    if near := state.near_surrogate:
+        yield from _held_out(
+            state, near, state.is_far[state.runs.has_value], SETTINGS.surprise_contrast
+        )
+
+
+def _past_a_threshold(state: State, surprises: list[_Surprise]) -> list[_Surprise]:
+    """Return the runs that break the pattern where an input is extreme, as it is in some surprises.
+
+    Near runs can lie past a step too. The surrogate then bends to them, and they pass for ordinary.
+    """
+    runs, axes = state.runs.valued, np.vstack([np.eye(state.n_inputs), -np.eye(state.n_inputs)])
+    threshold, found = index_of(min(_SLAB * state.estimate.probability, 0.05)), []
+    shared = [(one.odd @ axes.T).min(axis=0) for one in surprises]
+    reaches = np.max([np.zeros(len(axes)), *shared], axis=0)
+    for axis in np.argsort(-reaches)[:_MAX_THRESHOLDS]:
+        is_past = runs.U @ axes[axis] > threshold
+        if reaches[axis] > threshold and np.count_nonzero(~is_past) > state.n_inputs + 1:
+            rest = replace(
+                Surrogate.of(state.options, runs[~is_past]), flipped=state.surrogate.flipped
+            )
+            found += _held_out(state, rest, is_past, 0.0)
+    return found
+
+
+def _held_out(
+    state: State, rest: Surrogate, is_held: Array, contrast: float
+) -> Iterator[_Surprise]:
+    """Yield the held runs that a fit to the `rest` misses, by `contrast` times the better ones."""
+    held = state.runs.valued[is_held]
+    for position in rest.output_system.members:
+        output, (errors, least) = rest.outputs[position], np.zeros((2, len(is_held)))
+        means, deviations = output.predict(held.U)
+        errors[is_held] = output.fit.latent(held.X, held.Y[:, position]) - means
+        usual = contrast * np.quantile(np.abs(errors[is_held]), 1 / 3)
+        least[is_held] = np.maximum(SETTINGS.surprise_deviations * deviations, usual)
+        yield from _mispredicted(state, rest, position, errors, least)
 
 
 def _mispredicted(

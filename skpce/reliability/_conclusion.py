@@ -127,7 +127,7 @@ def conclude_components(state: State) -> list[Answer]:
 
 def left_open(state: State, stop_reason: str) -> tuple[float, float]:
     """Return how much lower and how much higher the probability could be where no run has been."""
-    found = leads(state)
+    found = leads(state, wary=stop_reason != "converged")
     below, above = (
         max((lead.weights.sum() for lead in found if lead.raises == raises), default=0.0)
         for raises in (False, True)
