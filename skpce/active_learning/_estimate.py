@@ -8,6 +8,7 @@ from scipy import special
 from scipy.linalg import lapack
 
 from skpce._typing import Array
+from skpce.active_learning._options import Options
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surrogate import Prediction, Surrogate
 from skpce.distributions import Slabs, Steps
@@ -16,6 +17,8 @@ from skpce.rare_events import (
     cluster,
     fit_mixture,
     index_of,
+    mixture_on,
+    pooled_sample,
     reach,
     search_strata,
     subset_simulation,
@@ -27,7 +30,10 @@ NEGLIGIBLE = 1e-10
 _N_DOUBTFUL = 400
 _N_PATHS = 400
 _N_PER_LEVEL = 300
+_N_STARTS = 64
 _LEAST_PART = 0.03
+# A larger addition shows that the surrogate is lost, and not that the model scatters.
+_MOST_SCATTER = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,11 @@ class SurrogateEstimate:
         Points whose sign is in doubt, and the probability that each stands for.
     is_sampled : bool
         Whether `points` are a sample.
+    tangents : Mixture or None
+        A density from the surrogate's gradients, where a sample alone could not find one.
+    scatter : float
+        With many inputs, the share by which the model's scatter about the surrogate's mean raises
+        the probability.
     """
 
     probability: float
@@ -62,6 +73,8 @@ class SurrogateEstimate:
     doubtful: Array
     masses: Array
     is_sampled: bool = True
+    tangents: Mixture | None = None
+    scatter: float = 0.0
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -124,15 +137,20 @@ class SurrogateEstimate:
 
 def estimate_of(
     surrogate: Surrogate,
-    steps: Steps,
+    options: Options,
     rng: np.random.Generator,
     n_points: int,
     mixture: Mixture | None = None,
     search: bool = True,
 ) -> SurrogateEstimate:
     """Sample the surrogate, from the `mixture` of an earlier estimate and from a new `search`."""
-    n_inputs, is_sampled = steps.joint.n_random, steps.outcomes is None
-    points, weights = steps.outcomes or _sample(surrogate, steps, rng, n_points, mixture, search)
+    steps, n_inputs, tangents = options.steps, options.n_inputs, None
+    is_sampled = steps.outcomes is None
+    if (surrogate.series or options.has_many_inputs) and is_sampled and not surrogate.flipped:
+        tangents = mixture_on(*surrogate.feet(rng.standard_normal((_N_STARTS, n_inputs))))
+    points, weights = steps.outcomes or _sample(
+        surrogate, steps, rng, n_points, mixture, tangents, search
+    )
     if not len(points):
         return SurrogateEstimate(0, 0, 0, points, weights, weights, None, points, weights)
     margins, deviations = surrogate.predict(points)
@@ -158,10 +176,27 @@ def estimate_of(
     # What the latest runs changed is an error estimate that owes nothing to the process's model.
     changes = (weights @ (mean <= 0) - probability for mean in surrogate.earlier_means(points))
     drift = max([probability * surrogate.contradicts_data, *map(abs, changes)])
-    unmodelled = np.hypot(drift, SETTINGS.uncancelled * weights @ wrong)
+    uncancelled, scatter = SETTINGS.uncancelled * weights @ wrong, 0.0
+    if options.has_many_inputs:
+        # More safe points than failed ones lie near the surface, so errors like noise add failures.
+        added = max(weights @ np.where(margins > 0, wrong, -wrong), 0.0)
+        uncancelled = np.hypot(*np.multiply(SETTINGS.uncancelled_scatter, [weights @ wrong, added]))
+        scatter = float(added / probability) if added < _MOST_SCATTER * probability else 0.0
+    unmodelled = np.hypot(drift, uncancelled)
     below, above = min(np.hypot(below, unmodelled), probability), np.hypot(above, unmodelled)
     return SurrogateEstimate(
-        probability, below, above, points, weights, margins, mixture, doubtful, masses, is_sampled
+        probability,
+        below,
+        above,
+        points,
+        weights,
+        margins,
+        mixture,
+        doubtful,
+        masses,
+        is_sampled,
+        tangents,
+        scatter,
     )
 
 
@@ -171,6 +206,7 @@ def _sample(
     rng: np.random.Generator,
     n_points: int,
     mixture: Mixture | None,
+    tangents: Mixture | None,
     search: bool,
 ) -> tuple[Array, Array]:
     """Return an importance sample and its weights; none if nothing may fail."""
@@ -180,12 +216,11 @@ def _sample(
         normal, parts = rng.standard_normal((_N_PER_LEVEL, n_inputs)), surrogate.cut_sets()
         found = (_search(parts, optimism, normal, steps.strata, rng) for optimism in (0, 2))
         mixtures += filter(None, found)
+    if tangents:
+        mixtures += [tangents] * max(len(mixtures), 1)
     if not mixtures:
         return np.empty((0, n_inputs)), np.empty(0)
-    points = np.vstack([mixture.sample(n_points // len(mixtures), rng) for mixture in mixtures])
-    with np.errstate(divide="ignore", over="ignore"):
-        density = np.mean([1 / mixture.weights(points) for mixture in mixtures], axis=0)
-    return points, 1 / (density * len(points))
+    return pooled_sample(mixtures, n_points, rng)
 
 
 def _search(

@@ -11,11 +11,17 @@ from skpce.active_learning._runs import Runs
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import generator
+from skpce.active_learning._system import output_sizes, system_for
 
 # With known signs, this many points stay far out: probing against teaching. Suite.
 _N_FAR = 10
 # Points round the origin, beyond one for each input: directions ruled out against runs. Suite.
 _N_SPARE = 4
+# With many inputs: the probes that come first, and the share of the way to the worst of them at
+# which the slopes are measured. Farther clears a fold at the origin, and meets more curvature. Hard.
+_N_SCOUTS, _PART_OF_THE_WAY = 12, 0.15
+# In standard deviations: curvature against the rounding of a solver's output. Not measured.
+_STEP = 0.5
 
 
 def first_design(options: Options, runs: Runs, size: int | None = None) -> Array:
@@ -24,9 +30,10 @@ def first_design(options: Options, runs: Runs, size: int | None = None) -> Array
     Otherwise there are `size` points, if that is given and discrete inputs have so many.
     """
     n_distinct, can_fit = len(np.unique(runs.U, axis=0)), runs.has_value.sum() > options.n_inputs
-    if can_fit and n_distinct > options.n_inputs + _N_SPARE:
+    if can_fit and n_distinct >= first_size(options):
         return runs.U[:0]
-    design = options.steps.snapped(_whole_design(options))
+    design = _in_stages(options, runs) if options.has_many_inputs else _whole_design(options)
+    design = options.steps.snapped(design)
     design = design[np.sort(np.unique(design.round(9), axis=0, return_index=True)[1])]
     n_missing = max(len(design) - n_distinct, 0)
     chosen = design[np.sort(np.argsort(-gaps(design, runs.U), kind="stable")[:n_missing])][:size]
@@ -34,6 +41,38 @@ def first_design(options: Options, runs: Runs, size: int | None = None) -> Array
         size = size or n_missing or options.batch_size
         return _filled_evenly(options, runs, chosen, size)
     return chosen
+
+
+def first_size(options: Options) -> int:
+    """Return the most runs that the first design takes."""
+    return 1 + options.n_inputs + (_N_SCOUTS + 1 if options.has_many_inputs else _N_SPARE)
+
+
+def _in_stages(options: Options, runs: Runs) -> Array:
+    """Return the origin and a few probes and, once those are run, a step along each input.
+
+    A far point for each of many inputs would mix their slopes with all their curvatures. The steps
+    measure the slopes alone. They start part of the way to the worst probe, since a response that
+    fails on both sides has no slope at the origin.
+    """
+    n_inputs, rng = options.n_inputs, generator(options, 0, "first design")
+    starts = on_sphere(_N_SCOUTS, n_inputs, rng)
+    scouts = covering(starts, SETTINGS.first_distance, SETTINGS.first_limit)
+    if options.monotonic is not None:
+        scouts = Monotonicity.of(options.joint, -options.monotonic).held_back(scouts)
+    design = np.vstack([np.zeros(n_inputs), scouts])
+    if len(np.unique(runs.U, axis=0)) < len(design):
+        return design
+    made, worst = runs.valued[gaps(runs.valued.U, options.steps.snapped(scouts)) < 1], scouts[0]
+    if len(made):
+        system = system_for(options.system, made.Y.shape[1])
+        margins = system.margin(made.Y / output_sizes(made.Y))
+        worst = scouts[gaps(options.steps.snapped(scouts), made.U[[margins.argmin()]]).argmin()]
+    centre = _PART_OF_THE_WAY * worst
+    steps = np.diag(np.copysign(_STEP, centre))
+    for place in options.steps.with_atoms:
+        steps[place, place] = np.copysign(SETTINGS.first_limit, centre[place])
+    return np.vstack([design, centre, centre + steps])
 
 
 def _whole_design(options: Options) -> Array:

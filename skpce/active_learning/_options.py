@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from skpce._typing import Array
+from skpce.active_learning._settings import SETTINGS
 from skpce.distributions import JointDistribution, Steps
-from skpce.surrogates import PCKrigingRegressor, as_contour_process
+from skpce.surrogates import MANY_INPUTS, PCKrigingRegressor, as_contour_process
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,17 @@ class Options:
     def n_inputs(self) -> int:
         """The dimension of standard-normal space."""
         return self.joint.n_random
+
+    @property
+    def has_many_inputs(self) -> bool:
+        """Whether they are too many for a sample or a design to fill the space."""
+        return self.n_inputs > MANY_INPUTS
+
+    @property
+    def step_size(self) -> int:
+        """The runs between two fits: a batch, or several where a fit of many inputs is dear."""
+        n_least = self.has_many_inputs * self.n_inputs // SETTINGS.inputs_per_run
+        return self.batch_size * max(n_least // self.batch_size, 1)
 
     @cached_property
     def steps(self) -> Steps:

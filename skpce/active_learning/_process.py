@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from skpce._typing import Array
+from skpce.active_learning._series import SeriesFit
 from skpce.active_learning._settings import SETTINGS
 from skpce.surrogates import ContourFit, PCKrigingRegressor
 
 _LONGEST_LAG = 20
 # In deviations: a forecast is poor past the first, and counts as no worse than the second.
 _POOR, _WORST = 3.0, 5.0
+Fit: TypeAlias = ContourFit | SeriesFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,25 +26,25 @@ class Process:
 
     Attributes
     ----------
-    fit : ContourFit
-        The process, in latent units.
+    fit : ContourFit or SeriesFit
+        The process, in latent units; for several outputs, that of their least.
     n_at_selection : int
         The number of runs when its coordinates were last chosen.
     forecast_errors : tuple of float
         The errors of the latest forecasts, over their deviations.
-    earlier : tuple of ContourFit
+    earlier : tuple
         The fit as it was before each of the latest runs aimed at the limit surface.
     """
 
-    fit: ContourFit
+    fit: Fit
     n_at_selection: int
     forecast_errors: tuple[float, ...] = ()
-    earlier: tuple[ContourFit, ...] = ()
+    earlier: tuple[Fit, ...] = ()
 
     @classmethod
     def of(cls, template: PCKrigingRegressor, X: Array, U: Array, y: Array) -> "Process":
         """Return a first fit."""
-        return cls(ContourFit(template, X, U, y), len(y))
+        return cls((SeriesFit if y.ndim > 1 else ContourFit)(template, X, U, y), len(y))
 
     def after(
         self, template: PCKrigingRegressor, X: Array, U: Array, y: Array, mine: Array, n_aimed: int
@@ -52,11 +55,12 @@ class Process:
         """
         if len(y) == len(self.fit.values):
             return self
-        errors = self.fit.standard_errors(X[mine], U[mine], y[mine]) if mine.any() else y[:0]
+        errors = self.fit.standard_errors(X[mine], U[mine], y[mine]) if mine.any() else U[:0, 0]
         growth = SETTINGS.reselect_at[bool((np.abs(errors) > _POOR).any())]
         thorough = len(y) >= growth * self.n_at_selection
+        refit: Any = type(self.fit)
         return Process(
-            ContourFit(template, X, U, y, self.fit, thorough),
+            refit(template, X, U, y, self.fit, thorough),
             len(y) if thorough else self.n_at_selection,
             (*self.forecast_errors, *errors)[-SETTINGS.n_recent :],
             (*self.earlier, *[self.fit] * min(n_aimed, _LONGEST_LAG))[-_LONGEST_LAG:],

@@ -55,15 +55,19 @@ class Runs:
         # A table without a value cannot know how many outputs there are.
         n_outputs = (self if self.has_value.any() else other).Y.shape[1]
         has_value = np.append(self.has_value, other.has_value)
-        Y = np.full((len(has_value), n_outputs), np.nan)
-        Y[has_value] = np.vstack([one.valued.Y.reshape(-1, n_outputs) for one in (self, other)])
+        Y = np.vstack(
+            [
+                one.Y if one.has_value.any() else np.full((len(one), n_outputs), np.nan)
+                for one in (self, other)
+            ]
+        )
         X, U = np.vstack([self.X, other.X]), np.vstack([self.U, other.U])
         return Runs(X, U, Y, has_value, np.append(self.purposes, other.purposes))
 
     @property
     def valued(self) -> "Runs":
         """The runs that have a value."""
-        return self[self.has_value]
+        return self if self.has_value.all() else self[self.has_value]
 
     @property
     def valueless(self) -> "Runs":

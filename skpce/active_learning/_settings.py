@@ -9,7 +9,7 @@ class Settings:
 
     Each comment ends with where the value was measured, by ``benchmarks/reliability.py``: on the
     suite, on generated problems numbered below 4000, or on both. The discrete problems are those
-    of ``benchmarks/inputs.py``.
+    of ``benchmarks/inputs.py``. "Hard" is the hard suite, and its generated problems below 4000.
     """
 
     # The first design rules out modes up to this distance, as probes would for an index near 3.
@@ -29,6 +29,9 @@ class Settings:
 
     # Learning aims at this share of tol, since the interval holds more than this error. Both.
     aim: float = 0.8
+    # Many inputs leave a scatter that no affordable number of runs removes, so their studies aim
+    # at an interval just within twice tol. Hard.
+    widest_aim: float = 1.2
     # The stored runs of an earlier start are enough if they meet this multiple of tol. Less would
     # have a restart pay for round-off; more would take the interval past twice tol. Suite.
     slack: float = 1.5
@@ -42,6 +45,9 @@ class Settings:
     distinct_cosine: tuple[float, float] = (0.5, 0.35)
     # Wrong signs of both kinds cancel in the probability, except for this share. Generated.
     uncancelled: float = 0.35
+    # The same with many inputs, whose errors are like noise. That noise adds to the probability, and
+    # the second is the share of this addition that is taken to be in doubt. Hard.
+    uncancelled_scatter: tuple[float, float] = (0.1, 0.5)
     # Runs that came with no forecast have their error doubled if there are this many for each
     # input, plus two inputs: trust against runs, in ask and tell. Both.
     untested_runs: float = 4.0
@@ -51,7 +57,7 @@ class Settings:
     # The latest forecasts that scale the deviations: steadiness against stale errors. Both.
     n_recent: int = 10
 
-    # Tests to pass, and one more for every eight inputs: trust against runs. Generated.
+    # Tests to pass, and one more for every eight inputs up to 64: trust against runs. Generated.
     n_tests: int = 4
     # One test must pass after the error has become small for each so many runs that it took to
     # get there, within limits: flukes against runs. Generated.
@@ -100,6 +106,20 @@ class Settings:
     surprise_deviations: float = 4.0
     surprise_size: float = 0.05
     surprise_contrast: float = 10.0
+
+    # A series system of more outputs than this shares a few processes: time against runs. Hard.
+    most_own_processes: int = 16
+    # The most outputs that lead such a process. Each costs as much as a study of one output. Hard.
+    most_leads: int = 5
+    # An output may lead from this share of the likeliest one's probability, if it errs by this
+    # many times as much as its lead, and by this share of its size: time against runs. Hard.
+    least_lead_share: float = 0.02
+    unlike_amplitude: float = 2.0
+    least_lead_error: float = 5e-4
+
+    # With many inputs, a study makes a run for each so many before it fits again: time against
+    # runs. Hard.
+    inputs_per_run: int = 25
 
     # The search for a first failure ends after this many runs, plus two for each input, that
     # come no nearer to one: small islands against wasted runs. Generated.

@@ -13,6 +13,7 @@ from skpce.active_learning._estimate import NEGLIGIBLE, SurrogateEstimate, estim
 from skpce.active_learning._monotonicity import Monotonicity
 from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs
+from skpce.active_learning._screening import Group
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surface import ResponseSurface
 from skpce.active_learning._surrogate import Surrogate
@@ -78,7 +79,7 @@ class State:
     def of(cls, options: Options, runs: Runs) -> "State":
         """Return the state of runs that arrive all at once."""
         surrogate, rng = Surrogate.of(options, runs), generator(options, len(runs), "estimate")
-        estimate = estimate_of(surrogate, options.steps, rng, SETTINGS.step_sample)
+        estimate = estimate_of(surrogate, options, rng, SETTINGS.step_sample)
         unknown = Errors(*np.full((3, len(runs)), np.nan))
         return cls(options, runs, surrogate, estimate, unknown)
 
@@ -95,7 +96,7 @@ class State:
         surrogate = self.surrogate.after(options, runs, np.pad(aimed, (len(self.runs), 0)))
         estimate = estimate_of(
             surrogate,
-            options.steps,
+            options,
             generator(options, len(runs), "estimate"),
             SETTINGS.step_sample,
             self.estimate.mixture if surrogate.flipped == self.surrogate.flipped else None,
@@ -109,8 +110,7 @@ class State:
         if self.is_resampled:
             return self
         rng, n_points = self.rng("resample"), SETTINGS.final_sample
-        steps, mixture = self.options.steps, self.estimate.mixture
-        estimate = estimate_of(self.surrogate, steps, rng, n_points, mixture)
+        estimate = estimate_of(self.surrogate, self.options, rng, n_points, self.estimate.mixture)
         return replace(self, estimate=estimate, is_resampled=True)
 
     def lenient(self) -> "State":
@@ -130,6 +130,13 @@ class State:
     def tol(self) -> float:
         """The relative accuracy by which the runs are judged."""
         return self.options.tol * (SETTINGS.slack if self.is_lenient else 1.0)
+
+    @property
+    def aim(self) -> float:
+        """The relative error at which learning ends."""
+        if self.options.has_many_inputs:
+            return SETTINGS.widest_aim * self.options.tol
+        return SETTINGS.aim * self.tol
 
     @property
     def relative_error(self) -> float:
@@ -166,7 +173,7 @@ class State:
     @property
     def is_accurate(self) -> bool:
         """Whether the surrogate's own error is within the tolerance."""
-        allowed = SETTINGS.aim * self.tol if self.estimate.probability else 1.0
+        allowed = self.aim if self.estimate.probability else 1.0
         return self.relative_error <= allowed
 
     @property
@@ -192,7 +199,7 @@ class State:
             return False
         if self.estimate.probability and self.estimate.relative_error < SETTINGS.explore_below:
             return False
-        sizes = np.abs(self.runs.Y[:, self.surrogate.output_system.members])
+        sizes = np.abs(self.surrogate.joined(self.runs.Y)[:, self.surrogate.output_system.members])
         return bool((np.nanmin(sizes, axis=0) >= 0.9 * np.nanmin(sizes[:-n_latest], axis=0)).all())
 
     @property
@@ -234,7 +241,8 @@ class State:
         A run without a value has an infinite one if it counts as a failure, and otherwise NaN.
         """
         filler = -np.inf if self.options.counts_failures else np.nan
-        return self.surrogate.margin(np.where(self.runs.has_value[:, None], self.runs.Y, filler))
+        values = self.surrogate.joined(self.runs.Y)
+        return self.surrogate.margin(np.where(self.runs.has_value[:, None], values, filler))
 
     @property
     def has_failed(self) -> bool:
@@ -275,6 +283,12 @@ class State:
             return None
         near = Surrogate.of(self.options, self.runs.valued[is_near])
         return replace(near, flipped=self.surrogate.flipped)
+
+    @cached_property
+    def all_groups(self) -> list[Group]:
+        """The fits of every output of a long series system, watched or not."""
+        assert self.surrogate.series
+        return list(self.surrogate.series.all_groups(self.runs.valued.Y))
 
     @cached_property
     def surface(self) -> ResponseSurface:

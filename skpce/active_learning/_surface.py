@@ -8,9 +8,10 @@ from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from skpce._typing import Array, BatchFunction
-from skpce.active_learning._components import joined
+from skpce.active_learning._components import SharedSurrogates, joined
 from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs
+from skpce.active_learning._series import SeriesFit
 from skpce.active_learning._surrogate import Surrogate
 from skpce.active_learning._system import output_sizes, system_for
 from skpce.distributions import (
@@ -66,7 +67,7 @@ class ResponseSurface:
     Attributes
     ----------
     outputs : list of callable
-        The prediction of each output.
+        The prediction of each output, or of the least of a long series of them.
     """
 
     def __init__(self, options: Options, runs: Runs, surrogate: Surrogate | None = None) -> None:
@@ -77,15 +78,21 @@ class ResponseSurface:
         X, U, Y = self._runs.X, self._runs.U, self._runs.Y
         self._fits: list[Any]
         if surrogate and not self._own:
-            self._fits, self._sizes = [one.fit for one in surrogate.outputs], np.ones(Y.shape[1])
+            self._fits, self._system = (
+                [one.fit for one in surrogate.outputs],
+                surrogate.output_system,
+            )
+            self._sizes = np.ones(len(self._fits))
             self.outputs: list[BatchFunction] = [fit.mean for fit in self._fits]
         else:
             self._fits = [_Surface(options.regressor, options.joint, X, U, y) for y in Y.T]
             self.outputs, self._sizes = self._fits, output_sizes(Y)
-        self._parts, self._system = self.outputs, system_for(options.system, Y.shape[1])
+            self._system = system_for(options.system, Y.shape[1])
+        self._parts = self.outputs
         if surrogate and surrogate.breakdown:
             self._parts = [*self.outputs, surrogate.breakdown.fit.mean]
-            self._system, self._sizes = surrogate.system, np.append(self._sizes, 1.0)
+            self._system = self._system.in_series_with(len(self.outputs))
+            self._sizes = np.append(self._sizes, 1.0)
 
     def __call__(self, U: Array) -> Array:
         """Return values that are at most 0 where the system is predicted to fail."""
@@ -95,6 +102,9 @@ class ResponseSurface:
         """Return it as a fitted regressor of physical points."""
         if self._own:
             return joined([fit.in_physical_units(self._runs.X) for fit in self._fits])
+        if isinstance(series := self._fits[0], SeriesFit):
+            groups = series.all_groups(self._runs.Y)
+            return SharedSurrogates([(outputs, fit.regressor()) for outputs, fit in groups])
         return joined([fit.regressor for fit in self._fits])
 
 

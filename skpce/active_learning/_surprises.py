@@ -133,7 +133,8 @@ def _past_a_threshold(state: State, surprises: list[_Surprise]) -> list[_Surpris
     Near runs can lie past a step too. The surrogate then bends to them, and they pass for ordinary.
     """
     runs, axes = state.runs.valued, np.vstack([np.eye(state.n_inputs), -np.eye(state.n_inputs)])
-    threshold, found = index_of(min(_SLAB * state.estimate.probability, 0.05)), []
+    threshold = index_of(min(_SLAB * state.estimate.probability, 0.05))
+    found: list[_Surprise] = []
     shared = [(one.odd @ axes.T).min(axis=0) for one in surprises]
     reaches = np.max([np.zeros(len(axes)), *shared], axis=0)
     for axis in np.argsort(-reaches)[:_MAX_THRESHOLDS]:
@@ -154,7 +155,7 @@ def _held_out(
     for position in rest.output_system.members:
         output, (errors, least) = rest.outputs[position], np.zeros((2, len(is_held)))
         means, deviations = output.predict(held.U)
-        errors[is_held] = output.fit.latent(held.X, held.Y[:, position]) - means
+        errors[is_held] = output.fit.latent(held.X, rest.columns(held.Y)[position]) - means
         usual = contrast * np.quantile(np.abs(errors[is_held]), 1 / 3)
         least[is_held] = np.maximum(SETTINGS.surprise_deviations * deviations, usual)
         yield from _mispredicted(state, rest, position, errors, least)

@@ -11,6 +11,8 @@ from skpce._typing import Array
 from skpce.active_learning._options import Options
 from skpce.active_learning._process import Process
 from skpce.active_learning._runs import Runs
+from skpce.active_learning._series import SeriesFit
+from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._system import System, system_for
 from skpce.rare_events import MOSTLY_FAILING, safe_side
 
@@ -31,7 +33,8 @@ class Surrogate:
     Attributes
     ----------
     outputs : tuple of Process
-        One for each output. The doubt about the system's sign is that of the one that decides it.
+        One for each output, or one for the least of a long series of them. The doubt about the
+        system's sign is that of the one that decides it.
     output_system : System
         How they combine.
     breakdown : Process or None
@@ -50,8 +53,11 @@ class Surrogate:
     def of(cls, options: Options, runs: Runs) -> "Surrogate":
         """Return a first fit."""
         valued = runs.valued
-        outputs = tuple(Process.of(options.process, valued.X, valued.U, y) for y in valued.Y.T)
-        surrogate = cls(outputs, system_for(options.system, len(outputs)))
+        system = system_for(options.system, valued.Y.shape[1])
+        is_long = system.is_series and valued.Y.shape[1] > SETTINGS.most_own_processes
+        columns = [valued.Y] if is_long else valued.Y.T
+        outputs = tuple(Process.of(options.process, valued.X, valued.U, y) for y in columns)
+        surrogate = cls(outputs, System(((0,),)) if is_long else system)
         if surrogate._needs_breakdown(options, runs):
             breakdown = Process.of(options.process, runs.X, runs.U, 2.0 * runs.has_value - 1)
             surrogate = replace(surrogate, breakdown=breakdown)
@@ -65,7 +71,7 @@ class Surrogate:
         valued, n_aimed = runs.valued, int(aimed[runs.has_value].sum())
         outputs = tuple(
             output.after(template, valued.X, valued.U, y, owners[runs.has_value] == i, n_aimed)
-            for i, (output, y) in enumerate(zip(self.outputs, valued.Y.T, strict=True))
+            for i, (output, y) in enumerate(zip(self.outputs, self.columns(valued.Y), strict=True))
         )
         surrogate = Surrogate(outputs, self.output_system)
         if surrogate._needs_breakdown(options, runs):
@@ -81,6 +87,26 @@ class Surrogate:
     def alone(self, options: Options, output: int) -> "Surrogate":
         """Return the surrogate of one output."""
         return Surrogate((self.outputs[output],), System(((0,),)))._facing_the_rare_event(options)
+
+    @property
+    def series(self) -> SeriesFit | None:
+        """The fit of a long series system, if this is one."""
+        fit = self.outputs[0].fit
+        return fit if isinstance(fit, SeriesFit) else None
+
+    def columns(self, Y: Array) -> list[Array]:
+        """Return what each of the `outputs` is fitted to."""
+        return [Y] if self.series else list(Y.T)
+
+    def joined(self, Y: Array) -> Array:
+        """Return the values of runs with one column for each of the `outputs`."""
+        return Y.min(axis=1, keepdims=True) if self.series else Y
+
+    def feet(self, normal: Array) -> tuple[Array, Array]:
+        """Return the feet of planes that touch the limit surfaces, and the probability past each."""
+        found = [self.outputs[member].fit.feet(normal) for member in self.output_system.members]
+        feet, probabilities = map(np.concatenate, zip(*found, strict=True))
+        return feet, probabilities
 
     @property
     def components(self) -> tuple[Process, ...]:
@@ -113,7 +139,7 @@ class Surrogate:
 
     def latent(self, runs: Runs) -> Array:
         """Return the margin of further runs that have a value, in latent units."""
-        pairs = zip(self.outputs, runs.Y.T, strict=True)
+        pairs = zip(self.outputs, self.columns(runs.Y), strict=True)
         return self.margin(np.column_stack([one.fit.latent(runs.X, y) for one, y in pairs]))
 
     def mean(self, U: Array, shifts: Array | float = 0.0) -> Array:
@@ -137,6 +163,10 @@ class Surrogate:
             return np.zeros(len(U), dtype=np.intp)
         scores = [np.divide(*component.predict(U)) for component in self.components]
         return self.system.governing(np.column_stack(scores))
+
+    def owners(self, U: Array) -> Array:
+        """Return a number for the output that decides the sign, even in a long series."""
+        return self.series.governing(U) if self.series else self.governing(U)
 
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""

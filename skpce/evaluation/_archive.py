@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import Array
-from skpce.evaluation._runs import RunValues, row_keys
+from skpce.evaluation._output_names import Layout
+from skpce.evaluation._runs import RunValues, row_keys, run_values
 from skpce.evaluation._store import Inputs, Record, Store
 
 
@@ -18,7 +19,11 @@ class Archive(RunValues):
     purposes : dict
         Why a study asked for a point, oldest first; None for a stored run of version 0.2.0. The
         runs of anything but a study have no entry.
+    layout : dict or None
+        The keys of the outputs and their sizes, if the model has returned a dict.
     """
+
+    layout: Layout | None = None
 
     def __init__(self, store: Any) -> None:
         super().__init__()
@@ -47,7 +52,8 @@ class Archive(RunValues):
         """Take in what the store has gained, from this process or another."""
         if self.store is None:
             return
-        inputs, records = self.store.read_new()
+        inputs, layout, records = self.store.read_new()
+        self.layout = self.layout or layout
         if inputs and records:
             if self.inputs:
                 inputs = inputs.merged(self.inputs, *self._words())
@@ -56,8 +62,8 @@ class Archive(RunValues):
             for key, (_, outputs, error, _, purpose) in zip(keys, records, strict=True):
                 if purpose != "given":
                     self.purposes.setdefault(key, purpose)
-                if outputs:
-                    self.values.setdefault(key, outputs if len(outputs) > 1 else outputs[0])
+                if outputs is not None:
+                    self.values.setdefault(key, outputs if len(outputs) > 1 else float(outputs[0]))
                     self.failures.pop(key, None)
                 elif key not in self.values:
                     self.failures[key] = str(error)
@@ -65,11 +71,11 @@ class Archive(RunValues):
     def add_values(self, X: Array, y: Array, seconds: float) -> None:
         """Keep runs that took `seconds` each."""
         keys = row_keys(X)
-        self.values.update(zip(keys, y.tolist(), strict=True))
+        self.values.update(zip(keys, run_values(y), strict=True))
         for key in keys if self.failures else ():
             self.failures.pop(key, None)
         if self.store and len(X):
-            rows = zip(keys, (X + 0.0).tolist(), y.reshape(len(X), -1).tolist(), strict=True)
+            rows = zip(keys, (X + 0.0).tolist(), y.reshape(len(X), -1), strict=True)
             self._unsaved += [
                 Record(x, outputs, None, seconds, self.purposes.get(key, "given"))
                 for key, x, outputs in rows
@@ -86,7 +92,7 @@ class Archive(RunValues):
     def save(self) -> None:
         """Commit the runs that the store lacks."""
         if self.store and self.inputs and self._unsaved:
-            self.store.write(self.inputs, self._unsaved)
+            self.store.write(self.inputs, self._unsaved, self.layout)
             self._unsaved = []
 
     def _agree(self, inputs: Inputs) -> None:

@@ -1,6 +1,6 @@
 """One request for runs: how its points are split into calls, and what becomes of each outcome."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +9,7 @@ from skpce._typing import Array
 from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, hint_for, read_output
 from skpce.evaluation._dispatch import Dispatcher, Outcome
 from skpce.evaluation._errors import LimitStateError, OutputError
+from skpce.evaluation._output_names import read_named
 from skpce.evaluation._runs import row_keys
 
 if TYPE_CHECKING:
@@ -89,15 +90,19 @@ class Batch:
 
     def _keep_result(self, X: Array, outcome: Outcome) -> None:
         model = self._model
-        values = read_output(
-            outcome.result,
-            X,
-            vectorized=model.vectorized,
-            scalar_is_fine=model._takes_batches or not model.vectorized,
-        )
+        options = {
+            "vectorized": model.vectorized,
+            "scalar_is_fine": model._takes_batches or not model.vectorized,
+        }
+        layout = self._runs.layout
+        if isinstance(outcome.result, Mapping):
+            values, layout = read_named(outcome.result, X, layout, **options)
+        else:
+            values = read_output(outcome.result, X, **options)
         finite = np.isfinite(values).reshape(len(X), -1).all(axis=1)
         if finite.any():
             self._check_like_the_others(X, values, outcome)
+            self._runs.layout = layout
         model._takes_batches |= len(X) > 1
         seconds = outcome.seconds / len(X)
         self._runs.add_values(X[finite], values[finite], seconds)
@@ -124,8 +129,8 @@ class Batch:
                 "new store for a changed model.",
                 X,
             )
-        is_square = values.shape == (len(X), len(X)) and not isinstance(outcome.result, tuple)
-        if is_square and not self._model._takes_batches:
+        has_columns = isinstance(outcome.result, tuple | Mapping)
+        if values.shape == (len(X), len(X)) and not (has_columns or self._model._takes_batches):
             # Only another call can tell a row for each point from a row for each output.
             self._model.n_calls += 1
             if np.shape(self._dispatcher.once(X[:1]).result) != (1, len(X)):

@@ -10,7 +10,8 @@ from skpce._typing import Array
 from skpce.evaluation._calling import ONE_POINT_HINT
 from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
 from skpce.evaluation._limit_state import as_limit_state
-from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys
+from skpce.evaluation._output_names import names_of
+from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys, run_values
 
 
 class BudgetSpent(Exception):
@@ -116,9 +117,14 @@ class Ledger:
         """The distinct physical points at which the model gave no value."""
         return rows_from_keys(self._runs.failures, self._n_inputs)
 
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        """A name for each output, if the model has returned a dict."""
+        return names_of(self._limit_state._runs.layout)
+
     def add(self, X: Array, y: Array) -> None:
         """Take in runs that were paid for elsewhere."""
-        self._runs.values.update(zip(row_keys(X), y.tolist(), strict=True))
+        self._runs.values.update(zip(row_keys(X), run_values(y), strict=True))
 
     def new_rows(self, X: Array) -> list[int]:
         """Return a position of each distinct row of X that this analysis does not have."""

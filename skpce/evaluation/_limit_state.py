@@ -29,8 +29,9 @@ class LimitState:
     ----------
     func : callable or fitted regressor
         A function of an array of shape (n, d) in physical units that returns n values, or shape
-        (n, m) or a tuple of m columns for m outputs. With named inputs it may take those names
-        instead, and then gets one column for each.
+        (n, m) or a tuple of m columns for m outputs. A dict of such columns or arrays names the
+        outputs. With named inputs it may take those names instead, and then gets one column for
+        each.
     vectorized : bool, default=True
         With False, `func` gets one point at a time (shape (d,), or one number for each name) and
         returns one number for each output. Prefer it for a slow model: each run is then kept as

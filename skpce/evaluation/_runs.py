@@ -21,13 +21,18 @@ def rows_from_keys(keys: Iterable[bytes], n_columns: int) -> Array:
     return np.frombuffer(b"".join(keys)).reshape(-1, n_columns).copy()
 
 
+def run_values(y: Array) -> list[Any]:
+    """Return the value of each run. Several outputs stay an array, at a quarter of the memory."""
+    return y.tolist() if y.ndim == 1 else list(y)
+
+
 class RunValues:
     """The points that have a value, and those at which the model gave none, oldest first.
 
     Attributes
     ----------
     values : dict
-        For each key a number, or a list of them if the model has several outputs.
+        For each key a number, or an array of them if the model has several outputs.
     failures : dict
         For each key, what went wrong.
     """
@@ -60,6 +65,6 @@ class RunValues:
 
     def look_up(self, keys: list[bytes], if_failed: float) -> Array:
         """Return the values of finished runs."""
-        filler = np.full(self.output_shape, if_failed).tolist()
+        filler = np.full(self.output_shape, if_failed)
         values = np.array([self.values.get(key, filler) for key in keys], dtype=float)
         return values.reshape(len(keys), *self.output_shape)

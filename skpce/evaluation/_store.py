@@ -5,6 +5,7 @@ and a process that is killed leaves it whole.
 """
 
 import json
+import math
 import os
 import secrets
 import sqlite3
@@ -14,7 +15,17 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 1
+import numpy as np
+
+from skpce._typing import Array
+from skpce.evaluation._output_names import Layout
+
+# Format 2 adds packed outputs. A store is raised to it only with its first such run, so that
+# earlier versions can go on reading the others.
+FORMAT_VERSION, _PLAIN_VERSION = 2, 1
+# Up to this many outputs are JSON: a file that people can read, against size and speed.
+_MOST_AS_TEXT = 100
+_PACKED = "<f8"
 # "skpc" in ASCII. SQLite keeps this and the version in the file's header.
 _APPLICATION_ID = 0x736B7063
 _SQLITE_HEADER = b"SQLite format 3\0"
@@ -24,7 +35,7 @@ _TABLES = (
     """CREATE TABLE runs (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     inputs TEXT NOT NULL UNIQUE, -- JSON array, in the order of the setting input_names
-    outputs TEXT,                -- JSON array; NULL if the run failed
+    outputs TEXT,                -- JSON array, or a blob of little-endian doubles; NULL if it failed
     error TEXT,                  -- why it failed; NULL otherwise
     seconds REAL,
     finished_at TEXT             -- ISO 8601, in UTC
@@ -38,7 +49,7 @@ class Record(NamedTuple):
     """One run. It has outputs, or else an error, and no purpose if version 0.2.0 made it."""
 
     inputs: list[float]
-    outputs: list[float] | None
+    outputs: Array | None
     error: str | None
     seconds: float
     purpose: str | None = None
@@ -90,26 +101,29 @@ class Store:
         with self._transaction() as connection:
             self.seed = int(self._settings(connection)["seed"])
 
-    def read_new(self) -> tuple[Inputs | None, list[Record]]:
-        """Return the inputs of the runs, and the runs that have arrived since the last call."""
+    def read_new(self) -> tuple[Inputs | None, Layout | None, list[Record]]:
+        """Return the runs' inputs and outputs, and the runs that are new since the last call."""
         query = "SELECT id, inputs, outputs, error, seconds, {} FROM runs WHERE id > ? ORDER BY id"
         with self._transaction() as connection:
-            inputs = self._inputs(connection)
+            inputs, layout = self._inputs(connection), self._layout(connection)
             query = query.format("purpose" if self._has_purposes(connection) else "NULL")
             rows = connection.execute(query, (self._last_read,)).fetchall()
         records = [self._parse(inputs, *row[:-1])._replace(purpose=row[-1]) for row in rows]
         self._last_read = rows[-1][0] if rows else self._last_read
-        return inputs, records
+        return inputs, layout, records
 
-    def write(self, inputs: Inputs, records: Sequence[Record]) -> None:
+    def write(self, inputs: Inputs, records: Sequence[Record], layout: Layout | None) -> None:
         """Commit runs. A point keeps its first value, and a value replaces a failure."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
         rows = [
-            (json.dumps(point), outputs and json.dumps(outputs), error, seconds, now, purpose)
+            (json.dumps(point), _encoded(outputs), error, seconds, now, purpose)
             for point, outputs, error, seconds, purpose in records
         ]
         with self._transaction(write=True) as connection:
             self._claim(connection, inputs)
+            self._claim_outputs(connection, layout)
+            if any(isinstance(row[1], bytes) for row in rows):
+                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             if not self._has_purposes(connection):
                 connection.execute(_ADD_PURPOSE)
             connection.executemany(
@@ -167,7 +181,7 @@ class Store:
             # Another process may have been quicker.
             if self._is_new(connection):
                 connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                connection.execute(f"PRAGMA user_version = {_PLAIN_VERSION}")
                 for table in _TABLES:
                     connection.execute(table)
                 self._set(connection, seed=secrets.randbelow(2**31))
@@ -185,15 +199,29 @@ class Store:
         if inputs != held:
             self._set(connection, n_inputs=inputs.size, input_names=inputs.names)
 
+    def _layout(self, connection: sqlite3.Connection) -> Layout | None:
+        has_value = connection.execute("SELECT 1 FROM runs WHERE outputs NOT NULL").fetchone()
+        return self._settings(connection).get("output_sizes") if has_value else None
+
+    def _claim_outputs(self, connection: sqlite3.Connection, layout: Layout | None) -> None:
+        held = self._layout(connection)
+        if held is None:
+            if layout != self._settings(connection).get("output_sizes"):
+                self._set(connection, output_sizes=layout)
+        elif layout and list(held.items()) != list(layout.items()):
+            raise ValueError(
+                f"{self.label} holds the outputs {held!r:.300}, but got {layout!r:.300}: return "
+                "the same keys in the same order, or use another store."
+            )
+
     def _parse(
-        self, inputs: Inputs | None, row: int, point: str, outputs: str, error: str, seconds: float
+        self, inputs: Inputs | None, row: int, point: str, outputs: Any, error: str, seconds: float
     ) -> Record:
         try:
-            x = [float(value) for value in json.loads(point)]
-            y = None if outputs is None else [float(value) for value in json.loads(outputs)]
-            finite = all(abs(value) < float("inf") for value in x + (y or []))
-            if inputs and len(x) == inputs.size and finite and y != []:
-                return Record(x, y, None if y else error or "failed", seconds)
+            x, y = [float(value) for value in json.loads(point)], _decoded(outputs)
+            has_values = y is None or (len(y) and np.isfinite(y).all())
+            if inputs and len(x) == inputs.size and all(map(math.isfinite, x)) and has_values:
+                return Record(x, y, (error or "failed") if y is None else None, seconds)
         except (TypeError, ValueError):
             pass
         raise ValueError(
@@ -235,3 +263,16 @@ class Store:
                 f"{self.label} is damaged ({cause}), and was left as it is: restore a copy, or "
                 "try the .recover command of sqlite3."
             ) from cause
+
+
+def _encoded(outputs: Array | None) -> str | bytes | None:
+    if outputs is None:
+        return None
+    values = np.asarray(outputs, dtype=_PACKED)
+    return values.tobytes() if len(values) > _MOST_AS_TEXT else json.dumps(values.tolist())
+
+
+def _decoded(outputs: str | bytes | None) -> Array | None:
+    if isinstance(outputs, bytes):
+        return np.frombuffer(outputs, dtype=_PACKED)
+    return None if outputs is None else np.array([float(value) for value in json.loads(outputs)])

@@ -10,6 +10,7 @@ from scipy import stats
 from skpce._checks import check_choice
 from skpce.distributions import JointDistribution, marginal
 from skpce.problems import _functions
+from skpce.problems._hard import hard_problems
 from skpce.problems._papers import paper_problems
 from skpce.problems._problem import Problem
 
@@ -26,9 +27,10 @@ def list_problems(group: str = "suite") -> list[str]:
 
     Parameters
     ----------
-    group : {"suite", "papers", "all"}, default="suite"
+    group : {"suite", "papers", "hard", "all"}, default="suite"
         "suite" is the 17 closed-form problems of the benchmarks. "papers" is the further examples
-        of the papers behind this library, most of them numerical models. "all" is both.
+        of the papers behind this library, most of them numerical models. "hard" is eight with many
+        modes, instants or inputs. "all" is every one.
 
     Returns
     -------
@@ -40,7 +42,8 @@ def list_problems(group: str = "suite") -> list[str]:
     >>> len(list_problems()), list_problems(group="papers")[0]
     (17, 'footing')
     """
-    groups = {"suite": [_suite], "papers": [_papers], "all": [_suite, _papers]}
+    groups = {"suite": [_suite], "papers": [_papers], "hard": [_hard]}
+    groups["all"] = [_suite, _papers, _hard]
     return [name for part in groups[check_choice("group", group, groups)] for name in part()]
 
 
@@ -63,13 +66,18 @@ def get_problem(name: str) -> Problem:
     >>> clutch.distribution.names, clutch.failure_probability
     (('hub', 'roller_1', 'roller_2', 'cage'), 0.00120448)
     """
-    problems = _suite() | _papers()
+    problems = _suite() | _papers() | _hard()
     return problems[check_choice("name", name, problems)]
 
 
 @cache
 def _papers() -> dict[str, Problem]:
     return {problem.name: problem for problem in paper_problems()}
+
+
+@cache
+def _hard() -> dict[str, Problem]:
+    return {problem.name: problem for problem in hard_problems()}
 
 
 @cache

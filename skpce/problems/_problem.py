@@ -27,6 +27,9 @@ class Problem:
         What the problem is, or what makes it hard.
     source : str
         Where it was published.
+    margins : callable or None
+        If `limit_state` is the least of several margins, a function that returns them all, in an
+        array of shape (n, m). Study it with ``system="series"``.
     """
 
     name: str
@@ -35,3 +38,4 @@ class Problem:
     failure_probability: float
     description: str
     source: str
+    margins: Callable[[Array], Array] | None = None

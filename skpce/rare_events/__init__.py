@@ -16,10 +16,13 @@ from skpce.rare_events._mixture import (
     cluster,
     fit_mixture,
     index_of,
+    mixture_on,
+    pooled_sample,
     unit_mixture,
     wide_mixture,
 )
 from skpce.rare_events._modes import find_modes
+from skpce.rare_events._projection import tangent_feet
 from skpce.rare_events._proposals import PROPOSALS, Santoso
 from skpce.rare_events._resampling import systematic_sample
 from skpce.rare_events._strata import search_strata
@@ -41,6 +44,8 @@ __all__ = [
     "find_modes",
     "fit_mixture",
     "index_of",
+    "mixture_on",
+    "pooled_sample",
     "reach",
     "safe_side",
     "search",
@@ -48,6 +53,7 @@ __all__ = [
     "subset_simulation",
     "sum_over",
     "systematic_sample",
+    "tangent_feet",
     "unit_mixture",
     "wide_mixture",
 ]

@@ -95,6 +95,7 @@ def estimate_probability(
     n_per_level: int = 1000,
     n_pilots: int = 2,
     hint: Mixture | None = None,
+    fixed: Mixture | None = None,
     rare_is_safe: bool | None = None,
     strata: Strata | None = None,
 ) -> Estimate:
@@ -102,6 +103,7 @@ def estimate_probability(
 
     The default `max_calls` suits a surrogate.
     `hint` is a density that may reach parts of the rare region which subset simulation misses.
+    Half of the points are drawn from the `fixed` one, which is not fitted anew.
     `rare_is_safe` fixes which region that is. `strata` are searched too, by `search_strata`.
     """
     if max_calls is None:
@@ -131,7 +133,7 @@ def estimate_probability(
                 break
         order = rng.permutation(len(points))
         points, weights, probability = points[order], weights[order], min(weights.sum(), 1.0)
-    if hint is not None:
+    if hint := hint.blended(fixed) if hint else fixed:
         hinted = hint.sample(2 * n_per_level, rng)
         hinted = hinted[margin(hinted) <= 0]
         points = np.concatenate([points, hinted])
@@ -152,14 +154,14 @@ def estimate_probability(
         unknown += mixture.weights(U[np.isnan(margins)]).sum()
         return U[margins <= 0], mixture.weights(U[margins <= 0])
 
-    mixture = fit_mixture(points, weights, probability, rng)
+    mixture = fit_mixture(points, weights, probability, rng).blended(fixed)
     for _ in range(min(n_pilots, (max_calls - n_calls) // (2 * n_per_level))):
         pilot_points, pilot_weights = draw(mixture, n_per_level)
         # Earlier samples stay in, so that one unlucky pilot cannot lose a mode.
         points = np.concatenate([pilot_points, points])
         weights = np.concatenate([pilot_weights / n_per_level, weights / 2])
         order = rng.permutation(len(points))
-        mixture = fit_mixture(points[order], weights[order], probability, rng)
+        mixture = fit_mixture(points[order], weights[order], probability, rng).blended(fixed)
 
     kept: list[tuple[Array, Array]] = []
     n_drawn, total, total_square, unknown, n_next = 0, 0.0, 0.0, 0.0, n_per_level

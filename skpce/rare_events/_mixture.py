@@ -1,6 +1,7 @@
 """Gaussian mixtures as importance-sampling densities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,7 @@ _WHOLE_SHARE = 0.15
 _SIZES = (3, 6, 12)
 _MAX_FIT_POINTS = 3000
 _FEW_INPUTS = 8
+_BLOCK_POINTS = 4096
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,8 @@ class Mixture:
         """Draw independent points, in random order."""
         U = rng.standard_normal((n_points, self.n_inputs))
         labels = rng.choice(len(self.shares), n_points, p=self.shares)
-        for label, component in enumerate(self.components):
-            U[labels == label] = component.transform(U[labels == label])
+        for label in np.unique(labels[labels < len(self.components)]):
+            U[labels == label] = self.components[label].transform(U[labels == label])
         U[labels == len(self.components)] *= self.wide_scale
         return U
 
@@ -57,9 +59,41 @@ class Mixture:
         """Return the standard normal density over the mixture's."""
         wide = (U**2).sum(axis=1) * (1 - self.wide_scale**-2) / 2
         wide -= U.shape[1] * np.log(self.wide_scale)
-        logs = np.array([*(component.log_ratio(U) for component in self.components), wide])
-        top = logs.max(axis=0)
-        return np.exp(-top) / (self.shares @ np.exp(logs - top))
+        parts, centres, shares = self._split
+        weights = np.empty(len(U))
+        for rows in range(0, len(U), _BLOCK_POINTS):
+            at = slice(rows, rows + _BLOCK_POINTS)
+            shifted = centres @ U[at].T - (centres**2).sum(axis=1)[:, None] / 2
+            logs = np.vstack([*(part.log_ratio(U[at]) for part in parts), shifted, wide[at]])
+            top = logs.max(axis=0)
+            weights[at] = np.exp(-top) / (shares @ np.exp(logs - top))
+        return weights
+
+    def blended(self, other: "Mixture | None") -> "Mixture":
+        """Return the density that draws as much again from the Gaussians of another."""
+        if other is None:
+            return self
+        shares = np.r_[other.shares[:-1] / other.shares[:-1].sum(), self.shares] / 2
+        return replace(self, components=[*other.components, *self.components], shares=shares)
+
+    @cached_property
+    def _split(self) -> tuple[list[_Component], Array, Array]:
+        """The stretched components, the centres of the others, and the shares in that order."""
+        is_plain = np.array([not len(part.scales) for part in self.components], dtype=bool)
+        centres = np.reshape([part.mean for part in self.components], (-1, self.n_inputs))
+        order = np.append(np.argsort(is_plain, kind="stable"), len(is_plain))
+        stretched = [part for part in self.components if len(part.scales)]
+        return stretched, centres[is_plain], self.shares[order]
+
+
+def pooled_sample(
+    mixtures: list[Mixture], n_points: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return as many points of each density, and weights whose sums are probabilities."""
+    points = np.vstack([mixture.sample(n_points // len(mixtures), rng) for mixture in mixtures])
+    with np.errstate(divide="ignore", over="ignore"):
+        density = np.mean([1 / mixture.weights(points) for mixture in mixtures], axis=0)
+    return points, 1 / (density * len(points))
 
 
 def index_of(probability: float) -> float:
@@ -72,6 +106,16 @@ def unit_mixture(centres: Array) -> Mixture:
     n_centres, n_inputs = centres.shape
     parts = [_Component(centre, np.empty((n_inputs, 0)), np.empty(0)) for centre in centres]
     return Mixture(n_inputs, parts, np.full(n_centres + 1, 1 / (n_centres + 1)), 1.0)
+
+
+def mixture_on(centres: Array, odds: Array) -> Mixture | None:
+    """Return Gaussians of unit variance on those centres whose odds matter; None if none has any."""
+    matters = odds > 1e-6 * odds.max(initial=0.0)
+    if not matters.any():
+        return None
+    # Small parts get more than their share, since their mass is the least well known.
+    shares = odds[matters] ** 0.75
+    return replace(unit_mixture(centres[matters]), shares=np.append(shares / shares.sum(), 0.0))
 
 
 def wide_mixture(n_inputs: int, probability: float) -> Mixture:

@@ -9,7 +9,7 @@ from skpce.reliability._refinement import Refinement
 from skpce.reliability._study import Study
 from skpce.surrogates import PCKrigingRegressor
 
-_BUDGET = 250
+_BUDGET, _RUNS_PER_INPUT = 250, 5
 # Stored runs past the need or the budget are taken one by one, up to this size of table. That
 # keeps a restart exact, but costs a fit for each.
 _MOST_TO_STEP_THROUGH = 300
@@ -46,7 +46,7 @@ class AdaptiveRefinement(Refinement):
         return PCKrigingRegressor()
 
     def _budget(self, n_inputs: int, batch_size: int) -> int:
-        return _BUDGET
+        return max(_BUDGET, _RUNS_PER_INPUT * n_inputs)
 
     def _refine(self, study: Study) -> str:
         options, ledger = study.options, study.ledger
@@ -56,7 +56,7 @@ class AdaptiveRefinement(Refinement):
             design = first_design(options, study.runs)
         while True:
             state = study.state.lenient() if study.took_other_runs else study.state
-            decision = decide(state, options.batch_size)
+            decision = decide(state, options.step_size)
             study.state, estimate = decision.state, decision.state.estimate
             answer = Answer(state.surrogate.flipped, estimate.probability, *estimate.interval)
             study.record(answer.probability, answer.interval)

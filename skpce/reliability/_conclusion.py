@@ -11,10 +11,10 @@ from skpce.active_learning import (
     SETTINGS,
     State,
     disputes,
-    estimate_of,
     leads,
     searches,
     untried_values,
+    unwatched,
 )
 from skpce.rare_events import (
     Estimate,
@@ -62,6 +62,21 @@ class Answer:
         """Return the answer with an interval that holds this one too."""
         return replace(self, lower=min(self.lower, lower), upper=max(self.upper, upper))
 
+    def with_failures(self, probability: float, std: float) -> "Answer":
+        """Return the answer with further failures, which are no better known than the others."""
+        if not probability:
+            return self
+        old = self.rare_probability
+        new = max(old - probability, 0.0) if self.flipped else old + probability
+        reaches = np.array([old - self.lower, self.upper - old]) * max(new / (old or np.inf), 1)
+        below, above = np.hypot(reaches, 1.96 * std).tolist()
+        return replace(self, rare_probability=new, lower=new - below, upper=new + above)
+
+    def times(self, factor: float) -> "Answer":
+        """Return the answer with the rare event so many times as likely."""
+        ends = (factor * end for end in (self.rare_probability, self.lower, self.upper))
+        return Answer(self.flipped, *ends)
+
     def within(self, lower: float, upper: float) -> "Answer":
         """Return the answer inside bounds that are certain."""
         ends = np.clip([self.rare_probability, self.lower, self.upper], lower, upper).tolist()
@@ -87,6 +102,8 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     answer, of_process, of_surface = _answer(state, state.surface)
     if stop_reason != "converged":
         answer = answer.holding(*_if_errors_agree(state))
+    if not state.options.has_own_regressor:
+        answer = answer.with_failures(*unwatched(state)).times(1 + state.estimate.scatter)
     if stop_reason == "max_calls" and not (state.has_failed or answer.rare_probability):
         # Failure is neither seen nor foreseen, so the rule of three is all that the runs can say.
         answer = answer.holding(0.0, 0.0 if state.is_stalled else min(3 / len(state.runs), 1.0))
@@ -113,16 +130,9 @@ def as_reported(stop_reason: str, answer: Answer, has_failed: bool) -> str:
     return "wide_interval" if stop_reason in map(one_sided_stop, (False, True)) else stop_reason
 
 
-def conclude_components(state: State) -> list[Answer]:
-    """Return the answer for each output alone. No runs were aimed at these."""
-    answers, valued = [], state.runs.valued
-    for output, surface in enumerate(state.surface.outputs):
-        surrogate, rng = state.surrogate.alone(state.options, output), state.rng(f"output {output}")
-        estimate = estimate_of(surrogate, state.options.steps, rng, SETTINGS.final_sample)
-        alone = replace(state, surrogate=surrogate, estimate=estimate)
-        has_failed = bool((surrogate.oriented(valued.Y[:, output]) <= 0).any())
-        answers.append(_guarded(alone, _answer(alone, surface)[0], has_failed))
-    return answers
+def conclude_alone(state: State, surface: BatchFunction, has_failed: bool) -> Answer:
+    """Return the answer of a state that has one output of a system. No runs were aimed at it."""
+    return _guarded(state, _answer(state, surface)[0], has_failed)
 
 
 def left_open(state: State, stop_reason: str) -> tuple[float, float]:
@@ -151,6 +161,7 @@ def integrate(state: State, margin: BatchFunction, relative_std: float) -> Estim
         rng,
         relative_std=relative_std,
         hint=hint,
+        fixed=state.estimate.tangents,
         rare_is_safe=False,
         strata=steps.strata,
     )

@@ -7,10 +7,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skpce._checks import as_generator, check_integer, check_real, check_size
-from skpce._frames import in_order
 from skpce._report import as_text
 from skpce._stops import warn_of
 from skpce._threads import one_thread
@@ -18,25 +17,28 @@ from skpce._typing import Array, RandomState
 from skpce.active_learning import (
     Options,
     Runs,
+    by_position,
     check_system,
     joined,
     rehearse,
     seeded_clone,
-    system_for,
 )
 from skpce.distributions import (
     JointDistribution,
     as_joint,
     count_random,
-    joint_for_columns,
     validate_queries,
-    warn_if_implausible,
 )
 from skpce.evaluation import BudgetSpent, StandardLedger, generator_for
 from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._display import StudyDisplayMixin
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings_of_runs, findings_of_study
-from skpce.reliability._given_runs import check_has_values, excluded_points, unrounded
+from skpce.reliability._given_runs import (
+    check_fit_arguments,
+    check_outputs,
+    excluded_points,
+    validate_runs,
+)
 from skpce.reliability._monotonic import check_monotonic
 from skpce.reliability._progress import Progress
 from skpce.reliability._refinement import Refinement
@@ -61,9 +63,10 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         The law of the inputs. Without it, only the surrogate is fitted.
     refinement : AdaptiveRefinement or SparseGridRefinement, optional
         Where to run the model; by default ``AdaptiveRefinement()``.
-    system : {"series", "parallel"} or list of lists of int, optional
-        For a model with several outputs, each of which gets a surrogate: the system fails when any
-        output does, when all do, or when all of any one cut set do. Outputs count from 0.
+    system : {"series", "parallel"} or list of lists of int or str, optional
+        For a model with several outputs: the system fails when any output does, when all do, or
+        when all of any one cut set do. Outputs count from 0, or go by their names. A series may
+        have 100,000, such as the instants of a history; the others have at most 100.
     monotonic_cst : dict or array-like of shape (n_inputs,), optional
         By name, or by position with the constants: 1 if g never falls as this input grows (a
         resistance), -1 if it never rises (a load), and 0 if unknown. It holds for every output.
@@ -71,8 +74,8 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         contradict it, the study warns and goes on without it.
     max_calls : int, optional
         The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
-        the refinement's own budget, which is 250 for the adaptive one. A stored run that is taken
-        in place of a new one counts too; further stored runs are free.
+        the refinement's own budget: for the adaptive one 250, or 5 for each input past 50 inputs.
+        A stored run that is taken in place of a new one counts too; further stored runs are free.
     tol : float, default=0.05
         The half-width to aim for in `confidence_interval_`, relative to the probability (or to
         its complement, above 0.9). A surrogate whose interval is over twice as wide has not
@@ -115,6 +118,13 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         The probability that each output is at most 0, whatever the others are.
     component_intervals_ : ndarray of shape (n_outputs, 2)
         Their 95% intervals. Runs are aimed at the system, so these can be wide.
+    cumulative_probabilities_ : ndarray of shape (n_outputs,)
+        For a series system, the probability that any of the outputs 0 to k is at most 0. For a
+        time history, that is failure by instant k.
+    cumulative_intervals_ : ndarray of shape (n_outputs, 2)
+        Their 95% intervals.
+    output_names_ : tuple of str or None
+        A name for each output, if the model returns a dict, or y is one or a data frame.
     n_calls_ : int
         The rows that the model was given; replayed ones do not count.
     converged_ : bool
@@ -192,7 +202,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         X : array-like of shape (n_runs, n_inputs), optional
             Runs already paid for, in physical units. A data frame is matched to named inputs.
         y : array-like of shape (n_runs,) or (n_runs, n_outputs), optional
-            The value of g at each.
+            The value of g at each. A dict of columns or a data frame names the outputs.
         limit_state : callable, fitted regressor or LimitState, optional
             The model g. The fitted estimator keeps no reference to it.
 
@@ -209,22 +219,28 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         refinement, rng = self._check_options(), generator_for(limit_state, self.random_state)
         regressor = self._regressor(refinement, rng)
         joint = None if self.distribution is None else self._checked_joint()
-        self._check_fit_arguments(X, y, limit_state)
+        check_fit_arguments(self, X, y, limit_state)
         # A fit that fails must not leave an earlier answer in place.
         for name in (*RELIABILITY_ATTRIBUTES, "estimator_", "feature_names_in_"):
             self.__dict__.pop(name, None)
-        X, y = self._validate_runs(X, y, joint, may_be_empty=limit_state is not None)
-        self._joint, self._method, self._system = joint, type(regressor).__name__, self.system
+        X, y, names = validate_runs(self, X, y, joint, may_be_empty=limit_state is not None)
+        system = by_position(self.system, names) if limit_state is None else self.system
+        self._joint, self._method, self._system = joint, type(regressor).__name__, system
+        self.output_names_ = names
         self._counted_failures, self._n_stored = False, (0, 0)
         if joint is None:
             self.X_train_, self.y_train_, self.failed_X_, self.n_calls_ = X, y, X[:0], 0
             self.purposes_ = np.full(len(X), "given")
             outputs = y.reshape(len(y), -1).T
+            check_outputs(system, len(outputs), is_shared=False)
             self.estimator_ = joined([clone(regressor).fit(X.copy(), y.copy()) for y in outputs])
             return self
 
         budget, n_verify = refinement._budget(joint.n_random, self.batch_size), int(self.n_verify)
-        options, given = self._options(joint, regressor, rng), Runs.of(joint, X, y)
+        options, given = self._options(joint, regressor, system, rng), Runs.of(joint, X, y)
+        check = partial(check_outputs, system, is_shared=not options.has_own_regressor, given=given)
+        if len(given):
+            check(given.Y.shape[1])
         if limit_state is None:
             with one_thread():
                 self.__dict__.update(findings_of_runs(options, given, Progress(self.verbose)))
@@ -237,13 +253,12 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         if options.has_own_regressor:
             rehearse(regressor, joint)
         budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
-        check_outputs = partial(self._check_outputs, given)
         with (
             one_thread() as all_threads,
-            StandardLedger(limit_state, joint, budget, all_threads, check_outputs) as ledger,
+            StandardLedger(limit_state, joint, budget, all_threads, check) as ledger,
         ):
             options = replace(options, counts_failures=ledger.counts_failures)
-            study = Study(options, given, ledger, Progress(self.verbose))
+            study = Study(options, given, ledger, Progress(self.verbose), names)
             try:
                 stop_reason = refinement._refine(study)
             except BudgetSpent:
@@ -292,12 +307,12 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
             n_points = check_integer("n_points", n_points, 1, MAX_BATCH, also="None")
         joint = self._checked_joint()
         excluded = excluded_points(joint, exclude)
-        X, y = np.empty((0, len(joint.names))), np.empty(0)
+        X, y, system = np.empty((0, len(joint.names))), np.empty(0), self.system
         if self.__sklearn_is_fitted__():
-            X, y = self.X_train_, self.y_train_
+            X, y, system = self.X_train_, self.y_train_, by_position(system, self.output_names_)
             excluded = np.vstack([excluded, self.failed_X_])
         runs = Runs.of(joint, X, y) + Runs.of(joint, excluded, np.full(len(excluded), np.nan))
-        options = self._options(joint, self._regressor(refinement, rng), rng)
+        options = self._options(joint, self._regressor(refinement, rng), system, rng)
         with one_thread():
             return joint.from_standard(refinement._suggest(options, runs, n_points))
 
@@ -333,6 +348,11 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         return as_text(report_of(self))
 
     def __getattr__(self, name: str) -> Any:
+        if name in RELIABILITY_ATTRIBUTES and "failure_probability_" in vars(self):
+            raise AttributeError(
+                f"{name} is for a series system, but this study has system={self._system!r:.80} or "
+                "was fitted by an earlier version: fit with system='series'."
+            )
         if name in RELIABILITY_ATTRIBUTES and "estimator_" in vars(self):
             raise AttributeError(
                 f"{name} needs the law of the inputs, but this study was fitted with "
@@ -344,7 +364,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         # Version 0.1 had no systems, batches or failed runs, and 0.2.0 kept no purposes.
         added: dict[str, Any] = {"system": None, "batch_size": 1, "monotonic_cst": None}
         if "estimator_" in state:
-            added |= {"_system": None, "_counted_failures": False}
+            added |= {"_system": None, "_counted_failures": False, "output_names_": None}
             added["failed_X_"] = state["X_train_"][:0]
             added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
         if "failure_probability_" in state:
@@ -368,25 +388,17 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         return seeded_clone(refinement._default_regressor() if given is None else given, rng)
 
     def _options(
-        self, joint: JointDistribution, regressor: Any, rng: np.random.Generator
+        self, joint: JointDistribution, regressor: Any, system: Any, rng: np.random.Generator
     ) -> Options:
         seed, signs = int(rng.integers(2**31)), check_monotonic(self.monotonic_cst, joint)
         batch_size = int(self.batch_size)
-        return Options(joint, regressor, self.system, self.tol, batch_size, seed, monotonic=signs)
+        return Options(joint, regressor, system, self.tol, batch_size, seed, monotonic=signs)
 
     def _checked_joint(self) -> JointDistribution:
         remedy = "Hold the unimportant ones constant, or use importance_sampling or form."
         n_random = count_random(self.distribution)
         check_size("distribution", n_random, MAX_INPUTS, "random inputs", remedy)
         return as_joint(self.distribution)
-
-    def _check_outputs(self, given: Runs, n_outputs: int) -> None:
-        if len(given) and n_outputs != given.Y.shape[1]:
-            raise ValueError(
-                f"The limit state returns {n_outputs} output(s), but y has {given.Y.shape[1]}: "
-                "give y a column for each."
-            )
-        system_for(self.system, n_outputs)
 
     def _check_options(self) -> Refinement:
         check_real("tol", self.tol, at_least=1e-3, below=1)
@@ -410,38 +422,3 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
                 "SparseGridRefinement()."
             )
         return self.refinement
-
-    def _check_fit_arguments(self, X: Any, y: Any, limit_state: Any) -> None:
-        if callable(X):
-            raise TypeError(f"X={X!r:.80} is a function: pass it as fit(limit_state=...).")
-        if X is None and (y is not None or limit_state is None):
-            raise ValueError("X=None leaves nothing to fit: pass X and y, a limit_state, or both.")
-        if limit_state is None and self.n_verify:
-            raise ValueError(
-                f"n_verify={self.n_verify} needs a model to run: pass limit_state, or n_verify=0."
-            )
-        if limit_state is not None and self.distribution is None:
-            raise ValueError(
-                "A limit_state needs the law of its inputs, but distribution=None: pass a list "
-                "or a dict of marginals as distribution."
-            )
-
-    def _validate_runs(
-        self, X: Any, y: Any, joint: JointDistribution | None, may_be_empty: bool
-    ) -> tuple[Array, Array]:
-        if joint is not None and may_be_empty and (X is None or np.shape(X)[:1] == (0,)):
-            self.n_features_in_ = len(joint.names)
-            return np.empty((0, len(joint.names))), np.empty(0)
-        X = X if joint is None else in_order(X, joint.given_names)
-        check_has_values(y)
-        shape = np.asarray(y).shape
-        n_outputs = shape[1] if len(shape) == 2 else 1
-        system_for(self.system, n_outputs)
-        X, y = validate_data(
-            self, X, y, dtype=np.float64, y_numeric=True, multi_output=n_outputs > 1, copy=True
-        )
-        if joint is not None:
-            joint_for_columns(self, None)
-            X = unrounded(joint, X)
-            warn_if_implausible(joint, X)
-        return X, y.astype(float)

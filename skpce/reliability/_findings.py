@@ -8,8 +8,9 @@ from skpce._stops import EXPLANATIONS
 from skpce.active_learning import Options, Runs, State, decide
 from skpce.distributions import importance_factors, partial_safety_factors
 from skpce.rare_events import find_modes, index_of
-from skpce.reliability._conclusion import Conclusion, conclude, conclude_components
+from skpce.reliability._conclusion import Conclusion, conclude
 from skpce.reliability._monotonic import warn_if_contradicted
+from skpce.reliability._outputs import findings_of_outputs
 from skpce.reliability._progress import Progress
 from skpce.reliability._study import Study
 from skpce.reliability._verification import verify
@@ -27,6 +28,8 @@ RELIABILITY_ATTRIBUTES = (
     "partial_safety_factors_",
     "component_probabilities_",
     "component_intervals_",
+    "cumulative_probabilities_",
+    "cumulative_intervals_",
     "converged_",
     "stop_reason_",
     "history_",
@@ -62,6 +65,8 @@ def findings_of_study(study: Study, stop_reason: str, n_verify: int) -> dict[str
         **_table(study.state),
         "history_": study.progress.history(),
         "n_calls_": study.ledger.n_calls,
+        "output_names_": study.output_names,
+        "_system": study.options.system,
         "_n_stored": (study.n_replayed, len(study.ledger.remembered()[0])),
     }
 
@@ -86,7 +91,6 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
     if not answer.rare_probability:
         modes, shares = [], shares[:0]
     warn_if_contradicted(state)
-    components = conclude_components(state) if len(outputs) > 1 else [answer]
 
     points = joint.from_standard(np.reshape([mode.u for mode in modes], (-1, state.n_inputs)))
     index, (point, importance, factors) = np.nan, np.full((3, len(joint.names)), np.nan)
@@ -104,8 +108,7 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
         "design_points_": points,
         "importance_factors_": importance,
         "partial_safety_factors_": factors,
-        "component_probabilities_": np.array([one.probability for one in components]),
-        "component_intervals_": np.array([one.interval for one in components]),
+        **findings_of_outputs(state, answer),
         "converged_": conclusion.stop_reason == "converged",
         "stop_reason_": conclusion.stop_reason,
         "_mode_indices": np.array([mode.index for mode in modes]),

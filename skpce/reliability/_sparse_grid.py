@@ -100,6 +100,7 @@ class SparseGridRefinement(Refinement):
         center, previous = np.zeros(options.n_inputs), None
         for iteration, level in enumerate(schedule, start=1):
             study.run(center + width * grids[level], "initial" if iteration == 1 else "learn")
+            options = study.options
             surface = ResponseSurface(options, study.runs)
             rough = estimate_probability(
                 surface,

@@ -1,11 +1,12 @@
 """A study under way: it gets runs from the model or the store, and keeps the table of them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skpce._typing import Array
-from skpce.active_learning import Options, Runs, State
+from skpce.active_learning import Options, Runs, State, by_position
 from skpce.distributions import outside_support, outside_terms
 from skpce.evaluation import StandardLedger, row_keys
 from skpce.reliability._progress import Progress
@@ -28,6 +29,8 @@ class Study:
         The model, its budget and its store.
     progress : Progress
         Keeps the history.
+    output_names : tuple of str or None
+        Those of the given runs, if they have any. Otherwise the model's own are taken.
 
     Attributes
     ----------
@@ -38,11 +41,17 @@ class Study:
     """
 
     def __init__(
-        self, options: Options, given: Runs, ledger: StandardLedger, progress: Progress
+        self,
+        options: Options,
+        given: Runs,
+        ledger: StandardLedger,
+        progress: Progress,
+        output_names: tuple[str, ...] | None = None,
     ) -> None:
         self.options, self.runs, self.ledger, self.progress = options, given, ledger, progress
-        self.took_other_runs = False
+        self.took_other_runs, self.output_names = False, output_names
         self._state: State | None = None
+        self._has_model_names = False
         ledger.add(given.X, given.Y[:, 0] if given.Y.shape[1] == 1 else given.Y)
         X, purposes = ledger.remembered()
         fits = ~outside_support(options.joint, X).any(axis=1)
@@ -60,6 +69,8 @@ class Study:
                 at_once.append(row)
             elif purposes[row] != "verify":
                 self._waiting[key] = X[row], purposes[row] or "given"
+        if len(given):
+            self._name_outputs()
         self._add_for_free(X[at_once], "given")
 
     @property
@@ -118,6 +129,20 @@ class Study:
         """The runs that came from the store."""
         return max(self.ledger.n_asked - self.ledger.n_calls, 0)
 
+    def _name_outputs(self) -> None:
+        """Take the names of the outputs once they show, and put positions in the cut sets."""
+        if not self._has_model_names and (names := self.ledger.output_names):
+            if self.output_names not in (None, names):
+                raise ValueError(
+                    f"y has the outputs {self.output_names!r:.300}, but the limit state returns "
+                    f"{names!r:.300}: give both the same names in the same order."
+                )
+            self.output_names, self._has_model_names = names, True
+        if (
+            system := by_position(self.options.system, self.output_names)
+        ) is not self.options.system:
+            self.options = replace(self.options, system=system)
+
     def _add_for_free(self, X: Array, purposes: Any) -> None:
         if len(X):
             self.ledger.remaining += len(X)
@@ -127,6 +152,7 @@ class Study:
         new = self.ledger.new_rows(X)
         self.ledger.note_purposes(X, purposes)
         Y = self.ledger.run(X).reshape(len(X), -1)
+        self._name_outputs()
         if new:
             self.runs += Runs.of(self.options.joint, X[new], Y[new], np.array(purposes)[new])
         for key in row_keys(X):

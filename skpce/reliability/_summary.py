@@ -10,6 +10,9 @@ from skpce._stops import EXPLANATIONS
 from skpce.active_learning import output_sizes, system_for
 from skpce.distributions import RandomField, describe, input_laws
 
+# Past this many outputs, only the likeliest few are listed.
+_MOST_LISTED, _N_LIKELIEST = 16, 5
+
 
 def report_of(study: Any) -> Report:
     """Return the report of a fitted `SequentialReliabilityEstimator`."""
@@ -36,7 +39,7 @@ def report_of(study: Any) -> Report:
     if any(study._n_stored):
         facts.insert(5, ["Stored runs", "{} used, {} left out".format(*study._n_stored)])
     if study._system is not None:
-        facts.append(["System", str(study._system)])
+        facts.append(["System", _system(study)])
     parts: Report = ["Reliability study (failure is g <= 0)"]
     parts += [Table(facts, n_left=2, has_header=False), _inputs(study)]
     if study._joint.is_correlated:
@@ -51,7 +54,7 @@ def report_of(study: Any) -> Report:
     if not len(study.design_points_):
         parts.append("No design point was found.")
     if study.y_train_.ndim > 1:
-        parts.append(_components(study))
+        parts += _components(study)
     if len(study.design_points_) > 1:
         parts += [_modes(study), "The inputs' importance and safety factors are those of mode 1."]
     if reason == "data_only" and not study.converged_:
@@ -91,20 +94,48 @@ def _kind(law: Any) -> str:
     )
 
 
-def _components(study: Any) -> Table:
+def _system(study: Any) -> str:
+    if isinstance(study._system, str):
+        n_outputs = study.y_train_.size // len(study.y_train_)
+        return study._system + f", of {n_outputs:,} outputs" * (n_outputs > _MOST_LISTED)
+    if study.output_names_:
+        return str([[study.output_names_[output] for output in cut] for cut in study._system])
+    return str(study._system)
+
+
+def _label(study: Any, output: int) -> str:
+    return study.output_names_[output] if study.output_names_ else str(output)
+
+
+def _components(study: Any) -> Report:
+    probabilities, intervals = study.component_probabilities_, study.component_intervals_
+    shown, remarks = np.arange(len(probabilities)), []
+    if len(shown) > _MOST_LISTED:
+        shown = np.lexsort((-intervals[:, 1], -probabilities))[:_N_LIKELIEST]
+        remarks = [
+            f"These are the {len(shown)} outputs that are likeliest to fail. "
+            "component_probabilities_ has them all."
+        ]
     rows = [["Output", "Probability", "95% interval"]]
-    for output, interval in enumerate(study.component_intervals_):
-        probability = study.component_probabilities_[output]
-        rows.append([str(output), f"{probability:.3e}", "{:.3e} to {:.3e}".format(*interval)])
-    return Table(rows, n_left=1)
+    for output in shown:
+        interval = "{:.3e} to {:.3e}".format(*intervals[output])
+        rows.append([_label(study, output), f"{probabilities[output]:.3e}", interval])
+    return [Table(rows, n_left=1), *remarks]
 
 
 def _failing_outputs(study: Any) -> list[str]:
     """Return the cut set that fails at each design point, or a dash where the model breaks down."""
-    cuts = system_for(study._system, study.y_train_.shape[1]).cut_sets
-    values = study.estimator_.predict(study.design_points_) / output_sizes(study.y_train_)
-    margins = np.array([values[:, cut].max(axis=1) for cut in cuts]).T
-    return [", ".join(map(str, cuts[row.argmin()])) if row.min() < 1e-3 else "-" for row in margins]
+    system = system_for(study._system, study.y_train_.shape[1])
+    margins = study.estimator_.predict(study.design_points_) / output_sizes(study.y_train_)
+    cuts: Any = np.arange(margins.shape[1])[:, None] if system.is_series else system.cut_sets
+    if not system.is_series:
+        margins = np.array([margins[:, cut].max(axis=1) for cut in cuts]).T
+    return [
+        ", ".join(_label(study, output) for output in cuts[row.argmin()])
+        if row.min() < 1e-3
+        else "-"
+        for row in margins
+    ]
 
 
 def _modes(study: Any) -> Table:

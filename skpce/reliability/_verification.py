@@ -71,7 +71,7 @@ def _correct(study: Study, state: State, predicted: Estimate, n_runs: int, share
     odds = shares @ _parts(margins, deviations, weights, scale)
     rows, chances = systematic_sample(odds, n_runs, rng)
     masses = weights / chances
-    values = surrogate.margin(study.run(pool[rows], "verify"))
+    values = surrogate.margin(surrogate.joined(study.run(pool[rows], "verify")))
     inside, skipped = values <= 0, np.isnan(values)
     changes = masses[rows] * (inside.astype(float) - (margins[rows] <= 0)) * ~skipped
 

@@ -15,11 +15,13 @@ from skpce.surrogates._models._stored import Fenced, SparseTrend
 from skpce.surrogates._moving import MLSPCERegressor
 from skpce.surrogates._process._posterior import Posterior
 from skpce.surrogates._process._process import Process, Trended
-from skpce.surrogates._process._selection import Candidate
+from skpce.surrogates._process._selection import MANY_INPUTS, Candidate
 from skpce.surrogates._process._warp import OutputWarp, warp
+from skpce.surrogates._shared_fit import SharedFit, one_output_of
 from skpce.surrogates._solvers._moving_surface import MovingSurface
 
 __all__ = [
+    "MANY_INPUTS",
     "SAME_RUN",
     "Candidate",
     "ChaosRegressor",
@@ -38,9 +40,11 @@ __all__ = [
     "PolynomialChaosFeatures",
     "Posterior",
     "Process",
+    "SharedFit",
     "SparseTrend",
     "Stack",
     "Trended",
     "as_contour_process",
+    "one_output_of",
     "warp",
 ]

@@ -1,6 +1,7 @@
 """A fit of `PCKrigingRegressor` about the level 0, as active learning needs to see it."""
 
 from copy import copy
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from skpce.distributions import (
     from_score,
     quiet_fit,
 )
+from skpce.rare_events import tangent_feet
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._process._contour import signed_margins
 from skpce.surrogates._process._posterior import Posterior
@@ -62,12 +64,14 @@ class ContourFit:
     ----------
     regressor : PCKrigingRegressor
         The fitted regressor, in physical units.
+    process : Process
+        Its model.
     values : ndarray
         The runs' latent values.
     n_fitted : int
         The number of runs that were not too near to another to be fitted.
-    noise : float
-        The variance of a run about the process.
+    noise, relative_noise : float
+        The variance of a run about the process, and a further one over its squared value.
     contradicts_data : bool
         Whether a run that matters is plainly on the wrong side of the fit.
     """
@@ -93,33 +97,34 @@ class ContourFit:
         self._candidates: list[Candidate] = fitted
         process = self.regressor._model
         assert isinstance(process, Process)
-        self._process, self._posterior = process, Posterior(process.state)
-        self.noise, self.contradicts_data = self._posterior.noise, self.regressor._contradicts_data
-        self.values = self._warped(signed_margins(y, X, self._joint))
+        self.process, self._posterior = process, Posterior(process.state)
+        self.noise, self.relative_noise = self._posterior.noise, self._posterior.relative_noise
+        self.contradicts_data = self.regressor._contradicts_data
+        self.values = self.warped(signed_margins(y, X, self._joint))[0]
 
     def latent(self, X: Array, y: Array) -> Array:
         """Return the latent values of further runs."""
         margins = signed_margins(np.append(self._y, y), np.vstack([self._X, X]), self._joint)
-        return self._warped(margins[len(self._y) :])
+        return self.warped(margins[len(self._y) :])[0]
 
     def mean(self, U: Array) -> Array:
         """Return the means. They have the sign of the predicted output."""
-        return self._with_repeats(U, self._posterior.mean(self._inputs(U))[:, 0])[0]
+        means = self._posterior.mean(self.inputs(U))
+        return self.with_repeats(U, means, self.values[:, None])[0][:, 0]
 
     def predict(self, U: Array) -> tuple[Array, Array]:
         """Return the means and the standard deviations."""
-        mean, variance = self._posterior.mean_and_variance(self._inputs(U))
-        mean, is_repeat = self._with_repeats(U, mean[:, 0])
-        return mean, np.where(is_repeat, _NO_DOUBT**2, np.sqrt(variance))
+        means, std = self.moments(U, self._posterior, self.values[:, None])
+        return means[:, 0], std
 
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""
-        return self._posterior.covariance(self._inputs(U))
+        return self._posterior.covariance(self.inputs(U))
 
     def standard_errors(self, X: Array, U: Array, y: Array) -> Array:
         """Return the errors at further runs, over their predicted deviations."""
         mean, std = self.predict(U)
-        variance = std**2 + self.noise + self._posterior.relative_noise * mean**2
+        variance = std**2 + self.noise + self.relative_noise * mean**2
         return (self.latent(X, y) - mean) / np.sqrt(variance)
 
     def leave_one_out(self) -> tuple[Array, Array, Array]:
@@ -128,53 +133,113 @@ class ContourFit:
         The first deviation holds the noise that the fit allows a run for being far from the
         contour. The second does not, so it shows the runs that the fit has explained away.
         """
-        state = self._process.state
-        errors, deviations = self._posterior.leave_one_out()
-        unexcused = np.sqrt(np.maximum(deviations**2 - state["excused"], self.noise))
-        # The regressor sorts its rows, merges equal ones, and keeps only so many.
-        points = self._process.coordinates(self._X) @ state["axes"]
-        gaps, rows = KDTree(state["points"]).query(points, distance_upper_bound=1e-6)
-        kept = np.isfinite(gaps)
-        result = np.empty((3, len(points)))
-        result[:, kept] = np.array([errors[:, 0], deviations, unexcused])[:, rows[kept]]
-        if not kept.all():
-            mean, std = self.predict(self._U[~kept])
-            std = np.sqrt(std**2 + self.noise)
-            result[:, ~kept] = self.values[~kept] - mean, std, std
-        return result[0], result[1], result[2]
+        deviations = self._posterior.leave_one_out()[1]
+        unexcused = np.sqrt(np.maximum(deviations**2 - self.process.state["excused"], self.noise))
+        rows = self._rows_of_runs
+        result = np.array([deviations, unexcused])[:, rows]
+        if (rows < 0).any():
+            result[:, rows < 0] = np.sqrt(self.predict(self._U[rows < 0])[1] ** 2 + self.noise)
+        errors = self.left_out_errors(self._posterior, self.values[:, None])[:, 0]
+        return errors, result[0], result[1]
 
-    def _warped(self, margins: Array) -> Array:
-        scale = self.regressor._y_scale[0] or 1.0
-        return warp(margins / scale, self._posterior.warp)[0] / self._process.state["size"]
+    def feet(self, normal: Array) -> tuple[Array, Array]:
+        """Return the `tangent_feet` of the limit surface, from these points."""
+        return tangent_feet(partial(self.tangents, coef=self.process.state["coef"][:, 0]), normal)
 
-    def _with_repeats(self, U: Array, mean: Array) -> tuple[Array, Array]:
-        """Return the means with a run's own value where a point is that run, and where that is.
+    # What follows also serves other outputs, as a `SharedFit`, with a posterior of their values.
+
+    @property
+    def fitted_runs(self) -> Array:
+        """A run for each row of the process."""
+        rows, first = np.unique(self._rows_of_runs, return_index=True)
+        return first[rows >= 0]
+
+    @cached_property
+    def plane(self) -> Array:
+        """Orthonormal columns that span the whitened values of every linear function."""
+        state = self.process.state
+        # Any fitted directions come before the inputs themselves.
+        inputs = state["points"][:, -len(state["axes"]) :]
+        return np.linalg.qr(state["whiten"] @ np.c_[np.ones(len(inputs)), inputs])[0]
+
+    def warped(self, margins: Array) -> tuple[Array, Array]:
+        """Return the latent values of outputs, and the log of their slope."""
+        scale, size = self.regressor._y_scale[0] or 1.0, self.process.state["size"]
+        values, log_slopes = warp(margins / scale, self._posterior.warp)
+        return values / size, log_slopes - np.log(scale * size)
+
+    def moments(self, U: Array, posterior: Posterior, values: Array) -> tuple[Array, Array]:
+        """Return a column of means for each column of the runs' `values`, and their deviation."""
+        means, variance = posterior.mean_and_variance(self.inputs(U))
+        means, is_repeat = self.with_repeats(U, means, values)
+        return means, np.where(is_repeat, _NO_DOUBT**2, np.sqrt(variance))
+
+    def left_out_errors(self, posterior: Posterior, values: Array) -> Array:
+        """Return the errors of the runs' `values`, when each is left out or was not fitted."""
+        rows = self._rows_of_runs
+        errors = posterior.leave_one_out()[0][rows]
+        if (rows < 0).any():
+            errors[rows < 0] = values[rows < 0] - posterior.mean(self.inputs(self._U[rows < 0]))
+        return errors
+
+    def tangents(self, U: Array, coef: Array) -> tuple[Array, Array]:
+        """Return the means and their gradients, for coefficients that may differ by point."""
+        kernel, axes, joint = self._posterior.kernel, self._posterior.axes, self._joint
+        points, known = self.inputs(U) @ axes, self.process.state["points"]
+        means = (kernel(points, known) * coef).sum(axis=1)
+        gradients = kernel.slope(points, known, coef) @ axes.T
+        if self._reads_scores:
+            return means, gradients
+        if self.process.coordinates.joint:
+            gradients = self.process.coordinates.joint._decorrelate(gradients)
+        # A wide difference gives a slope to an input with steps, too.
+        above, below = (self._values(joint._correlate(U) + step) for step in (0.25, -0.25))
+        return means, joint._correlate(gradients * (above - below) / 0.5)
+
+    def with_repeats(self, U: Array, means: Array, values: Array) -> tuple[Array, Array]:
+        """Return the means with a run's own `values` where a point is that run, and where that is.
 
         A run has a probability if every input is at a point mass, and its sign is then known.
         """
         if len(self._steps.with_atoms) < U.shape[1]:
-            return mean, np.zeros(len(U), dtype=bool)
+            return means, np.zeros(len(U), dtype=bool)
         gaps, rows = KDTree(self._U).query(self._steps.snapped(U), distance_upper_bound=1e-9)
         is_repeat = np.isfinite(gaps)
-        values = self.values[rows[is_repeat]]
-        mean[is_repeat] = np.where(values == 0, -_NO_DOUBT, values)
-        return mean, is_repeat
+        values = values[rows[is_repeat]]
+        means[is_repeat] = np.where(values == 0, -_NO_DOUBT, values)
+        return means, is_repeat
 
-    def _inputs(self, U: Array) -> Array:
-        coordinates = self._process.coordinates
-        if coordinates.joint is not None and not self._steps:
+    def inputs(self, U: Array) -> Array:
+        """Return the points in the coordinates of the process."""
+        if self._reads_scores:
             return U
-        scores = self._joint._correlate(U)
+        values, joint = self._values(self._joint._correlate(U)), self.process.coordinates.joint
+        return joint._decorrelate(values) if joint else values
+
+    @property
+    def _reads_scores(self) -> bool:
+        return self.process.coordinates.joint is not None and not self._steps
+
+    @cached_property
+    def _rows_of_runs(self) -> Array:
+        """Each run's row in the process, which sorts its rows and merges equal ones; or -1."""
+        state = self.process.state
+        points = self.process.coordinates(self._X) @ state["axes"]
+        gaps, rows = KDTree(state["points"]).query(points, distance_upper_bound=1e-6)
+        return np.where(np.isfinite(gaps), rows, -1)
+
+    def _values(self, scores: Array) -> Array:
+        coordinates = self.process.coordinates
         values = scores.copy() if coordinates.joint else self._physical(scores)
         for place, law in self._steps.laws.items():
             values[:, place] = from_score(law, scores[:, place]) - coordinates.center[place]
             values[:, place] /= coordinates.scale[place]
-        return coordinates.joint._decorrelate(values) if coordinates.joint else values
+        return values
 
     def _physical(self, scores: Array) -> Array:
         # SciPy's quantile functions would cost more than the process, so they are tabulated.
         if self._table is None:
-            coordinates, laws = self._process.coordinates, basic_laws(self._joint)
+            coordinates, laws = self.process.coordinates, basic_laws(self._joint)
             values = by_column(from_score, laws, np.tile(_SCORES[:, None], len(laws)))
             self._table = PchipInterpolator(
                 _SCORES, (values - coordinates.center) / coordinates.scale

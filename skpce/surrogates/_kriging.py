@@ -26,7 +26,7 @@ from skpce.surrogates._process._fitting import (
 )
 from skpce.surrogates._process._likelihood import Data, split
 from skpce.surrogates._process._process import Process, Trended
-from skpce.surrogates._process._selection import Candidate
+from skpce.surrogates._process._selection import MANY_INPUTS, Candidate
 from skpce.surrogates._process._table import fit_table
 from skpce.surrogates._process._warp import OutputWarp
 from skpce.surrogates._training import Targets, as_dense
@@ -296,6 +296,7 @@ class PCKrigingRegressor(ChaosRegressor):
         self._y_center, self._y_scale = np.array([self.level], dtype=float), np.array([size])
         values, choices = margins / (size or 1.0), coordinate_choices(self._joint, targets)
         views = [coordinates(targets.points) for coordinates in choices]
+        n_inputs = views[0].shape[1]
         data = Data(
             views[0],
             values,
@@ -305,12 +306,14 @@ class PCKrigingRegressor(ChaosRegressor):
             remoteness_of(views[0], values[:, 0]),
         )
         sample = Sample.draw(targets, as_generator(self.random_state), np.abs(values[:, 0]))
-        tuning, kept = sample.first(MAX_TUNING_ROWS), sample.first(_MAX_LEVEL_ROWS)
+        # The slopes alone take a row for each input.
+        n_tuning = MAX_TUNING_ROWS + (n_inputs if n_inputs > MANY_INPUTS else 0)
+        tuning, kept = sample.first(n_tuning), sample.first(_MAX_LEVEL_ROWS)
         warm: dict[str, Any] = getattr(self, "_warm", {})
         fitted, state, self._contradicts_data = tune(data, views, tuning, kept, **warm)
         warm["fitted"] = fitted
         # A study refits after every run and tests its own predictions: a rule of thumb will do.
-        factor = np.array([rule_of_thumb(len(tuning), views[0].shape[1])])
+        factor = np.array([rule_of_thumb(len(tuning), n_inputs)])
         warp = _warp_of(state, float(np.abs(values).max()))
         process = Process(choices[fitted[0].view], state, factor, targets.scatter, warp)
         misses = (

@@ -99,7 +99,7 @@ def test_another_number_of_outputs_is_refused(store):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda path: query(path, "PRAGMA user_version = 2"), "version 2.* upgrade skpce"),
+        (lambda path: query(path, "PRAGMA user_version = 3"), "version 3.* upgrade skpce"),
         (lambda path: query(path, "PRAGMA application_id = 0"), "not a run store"),
         (lambda path: path.write_text("R,S,g\n1,2,3\n"), "not a run store"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),

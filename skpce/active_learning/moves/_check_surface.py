@@ -39,7 +39,7 @@ def _passed(state: State) -> tuple[Array, int]:
     """Return the runs that vouch for the surface, and how many more are due."""
     runs, (_, effects, doubts) = state.runs, state.errors
     allowed, is_forecast = SETTINGS.passing_error * state.tol, ~np.isnan(state.forecasts.doubts)
-    was_unsure = is_forecast & (doubts > SETTINGS.aim * state.tol)
+    was_unsure = is_forecast & (doubts > state.aim)
     is_aimed = ~np.isnan(effects) | ((runs.purposes == "test") & ~np.isnan(state.margins))
     # A test of a jump always misses. It passes by leaving the surrogate accurate.
     passes = (effects <= allowed) | (is_aimed & is_forecast & ~was_unsure)
@@ -48,7 +48,7 @@ def _passed(state: State) -> tuple[Array, int]:
     # The longer a study has struggled, the likelier is a small error estimate to be a fluke.
     n_unsure = int(np.count_nonzero(was_unsure & (runs.purposes != "explore")))
     n_fresh = int(np.clip(n_unsure // SETTINGS.runs_per_test, *SETTINGS.fresh_tests))
-    n_tests, n_passed = max(SETTINGS.n_tests + state.n_inputs // 8, n_fresh), 0
+    n_tests, n_passed = max(SETTINGS.n_tests + min(state.n_inputs, 64) // 8, n_fresh), 0
     for row in np.flatnonzero(passes | was_unsure):
         most = max(n_tests - n_fresh, n_passed - 2, 0) if was_unsure[row] else n_tests
         change = 1 if passes[row] else -2 * is_aimed[row]

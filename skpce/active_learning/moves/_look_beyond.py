@@ -9,6 +9,7 @@ import numpy as np
 from skpce._typing import Array
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
+from skpce.surrogates import MANY_INPUTS
 
 # A run this far off a mode's axis counts as one standard deviation less deep.
 _OFF_AXIS = 4.0
@@ -50,7 +51,10 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
 
 def _depths_seen(points: Array, direction: Array) -> Array:
     along = points @ direction
-    return along - ((points**2).sum(axis=1) - along**2) / _OFF_AXIS**2
+    across, n_inputs = (points**2).sum(axis=1) - along**2, len(direction)
+    # Among many inputs every likely point is far off the axis.
+    usual = (n_inputs > MANY_INPUTS) * (n_inputs + 3 * np.sqrt(2 * n_inputs))
+    return along - np.maximum(across - usual, 0) / _OFF_AXIS**2
 
 
 def _is_seen_all_round(state: State) -> bool:

@@ -28,7 +28,7 @@ def probe(state: State, size: int, pending: Array) -> Array:
 def searches(state: State) -> list[HiddenModes]:
     """Return the search for wide modes, and that for narrow ones if an output has shown two."""
     modes = np.vstack([state.modes, *(foot for _, foot in traces(state))])
-    owners = state.surrogate.governing(modes) if len(modes) else np.empty(0)
+    owners = state.surrogate.owners(modes) if len(modes) else np.empty(0)
     # One mechanism has a mode on each side of a step, so a step counts only where they oppose.
     is_stepped = np.isin(np.arange(state.n_inputs), list(state.options.steps.laws))
     smooth, stepped = modes[:, ~is_stepped], modes[:, is_stepped]

@@ -15,6 +15,7 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps, unused
 from skpce.active_learning._state import State
 from skpce.active_learning._surprises import adverse_runs
+from skpce.active_learning._system import system_for
 from skpce.rare_events import index_of
 
 # In standard deviations: the step of the differences, and how far rounding may move such a run.
@@ -106,7 +107,7 @@ def _trace(state: State, row: int) -> tuple[Array, Array]:
     if (is_due := gaps(steps, runs.U) > _ROUNDED).any():
         return steps[is_due], distance * outward[None][: int(state.margins[row] <= 0)]
 
-    output = state.surrogate.output_system.governing(runs.Y[[row]])[0]
+    output = system_for(state.options.system, runs.Y.shape[1]).governing(runs.Y[[row]])[0]
     rows = [row, *cdist(steps, runs.U).argmin(axis=1)]
     values = state.surrogate.oriented(runs.Y[rows, output])
     slope = np.linalg.lstsq(steps - point, np.nan_to_num(values[1:] - values[0]), rcond=1e-6)[0]

@@ -145,7 +145,9 @@ def tune(
 ) -> tuple[list[Candidate], dict[str, Array], bool]:
     """Return the candidates, the best one's state, and whether that contradicts a row."""
     # The trend of a fit to very few rows has a lower degree, and so other parameters.
-    earlier = [old for old in earlier if len(old.parameters) == len(prior(data)[0])]
+    earlier = [
+        old for old in earlier if len(old.parameters) == len(prior(place(data, views, old)[0])[0])
+    ]
     for strict in (True,) if any(old.strict for old in earlier) else (False, True):
         with one_thread():
             tuned = replace(data.subset(tuning), strict=strict), [view[tuning] for view in views]

@@ -106,17 +106,23 @@ class Kernel:
         return K, gradient
 
     def slope(self, A: Array, B: Array, coef: Array) -> Array:
-        """Return the gradient of ``self(A, B) @ coef`` at each row of A, for a vector `coef`."""
+        """Return the gradient of ``self(A, B) @ coef`` at each row of A.
+
+        `coef` is a vector, or has a row for each row of A.
+        """
         d, pull = A.shape[1], self._radial(self._distance(A, B))[1] * (coef / -3)
         slope = (pull.sum(axis=1)[:, None] * A - pull @ B) * self._roughness**2
         load, Z = coef @ self._features(B), A * self._scales
-        slope += math.sqrt(self._linear / self._n) * load[2 : 2 + d]
-        along_z = 2 * math.sqrt(self._bowl) / self._n * load[1] * Z
+        slope += math.sqrt(self._linear / self._n) * load[..., 2 : 2 + d]
+        along_z = 2 * math.sqrt(self._bowl) / self._n * load[..., 1:2] * Z
         P = Z @ (B * self._scales).T / self._n
         for k, (mixed, pure) in enumerate(zip(self._mixed, self._pure, strict=True), start=2):
             along_z += k * mixed / self._n * (P ** (k - 1) * coef) @ (B * self._scales)
             along_z += (
-                k * math.sqrt(pure / self._n) * Z ** (k - 1) * load[2 + (k - 1) * d : 2 + k * d]
+                k
+                * math.sqrt(pure / self._n)
+                * Z ** (k - 1)
+                * load[..., 2 + (k - 1) * d : 2 + k * d]
             )
         return slope + along_z * self._scales
 

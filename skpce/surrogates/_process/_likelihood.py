@@ -1,10 +1,12 @@
 """The parameters of a process, chosen by their posterior density."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
+from sklearn.metrics import euclidean_distances
 
 from skpce._typing import Array
 from skpce.surrogates._process import _warp
@@ -14,6 +16,13 @@ _JITTER = 1e-12
 # Priors are Student-t, so that the data can switch a group or a coordinate off altogether.
 _PRIOR_FREEDOM = 4.0
 _WARP_STEP = 1e-6
+# Hundreds of inputs have this share of the usual prior width, since a few runs each cannot tune
+# them all: overfitting against finding the few that bend the response.
+_AMONG_MANY = 0.3
+# Fitted directions seem to leave no slope across them. Keeping linear terms of this log variance
+# keeps the doubt about the directions in the process.
+_LEAST_LINEAR = -4.0
+_ALONG_DIRECTIONS = 5.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class Data:
         Whether to forbid missing a row by a share of its value after all.
     nu : float
         The smoothness of the residual; see `Kernel`.
+    n_directions : int
+        How many of the first coordinates are directions that were fitted to these very rows.
     """
 
     points: Array
@@ -49,11 +60,25 @@ class Data:
     remoteness: Array
     strict: bool = False
     nu: float = 2.5
+    n_directions: int = 0
 
     @property
     def warped(self) -> bool:
         """Whether to warp. Rows on one side fit y**2 as well as y, which folds the contour away."""
         return self.focused and bool(self.values.min() < 0 < self.values.max())
+
+    @cached_property
+    def free_rows(self) -> Array | slice:
+        """The rows whose density a warp changes.
+
+        A fitted direction uses up a row for each input, as in restricted maximum likelihood. Those
+        are the most crowded ones, and a warp would otherwise gain by being steep there.
+        """
+        if not self.n_directions:
+            return slice(None)
+        inputs = self.points[:, self.n_directions :]
+        distances = euclidean_distances(inputs) + np.diag(np.full(len(inputs), np.inf))
+        return np.argsort(distances.min(axis=1), kind="stable")[inputs.shape[1] :]
 
     def subset(self, rows: Array) -> "Data":
         """Return the data of some rows."""
@@ -81,9 +106,15 @@ def prior(data: Data) -> tuple[Array, Array, list[tuple[float, float]]]:
     d = data.points.shape[1]
     n_groups = Kernel.count(d, data.degree) - 2 * d - 3
     variance = (-25.0, 7.0)
-    rows = [(-2.0, 3.0, variance), (0.0, 0.7, (-4.0, 4.0))]
-    rows += [(0.0, 0.8, (-7.0, 3.0))] * d + [(0.0, 0.6, (-7.0, 2.5))] * d
-    rows += [(0.0, 2.0, variance)] + [(-3.5, 3.0, variance)] * n_groups
+    # Beside fitted directions, the residual may all but ignore the other coordinates.
+    stretch = _ALONG_DIRECTIONS if data.n_directions else 0.0
+    rows = [(-2.0, 3.0, variance), (-stretch / 2, 0.7 + stretch / 4, (-4.0 - stretch, 4.0))]
+    for centre, width, most in ((stretch / 2, 0.8, 3.0), (0.0, 0.6, 2.5)):
+        rows += [(centre, 2 * width, (-7.0, most + stretch))] * data.n_directions
+        own = width * (_AMONG_MANY if data.n_directions else 1.0)
+        rows += [(0.0, own, (-7.0, most))] * (d - data.n_directions)
+    linear = (_LEAST_LINEAR if data.n_directions else variance[0], variance[1])
+    rows += [(0.0, 2.0, linear)] + [(-3.5, 3.0, variance)] * n_groups
     if data.focused:
         relative = (-25.0, -20.0 if data.strict else -3.5)
         rows += [(-14.0, 4.0, (-20.0, -7.0)), (-9.0, 4.0, relative), (-4.0, 4.0, (-25.0, 4.0))]
@@ -165,7 +196,8 @@ def negative_log_likelihood(data: Data, parameters: Array) -> tuple[float, Array
         warped, logs = _warp.warp(values[:, 0], warp + _WARP_STEP * np.eye(5, 4, -1))
         sizes = np.sqrt(np.mean(warped**2, axis=1)) + 1e-300
         warped /= sizes[:, None]
-        values, log_slopes = warped[:1].T, logs.sum(axis=1) - len(values) * np.log(sizes)
+        logs = logs[:, data.free_rows]
+        values, log_slopes = warped[:1].T, logs.sum(axis=1) - logs.shape[1] * np.log(sizes)
 
     factor = factorise(K, data, parameters, values)
     solved = lapack.dpotrs(factor, values, lower=1)[0]

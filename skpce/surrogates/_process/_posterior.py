@@ -107,4 +107,6 @@ class Posterior(Prior):
         return self._coef / precision[:, None], precision**-0.5
 
     def _blocks(self, inputs: Array) -> list[slice]:
-        return list(row_blocks(len(inputs), min(len(self._points), 256), _BLOCK_VALUES))
+        # Each block prepares the known rows again, at a cost that grows with the inputs.
+        n_values = _BLOCK_VALUES * max(inputs.shape[1] // 25, 1)
+        return list(row_blocks(len(inputs), min(len(self._points), 256), n_values))

@@ -1,7 +1,8 @@
 """The choice of coordinates and kernel for a process, by posterior density.
 
 A response may be simplest in the inputs' normal scores, in their own scales, or along turned axes.
-The turned axes are the principal directions of the fitted gradients.
+The turned axes are the principal directions of the fitted gradients. Many inputs have too many
+axes to learn. They keep their own, and the first few principal directions are put beside them.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,9 @@ from skpce._typing import Array
 from skpce.surrogates._process._likelihood import Data, optimise, starts
 from skpce.surrogates._process._posterior import Posterior, condition
 
+MANY_INPUTS = 50
+# Directions count from this share of the first one's spread. Lesser ones would fit the residuals.
+_N_DIRECTIONS, _LEAST_SPREAD = 3, 0.05
 _QUICK, _SCOUT, _RETUNE, _FULL = 15, 30, 50, 80
 # Five times the most noise that a focused process admits.
 _PLAIN = 0.15
@@ -27,7 +31,7 @@ class Candidate:
     view : int
         Which set of input columns it reads.
     turn : ndarray or None
-        The rotation of those columns, if any.
+        The rotation of those columns, if any; or some directions, followed by the identity.
     parameters : ndarray
         The process's parameters.
     cost : float
@@ -51,7 +55,8 @@ def place(data: Data, views: Sequence[Array], candidate: Candidate) -> tuple[Dat
     inputs, turn = views[candidate.view], candidate.turn
     size = np.sqrt(np.mean(inputs**2)) if inputs.any() else 1.0
     axes = (np.eye(inputs.shape[1]) if turn is None else turn) / size
-    return replace(data, points=inputs @ axes, nu=candidate.nu), axes
+    n_directions = axes.shape[1] - len(axes)
+    return replace(data, points=inputs @ axes, nu=candidate.nu, n_directions=n_directions), axes
 
 
 def select(
@@ -69,6 +74,8 @@ def select(
     def best(candidates: Sequence[Candidate]) -> Candidate:
         return min(candidates, key=lambda candidate: candidate.cost)
 
+    if data.focused and views[0].shape[1] > MANY_INPUTS:
+        return _select_directions(data, views, earlier, thorough)
     if earlier and not thorough:
         return [fit(earlier[0], _QUICK), *earlier[1:]]
     fitted = []
@@ -124,13 +131,56 @@ def _fit(data: Data, views: Sequence[Array], candidate: Candidate, effort: int) 
     return replace(candidate, parameters=parameters, cost=cost + charge, strict=data.strict)
 
 
-def _turned(candidate: Candidate, data: Data, views: Sequence[Array]) -> Candidate:
+def _select_directions(
+    data: Data, views: Sequence[Array], earlier: Sequence[Candidate], thorough: bool
+) -> list[Candidate]:
+    """Return a candidate of each view, with directions that are renewed before each fit."""
+
+    def afresh(view: int, turn: Array | None) -> Candidate:
+        candidate = Candidate(view, turn, np.empty(0))
+        tries = starts(place(data, views, candidate)[0])
+        candidate = replace(
+            candidate, parameters=tries[len(data.values) % len(tries) * bool(earlier)]
+        )
+        return _fit(data, views, candidate, _SCOUT)
+
+    def renewed(candidate: Candidate, effort: int) -> Candidate:
+        turn = _with_directions(candidate, data, views)
+        return _fit(data, views, replace(candidate, turn=turn), effort)
+
+    if earlier and not thorough:
+        return [renewed(earlier[0], _QUICK), *earlier[1:]]
+    fitted = []
+    for view in range(len(views)):
+        tries = [renewed(old, _SCOUT) for old in earlier if old.view == view]
+        turn = tries[0].turn if tries else _with_directions(afresh(view, None), data, views)
+        tries.append(afresh(view, turn))
+        fitted.append(renewed(min(tries, key=lambda candidate: candidate.cost), _SCOUT))
+    return sorted(fitted, key=lambda candidate: candidate.cost)
+
+
+def _with_directions(candidate: Candidate, data: Data, views: Sequence[Array]) -> Array:
+    """Return the leading directions, each as long as its share of the slope, and the identity."""
+    spread, turn = (
+        part[..., : -_N_DIRECTIONS - 1 : -1] for part in _principal(candidate, data, views)
+    )
+    shares = spread / (spread[0] or 1.0)
+    lengths = np.sqrt(len(turn)) / 2 * np.where(shares > _LEAST_SPREAD, shares, 0.0) ** 0.25
+    return np.hstack([turn * lengths, np.eye(len(turn))])
+
+
+def _principal(candidate: Candidate, data: Data, views: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the rising spreads of the fitted gradients' directions, and their axes."""
     inputs = views[candidate.view]
     placed, axes = place(data, views, candidate)
     gradients = Posterior(condition(placed, candidate.parameters, axes)).gradient(inputs)
     gradients = gradients.reshape(-1, inputs.shape[1])
     gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
-    spread, turn = np.linalg.eigh(gradients.T @ gradients)
+    return np.linalg.eigh(gradients.T @ gradients)
+
+
+def _turned(candidate: Candidate, data: Data, views: Sequence[Array]) -> Candidate:
+    spread, turn = _principal(candidate, data, views)
     # Start with each axis as relevant as the gradients along it are large.
     relevance = np.log(np.maximum(spread / (spread.mean() or 1.0), 1e-4)) / 4
     parameters = candidate.parameters.copy()

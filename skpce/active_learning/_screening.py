@@ -1,0 +1,105 @@
+"""Which outputs of a long series system matter: those to watch, and those to lead the others."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array
+from skpce.active_learning._settings import SETTINGS
+from skpce.rare_events import mixture_on, systematic_sample, tangent_feet, wide_mixture
+from skpce.surrogates import SharedFit
+
+# More outputs than this are screened: time against what the last count of all outputs must add.
+MOST_UNSCREENED = 500
+_N_NEAR, _N_WIDE = 800, 100
+_N_CENTRES = 300
+# In standard deviations: the step of the differences at the origin.
+_STEP = 0.5
+
+
+class Group(NamedTuple):
+    """Some `outputs`, by their columns in Y, and the `fit` that they share."""
+
+    outputs: Array
+    fit: SharedFit
+
+
+def feet_of(groups: Sequence[Group], normal: Array) -> tuple[Array, Array, Array]:
+    """Return `tangent_feet` from a pair of opposite points for each output, and those outputs."""
+    found, start = [], 0
+    for outputs, fit in groups:
+        places = np.tile(np.arange(len(outputs)), 2)
+        starts = normal[(start + np.arange(len(outputs))) % len(normal)]
+        feet = tangent_feet(partial(fit.tangents, outputs=places), np.vstack([starts, -starts]))
+        found.append((*feet, outputs[places]))
+        start += len(outputs)
+    feet, probabilities, owners = map(np.concatenate, zip(*found, strict=True))
+    return feet, probabilities, owners
+
+
+def first_order(groups: Sequence[Group], n_inputs: int) -> Array:
+    """Return each output's probability if it were linear, in the order of the groups."""
+    stencil = np.vstack([np.zeros(n_inputs), _STEP * np.eye(n_inputs)])
+    indices = []
+    for _, fit in groups:
+        means = fit.means(stencil)
+        slopes = np.linalg.norm(means[1:] - means[0], axis=0) / _STEP
+        indices.append(means[0] / (slopes + 1e-9 * np.abs(means[0]) + 1e-300))
+    return special.ndtr(-np.minimum(np.concatenate(indices), 30))
+
+
+def drawn_from(
+    groups: Sequence[Group], odds: Array, rng: np.random.Generator
+) -> tuple[list[Group], Array]:
+    """Draw a few hundred outputs by odds in the order of the groups, and return each one's chance."""
+    rows, chances = systematic_sample(odds, _N_CENTRES, rng)
+    is_drawn = np.isin(np.arange(len(odds)), rows)
+    masks = np.split(is_drawn, np.cumsum([len(group.outputs) for group in groups])[:-1])
+    pairs = zip(groups, masks, strict=True)
+    drawn = [Group(outputs[mine], fit.take(mine)) for (outputs, fit), mine in pairs if mine.any()]
+    return drawn, chances
+
+
+def screen(all_groups: Iterable[Group], n_inputs: int, rng: np.random.Generator) -> Array:
+    """Return the outputs that govern, or may, at likely failures or at far points."""
+    groups = list(all_groups)
+    drawn = drawn_from(groups, np.sqrt(first_order(groups, n_inputs)), rng)[0]
+    feet, probabilities, _ = feet_of(drawn, rng.standard_normal((_N_CENTRES, n_inputs)))
+    points = wide_mixture(n_inputs, 1e-9).sample(_N_WIDE, rng)
+    if near := mixture_on(feet, probabilities):
+        points = np.vstack([points, near.sample(_N_NEAR, rng)])
+    # Every other point takes the outputs at their worst, to find those that are poorly known.
+    optimism = 2.0 * (np.arange(len(points)) % 2)
+    least, governing = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.intp)
+    for outputs, fit in groups:
+        means, std = fit.predict(points)
+        means -= np.outer(optimism * std, fit.amplitudes)
+        places = means.argmin(axis=1)
+        lowest = means[np.arange(len(points)), places]
+        governing[lowest < least] = outputs[places[lowest < least]]
+        least = np.minimum(least, lowest)
+    return np.unique(governing)
+
+
+def next_leads(groups: Sequence[Group], leads: list[int], n_inputs: int) -> list[int]:
+    """Return the leads that still matter, and one more if an output that matters is unlike them."""
+    outputs = np.concatenate([group.outputs for group in groups])
+    normal = np.random.default_rng(0).standard_normal((len(outputs), n_inputs))
+    # Starts near the origin rank the outputs with little noise, and still find a slope.
+    _, probabilities, owners = feet_of(groups, 0.1 * normal)
+    odds = np.bincount(owners, probabilities)[outputs] + 1e-3 * first_order(groups, n_inputs)
+    odds /= odds.max()
+    own = {lead: odds[outputs == lead][0] for lead in leads}
+    kept = [lead for lead in leads if own[lead] >= SETTINGS.least_lead_share]
+    if not kept:
+        return [int(outputs[odds.argmax()])]
+    amplitudes = np.concatenate([fit.amplitudes for _, fit in groups])
+    errors = np.concatenate([np.median(np.abs(fit.errors), axis=0) for _, fit in groups])
+    is_unlike = (amplitudes > SETTINGS.unlike_amplitude) & (errors > SETTINGS.least_lead_error)
+    is_unlike &= (odds >= SETTINGS.least_lead_share) & ~np.isin(outputs, kept)
+    if is_unlike.any() and len(kept) < SETTINGS.most_leads:
+        kept.append(int(outputs[(odds * errors * is_unlike).argmax()]))
+    return kept

@@ -1,0 +1,209 @@
+"""A long series system, such as a time history or a stress field, as one margin.
+
+A few *lead* outputs get a process of their own. Every output then shares the one under which it is
+likeliest. The margin is the least of the outputs that can decide the system's sign, so it has the
+corners that a process of the least value would have to learn.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.active_learning._screening import MOST_UNSCREENED, Group, feet_of, next_leads, screen
+from skpce.basis import row_blocks
+from skpce.surrogates import ContourFit, PCKrigingRegressor, SharedFit
+
+_BLOCK_OUTPUTS, _BLOCK_VALUES = 2048, 2**19
+
+
+class SeriesFit:
+    """The least of many outputs, with the interface of a `ContourFit`.
+
+    Parameters
+    ----------
+    template, X, U, earlier, thorough
+        As for `ContourFit`. A thorough fit also chooses the leads and screens the outputs anew.
+    Y : ndarray of shape (n_runs, n_outputs)
+        The outputs. The fit keeps only those that it watches.
+
+    Attributes
+    ----------
+    groups : list of Group
+        The watched outputs, by the lead that they share.
+    """
+
+    def __init__(
+        self,
+        template: PCKrigingRegressor,
+        X: Array,
+        U: Array,
+        Y: Array,
+        earlier: "SeriesFit | None" = None,
+        thorough: bool = True,
+    ) -> None:
+        def fit(output: int, start: ContourFit | None = None) -> ContourFit:
+            return ContourFit(template, X, U, Y[:, output].copy(), start, thorough)
+
+        self._sizes: Array = _sizes(Y) if thorough or earlier is None else earlier._sizes
+        # The output that came nearest to failure in a run is always watched.
+        nearest = np.array([(run / self._sizes).argmin() for run in Y])
+        self._leads: dict[int, ContourFit] = (
+            {output: fit(output, old) for output, old in earlier._leads.items()}
+            if earlier
+            else {(first := _likeliest(U, Y)): fit(first)}
+        )
+        watched = np.arange(Y.shape[1])
+        if len(watched) > MOST_UNSCREENED:
+            rng = np.random.default_rng([template.random_state or 0, len(Y)])
+            if thorough or earlier is None:
+                watched = screen(self.all_groups(Y), U.shape[1], rng)
+            else:
+                watched = earlier.watched
+            watched = np.union1d(watched, [*nearest, *self._leads])
+        self.watched: Array = watched
+        self.groups = list(self._grouped(Y, watched))
+        for _ in range(thorough * (2 if earlier else 5)):
+            leads = next_leads(self.groups, list(self._leads), U.shape[1])
+            if leads == list(self._leads):
+                break
+            self._leads = {lead: self._leads.get(lead) or fit(lead) for lead in leads}
+            self.groups = list(self._grouped(Y, watched))
+        fits = [group.fit for group in self.groups]
+        self.values: Array = np.min([fit.values.min(axis=1) for fit in fits], axis=0)
+        self.n_fitted = fits[0].lead.n_fitted
+        self.noise = max(fit.lead.noise for fit in fits)
+        self.contradicts_data = any(fit.lead.contradicts_data for fit in fits)
+
+    def all_groups(self, Y: Array) -> Iterator[Group]:
+        """Yield the fits of all the outputs of these runs, a block at a time."""
+        for block in row_blocks(Y.shape[1], 1, _BLOCK_OUTPUTS):
+            yield from self._grouped(Y, np.arange(Y.shape[1])[block])
+
+    def latent(self, X: Array, Y: Array) -> Array:
+        """Return the latent margins of further runs."""
+        values = [fit.latent(Y[:, outputs]).min(axis=1) for outputs, fit in self.groups]
+        output, lead = next(iter(self._leads.items()))
+        others = np.delete(Y / self._sizes, self.watched, axis=1)
+        if others.size:
+            values.append(lead.warped(others.min(axis=1) * self._sizes[output])[0])
+        return np.min(values, axis=0)
+
+    def mean(self, U: Array) -> Array:
+        """Return the least of the outputs' means."""
+        least = np.full(len(U), np.inf)
+        for rows in self._blocks(U):
+            for _, fit in self.groups:
+                least[rows] = np.minimum(least[rows], fit.means(U[rows]).min(axis=1))
+        return least
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        """Return that, and the deviation which gives it the deciding output's doubt."""
+        return self._deciding(U)[:2]
+
+    def governing(self, U: Array) -> Array:
+        """Return the output that decides the sign at each point."""
+        return np.concatenate([group.outputs for group in self.groups])[self._deciding(U)[2]]
+
+    def covariance(self, U: Array) -> Array:
+        """Return the covariance matrix of the points."""
+        _, deviations, places = self._deciding(U)
+        covariance, start = np.zeros((len(U), len(U))), 0
+        for outputs, fit in self.groups:
+            rows = np.flatnonzero((start <= places) & (places < start + len(outputs)))
+            # Two outputs err alike in new places as far as they do at the runs.
+            errors = fit.errors[:, places[rows] - start] / fit.lead.leave_one_out()[1][:, None]
+            errors += 1e-100
+            errors *= (
+                deviations[rows] / fit.lead.predict(U[rows])[1] / np.linalg.norm(errors, axis=0)
+            )
+            covariance[np.ix_(rows, rows)] = fit.lead.covariance(U[rows]) * (errors.T @ errors)
+            start += len(outputs)
+        return covariance
+
+    def standard_errors(self, X: Array, U: Array, Y: Array) -> Array:
+        """Return the errors at further runs, over their predicted deviations."""
+        mean, std, places = self._deciding(U)
+        noise, relative = self._noises[:, places]
+        return (self.latent(X, Y) - mean) / np.sqrt(std**2 + noise + relative * mean**2)
+
+    def leave_one_out(self) -> tuple[Array, Array, Array]:
+        """Return the margin's errors as `ContourFit.leave_one_out` does."""
+        fits = [group.fit for group in self.groups]
+        values = np.hstack([fit.values for fit in fits])
+        predicted = values - np.hstack([fit.errors for fit in fits])
+        deviations = np.concatenate(
+            [np.multiply.outer(fit.lead.leave_one_out()[1:], fit.amplitudes) for fit in fits],
+            axis=2,
+        )
+        # The output that was predicted to govern and the one that did can both be to blame.
+        runs = np.arange(len(values))
+        worst = np.maximum(*(deviations[:, runs, v.argmin(axis=1)] for v in (values, predicted)))
+        return self.values - predicted.min(axis=1), worst[0], worst[1]
+
+    def feet(self, normal: Array) -> tuple[Array, Array]:
+        """Return the feet of planes that touch the outputs' limit surfaces, as `tangent_feet`."""
+        return feet_of(self.groups, normal)[:2]
+
+    @cached_property
+    def _noises(self) -> Array:
+        """The plain and the relative noise of each watched output."""
+        return np.hstack(
+            [
+                [fit.lead.noise * fit.amplitudes**2, np.full(len(outputs), fit.lead.relative_noise)]
+                for outputs, fit in self.groups
+            ]
+        )
+
+    def _deciding(self, U: Array) -> tuple[Array, Array, Array]:
+        """Return the margins, their deviations, and the place in the groups of what decides."""
+        least, scores, spare = np.full((3, len(U)), np.inf)
+        places = np.zeros(len(U), dtype=np.intp)
+        for rows in self._blocks(U):
+            start = 0
+            for outputs, fit in self.groups:
+                means, std = fit.predict(U[rows])
+                least[rows] = np.minimum(least[rows], means.min(axis=1))
+                means /= fit.amplitudes
+                own = means.argmin(axis=1)
+                own_scores = means[np.arange(len(own)), own] / std
+                decides = own_scores < scores[rows]
+                scores[rows][decides], places[rows][decides] = (
+                    own_scores[decides],
+                    start + own[decides],
+                )
+                spare[rows][decides] = (std * fit.amplitudes[own])[decides]
+                start += len(outputs)
+        return least, np.divide(least, scores, out=spare, where=scores != 0), places
+
+    def _blocks(self, U: Array) -> Iterator[slice]:
+        return row_blocks(len(U), len(self.watched), _BLOCK_VALUES)
+
+    def _grouped(self, Y: Array, outputs: Array) -> Iterator[Group]:
+        values, sizes = Y[:, outputs], self._sizes[outputs]
+        fits = [
+            SharedFit(fit, values, sizes / self._sizes[lead]) for lead, fit in self._leads.items()
+        ]
+        best = np.argmin([fit.costs for fit in fits], axis=0)
+        for place, fit in enumerate(fits):
+            if (mine := best == place).any():
+                yield Group(outputs[mine], fit if mine.all() else fit.take(mine))
+
+
+def _sizes(Y: Array) -> Array:
+    """Return the size of each output, much as a `ContourFit` takes it."""
+    sizes, rank = np.empty(Y.shape[1]), int(0.8 * len(Y))
+    for block in row_blocks(Y.shape[1], 1, _BLOCK_OUTPUTS):
+        values = np.sort(np.abs(Y[:, block].T), axis=1)
+        sizes[block] = np.where(values[:, rank], values[:, rank], values[:, -1])
+    return np.where(sizes, sizes, 1.0)
+
+
+def _likeliest(U: Array, Y: Array) -> int:
+    """Return the output whose value near the origin is the fewest of its deviations from 0."""
+    central = Y[np.linalg.norm(U, axis=1).argmin()]
+    spreads = Y.std(axis=0)
+    return int(
+        np.divide(central, spreads, out=np.full(len(central), np.inf), where=spreads > 0).argmin()
+    )

@@ -1,0 +1,49 @@
+"""Outputs that a model returns by name, as a dict of margins."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.evaluation._calling import read_output
+from skpce.evaluation._errors import OutputError
+
+# Each key, with the number of outputs under it.
+Layout: TypeAlias = dict[str, int]
+
+
+def read_named(
+    result: Mapping[Any, Any], X: Array, known: Layout | None, **options: bool
+) -> tuple[Array, Layout]:
+    """Return the values as `read_output` does, with the keys in the `known` order, if any."""
+    if not result or not all(isinstance(key, str) for key in result):
+        raise OutputError(
+            f"The limit state returned a dict with the keys {list(result)!r:.200}: name each "
+            "margin with a string.",
+            X,
+        )
+    parts = {
+        key: read_output(part, X, **options).reshape(len(X), -1) for key, part in result.items()
+    }
+    layout = {key: part.shape[1] for key, part in parts.items()}
+    if known and layout != known:
+        raise OutputError(
+            f"The limit state returned the outputs {layout!r:.300}, but its earlier runs have "
+            f"{known!r:.300}: return the same keys and sizes each time, and use a new store for "
+            "a changed model.",
+            X,
+        )
+    values = np.hstack([parts[key] for key in known or layout])
+    return (values if values.shape[1] > 1 else values[:, 0]), known or layout
+
+
+def names_of(layout: Layout | None) -> tuple[str, ...] | None:
+    """Return a name for each output: its key, and its place there if the key has several."""
+    if layout is None:
+        return None
+    return tuple(
+        key if size == 1 else f"{key}[{place}]"
+        for key, size in layout.items()
+        for place in range(size)
+    )

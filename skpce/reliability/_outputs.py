@@ -1,0 +1,78 @@
+"""The probabilities of a system's outputs: each alone, and each with those before it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce.active_learning import NEGLIGIBLE, SETTINGS, State, Tally, estimate_of, system_for, tally
+from skpce.rare_events import Mixture
+from skpce.reliability._conclusion import Answer, conclude_alone
+
+# A probability with a larger relative variance rests on too few points for a normal interval.
+_FEW_POINTS = 1 / 20
+
+
+def findings_of_outputs(state: State, answer: Answer) -> dict[str, Any]:
+    """Return the estimator's attributes that have a row for each output."""
+    n_outputs = state.runs.Y.shape[1]
+    alone = cumulative = np.array([[answer.probability, *answer.interval]])
+    if n_outputs > 1:
+        is_series, densities = system_for(state.options.system, n_outputs).is_series, []
+        if not state.surrogate.series:
+            alone, densities = _one_by_one(state)
+        if is_series:
+            counts = tally(state, densities)
+            cumulative = _cumulative(counts, answer)
+        if state.surrogate.series:
+            alone = np.minimum(_with_intervals(counts.alone, counts.resolution, answer), cumulative)
+        if not is_series:
+            return {"component_probabilities_": alone[:, 0], "component_intervals_": alone[:, 1:]}
+    return {
+        "component_probabilities_": alone[:, 0].copy(),
+        "component_intervals_": alone[:, 1:].copy(),
+        "cumulative_probabilities_": cumulative[:, 0].copy(),
+        "cumulative_intervals_": cumulative[:, 1:].copy(),
+    }
+
+
+def _one_by_one(state: State) -> tuple[Array, list[Mixture]]:
+    """Return each output's probability and interval, and the densities that found them."""
+    rows, densities = [], []
+    for output, surface in enumerate(state.surface.outputs):
+        surrogate, rng = state.surrogate.alone(state.options, output), state.rng(f"output {output}")
+        estimate = estimate_of(surrogate, state.options, rng, SETTINGS.final_sample)
+        has_failed = bool((surrogate.oriented(state.runs.valued.Y[:, output]) <= 0).any())
+        alone = replace(state, surrogate=surrogate, estimate=estimate)
+        answer = conclude_alone(alone, surface, has_failed)
+        rows.append([answer.probability, *answer.interval])
+        if estimate.mixture:
+            densities.append(estimate.mixture.blended(estimate.tangents))
+    return np.array(rows), densities
+
+
+def _with_intervals(table: Array, resolution: float, answer: Answer) -> Array:
+    """Return rows of a probability and its interval. None is surer than the system's is."""
+    (best, centre, worst, variance), whole = table, answer.probability
+    noise = 1.96 * np.sqrt(variance)
+    unseen = np.where(variance >= _FEW_POINTS * centre**2, resolution, 0.0)
+    shares = centre / whole if whole else np.ones_like(centre)
+    below, above = np.outer(np.abs(np.subtract(answer.interval, whole)), shares)
+    lower = centre - np.hypot(noise, np.maximum(centre - best, below))
+    upper = centre + np.hypot(noise, np.maximum(worst - centre, above)) + unseen
+    return np.clip(np.column_stack([centre, lower, np.maximum(upper, NEGLIGIBLE)]), 0, 1)
+
+
+def _cumulative(counts: Tally, answer: Answer) -> Array:
+    """Return rising rows that end at the system's own probability and interval."""
+    table, whole = counts.cumulative, answer.probability
+    ratio = whole / table[1, -1] if table[1, -1] else 1.0
+    table = table * np.c_[[ratio, ratio, ratio, ratio**2]]
+    # The tally erred by this much at the end, and may do so anywhere.
+    table[3] += (min(abs(ratio - 1), 1) * table[1] / 1.96) ** 2
+    rows = _with_intervals(table, ratio * counts.resolution, answer)
+    rows[-1] = whole, *answer.interval
+    # Each probability is at least the one before it and at most the last, and so are the bounds.
+    rows[:, 1:] = np.maximum.accumulate(rows[:, 1:])
+    return np.minimum(rows, [whole, *answer.interval])
