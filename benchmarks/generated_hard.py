@@ -5,7 +5,7 @@ the reported figures use numbers from 4000 up, on which nothing was tuned.
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -16,8 +16,9 @@ from skpce import JointDistribution
 from skpce.problems import Problem
 
 Function = Callable[[np.ndarray], np.ndarray]
-# Margins in standard-normal space, with a column for each output; the inputs; the probability.
-Recipe = tuple[Function, int, float]
+# Margins in standard-normal space, with a column for each output; the number of inputs; the
+# probability; and the scatter of the first inputs, if they are lognormal.
+Recipe = tuple[Function, int, float, Sequence[float]]
 
 
 def lognormal(scores: np.ndarray, relative_std: float) -> np.ndarray:
@@ -75,7 +76,7 @@ def _history(number: int, rng: np.random.Generator) -> Recipe:
         left = size - loss * rate * times**power / 2
         return factor * strength * left * np.abs(left) - 0.4 * (1 + 0.1 * U[:, [3]]) - 0.6 * live
 
-    return margins, n_terms + 4, at_design_points(margins, n_terms + 4, rng)
+    return margins, n_terms + 4, at_design_points(margins, n_terms + 4, rng), scatter[:3]
 
 
 def _vibration(number: int, rng: np.random.Generator) -> Recipe:
@@ -96,11 +97,20 @@ def _vibration(number: int, rng: np.random.Generator) -> Recipe:
     def margins(U: np.ndarray) -> np.ndarray:
         return barrier - U @ response
 
-    return margins, n_terms, at_design_points(margins, n_terms, rng)
+    # Draw a half-space by its probability, and then a point in it (Owen, Maximov and Chertkov).
+    sizes = np.linalg.norm(response, axis=0) + 1e-300
+    tails, shares = special.ndtr(-barrier / sizes), []
+    for _ in range(20):
+        outputs = rng.choice(len(tails), 5000, p=tails / tails.sum())
+        normals, U = (response / sizes).T[outputs], rng.standard_normal((5000, n_terms))
+        depths = -special.ndtri(tails[outputs] * rng.random(5000))
+        U += normals * (depths - (U * normals).sum(axis=1))[:, None]
+        shares.append(1 / np.maximum((margins(U) <= 0).sum(axis=1), 1))
+    return margins, n_terms, tails.sum() * np.mean(shares), []
 
 
 def _field(number: int, rng: np.random.Generator) -> Recipe:
-    """Return the stretch of a bar whose modulus is a lognormal field, perhaps under a random load."""
+    """Return the stretch of a bar with a lognormal modulus field, perhaps under a random load."""
     n_terms, places = int(rng.integers(60, 200)), (np.arange(400) + 0.5) / 400
     length, scatter = rng.uniform(0.01, 0.1), rng.uniform(0.05, 0.25)
     modes = leading_modes(np.exp(-np.abs(np.subtract.outer(places, places)) / length), n_terms)
@@ -116,7 +126,7 @@ def _field(number: int, rng: np.random.Generator) -> Recipe:
     def margins(U: np.ndarray) -> np.ndarray:
         return limit - stretch(U)
 
-    return margins, n_terms + 1, at_design_points(margins, n_terms + 1, rng)
+    return margins, n_terms + 1, at_design_points(margins, n_terms + 1, rng), []
 
 
 def _ridge(number: int, rng: np.random.Generator) -> Recipe:
@@ -136,7 +146,12 @@ def _ridge(number: int, rng: np.random.Generator) -> Recipe:
         (lambda t, s: index - t + bend * s * s, integrate.quad(curved, -9, 9)[0]),
         (lambda t, s: index**2 - t * t, 2 * tail),
     ][number % 4]
-    return lambda U: g(U @ axis, (U[:, 0] - U[:, 1]) / np.sqrt(2))[:, None], n_inputs, probability
+    return (
+        lambda U: g(U @ axis, (U[:, 0] - U[:, 1]) / np.sqrt(2))[:, None],
+        n_inputs,
+        probability,
+        [],
+    )
 
 
 def _stress(number: int, rng: np.random.Generator) -> Recipe:
@@ -154,10 +169,12 @@ def _stress(number: int, rng: np.random.Generator) -> Recipe:
 
     # The strength and the thickness are lognormal, and so are integrated in closed form.
     spread, logs, weights = np.hypot(0.08, 0.04), [], []
-    for moduli in stats.qmc.MultivariateNormalQMC(np.zeros(4), rng=rng).random(128):
-        scores = 1.6 * stats.qmc.MultivariateNormalQMC(np.zeros(4), rng=rng).random(512)
-        logs.append(np.log(demand(stresses(moduli), scores).max(axis=1)))
-        weights.append(1.6**4 * np.exp((scores**2).sum(axis=1) * (1.6**-2 - 1) / 2))
+    pilot = np.vstack([demand(stresses(u[0]), u) for u in 2 * rng.standard_normal((16, 100, 4))])
+    hot = (pilot > 0.85 * pilot.max(axis=1, keepdims=True)).any(axis=0)
+    for moduli in stats.qmc.MultivariateNormalQMC(np.zeros(4), rng=rng).random(512):
+        scores = 1.8 * stats.qmc.MultivariateNormalQMC(np.zeros(4), rng=rng).random(1024)
+        logs.append(np.log(demand(stresses(moduli)[..., hot], scores).max(axis=1)))
+        weights.append(1.8**4 * np.exp((scores**2).sum(axis=1) * (1.8**-2 - 1) / 2))
 
     def probability(log_strength: float) -> float:
         return float(np.mean(weights * special.ndtr((np.array(logs) - log_strength) / spread)))
@@ -168,7 +185,7 @@ def _stress(number: int, rng: np.random.Generator) -> Recipe:
         found = np.vstack([demand(stresses(u[6:]), u[None, 2:6]) for u in U])
         return np.exp(median + 0.08 * U[:, :1]) - found * np.exp(-0.04 * U[:, 1:2])
 
-    return margins, 10, probability(median)
+    return margins, 10, probability(median), [0.08, 0.04, *scatter, *[0.12] * 4]
 
 
 def _plate_stresses(rng: np.random.Generator) -> Function:
@@ -217,12 +234,19 @@ FAMILIES = {
 def generate(family: str, number: int) -> Problem:
     """Return problem `number` of a family."""
     rng = np.random.default_rng([zlib.crc32(family.encode()), number])
-    margins, n_inputs, truth = FAMILIES[family](number, rng)
+    of_scores, n_inputs, truth, scatter = FAMILIES[family](number, rng)
+    spreads = np.sqrt(np.log1p(np.square(scatter)))
+    laws = [stats.lognorm(spread, scale=np.exp(-(spread**2) / 2)) for spread in spreads]
+
+    def margins(X: np.ndarray) -> np.ndarray:
+        scores = np.log(X[:, : len(laws)]) / spreads + spreads / 2
+        return of_scores(np.hstack([scores, X[:, len(laws) :]]))
+
     return Problem(
         name=f"{family}-{number}",
-        limit_state=lambda U: margins(U).min(axis=1),
-        margins=margins if margins(np.zeros((1, n_inputs))).shape[1] > 1 else None,
-        distribution=JointDistribution([stats.norm()] * n_inputs),
+        limit_state=lambda X: margins(X).min(axis=1),
+        margins=margins if margins(np.ones((1, n_inputs))).shape[1] > 1 else None,
+        distribution=JointDistribution(laws + [stats.norm()] * (n_inputs - len(laws))),
         failure_probability=float(truth),
         description=family,
         source="generated",

@@ -25,6 +25,7 @@ from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_de
 from skpce.plotting import (
     ConvergenceDisplay,
     DensityDisplay,
+    FailureOverTimeDisplay,
     FragilityDisplay,
     ImportanceDisplay,
     LimitSurfaceDisplay,
@@ -53,6 +54,7 @@ __all__ = [
     "CollocationDesign",
     "ConvergenceDisplay",
     "DensityDisplay",
+    "FailureOverTimeDisplay",
     "FragilityDisplay",
     "HermitePCERegressor",
     "HighOrderDesign",

@@ -9,6 +9,7 @@ EXPLANATIONS = {
     "data_only": "only the given runs were analysed",
     "max_calls": "max_calls was reached before the tolerance",
     "max_iter": "max_iter was reached before the design point settled",
+    "out_of_reach": "the error falls too slowly to meet the tolerance within max_calls",
     "no_failure_found": "no failure was found",
     "no_safe_point_found": "no safe point was found",
     "verification_failed": "the verification runs contradict the surrogate",
@@ -18,6 +19,8 @@ EXPLANATIONS = {
 _REMEDIES = {
     "max_calls": "The estimate is the best so far; raise max_calls to go on.",
     "max_iter": "The estimate is the best so far; raise max_iter to go on.",
+    "out_of_reach": "The rest of the runs were saved. Go by the interval; to go on, raise tol or "
+    "max_calls.",
     "no_failure_found": "The probability is given as 0. Check that g <= 0 means failure.",
     "no_safe_point_found": "The probability is given as 1. Check that g <= 0 means failure.",
     "verification_failed": "The estimate is theirs; fit again with all the runs as X and y.",

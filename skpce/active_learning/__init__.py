@@ -6,7 +6,7 @@ For the other packages alone. ``docs/architecture.md`` describes it.
 from skpce.active_learning._all_outputs import Tally, tally, unwatched
 from skpce.active_learning._components import ComponentSurrogates, SharedSurrogates, joined
 from skpce.active_learning._estimate import NEGLIGIBLE, SurrogateEstimate, estimate_of
-from skpce.active_learning._first_design import first_design
+from skpce.active_learning._first_design import first_design, first_size
 from skpce.active_learning._options import Options
 from skpce.active_learning._policy import decide
 from skpce.active_learning._runs import Runs
@@ -43,6 +43,7 @@ __all__ = [
     "disputes",
     "estimate_of",
     "first_design",
+    "first_size",
     "generator",
     "joined",
     "leads",

@@ -1,11 +1,13 @@
 """What every output of a series system contributes, from one pass over them at the end."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from skpce._typing import Array
+from skpce.active_learning._process import Process
 from skpce.active_learning._screening import drawn_from, feet_of, first_order
 from skpce.active_learning._state import State
 from skpce.basis import row_blocks
@@ -70,7 +72,7 @@ def unwatched(state: State) -> tuple[float, float]:
     """Return the probability that only outputs which are not watched fail, and its standard error.
 
     The estimator is that of Karp and Luby (1983): draw an output, draw a point at which it fails,
-    and share the point among all the outputs that fail there. It holds however many modes there are.
+    and share the point among all the outputs that fail there. Any number of modes will do.
     """
     series, rng = state.surrogate.series, state.rng("unwatched")
     if series is None or len(series.watched) == state.runs.Y.shape[1]:
@@ -116,7 +118,8 @@ def _for_every_instant(probabilities: Array) -> Array:
     """Return odds that serve the whole system, each output, and the first few together."""
     whole = probabilities.sum() + 1e-300
     early = probabilities / (probabilities.cumsum() + _LEAST_SHARE * whole)
-    return sum(odds / (odds.sum() + 1e-300) for odds in (probabilities, probabilities**0.5, early))
+    odds = np.array([probabilities, probabilities**0.5, early])
+    return (odds / (odds.sum(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
 
 
 def _sample(state: State, densities: list[Mixture]) -> tuple[Array, Array]:
@@ -135,17 +138,15 @@ def _sample(state: State, densities: list[Mixture]) -> tuple[Array, Array]:
 def _blocks(state: State) -> Iterator[tuple[Array, Callable[[Array], tuple[Array, Array]]]]:
     """Yield some outputs, and a function for the columns of their means and their deviations."""
     processes = state.surrogate.outputs
-    if not state.surrogate.series:
-        for output, process in enumerate(processes):
-            yield (
-                np.array([output]),
-                lambda U, one=process: tuple(np.array(one.predict(U))[..., None]),
-            )
-        return
-    for outputs, fit in state.all_groups:
 
-        def predict(U: Array, fit: SharedFit = fit) -> tuple[Array, Array]:
-            means, std = fit.predict(U)
-            return means, np.outer(std * processes[0].inflation, fit.amplitudes)
+    def own(process: Process, U: Array) -> tuple[Array, Array]:
+        mean, std = process.predict(U)
+        return mean[:, None], std[:, None]
 
-        yield outputs, predict
+    def shared(fit: SharedFit, U: Array) -> tuple[Array, Array]:
+        means, std = fit.predict(U)
+        return means, np.outer(std * processes[0].inflation, fit.amplitudes)
+
+    if state.surrogate.series:
+        return ((outputs, partial(shared, fit)) for outputs, fit in state.all_groups)
+    return ((np.array([output]), partial(own, one)) for output, one in enumerate(processes))

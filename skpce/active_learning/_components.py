@@ -51,7 +51,8 @@ class SharedSurrogates:
 
     def predict(self, X: Any, **params: Any) -> Any:
         """Return a column for each output; with ``return_std=True``, a pair of such arrays."""
-        n_outputs, results = len(self.estimators_), []
+        n_outputs = len(self.estimators_)
+        results: list[Array] = []
         for outputs, regressor in self._groups:
             result = regressor.predict(X, **params)
             parts = result if isinstance(result, tuple) else (result,)

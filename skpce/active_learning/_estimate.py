@@ -59,8 +59,8 @@ class SurrogateEstimate:
     tangents : Mixture or None
         A density from the surrogate's gradients, where a sample alone could not find one.
     scatter : float
-        With many inputs, the share by which the model's scatter about the surrogate's mean raises
-        the probability.
+        Where errors scatter, the share by which the model's scatter about the surrogate's mean
+        raises the probability.
     """
 
     probability: float
@@ -177,7 +177,7 @@ def estimate_of(
     changes = (weights @ (mean <= 0) - probability for mean in surrogate.earlier_means(points))
     drift = max([probability * surrogate.contradicts_data, *map(abs, changes)])
     uncancelled, scatter = SETTINGS.uncancelled * weights @ wrong, 0.0
-    if options.has_many_inputs:
+    if options.errors_scatter:
         # More safe points than failed ones lie near the surface, so errors like noise add failures.
         added = max(weights @ np.where(margins > 0, wrong, -wrong), 0.0)
         uncancelled = np.hypot(*np.multiply(SETTINGS.uncancelled_scatter, [weights @ wrong, added]))

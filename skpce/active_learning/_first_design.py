@@ -18,7 +18,7 @@ _N_FAR = 10
 # Points round the origin, beyond one for each input: directions ruled out against runs. Suite.
 _N_SPARE = 4
 # With many inputs: the probes that come first, and the share of the way to the worst of them at
-# which the slopes are measured. Farther clears a fold at the origin, and meets more curvature. Hard.
+# which the slopes are measured. Farther clears a fold at the origin, but adds curvature. Hard.
 _N_SCOUTS, _PART_OF_THE_WAY = 12, 0.15
 # In standard deviations: curvature against the rounding of a solver's output. Not measured.
 _STEP = 0.5

@@ -54,6 +54,11 @@ class Options:
         return self.n_inputs > MANY_INPUTS
 
     @property
+    def errors_scatter(self) -> bool:
+        """Whether the inputs are so many that the surrogate's errors are like noise."""
+        return self.n_inputs > SETTINGS.scatter_from
+
+    @property
     def step_size(self) -> int:
         """The runs between two fits: a batch, or several where a fit of many inputs is dear."""
         n_least = self.has_many_inputs * self.n_inputs // SETTINGS.inputs_per_run

@@ -33,8 +33,8 @@ def feet_of(groups: Sequence[Group], normal: Array) -> tuple[Array, Array, Array
     for outputs, fit in groups:
         places = np.tile(np.arange(len(outputs)), 2)
         starts = normal[(start + np.arange(len(outputs))) % len(normal)]
-        feet = tangent_feet(partial(fit.tangents, outputs=places), np.vstack([starts, -starts]))
-        found.append((*feet, outputs[places]))
+        own = tangent_feet(partial(fit.tangents, outputs=places), np.vstack([starts, -starts]))
+        found.append((*own, outputs[places]))
         start += len(outputs)
     feet, probabilities, owners = map(np.concatenate, zip(*found, strict=True))
     return feet, probabilities, owners
@@ -54,7 +54,7 @@ def first_order(groups: Sequence[Group], n_inputs: int) -> Array:
 def drawn_from(
     groups: Sequence[Group], odds: Array, rng: np.random.Generator
 ) -> tuple[list[Group], Array]:
-    """Draw a few hundred outputs by odds in the order of the groups, and return each one's chance."""
+    """Draw a few hundred outputs by odds in the order of the groups, and give every chance."""
     rows, chances = systematic_sample(odds, _N_CENTRES, rng)
     is_drawn = np.isin(np.arange(len(odds)), rows)
     masks = np.split(is_drawn, np.cumsum([len(group.outputs) for group in groups])[:-1])

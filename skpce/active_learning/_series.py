@@ -12,6 +12,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.active_learning._screening import MOST_UNSCREENED, Group, feet_of, next_leads, screen
+from skpce.active_learning._settings import SETTINGS
 from skpce.basis import row_blocks
 from skpce.surrogates import ContourFit, PCKrigingRegressor, SharedFit
 
@@ -44,7 +45,7 @@ class SeriesFit:
         thorough: bool = True,
     ) -> None:
         def fit(output: int, start: ContourFit | None = None) -> ContourFit:
-            return ContourFit(template, X, U, Y[:, output].copy(), start, thorough)
+            return ContourFit(template, X, U, Y[:, output].copy(), start, thorough, is_lead=True)
 
         self._sizes: Array = _sizes(Y) if thorough or earlier is None else earlier._sizes
         # The output that came nearest to failure in a run is always watched.
@@ -55,8 +56,9 @@ class SeriesFit:
             else {(first := _likeliest(U, Y)): fit(first)}
         )
         watched = np.arange(Y.shape[1])
-        if len(watched) > MOST_UNSCREENED:
-            rng = np.random.default_rng([template.random_state or 0, len(Y)])
+        # With many inputs, the kernel costs more than further outputs do.
+        if len(watched) > MOST_UNSCREENED + 4 * U.shape[1]:
+            rng = np.random.default_rng(len(Y))
             if thorough or earlier is None:
                 watched = screen(self.all_groups(Y), U.shape[1], rng)
             else:
@@ -83,12 +85,16 @@ class SeriesFit:
 
     def latent(self, X: Array, Y: Array) -> Array:
         """Return the latent margins of further runs."""
-        values = [fit.latent(Y[:, outputs]).min(axis=1) for outputs, fit in self.groups]
+        least = np.min(
+            [fit.latent(Y[:, outputs]).min(axis=1) for outputs, fit in self.groups], axis=0
+        )
         output, lead = next(iter(self._leads.items()))
         others = np.delete(Y / self._sizes, self.watched, axis=1)
-        if others.size:
-            values.append(lead.warped(others.min(axis=1) * self._sizes[output])[0])
-        return np.min(values, axis=0)
+        if not others.size:
+            return least
+        # An output that is a little lower than a watched one says nothing against the process.
+        others = lead.warped(others.min(axis=1) * self._sizes[output])[0]
+        return np.where(others < least - SETTINGS.notable_drop, others, least)
 
     def mean(self, U: Array) -> Array:
         """Return the least of the outputs' means."""

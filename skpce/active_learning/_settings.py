@@ -29,9 +29,12 @@ class Settings:
 
     # Learning aims at this share of tol, since the interval holds more than this error. Both.
     aim: float = 0.8
-    # Many inputs leave a scatter that no affordable number of runs removes, so their studies aim
-    # at an interval just within twice tol. Hard.
-    widest_aim: float = 1.2
+    # Past this many inputs, the errors of a surrogate scatter like noise, which no affordable
+    # number of runs removes: trust against runs. Hard.
+    scatter_from: int = 16
+    # Such a study settles for this share, and so for an interval just within twice tol, once it
+    # has struggled or if it has many inputs. Hard.
+    widest_aim: float = 1.1
     # The stored runs of an earlier start are enough if they meet this multiple of tol. Less would
     # have a restart pay for round-off; more would take the interval past twice tol. Suite.
     slack: float = 1.5
@@ -45,8 +48,8 @@ class Settings:
     distinct_cosine: tuple[float, float] = (0.5, 0.35)
     # Wrong signs of both kinds cancel in the probability, except for this share. Generated.
     uncancelled: float = 0.35
-    # The same with many inputs, whose errors are like noise. That noise adds to the probability, and
-    # the second is the share of this addition that is taken to be in doubt. Hard.
+    # The same where errors scatter. That adds to the probability, and the second is the share of
+    # this addition that is taken to be in doubt. Hard.
     uncancelled_scatter: tuple[float, float] = (0.1, 0.5)
     # Runs that came with no forecast have their error doubled if there are this many for each
     # input, plus two inputs: trust against runs, in ask and tell. Both.
@@ -100,6 +103,8 @@ class Settings:
     # A failed run is traced if it was mispredicted by this share of the margin at the origin.
     # Less would trace the flanks of known modes. Generated.
     notable_drop: float = 0.3
+    # Where errors scatter, it must also have been predicted to keep this share of it. Hard.
+    plainly_safe: float = 0.5
     # A run is a surprise if it misses by this many deviations, by this share of the margin at the
     # origin and, far out, by this many times what the better far runs do. Less would follow the
     # far runs of any curved model. Both.

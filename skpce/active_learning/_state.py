@@ -36,11 +36,14 @@ class Errors(NamedTuple):
         likely part of the limit surface.
     doubts : ndarray
         The relative error of the estimate at that time.
+    probabilities : ndarray
+        That estimate.
     """
 
     drops: Array
     effects: Array
     doubts: Array
+    probabilities: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +83,7 @@ class State:
         """Return the state of runs that arrive all at once."""
         surrogate, rng = Surrogate.of(options, runs), generator(options, len(runs), "estimate")
         estimate = estimate_of(surrogate, options, rng, SETTINGS.step_sample)
-        unknown = Errors(*np.full((3, len(runs)), np.nan))
+        unknown = Errors(*np.full((4, len(runs)), np.nan))
         return cls(options, runs, surrogate, estimate, unknown)
 
     def after(self, new: Runs) -> "State":
@@ -132,9 +135,14 @@ class State:
         return self.options.tol * (SETTINGS.slack if self.is_lenient else 1.0)
 
     @property
+    def settles_for_less(self) -> bool:
+        """Whether the study aims only at the widest interval that counts as converged."""
+        return self.options.has_many_inputs or (self.options.errors_scatter and self.is_struggling)
+
+    @property
     def aim(self) -> float:
         """The relative error at which learning ends."""
-        if self.options.has_many_inputs:
+        if self.settles_for_less:
             return SETTINGS.widest_aim * self.options.tol
         return SETTINGS.aim * self.tol
 
@@ -322,8 +330,8 @@ class State:
         at_surface = (estimate.effect_of(placed_by) <= _AT_SURFACE) & ~np.isnan(found)
         at_surface &= ~self._are_far(U)
         effects = np.where(at_surface, estimate.effect_of(predicted - found), np.nan)
-        doubts = np.full(len(U), self.relative_error)
-        return Errors((predicted - found) / self.origin_margin, effects, doubts)
+        then = np.outer([self.relative_error, estimate.probability], np.ones(len(U)))
+        return Errors((predicted - found) / self.origin_margin, effects, *then)
 
 
 def generator(options: Options, n_runs: int, name: str) -> np.random.Generator:

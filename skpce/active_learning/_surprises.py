@@ -185,7 +185,8 @@ def _directions(surprise: _Surprise) -> Array:
     groups = groups[np.argsort(-groups.sum(axis=1), kind="stable")[:_MAX_GROUPS]]
     normals = [units[group].sum(axis=0) for group in groups]
     for group in [*groups, np.ones(len(odd), dtype=bool)]:
-        if group.sum() >= _LEAST_GROUP:
+        # Among dozens of inputs, some plane near the origin cuts off any group at all.
+        if group.sum() >= _LEAST_GROUP and odd.shape[1] <= SETTINGS.scatter_from:
             normals.append(_nearest_plane(odd[group], ordinary))
     # One input past a threshold is the commonest cause.
     axes = np.eye(odd.shape[1])

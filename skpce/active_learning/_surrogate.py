@@ -103,7 +103,7 @@ class Surrogate:
         return Y.min(axis=1, keepdims=True) if self.series else Y
 
     def feet(self, normal: Array) -> tuple[Array, Array]:
-        """Return the feet of planes that touch the limit surfaces, and the probability past each."""
+        """Return the feet of planes that touch the limit surfaces, and their probabilities."""
         found = [self.outputs[member].fit.feet(normal) for member in self.output_system.members]
         feet, probabilities = map(np.concatenate, zip(*found, strict=True))
         return feet, probabilities

@@ -29,6 +29,7 @@ from skpce.distributions._coordinates import (
     score_coordinates,
     smooth_coordinates,
     standard_coordinates,
+    with_factors_in_logs,
 )
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
 from skpce.distributions._factors import importance_factors, partial_safety_factors
@@ -110,5 +111,6 @@ __all__ = [
     "truncated",
     "validate_queries",
     "warn_if_implausible",
+    "with_factors_in_logs",
     "with_term_names",
 ]

@@ -15,6 +15,7 @@ from skpce.distributions._laws import support_of
 from skpce.distributions._scores import (
     EDGE_SCORE,
     from_score,
+    is_lognormal,
     is_normal,
     parameters_of,
     score_slope,
@@ -146,6 +147,19 @@ def smooth_coordinates(joint: JointDistribution, X: Array, weights: Array) -> li
     low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
     physical = Coordinates(standard.columns, center, (high - low) / 2, expansions=joint._expansions)
     return [standard, physical.with_scales(scales)]
+
+
+def with_factors_in_logs(joint: JointDistribution, choices: list[Coordinates]) -> list[Coordinates]:
+    """Add to `smooth_coordinates` a mixture of the two, if that is a third choice.
+
+    Lognormal inputs tend to multiply, and keep their scores. Others, such as loads, tend to add.
+    """
+    laws, (standard, *others) = basic_laws(joint), choices
+    adding = [place for place, _ in standard.scored if not is_lognormal(laws[place])]
+    if joint._root is not None or joint._expansions or not 0 < len(adding) < len(standard.scored):
+        return choices
+    scales = {place: (others[0].center[place], others[0].scale[place]) for place in adding}
+    return [*choices, standard.with_scales(scales)]
 
 
 def _stepped_scale(law: Any) -> tuple[float, float]:

@@ -133,6 +133,11 @@ def is_normal(law: Any) -> bool:
     return isinstance(getattr(law, "dist", None), type(stats.norm))
 
 
+def is_lognormal(law: Any) -> bool:
+    """Tell whether the law is lognormal, so that its score is linear in a logarithm."""
+    return isinstance(getattr(law, "dist", None), type(stats.lognorm))
+
+
 def parameters_of(law: Any) -> tuple[dict[str, float], float, float]:
     """Return the shapes by name, the location and the scale of a frozen distribution."""
     names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]

@@ -35,7 +35,7 @@ _TABLES = (
     """CREATE TABLE runs (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     inputs TEXT NOT NULL UNIQUE, -- JSON array, in the order of the setting input_names
-    outputs TEXT,                -- JSON array, or a blob of little-endian doubles; NULL if it failed
+    outputs TEXT,                -- JSON array, or little-endian doubles; NULL if it failed
     error TEXT,                  -- why it failed; NULL otherwise
     seconds REAL,
     finished_at TEXT             -- ISO 8601, in UTC

@@ -5,6 +5,7 @@ from skpce.plotting._density import DensityDisplay
 from skpce.plotting._fragility import FragilityDisplay
 from skpce.plotting._importance import ImportanceDisplay
 from skpce.plotting._limit_surface import LimitSurfaceDisplay
+from skpce.plotting._over_time import FailureOverTimeDisplay
 from skpce.plotting._parity import ParityDisplay
 from skpce.plotting._probability_plot import ProbabilityPlotDisplay
 from skpce.plotting._sobol import SobolDisplay
@@ -12,6 +13,7 @@ from skpce.plotting._sobol import SobolDisplay
 __all__ = [
     "ConvergenceDisplay",
     "DensityDisplay",
+    "FailureOverTimeDisplay",
     "FragilityDisplay",
     "ImportanceDisplay",
     "LimitSurfaceDisplay",

@@ -10,6 +10,7 @@ from skpce._frames import in_order
 from skpce._report import with_unit
 from skpce._typing import Array
 from skpce.active_learning import output_sizes, system_for
+from skpce.basis import row_blocks
 from skpce.distributions import (
     JointDistribution,
     Steps,
@@ -19,7 +20,6 @@ from skpce.distributions import (
     from_basic,
     from_score,
     nearest_possible,
-    point_blocks,
     to_basic,
     to_score,
 )
@@ -28,6 +28,8 @@ from skpce.distributions import (
 _LEAST_SCORE, _MARGIN, _MOST_SCORE = 3.0, 0.25, 8.0
 # A positive input that spans more than this factor gets a logarithmic axis.
 _LOG_RATIO = 200
+# More outputs than this get no line each.
+_MOST_DRAWN = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +41,8 @@ class Section:
     names, grids, scales : list
         The name, the physical values and the matplotlib scale of each axis.
     outputs : ndarray of shape (*grid_shape, n_outputs)
-        The surrogate. As in `contour`, the first input varies along the last axis of the grid.
+        The surrogate, unless its outputs are too many to draw. As in `contour`, the first input
+        varies along the last axis of the grid.
     margin, distance : ndarray of shape grid_shape
         A value that is at most 0 where the system fails, and the length in standard space.
     held_at : str or None
@@ -80,20 +83,21 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
     mesh = np.stack(np.meshgrid(*possible), axis=-1)
     basic = np.tile(to_basic(joint, anchor[None]), (mesh[..., 0].size, 1))
     basic[:, places] = mesh.reshape(len(basic), -1)
-    # The surrogate itself, since a study that was given a data frame would ask for another.
-    blocks = (from_basic(joint, basic[rows]) for rows in point_blocks(joint, len(basic)))
-    outputs = np.concatenate([*map(study.estimator_.predict, blocks)]).reshape(len(basic), -1)
-    U = Steps(joint).innermost(joint._decorrelate(by_column(to_score, laws, basic)))
-
     Y = study.y_train_.reshape(len(study.y_train_), -1)
-    system, shape = system_for(study._system, Y.shape[1]), mesh.shape[:-1]
-    sizes = output_sizes(Y)
+    system, sizes, shape = system_for(study._system, Y.shape[1]), output_sizes(Y), mesh.shape[:-1]
+    outputs, margins = [], []
+    for rows in row_blocks(len(basic), len(joint.names) + Y.shape[1], 2**23):
+        # The surrogate itself, since a study that was given a data frame would ask for another.
+        values = study.estimator_.predict(from_basic(joint, basic[rows])).reshape(-1, Y.shape[1])
+        margins.append(system.margin(values / sizes))
+        outputs.append(values if Y.shape[1] <= _MOST_DRAWN else np.empty((len(values), 0)))
+    U = Steps(joint).innermost(joint._decorrelate(by_column(to_score, laws, basic)))
     return Section(
         names=[with_unit(basic_names(joint)[place], joint.units) for place in places],
         grids=list(grids),
         scales=list(scales),
-        outputs=outputs.reshape(*shape, -1),
-        margin=system.margin(outputs / sizes).reshape(shape),
+        outputs=np.vstack(outputs).reshape(*shape, outputs[0].shape[1]),
+        margin=np.concatenate(margins).reshape(shape),
         distance=np.linalg.norm(U, axis=1).reshape(shape),
         held_at=held_at if joint.n_random > len(places) else None,
         runs=runs,

@@ -69,6 +69,11 @@ class Mixture:
             weights[at] = np.exp(-top) / (shares @ np.exp(logs - top))
         return weights
 
+    @property
+    def centres(self) -> Array:
+        """The means of the Gaussians."""
+        return np.reshape([part.mean for part in self.components], (-1, self.n_inputs))
+
     def blended(self, other: "Mixture | None") -> "Mixture":
         """Return the density that draws as much again from the Gaussians of another."""
         if other is None:
@@ -80,10 +85,9 @@ class Mixture:
     def _split(self) -> tuple[list[_Component], Array, Array]:
         """The stretched components, the centres of the others, and the shares in that order."""
         is_plain = np.array([not len(part.scales) for part in self.components], dtype=bool)
-        centres = np.reshape([part.mean for part in self.components], (-1, self.n_inputs))
         order = np.append(np.argsort(is_plain, kind="stable"), len(is_plain))
         stretched = [part for part in self.components if len(part.scales)]
-        return stretched, centres[is_plain], self.shares[order]
+        return stretched, self.centres[is_plain], self.shares[order]
 
 
 def pooled_sample(
@@ -109,7 +113,7 @@ def unit_mixture(centres: Array) -> Mixture:
 
 
 def mixture_on(centres: Array, odds: Array) -> Mixture | None:
-    """Return Gaussians of unit variance on those centres whose odds matter; None if none has any."""
+    """Return Gaussians of unit variance on the centres whose odds matter; None if none has any."""
     matters = odds > 1e-6 * odds.max(initial=0.0)
     if not matters.any():
         return None

@@ -28,6 +28,8 @@ from skpce.rare_events import (
 _GUESSWORK = 1.0
 # A study stops when its error estimate happens to be low, so the estimate is biased.
 _STOPPING_BIAS = 1.5
+# A larger change is the discovery of the main region, which does not happen twice.
+_MOST_TREND = 4.0
 
 
 @dataclass(frozen=True)
@@ -101,10 +103,12 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     """
     answer, of_process, of_surface = _answer(state, state.surface)
     if stop_reason != "converged":
-        answer = answer.holding(*_if_errors_agree(state))
+        answer = answer.holding(*_if_errors_agree(state)).holding(*_if_trend_goes_on(state))
     if not state.options.has_own_regressor:
         answer = answer.with_failures(*unwatched(state)).times(1 + state.estimate.scatter)
-    if stop_reason == "max_calls" and not (state.has_failed or answer.rare_probability):
+    if stop_reason in ("max_calls", "out_of_reach") and not (
+        state.has_failed or answer.rare_probability
+    ):
         # Failure is neither seen nor foreseen, so the rule of three is all that the runs can say.
         answer = answer.holding(0.0, 0.0 if state.is_stalled else min(3 / len(state.runs), 1.0))
     # The floor already stands for small modes that no search excludes.
@@ -197,6 +201,19 @@ def _if_errors_agree(state: State) -> tuple[float, float]:
     return lower, upper
 
 
+def _if_trend_goes_on(state: State) -> tuple[float, float]:
+    """Return the probabilities if as many runs again change it as the latter half have.
+
+    A study that keeps finding islands of failure is sure of each in turn, and far too low.
+    """
+    now, n_runs = state.estimate.probability, len(state.runs)
+    halfway = state.forecasts.probabilities[int(0.45 * n_runs) : int(0.55 * n_runs)]
+    halfway = halfway[halfway > 0]
+    if not (state.is_struggling and len(halfway)):
+        return np.inf, -np.inf
+    return (now * float(np.clip(now / np.median(halfway), 1 / _MOST_TREND, _MOST_TREND)),) * 2
+
+
 def _guarded(state: State, answer: Answer, has_failed: bool) -> Answer:
     """Return the answer with no lower bound from guesswork, and no upper bound of 0."""
     if state.relative_error > (_GUESSWORK if has_failed else 2 * state.options.tol):
@@ -206,7 +223,8 @@ def _guarded(state: State, answer: Answer, has_failed: bool) -> Answer:
 
 def _floor(state: State) -> float:
     """Return the least relative half-width: no model of the error is exact."""
-    return min(state.options.tol, 0.1) / 2
+    # The error of a study that settles for less wavers, so a low one is more often a fluke.
+    return min(state.options.tol, 0.1) * (0.9 if state.settles_for_less else 0.5)
 
 
 def _widened(integral: Estimate, below: float, above: float, floor: float) -> tuple[float, float]:

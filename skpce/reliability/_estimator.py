@@ -42,12 +42,14 @@ from skpce.reliability._given_runs import (
 from skpce.reliability._monotonic import check_monotonic
 from skpce.reliability._progress import Progress
 from skpce.reliability._refinement import Refinement
+from skpce.reliability._sparse_grid import SparseGridRefinement
 from skpce.reliability._study import Study
 from skpce.reliability._summary import report_of
 from skpce.reliability._verification import MAX_VERIFY
 
 MAX_BATCH = 256
-MAX_INPUTS = 999
+# The first is the most that a study is measured with. Past it, the user must set the budget.
+MAX_USUAL_INPUTS, MAX_INPUTS = 250, 999
 
 
 class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEstimator):
@@ -131,7 +133,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         Whether the tolerance was met.
     stop_reason_ : str
         "converged", "max_calls", "max_iter", "no_failure_found", "no_safe_point_found",
-        "wide_interval", "verification_failed" or "data_only".
+        "wide_interval", "out_of_reach", "verification_failed" or "data_only".
     history_ : dict of ndarray
         "n_calls", "failure_probability", "reliability_index", "lower" and "upper" after each step.
         Before the last step, the estimates are rough and the intervals partial or NaN. Here
@@ -218,7 +220,8 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         """
         refinement, rng = self._check_options(), generator_for(limit_state, self.random_state)
         regressor = self._regressor(refinement, rng)
-        joint = None if self.distribution is None else self._checked_joint()
+        chooses_budget = limit_state is not None and self.max_calls is None
+        joint = None if self.distribution is None else self._checked_joint(chooses_budget)
         check_fit_arguments(self, X, y, limit_state)
         # A fit that fails must not leave an earlier answer in place.
         for name in (*RELIABILITY_ATTRIBUTES, "estimator_", "feature_names_in_"):
@@ -394,10 +397,13 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         batch_size = int(self.batch_size)
         return Options(joint, regressor, system, self.tol, batch_size, seed, monotonic=signs)
 
-    def _checked_joint(self) -> JointDistribution:
+    def _checked_joint(self, chooses_budget: bool = False) -> JointDistribution:
         remedy = "Hold the unimportant ones constant, or use importance_sampling or form."
         n_random = count_random(self.distribution)
         check_size("distribution", n_random, MAX_INPUTS, "random inputs", remedy)
+        if chooses_budget and not isinstance(self.refinement, SparseGridRefinement):
+            remedy += " To try all the same, set max_calls to about 4 for each input."
+            check_size("distribution", n_random, MAX_USUAL_INPUTS, "random inputs", remedy)
         return as_joint(self.distribution)
 
     def _check_options(self) -> Refinement:

@@ -1,4 +1,4 @@
-"""The arguments of `fit`: runs that the user brings, perhaps rounded on their way through a file."""
+"""The arguments of `fit`: the runs that the user brings, perhaps rounded in a file."""
 
 import math
 from collections.abc import Mapping

@@ -18,23 +18,20 @@ def findings_of_outputs(state: State, answer: Answer) -> dict[str, Any]:
     """Return the estimator's attributes that have a row for each output."""
     n_outputs = state.runs.Y.shape[1]
     alone = cumulative = np.array([[answer.probability, *answer.interval]])
-    if n_outputs > 1:
-        is_series, densities = system_for(state.options.system, n_outputs).is_series, []
-        if not state.surrogate.series:
-            alone, densities = _one_by_one(state)
+    is_series = system_for(state.options.system, n_outputs).is_series
+    if state.surrogate.series:
+        counts = tally(state, [])
+        cumulative = _cumulative(counts, answer)
+        alone = np.minimum(_with_intervals(counts.alone, counts.resolution, answer), cumulative)
+    elif n_outputs > 1:
+        alone, densities = _one_by_one(state)
         if is_series:
-            counts = tally(state, densities)
-            cumulative = _cumulative(counts, answer)
-        if state.surrogate.series:
-            alone = np.minimum(_with_intervals(counts.alone, counts.resolution, answer), cumulative)
-        if not is_series:
-            return {"component_probabilities_": alone[:, 0], "component_intervals_": alone[:, 1:]}
-    return {
-        "component_probabilities_": alone[:, 0].copy(),
-        "component_intervals_": alone[:, 1:].copy(),
-        "cumulative_probabilities_": cumulative[:, 0].copy(),
-        "cumulative_intervals_": cumulative[:, 1:].copy(),
-    }
+            cumulative = _cumulative(tally(state, densities), answer)
+    found = {}
+    for kind, rows in [("component", alone), ("cumulative", cumulative)][: 1 + is_series]:
+        found[f"{kind}_probabilities_"] = rows[:, 0].copy()
+        found[f"{kind}_intervals_"] = rows[:, 1:].copy()
+    return found
 
 
 def _one_by_one(state: State) -> tuple[Array, list[Mixture]]:

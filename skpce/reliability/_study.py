@@ -125,6 +125,11 @@ class Study:
         self.progress.record(self.ledger.n_asked, probability, interval, remark and f"  ({remark})")
 
     @property
+    def has_stored(self) -> bool:
+        """Whether any stored runs are still waiting."""
+        return bool(self._waiting)
+
+    @property
     def n_replayed(self) -> int:
         """The runs that came from the store."""
         return max(self.ledger.n_asked - self.ledger.n_calls, 0)

@@ -117,7 +117,7 @@ def _components(study: Any) -> Report:
             "component_probabilities_ has them all."
         ]
     rows = [["Output", "Probability", "95% interval"]]
-    for output in shown:
+    for output in shown.tolist():
         interval = "{:.3e} to {:.3e}".format(*intervals[output])
         rows.append([_label(study, output), f"{probabilities[output]:.3e}", interval])
     return [Table(rows, n_left=1), *remarks]

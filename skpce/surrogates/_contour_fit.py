@@ -17,6 +17,7 @@ from skpce.distributions import (
     basic_laws,
     by_column,
     from_score,
+    is_normal,
     quiet_fit,
 )
 from skpce.rare_events import tangent_feet
@@ -59,6 +60,9 @@ class ContourFit:
         A fit to fewer runs, from whose parameters this one starts.
     thorough : bool
         Whether to choose the coordinates again, and not only tune those of `earlier`.
+    is_lead : bool
+        Whether other outputs are to share the process. Axes turned to suit this one would not suit
+        those, so it keeps the inputs' own.
 
     Attributes
     ----------
@@ -84,6 +88,8 @@ class ContourFit:
         y: Array,
         earlier: "ContourFit | None" = None,
         thorough: bool = True,
+        *,
+        is_lead: bool = False,
     ) -> None:
         self.regressor, self._X, self._U, self._y = copy(template), X, U, y
         self._joint: JointDistribution = template.distribution
@@ -93,7 +99,9 @@ class ContourFit:
         self.n_fitted = len(rows)
         starts = earlier._candidates if earlier else []
         with quiet_fit():
-            fitted = self.regressor._refit(X[rows], y[rows], starts, thorough)
+            fitted = self.regressor._refit(
+                X[rows], y[rows], starts, thorough=thorough, turning=not is_lead
+            )
         self._candidates: list[Candidate] = fitted
         process = self.regressor._model
         assert isinstance(process, Process)
@@ -218,7 +226,14 @@ class ContourFit:
 
     @property
     def _reads_scores(self) -> bool:
-        return self.process.coordinates.joint is not None and not self._steps
+        return self.process.coordinates.joint is not None and not (self._steps or self._unscored)
+
+    @cached_property
+    def _unscored(self) -> list[int]:
+        """The inputs that the process reads in physical values that are not their scores."""
+        coordinates, laws = self.process.coordinates, basic_laws(self._joint)
+        others = set(range(len(laws))).difference(dict(coordinates.scored), self._steps.laws)
+        return sorted(place for place in others if not is_normal(laws[place]))
 
     @cached_property
     def _rows_of_runs(self) -> Array:
@@ -231,6 +246,8 @@ class ContourFit:
     def _values(self, scores: Array) -> Array:
         coordinates = self.process.coordinates
         values = scores.copy() if coordinates.joint else self._physical(scores)
+        if coordinates.joint and self._unscored:
+            values[:, self._unscored] = self._physical(scores)[:, self._unscored]
         for place, law in self._steps.laws.items():
             values[:, place] = from_score(law, scores[:, place]) - coordinates.center[place]
             values[:, place] /= coordinates.scale[place]
@@ -238,16 +255,16 @@ class ContourFit:
 
     def _physical(self, scores: Array) -> Array:
         # SciPy's quantile functions would cost more than the process, so they are tabulated.
+        coordinates = self.process.coordinates
         if self._table is None:
-            coordinates, laws = self.process.coordinates, basic_laws(self._joint)
+            laws = basic_laws(self._joint)
             values = by_column(from_score, laws, np.tile(_SCORES[:, None], len(laws)))
-            self._table = PchipInterpolator(
-                _SCORES, (values - coordinates.center) / coordinates.scale
-            ).c
+            self._table = PchipInterpolator(_SCORES, values).c
         scores = np.clip(scores, _SCORES[0], _SCORES[-2])
         row = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(int)
         cubic, offset = self._table[:, row, np.arange(scores.shape[1])], scores - _SCORES[row]
-        return ((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3]
+        values = ((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3]
+        return (values - coordinates.center) / coordinates.scale
 
 
 def _thinned(U: Array, y: Array) -> Array:

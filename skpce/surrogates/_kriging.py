@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skpce._checks import as_generator, check_integer, check_real, check_size, is_auto
 from skpce._typing import Array, RandomState
-from skpce.distributions import validate_queries
+from skpce.distributions import validate_queries, with_factors_in_logs
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Leaf, Model, Trial
 from skpce.surrogates._models._outputs import fit_outputs
@@ -253,10 +253,10 @@ class PCKrigingRegressor(ChaosRegressor):
             check_real("level", self.level, also="None")
 
     def _refit(
-        self, X: Array, y: Array, earlier: list[Candidate], thorough: bool
+        self, X: Array, y: Array, earlier: list[Candidate], **options: bool
     ) -> list[Candidate]:
         """Fit from the candidates of an earlier fit to fewer rows, and return the new ones."""
-        self._warm: dict[str, Any] = {"earlier": earlier, "thorough": thorough}
+        self._warm: dict[str, Any] = {"earlier": earlier, **options}
         try:
             self.fit(X, y)
             return self._warm["fitted"]
@@ -295,6 +295,8 @@ class PCKrigingRegressor(ChaosRegressor):
         size = np.quantile(np.abs(margins), 0.8) or np.abs(margins).max()
         self._y_center, self._y_scale = np.array([self.level], dtype=float), np.array([size])
         values, choices = margins / (size or 1.0), coordinate_choices(self._joint, targets)
+        if self._joint is not None:
+            choices = with_factors_in_logs(self._joint, choices)
         views = [coordinates(targets.points) for coordinates in choices]
         n_inputs = views[0].shape[1]
         data = Data(

@@ -37,7 +37,7 @@ def check_surface(state: State, size: int, pending: Array) -> Array:
 
 def _passed(state: State) -> tuple[Array, int]:
     """Return the runs that vouch for the surface, and how many more are due."""
-    runs, (_, effects, doubts) = state.runs, state.errors
+    runs, (_, effects, doubts, _) = state.runs, state.errors
     allowed, is_forecast = SETTINGS.passing_error * state.tol, ~np.isnan(state.forecasts.doubts)
     was_unsure = is_forecast & (doubts > state.aim)
     is_aimed = ~np.isnan(effects) | ((runs.purposes == "test") & ~np.isnan(state.margins))

@@ -53,6 +53,12 @@ def traces(state: State) -> Iterator[tuple[Array, Array]]:
     """Yield, for each suspect of no known mode, the runs still due and the foot of any mode."""
     U, traced = state.runs.U, state.runs.U[:0]
     feet = state.estimate.feet(state.estimate.parts[0])
+    if tangents := state.estimate.tangents:
+        # The few parts of a sample cannot stand for many modes, or in many inputs.
+        centres = tangents.centres
+        feet = np.vstack(
+            [feet, centres[np.linalg.norm(centres, axis=1) < _nearest(state) + _WITHIN_REACH]]
+        )
     for row in _suspects(state):
         is_explained = state.margins[row] <= 0 and (feet @ U[row] >= (feet**2).sum(axis=1)).any()
         if not is_explained and gaps(U[[row]], traced)[0] > _STEP + _ROUNDED:
@@ -67,6 +73,10 @@ def _suspects(state: State) -> list[int]:
     rows = np.flatnonzero(runs.has_value & (np.linalg.norm(runs.U, axis=1) > _nearest(state)))
     is_begun, drops = _are_begun(state, runs.U[rows]), state.errors.drops[rows]
     is_surprise = (state.margins[rows] <= 0) & (drops > SETTINGS.notable_drop)
+    if state.options.errors_scatter and is_surprise.any():
+        # Curvature then moves every far run, and fails many on the flank of a known mode.
+        found = state.surrogate.latent(runs[rows]) / state.origin_margin
+        is_surprise &= found + drops > SETTINGS.plainly_safe
     is_suspect = is_begun | (is_surprise & (runs.purposes[rows] != "follow"))
     order = np.lexsort((-drops, ~is_begun))
     return list(rows[order][is_suspect[order]][:_MAX_SUSPECTS])

@@ -141,9 +141,12 @@ def tune(
     tuning: Array,
     kept: Array,
     earlier: Sequence[Candidate] = (),
-    thorough: bool = True,
+    **options: bool,
 ) -> tuple[list[Candidate], dict[str, Array], bool]:
-    """Return the candidates, the best one's state, and whether that contradicts a row."""
+    """Return the candidates, the best one's state, and whether that contradicts a row.
+
+    The `options` are those of `select`.
+    """
     # The trend of a fit to very few rows has a lower degree, and so other parameters.
     earlier = [
         old for old in earlier if len(old.parameters) == len(prior(place(data, views, old)[0])[0])
@@ -151,7 +154,7 @@ def tune(
     for strict in (True,) if any(old.strict for old in earlier) else (False, True):
         with one_thread():
             tuned = replace(data.subset(tuning), strict=strict), [view[tuning] for view in views]
-            fitted = select(*tuned, earlier, thorough=thorough)
+            fitted = select(*tuned, earlier, **options)
             best = fitted[0]
             axes = place(*tuned, best)[1]
         known = replace(data.subset(kept), points=views[best.view][kept] @ axes, nu=best.nu)

@@ -60,12 +60,17 @@ def place(data: Data, views: Sequence[Array], candidate: Candidate) -> tuple[Dat
 
 
 def select(
-    data: Data, views: Sequence[Array], earlier: Sequence[Candidate] = (), *, thorough: bool = True
+    data: Data,
+    views: Sequence[Array],
+    earlier: Sequence[Candidate] = (),
+    *,
+    thorough: bool = True,
+    turning: bool = True,
 ) -> list[Candidate]:
     """Return fitted candidates, the best first.
 
     `earlier` candidates, from fewer rows, are starting points. Unless `thorough`, only the best of
-    them is refitted.
+    them is refitted. Without `turning`, no rotation is tried.
     """
 
     def fit(candidate: Candidate, effort: int) -> Candidate:
@@ -91,7 +96,7 @@ def select(
         fitted.append(fit(replace(best(fitted), nu=np.inf), _FULL))
 
     n_rows, n_inputs = views[0].shape
-    if n_inputs > 1 and n_rows > 2 * n_inputs + 6:
+    if turning and n_inputs > 1 and n_rows > 2 * n_inputs + 6:
         turned = [fit(old, _SCOUT) for old in earlier if old.turn is not None]
         for _ in range(1 if earlier else 2):
             turned.append(fit(_turned(best([*turned, best(fitted)]), data, views), _FULL))

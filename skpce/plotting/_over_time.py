@@ -1,0 +1,121 @@
+"""The probability of failure by each instant of a history."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array
+from skpce.plotting._arguments import check_name, check_study
+from skpce.plotting._base import Display, check_axes, matplotlib
+from skpce.plotting._probability_axis import (
+    draw_probabilities,
+    holds_probabilities,
+    scale_probabilities,
+)
+from skpce.plotting._text import legend_label
+
+# The axis reaches down to this share of the last probability: early instants against detail.
+_DEEPEST = 1e-6
+
+
+class FailureOverTimeDisplay(Display):
+    """The probability of having failed by each instant, with the reliability index on the right.
+
+    Make one with `from_estimator`. The band is the 95% interval, and a probability of 0 is a
+    triangle on the lower edge.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes last drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from skpce import FailureOverTimeDisplay, SequentialReliabilityEstimator
+    >>> years = np.arange(21)
+    >>> study = SequentialReliabilityEstimator(
+    ...     distribution=[stats.norm()], system="series", random_state=0
+    ... ).fit(limit_state=lambda U: 4 - 0.1 * years - U)
+    >>> display = FailureOverTimeDisplay.from_estimator(study, years)
+    >>> display.ax_.lines[0].get_ydata()[-1].round(2)
+    np.float64(0.02)
+    """
+
+    def __init__(
+        self, times: Array | None, probabilities: Array, intervals: Array, name: str | None
+    ) -> None:
+        self._times, self._probabilities, self._intervals = times, probabilities, intervals
+        self._name = name
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, times: Any = None, *, name: str | None = None, ax: Any = None
+    ) -> Self:
+        """Draw the `cumulative_probabilities_` of a study.
+
+        Parameters
+        ----------
+        estimator : SequentialReliabilityEstimator
+            Fitted with ``system="series"``, to outputs in the order of time.
+        times : array-like of shape (n_outputs,), optional
+            The time of each output; by default its number.
+        name : str, optional
+            The label in the legend, to tell several studies on the same axes apart.
+        ax : matplotlib Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        FailureOverTimeDisplay
+        """
+        check_axes(ax)
+        check_study(estimator)
+        if not hasattr(estimator, "cumulative_probabilities_"):
+            raise ValueError(
+                f"estimator has system={estimator.system!r:.80} and no cumulative_probabilities_: "
+                "fit it with system='series'."
+            )
+        probabilities = estimator.cumulative_probabilities_
+        times = None if times is None else _checked_times(times, len(probabilities))
+        return cls(times, probabilities, estimator.cumulative_intervals_, check_name(name)).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        probabilities, (lower, upper) = self._probabilities, self._intervals.T
+        times = np.arange(len(probabilities)) if self._times is None else self._times
+        is_shared, label = holds_probabilities(ax), legend_label(self._name)
+        colour = draw_probabilities(ax, times, probabilities, label or "Estimate")
+        band = {"color": colour, "alpha": 0.2, "lw": 0, "label": None if label else "95% interval"}
+        ax.fill_between(times, np.maximum(lower, 1e-100), upper, **band)
+        ax.set_xlabel("Output" if self._times is None else "Time")
+        shown = np.append(probabilities[probabilities > _DEEPEST * upper[-1]], upper[-1])
+        scale_probabilities(ax, shown, is_shared)
+        ax.set_ylabel("Probability of failure by then")
+        _show_indices(ax)
+
+
+def _checked_times(times: Any, n_outputs: int) -> Array:
+    values = np.asarray(times)
+    is_valid = values.shape == (n_outputs,) and values.dtype.kind in "iufMm"
+    if not (is_valid and np.isfinite(values).all() and (values[1:] >= values[:-1]).all()):
+        raise ValueError(
+            f"times={times!r:.80} of shape {values.shape} is not valid: pass a time for each of "
+            f"the {n_outputs} outputs, in rising order."
+        )
+    return values
+
+
+def _show_indices(ax: Any) -> None:
+    """Mark round reliability indices on the right, at their probabilities."""
+    ticker, label = matplotlib("ticker"), "Reliability index"
+    earlier = [child for child in ax.child_axes if child.get_ylabel() == label]
+    right = earlier[0] if earlier else ax.secondary_yaxis("right")
+    least, most = -special.ndtri(np.minimum(ax.get_ylim(), 0.9)[::-1])
+    indices = ticker.MaxNLocator(7, steps=[1, 2, 5]).tick_values(least, most)
+    right.set_yticks(special.ndtr(-indices), [f"{round(index, 6) + 0:g}" for index in indices])
+    right.set_yticks([], minor=True)
+    right.set_ylabel(label)
