@@ -11,13 +11,16 @@ import sys
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import generated_hard
 import numpy as np
 from generated import FAMILIES, SURPRISES, generate
 from report import plot, tables
@@ -31,6 +34,9 @@ ASK_AND_TELL, ASK_AND_TELL_BUDGET = "ask and tell", 250
 PEERS = {"OpenTURNS FORM + sampling": "form_sampling", "OpenTURNS active": "active_learning"}
 QUICK_PROBLEMS = ["franke", "clutch", "RP22", "four_branch_7"]
 MONOTONIC, CUT_SHORT = "monotonic", "thirds of the runs: "
+AS_OUTPUTS = " as outputs"
+# Problems with so many inputs get at most so many seeds.
+MANY_INPUTS, FEW_SEEDS = 100, 3
 # The problems of the suite that are monotonic in every input, wherever that has any probability.
 SIGNS = {
     "clutch": [-1, -1, -1, 1],
@@ -54,6 +60,8 @@ def solve(
     study = SequentialReliabilityEstimator(
         distribution=problem.distribution, batch_size=batch_size, random_state=seed
     )
+    if problem.margins is not None:
+        study.set_params(system="series")
     if MONOTONIC in method:
         study.set_params(monotonic_cst=SIGNS[problem.name])
     if CUT_SHORT in method:
@@ -74,8 +82,13 @@ def solve(
 def measure(job: Job, connection: Any) -> None:
     """Run one job, and send its record. The processor time leaves out that of the model."""
     method, name, seed = job
-    family, _, number = name.partition("-")
-    problem = generate(family, int(number)) if number else get_problem(name)
+    family, _, number = name.removesuffix(AS_OUTPUTS).partition("-")
+    if family in generated_hard.FAMILIES:
+        problem = generated_hard.generate(family, int(number))
+    else:
+        problem = generate(family, int(number)) if number else get_problem(family)
+        problem = problem if name.endswith(AS_OUTPUTS) else replace(problem, margins=None)
+    model = problem.margins or problem.limit_state
     record = {"truth": problem.failure_probability, "calls": 0, "seconds": 0.0}
     if method in PEERS:
         run = getattr(__import__("peers"), PEERS[method])
@@ -83,7 +96,7 @@ def measure(job: Job, connection: Any) -> None:
         run = partial(solve, method=method)
 
     def counted(X: np.ndarray) -> np.ndarray:
-        start, values = time.process_time(), problem.limit_state(X)
+        start, values = time.process_time(), model(X)
         record["calls"] += len(X)
         record["seconds"] -= time.process_time() - start
         return values
@@ -144,14 +157,27 @@ def plan(options: argparse.Namespace) -> list[Job]:
     if options.generated:
         numbers = range(options.first, options.first + (1 if options.quick else options.generated))
         families = SURPRISES if options.surprises else FAMILIES
+        families = generated_hard.FAMILIES if options.hard else families
+        families = [family for family in families if options.only in family]
         return [(ours, f"{family}-{number}", number) for number in numbers for family in families]
     names = QUICK_PROBLEMS if options.quick else list_problems()
     names = [name for name in names if name in SIGNS or not options.monotonic]
     seeds = dict.fromkeys(PEERS, min(options.peer_seeds, 1 if options.quick else options.seeds))
     seeds = {ours: 2 if options.quick else options.seeds} | seeds
+    if options.hard:
+        return [job for method in seeds for job in hard_jobs(method, seeds[method])]
     return [
         (method, name, seed) for method in seeds for seed in range(seeds[method]) for name in names
     ]
+
+
+def hard_jobs(method: str, n_seeds: int) -> Iterator[Job]:
+    """Yield the jobs of the hard suite. We also get each minimum's margins as outputs."""
+    for problem in map(get_problem, list_problems("hard")):
+        is_large = problem.distribution.n_random >= MANY_INPUTS
+        forms = ["", AS_OUTPUTS] if problem.margins and method not in PEERS else [""]
+        for form, seed in product(forms, range(min(n_seeds, FEW_SEEDS) if is_large else n_seeds)):
+            yield method, problem.name + form, seed
 
 
 def main() -> None:
@@ -167,6 +193,8 @@ def main() -> None:
     )
     parser.add_argument("--first", type=int, default=4000, help="the first of their numbers")
     parser.add_argument("--surprises", action="store_true", help="those of the surprising families")
+    parser.add_argument("--hard", action="store_true", help="many modes, instants or inputs")
+    parser.add_argument("--only", default="", help="only the generated families with this name")
     parser.add_argument("--monotonic", action="store_true", help="give the suite's known signs")
     parser.add_argument(
         "--cut-short", type=int, choices=[1, 2], help="stop at so many thirds of a study's need"
@@ -199,7 +227,8 @@ def main() -> None:
     for job in jobs:
         grouped[job[0]][job[1].partition("-")[0]].append(records[job])
     print(tables(grouped))
-    picture = options.output / ("generated.png" if options.generated else "suite.png")
+    kind = "generated" if options.generated else "hard" if options.hard else "suite"
+    picture = options.output / f"{kind}.png"
     plot(grouped, picture)
     print(f"\nPlot: {picture}\nEvery run: {path}")
 

@@ -67,6 +67,9 @@ def tables(grouped: Grouped) -> str:
                 f"{np.median(runs['seconds']):.1f}",
             ]
         for peer in peers:
+            if name not in grouped[peer]:
+                row.append("")
+                continue
             runs = _columns(grouped[peer][name])
             if len(runs["error"]):
                 row.append(f"{np.median(runs['error']):+.1%}, {np.median(runs['calls']):,.0f}")
@@ -89,7 +92,7 @@ def plot(grouped: Grouped, path: Path) -> None:
         colour = f"C{number}"
         axes[0].scatter([], [], color=colour, label=method)
         for row, name in enumerate(names):
-            runs = _columns(problems[name])
+            runs = _columns(problems.get(name, []))
             runs["error"] = 100 * np.minimum(runs["error"], 1)
             height = np.full(len(runs["error"]), row + 0.22 * (number - (len(grouped) - 1) / 2))
             faces = np.where(runs["covered"], colour, "white")

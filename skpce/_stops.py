@@ -30,13 +30,11 @@ _REMEDIES = {
 }
 
 
-def warn_of(stop_reason: str) -> None:
-    """Warn, if this reason calls for it."""
+def warn_of(stop_reason: str, advice: str = "") -> None:
+    """Warn, with any further advice, if this reason calls for it."""
     if stop_reason in _REMEDIES:
-        warn(
-            f"Not converged: {EXPLANATIONS[stop_reason]}. {_REMEDIES[stop_reason]}",
-            ConvergenceWarning,
-        )
+        remedy = f"{_REMEDIES[stop_reason]} {advice}".strip()
+        warn(f"Not converged: {EXPLANATIONS[stop_reason]}. {remedy}", ConvergenceWarning)
 
 
 def one_sided_stop(all_fail: bool) -> str:

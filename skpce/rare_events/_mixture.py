@@ -15,7 +15,9 @@ _WHOLE_SHARE = 0.15
 _SIZES = (3, 6, 12)
 _MAX_FIT_POINTS = 3000
 _FEW_INPUTS = 8
-_BLOCK_POINTS = 4096
+_BLOCK_POINTS = 512
+# More centres than this are thinned evenly: noise against time.
+_MOST_CENTRES = 400
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ class Mixture:
             shifted = centres @ U[at].T - (centres**2).sum(axis=1)[:, None] / 2
             logs = np.vstack([*(part.log_ratio(U[at]) for part in parts), shifted, wide[at]])
             top = logs.max(axis=0)
-            weights[at] = np.exp(-top) / (shares @ np.exp(logs - top))
+            # Subnormal numbers would slow the exponential down many times.
+            weights[at] = np.exp(-top) / (shares @ np.exp(np.maximum(logs - top, -300)))
         return weights
 
     @property
@@ -118,8 +121,12 @@ def mixture_on(centres: Array, odds: Array) -> Mixture | None:
     if not matters.any():
         return None
     # Small parts get more than their share, since their mass is the least well known.
-    shares = odds[matters] ** 0.75
-    return replace(unit_mixture(centres[matters]), shares=np.append(shares / shares.sum(), 0.0))
+    centres, shares = centres[matters], odds[matters] ** 0.75
+    shares /= shares.sum()
+    if len(shares) > _MOST_CENTRES:
+        counts = np.diff(np.floor(_MOST_CENTRES * shares.cumsum() + 0.5), prepend=0)
+        centres, shares = centres[counts > 0], counts[counts > 0] / counts.sum()
+    return replace(unit_mixture(centres), shares=np.append(shares, 0.0))
 
 
 def wide_mixture(n_inputs: int, probability: float) -> Mixture:

@@ -31,6 +31,7 @@ from skpce.distributions import (
 )
 from skpce.evaluation import BudgetSpent, StandardLedger, generator_for
 from skpce.reliability._adaptive import AdaptiveRefinement
+from skpce.reliability._corners import ADVICE
 from skpce.reliability._display import StudyDisplayMixin
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings_of_runs, findings_of_study
 from skpce.reliability._given_runs import (
@@ -168,6 +169,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
 
     failure_probability_: float
     stop_reason_: str
+    _has_corners: bool
 
     def __init__(
         self,
@@ -247,7 +249,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         if limit_state is None:
             with one_thread():
                 self.__dict__.update(findings_of_runs(options, given, Progress(self.verbose)))
-            warn_of(self.stop_reason_)
+            warn_of(self.stop_reason_, ADVICE * self._has_corners)
             return self
 
         self._method = f"{type(refinement).__name__} with {self._method}"
@@ -268,7 +270,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
                 stop_reason = "max_calls"
             self.__dict__.update(findings_of_study(study, stop_reason, n_verify))
             self._counted_failures = ledger.counts_failures
-            warn_of(self.stop_reason_)
+            warn_of(self.stop_reason_, ADVICE * self._has_corners)
         return self
 
     def suggest(self, n_points: int | None = None, *, exclude: Any = None) -> Array:
@@ -371,7 +373,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
             added["failed_X_"] = state["X_train_"][:0]
             added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
         if "failure_probability_" in state:
-            added["_assumed_monotonic"], added["_mode_indices"] = False, None
+            added |= {"_assumed_monotonic": False, "_has_corners": False, "_mode_indices": None}
             added["component_probabilities_"] = np.array([state["failure_probability_"]])
             added["component_intervals_"] = np.array([state["confidence_interval_"]])
         super().__setstate__(added | state)

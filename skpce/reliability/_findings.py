@@ -9,6 +9,7 @@ from skpce.active_learning import Options, Runs, State, decide
 from skpce.distributions import importance_factors, partial_safety_factors
 from skpce.rare_events import find_modes, index_of
 from skpce.reliability._conclusion import Conclusion, conclude
+from skpce.reliability._corners import has_corners
 from skpce.reliability._monotonic import warn_if_contradicted
 from skpce.reliability._outputs import findings_of_outputs
 from skpce.reliability._progress import Progress
@@ -112,5 +113,6 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
         "converged_": conclusion.stop_reason == "converged",
         "stop_reason_": conclusion.stop_reason,
         "_mode_indices": np.array([mode.index for mode in modes]),
+        "_has_corners": has_corners(state, conclusion.stop_reason == "converged"),
         "_assumed_monotonic": state.monotonicity is not None,
     }

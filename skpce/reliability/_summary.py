@@ -9,6 +9,7 @@ from skpce._report import Report, Table, design_point_columns, headline, span, w
 from skpce._stops import EXPLANATIONS
 from skpce.active_learning import output_sizes, system_for
 from skpce.distributions import RandomField, describe, input_laws
+from skpce.reliability._corners import ADVICE
 
 # Past this many outputs, only the likeliest few are listed.
 _MOST_LISTED, _N_LIKELIEST = 16, 5
@@ -51,6 +52,8 @@ def report_of(study: Any) -> Report:
         )
     if study._assumed_monotonic:
         parts.append("The search for failure modes relied on the signs in monotonic_cst.")
+    if study._has_corners:
+        parts.append(ADVICE)
     if not len(study.design_points_):
         parts.append("No design point was found.")
     if study.y_train_.ndim > 1:

@@ -1,7 +1,7 @@
 """A fit of `PCKrigingRegressor` about the level 0, as active learning needs to see it."""
 
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -152,7 +152,7 @@ class ContourFit:
 
     def feet(self, normal: Array) -> tuple[Array, Array]:
         """Return the `tangent_feet` of the limit surface, from these points."""
-        return tangent_feet(partial(self.tangents, coef=self.process.state["coef"][:, 0]), normal)
+        return tangent_feet(self.tangents, normal)
 
     # What follows also serves other outputs, as a `SharedFit`, with a posterior of their values.
 
@@ -190,8 +190,9 @@ class ContourFit:
             errors[rows < 0] = values[rows < 0] - posterior.mean(self.inputs(self._U[rows < 0]))
         return errors
 
-    def tangents(self, U: Array, coef: Array) -> tuple[Array, Array]:
-        """Return the means and their gradients, for coefficients that may differ by point."""
+    def tangents(self, U: Array, coef: Array | None = None) -> tuple[Array, Array]:
+        """Return the means and their gradients; with `coef`, those of an output for each point."""
+        coef = self.process.state["coef"][:, 0] if coef is None else coef
         kernel, axes, joint = self._posterior.kernel, self._posterior.axes, self._joint
         points, known = self.inputs(U) @ axes, self.process.state["points"]
         means = (kernel(points, known) * coef).sum(axis=1)

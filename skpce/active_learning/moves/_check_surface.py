@@ -39,7 +39,10 @@ def _passed(state: State) -> tuple[Array, int]:
     """Return the runs that vouch for the surface, and how many more are due."""
     runs, (_, effects, doubts, _) = state.runs, state.errors
     allowed, is_forecast = SETTINGS.passing_error * state.tol, ~np.isnan(state.forecasts.doubts)
-    was_unsure = is_forecast & (doubts > state.aim)
+    # An error that settles near the aim crosses it again and again, by chance alone.
+    was_unsure = is_forecast & (
+        doubts > state.aim * (SETTINGS.slack if state.settles_for_less else 1)
+    )
     is_aimed = ~np.isnan(effects) | ((runs.purposes == "test") & ~np.isnan(state.margins))
     # A test of a jump always misses. It passes by leaving the surrogate accurate.
     passes = (effects <= allowed) | (is_aimed & is_forecast & ~was_unsure)
