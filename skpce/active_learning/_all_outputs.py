@@ -15,7 +15,7 @@ from skpce.rare_events import Mixture, mixture_on, pooled_sample, unit_mixture
 from skpce.surrogates import SharedFit
 
 # The points of a tally, and the values that it may compute: noise against time.
-_N_POINTS, _N_VALUES = (4000, 30_000), 3 * 10**8
+_N_POINTS, _N_VALUES = (4000, 50_000), 3 * 10**8
 _N_PER_OUTPUT = 8
 _BLOCK_VALUES = 2**18
 # In standard deviations of the surrogate: each output at its best, as predicted, and at its worst.

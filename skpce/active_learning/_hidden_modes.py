@@ -4,6 +4,9 @@ A surrogate cannot know of a mode that is invisible from its runs, so this test 
 mode is pictured as a slightly convex region in some direction, just near enough to matter. A safe
 run inside such a region rules it out. Probes are placed to rule out as many as they can.
 
+In a long series system, nearly every far run fails in some output. If that was foreseen, the run is
+as good as a safe one for all the other outputs.
+
 With point masses, such a region is one of the points that can be run. It starts at the farthest of
 them in its direction that is near enough to matter.
 """
@@ -90,7 +93,11 @@ class HiddenModes:
             starts = self._steps.farthest(self._directions, self._distance)
             along, squares = (starts * self._directions).sum(axis=1), (starts**2).sum(axis=1)
             self._offsets = self._distance + 1e-6 - along + self._bend * (squares - along**2)
-        self._safe = state.runs.U[state.margins > 0]
+        clears = state.margins > 0
+        self._series = None if state.surrogate.flipped else state.surrogate.series
+        if self._series:
+            clears[state.runs.has_value] |= self._series.is_foreseen
+        self._safe = state.runs.U[clears]
         self._cleared = self._deepest(self._safe)
         self._open = self._cleared < self._distance - 1e-9
         if self._open.any():
@@ -128,7 +135,8 @@ class HiddenModes:
         # A probe next to known failure may well fail, and then rules out nothing.
         clearance = self._state.surrogate.mean(points) / self._state.origin_margin
         gains = (self._depths(points, open_) >= self._distance) @ shares
-        gains *= np.where(clearance > 0, np.minimum(0.4 + 3 * clearance, 1), 0)
+        if_failing = 0.3 if self._series else 0.0
+        gains *= np.where(clearance > 0, np.minimum(0.4 + 3 * clearance, 1), if_failing)
         gains *= _are_beyond(points, valueless).sum(axis=1) < strikes(self._safe, valueless)
         gains *= gaps(points, valueless) > _SHUNNED
         # Known failure on all sides leaves no room for a probe that sees widely.

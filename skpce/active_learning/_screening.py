@@ -63,8 +63,13 @@ def drawn_from(
     return drawn, chances
 
 
+def unforeseen(fit: SharedFit) -> Array:
+    """Tell, for each run and output, whether it failed unlike what the other runs predict."""
+    return (fit.values <= 0) & (np.abs(fit.errors) > SETTINGS.foreseen_within)
+
+
 def screen(all_groups: Iterable[Group], n_inputs: int, rng: np.random.Generator) -> Array:
-    """Return the outputs that govern, or may, at likely failures or at far points."""
+    """Return the outputs that may govern at likely failures or far points, and odd ones."""
     groups = list(all_groups)
     drawn = drawn_from(groups, np.sqrt(first_order(groups, n_inputs)), rng)[0]
     feet, probabilities, _ = feet_of(drawn, rng.standard_normal((_N_CENTRES, n_inputs)))
@@ -81,7 +86,10 @@ def screen(all_groups: Iterable[Group], n_inputs: int, rng: np.random.Generator)
         lowest = means[np.arange(len(points)), places]
         governing[lowest < least] = outputs[places[lowest < least]]
         least = np.minimum(least, lowest)
-    return np.unique(governing)
+    # The output that each run shows to be most unlike its prediction may have a hidden mode.
+    drops = np.hstack([np.abs(fit.errors) * unforeseen(fit) for _, fit in groups])
+    odd = np.concatenate([group.outputs for group in groups])[drops.argmax(axis=1)]
+    return np.union1d(governing, odd[drops.any(axis=1)])
 
 
 def next_leads(groups: Sequence[Group], leads: list[int], n_inputs: int) -> list[int]:

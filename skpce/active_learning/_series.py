@@ -11,7 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from skpce._typing import Array
-from skpce.active_learning._screening import MOST_UNSCREENED, Group, feet_of, next_leads, screen
+from skpce.active_learning._screening import (
+    MOST_UNSCREENED,
+    Group,
+    feet_of,
+    next_leads,
+    screen,
+    unforeseen,
+)
 from skpce.active_learning._settings import SETTINGS
 from skpce.basis import row_blocks
 from skpce.surrogates import ContourFit, PCKrigingRegressor, SharedFit
@@ -147,6 +154,11 @@ class SeriesFit:
         runs = np.arange(len(values))
         worst = np.maximum(*(deviations[:, runs, v.argmin(axis=1)] for v in (values, predicted)))
         return self.values - predicted.min(axis=1), worst[0], worst[1]
+
+    @property
+    def is_foreseen(self) -> Array:
+        """Whether each run has no watched output that failed against prediction."""
+        return ~np.hstack([unforeseen(fit) for _, fit in self.groups]).any(axis=1)
 
     def feet(self, normal: Array) -> tuple[Array, Array]:
         """Return the feet of planes that touch the outputs' limit surfaces, as `tangent_feet`."""

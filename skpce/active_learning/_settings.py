@@ -121,6 +121,9 @@ class Settings:
     least_lead_share: float = 0.02
     unlike_amplitude: float = 2.0
     least_lead_error: float = 5e-4
+    # A failed output was foreseen if it is left out with an error below this share of its size:
+    # hidden modes against probes. Hard.
+    foreseen_within: float = 0.1
 
     # With many inputs, a study makes a run for each so many before it fits again: time against
     # runs. Hard.

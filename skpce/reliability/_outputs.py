@@ -12,6 +12,8 @@ from skpce.reliability._conclusion import Answer, conclude_alone
 
 # A probability with a larger relative variance rests on too few points for a normal interval.
 _FEW_POINTS = 1 / 20
+# In standard errors of the sample. A curve is read as a whole, so this is more than 1.96.
+_NOISE_REACH = 2.8
 
 
 def findings_of_outputs(state: State, answer: Answer) -> dict[str, Any]:
@@ -52,7 +54,7 @@ def _one_by_one(state: State) -> tuple[Array, list[Mixture]]:
 def _with_intervals(table: Array, resolution: float, answer: Answer) -> Array:
     """Return rows of a probability and its interval. None is surer than the system's is."""
     (best, centre, worst, variance), whole = table, answer.probability
-    noise = 1.96 * np.sqrt(variance)
+    noise = _NOISE_REACH * np.sqrt(variance)
     unseen = np.where(variance >= _FEW_POINTS * centre**2, resolution, 0.0)
     shares = centre / whole if whole else np.ones_like(centre)
     below, above = np.outer(np.abs(np.subtract(answer.interval, whole)), shares)

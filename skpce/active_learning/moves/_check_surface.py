@@ -24,6 +24,9 @@ def check_surface(state: State, size: int, pending: Array) -> Array:
     passed, n_due = _passed(state)
     if n_due:
         return unused(state, surface, size, pending)
+    if state.surrogate.series and state.options.errors_scatter:
+        # The modes are then too many to tell apart, and share their processes.
+        return pending[:0]
     # A mode whose size is badly underrated is the least likely to be drawn.
     chosen = pending[:0]
     for mode in estimate.feet(state.modes):

@@ -26,6 +26,11 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
     if is_implied or not state.is_accurate or _is_seen_all_round(state):
         return chosen
     failing, masses = (part[estimate.margins <= 0] for part in (estimate.points, estimate.weights))
+    if state.surrogate.series and len(state.modes) >= _ALL_ROUND - 1:
+        # So few directions cannot stand for the modes of many outputs. Their margins can.
+        order = np.argsort(estimate.margins[estimate.margins <= 0])
+        deep = order[: np.argmax(np.cumsum(masses[order]) > 0.1 * state.smallest) + 1]
+        return unused(state, failing[deep[::-1]], min(size, _ALL_ROUND), pending)
     directions = state.modes / (np.linalg.norm(state.modes, axis=1, keepdims=True) + 1e-300)
     for position, direction in enumerate(directions):
         own = (failing @ directions.T).argmax(axis=1) == position

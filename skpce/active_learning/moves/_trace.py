@@ -53,12 +53,6 @@ def traces(state: State) -> Iterator[tuple[Array, Array]]:
     """Yield, for each suspect of no known mode, the runs still due and the foot of any mode."""
     U, traced = state.runs.U, state.runs.U[:0]
     feet = state.estimate.feet(state.estimate.parts[0])
-    if tangents := state.estimate.tangents:
-        # The few parts of a sample cannot stand for many modes, or in many inputs.
-        centres = tangents.centres
-        feet = np.vstack(
-            [feet, centres[np.linalg.norm(centres, axis=1) < _nearest(state) + _WITHIN_REACH]]
-        )
     for row in _suspects(state):
         is_explained = state.margins[row] <= 0 and (feet @ U[row] >= (feet**2).sum(axis=1)).any()
         if not is_explained and gaps(U[[row]], traced)[0] > _STEP + _ROUNDED:

@@ -57,9 +57,8 @@ class Process(Model):
         if not return_variance:
             return self._outputs(posterior.mean(inputs))[0], None
         mean, variance = posterior.mean_and_variance(inputs)
-        return self._moments(
-            mean, variance + posterior.noise + posterior.relative_noise * mean[:, 0] ** 2
-        )
+        noise = posterior.noise + posterior.relative_noise * mean**2
+        return self._moments(mean, variance[:, None] + noise)
 
     def predict_with_excess(self, X: Array, return_variance: bool) -> tuple[Array, Any, Array]:
         """Return also the variance beyond `reach`, which is dear and so is found only far out."""
@@ -100,7 +99,7 @@ class Process(Model):
         posterior = self.posterior
         errors, deviations = posterior.leave_one_out()
         values = self.state["values"]
-        mean, variance = self._moments(values - errors, deviations**2)
+        mean, variance = self._moments(values - errors, deviations[:, None] ** 2)
         priors = posterior.prior_variance(self.coordinates(X))
         excess = self._excess(values - errors, deviations**2 - posterior.noise, priors)
         truth = values if self.warp is None else self.warp.outputs(values, biased=True)[0]
@@ -111,7 +110,7 @@ class Process(Model):
         return (latent, np.ones_like(latent)) if self.warp is None else self.warp.outputs(latent)
 
     def _moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        variance = np.outer(variance, self.factor)
+        variance = variance * self.factor
         if self.warp is None:
             return mean, variance + self.scatter
         # This is the deviation whose 95% interval reaches the farther true end.
