@@ -115,6 +115,12 @@ def check_stated_inputs(study, cautious, fit, depths, friction, snow, impact, **
     assert len(study.design_points_) == 2
 
 
+def check_over_time(study, likely, cautious, **_):
+    assert_finds(study, 2.498e-4)
+    # The true probabilities by the years 10 and 15 are 6.31e-5 and 1.317e-4.
+    assert 9 < cautious <= likely and 10 < likely < 12
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in PATHS])
 def test_a_notebook_finds_the_true_values(name):

@@ -13,7 +13,12 @@ import skpce
 from skpce.plotting._text import literal
 
 INPUTS = {"R": stats.norm()}
-STUDY_DISPLAYS = [skpce.ConvergenceDisplay, skpce.ImportanceDisplay, skpce.LimitSurfaceDisplay]
+STUDY_DISPLAYS = [
+    skpce.ConvergenceDisplay,
+    skpce.FailureOverTimeDisplay,
+    skpce.ImportanceDisplay,
+    skpce.LimitSurfaceDisplay,
+]
 # The arguments of from_estimator, given a study and a model.
 ARGUMENTS = {
     **{kind: lambda study, model: [study] for kind in STUDY_DISPLAYS},

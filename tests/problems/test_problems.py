@@ -1,5 +1,6 @@
 import pickle
 
+import numpy as np
 import pytest
 
 from skpce import importance_sampling
@@ -20,6 +21,38 @@ def test_the_function_has_its_published_probability(name):
     assert result.failure_probability == pytest.approx(problem.failure_probability, rel=0.04)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", list_problems(group="hard"))
+def test_a_hard_problem_has_its_stated_probability(name):
+    problem = pickle.loads(pickle.dumps(get_problem(name)))
+    joint, rng = problem.distribution, np.random.default_rng(0)
+
+    def g(U):
+        return problem.limit_state(joint.from_standard(U))
+
+    # Plain sampling for the likely ones; otherwise around the mean of the failures, on both sides.
+    centre, n_points = np.zeros(joint.n_random), 60_000
+    for _ in range(4 * (problem.failure_probability < 0.01)):
+        U = centre + rng.standard_normal((10_000, len(centre)))
+        values = g(U)
+        U = U[values <= max(np.quantile(values, 0.05), 0)]
+        U = U * np.sign(U.sum(axis=1))[:, None] if name == "two_sided_100" else U
+        centre = np.average(U, axis=0, weights=np.exp(-U @ centre))
+    U = rng.choice([1, -1], (n_points, 1)) * centre + rng.standard_normal((n_points, len(centre)))
+    terms = (g(U) <= 0) * np.exp(centre @ centre / 2) / np.cosh(U @ centre)
+    error = terms.std() / np.sqrt(n_points)
+    assert abs(terms.mean() - problem.failure_probability) < 3 * error < 0.25 * terms.mean()
+
+
+@pytest.mark.parametrize("name", list_problems(group="hard"))
+def test_a_hard_limit_state_is_the_least_of_its_margins(name):
+    problem = get_problem(name)
+    X = problem.distribution.sample(4, random_state=0)
+    margins = problem.margins(X) if problem.margins else problem.limit_state(X)[:, None]
+    assert problem.limit_state(X) == pytest.approx(margins.min(axis=1))
+    assert problem.limit_state(X[:0]).shape == (0,)
+
+
 def test_the_command_lists_the_problems(capsys):
     main([])
     names = [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]]
@@ -29,7 +62,9 @@ def test_the_command_lists_the_problems(capsys):
 def test_the_groups_divide_the_problems():
     assert len(list_problems()) == 17
     assert list_problems(group="suite") == list_problems()
-    assert list_problems(group="all") == list_problems() + list_problems(group="papers")
+    assert len(list_problems(group="hard")) == 8
+    groups = [name for group in ("suite", "papers", "hard") for name in list_problems(group)]
+    assert list_problems(group="all") == groups
     with pytest.raises(ValueError, match=r"group='paper'.*'papers'"):
         list_problems(group="paper")
 

@@ -1,6 +1,9 @@
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
@@ -34,3 +37,29 @@ def test_a_study_that_version_0_2_finished_needs_few_more_runs(tmp_path):
     assert study.fit(limit_state=model).converged_ and study.n_calls_ <= 10
     assert_array_equal(study.X_train_[: len(stored)], stored)
     assert study.fit(limit_state=LimitState(problem.limit_state, store=store)).n_calls_ == 0
+
+
+def test_a_store_of_format_2_has_its_packed_and_named_outputs(tmp_path):
+    store = shutil.copy(Path(__file__).parent / "format_2.sqlite", tmp_path)
+    g = LimitState(
+        lambda x: {"stress": x * np.arange(120), "tip": x}, vectorized=False, store=store
+    )
+    assert_array_equal(g([[0.5], [-3.0]]), np.outer([0.5, -3], [1, *range(120)]))
+    assert g.n_calls == 1
+
+
+def test_a_store_of_format_1_is_raised_only_by_a_run_that_needs_it(tmp_path):
+    def version():
+        with closing(sqlite3.connect(store)) as link:
+            return link.execute("PRAGMA user_version").fetchone()[0]
+
+    store = tmp_path / "runs.sqlite"
+    g = LimitState(
+        lambda x: np.full(101, 1 / float(x[0])), vectorized=False, store=store, on_error="skip"
+    )
+    with pytest.warns(UserWarning, match="1 run"):
+        g([[0.0]])
+    assert version() == 1
+    g([[4.0]])
+    again = LimitState(g.func, store=store)
+    assert (version(), again.failed_X.tolist(), again.y.tolist()) == (2, [[0]], [[0.25] * 101])

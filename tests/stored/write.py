@@ -48,6 +48,13 @@ def fitted_estimators():
         distribution=INPUTS, system="series", batch_size=2, random_state=0
     )
     yield "system", system.fit(limit_state=lambda X: (margin(X), 42 - X[:, 0]))
+    history = skpce.SequentialReliabilityEstimator(
+        distribution=INPUTS, system="series", random_state=0
+    )
+    yield (
+        "history",
+        history.fit(limit_state=lambda X: {"g": margin(X)[:, None] - np.arange(20) / 10}),
+    )
     for on_error in ("skip", "fail"):
         study = skpce.SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
         model = skpce.LimitState(
