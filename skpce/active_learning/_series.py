@@ -158,7 +158,7 @@ class SeriesFit:
     @property
     def is_foreseen(self) -> Array:
         """Whether each run has no watched output that failed against prediction."""
-        return ~np.hstack([unforeseen(fit) for _, fit in self.groups]).any(axis=1)
+        return np.hstack([unforeseen(fit) for _, fit in self.groups]).sum(axis=1) == 0
 
     def feet(self, normal: Array) -> tuple[Array, Array]:
         """Return the feet of planes that touch the outputs' limit surfaces, as `tangent_feet`."""

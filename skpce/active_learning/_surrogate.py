@@ -1,4 +1,4 @@
-"""The surrogate that chooses the runs: a Gaussian process for each output, joined into a system."""
+"""The surrogate that chooses the runs: Gaussian processes of the outputs, joined into a system."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -72,6 +72,11 @@ def by_position(system: Any, names: Sequence[str] | None) -> Any:
         return system
     places = {name: place for place, name in enumerate(names or ())}
     for name in used:
+        if f"{name}[0]" in places and name not in places:
+            raise ValueError(
+                f"system={system!r:.80} names {name!r}, which holds several outputs: list those "
+                f"that are meant, as '{name}[0]' and '{name}[1]'."
+            )
         if name not in places:
             known = f"they are {list(places)!r:.300}" if places else "they have no names"
             raise ValueError(

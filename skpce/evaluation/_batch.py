@@ -9,7 +9,7 @@ from skpce._typing import Array
 from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, hint_for, read_output
 from skpce.evaluation._dispatch import Dispatcher, Outcome
 from skpce.evaluation._errors import LimitStateError, OutputError
-from skpce.evaluation._output_names import read_named
+from skpce.evaluation._output_names import Layout, names_of, read_named
 from skpce.evaluation._runs import row_keys
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ class Batch:
         seconds = outcome.seconds / len(X)
         self._runs.add_values(X[finite], values[finite], seconds)
         reasons = [
-            f"The limit state returned {value} at {describe_point(x, self._names)}"
+            f"The limit state returned {_described(value, layout)} at {describe_point(x, self._names)}"
             for x, value in zip(X[~finite], values[~finite], strict=True)
         ]
         for x, reason in zip(X[~finite], reasons, strict=True):
@@ -158,3 +158,12 @@ class Batch:
     def _check_shape(self) -> None:
         if self._runs.values:
             self._check_outputs(max(self._runs.output_shape, default=1))
+
+
+def _described(value: Array, layout: Layout | None) -> str:
+    """Return a run's value; of several outputs, the first that is not finite and its place."""
+    if not value.ndim:
+        return str(value)
+    places = np.flatnonzero(~np.isfinite(value))
+    name = (names_of(layout) or range(len(value)))[places[0]]
+    return f"{value[places[0]]} for the output {name!r} ({len(places):,} of {len(value):,} are not finite)"

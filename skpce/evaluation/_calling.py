@@ -143,11 +143,19 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
         values = values.reshape(1, -1)
     if values.ndim == 2 and len(values) == n_rows and values.size:
         return values.astype(float)
+    if values.ndim > 1 + vectorized and (not vectorized or len(values) == n_rows):
+        raise OutputError(
+            f"The limit state returned shape {values.shape} for {n_rows} point(s), which is the "
+            "wrong length: reshape the outputs of each point to one row.",
+            X,
+        )
     if vectorized:
+        is_transposed = values.ndim == 2 and values.shape[1] == n_rows
+        hint = "Transpose it, or turn a list into a tuple. " * is_transposed + ONE_POINT_HINT
         raise OutputError(
             f"The limit state returned shape {values.shape} for {n_rows} point(s), which is the "
             f"wrong length: return one value for each row, shape ({n_rows},), or a column "
-            f"for each output, in an array or a tuple. {ONE_POINT_HINT}",
+            f"for each output, in an array or a tuple. {hint}",
             X,
         )
     raise OutputError(

@@ -15,9 +15,6 @@ from skpce.plotting._probability_axis import (
 )
 from skpce.plotting._text import legend_label
 
-# The axis reaches down to this share of the last probability: early instants against detail.
-_DEEPEST = 1e-6
-
 
 class FailureOverTimeDisplay(Display):
     """The probability of having failed by each instant, with the reliability index on the right.
@@ -63,7 +60,7 @@ class FailureOverTimeDisplay(Display):
         estimator : SequentialReliabilityEstimator
             Fitted with ``system="series"``, to outputs in the order of time.
         times : array-like of shape (n_outputs,), optional
-            The time of each output; by default its number.
+            The time of each output; by default its number. Several outputs may share one.
         name : str, optional
             The label in the legend, to tell several studies on the same axes apart.
         ax : matplotlib Axes, optional
@@ -81,8 +78,14 @@ class FailureOverTimeDisplay(Display):
                 "fit it with system='series'."
             )
         probabilities = estimator.cumulative_probabilities_
-        times = None if times is None else _checked_times(times, len(probabilities))
-        return cls(times, probabilities, estimator.cumulative_intervals_, check_name(name)).plot(ax)
+        intervals, name = estimator.cumulative_intervals_, check_name(name)
+        if times is None:
+            return cls(None, probabilities, intervals, name).plot(ax)
+        _check_one_history(estimator.output_names_ or ())
+        times = _checked_times(times, len(probabilities))
+        # Of several outputs at one time, the last holds them all.
+        last = np.append(times[1:] != times[:-1], True)
+        return cls(times[last], probabilities[last], intervals[last], name).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         probabilities, (lower, upper) = self._probabilities, self._intervals.T
@@ -92,21 +95,36 @@ class FailureOverTimeDisplay(Display):
         band = {"color": colour, "alpha": 0.2, "lw": 0, "label": None if label else "95% interval"}
         ax.fill_between(times, np.maximum(lower, 1e-100), upper, **band)
         ax.set_xlabel("Output" if self._times is None else "Time")
-        shown = np.append(probabilities[probabilities > _DEEPEST * upper[-1]], upper[-1])
+        shown = np.append(probabilities, upper[-1])
         scale_probabilities(ax, shown, is_shared)
         ax.set_ylabel("Probability of failure by then")
         _show_indices(ax)
 
 
+def _check_one_history(names: tuple[str, ...]) -> None:
+    keys = [name.removesuffix("[1]") for name in names if name.endswith("[1]")]
+    if len(keys) > 1:
+        raise ValueError(
+            f"estimator has the outputs of {keys!r:.80} one after the other, so they are not in "
+            "the order of time: have the model return one array, with the outputs of each instant "
+            "side by side."
+        )
+
+
 def _checked_times(times: Any, n_outputs: int) -> Array:
     values = np.asarray(times)
-    is_valid = values.shape == (n_outputs,) and values.dtype.kind in "iufMm"
-    if not (is_valid and np.isfinite(values).all() and (values[1:] >= values[:-1]).all()):
-        raise ValueError(
-            f"times={times!r:.80} of shape {values.shape} is not valid: pass a time for each of "
-            f"the {n_outputs} outputs, in rising order."
-        )
-    return values
+    if values.shape != (n_outputs,):
+        fault = f"has shape {values.shape}"
+    elif values.dtype.kind not in "iufMm" or not np.isfinite(values).all():
+        fault = "has values that are not finite numbers or dates"
+    elif (falls := values[1:] < values[:-1]).any():
+        fault = f"falls after {values[falls.argmax()]}"
+    else:
+        return values
+    remedy = " The model must return the whole history, and not its minimum." * (n_outputs == 1)
+    raise ValueError(
+        f"times {fault}: pass a time for each of the {n_outputs} outputs, in rising order.{remedy}"
+    )
 
 
 def _show_indices(ax: Any) -> None:

@@ -2,28 +2,22 @@
 
 from typing import Any
 
-import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-
 from skpce._typing import Array
-from skpce._warn import warn
 from skpce.active_learning import (
     Options,
     Runs,
     State,
     decide,
     first_design,
-    first_size,
     most_telling,
 )
 from skpce.reliability._conclusion import Answer
+from skpce.reliability._prospects import check_prospects, is_out_of_reach
 from skpce.reliability._refinement import Refinement
 from skpce.reliability._study import Study
 from skpce.surrogates import PCKrigingRegressor
 
 _BUDGET, _RUNS_PER_INPUT = 250, 5
-# Even a linear model of many inputs takes about this many probes and tests.
-_LEAST_AFTER_FIRST = 25
 # Stored runs past the need or the budget are taken one by one, up to this size of table. That
 # keeps a restart exact, but costs a fit for each.
 _MOST_TO_STEP_THROUGH = 300
@@ -67,13 +61,11 @@ class AdaptiveRefinement(Refinement):
         options, ledger = study.options, study.ledger
         design = first_design(options, study.runs)
         if options.has_many_inputs:
-            _check_prospects(study)
+            check_prospects(study)
         study.announce(design)
-        while len(design):
-            # The later steps of many inputs are not all needed for a fit.
+        # Many inputs may spend the budget on a first design that is enough for a fit, if not whole.
+        while len(design) and (ledger.remaining or not options.has_many_inputs):
             design = design[: int(ledger.remaining)] if options.has_many_inputs else design
-            if not len(design):
-                break
             study.run_or_take(design, ["initial"] * len(design))
             design = first_design(study.options, study.runs)
         while True:
@@ -83,7 +75,7 @@ class AdaptiveRefinement(Refinement):
             answer = Answer(state.surrogate.flipped, estimate.probability, *estimate.interval)
             study.record(answer.probability, answer.interval)
             n_runs = min(len(decision.points), int(ledger.remaining))
-            if n_runs and not study.has_stored and _is_out_of_reach(study.state, ledger.remaining):
+            if n_runs and not study.has_stored and is_out_of_reach(study.state, ledger.remaining):
                 return "out_of_reach"
             if n_runs:
                 study.run_or_take(decision.points[:n_runs], decision.purposes[:n_runs])
@@ -98,31 +90,3 @@ class AdaptiveRefinement(Refinement):
         if decision.stop_reason:
             return most_telling(decision.state, size, decision.points)
         return decision.points
-
-
-def _check_prospects(study: Study) -> None:
-    """Before a run is paid for, refuse a budget that allows no fit, or warn of one too small."""
-    n_inputs, n_most = study.options.n_inputs, len(study.runs) + int(study.ledger.remaining)
-    n_usual = first_size(study.options) + _LEAST_AFTER_FIRST
-    if n_most <= n_inputs + 4:
-        raise ValueError(
-            f"max_calls leaves {study.ledger.remaining} runs, but the first design needs "
-            f"{first_size(study.options) - len(study.runs)}, new or stored: raise max_calls."
-        )
-    if n_most < n_usual and study.ledger.remaining and not study.has_stored:
-        warn(
-            f"max_calls allows {n_most} runs in all, which is too few to converge: {n_inputs} "
-            f"inputs take at least {n_usual}, and often {3 * n_inputs}. Raise max_calls, or hold "
-            "the unimportant inputs constant.",
-            ConvergenceWarning,
-        )
-
-
-def _is_out_of_reach(state: State, n_left: float) -> bool:
-    """Tell whether a study of many inputs would miss its aim even if its error now fell fast."""
-    n_learned = np.count_nonzero(state.runs.purposes == "learn")
-    if not state.options.has_many_inputs or not max(state.n_inputs, 100) <= n_learned <= 4 * n_left:
-        return False
-    least = np.nanmin([*state.forecasts.doubts[-n_learned // 2 :], state.relative_error])
-    # The error of a regression falls with the root of the runs, so their square is generous.
-    return bool(least * (n_learned / (n_learned + n_left)) ** 2 > state.aim)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.base import clone
 
 from skpce import FailureOverTimeDisplay, LimitSurfaceDisplay, SequentialReliabilityEstimator
 
@@ -32,7 +33,7 @@ def test_the_curve_and_the_indices_beside_it(history):
 
 @pytest.mark.parametrize("times", [YEARS[1:], YEARS[::-1], "years", YEARS * np.nan])
 def test_wrong_times_are_refused(history, times):
-    with pytest.raises(ValueError, match=r"(?s)times=.*each of the 20 outputs, in rising order"):
+    with pytest.raises(ValueError, match=r"times .*each of the 20 outputs, in rising order"):
         FailureOverTimeDisplay.from_estimator(history, times)
 
 
@@ -50,3 +51,15 @@ def test_the_limit_surface_of_a_history_has_no_line_for_each_instant(history, in
         "Each output = 0" not in labels
         and "No failure" not in ax.get_legend().get_title().get_text()
     )
+
+
+def test_outputs_at_one_time_are_drawn_once(history):
+    line = FailureOverTimeDisplay.from_estimator(history, np.repeat(np.arange(10), 2)).ax_.lines[0]
+    assert_array_equal(line.get_ydata(), history.cumulative_probabilities_[1::2])
+
+
+def test_histories_that_follow_one_another_are_refused(history):
+    Y = history.y_train_
+    study = clone(history).fit(X, {"bend": Y[:, ::2], "shear": Y[:, 1::2]})
+    with pytest.raises(ValueError, match=r"\['bend', 'shear'\].*not in the order of time"):
+        FailureOverTimeDisplay.from_estimator(study, YEARS)

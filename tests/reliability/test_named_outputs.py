@@ -89,3 +89,20 @@ def test_given_runs_in_another_order_than_the_models_are_refused():
     y = dict(reversed(margins(X[:3]).items()))
     with pytest.raises(ValueError, match=r"y has the outputs \('plate'.*same order"):
         study_of("series").fit(X[:3], y, limit_state=margins)
+
+
+@pytest.mark.parametrize(
+    ("g", "message"),
+    [
+        (
+            lambda U: {"s": np.ones((len(U), 500)) * np.r_[1, 1, np.nan, [1] * 497]},
+            r"'s\[2\]' \(1 of 500",
+        ),
+        (lambda U: np.ones((30, len(U))), r"\(30, 7\).*Transpose it"),
+        (lambda U: np.ones((len(U), 30, 2)), "reshape the outputs of each point to one row"),
+        (lambda U: {"s": np.c_[U, U]}, r"'s', which holds several outputs.*'s\[0\]'"),
+    ],
+)
+def test_a_fault_in_many_outputs_is_located(g, message):
+    with pytest.raises((ValueError, LimitStateError), match=message):
+        study_of([["s"]]).fit(limit_state=g)

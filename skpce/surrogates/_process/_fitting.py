@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -141,7 +142,7 @@ def tune(
     tuning: Array,
     kept: Array,
     earlier: Sequence[Candidate] = (),
-    **options: bool,
+    **options: Any,
 ) -> tuple[list[Candidate], dict[str, Array], bool]:
     """Return the candidates, the best one's state, and whether that contradicts a row.
 
