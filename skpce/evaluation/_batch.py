@@ -107,7 +107,8 @@ class Batch:
         seconds = outcome.seconds / len(X)
         self._runs.add_values(X[finite], values[finite], seconds)
         reasons = [
-            f"The limit state returned {_described(value, layout)} at {describe_point(x, self._names)}"
+            f"The limit state returned {_described(value, layout)} at "
+            f"{describe_point(x, self._names)}"
             for x, value in zip(X[~finite], values[~finite], strict=True)
         ]
         for x, reason in zip(X[~finite], reasons, strict=True):
@@ -166,4 +167,5 @@ def _described(value: Array, layout: Layout | None) -> str:
         return str(value)
     places = np.flatnonzero(~np.isfinite(value))
     name = (names_of(layout) or range(len(value)))[places[0]]
-    return f"{value[places[0]]} for the output {name!r} ({len(places):,} of {len(value):,} are not finite)"
+    count = f"{len(places):,} of {len(value):,} are not finite"
+    return f"{value[places[0]]} for the output {name!r} ({count})"
