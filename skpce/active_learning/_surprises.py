@@ -30,7 +30,7 @@ _MAX_GROUPS = 12
 _SAME_WAY = 0.5
 # An input is extreme where it has this many times the probability of failure left. So many inputs
 # are tried, at a fit each.
-_SLAB, _MAX_THRESHOLDS = 30, 2
+_SLAB, _MAX_THRESHOLDS = 30, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +135,11 @@ def _past_a_threshold(state: State, surprises: list[_Surprise]) -> list[_Surpris
     runs, axes = state.runs.valued, np.vstack([np.eye(state.n_inputs), -np.eye(state.n_inputs)])
     threshold = index_of(min(_SLAB * state.estimate.probability, 0.05))
     found: list[_Surprise] = []
-    shared = [(one.odd @ axes.T).min(axis=0) for one in surprises]
-    reaches = np.max([np.zeros(len(axes)), *shared], axis=0)
-    for axis in np.argsort(-reaches)[:_MAX_THRESHOLDS]:
+    odd = np.vstack([runs.U[:0], *(one.odd for one in surprises)])
+    counts = (odd @ axes.T > threshold).sum(axis=0)
+    for axis in np.argsort(-counts, kind="stable")[:_MAX_THRESHOLDS]:
         is_past = runs.U @ axes[axis] > threshold
-        if reaches[axis] > threshold and np.count_nonzero(~is_past) > state.n_inputs + 1:
+        if counts[axis] and np.count_nonzero(~is_past) > state.n_inputs + 1:
             rest = replace(
                 Surrogate.of(state.options, runs[~is_past]), flipped=state.surrogate.flipped
             )

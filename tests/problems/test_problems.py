@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.cluster import KMeans
 
 from skpce import importance_sampling
 from skpce.problems import get_problem, list_problems
@@ -30,16 +31,20 @@ def test_a_hard_problem_has_its_stated_probability(name):
     def g(U):
         return problem.limit_state(joint.from_standard(U))
 
-    # Plain sampling for the likely ones; otherwise around the mean of the failures, on both sides.
-    centre, n_points = np.zeros(joint.n_random), 60_000
+    # Plain sampling for the likely ones. Otherwise Gaussians on the means of parts of the failures.
+    centres, n_parts = np.zeros((1, joint.n_random)), {"corroded_beam_28": 12, "two_sided_100": 2}
+
+    def sample(n_points):
+        U = rng.choice(centres, n_points) + rng.standard_normal((n_points, joint.n_random))
+        return U, 1 / np.exp(U @ centres.T - (centres**2).sum(axis=1) / 2).mean(axis=1), g(U)
+
     for _ in range(4 * (problem.failure_probability < 0.01)):
-        U = centre + rng.standard_normal((10_000, len(centre)))
-        values = g(U)
-        U = U[values <= max(np.quantile(values, 0.05), 0)]
-        U = U * np.sign(U.sum(axis=1))[:, None] if name == "two_sided_100" else U
-        centre = np.average(U, axis=0, weights=np.exp(-U @ centre))
-    U = rng.choice([1, -1], (n_points, 1)) * centre + rng.standard_normal((n_points, len(centre)))
-    terms = (g(U) <= 0) * np.exp(centre @ centre / 2) / np.cosh(U @ centre)
+        U, weights, values = sample(20_000)
+        U, weights = (part[values <= max(np.quantile(values, 0.1), 0)] for part in (U, weights))
+        parts = KMeans(n_parts.get(name, 1), n_init=3, random_state=0)
+        centres = parts.fit(U, sample_weight=weights / weights.mean()).cluster_centers_
+    _, weights, values = sample(n_points := 100_000)
+    terms = weights * (values <= 0)
     error = terms.std() / np.sqrt(n_points)
     assert abs(terms.mean() - problem.failure_probability) < 3 * error < 0.25 * terms.mean()
 
