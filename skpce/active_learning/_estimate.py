@@ -32,8 +32,8 @@ _N_PATHS = 400
 _N_PER_LEVEL = 300
 _N_STARTS = 64
 _LEAST_PART = 0.03
-# A larger addition shows that the surrogate is lost, and not that the model scatters.
-_MOST_SCATTER = 0.5
+# A larger correction only shows that the surrogate is lost.
+_MOST_CORRECTION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,8 @@ class SurrogateEstimate:
         Whether `points` are a sample.
     tangents : Mixture or None
         A density from the surrogate's gradients, where a sample alone could not find one.
-    scatter : float
-        Where errors scatter, the share by which the model's scatter about the surrogate's mean
-        raises the probability.
+    correction : float
+        The share that the model's scatter about the surrogate, and any bias, add to `probability`.
     """
 
     probability: float
@@ -74,7 +73,7 @@ class SurrogateEstimate:
     masses: Array
     is_sampled: bool = True
     tangents: Mixture | None = None
-    scatter: float = 0.0
+    correction: float = 0.0
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -173,15 +172,20 @@ def estimate_of(
         rows, chances = systematic_sample(doubt * (doubt > 1e-6 * doubt.mean()), _N_DOUBTFUL, rng)
         doubtful, masses = points[rows], weights[rows] / chances[rows]
         below, above = _error_range(margins[rows], surrogate.covariance(doubtful), masses, rng)
-    # What the latest runs changed is an error estimate that owes nothing to the process's model.
-    changes = (weights @ (mean <= 0) - probability for mean in surrogate.earlier_means(points))
+    # What the latest runs changed, and any bias, owe nothing to the process's model of its error.
+    added = float(weights @ (margins + surrogate.bias <= 0) - probability)
+    changes = [
+        added,
+        *(weights @ (mean <= 0) - probability for mean in surrogate.earlier_means(points)),
+    ]
     drift = max([probability * surrogate.contradicts_data, *map(abs, changes)])
-    uncancelled, scatter = SETTINGS.uncancelled * weights @ wrong, 0.0
+    uncancelled = SETTINGS.uncancelled * weights @ wrong
     if options.errors_scatter:
         # More safe points than failed ones lie near the surface, so errors like noise add failures.
-        added = max(weights @ np.where(margins > 0, wrong, -wrong), 0.0)
-        uncancelled = np.hypot(*np.multiply(SETTINGS.uncancelled_scatter, [weights @ wrong, added]))
-        scatter = float(added / probability) if added < _MOST_SCATTER * probability else 0.0
+        rise = max(weights @ np.where(margins > 0, wrong, -wrong), 0.0)
+        uncancelled = np.hypot(*np.multiply(SETTINGS.uncancelled_scatter, [weights @ wrong, rise]))
+        added += rise
+    correction = float(added / probability) if abs(added) < _MOST_CORRECTION * probability else 0.0
     unmodelled = np.hypot(drift, uncancelled)
     below, above = min(np.hypot(below, unmodelled), probability), np.hypot(above, unmodelled)
     return SurrogateEstimate(
@@ -196,7 +200,7 @@ def estimate_of(
         masses,
         is_sampled,
         tangents,
-        scatter,
+        correction,
     )
 
 

@@ -125,6 +125,18 @@ class Surrogate:
         return max(component.fit.noise for component in self.components)
 
     @property
+    def bias(self) -> float:
+        """How far the runs nearest to the surface lie above their prediction, in a long series.
+
+        An output governs where it is extreme, which it is in few of the runs. So its error there
+        can be of one sign, whatever the process says.
+        """
+        if not self.series:
+            return 0.0
+        sizes, errors = np.abs(self.series.values), self.outputs[0].left_out[0]
+        return float(self.oriented(errors[sizes <= np.quantile(sizes, 0.3)]).mean())
+
+    @property
     def contradicts_data(self) -> bool:
         """Whether a run that matters is plainly on the wrong side of a process."""
         return any(self.components[i].fit.contradicts_data for i in self.system.members)

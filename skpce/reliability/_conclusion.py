@@ -105,7 +105,7 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     if stop_reason != "converged":
         answer = answer.holding(*_if_errors_agree(state)).holding(*_if_trend_goes_on(state))
     if not state.options.has_own_regressor:
-        answer = answer.with_failures(*unwatched(state)).times(1 + state.estimate.scatter)
+        answer = answer.with_failures(*unwatched(state)).times(1 + state.estimate.correction)
     if stop_reason in ("max_calls", "out_of_reach") and not (
         state.has_failed or answer.rare_probability
     ):
