@@ -55,8 +55,6 @@ class SeriesFit:
             return ContourFit(template, X, U, Y[:, output].copy(), start, thorough, is_lead=True)
 
         self._sizes: Array = _sizes(Y) if thorough or earlier is None else earlier._sizes
-        # The output that came nearest to failure in a run is always watched.
-        nearest = np.array([(run / self._sizes).argmin() for run in Y])
         self._leads: dict[int, ContourFit] = (
             {output: fit(output, old) for output, old in earlier._leads.items()}
             if earlier
@@ -70,6 +68,8 @@ class SeriesFit:
                 watched = screen(self.all_groups(Y), U.shape[1], rng)
             else:
                 watched = earlier.watched
+            # The output that came nearest to failure in a run is always watched.
+            nearest = np.array([(run / self._sizes).argmin() for run in Y])
             watched = np.union1d(watched, [*nearest, *self._leads])
         self.watched: Array = watched
         self.groups = list(self._grouped(Y, watched))

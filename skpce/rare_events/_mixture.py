@@ -72,11 +72,6 @@ class Mixture:
             weights[at] = np.exp(-top) / (shares @ np.exp(np.maximum(logs - top, -300)))
         return weights
 
-    @property
-    def centres(self) -> Array:
-        """The means of the Gaussians."""
-        return np.reshape([part.mean for part in self.components], (-1, self.n_inputs))
-
     def blended(self, other: "Mixture | None") -> "Mixture":
         """Return the density that draws as much again from the Gaussians of another."""
         if other is None:
@@ -90,7 +85,8 @@ class Mixture:
         is_plain = np.array([not len(part.scales) for part in self.components], dtype=bool)
         order = np.append(np.argsort(is_plain, kind="stable"), len(is_plain))
         stretched = [part for part in self.components if len(part.scales)]
-        return stretched, self.centres[is_plain], self.shares[order]
+        centres = np.reshape([part.mean for part in self.components], (-1, self.n_inputs))
+        return stretched, centres[is_plain], self.shares[order]
 
 
 def pooled_sample(
