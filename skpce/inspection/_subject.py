@@ -73,7 +73,7 @@ class Subject:
             )
         unnamed = self.joint.names if self.joint else tuple(f"x{i}" for i in range(n_inputs))
         self.names = self.given_names or unnamed
-        self.steps = self.joint and Steps(self.joint)
+        self.steps = None if self.joint is None else Steps(self.joint)
         self.n_random = self.joint.n_random if self.joint else n_inputs
         self._call = None if isinstance(model, LimitState) else bind(model, self.given_names)[0]
 
