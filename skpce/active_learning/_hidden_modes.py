@@ -135,7 +135,7 @@ class HiddenModes:
         # A probe next to known failure may well fail, and then rules out nothing.
         clearance = self._state.surrogate.mean(points) / self._state.origin_margin
         gains = (self._depths(points, open_) >= self._distance) @ shares
-        if_failing = 0.3 if self._series else 0.0
+        if_failing = SETTINGS.failing_probe_worth if self._series else 0.0
         gains *= np.where(clearance > 0, np.minimum(0.4 + 3 * clearance, 1), if_failing)
         gains *= _are_beyond(points, valueless).sum(axis=1) < strikes(self._safe, valueless)
         gains *= gaps(points, valueless) > _SHUNNED

@@ -13,7 +13,7 @@ from skpce.rare_events import mixture_on, systematic_sample, tangent_feet, wide_
 from skpce.surrogates import SharedFit
 
 # More outputs than this are screened: time against what the last count of all outputs must add.
-MOST_UNSCREENED = 500
+_MOST_UNSCREENED = 500
 _N_NEAR, _N_WIDE = 800, 100
 _N_CENTRES = 300
 # In standard deviations: the step of the differences at the origin.
@@ -66,6 +66,12 @@ def drawn_from(
 def unforeseen(fit: SharedFit) -> Array:
     """Tell, for each run and output, whether it failed unlike what the other runs predict."""
     return (fit.values <= 0) & (np.abs(fit.errors) > SETTINGS.foreseen_within)
+
+
+def needs_screening(n_outputs: int, n_inputs: int) -> bool:
+    """Tell whether the outputs are too many to watch them all."""
+    # With many inputs, the kernel costs more than further outputs do.
+    return n_outputs > _MOST_UNSCREENED + 4 * n_inputs
 
 
 def screen(all_groups: Iterable[Group], n_inputs: int, rng: np.random.Generator) -> Array:

@@ -5,16 +5,16 @@ likeliest. The margin is the least of the outputs that can decide the system's s
 corners that a process of the least value would have to learn.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from skpce._typing import Array
 from skpce.active_learning._screening import (
-    MOST_UNSCREENED,
     Group,
     feet_of,
+    needs_screening,
     next_leads,
     screen,
     unforeseen,
@@ -54,31 +54,14 @@ class SeriesFit:
         def fit(output: int, start: ContourFit | None = None) -> ContourFit:
             return ContourFit(template, X, U, Y[:, output].copy(), start, thorough, is_lead=True)
 
-        self._sizes: Array = _sizes(Y) if thorough or earlier is None else earlier._sizes
-        self._leads: dict[int, ContourFit] = (
-            {output: fit(output, old) for output, old in earlier._leads.items()}
-            if earlier
-            else {(first := _likeliest(U, Y)): fit(first)}
-        )
-        watched = np.arange(Y.shape[1])
-        # With many inputs, the kernel costs more than further outputs do.
-        if len(watched) > MOST_UNSCREENED + 4 * U.shape[1]:
-            rng = np.random.default_rng(len(Y))
-            if thorough or earlier is None:
-                watched = screen(self.all_groups(Y), U.shape[1], rng)
-            else:
-                watched = earlier.watched
-            # The output that came nearest to failure in a run is always watched.
-            nearest = np.array([(run / self._sizes).argmin() for run in Y])
-            watched = np.union1d(watched, [*nearest, *self._leads])
-        self.watched: Array = watched
-        self.groups = list(self._grouped(Y, watched))
-        for _ in range(thorough * (2 if earlier else 5)):
-            leads = next_leads(self.groups, list(self._leads), U.shape[1])
-            if leads == list(self._leads):
-                break
-            self._leads = {lead: self._leads.get(lead) or fit(lead) for lead in leads}
-            self.groups = list(self._grouped(Y, watched))
+        kept = None if thorough else earlier
+        self._sizes: Array = kept._sizes if kept else _sizes(Y)
+        starts = earlier._leads if earlier else {_likeliest(U, Y): None}
+        self._leads: dict[int, ContourFit] = {lead: fit(lead, old) for lead, old in starts.items()}
+        self.watched: Array = self._to_watch(Y, U.shape[1], kept)
+        self.groups = list(self._grouped(Y, self.watched))
+        if thorough:
+            self._choose_leads(Y, U.shape[1], fit, n_rounds=2 if earlier else 5)
         fits = [group.fit for group in self.groups]
         self.values: Array = np.min([fit.values.min(axis=1) for fit in fits], axis=0)
         self.n_fitted = fits[0].lead.n_fitted
@@ -163,6 +146,27 @@ class SeriesFit:
     def feet(self, normal: Array) -> tuple[Array, Array]:
         """Return the feet of planes that touch the outputs' limit surfaces, as `tangent_feet`."""
         return feet_of(self.groups, normal)[:2]
+
+    def _to_watch(self, Y: Array, n_inputs: int, kept: "SeriesFit | None") -> Array:
+        """Return the outputs to watch: all of a few, or else those `kept` or newly screened."""
+        if not needs_screening(Y.shape[1], n_inputs):
+            return np.arange(Y.shape[1])
+        rng = np.random.default_rng(len(Y))
+        watched = kept.watched if kept else screen(self.all_groups(Y), n_inputs, rng)
+        # The output that came nearest to failure in a run is always watched.
+        nearest = [(run / self._sizes).argmin() for run in Y]
+        return np.union1d(watched, [*nearest, *self._leads])
+
+    def _choose_leads(
+        self, Y: Array, n_inputs: int, fit: Callable[[int], ContourFit], n_rounds: int
+    ) -> None:
+        """Drop and add leads, and group the watched outputs anew, until nothing changes."""
+        for _ in range(n_rounds):
+            leads = next_leads(self.groups, list(self._leads), n_inputs)
+            if leads == list(self._leads):
+                break
+            self._leads = {lead: self._leads.get(lead) or fit(lead) for lead in leads}
+            self.groups = list(self._grouped(Y, self.watched))
 
     @cached_property
     def _noises(self) -> Array:

@@ -35,6 +35,9 @@ class Settings:
     # Such a study settles for this share, and so for an interval just within twice tol, once it
     # has struggled or if it has many inputs. Hard.
     widest_aim: float = 1.1
+    # No interval is narrower than this share of tol, since no model of the error is exact. The
+    # second is for a study that settles for less, whose error wavers: coverage against width. Hard.
+    least_half_width: tuple[float, float] = (0.5, 0.9)
     # The stored runs of an earlier start are enough if they meet this multiple of tol. Less would
     # have a restart pay for round-off; more would take the interval past twice tol. Suite.
     slack: float = 1.5
@@ -124,6 +127,9 @@ class Settings:
     # A failed output was foreseen if it is left out with an error below this share of its size:
     # hidden modes against probes. Hard.
     foreseen_within: float = 0.1
+    # What a probe that is predicted to fail in some output is worth, beside a safe one. It rules
+    # out modes only if that failure turns out as foreseen. Hard.
+    failing_probe_worth: float = 0.3
 
     # With many inputs, a study makes a run for each so many before it fits again: time against
     # runs. Hard.

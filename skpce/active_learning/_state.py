@@ -292,11 +292,10 @@ class State:
         near = Surrogate.of(self.options, self.runs.valued[is_near])
         return replace(near, flipped=self.surrogate.flipped)
 
-    @cached_property
+    @property
     def all_groups(self) -> list[Group]:
         """The fits of every output of a long series system, watched or not."""
-        assert self.surrogate.series
-        return list(self.surrogate.series.all_groups(self.runs.valued.Y))
+        return self.surface.all_groups
 
     @cached_property
     def surface(self) -> ResponseSurface:

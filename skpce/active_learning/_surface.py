@@ -1,6 +1,7 @@
 """The surrogate that the user is to get, which may be any regressor, in standard-normal space."""
 
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from skpce._typing import Array, BatchFunction
 from skpce.active_learning._components import SharedSurrogates, joined
 from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs
+from skpce.active_learning._screening import Group
 from skpce.active_learning._series import SeriesFit
 from skpce.active_learning._surrogate import Surrogate
 from skpce.active_learning._system import output_sizes, system_for
@@ -98,13 +100,17 @@ class ResponseSurface:
         """Return values that are at most 0 where the system is predicted to fail."""
         return self._system.margin(np.column_stack([part(U) for part in self._parts]) / self._sizes)
 
+    @cached_property
+    def all_groups(self) -> list[Group]:
+        """The fits of every output of a long series system, watched or not."""
+        return list(self._fits[0].all_groups(self._runs.Y))
+
     def regressor(self) -> Any:
         """Return it as a fitted regressor of physical points."""
         if self._own:
             return joined([fit.in_physical_units(self._runs.X) for fit in self._fits])
-        if isinstance(series := self._fits[0], SeriesFit):
-            groups = series.all_groups(self._runs.Y)
-            return SharedSurrogates([(outputs, fit.regressor()) for outputs, fit in groups])
+        if isinstance(self._fits[0], SeriesFit):
+            return SharedSurrogates([(at, fit.regressor()) for at, fit in self.all_groups])
         return joined([fit.regressor for fit in self._fits])
 
 

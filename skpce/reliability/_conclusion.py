@@ -222,9 +222,8 @@ def _guarded(state: State, answer: Answer, has_failed: bool) -> Answer:
 
 
 def _floor(state: State) -> float:
-    """Return the least relative half-width: no model of the error is exact."""
-    # The error of a study that settles for less wavers, so a low one is more often a fluke.
-    return min(state.options.tol, 0.1) * (0.9 if state.settles_for_less else 0.5)
+    """Return the least relative half-width."""
+    return min(state.options.tol, 0.1) * SETTINGS.least_half_width[state.settles_for_less]
 
 
 def _widened(integral: Estimate, below: float, above: float, floor: float) -> tuple[float, float]:

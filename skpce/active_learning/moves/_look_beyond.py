@@ -9,7 +9,6 @@ import numpy as np
 from skpce._typing import Array
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
-from skpce.surrogates import MANY_INPUTS
 
 # A run this far off a mode's axis counts as one standard deviation less deep.
 _OFF_AXIS = 4.0
@@ -36,7 +35,7 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
         own = (failing @ directions.T).argmax(axis=1) == position
         points, weights = failing[own], masses[own]
         witnesses = np.vstack([state.runs.U[~(state.margins > 0)], pending, chosen])
-        seen = _depths_seen(witnesses, direction).max(initial=0.0)
+        seen = _depths_seen(state, witnesses, direction).max(initial=0.0)
         depths = points @ direction
         if len(chosen) < size and weights[depths > seen].sum() > 0.5 * state.smallest:
             order = np.argsort(-depths)
@@ -46,7 +45,7 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
             # A point mass can pull a point off the axis, and back to where runs have been.
             if steps.with_atoms:
                 candidates = steps.snapped(candidates)
-                gains = _depths_seen(candidates, direction) - seen
+                gains = _depths_seen(state, candidates, direction) - seen
                 enough = min(depths[deep[-1]] - seen, 0.9 * gains.max())
                 candidates = candidates[gains > max(enough, _LEAST_GAIN)]
             candidates = candidates[state.surrogate.mean(candidates) <= 0]
@@ -54,11 +53,11 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
     return chosen
 
 
-def _depths_seen(points: Array, direction: Array) -> Array:
+def _depths_seen(state: State, points: Array, direction: Array) -> Array:
     along = points @ direction
     across, n_inputs = (points**2).sum(axis=1) - along**2, len(direction)
     # Among many inputs every likely point is far off the axis.
-    usual = (n_inputs > MANY_INPUTS) * (n_inputs + 3 * np.sqrt(2 * n_inputs))
+    usual = state.options.has_many_inputs * (n_inputs + 3 * np.sqrt(2 * n_inputs))
     return along - np.maximum(across - usual, 0) / _OFF_AXIS**2
 
 
