@@ -24,8 +24,10 @@ def _marginal(law: Any) -> ot.Distribution:
         "beta": lambda: ot.Beta(*law.args, lower, upper),
         "rayleigh": lambda: ot.Rayleigh(law.kwds["scale"], lower),
         "expon": lambda: ot.Exponential(1 / std, lower),
+        "gamma": lambda: ot.GammaMuSigma(mean, std, lower).getDistribution(),
+        "triang": lambda: ot.Triangular(lower, 3 * mean - lower - upper, upper),
     }
-    return laws[law.dist.name]()
+    return laws.get(law.dist.name, lambda: ot.Distribution(ot.SciPyDistribution(law)))()
 
 
 def _event(problem: Problem, g: Callable, seed: int) -> tuple[Any, Any, Any]:
@@ -67,7 +69,7 @@ def form_sampling(problem: Problem, g: Callable, seed: int) -> Outcome:
 
 
 def active_learning(problem: Problem, g: Callable, seed: int) -> Outcome:
-    """Run a Gaussian process with subset simulation and the U function, for at most 250 runs."""
+    """Run a Gaussian process with subset simulation and the U function, within our own budget."""
     inputs, model, event = _event(problem, g, seed)
     n_inputs = inputs.getDimension()
     X = ot.LHSExperiment(inputs, max(12, 2 * n_inputs)).generate()
@@ -83,7 +85,7 @@ def active_learning(problem: Problem, g: Callable, seed: int) -> Outcome:
     )
     learner.setConvergenceCriterion(learner.ACTIVE_LEARNING)
     learner.setSimulationAlgorithmSeed(seed)
-    learner.setMaximumIterations(250 - len(X))
+    learner.setMaximumIterations(max(250, 5 * n_inputs) - len(X))
     learner.run()
     result = learner.getResult()
 

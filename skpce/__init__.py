@@ -20,7 +20,7 @@ from skpce.distributions import (
     mixture,
     truncated,
 )
-from skpce.evaluation import LimitState, LimitStateError
+from skpce.evaluation import ExternalModel, LimitState, LimitStateError, read_runs, write_runs
 from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_design
 from skpce.plotting import (
     ConvergenceDisplay,
@@ -54,6 +54,7 @@ __all__ = [
     "CollocationDesign",
     "ConvergenceDisplay",
     "DensityDisplay",
+    "ExternalModel",
     "FailureOverTimeDisplay",
     "FragilityDisplay",
     "HermitePCERegressor",
@@ -86,10 +87,12 @@ __all__ = [
     "mixture",
     "monte_carlo",
     "propagate",
+    "read_runs",
     "sobol_indices",
     "solve_design",
     "sorm",
     "truncated",
+    "write_runs",
 ]
 
 _pickles.name_exports(*(f"skpce.{package}" for package in _pickles.OLD_PATHS), "skpce")

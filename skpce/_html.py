@@ -1,4 +1,4 @@
-"""A report as HTML for a notebook. Colours are left to the notebook's theme."""
+"""A report as HTML. Colours are left to the notebook's theme, or to the page's."""
 
 from html import escape
 
@@ -11,9 +11,7 @@ MAX_ROWS = 200
 def as_html(report: Report) -> str:
     """Lay a report out, with all of its text escaped."""
     title, *parts = report
-    body = "\n".join(
-        f"<p>{escape(part)}</p>" if isinstance(part, str) else _table(part) for part in parts
-    )
+    body = html_of_parts(parts, MAX_ROWS)
     # These classes keep MathJax 2 and 3 from reading names with dollar signs as formulas.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">\n'
@@ -21,18 +19,26 @@ def as_html(report: Report) -> str:
     )
 
 
-def _table(table: Table) -> str:
+def html_of_parts(parts: Report, max_rows: int | None) -> str:
+    """Return sentences as paragraphs, and tables with at most so many rows."""
+    return "\n".join(
+        f"<p>{escape(part)}</p>" if isinstance(part, str) else _table(part, max_rows)
+        for part in parts
+    )
+
+
+def _table(table: Table, max_rows: int | None) -> str:
     n_head = int(table.has_header)
     head, body = table.rows[:n_head], table.rows[n_head:]
     lines = [
         '<div style="overflow-x:auto"><table style="margin:0 0 1em;table-layout:auto">',
         *(f"<thead>{_row(row, table.n_left, 'col')}</thead>" for row in head),
         "<tbody>",
-        *(_row(row, table.n_left, "row") for row in body[:MAX_ROWS]),
+        *(_row(row, table.n_left, "row") for row in body[:max_rows]),
         "</tbody></table></div>",
     ]
-    if len(body) > MAX_ROWS:
-        lines.append(f"<p>These are the first {MAX_ROWS} of {len(body):,} rows.</p>")
+    if max_rows and len(body) > max_rows:
+        lines.append(f"<p>These are the first {max_rows} of {len(body):,} rows.</p>")
     return "\n".join(lines)
 
 

@@ -1,5 +1,18 @@
 """Checks that several test modules share."""
 
+import os
+import shutil
+
+import pytest
+
 
 def holds(study, truth):
     return study.confidence_interval_[0] < truth < study.confidence_interval_[1]
+
+
+def program(name):
+    """Return the path of a program. Without it, the test skips, or fails in CI."""
+    if path := shutil.which(name):
+        return path
+    assert not os.environ.get("SKPCE_NEEDS_PROGRAMS"), f"{name} is not installed."
+    pytest.skip(f"It needs the program {name}, which .ci/run installs.")

@@ -32,9 +32,9 @@ def test_a_study_shows_every_word_of_its_summary():
     X = skpce.SparseGridDesign().sample(INPUTS)
     study = skpce.SequentialReliabilityEstimator(distribution=INPUTS, system="series", tol=0.1)
     study.set_params(random_state=0).fit(X, np.column_stack([margin(X), 28.3 - X[:, 1]]))
-    law, mean, value, share, factor = rows(study)[NAME]
-    assert (law, mean) == ("norm", "25")
-    assert [float(value), float(share[:-1]), float(factor)] == pytest.approx([15.4, 64, 1.62], 0.01)
+    value, alpha, share, factor = rows(study)[NAME]
+    found = [float(value), float(alpha), float(share[:-1]), float(factor)]
+    assert found == pytest.approx([15.4, 0.8, 64, 1.62], 0.01)
     words = " ".join(ElementTree.fromstring(study._repr_html_()).itertext()).split()
     assert words == study.summary().split()
     assert study._repr_mimebundle_() == {

@@ -21,6 +21,7 @@ FLOORS = {
     **dict.fromkeys(["active_learning", "classical"], 4),
     **dict.fromkeys(["reliability", "inspection"], 5),
     **dict.fromkeys(["plotting", "problems"], 6),
+    "reports": 7,
 }
 
 
@@ -113,6 +114,7 @@ def test_the_layout_refuses(line):
 
 def test_importing_loads_no_extra():
     extras = {"matplotlib", "skfem", "distributed", "dask", "openturns", "chaospy", "polars"}
+    extras |= {"openpyxl", "playwright"}
     script = "import sys, skpce, skpce.problems; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "skpce.plotting" in loaded and not extras.intersection(loaded)
@@ -129,6 +131,13 @@ def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
         exec(block, namespace)
     targets = re.findall(r"\]\((?!http)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_a_clone_named_like_the_package_does_not_shadow_it(tmp_path):
+    (tmp_path / "skpce" / "skpce").mkdir(parents=True)
+    script = "import skpce; print(skpce.__version__)"
+    found = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert found.strip() == skpce.__version__
 
 
 def test_each_line_in_the_table_of_inputs_runs():

@@ -38,21 +38,25 @@ class Decision:
     stop_reason: str | None = None
 
 
-def decide(state: State, size: int) -> Decision:
-    """Return a batch of `size` runs from the first moves that apply, or stop if none does."""
-    points = state.runs.U[:0]
+def decide(state: State, size: int, pending: Array | None = None) -> Decision:
+    """Return a batch of `size` runs from the first moves that apply, or stop if none does.
+
+    The `pending` points are being run already.
+    """
+    points = pending = state.runs.U[:0] if pending is None else pending
     purposes: list[str] = []
     for move, purpose in MOVES:
-        if len(points) < size:
-            proposed = move(state, size - len(points), points)[: size - len(points)]
+        if n_left := size - len(purposes):
+            proposed = move(state, n_left, points)[:n_left]
             points, purposes = np.vstack([points, proposed]), purposes + [purpose] * len(proposed)
     if stop_reason := _stopping_criterion(state, purposes):
         # A small sample can miss a mode, so only a large one may end the study.
         if (resampled := state.resampled()) is not state:
-            return decide(resampled, size)
+            return decide(resampled, size, pending)
         return Decision(state, points[:0], [], stop_reason)
-    if n_left := size - len(points):
+    if n_left := size - len(purposes):
         points = np.vstack([points, moves.most_telling(state, n_left, points)])
+    points = points[len(pending) :]
     return Decision(state, points, purposes + ["learn"] * (len(points) - len(purposes)))
 
 

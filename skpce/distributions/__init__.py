@@ -7,6 +7,7 @@ from skpce.distributions._basic_variables import (
     basic_names,
     basic_scores,
     copula_root,
+    correlated_pairs,
     from_basic,
     input_laws,
     outside_support,
@@ -19,6 +20,7 @@ from skpce.distributions._columns import (
     input_names,
     joint_for_columns,
     quiet_fit,
+    unrounded,
     validate_queries,
     warn_if_implausible,
     with_term_names,
@@ -32,7 +34,7 @@ from skpce.distributions._coordinates import (
     with_factors_in_logs,
 )
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
-from skpce.distributions._factors import importance_factors, partial_safety_factors
+from skpce.distributions._factors import alpha_factors, importance_factors, partial_safety_factors
 from skpce.distributions._field import RandomField
 from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
 from skpce.distributions._joint import JointDistribution, as_joint, count_random
@@ -72,6 +74,7 @@ __all__ = [
     "Steps",
     "TabulatedLaw",
     "TruncatedLaw",
+    "alpha_factors",
     "are_alone",
     "as_joint",
     "basic_laws",
@@ -80,6 +83,7 @@ __all__ = [
     "by_column",
     "column_moments",
     "copula_root",
+    "correlated_pairs",
     "count_random",
     "describe",
     "discretised",
@@ -109,6 +113,7 @@ __all__ = [
     "to_basic",
     "to_score",
     "truncated",
+    "unrounded",
     "validate_queries",
     "warn_if_implausible",
     "with_factors_in_logs",

@@ -117,3 +117,13 @@ def are_alone(joint: "JointDistribution") -> Array:
     if joint._root is None:
         return np.ones(joint.n_random, dtype=bool)
     return np.count_nonzero(np.abs(joint._root) > 1e-12, axis=1) == 1
+
+
+def correlated_pairs(joint: "JointDistribution") -> list[tuple[str, str, float | None, float]]:
+    """Return the names of each, with Pearson's correlation if that was given, and the copula's."""
+    names, copula = [joint.names[i] for i in joint._single_columns()], joint.copula_correlation
+    pearson = joint._pearson
+    return [
+        (names[i], names[j], None if pearson is None else float(pearson[i, j]), float(copula[i, j]))
+        for i, j in np.argwhere(np.triu(copula, 1))
+    ]

@@ -13,8 +13,11 @@ from skpce._typing import Array
 from skpce._warn import warn
 from skpce.distributions._basic_variables import basic_laws, basic_names, outside_terms, to_basic
 from skpce.distributions._joint import JointDistribution, as_joint
-from skpce.distributions._laws import describe
-from skpce.distributions._scores import EDGE_SCORE, has_atoms
+from skpce.distributions._laws import describe, support_of
+from skpce.distributions._scores import EDGE_SCORE, has_atoms, nearest_possible, runs_of
+
+# The most by which rounding to four significant digits moves a value.
+_FOUR_DIGITS = 5.01e-4
 
 
 def joint_for_columns(estimator: Any, columns: list[str] | None) -> JointDistribution | None:
@@ -76,6 +79,21 @@ def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array
     std = np.sqrt(np.average(np.square(scaled, out=scaled), axis=0, weights=weights))
     constant = np.ptp(X, axis=0) <= 16 * np.finfo(float).eps * size
     return mean * size, np.where(constant, 0.0, std * size)
+
+
+def unrounded(joint: JointDistribution, X: Array) -> Array:
+    """Return X, with values put back that rounding has moved off those that can be taken."""
+    X = X.copy()
+    for law, columns in runs_of(joint.marginals):
+        values, (lower, upper) = X[:, columns], support_of([law])[:, 0]
+        inside = nearest_possible(law, np.clip(values, lower, upper))
+        slack = _FOUR_DIGITS * np.abs(inside)
+        if lower < upper:
+            # Rounding that is coarse beside the input's own spread has spoilt the run.
+            spread = law.ppf(0.75) - law.ppf(0.25)
+            slack = np.minimum(slack, 0.05 * (spread or upper - lower))
+        values[:] = np.where(np.abs(values - inside) <= slack, inside, values)
+    return X
 
 
 def warn_if_implausible(joint: JointDistribution, X: Array) -> None:

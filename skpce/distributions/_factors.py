@@ -7,14 +7,19 @@ from skpce.distributions._joint import JointDistribution
 from skpce.distributions._scores import has_atoms
 
 
-def importance_factors(joint: JointDistribution, direction: Array) -> Array:
-    """Return the squared direction cosines of the gradient in the inputs' normal scores.
+def alpha_factors(joint: JointDistribution, direction: Array) -> Array:
+    """Return the gradient's direction cosines in the normal scores: positive for a resistance.
 
     `direction` points towards failure in standard space. Scores belong to single inputs, which
     the coordinates of standard space do not when inputs are correlated.
     """
-    squares = _harm(joint, direction) ** 2
-    return squares / squares.sum()
+    harm = _harm(joint, direction)
+    return 0.0 - harm / np.linalg.norm(harm)
+
+
+def importance_factors(joint: JointDistribution, direction: Array) -> Array:
+    """Return their squares, which sum to 1."""
+    return alpha_factors(joint, direction) ** 2
 
 
 def partial_safety_factors(joint: JointDistribution, point: Array, direction: Array) -> Array:

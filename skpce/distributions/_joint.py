@@ -105,7 +105,9 @@ class JointDistribution:
         if all(isinstance(law, float) for law in laws.values()):
             raise ValueError(f"The inputs {given} are all constant: give one a distribution.")
         self.units = _checked_units(units, list(laws))
-        self.copula_correlation = _copula_correlation(laws, correlation, copula_correlation)
+        self.copula_correlation, self._pearson = _correlations(
+            laws, correlation, copula_correlation
+        )
         self._lay_out(_columns_of(laws))
 
     def to_standard(self, X: Any) -> Array:
@@ -169,8 +171,8 @@ class JointDistribution:
         return f"JointDistribution({text}{f', units={self.units}' * bool(self.units)})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 0.2.0 had no fields, units or singular correlations.
-        vars(self).update({"fields": {}, "units": {}, "_expansions": ()} | state)
+        # Version 0.2.0 had no fields, units or singular correlations, and kept only the copula's.
+        vars(self).update({"fields": {}, "units": {}, "_expansions": (), "_pearson": None} | state)
 
     @property
     def n_random(self) -> int:
@@ -246,6 +248,8 @@ class JointDistribution:
         places = {self.names[i]: place for place, i in enumerate(self._single_columns())}
         order = np.array([places[name] for name in names if name in places], dtype=np.intp)
         other._named, other.copula_correlation = True, self.copula_correlation[np.ix_(order, order)]
+        if self._pearson is not None:
+            other._pearson = self._pearson[np.ix_(order, order)]
         other._lay_out({str(name): laws[name] for name in names})
         return other
 
@@ -316,17 +320,19 @@ def _columns_of(laws: dict[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def _copula_correlation(laws: dict[str, Any], pearson: Any, copula: Any) -> Array:
+def _correlations(laws: dict[str, Any], pearson: Any, copula: Any) -> tuple[Array, Array | None]:
+    """Return the copula's correlation, and Pearson's if that was given."""
     names, given = list(laws), list(laws.values())
     single = np.flatnonzero([not isinstance(law, float | RandomField) for law in given])
     if pearson is not None and copula is not None:
         raise ValueError("correlation and copula_correlation were both given: pass only one.")
     if pearson is not None:
         matrix = check_correlation("correlation", pearson, names, single)
-        return nataf_correlation(matrix, [given[i] for i in single], [names[i] for i in single])
+        own_laws, own_names = [given[i] for i in single], [names[i] for i in single]
+        return nataf_correlation(matrix, own_laws, own_names), matrix
     if copula is not None:
-        return check_correlation("copula_correlation", copula, names, single)
-    return np.eye(single.size)
+        return check_correlation("copula_correlation", copula, names, single), None
+    return np.eye(single.size), None
 
 
 def _checked_units(units: Any, names: list[str]) -> dict[str, str]:

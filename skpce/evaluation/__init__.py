@@ -3,22 +3,37 @@
 from skpce.evaluation._archive import Archive
 from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, read_output
 from skpce.evaluation._errors import LimitStateError
-from skpce.evaluation._ledger import BudgetSpent, Ledger, any_outputs
-from skpce.evaluation._limit_state import LimitState, as_limit_state, generator_for
-from skpce.evaluation._output_names import names_of
+from skpce.evaluation._ledger import GIVEN_AS_NAN, BudgetSpent, Ledger, any_outputs
+from skpce.evaluation._limit_state import (
+    LimitState,
+    as_limit_state,
+    generator_for,
+    seed_for,
+    warn_of_failures,
+)
+from skpce.evaluation._output_names import named_outputs
+from skpce.evaluation._records import Identity, Inputs, Record
 from skpce.evaluation._runs import row_keys
+from skpce.evaluation._side_file import SideFile
 from skpce.evaluation._standard_ledger import StandardLedger
-from skpce.evaluation._store import Inputs, Record, Store
+from skpce.evaluation._store import Store
+from skpce.evaluation.external import ExternalModel
+from skpce.evaluation.run_files import RunTable, read_runs, write_runs
 
 __all__ = [
+    "GIVEN_AS_NAN",
     "ONE_POINT_HINT",
     "Archive",
     "BudgetSpent",
+    "ExternalModel",
+    "Identity",
     "Inputs",
     "Ledger",
     "LimitState",
     "LimitStateError",
     "Record",
+    "RunTable",
+    "SideFile",
     "StandardLedger",
     "Store",
     "any_outputs",
@@ -26,7 +41,11 @@ __all__ = [
     "bind",
     "describe_point",
     "generator_for",
-    "names_of",
+    "named_outputs",
     "read_output",
+    "read_runs",
     "row_keys",
+    "seed_for",
+    "warn_of_failures",
+    "write_runs",
 ]

@@ -1,14 +1,21 @@
 """The runs of one limit state: in memory, and in its store if it has one."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from skpce._typing import Array
+from skpce.evaluation._connection import Locked
 from skpce.evaluation._output_names import Layout
+from skpce.evaluation._records import Heading, Identity, Inputs, Record
 from skpce.evaluation._runs import RunValues, row_keys, run_values
-from skpce.evaluation._store import Inputs, Record, Store
+from skpce.evaluation._side_file import SideFile, take_in_side_files
+from skpce.evaluation._store import Store
+
+# Quick runs share a commit for this long: a slow disk's time against what a power cut can take.
+_SECONDS_BETWEEN_COMMITS = 1.0
 
 
 class Archive(RunValues):
@@ -21,9 +28,17 @@ class Archive(RunValues):
         runs of anything but a study have no entry.
     layout : dict or None
         The keys of the outputs and their sizes, if the model has returned a dict.
+    identity, stored_identity : Identity
+        What stands for the model that makes new runs, and for that of the stored ones.
+    trusted : tuple of str
+        Further fingerprints that are known to be of the same model.
     """
 
     layout: Layout | None = None
+    identity = stored_identity = Identity()
+    trusted: tuple[str, ...] = ()
+    _side_file: SideFile | None = None
+    _committed_at = 0.0
 
     def __init__(self, store: Any) -> None:
         super().__init__()
@@ -31,6 +46,8 @@ class Archive(RunValues):
         self.inputs: Inputs | None = None
         self.purposes: dict[bytes, str | None] = {}
         self._unsaved: list[Record] = []
+        if self.store:
+            take_in_side_files(self.store)
         self.refresh()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -52,9 +69,12 @@ class Archive(RunValues):
         """Take in what the store has gained, from this process or another."""
         if self.store is None:
             return
-        inputs, layout, records = self.store.read_new()
+        heading, records = self.store.read_new()
+        if heading is None:
+            return
+        inputs, layout, self.stored_identity = heading
         self.layout = self.layout or layout
-        if inputs and records:
+        if records:
             if self.inputs:
                 inputs = inputs.merged(self.inputs, *self._words())
             self.inputs = inputs
@@ -89,11 +109,51 @@ class Archive(RunValues):
             purpose = self.purposes.get(key, "given")
             self._unsaved.append(Record((x + 0.0).tolist(), None, reason, seconds, purpose))
 
-    def save(self) -> None:
-        """Commit the runs that the store lacks."""
-        if self.store and self.inputs and self._unsaved:
-            self.store.write(self.inputs, self._unsaved, self.layout)
-            self._unsaved = []
+    @property
+    def is_saved(self) -> bool:
+        """Whether the store, if any, has every run."""
+        return not self._unsaved
+
+    def save(self, *, wait: bool = True) -> None:
+        """Commit the runs that the store lacks. While it is locked, they lie in a side file."""
+        if not (self.store and self._unsaved):
+            return
+        try:
+            self.store.write(self._heading(), self._unsaved, wait=False)
+        except Locked:
+            self._put_aside(durably=True)
+            if not wait:
+                return
+            self.store.write(self._heading(), self._unsaved)
+        except KeyboardInterrupt:
+            self._put_aside(durably=True)
+            raise
+        finally:
+            self._committed_at = time.monotonic()
+        self._unsaved = []
+        if self._side_file:
+            self._side_file.remove()
+
+    def save_soon(self) -> None:
+        """Keep quick runs safe from a kill, and commit them only now and then."""
+        if time.monotonic() - self._committed_at > _SECONDS_BETWEEN_COMMITS:
+            self.save(wait=False)
+        elif self._unsaved:
+            self._put_aside(durably=False)
+
+    def accept_model(self) -> None:
+        """Have the store note, if it can, that its runs are those of this model."""
+        if self.store and self.store.is_writable:
+            self.store.accept(self.identity)
+
+    def _heading(self) -> Heading:
+        assert self.inputs
+        return Heading(self.inputs, self.layout, self.identity)
+
+    def _put_aside(self, *, durably: bool) -> None:
+        assert self.store
+        self._side_file = self._side_file or SideFile(self.store)
+        self._side_file.keep(self._heading(), self._unsaved, durably=durably)
 
     def _agree(self, inputs: Inputs) -> None:
         if self.inputs and (self.values or (self.failures and self.store)):

@@ -1,6 +1,7 @@
 """One request for runs: how its points are split into calls, and what becomes of each outcome."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from skpce._typing import Array
 from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, hint_for, read_output
 from skpce.evaluation._dispatch import Dispatcher, Outcome
-from skpce.evaluation._errors import LimitStateError, OutputError
+from skpce.evaluation._errors import LimitStateError, OutputError, SetupError
+from skpce.evaluation._model_check import check_model
 from skpce.evaluation._output_names import Layout, names_of, read_named
 from skpce.evaluation._runs import row_keys
+from skpce.evaluation.external import ExternalModel
 
 if TYPE_CHECKING:
     from skpce.evaluation._limit_state import LimitState
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 # A vectorised model that is given more rows than this is cheap. Rather than getting them one by
 # one in case it raises, it gets them all, and then halves of the batch that raised.
 _MAX_SINGLED_OUT = 500
+# A run that takes less is not worth a commit of its own, which can take as long.
+_QUICK_SECONDS = 0.1
 
 
 class Batch:
@@ -29,10 +34,18 @@ class Batch:
         self._model, self._runs = model, model._runs
         self._names, self._check_outputs = names, check_outputs
         call, self._used_names = bind(model.func, names)
-        self._dispatcher = Dispatcher(call, model.n_jobs, model.timeout, model._id)
+        self._external = model.func if isinstance(model.func, ExternalModel) else None
+        aftermath = partial(_aftermath, self._external, names)
+        self._dispatcher = Dispatcher(call, model.n_jobs, model.timeout, model._id, aftermath)
         self._tolerant = model.on_error != "raise"
         self._fault: Exception | None = None
         self._again: list[Array] = []
+        self._n_calls = 0
+
+    def check_model(self, n_inputs: int) -> None:
+        """Refuse a store that holds the runs of other inputs, or of another model."""
+        self._runs.expect(n_inputs, self._names)
+        check_model(self._runs, self._model.func, self._model.model_version, self._rerun)
 
     def run(self, X: Array) -> None:
         """Give every row of X a value or, if `on_error` allows, a failure."""
@@ -42,10 +55,20 @@ class Batch:
         new = X[list(self._runs.missing(row_keys(X), retry=not self._tolerant).values())]
         if len(new) and self._runs.store:
             self._runs.store.check_writable()
+        if len(new) and self._external:
+            self._external._check_points(np.vstack([self._model.X[-100:], new]), self._names)
         calls = self._split(new) if len(new) else []
-        while calls and self._fault is None:
-            self._dispatcher.run(self._still_due(calls), self._receive)
-            calls, self._again = self._again, []
+        self._n_calls = len(calls)
+        try:
+            while calls and self._fault is None:
+                self._dispatcher.run(self._still_due(calls), self._receive)
+                calls, self._again = self._again, []
+        except KeyboardInterrupt:
+            self._runs.save(wait=False)
+            raise
+        # After a fault of the disk, another try would only hide that fault.
+        if not isinstance(self._fault, OSError):
+            self._runs.save()
         if self._fault is not None:
             raise self._fault
         self._check_shape()
@@ -65,8 +88,10 @@ class Batch:
 
     def _still_due(self, calls: list[Array]) -> Iterator[Array]:
         """Yield each call's argument at the last moment, unless another process has run it."""
+        # With joblib's workers, it is another thread that asks.
+        may_look = self._runs.store and len(calls) > 1 and self._dispatcher.n_workers == 1
         for X in calls:
-            if self._runs.store and len(calls) > 1 and self._dispatcher.n_workers == 1:
+            if may_look and self._runs.is_saved:
                 self._runs.refresh()
                 X = X[list(self._runs.missing(row_keys(X), retry=not self._tolerant).values())]
             if len(X):
@@ -74,6 +99,9 @@ class Batch:
 
     def _receive(self, argument: Array, outcome: Outcome) -> bool:
         X = np.atleast_2d(argument)
+        if isinstance(outcome.error, SetupError):
+            self._fault = self._fault or outcome.error
+            return False
         self._model.n_calls += len(X)
         try:
             try:
@@ -82,23 +110,39 @@ class Batch:
                 else:
                     self._keep_error(X, outcome, outcome.error)
             finally:
-                self._runs.save()
+                if self._n_calls > 1 and outcome.seconds < _QUICK_SECONDS:
+                    self._runs.save_soon()
+                else:
+                    self._runs.save(wait=False)
             self._check_shape()
         except Exception as fault:
             self._fault = self._fault or fault
         return self._fault is None
 
+    def _rerun(self, X: Array) -> Array:
+        """Return the outputs at a stored point, and keep nothing."""
+        outcome = self._dispatcher.once(X if self._model.vectorized else X[0])
+        if isinstance(outcome.error, SetupError):
+            raise outcome.error
+        self._model.n_calls += 1
+        self._model._n_checks += 1
+        if outcome.error is not None:
+            raise LimitStateError(f"It {outcome.deed}. {outcome.details}") from outcome.error
+        values = self._read(X, outcome, scalar_is_fine=True)[0]
+        self._check_like_the_others(X, values, outcome)
+        return values
+
+    def _read(
+        self, X: Array, outcome: Outcome, scalar_is_fine: bool
+    ) -> tuple[Array, Layout | None]:
+        options = {"vectorized": self._model.vectorized, "scalar_is_fine": scalar_is_fine}
+        if isinstance(outcome.result, Mapping):
+            return read_named(outcome.result, X, self._runs.layout, **options)
+        return read_output(outcome.result, X, **options), self._runs.layout
+
     def _keep_result(self, X: Array, outcome: Outcome) -> None:
         model = self._model
-        options = {
-            "vectorized": model.vectorized,
-            "scalar_is_fine": model._takes_batches or not model.vectorized,
-        }
-        layout = self._runs.layout
-        if isinstance(outcome.result, Mapping):
-            values, layout = read_named(outcome.result, X, layout, **options)
-        else:
-            values = read_output(outcome.result, X, **options)
+        values, layout = self._read(X, outcome, model._takes_batches or not model.vectorized)
         finite = np.isfinite(values).reshape(len(X), -1).all(axis=1)
         if finite.any():
             self._check_like_the_others(X, values, outcome)
@@ -149,16 +193,21 @@ class Batch:
         if len(X) > 1:
             where = f"one of these {len(X)} points (all are in .failed_X): {where}"
         reason = f"The limit state {outcome.deed} at {where}."
+        details = outcome.details and f"\n{outcome.details}"
         if len(X) == 1:
-            self._runs.add_failure(X[0], reason, outcome.seconds)
+            self._runs.add_failure(X[0], reason + details, outcome.seconds)
         if not self._tolerant:
             unproven = self._model.vectorized and not self._model._takes_batches
             hint = hint_for(error, X, self._names, self._used_names, unproven)
-            raise LimitStateError(f"{reason} {hint}", X) from error
+            raise LimitStateError(f"{reason} {hint}{details}", X) from error
 
     def _check_shape(self) -> None:
         if self._runs.values:
             self._check_outputs(max(self._runs.output_shape, default=1))
+
+
+def _aftermath(external: ExternalModel | None, names: Sequence[str] | None, x: Array) -> str:
+    return external._aftermath(external._by_name(x, names)) if external else ""
 
 
 def _described(value: Array, layout: Layout | None) -> str:

@@ -3,7 +3,6 @@
 import inspect
 import keyword
 import sys
-import unicodedata
 from collections.abc import Callable, Sequence
 from difflib import SequenceMatcher
 from itertools import product
@@ -15,6 +14,8 @@ from skpce._frames import columns_by_input
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.evaluation._errors import OutputError
+from skpce.evaluation._signatures import as_spelt
+from skpce.evaluation.external import ExternalModel
 
 ONE_POINT_HINT = (
     "If it is written for one point at a time, pass LimitState(func, vectorized=False)."
@@ -23,6 +24,8 @@ ONE_POINT_HINT = (
 
 def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any], list[str]]:
     """Return `func` as a function of one array, and the names (if any) that it is called by."""
+    if isinstance(func, ExternalModel):
+        return lambda x: func(**func._by_name(x, names)), list(columns_by_input(names or ()))
     if hasattr(func, "predict"):
         return _bind_regressor(func, names), []
     try:
@@ -36,7 +39,7 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
     forwards = not plain and any(p.kind is kinds.VAR_POSITIONAL for p in parameters)
 
     accepted = {p.name for p in plain}
-    inputs = {} if names is None else _as_spelt(columns_by_input(names, accepted), accepted)
+    inputs = {} if names is None else as_spelt(columns_by_input(names, accepted), accepted)
     if names is not None and not forwards and set(required) <= set(inputs):
         used = [name for name in inputs if takes_any or name in accepted]
         leading = [p.name for p in plain if p.kind is kinds.POSITIONAL_ONLY and p.name in used]
@@ -57,13 +60,6 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
             f"a dict with those names{remedy}, or write the function for one array of shape (n, d)."
         )
     return func, []
-
-
-def _as_spelt(inputs: dict[str, Any], arguments: set[str]) -> dict[str, Any]:
-    """Rename inputs as Python does their arguments: it turns a micro sign into a Greek mu."""
-    spelt = {name: unicodedata.normalize("NFKC", name) for name in inputs}
-    free = arguments.difference(inputs)
-    return {spelt[name] if spelt[name] in free else name: at for name, at in inputs.items()}
 
 
 def _signature(names: Sequence[str]) -> str:

@@ -29,6 +29,25 @@ class OutputError(LimitStateError, ValueError, TypeError):
     """The model's result has the wrong type or shape."""
 
 
+class RunFailed(RuntimeError):
+    """A run of an external program gave no value. `details` say where to look."""
+
+    def __init__(self, deed: str, details: str) -> None:
+        super().__init__(deed, details)
+        self.deed, self.details = deed, details
+
+    def __str__(self) -> str:
+        return f"The model {self.deed}. {self.details}"
+
+
+class SetupError(ValueError):
+    """No run of an external model can start. That is never a failed run, whatever `on_error` is."""
+
+
+class MissingFileError(SetupError, FileNotFoundError):
+    """A program or a file that an external model needs is not there."""
+
+
 def attach_runs(error: BaseException, X: Array, y: Array) -> None:
     """Put the finished runs on `error`, whatever its kind, so that they outlive it."""
     vars(error).update(X=X, y=y)

@@ -7,7 +7,6 @@ import atexit
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
@@ -16,6 +15,8 @@ from contextlib import suppress
 from typing import IO, Any
 
 from joblib import wrap_non_picklable_objects
+
+from skpce.evaluation._processes import adopt_orphans, end_group, end_tree
 
 _COMMAND = "from skpce.evaluation._isolation import serve; serve()"
 _ENDED = object()
@@ -88,7 +89,8 @@ class _Child:
         return reply
 
     def end(self) -> None:
-        _kill_tree(self.process.pid)
+        # Once it has been waited for, its number may be another process's, but not its group's.
+        (end_tree if self.process.returncode is None else end_group)(self.process.pid)
         self.process.wait()
         with suppress(OSError):
             self.process.stdin.close()  # type: ignore[union-attr]
@@ -100,7 +102,8 @@ def serve() -> None:
     # The pipes carry the calls, so the model reads nothing, and prints to the error stream.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    inbox = _listen(requests, lambda: _kill_tree(os.getpid()))
+    adopt_orphans()
+    inbox = _listen(requests, lambda: end_tree(os.getpid()))
     while True:
         folder, payload = inbox.get()
         try:
@@ -135,11 +138,3 @@ def _listen(stream: IO[bytes] | None, at_end: Callable[[], None]) -> "queue.Simp
 
     threading.Thread(target=read, args=(stream,), daemon=True).start()
     return messages
-
-
-def _kill_tree(pid: int) -> None:
-    if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
-    else:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(pid, signal.SIGKILL)

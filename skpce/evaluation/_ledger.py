@@ -13,6 +13,8 @@ from skpce.evaluation._limit_state import as_limit_state
 from skpce.evaluation._output_names import names_of
 from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys, run_values
 
+GIVEN_AS_NAN = "Its y was given as NaN."
+
 
 class BudgetSpent(Exception):
     """A batch does not fit in the budget. None of it was run."""
@@ -71,6 +73,7 @@ class Ledger:
         self.counts_failures = self._limit_state.on_error == "fail" and not fitting
         self._owns_limit_state = self._limit_state is not limit_state
         self._calls_before = self._limit_state.n_calls
+        self._checks_before, self._is_checked = self._limit_state._n_checks, False
         self._runs = RunValues()
         # The new points asked for, whether the model ran them or the limit state remembered them.
         self.n_asked = 0
@@ -85,8 +88,10 @@ class Ledger:
         traceback: TracebackType | None,
     ) -> None:
         try:
+            self._limit_state._note_state(self._calls_before, in_store=error is None)
             if error is None:
-                self._limit_state._warn_of(list(self._runs.failures.values()), self.counts_failures)
+                reasons = [one for one in self._runs.failures.values() if one != GIVEN_AS_NAN]
+                self._limit_state._warn_of(reasons, self.counts_failures)
         except Warning as warning:
             error = warning
             raise
@@ -101,6 +106,11 @@ class Ledger:
     def n_calls(self) -> int:
         """The rows that the model has really been given in this analysis."""
         return self._limit_state.n_calls - self._calls_before
+
+    @property
+    def n_checks(self) -> int:
+        """How many of those were only to check a changed model against its store."""
+        return self._limit_state._n_checks - self._checks_before
 
     @property
     def X(self) -> Array:
@@ -118,13 +128,32 @@ class Ledger:
         return rows_from_keys(self._runs.failures, self._n_inputs)
 
     @property
+    def failure_reasons(self) -> dict[bytes, str]:
+        """What went wrong at each of those, by its key."""
+        return self._runs.failures
+
+    @property
+    def model_facts(self) -> dict[str, str]:
+        """What a report can say of the model: its name, its store, and what stands for it there."""
+        model, runs = self._limit_state, self._limit_state._runs
+        facts = {
+            "model": getattr(model.func, "__name__", None) or f"{model.func!r:.300}",
+            "model_version": model.model_version,
+            "fingerprint": next(iter(runs.identity.fingerprints), None),
+            "store": runs.store and runs.store.path.name,
+        }
+        return {name: text for name, text in facts.items() if text}
+
+    @property
     def output_names(self) -> tuple[str, ...] | None:
         """A name for each output, if the model has returned a dict."""
         return names_of(self._limit_state._runs.layout)
 
     def add(self, X: Array, y: Array) -> None:
-        """Take in runs that were paid for elsewhere."""
-        self._runs.values.update(zip(row_keys(X), run_values(y), strict=True))
+        """Take in runs that were paid for elsewhere. Those with a NaN have no value."""
+        is_valued = np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
+        self._runs.values.update(zip(row_keys(X[is_valued]), run_values(y[is_valued]), strict=True))
+        self._runs.failures.update(dict.fromkeys(row_keys(X[~is_valued]), GIVEN_AS_NAN))
 
     def new_rows(self, X: Array) -> list[int]:
         """Return a position of each distinct row of X that this analysis does not have."""
@@ -152,6 +181,9 @@ class Ledger:
 
     def run(self, X: Array) -> Array:
         """Return g at physical points as the `LimitState` would, or raise `BudgetSpent`."""
+        if not self._is_checked:
+            self._limit_state._check_model(self._n_inputs, self._names)
+            self._is_checked = True
         keys = row_keys(X)
         new = self._runs.missing(keys)
         if len(new) > self.remaining:

@@ -1,5 +1,6 @@
 """The user's model, counted, de-duplicated and checked."""
 
+import secrets
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -16,7 +17,9 @@ from skpce._warn import warn
 from skpce.evaluation._archive import Archive
 from skpce.evaluation._batch import Batch
 from skpce.evaluation._errors import attach_runs
+from skpce.evaluation._model_check import note_state
 from skpce.evaluation._runs import row_keys, rows_from_keys
+from skpce.evaluation.external import ExternalModel
 
 
 class LimitState:
@@ -31,7 +34,7 @@ class LimitState:
         A function of an array of shape (n, d) in physical units that returns n values, or shape
         (n, m) or a tuple of m columns for m outputs. A dict of such columns or arrays names the
         outputs. With named inputs it may take those names instead, and then gets one column for
-        each.
+        each. An `ExternalModel` implies ``vectorized=False``.
     vectorized : bool, default=True
         With False, `func` gets one point at a time (shape (d,), or one number for each name) and
         returns one number for each output. Prefer it for a slow model: each run is then kept as
@@ -47,6 +50,10 @@ class LimitState:
     timeout : float or None, default=None
         Seconds after which a run is ended, with every program that it started. Each run then
         takes place in a separate process.
+    model_version : str or None, default=None
+        A text that stands for the model in the store, which refuses any other. By default the
+        store keeps a fingerprint of the model's code and data. If that changes, one stored run is
+        made again, and the store is refused unless the result is the same.
 
     Attributes
     ----------
@@ -67,6 +74,10 @@ class LimitState:
     2
     """
 
+    # For the pickles of version 0.2.0.
+    model_version: str | None = None
+    _n_checks = 0
+
     def __init__(
         self,
         func: Any,
@@ -76,6 +87,7 @@ class LimitState:
         store: Any = None,
         on_error: str = "raise",
         timeout: float | None = None,
+        model_version: str | None = None,
     ) -> None:
         if isinstance(func, BaseEstimator) and hasattr(func, "predict"):
             check_is_fitted(func)
@@ -90,14 +102,22 @@ class LimitState:
             raise ValueError("n_jobs=0 is not valid: pass a number of workers, or -1 for all.")
         if timeout is not None:
             timeout = check_real("timeout", timeout, above=0, at_most=4e6, also="None")
+        if not (model_version is None or (isinstance(model_version, str) and model_version)):
+            raise TypeError(
+                f"model_version={model_version!r:.80} is not valid: pass a text such as 'mesh 2', "
+                "or None."
+            )
         self.func = func
-        self.vectorized = vectorized
+        self.vectorized = vectorized and not isinstance(func, ExternalModel)
         self.n_jobs = n_jobs
         self.store = store
         self.on_error = check_choice("on_error", on_error, ("raise", "skip", "fail"))
         self.timeout = timeout
+        self.model_version = model_version
         self.n_calls = 0
         self._runs = Archive(store)
+        if self._runs.store:
+            self._runs.stored_identity.check_version(model_version, self._runs.store.label)
         self._id = uuid.uuid4().hex
         self._takes_batches = False
 
@@ -121,13 +141,16 @@ class LimitState:
         """
         names = (self._runs.inputs and self._runs.inputs.names) or column_names(X)
         X = check_array(in_order(X, names), dtype=np.float64, ensure_min_samples=0, input_name="X")
-        keys = row_keys(X)
+        keys, n_before = row_keys(X), self.n_calls
+        self._check_model(X.shape[1], names)
         try:
             self._evaluate(X, names)
+            self._note_state(n_before, in_store=True)
             failures = self._runs.failures
             reasons = [failures[key] for key in dict.fromkeys(keys) if key in failures]
             self._warn_of(reasons, counted=self.on_error == "fail")
         except BaseException as error:
+            self._note_state(n_before, in_store=False)
             attach_runs(error, self.X, self.y)
             raise
         return self._runs.look_up(keys, self._failed_value)
@@ -157,6 +180,19 @@ class LimitState:
     def _failed_value(self) -> float:
         return -np.inf if self.on_error == "fail" else np.nan
 
+    def _fingerprint_parts(self) -> list[Any]:
+        return [self.model_version or self.func]
+
+    def _check_model(self, n_inputs: int, names: Sequence[str] | None) -> None:
+        """Refuse a store of another model. Call it before the first runs of an analysis."""
+        if self._runs.store:
+            Batch(self, names, lambda n_outputs: None).check_model(n_inputs)
+
+    def _note_state(self, n_calls_before: int, *, in_store: bool) -> None:
+        """Allow for what the runs since then have changed in the model's own data."""
+        if self.n_calls > n_calls_before:
+            note_state(self._runs, self.func, in_store=in_store)
+
     def _evaluate(
         self,
         X: Array,
@@ -167,12 +203,17 @@ class LimitState:
         Batch(self, names, check_outputs).run(X)
 
     def _warn_of(self, failures: list[str], counted: bool) -> None:
-        if failures:
-            fate = "counted as failures" if counted else "left out"
-            warn(
-                f"{len(failures)} run(s) gave no value, and are {fate} (on_error="
-                f"{self.on_error!r}). The first: {failures[0]}"
-            )
+        warn_of_failures(failures, counted, f"on_error={self.on_error!r}")
+
+
+def warn_of_failures(reasons: list[str], counted: bool, option: str) -> None:
+    """Warn of any runs without a value, and of what this `option` has made of them."""
+    if reasons:
+        fate = "counted as failures" if counted else "left out"
+        warn(
+            f"{len(reasons)} run(s) gave no value, and are {fate} ({option}). "
+            f"The first: {reasons[0]}"
+        )
 
 
 def as_limit_state(limit_state: Any) -> LimitState:
@@ -180,7 +221,15 @@ def as_limit_state(limit_state: Any) -> LimitState:
     return limit_state if isinstance(limit_state, LimitState) else LimitState(limit_state)
 
 
-def generator_for(limit_state: Any, random_state: RandomState) -> np.random.Generator:
-    """Return the generator of an analysis. Without a seed, a store lends its own."""
+def seed_for(limit_state: Any, random_state: RandomState) -> RandomState:
+    """Return the `random_state` of an analysis. Without one, a store lends its own seed."""
+    if random_state is not None:
+        return random_state
     store = limit_state._runs.store if isinstance(limit_state, LimitState) else None
-    return as_generator(store.seed if store and random_state is None else random_state)
+    # A drawn seed can be reported, so that the analysis can be repeated.
+    return store.seed if store else secrets.randbelow(2**31)
+
+
+def generator_for(limit_state: Any, random_state: RandomState) -> np.random.Generator:
+    """Return the generator of that seed."""
+    return as_generator(seed_for(limit_state, random_state))

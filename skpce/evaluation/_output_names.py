@@ -1,10 +1,12 @@
 """Outputs that a model returns by name, as a dict of margins."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from skpce._frames import column_names
 from skpce._typing import Array
 from skpce.evaluation._calling import read_output
 from skpce.evaluation._errors import OutputError
@@ -47,3 +49,19 @@ def names_of(layout: Layout | None) -> tuple[str, ...] | None:
         for key, size in layout.items()
         for place in range(size)
     )
+
+
+def named_outputs(y: Any) -> tuple[Any, tuple[str, ...] | None]:
+    """Return a `y` argument as values, and their names if it is a dict or a data frame."""
+    if not isinstance(y, Mapping):
+        return y, tuple(column_names(y) or ()) or None
+    shapes = {key: np.shape(part) for key, part in y.items()}
+    is_table = len({shape[:1] for shape in shapes.values()}) == 1
+    if not (is_table and all(isinstance(k, str) and len(s) in (1, 2) for k, s in shapes.items())):
+        raise ValueError(
+            f"y is a dict with the shapes {shapes!r:.300}: give each key, a string, one value or "
+            "one row of values for each run."
+        )
+    values = np.column_stack(list(y.values()))
+    names = names_of({key: math.prod(shape[1:]) for key, shape in shapes.items()})
+    return values if values.shape[1] > 1 else values[:, 0], names

@@ -9,27 +9,27 @@ import math
 import os
 import secrets
 import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skpce._typing import Array
+from skpce.evaluation._connection import application_id, transaction
 from skpce.evaluation._output_names import Layout
+from skpce.evaluation._records import Heading, Identity, Inputs, Record
 
 # Format 2 adds packed outputs. A store is raised to it only with its first such run, so that
 # earlier versions can go on reading the others.
 FORMAT_VERSION, _PLAIN_VERSION = 2, 1
 # Up to this many outputs are JSON: a file that people can read, against size and speed.
 _MOST_AS_TEXT = 100
-_PACKED = "<f8"
+PACKED = "<f8"
 # "skpc" in ASCII. SQLite keeps this and the version in the file's header.
 _APPLICATION_ID = 0x736B7063
-_SQLITE_HEADER = b"SQLite format 3\0"
-_LOCK_SECONDS = 600
 _TABLES = (
     "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
     """CREATE TABLE runs (
@@ -43,33 +43,6 @@ _TABLES = (
 )
 # Version 0.2.0 neither wrote this column nor minds it, so a store gains it with its next run.
 _ADD_PURPOSE = "ALTER TABLE runs ADD COLUMN purpose TEXT"
-
-
-class Record(NamedTuple):
-    """One run. It has outputs, or else an error, and no purpose if version 0.2.0 made it."""
-
-    inputs: list[float]
-    outputs: Array | None
-    error: str | None
-    seconds: float
-    purpose: str | None = None
-
-
-class Inputs(NamedTuple):
-    """How many inputs the runs have, and their names if they were given any."""
-
-    size: int
-    names: tuple[str, ...] | None
-
-    def merged(self, other: "Inputs", holder: str, remedy: str) -> "Inputs":
-        """Return what both say, or refuse other inputs, whose runs would be misread."""
-        if self.size != other.size or (self.names and other.names and self.names != other.names):
-            raise ValueError(
-                f"{holder} holds runs of the inputs {self.names or self.size!s:.500}, but got "
-                f"{other.names or other.size!s:.500}: give the same inputs in the same order, or "
-                f"{remedy}."
-            )
-        return Inputs(self.size, self.names or other.names)
 
 
 class Store:
@@ -101,27 +74,30 @@ class Store:
         with self._transaction() as connection:
             self.seed = int(self._settings(connection)["seed"])
 
-    def read_new(self) -> tuple[Inputs | None, Layout | None, list[Record]]:
-        """Return the runs' inputs and outputs, and the runs that are new since the last call."""
+    def read_new(self) -> tuple[Heading | None, list[Record]]:
+        """Return what the runs have in common, and those that are new since the last call."""
         query = "SELECT id, inputs, outputs, error, seconds, {} FROM runs WHERE id > ? ORDER BY id"
         with self._transaction() as connection:
-            inputs, layout = self._inputs(connection), self._layout(connection)
+            if (inputs := self._inputs(connection)) is None:
+                return None, []
+            heading = Heading(inputs, self._layout(connection), self._identity(connection))
             query = query.format("purpose" if self._has_purposes(connection) else "NULL")
             rows = connection.execute(query, (self._last_read,)).fetchall()
         records = [self._parse(inputs, *row[:-1])._replace(purpose=row[-1]) for row in rows]
         self._last_read = rows[-1][0] if rows else self._last_read
-        return inputs, layout, records
+        return heading, records
 
-    def write(self, inputs: Inputs, records: Sequence[Record], layout: Layout | None) -> None:
+    def write(self, heading: Heading, records: Sequence[Record], *, wait: bool = True) -> None:
         """Commit runs. A point keeps its first value, and a value replaces a failure."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
         rows = [
             (json.dumps(point), _encoded(outputs), error, seconds, now, purpose)
             for point, outputs, error, seconds, purpose in records
         ]
-        with self._transaction(write=True) as connection:
-            self._claim(connection, inputs)
-            self._claim_outputs(connection, layout)
+        with self._transaction(write=True, wait=wait) as connection:
+            self._claim_model(connection, heading.identity)
+            self._claim(connection, heading.inputs)
+            self._claim_outputs(connection, heading.layout)
             if any(isinstance(row[1], bytes) for row in rows):
                 connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             if not self._has_purposes(connection):
@@ -136,24 +112,39 @@ class Store:
                 rows,
             )
 
+    def accept(self, identity: Identity) -> None:
+        """Note that the stored runs are those of the model with this identity too."""
+        with self._transaction(write=True) as connection:
+            held = self._settings(connection)
+            known = dict.fromkeys([*held.get("fingerprints", ()), *identity.fingerprints])
+            version = held.get("model_version") or identity.version
+            self._set(connection, fingerprints=list(known), model_version=version)
+
+    def note_state(self, fingerprint: str) -> None:
+        """Note the fingerprint that the model has given itself by running."""
+        with self._transaction(write=True) as connection:
+            self._set(connection, fingerprint_after_runs=fingerprint)
+
+    @property
+    def is_writable(self) -> bool:
+        """Whether the file, and the folder in which SQLite keeps its journal, can be written."""
+        return os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)
+
     def check_writable(self) -> None:
         """Refuse, before a run is paid for, a store that could not keep it."""
-        if not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)):
+        if not self.is_writable:
             raise PermissionError(
                 f"{self.label} cannot take new runs: it, or its folder, is missing or read-only. "
                 "Make both writable, or use a copy."
             )
 
     def _check_header(self) -> None:
-        """Refuse a foreign file without letting SQLite open it, which could alter it."""
+        """Refuse a foreign file before SQLite opens it for writing, which could alter it."""
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise ValueError(f"{self.label} is not valid: name a file in a folder that exists.")
-        if self.path.exists():
-            with self.path.open("rb") as file:
-                header = file.read(100)
-            marks = header[:16], int.from_bytes(header[68:72])
-            if header and marks != (_SQLITE_HEADER, _APPLICATION_ID):
-                raise self._foreign()
+        has_content = self.path.exists() and self.path.stat().st_size
+        if has_content and application_id(self.path) not in (None, _APPLICATION_ID):
+            raise self._foreign()
 
     def _foreign(self) -> ValueError:
         return ValueError(
@@ -199,9 +190,25 @@ class Store:
         if inputs != held:
             self._set(connection, n_inputs=inputs.size, input_names=inputs.names)
 
+    def _identity(self, connection: sqlite3.Connection) -> Identity:
+        settings = self._settings(connection)
+        known = tuple(settings.get("fingerprints", ()))
+        if known and (later := settings.get("fingerprint_after_runs")):
+            known += (later,)
+        return Identity(known, settings.get("model_version"))
+
+    def _claim_model(self, connection: sqlite3.Connection, identity: Identity) -> None:
+        held = self._identity(connection) if self._inputs(connection) else Identity()
+        held.check_version(identity.version, self.label)
+        # Runs that all failed say nothing about a model, which has probably been mended since.
+        if held != identity and (held == Identity() or not self._has_values(connection)):
+            fingerprints, version = identity
+            self._set(connection, fingerprints=fingerprints, model_version=version)
+            connection.execute("DELETE FROM settings WHERE name = 'fingerprint_after_runs'")
+
     def _layout(self, connection: sqlite3.Connection) -> Layout | None:
-        has_value = connection.execute("SELECT 1 FROM runs WHERE outputs NOT NULL").fetchone()
-        return self._settings(connection).get("output_sizes") if has_value else None
+        has_values = self._has_values(connection)
+        return self._settings(connection).get("output_sizes") if has_values else None
 
     def _claim_outputs(self, connection: sqlite3.Connection, layout: Layout | None) -> None:
         held = self._layout(connection)
@@ -215,12 +222,12 @@ class Store:
             )
 
     def _parse(
-        self, inputs: Inputs | None, row: int, point: str, outputs: Any, error: str, seconds: float
+        self, inputs: Inputs, row: int, point: str, outputs: Any, error: str, seconds: float
     ) -> Record:
         try:
             x, y = [float(value) for value in json.loads(point)], _decoded(outputs)
             has_values = y is None or (len(y) and np.isfinite(y).all())
-            if inputs and len(x) == inputs.size and all(map(math.isfinite, x)) and has_values:
+            if len(x) == inputs.size and all(map(math.isfinite, x)) and has_values:
                 return Record(x, y, (error or "failed") if y is None else None, seconds)
         except (TypeError, ValueError):
             pass
@@ -228,6 +235,11 @@ class Store:
             f"{self.label} has inputs={point!r:.80} and outputs={outputs!r:.80} in the run with "
             f"id {row}, which are not JSON arrays of a point and its values: mend or delete it."
         )
+
+    @staticmethod
+    def _has_values(connection: sqlite3.Connection) -> bool:
+        query = "SELECT 1 FROM runs WHERE outputs NOT NULL LIMIT 1"
+        return connection.execute(query).fetchone() is not None
 
     @staticmethod
     def _has_purposes(connection: sqlite3.Connection) -> bool:
@@ -244,35 +256,18 @@ class Store:
         rows = [(name, json.dumps(value, ensure_ascii=False)) for name, value in settings.items()]
         connection.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
 
-    @contextmanager
-    def _transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-        try:
-            link = sqlite3.connect(self.path, timeout=_LOCK_SECONDS, isolation_level=None)
-            with closing(link):
-                link.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                yield link
-                link.execute("COMMIT")
-        except sqlite3.OperationalError as cause:
-            raise OSError(
-                f"{self.label} could not be {'written' if write else 'read'}: {cause}. The runs "
-                "already in it are intact. If the disk is full, free some space; otherwise check "
-                "the file's permissions and locks. Then start again."
-            ) from cause
-        except sqlite3.DatabaseError as cause:
-            raise ValueError(
-                f"{self.label} is damaged ({cause}), and was left as it is: restore a copy, or "
-                "try the .recover command of sqlite3."
-            ) from cause
+    def _transaction(self, **options: bool) -> AbstractContextManager[sqlite3.Connection]:
+        return transaction(self.path, self.label, **options)
 
 
 def _encoded(outputs: Array | None) -> str | bytes | None:
     if outputs is None:
         return None
-    values = np.asarray(outputs, dtype=_PACKED)
+    values = np.asarray(outputs, dtype=PACKED)
     return values.tobytes() if len(values) > _MOST_AS_TEXT else json.dumps(values.tolist())
 
 
 def _decoded(outputs: str | bytes | None) -> Array | None:
     if isinstance(outputs, bytes):
-        return np.frombuffer(outputs, dtype=_PACKED)
+        return np.frombuffer(outputs, dtype=PACKED)
     return None if outputs is None else np.array([float(value) for value in json.loads(outputs)])

@@ -1,5 +1,6 @@
 """Plots of studies and surrogates, as Display classes. They need matplotlib, the extra `plot`."""
 
+from skpce.plotting._base import matplotlib
 from skpce.plotting._convergence import ConvergenceDisplay
 from skpce.plotting._density import DensityDisplay
 from skpce.plotting._fragility import FragilityDisplay
@@ -20,4 +21,5 @@ __all__ = [
     "ParityDisplay",
     "ProbabilityPlotDisplay",
     "SobolDisplay",
+    "matplotlib",
 ]

@@ -19,16 +19,24 @@ def check_max_inputs(max_inputs: Any) -> int | None:
 
 
 class BarsDisplay(Display):
-    """One row for each input, with a bar for each series. The last series sets the order."""
+    """One row for each input, with a bar for each series. The last series sets the order.
+
+    `weights` let all the series set it instead.
+    """
 
     _quantity: str
     _why_undefined: str
 
     def __init__(
-        self, names: Sequence[str], series: dict[str, Array], max_inputs: int | None
+        self,
+        names: Sequence[str],
+        series: dict[str, Array],
+        max_inputs: int | None,
+        weights: Array | None = None,
     ) -> None:
-        *_, last = series.values()
-        order = np.argsort(-last, kind="stable")[: check_max_inputs(max_inputs)]
+        shares = np.array(list(series.values()))
+        sizes = shares[-1] if weights is None else weights @ shares
+        order = np.argsort(-sizes, kind="stable")[: check_max_inputs(max_inputs)]
         self._names, self._n_inputs = [names[row] for row in order], len(names)
         self._series = {label: shares[order] for label, shares in series.items()}
 
@@ -66,7 +74,7 @@ class BarsDisplay(Display):
         ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
         if len(self._series) > 1:
             # Above the axes, since equal shares leave no corner free.
-            ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+            ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
 
 
 def _percent(share: float) -> str:

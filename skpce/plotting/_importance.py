@@ -10,13 +10,17 @@ from skpce._typing import Array
 from skpce.classical import FormResult
 from skpce.plotting._arguments import check_result, check_study
 from skpce.plotting._bars import BarsDisplay
+from skpce.plotting._text import literal
+from skpce.reliability import modes_of
+
+_MOST_MODES = 6
 
 
 class ImportanceDisplay(BarsDisplay):
     """Each input's share at the design point, the largest first.
 
-    Make one with `from_estimator` or `from_result`. With several failure modes, the shares are
-    those of the most probable point.
+    Make one with `from_estimator` or `from_result`. With several failure modes, each of the six
+    likeliest has a bar, and the legend gives its share of the probability.
 
     Attributes
     ----------
@@ -40,7 +44,7 @@ class ImportanceDisplay(BarsDisplay):
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, max_inputs: int | None = 20, ax: Any = None) -> Self:
-        """Draw the `importance_factors_` of a study.
+        """Draw the importance factors at each design point of a study.
 
         Parameters
         ----------
@@ -54,7 +58,16 @@ class ImportanceDisplay(BarsDisplay):
         ImportanceDisplay
         """
         check_study(estimator)
-        return cls._of(estimator._joint.names, estimator.importance_factors_, max_inputs).plot(ax)
+        names, modes = estimator._joint.names, modes_of(estimator)
+        if len(modes) < 2:
+            return cls._of(names, {cls._quantity: estimator.importance_factors_}, max_inputs).plot(
+                ax
+            )
+        shown = np.sort(np.argsort(-estimator.mode_shares_, kind="stable")[:_MOST_MODES])
+        series = {
+            literal(f"Mode {at + 1} ({modes[at].share:.0%})"): modes[at].alphas ** 2 for at in shown
+        }
+        return cls._of(names, series, max_inputs, estimator.mode_shares_[shown]).plot(ax)
 
     @classmethod
     def from_result(
@@ -76,11 +89,22 @@ class ImportanceDisplay(BarsDisplay):
         ImportanceDisplay
         """
         check_result(result, FormResult, "form or sorm")
-        return cls._of(result.names, result.importance_factors, max_inputs).plot(ax)
+        return cls._of(result.names, {cls._quantity: result.importance_factors}, max_inputs).plot(
+            ax
+        )
 
     @classmethod
-    def _of(cls, names: Sequence[str], factors: Array, max_inputs: int | None) -> Self:
+    def _of(
+        cls,
+        names: Sequence[str],
+        series: dict[str, Array],
+        max_inputs: int | None,
+        weights: Array | None = None,
+    ) -> Self:
         """Return the display, with one bar for all the points of a field."""
         inputs = columns_by_input(names)
-        shares = np.array([factors[at].sum() for at in inputs.values()])
-        return cls(list(inputs), {cls._quantity: shares}, max_inputs)
+        shares = {
+            label: np.array([factors[at].sum() for at in inputs.values()])
+            for label, factors in series.items()
+        }
+        return cls(list(inputs), shares, max_inputs, weights)

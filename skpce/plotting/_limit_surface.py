@@ -14,6 +14,16 @@ from skpce.plotting._text import literal
 MAX_RESOLUTION = 500
 _SAFE, _FAILED = "tab:blue", "tab:red"
 _REGION = {"facecolor": _FAILED, "alpha": 0.15, "lw": 0, "label": "Failure region"}
+_OUTCOMES = [(True, _SAFE, "none", "Safe run"), (False, _FAILED, _FAILED, "Run that fails")]
+_PURPOSES = {
+    "initial": ("s", "Initial design"),
+    "learn": ("o", "Learn"),
+    "explore": ("^", "Explore"),
+    "follow": ("v", "Follow"),
+    "test": ("D", "Test"),
+    "verify": ("P", "Verify"),
+    "given": ("h", "Given"),
+}
 
 
 class LimitSurfaceDisplay(Display):
@@ -21,6 +31,7 @@ class LimitSurfaceDisplay(Display):
 
     Make one with `from_estimator`. Two inputs give a map, in which the dashed curve joins the
     points that are as far out in standard space as the design point. One input gives g as a curve.
+    A run's shape shows its purpose, and it is filled if it fails.
 
     With more inputs it is a slice, onto which all runs and design points are projected, so a safe
     run can appear in the failure region. The region is that of the outputs: it leaves out where
@@ -95,11 +106,20 @@ class LimitSurfaceDisplay(Display):
         ax.set_xlim(_limits(section, 0))
         if section.held_at:
             ax.set_title(f"Other inputs at {section.held_at}; runs projected", size="medium")
-        # Runs fill the corners, so the legend goes outside where the layout is ours to change.
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-        remark = "No failure in view" if section.margin.min() > 0 else None
-        sizes = {"fontsize": "small", "title_fontsize": "small"}
-        ax.legend(title=remark, **sizes, **(place if self._owns_figure else {}))
+        _legend_beside(ax, "No failure in view" if section.margin.min() > 0 else None)
+
+
+def _legend_beside(ax: Any, title: str | None) -> None:
+    """Put the legend to the right of the axes, since runs fill their corners."""
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    is_first = ax.get_legend() is None
+    legend = ax.legend(title=title, fontsize="small", title_fontsize="small", **place)
+    if is_first and ax.figure.get_layout_engine() is None:
+        # Nothing else would make room for it.
+        box, is_in_layout = ax.get_position(original=True), ax.get_in_layout()
+        needed = legend.get_window_extent().width / ax.figure.bbox.width
+        ax.set_position([box.x0, box.y0, max(box.width - needed, box.width / 2), box.height])
+        ax.set_in_layout(is_in_layout)
 
 
 def _draw_map(ax: Any, section: Section) -> None:
@@ -115,7 +135,12 @@ def _draw_map(ax: Any, section: Section) -> None:
             label = None if "Each output = 0" in _labels(ax) else "Each output = 0"
             if lines := _contour(ax, section, values, label, _FAILED, "dotted", 0.8):
                 spot = _clear_spot(section, lines.get_paths()[0].vertices)
-                ax.clabel(lines, fmt={0: f"output {output}"}, fontsize="x-small", manual=[spot])
+                ax.clabel(
+                    lines,
+                    fmt={0: literal(section.output_names[output], 24)},
+                    fontsize="x-small",
+                    manual=[spot],
+                )
     distance = section.distance - abs(section.index)
     _contour(ax, section, distance, f"Index {section.index:.2f}", "grey", "dashed", 0.8)
 
@@ -144,15 +169,18 @@ def _draw_curve(ax: Any, section: Section) -> None:
 
 
 def _draw_runs(ax: Any, section: Section, runs: Array, design_points: Array) -> None:
-    """Draw points, given as two rows of coordinates. Shapes tell them apart without colour."""
-    safe, size = section.run_margins > 0, 4.5 if len(section.runs) <= 300 else 2
-    kinds = [
-        (runs[:, safe], "o", size, _SAFE, "Safe run"),
-        (runs[:, ~safe], "^", size + 1, _FAILED, "Run that fails"),
-    ]
-    for points, marker, markersize, colour, label in kinds:
-        if points.size:
-            ax.plot(*points, marker, ms=markersize, color=colour, mew=0, alpha=0.8, label=label)
+    """Draw points, given as two rows of coordinates. Those that fail are filled."""
+    safe, size = section.run_margins > 0, 5 if len(section.runs) <= 300 else 2.5
+    for is_safe, colour, face, label in _OUTCOMES:
+        style = {"ms": size, "color": colour, "mfc": face, "mew": size / 5, "alpha": 0.85}
+        for purpose, (marker, _) in _PURPOSES.items():
+            if (mine := (safe == is_safe) & (section.purposes == purpose)).any():
+                ax.plot(*runs[:, mine], marker, label=f"_{label}: {purpose}", **style)
+        if (safe == is_safe).any():
+            ax.fill([], [], edgecolor=colour, facecolor=face, label=label)
+    for purpose, (marker, label) in _PURPOSES.items():
+        if purpose in section.purposes:
+            ax.plot([], [], marker, ms=5, color="dimgrey", mfc="none", label=label)
     if design_points.size:
         label = "Design point" + "s" * (design_points.shape[1] > 1)
         ax.plot(*design_points, "*", ms=14, color="gold", mec="black", mew=0.7, label=label)

@@ -58,6 +58,8 @@ class Section:
     held_at: str | None
     runs: Array
     run_margins: Array
+    purposes: Array
+    output_names: list[str]
     valueless_runs: Array
     design_points: Array
     index: float
@@ -102,6 +104,10 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
         held_at=held_at if joint.n_random > len(places) else None,
         runs=runs,
         run_margins=system.margin(Y / sizes),
+        purposes=study.purposes_,
+        output_names=list(study.output_names_ or map("output {}".format, range(Y.shape[1])))[
+            :_MOST_DRAWN
+        ],
         valueless_runs=valueless,
         design_points=design_points,
         index=study.hasofer_lind_index_,

@@ -6,15 +6,38 @@ The classical methods can be imported from here too.
 from skpce.classical import form, hosrsm, importance_sampling, monte_carlo, sorm
 from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._estimator import SequentialReliabilityEstimator
+from skpce.reliability._modes import Mode, modes_of
+from skpce.reliability._provenance import Provenance
 from skpce.reliability._sparse_grid import SparseGridRefinement
+from skpce.reliability._summary import (
+    inputs_part,
+    modes_part,
+    moments_of,
+    outputs_part,
+    provenance_part,
+    remarks_of,
+    result_part,
+)
+from skpce.reliability._verdict import verdict_of
 
 __all__ = [
     "AdaptiveRefinement",
+    "Mode",
+    "Provenance",
     "SequentialReliabilityEstimator",
     "SparseGridRefinement",
     "form",
     "hosrsm",
     "importance_sampling",
+    "inputs_part",
+    "modes_of",
+    "modes_part",
+    "moments_of",
     "monte_carlo",
+    "outputs_part",
+    "provenance_part",
+    "remarks_of",
+    "result_part",
     "sorm",
+    "verdict_of",
 ]

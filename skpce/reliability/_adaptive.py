@@ -82,11 +82,14 @@ class AdaptiveRefinement(Refinement):
             elif not study.take_stored(1 if len(study.runs) < _MOST_TO_STEP_THROUGH else None):
                 return decision.stop_reason or "max_calls"
 
-    def _suggest(self, options: Options, runs: Runs, n_points: int | None) -> Array:
-        if len(design := first_design(options, runs, n_points)):
+    def _suggest(self, options: Options, runs: Runs, excluded: Runs, n_points: int | None) -> Array:
+        if len(design := first_design(options, runs + excluded, n_points)):
             return design
+        # An excluded point is of unknown sign, so it cannot stand among runs that count as failed.
+        if not options.counts_failures:
+            runs, excluded = runs + excluded, excluded[:0]
         size = n_points or options.batch_size
-        decision = decide(State.of(options, runs), size)
+        decision = decide(State.of(options, runs), size, excluded.U)
         if decision.stop_reason:
-            return most_telling(decision.state, size, decision.points)
+            return most_telling(decision.state, size, excluded.U)
         return decision.points

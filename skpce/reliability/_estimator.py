@@ -1,25 +1,22 @@
 """The sequential reliability estimator."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.validation import check_is_fitted
 
-from skpce._checks import as_generator, check_integer, check_real, check_size
-from skpce._report import as_text
+from skpce._checks import as_generator, check_choice, check_integer, check_real, check_size
 from skpce._stops import warn_of
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
+from skpce._warn import recorded_warnings
 from skpce.active_learning import (
     Options,
     Runs,
     by_position,
     check_system,
-    joined,
     rehearse,
     seeded_clone,
 )
@@ -29,23 +26,31 @@ from skpce.distributions import (
     count_random,
     validate_queries,
 )
-from skpce.evaluation import BudgetSpent, StandardLedger, generator_for
+from skpce.evaluation import BudgetSpent, StandardLedger, seed_for
 from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._corners import ADVICE
-from skpce.reliability._display import StudyDisplayMixin
-from skpce.reliability._findings import RELIABILITY_ATTRIBUTES, findings_of_runs, findings_of_study
+from skpce.reliability._findings import (
+    RELIABILITY_ATTRIBUTES,
+    findings_of_runs,
+    findings_of_study,
+    findings_without_a_law,
+)
 from skpce.reliability._given_runs import (
     check_fit_arguments,
     check_outputs,
+    counts_failures,
     excluded_points,
     validate_runs,
+    valueless_runs,
+    warn_of_missing,
 )
 from skpce.reliability._monotonic import check_monotonic
+from skpce.reliability._presentation import PresentationMixin
 from skpce.reliability._progress import Progress
+from skpce.reliability._provenance import Provenance
 from skpce.reliability._refinement import Refinement
 from skpce.reliability._sparse_grid import SparseGridRefinement
 from skpce.reliability._study import Study
-from skpce.reliability._summary import report_of
 from skpce.reliability._verification import MAX_VERIFY
 
 MAX_BATCH = 256
@@ -53,7 +58,7 @@ MAX_BATCH = 256
 MAX_USUAL_INPUTS, MAX_INPUTS = 250, 999
 
 
-class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEstimator):
+class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEstimator):
     """The probability that a model fails (g <= 0), from a surrogate refined run by run.
 
     Parameters
@@ -75,6 +80,9 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         resistance), -1 if it never rises (a load), and 0 if unknown. It holds for every output.
         The study then takes fewer runs, and does not probe the harmless extremes. If the runs
         contradict it, the study warns and goes on without it.
+    on_missing : {"raise", "skip", "fail"}, default="raise"
+        What a NaN in `y` means. As with the `on_error` of a `LimitState`, "skip" leaves that run
+        out, and "fail" counts it as a failure. Both warn.
     max_calls : int, optional
         The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
         the refinement's own budget: for the adaptive one 250, or 5 for each input past 50 inputs.
@@ -145,7 +153,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         Why each of those was run: "initial", "learn", "explore", "follow", "test", "verify", or
         "given" for a row of X or a stored run whose purpose is not known.
     failed_X_ : ndarray of shape (n_failed, n_inputs)
-        The points at which the model gave no value, under `on_error`.
+        The points at which the model gave no value, under `on_error` or `on_missing`.
     estimator_ : regressor
         The fitted surrogate. It takes physical units. For a system, it predicts every output, and
         holds the surrogate of each in `estimators_`.
@@ -179,6 +187,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         refinement: Any = None,
         system: Any = None,
         monotonic_cst: Any = None,
+        on_missing: str = "raise",
         max_calls: int | None = None,
         tol: float = 0.05,
         batch_size: int = 1,
@@ -191,6 +200,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         self.refinement = refinement
         self.system = system
         self.monotonic_cst = monotonic_cst
+        self.on_missing = on_missing
         self.max_calls = max_calls
         self.tol = tol
         self.batch_size = batch_size
@@ -220,57 +230,10 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
             If the model fails at a point. This and any other exception raised during a study
             carry the finished runs as ``.X`` and ``.y``.
         """
-        refinement, rng = self._check_options(), generator_for(limit_state, self.random_state)
-        regressor = self._regressor(refinement, rng)
-        chooses_budget = limit_state is not None and self.max_calls is None
-        joint = None if self.distribution is None else self._checked_joint(chooses_budget)
-        check_fit_arguments(self, X, y, limit_state)
-        # A fit that fails must not leave an earlier answer in place.
-        for name in (*RELIABILITY_ATTRIBUTES, "estimator_", "feature_names_in_"):
-            self.__dict__.pop(name, None)
-        X, y, names = validate_runs(self, X, y, joint, may_be_empty=limit_state is not None)
-        system = by_position(self.system, names) if limit_state is None else self.system
-        self._joint, self._method, self._system = joint, type(regressor).__name__, system
-        self.output_names_ = names
-        self._counted_failures, self._n_stored = False, (0, 0)
-        if joint is None:
-            self.X_train_, self.y_train_, self.failed_X_, self.n_calls_ = X, y, X[:0], 0
-            self.purposes_ = np.full(len(X), "given")
-            outputs = y.reshape(len(y), -1).T
-            check_outputs(system, len(outputs), is_shared=False)
-            self.estimator_ = joined([clone(regressor).fit(X.copy(), y.copy()) for y in outputs])
-            return self
-
-        budget, n_verify = refinement._budget(joint.n_random, self.batch_size), int(self.n_verify)
-        options, given = self._options(joint, regressor, system, rng), Runs.of(joint, X, y)
-        check = partial(check_outputs, system, is_shared=not options.has_own_regressor, given=given)
-        if len(given):
-            check(given.Y.shape[1])
-        if limit_state is None:
-            with one_thread():
-                self.__dict__.update(findings_of_runs(options, given, Progress(self.verbose)))
-            warn_of(self.stop_reason_, ADVICE * self._has_corners)
-            return self
-
-        self._method = f"{type(refinement).__name__} with {self._method}"
-        if n_verify:
-            self._method += f", verified by {n_verify} runs"
-        if options.has_own_regressor:
-            rehearse(regressor, joint)
-        budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
-        with (
-            one_thread() as all_threads,
-            StandardLedger(limit_state, joint, budget, all_threads, check) as ledger,
-        ):
-            options = replace(options, counts_failures=ledger.counts_failures)
-            study = Study(options, given, ledger, Progress(self.verbose), names)
-            try:
-                stop_reason = refinement._refine(study)
-            except BudgetSpent:
-                stop_reason = "max_calls"
-            self.__dict__.update(findings_of_study(study, stop_reason, n_verify))
-            self._counted_failures = ledger.counts_failures
-            warn_of(self.stop_reason_, ADVICE * self._has_corners)
+        refinement, seed = self._check_options(), seed_for(limit_state, self.random_state)
+        with recorded_warnings() as warned:
+            model_facts = self._fit(X, y, limit_state, refinement, as_generator(seed))
+        self._provenance = Provenance.now(seed, model_facts, warned)
         return self
 
     def suggest(self, n_points: int | None = None, *, exclude: Any = None) -> Array:
@@ -285,7 +248,8 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         n_points : int, optional
             How many, at most 256. By default what is left of the first design, or `batch_size`.
         exclude : array-like of shape (n_excluded, n_inputs), optional
-            Points that failed or are still running. The suggestions keep away from them.
+            Points that are still running, such as the `pending_X` of `read_runs`. The suggestions
+            keep away from them.
 
         Returns
         -------
@@ -311,15 +275,17 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         if n_points is not None:
             n_points = check_integer("n_points", n_points, 1, MAX_BATCH, also="None")
         joint = self._checked_joint()
-        excluded = excluded_points(joint, exclude)
-        X, y, system = np.empty((0, len(joint.names))), np.empty(0), self.system
+        runs, system, is_counted = valueless_runs(joint, []), self.system, False
         if self.__sklearn_is_fitted__():
-            X, y, system = self.X_train_, self.y_train_, by_position(system, self.output_names_)
-            excluded = np.vstack([excluded, self.failed_X_])
-        runs = Runs.of(joint, X, y) + Runs.of(joint, excluded, np.full(len(excluded), np.nan))
-        options = self._options(joint, self._regressor(refinement, rng), system, rng)
+            runs = Runs.of(joint, self.X_train_, self.y_train_) + valueless_runs(
+                joint, self.failed_X_
+            )
+            system = by_position(system, self.output_names_)
+            is_counted = self._counted_failures and len(self.failed_X_) > 0
+        excluded = valueless_runs(joint, excluded_points(joint, exclude))
+        options = self._options(joint, self._regressor(refinement, rng), system, rng, is_counted)
         with one_thread():
-            return joint.from_standard(refinement._suggest(options, runs, n_points))
+            return joint.from_standard(refinement._suggest(options, runs, excluded, n_points))
 
     def predict(self, X: Any, *, return_std: bool = False, **params: Any) -> Any:
         """Predict g with the surrogate.
@@ -342,41 +308,58 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         # Not every regressor takes return_std.
         return self.estimator_.predict(X, **params, **({"return_std": True} if return_std else {}))
 
-    def summary(self) -> str:
-        """Return the result as plain text for a report.
+    def _fit(
+        self, X: Any, y: Any, limit_state: Any, refinement: Refinement, rng: np.random.Generator
+    ) -> dict[str, str]:
+        """Set the fitted attributes, and return what a report can say of the model."""
+        regressor = self._regressor(refinement, rng)
+        chooses_budget = limit_state is not None and self.max_calls is None
+        joint = None if self.distribution is None else self._checked_joint(chooses_budget)
+        check_fit_arguments(self, X, y, limit_state)
+        # A fit that fails must not leave an earlier answer in place.
+        for name in (*RELIABILITY_ATTRIBUTES, "estimator_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+        X, y, names = validate_runs(self, X, y, joint, may_be_empty=limit_state is not None)
+        system = by_position(self.system, names) if limit_state is None else self.system
+        self._joint, self._method, self._system = joint, type(regressor).__name__, system
+        self.output_names_ = names
+        self._counted_failures, self._n_stored, self._n_checks = False, (0, 0), 0
+        warn_of_missing(X, y, joint, self.on_missing)
+        if joint is None:
+            self.__dict__.update(findings_without_a_law(regressor, system, X, y))
+            return {}
 
-        Returns
-        -------
-        str
-        """
-        check_is_fitted(self)
-        return as_text(report_of(self))
+        budget, n_verify = refinement._budget(joint.n_random, self.batch_size), int(self.n_verify)
+        given = Runs.of(joint, X, y)
+        self._counted_failures = counts_failures(self.on_missing, given, limit_state)
+        options = self._options(joint, regressor, system, rng, self._counted_failures)
+        check = partial(check_outputs, system, is_shared=not options.has_own_regressor, given=given)
+        if len(given):
+            check(given.Y.shape[1])
+        if limit_state is None:
+            with one_thread():
+                self.__dict__.update(findings_of_runs(options, given, Progress(self.verbose)))
+            warn_of(self.stop_reason_, ADVICE * self._has_corners)
+            return {}
 
-    def __getattr__(self, name: str) -> Any:
-        if name in RELIABILITY_ATTRIBUTES and "failure_probability_" in vars(self):
-            raise AttributeError(
-                f"{name} is for a series system, but this study has system={self._system!r:.80} or "
-                "was fitted by an earlier version: fit with system='series'."
-            )
-        if name in RELIABILITY_ATTRIBUTES and "estimator_" in vars(self):
-            raise AttributeError(
-                f"{name} needs the law of the inputs, but this study was fitted with "
-                "distribution=None: set distribution, and fit again."
-            )
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 0.1 had no systems, batches or failed runs, and 0.2.0 kept no purposes.
-        added: dict[str, Any] = {"system": None, "batch_size": 1, "monotonic_cst": None}
-        if "estimator_" in state:
-            added |= {"_system": None, "_counted_failures": False, "output_names_": None}
-            added["failed_X_"] = state["X_train_"][:0]
-            added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
-        if "failure_probability_" in state:
-            added |= {"_assumed_monotonic": False, "_has_corners": False, "_mode_indices": None}
-            added["component_probabilities_"] = np.array([state["failure_probability_"]])
-            added["component_intervals_"] = np.array([state["confidence_interval_"]])
-        super().__setstate__(added | state)
+        self._method = f"{type(refinement).__name__} with {self._method}"
+        if n_verify:
+            self._method += f", verified by {n_verify} runs"
+        if options.has_own_regressor:
+            rehearse(regressor, joint)
+        budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
+        with (
+            one_thread() as all_threads,
+            StandardLedger(limit_state, joint, budget, all_threads, check) as ledger,
+        ):
+            study = Study(options, given, ledger, Progress(self.verbose), names)
+            try:
+                stop_reason = refinement._refine(study)
+            except BudgetSpent:
+                stop_reason = "max_calls"
+            self.__dict__.update(findings_of_study(study, stop_reason, n_verify))
+            warn_of(self.stop_reason_, ADVICE * self._has_corners)
+        return ledger.model_facts
 
     def __sklearn_is_fitted__(self) -> bool:
         return "estimator_" in vars(self)
@@ -393,11 +376,16 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
         return seeded_clone(refinement._default_regressor() if given is None else given, rng)
 
     def _options(
-        self, joint: JointDistribution, regressor: Any, system: Any, rng: np.random.Generator
+        self,
+        joint: JointDistribution,
+        regressor: Any,
+        system: Any,
+        rng: np.random.Generator,
+        is_counted: bool,
     ) -> Options:
         seed, signs = int(rng.integers(2**31)), check_monotonic(self.monotonic_cst, joint)
         batch_size = int(self.batch_size)
-        return Options(joint, regressor, system, self.tol, batch_size, seed, monotonic=signs)
+        return Options(joint, regressor, system, self.tol, batch_size, seed, is_counted, signs)
 
     def _checked_joint(self, chooses_budget: bool = False) -> JointDistribution:
         remedy = "Hold the unimportant ones constant, or use importance_sampling or form."
@@ -411,6 +399,7 @@ class SequentialReliabilityEstimator(StudyDisplayMixin, RegressorMixin, BaseEsti
     def _check_options(self) -> Refinement:
         check_real("tol", self.tol, at_least=1e-3, below=1)
         check_system(self.system)
+        check_choice("on_missing", self.on_missing, ("raise", "skip", "fail"))
         check_integer("batch_size", self.batch_size, 1, MAX_BATCH)
         if not isinstance(self.verbose, bool):
             check_integer("verbose", self.verbose, 0)

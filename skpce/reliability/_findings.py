@@ -3,13 +3,17 @@
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from skpce._stops import EXPLANATIONS
-from skpce.active_learning import Options, Runs, State, decide
-from skpce.distributions import importance_factors, partial_safety_factors
+from skpce._typing import Array
+from skpce.active_learning import Options, Runs, State, decide, joined
+from skpce.distributions import alpha_factors, importance_factors, partial_safety_factors
+from skpce.evaluation import GIVEN_AS_NAN, row_keys
 from skpce.rare_events import find_modes, index_of
 from skpce.reliability._conclusion import Conclusion, conclude
 from skpce.reliability._corners import has_corners
+from skpce.reliability._given_runs import check_outputs
 from skpce.reliability._monotonic import warn_if_contradicted
 from skpce.reliability._outputs import findings_of_outputs
 from skpce.reliability._progress import Progress
@@ -37,6 +41,22 @@ RELIABILITY_ATTRIBUTES = (
 )
 
 
+def findings_without_a_law(regressor: Any, system: Any, X: Array, y: Array) -> dict[str, Any]:
+    """Fit only the surrogate, to the runs that have a value."""
+    Y = y.reshape(len(y), -1)
+    check_outputs(system, Y.shape[1], is_shared=False)
+    has_value = ~np.isnan(Y).any(axis=1)
+    fits = [clone(regressor).fit(X[has_value], output[has_value]) for output in Y.T]
+    return {
+        "X_train_": X[has_value],
+        "y_train_": y[has_value],
+        "purposes_": np.full(has_value.sum(), "given"),
+        "failed_X_": X[~has_value],
+        "n_calls_": 0,
+        "estimator_": joined(fits),
+    }
+
+
 def findings_of_runs(options: Options, runs: Runs, progress: Progress) -> dict[str, Any]:
     """Analyse given runs alone. They have converged if the policy would ask for no more."""
     decision = decide(State.of(options, runs).resampled(), 1)
@@ -47,7 +67,8 @@ def findings_of_runs(options: Options, runs: Runs, progress: Progress) -> dict[s
         found["stop_reason_"] = "data_only"
     progress.record(0, conclusion.answer.probability, conclusion.answer.interval, "")
     progress.say(f"Stopped: {EXPLANATIONS[found['stop_reason_']]}")
-    return found | {"history_": progress.history(), "n_calls_": 0}
+    reasons = [GIVEN_AS_NAN] * len(runs.valueless)
+    return found | {"history_": progress.history(), "n_calls_": 0, "_failure_reasons": reasons}
 
 
 def findings_of_study(study: Study, stop_reason: str, n_verify: int) -> dict[str, Any]:
@@ -61,11 +82,14 @@ def findings_of_study(study: Study, stop_reason: str, n_verify: int) -> dict[str
         conclusion = verify(study, state, conclusion, n_verify)
     study.record(conclusion.answer.probability, conclusion.answer.interval)
     study.progress.say(f"Stopped: {EXPLANATIONS[conclusion.stop_reason]}")
+    reasons = study.ledger.failure_reasons
     return {
         **_attributes(state, conclusion),
         **_table(study.state),
         "history_": study.progress.history(),
         "n_calls_": study.ledger.n_calls,
+        "_n_checks": study.ledger.n_checks,
+        "_failure_reasons": [reasons[key] for key in row_keys(study.runs.valueless.X)],
         "output_names_": study.output_names,
         "_system": study.options.system,
         "_n_stored": (study.n_replayed, len(study.ledger.remembered()[0])),
@@ -79,6 +103,7 @@ def _table(state: State) -> dict[str, Any]:
         "y_train_": (valued.Y if valued.Y.shape[1] > 1 else valued.Y[:, 0]).copy(),
         "purposes_": valued.purposes.copy(),
         "failed_X_": state.runs.valueless.X.copy(),
+        "_failed_purposes": state.runs.valueless.purposes.copy(),
         "estimator_": state.surface.regressor(),
     }
 
@@ -113,6 +138,13 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
         "converged_": conclusion.stop_reason == "converged",
         "stop_reason_": conclusion.stop_reason,
         "_mode_indices": np.array([mode.index for mode in modes]),
+        "_mode_alphas": np.array([alpha_factors(joint, mode.direction) for mode in modes]),
+        "_mode_factors": np.array(
+            [
+                partial_safety_factors(joint, x, mode.direction)
+                for x, mode in zip(points, modes, strict=True)
+            ]
+        ),
         "_has_corners": has_corners(state, conclusion.stop_reason == "converged"),
         "_assumed_monotonic": state.monotonicity is not None,
     }

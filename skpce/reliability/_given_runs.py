@@ -1,28 +1,21 @@
 """The arguments of `fit`: the runs that the user brings, perhaps rounded in a file."""
 
-import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from skpce._frames import column_names, in_order
+from skpce._frames import in_order
 from skpce._typing import Array
 from skpce.active_learning import Runs, check_outputs_fit, check_own_surrogates
 from skpce.distributions import (
     JointDistribution,
     joint_for_columns,
-    nearest_possible,
-    runs_of,
-    support_of,
+    unrounded,
     warn_if_implausible,
 )
-from skpce.evaluation import names_of
-
-# Four significant digits.
-_ROUNDING = 5.01e-4
+from skpce.evaluation import describe_point, named_outputs, warn_of_failures
 
 
 def check_fit_arguments(study: Any, X: Any, y: Any, limit_state: Any) -> None:
@@ -49,19 +42,26 @@ def validate_runs(
     if joint is not None and may_be_empty and (X is None or np.shape(X)[:1] == (0,)):
         study.n_features_in_ = len(joint.names)
         return np.empty((0, len(joint.names))), np.empty(0), None
-    X, (y, names) = X if joint is None else in_order(X, joint.given_names), _named_outputs(y)
-    _check_has_values(y)
+    X, (y, names) = X if joint is None else in_order(X, joint.given_names), named_outputs(y)
+    is_missing = _missing_rows(y, study.on_missing)
+    if is_missing.any():
+        # scikit-learn checks the rest.
+        y = np.array(y, dtype=float)
+        y[is_missing] = 0.0
     shape = np.asarray(y).shape
     n_outputs = shape[1] if len(shape) == 2 else 1
     check_outputs_fit(study.system, n_outputs)
     X, y = validate_data(
         study, X, y, dtype=np.float64, y_numeric=True, multi_output=n_outputs > 1, copy=True
     )
+    y = y.astype(float)
+    if is_missing.any():
+        y[is_missing] = np.nan
     if joint is not None:
         joint_for_columns(study, None)
         X = unrounded(joint, X)
         warn_if_implausible(joint, X)
-    return X, y.astype(float), names
+    return X, y, names
 
 
 def check_outputs(system: Any, n_outputs: int, is_shared: bool, given: Runs | None = None) -> None:
@@ -76,34 +76,10 @@ def check_outputs(system: Any, n_outputs: int, is_shared: bool, given: Runs | No
         check_own_surrogates(n_outputs)
 
 
-def _named_outputs(y: Any) -> tuple[Any, tuple[str, ...] | None]:
-    if not isinstance(y, Mapping):
-        return y, tuple(column_names(y) or ()) or None
-    shapes = {key: np.shape(part) for key, part in y.items()}
-    is_table = len({shape[:1] for shape in shapes.values()}) == 1
-    if not (is_table and all(isinstance(k, str) and len(s) in (1, 2) for k, s in shapes.items())):
-        raise ValueError(
-            f"y is a dict with the shapes {shapes!r:.300}: give each key, a string, one value or "
-            "one row of values for each run."
-        )
-    values = np.column_stack(list(y.values()))
-    names = names_of({key: math.prod(shape[1:]) for key, shape in shapes.items()})
-    return values if values.shape[1] > 1 else values[:, 0], names
-
-
-def unrounded(joint: JointDistribution, X: Array) -> Array:
-    """Return X, with values put back that rounding has moved off those that can be taken."""
-    X = X.copy()
-    for law, columns in runs_of(joint.marginals):
-        values, (lower, upper) = X[:, columns], support_of([law])[:, 0]
-        inside = nearest_possible(law, np.clip(values, lower, upper))
-        slack = _ROUNDING * np.abs(inside)
-        if lower < upper:
-            # Rounding that is coarse beside the input's own spread has spoilt the run.
-            spread = law.ppf(0.75) - law.ppf(0.25)
-            slack = np.minimum(slack, 0.05 * (spread or upper - lower))
-        values[:] = np.where(np.abs(values - inside) <= slack, inside, values)
-    return X
+def valueless_runs(joint: JointDistribution, X: Any) -> Runs:
+    """Return a table of physical points that have no value."""
+    points = np.reshape(X, (-1, len(joint.names)))
+    return Runs.of(joint, points, np.full(len(points), np.nan))
 
 
 def excluded_points(joint: JointDistribution, exclude: Any) -> Array:
@@ -120,15 +96,52 @@ def excluded_points(joint: JointDistribution, exclude: Any) -> Array:
     return np.unique(unrounded(joint, X), axis=0)
 
 
-def _check_has_values(y: Any) -> None:
-    """Say what to do about runs without a value, of which scikit-learn would only complain."""
-    try:
-        values = np.asarray(np.nan if y is None else y, dtype=float) if np.isrealobj(y) else 0.0
-    except (TypeError, ValueError):
-        return
-    if np.ndim(values) and np.isnan(values).any():
-        rows = np.unique(np.argwhere(np.isnan(values))[:, 0])
+def warn_of_missing(X: Array, y: Array, joint: JointDistribution | None, on_missing: str) -> None:
+    """Warn of the given runs that have no value, as a `LimitState` does of its own."""
+    if len(X := X[_rows_with(np.isnan(y))]):
+        reason = f"y is NaN at {describe_point(X[0], joint.given_names if joint else None)}."
+        is_counted = on_missing == "fail" and joint is not None
+        warn_of_failures([reason] * len(X), is_counted, f"on_missing={on_missing!r}")
+
+
+def counts_failures(on_missing: str, given: Runs, limit_state: Any) -> bool:
+    """Tell whether the runs without a value count as failures. All have one treatment."""
+    on_error = getattr(limit_state, "on_error", "raise")
+    if given.has_value.all():
+        return on_error == "fail"
+    if on_error not in ("raise", on_missing):
         raise ValueError(
-            f"Input y contains NaN in {len(rows)} row(s), the first being {rows[0]}: drop the runs "
-            "that have no value from X and y, and pass their points to suggest as exclude."
+            f"on_missing={on_missing!r}, but the limit state has on_error={on_error!r}: give both "
+            "the same, since a study treats all runs without a value alike."
         )
+    return on_missing == "fail"
+
+
+def _rows_with(marks: Array) -> Array:
+    """Tell which runs have any of their outputs marked."""
+    return np.asarray(marks.any(axis=tuple(range(1, marks.ndim))))
+
+
+def _missing_rows(y: Any, on_missing: str) -> Array:
+    """Tell which runs have no value, or say what to do about them."""
+    try:
+        values = np.asarray(y, dtype=float) if np.isrealobj(y) else np.empty(0)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim not in (1, 2):
+        return np.zeros(0, dtype=bool)
+    # A LimitState gives minus infinity for a run that counts as a failure.
+    is_odd = np.isnan(values) if on_missing == "raise" else ~np.isfinite(values)
+    is_missing = _rows_with(is_odd)
+    if is_missing.any() and on_missing == "raise":
+        raise ValueError(
+            f"Input y contains NaN in {is_missing.sum()} row(s), the first being "
+            f"{is_missing.argmax()}: set on_missing='skip' to leave such runs out, or 'fail' to "
+            "count them as failures. Pass runs that have not ended to suggest as exclude."
+        )
+    if len(is_missing) and is_missing.all():
+        raise ValueError(
+            f"y is NaN in all {len(is_missing)} row(s), so on_missing={on_missing!r} leaves "
+            "nothing to work with: mend the model, and give some runs that have a value."
+        )
+    return is_missing

@@ -25,7 +25,7 @@ class Refinement(BaseEstimator, ABC):
     def _refine(self, study: Study) -> str:
         """Add runs to the study, and return the reason for stopping."""
 
-    def _suggest(self, options: Options, runs: Runs, n_points: int | None) -> Array:
+    def _suggest(self, options: Options, runs: Runs, excluded: Runs, n_points: int | None) -> Array:
         """Return the next standard-normal points, from the runs alone."""
         raise ValueError(
             f"refinement={self!r} places its runs by the steps before them, so it cannot suggest "

@@ -132,7 +132,7 @@ class Study:
     @property
     def n_replayed(self) -> int:
         """The runs that came from the store."""
-        return max(self.ledger.n_asked - self.ledger.n_calls, 0)
+        return max(self.ledger.n_asked - self.ledger.n_calls + self.ledger.n_checks, 0)
 
     def _name_outputs(self) -> None:
         """Take the names of the outputs once they show, and put positions in the cut sets."""

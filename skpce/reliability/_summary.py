@@ -1,116 +1,130 @@
-"""What the report of a fitted study says, as text or in a notebook."""
+"""The tables and sentences of a fitted study, for its summary and for its report."""
 
 from typing import Any
 
 import numpy as np
 
 from skpce._frames import columns_by_input
-from skpce._report import Report, Table, design_point_columns, headline, span, with_unit
-from skpce._stops import EXPLANATIONS
-from skpce.active_learning import output_sizes, system_for
-from skpce.distributions import RandomField, describe, input_laws
+from skpce._report import Report, Table, design_point_columns, headline, number, with_unit
+from skpce.active_learning import system_for
+from skpce.distributions import RandomField, correlated_pairs, describe, input_laws
 from skpce.reliability._corners import ADVICE
+from skpce.reliability._modes import Mode, modes_of
+from skpce.reliability._verdict import explanation_of, verdict_of
 
 # Past this many outputs, only the likeliest few are listed.
 _MOST_LISTED, _N_LIKELIEST = 16, 5
+# A summary gives so many correlations, and so many modes in full. The report has them all.
+_MOST_PAIRS, _MOST_MODES = 20, 4
+# Two moments fix these laws, whose SciPy parameters would only puzzle.
+_IN_WORDS = {
+    "norm": "normal",
+    "lognorm": "lognormal",
+    "gumbel_r": "Gumbel",
+    "gumbel_l": "Gumbel for minima",
+    "uniform": "uniform",
+}
+_MODEL_FACTS = {
+    "model": "Model",
+    "model_version": "Model version",
+    "fingerprint": "Model fingerprint",
+    "store": "Run store",
+}
 
 
 def report_of(study: Any) -> Report:
-    """Return the report of a fitted `SequentialReliabilityEstimator`."""
-    n_failed = len(study.failed_X_)
-    n_given = len(study.y_train_) + n_failed - study.n_calls_
-    reason = study.stop_reason_
-    explanation = EXPLANATIONS[reason]
-    if reason == "data_only" and study.converged_:
-        explanation = "the given runs are enough"
-    facts = [
-        *headline(
-            study.failure_probability_,
-            study.confidence_interval_,
-            study.reliability_index_,
-            study.hasofer_lind_index_,
-        ),
-        ["Model runs", f"{study.n_calls_}" + (f" new, {n_given} reused" if n_given > 0 else "")],
-        ["Converged", f"{'yes' if study.converged_ else 'NO'}: {explanation}"],
-        ["Method", study._method],
+    """Return the summary of a fitted `SequentialReliabilityEstimator`."""
+    return [
+        "Reliability study (failure is g <= 0)",
+        verdict_of(study)[0],
+        *result_part(study),
+        *inputs_part(study, _MOST_PAIRS),
+        *modes_part(study, _MOST_MODES),
+        *outputs_part(study),
+        *remarks_of(study),
+        *provenance_part(study),
     ]
+
+
+def result_part(study: Any) -> Report:
+    """Return the probability, and what it took."""
+    n_failed = len(study.failed_X_)
+    n_given = len(study.y_train_) + n_failed - study.n_calls_ + study._n_checks
+    facts = headline(
+        study.failure_probability_,
+        study.confidence_interval_,
+        study.reliability_index_,
+        study.hasofer_lind_index_,
+    )
+    facts.append(["Model runs", f"{study.n_calls_}" + f" new, {n_given} reused" * (n_given > 0)])
+    if any(study._n_stored):
+        facts.append(["Stored runs", "{} used, {} left out".format(*study._n_stored)])
     if n_failed:
         fate = "counted as failures" if study._counted_failures else "left out, so not ruled safe"
-        facts.insert(5, ["Runs without a value", f"{n_failed}, {fate}"])
-    if any(study._n_stored):
-        facts.insert(5, ["Stored runs", "{} used, {} left out".format(*study._n_stored)])
+        facts.append(["Runs without a value", f"{n_failed}, {fate}"])
+    facts.append(["Converged", f"{'yes' if study.converged_ else 'NO'}: {explanation_of(study)}"])
+    facts.append(["Method", study._method])
     if study._system is not None:
         facts.append(["System", _system(study)])
-    parts: Report = ["Reliability study (failure is g <= 0)"]
-    parts += [Table(facts, n_left=2, has_header=False), _inputs(study)]
-    if study._joint.is_correlated:
-        parts.append("The inputs are correlated through a Gaussian copula.")
-    for name, field in study._joint.fields.items():
+    return [Table(facts, n_left=2, has_header=False)]
+
+
+def inputs_part(study: Any, most_pairs: int | None = None) -> Report:
+    """Return the laws and their moments, and the strongest correlations or all."""
+    joint = study._joint
+    rows = [["Input", "Law", "Mean", "Standard deviation"]]
+    for name, law in input_laws(joint).items():
+        moments = (number(value, ".6g") for value in moments_of(law))
+        rows.append([with_unit(name, joint.units), _law(law), *moments])
+    parts: Report = [Table(rows, n_left=2)]
+    if pairs := sorted(correlated_pairs(joint), key=lambda pair: -abs(pair[3])):
+        is_stated = pairs[0][2] is not None
+        rows = [["Input", "Input", *["Correlation"] * is_stated, "In the Gaussian copula"]]
+        for first, second, *values in pairs[:most_pairs]:
+            rows.append([first, second, *(f"{rho:.4g}" for rho in values if rho is not None)])
+        parts.append(Table(rows, n_left=2))
+        if len(rows) <= len(pairs):
+            parts.append(f"These are the strongest of {len(pairs):,} correlations.")
+    else:
+        parts.append("The inputs are independent.")
+    for name, field in joint.fields.items():
         parts.append(
             f"The field {name} has {len(field.points):,} points and {field.n_terms:,} terms, which "
-            f"leave out {1 - field.retained:.2%} of its variance. The interval omits that part."
+            f"leave out {1 - field.retained:.2%} of its variance. The interval omits that part. "
+            f"Its kernel is {field.kernel}, of length {field.length}."
         )
-    if study._assumed_monotonic:
-        parts.append("The search for failure modes relied on the signs in monotonic_cst.")
-    if study._has_corners:
-        parts.append(ADVICE)
-    if not len(study.design_points_):
-        parts.append("No design point was found.")
-    if study.y_train_.ndim > 1:
-        parts += _components(study)
-    if len(study.design_points_) > 1:
-        parts += [_modes(study), "The inputs' importance and safety factors are those of mode 1."]
-    if reason == "data_only" and not study.converged_:
-        parts.append("These runs do not settle the question: go by the interval, or add runs.")
-    if study.hasofer_lind_index_ < 0:
-        parts.append("The model fails at the inputs' medians: check that g <= 0 means failure.")
-    outputs = study.y_train_.reshape(len(study.y_train_), -1)
-    margins = system_for(study._system, outputs.shape[1]).margin(outputs)
-    if study.failure_probability_ and margins.min() > 0 and not n_failed:
-        parts.append("No run failed: the failure region is the surrogate's extrapolation.")
     return parts
 
 
-def _inputs(study: Any) -> Table:
-    joint = study._joint
-    laws, means = input_laws(joint), joint._means()
-    columns = [
-        ["Input", *(with_unit(name, joint.units) for name in laws)],
-        ["Law", *map(_kind, laws.values())],
-        ["Mean", *(span(means[at], ".6g") for at in columns_by_input(joint.names).values())],
-        *design_point_columns(
-            joint.names,
-            study.design_point_,
-            study.importance_factors_,
-            study.partial_safety_factors_,
-        ),
+def moments_of(law: Any) -> tuple[float, float]:
+    """Return the mean and the standard deviation of an input, or of a field at any point."""
+    law = law.law if isinstance(law, RandomField) else law
+    return (law, 0.0) if isinstance(law, float) else (float(law.mean()), float(law.std()))
+
+
+def modes_part(study: Any, most_modes: int | None = None) -> Report:
+    """Return each mode's design point, with its factors."""
+    modes, parts = modes_of(study), list[str | Table]()
+    for place, mode in enumerate(modes):
+        title = f"Failure mode {place + 1} has {mode.share:.1%} of the probability, at an index of "
+        outputs = ", ".join(_label(study, output) for output in mode.outputs)
+        parts.append(f"{title}{mode.index:.3f}." + f" Failing outputs: {outputs}." * bool(outputs))
+        if most_modes is None or place < most_modes:
+            parts.append(_mode_table(study._joint, mode))
+    if not modes:
+        return ["No design point was found."]
+    return [
+        *parts,
+        "Alpha is positive for a resistance and negative for a load, and the importance is its "
+        "square. The safety factor is the mean over the design value for a resistance, and the "
+        "inverse for a load.",
     ]
-    return Table([list(row) for row in zip(*columns, strict=True)], n_left=2)
 
 
-def _kind(law: Any) -> str:
-    if isinstance(law, RandomField):
-        return f"{_kind(law.law)} field"
-    first, *others = describe(law).split("(")
-    return (
-        "constant" if isinstance(law, float) else " ".join([first, *others[: first == "truncated"]])
-    )
-
-
-def _system(study: Any) -> str:
-    if isinstance(study._system, str):
-        n_outputs = study.y_train_.size // len(study.y_train_)
-        return study._system + f", of {n_outputs:,} outputs" * (n_outputs > _MOST_LISTED)
-    if study.output_names_:
-        return str([[study.output_names_[output] for output in cut] for cut in study._system])
-    return str(study._system)
-
-
-def _label(study: Any, output: int) -> str:
-    return study.output_names_[output] if study.output_names_ else str(output)
-
-
-def _components(study: Any) -> Report:
+def outputs_part(study: Any) -> Report:
+    """Return the probability of each output of a system, or of the likeliest."""
+    if study.y_train_.ndim == 1:
+        return []
     probabilities, intervals = study.component_probabilities_, study.component_intervals_
     shown, remarks = np.arange(len(probabilities)), []
     if len(shown) > _MOST_LISTED:
@@ -126,33 +140,78 @@ def _components(study: Any) -> Report:
     return [Table(rows, n_left=1), *remarks]
 
 
-def _failing_outputs(study: Any) -> list[str]:
-    """Return the cut set that fails at each design point, or a dash where the model breaks down."""
-    system = system_for(study._system, study.y_train_.shape[1])
-    margins = study.estimator_.predict(study.design_points_) / output_sizes(study.y_train_)
-    cuts: Any = np.arange(margins.shape[1])[:, None] if system.is_series else system.cut_sets
-    if not system.is_series:
-        margins = np.array([margins[:, cut].max(axis=1) for cut in cuts]).T
-    return [
-        ", ".join(_label(study, output) for output in cuts[row.argmin()])
-        if row.min() < 1e-3
-        else "-"
-        for row in margins
-    ]
+def remarks_of(study: Any) -> list[str]:
+    """Return what a reader should know before relying on the result."""
+    outputs = study.y_train_.reshape(len(study.y_train_), -1)
+    has_failed = system_for(study._system, outputs.shape[1]).margin(outputs).min() <= 0
+    remarks = {
+        "The search for failure modes relied on the signs in monotonic_cst.": (
+            study._assumed_monotonic
+        ),
+        ADVICE: study._has_corners,
+        "These runs do not settle the question: go by the interval, or add runs.": (
+            study.stop_reason_ == "data_only" and not study.converged_
+        ),
+        "The model fails at the inputs' medians: check that g <= 0 means failure.": (
+            study.hasofer_lind_index_ < 0
+        ),
+        "No run failed: the failure region is the surrogate's extrapolation.": (
+            study.failure_probability_ and not has_failed and not len(study.failed_X_)
+        ),
+        "The model had changed since its stored runs, and was checked at only one of them.": (
+            study._n_checks
+        ),
+    }
+    return [remark for remark, applies in remarks.items() if applies]
 
 
-def _modes(study: Any) -> Table:
-    joint, indices = study._joint, study._mode_indices
-    if indices is None:
-        indices = np.linalg.norm(joint.to_standard(study.design_points_), axis=1)
-    rows = [
-        ["Failure mode", *(str(mode + 1) for mode in range(len(indices)))],
-        ["Share", *(f"{share:.1%}" for share in study.mode_shares_)],
-        ["Index", *(f"{np.copysign(index, study.hasofer_lind_index_):.3f}" for index in indices)],
+def provenance_part(study: Any) -> Report:
+    """Return what it takes to repeat the study."""
+    known = study._provenance
+    rows = [[_MODEL_FACTS[name], text] for name, text in known.model.items()]
+    versions = ", ".join(f"{name} {version}" for name, version in known.versions.items())
+    date = known.finished_at and f"{known.finished_at[:10]} {known.finished_at[11:16]} UTC"
+    rows += [
+        ["Seed", "not known" if known.seed is None else str(known.seed)],
+        ["Versions", versions or "skpce 0.2.0 or earlier"],
+        ["Date", date or "not known"],
     ]
-    if study.y_train_.ndim > 1:
-        rows.append(["Failing outputs", *_failing_outputs(study)])
-    for name, at in columns_by_input(joint.names).items():
-        values = (span(point[at], ".6g") for point in study.design_points_)
-        rows.append([with_unit(name, joint.units), *values])
-    return Table(rows, n_left=1)
+    return [Table(rows, n_left=2, has_header=False)]
+
+
+def _mode_table(joint: Any, mode: Mode) -> Table:
+    inputs = columns_by_input(joint.names)
+    point, *factors = design_point_columns(joint.names, mode.point, mode.alphas**2, mode.factors)
+    # A field has one for all its points, with the sign that most of them have.
+    parts = (mode.alphas[at] for at in inputs.values())
+    alphas = (np.copysign(np.linalg.norm(part), part.sum()) for part in parts)
+    columns = [
+        ["Input", *(with_unit(name, joint.units) for name in inputs)],
+        point,
+        ["Alpha", *(number(alpha, "+z.3f") for alpha in alphas)],
+        *factors,
+    ]
+    return Table([list(row) for row in zip(*columns, strict=True)], n_left=1)
+
+
+def _law(law: Any) -> str:
+    if isinstance(law, RandomField):
+        return f"{_law(law.law)} field"
+    if isinstance(law, float):
+        return "constant"
+    kind = describe(law).partition("(")[0]
+    is_shifted = kind == "lognorm" and law.support()[0] != 0
+    return describe(law) if is_shifted else _IN_WORDS.get(kind, describe(law))
+
+
+def _system(study: Any) -> str:
+    if isinstance(study._system, str):
+        n_outputs = study.y_train_.size // len(study.y_train_)
+        return study._system + f", of {n_outputs:,} outputs" * (n_outputs > _MOST_LISTED)
+    if study.output_names_:
+        return str([[study.output_names_[output] for output in cut] for cut in study._system])
+    return str(study._system)
+
+
+def _label(study: Any, output: int) -> str:
+    return study.output_names_[output] if study.output_names_ else str(output)

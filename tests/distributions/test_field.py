@@ -146,7 +146,7 @@ def test_a_study_its_summary_and_its_store(tmp_path):
     study = run(beam())
     assert study.converged_
     assert study.failure_probability_ == pytest.approx(N.cdf(-INDEX), 0.05)
-    assert "E [GPa]  norm field" in study.summary()
+    assert "E [GPa]  normal field" in study.summary()
     assert f"leave out {1 - beam()['E'].retained:.2%} of its variance" in study.summary()
     assert run(beam()).n_calls_ == 0
     fewer, inputs = run(beam(2)), JointDistribution(beam(2))

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -72,8 +73,12 @@ def test_sampling_never_takes_a_failed_run_as_safe():
 def test_a_hung_run_is_ended_with_its_programs_and_a_crash_is_survived(tmp_path):
     def model(x):
         if x[0] == 1:
-            program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-            (tmp_path / "pids").write_text(f"{os.getpid()} {program.pid}")
+            programs = [subprocess.Popen(["sleep", "600"], start_new_session=n) for n in (0, 1)]
+            # As a daemon does, the last leaves both its group and its parent.
+            script = "sleep 600 >/dev/null & echo $!"
+            orphan = int(subprocess.check_output(["sh", "-c", script], start_new_session=True))
+            pids = [os.getpid(), *(program.pid for program in programs), orphan]
+            (tmp_path / "pids").write_text(" ".join(map(str, pids)))
             time.sleep(600)
         return os._exit(3) if x[0] == 2 else x[0]
 
@@ -82,6 +87,29 @@ def test_a_hung_run_is_ended_with_its_programs_and_a_crash_is_survived(tmp_path)
         assert_array_equal(g(X[:4]), [0, np.nan, np.nan, 3])
     for pid in map(int, (tmp_path / "pids").read_text().split()):
         assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+
+
+def test_sys_exit_is_a_failed_run():
+    def model(x):
+        return sys.exit(3) if x[0] == 1 else x[0]
+
+    with pytest.warns(UserWarning, match=r"1 run.*SystemExit\(3\)"):
+        assert_array_equal(
+            LimitState(model, vectorized=False, on_error="skip")(X[:3]), [0, np.nan, 2]
+        )
+    with pytest.raises(LimitStateError, match="SystemExit"):
+        LimitState(model, vectorized=False)(X)
+
+
+def test_a_queue_that_ends_the_job_fails_no_run():
+    g = LimitState(lambda x: signal.raise_signal(signal.SIGTERM), vectorized=False, on_error="fail")
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        with pytest.raises(SystemExit):
+            g(X)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert not len(g.failed_X)
 
 
 def test_a_timeout_raises_by_default():
@@ -105,7 +133,15 @@ def test_ctrl_c_keeps_the_finished_runs(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "option", [{"on_error": "ignore"}, {"timeout": 0}, {"timeout": "1h"}, {"n_jobs": 0}], ids=str
+    "option",
+    [
+        {"on_error": "ignore"},
+        {"timeout": 0},
+        {"timeout": "1h"},
+        {"n_jobs": 0},
+        {"model_version": 2},
+    ],
+    ids=str,
 )
 def test_bad_options(option):
     with pytest.raises((TypeError, ValueError), match=f"{next(iter(option))}="):

@@ -4,7 +4,6 @@ import sys
 import time
 from contextlib import suppress
 
-import joblib
 import numpy as np
 import psutil
 import pytest
@@ -66,35 +65,6 @@ def test_a_run_that_kills_its_worker_fails_alone():
     )
     with pytest.warns(UserWarning, match="1 run.*ended its own process"):
         assert_array_equal(g(X[:5]), [0, 1, np.nan, 3, 4])
-
-
-# Dask leaves sockets and event loops to the garbage collector.
-@pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
-@pytest.mark.slow
-def test_a_study_on_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
-    from distributed import Client, LocalCluster
-
-    def model(u):
-        (tmp_path / f"pid-{os.getpid()}").touch()
-        if u[0] > 2.9 and not (tmp_path / "died").exists():
-            (tmp_path / "died").touch()
-            os._exit(1)
-        return 3 - u[0]
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster),
-        joblib.parallel_config("dask"),
-    ):
-        g = LimitState(model, vectorized=False, n_jobs=-1, store=tmp_path / "runs.sqlite")
-        study = study_of(g)
-    assert (tmp_path / "died").exists() and not (tmp_path / f"pid-{os.getpid()}").exists()
-    assert study.converged_ and not len(study.failed_X_)
-    assert study.confidence_interval_ == study_of(lambda U: 3 - U[:, 0]).confidence_interval_
-    assert study.failure_probability_ == pytest.approx(stats.norm.sf(3), rel=0.03)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import skpce
-from skpce import LimitState
+
+# These tests swap the function, to see what is replayed.
+LimitState = partial(skpce.LimitState, model_version="1")
 
 INPUTS = {"R": stats.norm(25, 4), "S": stats.norm(10, 3)}
 

@@ -5,7 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skpce import ImportanceDisplay, SobolDisplay, form, sobol_indices
+from skpce import (
+    ImportanceDisplay,
+    SequentialReliabilityEstimator,
+    SobolDisplay,
+    form,
+    sobol_indices,
+)
 
 
 def rows(display):
@@ -57,3 +63,16 @@ def test_sobol_indices_of_one_output_and_of_a_constant():
 def test_no_design_point(never_fails):
     (remark,) = ImportanceDisplay.from_estimator(never_fails).ax_.texts
     assert remark.get_text() == "No design point was found"
+
+
+def test_each_mode_has_a_labelled_bar():
+    inputs = {"a": stats.norm(), "b": stats.norm()}
+    X = stats.qmc.Halton(2, scramble=False).random(14) * 7.7 - 3.9
+    study = SequentialReliabilityEstimator(distribution=inputs, system="series", random_state=0)
+    study.fit(X, np.column_stack([3 - X @ [0.6, 0.8], 3.2 + X[:, 0]]))
+    ax = ImportanceDisplay.from_estimator(study).ax_
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == [f"Mode {i + 1} ({share:.0%})" for i, share in enumerate(study.mode_shares_)]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b"]
+    widths = [[bar.get_width() for bar in bars] for bars in ax.containers]
+    np.testing.assert_allclose(widths, [[0.36, 0.64], [1, 0]], atol=0.01)

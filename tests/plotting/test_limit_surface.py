@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +21,40 @@ def contours(display):
     return region.get_paths()[0], *(curve.get_paths()[0].vertices for curve in curves)
 
 
+def marked(display, start):
+    """Return the runs whose label starts so, as a set."""
+    lines = (line for line in display.ax_.lines if line.get_label().startswith(f"_{start}"))
+    return {tuple(point) for line in lines for point in line.get_xydata()}
+
+
+def as_set(points):
+    return set(map(tuple, points))
+
+
+def test_each_purpose_has_a_marker_of_its_own(linear):
+    display = LimitSurfaceDisplay.from_estimator(linear)
+    markers = {line.get_label().lower(): line.get_marker() for line in display.ax_.lines}
+    assert {"initial", "explore"} <= set(linear.purposes_)
+    for purpose in set(linear.purposes_):
+        found = marked(display, f"Safe run: {purpose}") | marked(
+            display, f"Run that fails: {purpose}"
+        )
+        assert found == as_set(linear.X_train_[linear.purposes_ == purpose][:, [0, 2]])
+    assert markers["explore"] == markers["_safe run: explore"] != markers["initial design"]
+
+
+@pytest.mark.parametrize("layout", ["ours", None, "constrained", "tight"])
+def test_the_legend_covers_nothing_and_stays_in_the_figure(linear, layout):
+    axes = (
+        [None, None] if layout == "ours" else plt.subplots(1, 2, figsize=(11, 4), layout=layout)[1]
+    )
+    for ax in [LimitSurfaceDisplay.from_estimator(linear, ax=one).ax_ for one in axes]:
+        ax.figure.draw_without_rendering()
+        box = ax.get_legend().get_window_extent()
+        assert not any(box.overlaps(other.get_window_extent()) for other in ax.figure.axes)
+        assert box.x1 <= ax.figure.bbox.x1
+
+
 def test_a_map_is_in_physical_units_and_skips_constants(linear, drawn):
     display = LimitSurfaceDisplay.from_estimator(linear)
     region, surface, circle = contours(display)
@@ -28,8 +63,8 @@ def test_a_map_is_in_physical_units_and_skips_constants(linear, drawn):
     assert region.contains_points([[14, 16], [16, 14]]).tolist() == [True, False]
     assert_allclose(drawn(display, "Design point"), [[15.4, 15.4]], atol=0.02)
     runs = linear.X_train_[:, [0, 2]]
-    assert_array_equal(drawn(display, "Safe run"), runs[runs[:, 0] > runs[:, 1]])
-    assert_array_equal(drawn(display, "Run that fails"), runs[runs[:, 0] <= runs[:, 1]])
+    assert marked(display, "Safe run") == as_set(runs[runs[:, 0] > runs[:, 1]])
+    assert marked(display, "Run that fails") == as_set(runs[runs[:, 0] <= runs[:, 1]])
     assert (display.ax_.get_xlabel(), display.ax_.get_ylabel()) == (r"\$\R_^\$", "_S")
     assert display.ax_.get_title() == ""
 
@@ -63,7 +98,7 @@ def test_a_system_has_its_own_region_and_a_line_for_each_output(system, drawn):
     assert_allclose(first[:, 0], 2, atol=0.02)
     assert_allclose(second[:, 1], 1, atol=0.02)
     X = system.X_train_
-    assert_array_equal(drawn(display, "Safe run"), X[(X < [2, 1]).any(axis=1)])
+    assert marked(display, "Safe run") == as_set(X[(X < [2, 1]).any(axis=1)])
 
 
 def test_runs_without_a_value_and_a_heavy_tail(drawn):

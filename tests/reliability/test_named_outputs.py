@@ -41,16 +41,16 @@ def test_given_runs_can_name_them(kind):
 
 
 def test_names_outlive_the_process_and_the_order_of_the_keys(tmp_path):
-    store = tmp_path / "runs.sqlite"
-    LimitState(lambda u: {"tip": u[0], "stress": [u[1], 2.0]}, vectorized=False, store=store)(X[:7])
+    options = {"store": tmp_path / "runs.sqlite", "model_version": "1"}
+    LimitState(lambda u: {"tip": u[0], "stress": [u[1], 2.0]}, vectorized=False, **options)(X[:7])
     model = LimitState(
-        lambda U: {"stress": np.c_[U[:, 1], 0 * U[:, 1] + 2], "tip": U[:, 0]}, store=store
+        lambda U: {"stress": np.c_[U[:, 1], 0 * U[:, 1] + 2], "tip": U[:, 0]}, **options
     )
     assert_array_equal(model(X), np.c_[X, np.full(14, 2)])
     study = (
         study_of("series")
         .set_params(max_calls=0, tol=0.5)
-        .fit(limit_state=LimitState(never, store=store))
+        .fit(limit_state=LimitState(never, **options))
     )
     assert study.output_names_ == ("tip", "stress[0]", "stress[1]")
 

@@ -66,7 +66,7 @@ def test_cut_sets():
     lower, upper = study.component_intervals_.T
     assert ((lower < ALONE) & (upper > ALONE)).all()
     assert all(f"{p:.3e}" in study.summary() for p in study.component_probabilities_)
-    assert re.search(r"Failing outputs +0, 1 +2\n", study.summary())
+    assert re.findall(r"Failing outputs: (.*)\.", study.summary()) == ["0, 1", "2"]
     assert_array_equal(study.y_train_, members(study.X_train_))
     mean, std = pickle.loads(pickle.dumps(study)).predict(study.X_train_, return_std=True)
     assert mean.shape == std.shape == study.y_train_.shape

@@ -11,7 +11,7 @@ FILES = sorted(Path(__file__).parent.glob("*/*.pickle"))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
-def test_estimators_of_each_release_open_whole(path):
+def test_estimators_of_each_release_open_whole(path, tmp_path):
     folder = path.parent
     pins = dict(pin.split("==") for pin in (folder / "requirements.txt").read_text().split())
     if pins != {name: version(name) for name in pins}:
@@ -29,5 +29,7 @@ def test_estimators_of_each_release_open_whole(path):
                 np.testing.assert_array_equal(found, expected, err_msg=name + key)
         assert repr(clone(model)) == repr(model)
         if hasattr(model, "summary"):
+            model.report(tmp_path / "report.json")
+            model.report(tmp_path / "report.html")
             assert f"{model.failure_probability_:.3e}" in model.summary()
             assert len(model.purposes_) == len(model.X_train_) and model.monotonic_cst is None

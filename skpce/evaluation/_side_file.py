@@ -1,0 +1,92 @@
+"""Finished runs that wait beside a store: while it is locked, or until enough quick ones gather.
+
+Such a file has a line of JSON for its heading, and one for each run. It outlives a kill, and the
+next process that opens the store takes it in.
+"""
+
+import base64
+import glob
+import json
+import os
+import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from skpce._warn import warn
+from skpce.evaluation._connection import unusable
+from skpce.evaluation._records import Heading, Identity, Inputs, Record
+from skpce.evaluation._store import PACKED, Store
+
+
+class SideFile:
+    """The waiting runs of one `LimitState`. The file exists only while there are some."""
+
+    def __init__(self, store: Store) -> None:
+        self.path, self._label = Path(_prefix(store) + secrets.token_hex(4)), store.label
+        self._n_written = 0
+
+    def keep(self, heading: Heading, records: Sequence[Record], *, durably: bool) -> None:
+        """Append those of the waiting runs that are new. `durably` guards against a power cut."""
+        try:
+            with self.path.open("a", encoding="ascii") as file:
+                # A new line for each call, since the last one may have been cut short.
+                lines = [heading, *map(_packed, records[self._n_written if file.tell() else 0 :])]
+                file.write("".join(f"\n{json.dumps(line)}" for line in lines))
+                file.flush()
+                if durably:
+                    os.fsync(file.fileno())
+        except OSError as cause:
+            raise unusable(self._label, "written", cause) from cause
+        self._n_written = len(records)
+
+    def remove(self) -> None:
+        """Remove the file, once the store has its runs."""
+        if self._n_written:
+            self.path.unlink(missing_ok=True)
+        self._n_written = 0
+
+
+def take_in_side_files(store: Store) -> None:
+    """Move the runs that other processes have left beside a store into it."""
+    for path in map(Path, sorted(glob.glob(glob.escape(_prefix(store)) + "*"))):
+        if not store.is_writable:
+            warn(f"{store.label} is read-only, so the runs that wait in {path.name} are left out.")
+            continue
+        # Its owner, or another process, may be quicker.
+        with suppress(FileNotFoundError):
+            lines = list(_whole_lines(path))
+            headings = [line for line in lines if len(line) == len(Heading._fields)]
+            records = [_unpacked(*line) for line in lines if len(line) == len(Record._fields)]
+            if headings and records:
+                (size, names), layout, (fingerprints, version) = headings[-1]
+                inputs = Inputs(size, names and tuple(names))
+                store.write(Heading(inputs, layout, Identity(fingerprints, version)), records)
+            path.unlink()
+
+
+def _prefix(store: Store) -> str:
+    # The seed tells a store from an earlier one of the same name.
+    return f"{store.path}-waiting-{store.seed}-"
+
+
+def _whole_lines(path: Path) -> Iterator[list]:
+    for line in path.read_bytes().splitlines():
+        with suppress(ValueError):
+            yield json.loads(line)
+
+
+def _packed(record: Record) -> tuple:
+    if record.outputs is None:
+        return record
+    packed = base64.b64encode(np.asarray(record.outputs, dtype=PACKED).tobytes()).decode()
+    return (record.inputs, packed, *record[2:])
+
+
+def _unpacked(
+    inputs: list[float], packed: str | None, error: str | None, seconds: float, purpose: str
+) -> Record:
+    outputs = None if packed is None else np.frombuffer(base64.b64decode(packed), dtype=PACKED)
+    return Record(inputs, outputs, error, seconds, purpose)

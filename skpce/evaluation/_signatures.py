@@ -1,0 +1,42 @@
+"""Passing inputs to a function by the names of its arguments."""
+
+import inspect
+import unicodedata
+from collections.abc import Callable, Collection
+from typing import Any
+
+
+def as_spelt(inputs: dict[str, Any], arguments: set[str]) -> dict[str, Any]:
+    """Rename inputs as Python does their arguments: it turns a micro sign into a Greek mu."""
+    spelt = {name: unicodedata.normalize("NFKC", name) for name in inputs}
+    free = arguments.difference(inputs)
+    return {spelt[name] if spelt[name] in free else name: at for name, at in inputs.items()}
+
+
+class ByName:
+    """A function that is given, after `n_leading` other arguments, the inputs that it names."""
+
+    def __init__(self, func: Callable[..., Any], n_leading: int = 0) -> None:
+        kinds, self.func = inspect.Parameter, func
+        try:
+            parameters = list(inspect.signature(func).parameters.values())
+        except (TypeError, ValueError):
+            parameters = []
+        plain = [p for p in parameters if p.kind not in (kinds.VAR_POSITIONAL, kinds.VAR_KEYWORD)]
+        self._takes_any = any(p.kind is kinds.VAR_KEYWORD for p in parameters)
+        self._accepted = {p.name for p in plain[n_leading:]}
+        self._required = [p.name for p in plain[n_leading:] if p.default is kinds.empty]
+
+    def __call__(self, inputs: dict[str, Any], *leading: Any) -> Any:
+        spelt = as_spelt(inputs, self._accepted).items()
+        return self.func(*leading, **{name: value for name, value in spelt if self.takes(name)})
+
+    def takes(self, name: str) -> bool:
+        """Tell whether the function gets this input."""
+        spellings = {name, unicodedata.normalize("NFKC", name)}
+        return self._takes_any or not spellings.isdisjoint(self._accepted)
+
+    def missing(self, names: Collection[str]) -> list[str]:
+        """Return the required arguments that are none of these inputs."""
+        spelt = as_spelt(dict.fromkeys(names), self._accepted)
+        return [name for name in self._required if name not in spelt]

@@ -1,0 +1,144 @@
+"""Cells as numbers, with decimal points or commas, and never by a guess between the two."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skpce._typing import Array
+
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u200b": None, "\ufeff": None})
+# Spaces and apostrophes only ever group thousands.
+_SPACED = re.compile(r"\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d*)?")
+_NUMBER = re.compile(
+    r"([-+]?)\s?([.,]?\d[\d.,\s'\u2019]*?)(?:[eEdD]([-+]?\d+)|(?<=\d)([-+]\d{3}))?\s?(%?)", re.ASCII
+)
+_GROUPED = {
+    mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: re.compile(rf"\d*[{mark}]?\d*") for mark in ".,"}
+
+
+def is_blank(cell: Any) -> bool:
+    """Tell whether a cell shows nothing."""
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def readings(cell: Any) -> dict[str, float]:
+    """Return a cell's value under each decimal mark that makes it a number."""
+    if type(cell) in (int, float):
+        return {".": cell, ",": cell}
+    if not isinstance(cell, str):
+        return {}
+    text = " ".join(cell.translate(_SIGNS).split()).removeprefix("'")
+    if text.startswith('="') and text.endswith('"'):
+        text = text[2:-1]
+    # Accountants' ways to write a negative number.
+    if text[:1] + text[-1:] == "()" or (text.endswith("-") and text[0].isdigit()):
+        text = "-" + text.strip("()-")
+    if not (match := _NUMBER.fullmatch(text)):
+        return {}
+    sign, digits, exponent, fortran_exponent, percent = match.groups()
+    if _SPACED.fullmatch(digits):
+        digits = re.sub(r"[\s'\u2019]", "", digits)
+    power = int(exponent or fortran_exponent or 0) - 2 * len(percent)
+    return {
+        mark: float(f"{sign}{digits.replace(other, '').replace(mark, '.')}e{power}")
+        for mark, other in (".,", ",.")
+        if _PLAIN[mark].fullmatch(digits) or _GROUPED[mark].fullmatch(digits)
+    }
+
+
+@dataclass(frozen=True)
+class Column:
+    """The cells of one column, read as far as that needs no other.
+
+    Attributes
+    ----------
+    values : ndarray of shape (2, n_cells)
+        Under a decimal point and under a decimal comma; NaN where that gives no number.
+    marks : set of str
+        The decimal marks that some cell can only be read with.
+    is_grouped : bool
+        Whether some cell can only be read with a separator of thousands.
+    """
+
+    values: Array
+    marks: set[str]
+    is_grouped: bool = False
+
+    @classmethod
+    def of(cls, cells: Sequence[Any]) -> "Column":
+        """Read the cells."""
+        kinds = set(map(type, cells))
+        if kinds <= {int, float}:
+            return cls(np.array([cells, cells], dtype=float), set())
+        if kinds == {str} and (simple := cls._of_plain_texts(cells)):
+            return simple
+        found = [readings(cell) for cell in cells]
+        values = np.array([[one.get(mark, np.nan) for one in found] for mark in ".,"])
+        sure = [(*one, cell) for one, cell in zip(found, cells, strict=True) if len(one) == 1]
+        is_grouped = any({".": ",", ",": "."}[mark] in cell for mark, cell in sure)
+        return cls(values, {mark for mark, _ in sure}, is_grouped)
+
+    @classmethod
+    def _of_plain_texts(cls, cells: Sequence[str]) -> "Column | None":
+        """Read a column quickly if it has one decimal mark, shown early on, and nothing odd."""
+        text = "\n".join(cells)
+        marks = {mark for one in map(readings, cells[:50]) if len(one) == 1 for mark in one}
+        if len(marks) == 1 and re.fullmatch(rf"[-+\deE\n{min(marks)}]*", text, re.ASCII):
+            with suppress(ValueError):
+                texts = text.replace(",", ".").split("\n")
+                values = [float(one or "nan") for one in texts]
+                if len(values) == len(cells):
+                    return cls(np.array([values, values]), marks)
+        return None
+
+    @property
+    def is_number(self) -> Array:
+        """Whether each cell is one, under some mark."""
+        return ~np.isnan(np.fmax(*self.values))
+
+    def resolved(self, others: "Style", *, is_checked: bool) -> tuple[Array, Array]:
+        """Return the values, and which cells, such as 1,234, could be either of two.
+
+        A separator of thousands needs proof that the table has such, unless the values are
+        checked against a law afterwards.
+        """
+        point, comma = self.values
+        is_unclear = (point != comma) & ~np.isnan(self.values).any(axis=0)
+        values, marks = np.where(np.isnan(point), comma, point), self.marks or others.marks
+        # The smaller reading is the one that takes the cell's own sign for the decimal mark.
+        has_point = np.abs(point) < np.abs(comma)
+        if not marks:
+            values = np.where(is_unclear & ~has_point, comma, values)
+            is_unclear &= ~(has_point | others.favours_commas)
+        elif len(marks) == 1:
+            values = np.where(is_unclear, point if "." in marks else comma, values)
+            is_unclear &= (has_point != ("." in marks)) & (not (is_checked or others.is_grouped))
+        return values, is_unclear
+
+
+@dataclass(frozen=True)
+class Style:
+    """What a whole table shows of how its numbers are written."""
+
+    marks: set[str]
+    is_grouped: bool
+    favours_commas: bool
+
+    @classmethod
+    def of(cls, columns: Iterable[Column], delimiter: str | None) -> "Style":
+        """Gather it. Semicolons are used where the comma is the decimal mark."""
+        columns = list(columns)
+        marks = {mark for column in columns for mark in column.marks}
+        return cls(marks, any(column.is_grouped for column in columns), delimiter == ";")
+
+    @property
+    def decimal_mark(self) -> str:
+        """The mark to write further numbers with."""
+        return "," if self.marks == {","} else "."

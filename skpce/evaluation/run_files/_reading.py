@@ -1,0 +1,159 @@
+"""Reading a table of runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skpce._files import as_path
+from skpce._typing import Array
+from skpce.distributions import JointDistribution, as_joint, unrounded
+from skpce.evaluation._runs import row_keys
+from skpce.evaluation.run_files._header import loosely, match_columns
+from skpce.evaluation.run_files._numbers import is_blank
+from skpce.evaluation.run_files._plausibility import check_plausible
+from skpce.evaluation.run_files._rows import is_pending, run_rows
+from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table, find_table
+
+# Columns of whole numbers with these names count the runs.
+_COUNTERS = {"", "id", "no", "nr", "n", "i", "run", "runid", "index", "case", "row", "number"}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunTable:
+    """The runs of a file, with columns in the distribution's order.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n_runs, n_inputs)
+        The runs that have ended.
+    y : ndarray of shape (n_runs,) or (n_runs, n_outputs)
+        Their results; NaN for a failed run.
+    pending_X : ndarray of shape (n_pending, n_inputs)
+        The rows whose result is still empty.
+    """
+
+    X: Array
+    y: Array
+    pending_X: Array
+
+
+def read_runs(path: Any, distribution: Any, *, outputs: Any = None, sheet: Any = None) -> RunTable:
+    r"""Read runs from a CSV, TSV or xlsx file, as a person or a spreadsheet has saved it.
+
+    Columns are matched to the inputs by name: exactly first, and then without case, spacing and
+    units, where that is unique. Constants may be left out. A result such as ``NaN``, ``#DIV/0!``
+    or ``diverged`` is a failed run, and an empty one is still pending. Whatever could be read in
+    two ways is refused, and so are values that are implausible under their laws.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, of at most 200 MB and a million rows. A workbook needs the extra `excel`.
+    distribution : JointDistribution, list or dict
+        The law of the inputs.
+    outputs : str or list of str, optional
+        The columns that hold the results. It may be left out where only one other column holds
+        numbers.
+    sheet : str or int, optional
+        A workbook's sheet, by name or position; by default the one that has the inputs.
+
+    Returns
+    -------
+    record
+        With `X`, `y` (NaN for a failed run) and `pending_X`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from scipy import stats
+    >>> from skpce import read_runs
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "runs.csv")
+    >>> _ = path.write_text("Load [kN];g\n51,5;0,25\n80;diverged\n62;\n")
+    >>> runs = read_runs(path, {"load": stats.norm(50, 10)})
+    >>> runs.X.tolist(), runs.y.tolist(), runs.pending_X.tolist()
+    ([[51.5], [80.0]], [0.25, nan], [[62.0]])
+    >>> folder.cleanup()
+    """
+    joint, names = as_joint(distribution), None if outputs is None else output_names(outputs)
+    table = find_table(as_path(path), joint, sheet)
+    return runs_in(table, joint, table.outputs_named(names) if names else _only_result(table))
+
+
+def output_names(outputs: Any) -> list[str]:
+    """Return the `outputs` argument as a list."""
+    names = list(outputs) if isinstance(outputs, list | tuple | np.ndarray) else [outputs]
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise TypeError(
+            f"outputs={outputs!r:.200} is not valid: pass a column's name, or a list of names."
+        )
+    if len(set(names)) < len(names):
+        raise ValueError(f"outputs={outputs!r:.200} has a name twice: give each its own.")
+    return [str(name) for name in names]
+
+
+def runs_in(table: Table, joint: JointDistribution, outputs: Sequence[int]) -> RunTable:
+    """Return the runs of a table whose results are in these columns. Without any, all wait."""
+    rows, style = run_rows(table, outputs), table.style(outputs)
+
+    def numbers(column: int) -> Array:
+        values, is_unclear = table.columns[column].resolved(style, is_checked=column not in outputs)
+        if is_unclear[rows].any():
+            raise ValueError(
+                f"{table.cell(rows[is_unclear[rows].argmax()], column)}, where the separator could "
+                "mark decimals or thousands: write all numbers alike, with none for thousands."
+            )
+        return values[rows]
+
+    X, Y = np.empty((len(rows), len(joint.names))), np.empty((len(rows), len(outputs)))
+    for at, (name, law) in enumerate(zip(joint.names, joint.marginals, strict=True)):
+        X[:, at] = numbers(table.inputs[name]) if name in table.inputs else law
+    X = unrounded(joint, X)
+    check_plausible(table, rows, X, joint)
+    is_empty = np.zeros(Y.shape, dtype=bool)
+    for at, column in enumerate(outputs):
+        Y[:, at] = numbers(column)
+        for row in np.flatnonzero(np.isnan(Y[:, at])):
+            is_empty[row, at] = is_pending(table, rows[row], column)
+    has_failed = (~np.isfinite(Y) & ~is_empty).any(axis=1)
+    waits = (is_empty.any(axis=1) | (not outputs)) & ~has_failed
+    Y[has_failed] = np.nan
+    # A result may have been added as a row of its own.
+    ended = set(row_keys(X[~waits]))
+    is_open = np.array([key not in ended for key in row_keys(X[waits])], dtype=bool)
+    y = Y[~waits] if len(outputs) > 1 else Y[~waits].ravel()
+    return RunTable(X=X[~waits], y=y, pending_X=X[waits][is_open])
+
+
+def _only_result(table: Table) -> list[int]:
+    """Return the one column that can hold the results, or none if no run has ended."""
+    others = [at for at in table.others if not _is_counter(table, at)]
+    numeric = [at for at in others if table.columns[at].is_number.any()]
+    found = match_columns([table.titles[at] for at in others], [DEFAULT_OUTPUT])
+    named = [others[at] for at in found.get(DEFAULT_OUTPUT, [])]
+    filled = [at for at in others if not all(is_blank(row[at]) for row in table.rows)]
+    titled = [at for at in others if table.titles[at].strip()]
+    # A column of notes is no result, but a lone one of words is a list of failed runs.
+    chosen = sorted({*numeric, *named}) or (titled if len(titled) == 1 else filled)
+    if len(chosen) == 1 or (titled and not chosen):
+        return chosen
+    if not chosen:
+        raise ValueError(
+            f"{table.sheet.label} has no column of results besides the inputs: add one named "
+            f"{DEFAULT_OUTPUT!r}, or name one with outputs=."
+        )
+    raise ValueError(
+        f"{table.sheet.label} has the columns {[table.titles[at] for at in chosen]!r:.300} besides "
+        "the inputs: say which hold the results with outputs=."
+    )
+
+
+def _is_counter(table: Table, column: int) -> bool:
+    values = table.columns[column].values[0]
+    values = values[~np.isnan(values)]
+    is_named_so = loosely(table.titles[column]).removeprefix("unnamed0") in _COUNTERS
+    is_running = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    is_result = loosely(table.titles[column]) == DEFAULT_OUTPUT
+    return not is_result and bool(is_running or (is_named_so and (values == values.round()).all()))

@@ -1,0 +1,44 @@
+"""The result of a fitted study in plain words."""
+
+from typing import Any
+
+from skpce._stops import EXPLANATIONS
+from skpce.rare_events import index_of
+
+
+def verdict_of(study: Any) -> list[str]:
+    """Return a headline, and then the sentences that qualify it."""
+    probability, (lower, upper) = study.failure_probability_, study.confidence_interval_
+    reason, interval = study.stop_reason_, f"between {lower:.2e} and {upper:.2e}"
+    if reason == "no_failure_found":
+        return [
+            "No failure was found.",
+            f"The probability is below {upper:.2e}, as far as the search for failure can tell. "
+            "Check that g <= 0 means failure.",
+        ]
+    if reason == "no_safe_point_found":
+        return ["No safe point was found.", "Check that g <= 0 means failure."]
+    if not study.converged_:
+        return [
+            "The study has NOT converged, so go by its interval.",
+            f"The probability of failure lies {interval}, and the best estimate is "
+            f"{probability:.2e}.",
+            f"It stopped because {explanation_of(study)}.",
+        ]
+    odds = (
+        f", or about 1 in {float(f'{1 / probability:.2g}'):,.0f}" if 0 < probability < 0.1 else ""
+    )
+    return [
+        f"The probability of failure is {probability:.2e}{odds}.",
+        f"With 95% confidence it lies {interval}.",
+        f"That is a reliability index of {study.reliability_index_:.2f} ({index_of(upper):.2f} to "
+        f"{index_of(lower):.2f}).",
+        "The study has converged.",
+    ]
+
+
+def explanation_of(study: Any) -> str:
+    """Return why the study stopped, as a clause."""
+    if study.stop_reason_ == "data_only" and study.converged_:
+        return "the given runs are enough"
+    return EXPLANATIONS[study.stop_reason_]

@@ -1,0 +1,61 @@
+"""The plots of a report, as SVG. They leave pyplot and its figures alone."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from skpce.plotting import (
+    ConvergenceDisplay,
+    FailureOverTimeDisplay,
+    ImportanceDisplay,
+    LimitSurfaceDisplay,
+    matplotlib,
+)
+from skpce.reports._runs import MOST_OUTPUTS
+
+# The browser draws the text, so that any script shows and can be searched.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "skpce"}
+_WIDTH = 5.6
+
+
+class Picture(NamedTuple):
+    """One plot, and the words that say how to read it."""
+
+    svg: bytes
+    caption: str
+
+
+def pictures_of(study: Any) -> list[Picture]:
+    """Draw each plot that applies, or raise `ImportError` without matplotlib."""
+    with matplotlib("style").context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        return [_drawn(study, *plot) for plot in _plots(study)]
+
+
+def _plots(study: Any) -> Iterator[tuple[Any, float, str]]:
+    """Yield each display with its height in inches and its caption."""
+    if len(study.history_["n_calls"]) > 1:
+        yield ConvergenceDisplay, 3.6, "The estimate and its 95% interval after each run."
+    caption = "Where the surrogate fails, with each run marked by its purpose."
+    if study._joint.n_random > 2:
+        caption += (
+            " It is a slice through the two most important inputs, onto which all runs are "
+            "projected, so a safe run can appear in the failure region."
+        )
+    yield LimitSurfaceDisplay, 3.6, caption
+    if n_modes := len(study.design_points_):
+        n_bars = min(study._joint.n_random, 20) * (0.4 + min(n_modes, 6))
+        caption = "Each input's share at the design point" + " of each mode" * (n_modes > 1)
+        yield ImportanceDisplay, 1.4 + 0.17 * n_bars, f"{caption}."
+    if len(getattr(study, "cumulative_probabilities_", ())) > MOST_OUTPUTS:
+        caption = "The probability that any output up to this one fails: for a history, by then."
+        yield FailureOverTimeDisplay, 3.6, caption
+
+
+def _drawn(study: Any, display: Any, height: float, caption: str) -> Picture:
+    figure = matplotlib("figure").Figure(figsize=(_WIDTH, height), layout="constrained")
+    display.from_estimator(study, ax=figure.subplots())
+    metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    figure.savefig(svg := io.BytesIO(), format="svg", metadata=metadata)
+    return Picture(svg.getvalue(), caption)

@@ -1,0 +1,28 @@
+"""Writing a report to a file."""
+
+import json
+from typing import Any
+
+from skpce._files import as_path, replace_file
+from skpce.reports._facts import facts_of
+from skpce.reports._page import page_of
+
+
+def write_report(study: Any, path: Any) -> None:
+    """Write the report of a fitted study, in the form that the file's name asks for."""
+    path = as_path(path)
+    if path.suffix.lower() not in (".html", ".htm", ".json"):
+        raise ValueError(
+            f"path={str(path)!r} is not valid: end it with .html or .json. For a PDF, print the "
+            "page from a browser."
+        )
+    if study._joint is None:
+        raise ValueError(
+            "This study was fitted with distribution=None, so it has no failure probability to "
+            "report: set distribution, and fit again."
+        )
+    if path.suffix.lower() == ".json":
+        text = json.dumps(facts_of(study), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+    else:
+        text = page_of(study)
+    replace_file(path, text.encode(errors="replace"))
