@@ -10,7 +10,9 @@ import numpy as np
 
 from skpce._typing import Array
 
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u200b": None, "\ufeff": None})
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u200b": None, "\ufeff": None})
+# East Asian keyboards type the full-width forms.
+_LOOKALIKES |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 # Spaces and apostrophes only ever group thousands.
 _SPACED = re.compile(r"\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d*)?")
 _NUMBER = re.compile(
@@ -34,7 +36,7 @@ def readings(cell: Any) -> dict[str, float]:
         return {".": cell, ",": cell}
     if not isinstance(cell, str):
         return {}
-    text = " ".join(cell.translate(_SIGNS).split()).removeprefix("'")
+    text = " ".join(cell.translate(_LOOKALIKES).split()).removeprefix("'")
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     # Accountants' ways to write a negative number.

@@ -91,7 +91,7 @@ def text_sheets(path: Path, label: str) -> Iterator[TextSheet]:
             text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
         except UnicodeDecodeError:
             continue
-        if "\0" in text:
+        if text.count("\0") > 0.02 * len(text):
             raise ValueError(f"{label} is no text file: save the table as CSV, TSV or xlsx.")
         yield from (TextSheet(label, text, encoding, delimiter) for delimiter in _DELIMITERS)
         if encoding == "utf-8":
