@@ -22,6 +22,7 @@ from skpce.distributions import (
 )
 from skpce.evaluation import ExternalModel, LimitState, LimitStateError, read_runs, write_runs
 from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_design
+from skpce.optimization import optimize_design
 from skpce.plotting import (
     ConvergenceDisplay,
     DensityDisplay,
@@ -86,6 +87,7 @@ __all__ = [
     "marginal",
     "mixture",
     "monte_carlo",
+    "optimize_design",
     "propagate",
     "read_runs",
     "sobol_indices",
@@ -95,5 +97,6 @@ __all__ = [
     "write_runs",
 ]
 
-_pickles.name_exports(*(f"skpce.{package}" for package in _pickles.OLD_PATHS), "skpce")
+_PICKLED = (*_pickles.OLD_PATHS, "rare_events", "optimization")
+_pickles.name_exports(*(f"skpce.{package}" for package in _PICKLED), "skpce")
 _pickles.serve_old_paths()

@@ -6,6 +6,8 @@ from skpce._warn import warn
 
 EXPLANATIONS = {
     "converged": "the surrogate met the tolerance",
+    "target_decided": "the interval lies on one side of the target",
+    "no_safe_design": "no design within the bounds meets the target",
     "data_only": "only the given runs were analysed",
     "max_calls": "max_calls was reached before the tolerance",
     "max_iter": "max_iter was reached before the design point settled",
@@ -26,6 +28,7 @@ _REMEDIES = {
     "verification_failed": "The estimate is theirs; fit again with all the runs as X and y.",
     "wide_interval": "Go by the interval; more runs can narrow it, as can the default estimator "
     "and refinement, or a value for the runs that had none.",
+    "no_safe_design": "The result is the safest one. Widen the bounds, or reduce the scatter.",
     "search_failed": "g may be noisy or discontinuous: raise step, or use importance_sampling.",
 }
 

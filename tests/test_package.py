@@ -19,7 +19,7 @@ FLOORS = {
     "evaluation": 2,
     **dict.fromkeys(["surrogates", "designs"], 3),
     **dict.fromkeys(["active_learning", "classical"], 4),
-    **dict.fromkeys(["reliability", "inspection"], 5),
+    **dict.fromkeys(["reliability", "optimization", "inspection"], 5),
     **dict.fromkeys(["plotting", "problems"], 6),
     "reports": 7,
 }

@@ -9,6 +9,8 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.distributions import JointDistribution, Steps
 from skpce.surrogates import MANY_INPUTS, PCKrigingRegressor, as_contour_process
 
+MAX_BATCH = 256
+
 
 @dataclass(frozen=True, eq=False)
 class Options:
@@ -32,6 +34,8 @@ class Options:
         Whether a run without a value counts as a failure. If not, its sign is unknown.
     monotonic : ndarray or None
         For each random input: 1 if no output falls as it grows, -1 if none rises, else 0.
+    target : float or None
+        The failure probability to decide against, if that is all that is asked.
     """
 
     joint: JointDistribution
@@ -42,6 +46,7 @@ class Options:
     seed: int = 0
     counts_failures: bool = False
     monotonic: Array | None = None
+    target: float | None = None
 
     @property
     def n_inputs(self) -> int:

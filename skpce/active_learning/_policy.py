@@ -9,19 +9,22 @@ from skpce.active_learning import moves
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._state import State
 
-# In order of precedence, each with the purpose of its runs.
+UP, DOWN, EITHER = 1, -1, 0
+# In order of precedence, each with the purpose of its runs, and the way in which they can move the
+# probability. Under a target, a move that could only take it further away is passed over.
 MOVES = (
-    (moves.exhaust, "learn"),
-    (moves.trace, "follow"),
-    (moves.probe, "explore"),
-    (moves.descend, "explore"),
-    (moves.learn, "learn"),
-    (moves.try_values, "explore"),
-    (moves.look_beyond, "explore"),
-    (moves.check_surface, "test"),
-    (moves.trace_near_miss, "follow"),
-    (moves.follow, "follow"),
-    (moves.align, "learn"),
+    (moves.exhaust, "learn", EITHER),
+    (moves.trace, "follow", UP),
+    (moves.probe, "explore", UP),
+    (moves.descend, "explore", UP),
+    (moves.learn, "learn", EITHER),
+    (moves.try_values, "explore", UP),
+    (moves.look_beyond, "explore", DOWN),
+    (moves.check_surface, "test", EITHER),
+    (moves.check_reserve, "test", UP),
+    (moves.trace_near_miss, "follow", UP),
+    (moves.follow, "follow", EITHER),
+    (moves.align, "learn", EITHER),
 )
 
 
@@ -45,8 +48,8 @@ def decide(state: State, size: int, pending: Array | None = None) -> Decision:
     """
     points = pending = state.runs.U[:0] if pending is None else pending
     purposes: list[str] = []
-    for move, purpose in MOVES:
-        if n_left := size - len(purposes):
+    for move, purpose, way in MOVES:
+        if (n_left := size - len(purposes)) and way * state.room >= 0:
             proposed = move(state, n_left, points)[:n_left]
             points, purposes = np.vstack([points, proposed]), purposes + [purpose] * len(proposed)
     if stop_reason := _stopping_criterion(state, purposes):

@@ -72,6 +72,15 @@ class Settings:
     # A run passes if its error moves the probability by less than this multiple of tol. Both.
     passing_error: float = 2.0
 
+    # With a target, these shares of the gap to it are left for the surrogate's error and for a
+    # hidden mode. More would have the interval reach the target, and cost further runs. Suite.
+    room_for_error: float = 0.5
+    room_for_modes: float = 0.7
+    # The tests that then have to pass, as a share of the usual number: trust against runs. Suite.
+    target_tests: float = 0.5
+    # A test of a pass may miss by this share of the margin at the target's quantile. Suite.
+    reserve_error: float = 0.5
+
     # Probes are placed by the probability, so they wait until its relative error is below
     # this. Early ones land wrongly, but also teach. Both.
     explore_below: float = 0.3
@@ -130,6 +139,10 @@ class Settings:
     # What a probe that is predicted to fail in some output is worth, beside a safe one. It rules
     # out modes only if that failure turns out as foreseen. Hard.
     failing_probe_worth: float = 0.3
+
+    # A run bears on a design if their constants differ by less than this, in the standard
+    # deviations of all designs, which span about seven: hidden modes against runs. Design problems.
+    same_design: float = 0.3
 
     # With many inputs, a study makes a run for each so many before it fits again: time against
     # runs. Hard.

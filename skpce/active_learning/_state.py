@@ -68,6 +68,8 @@ class State:
         Whether these runs are judged as the stored ones of an earlier start.
     is_resampled : bool
         Whether the estimate is one to report, as it is once no move has applied on a small sample.
+    is_relaxed : bool
+        Whether they are judged only by which side of the target they put the probability on.
     """
 
     options: Options
@@ -77,6 +79,7 @@ class State:
     forecasts: Errors
     is_lenient: bool = False
     is_resampled: bool = False
+    is_relaxed: bool = False
 
     @classmethod
     def of(cls, options: Options, runs: Runs) -> "State":
@@ -86,16 +89,18 @@ class State:
         unknown = Errors(*np.full((4, len(runs)), np.nan))
         return cls(options, runs, surrogate, estimate, unknown)
 
-    def after(self, new: Runs) -> "State":
-        """Return the state once further runs have been forecast, and then learned."""
-        options, runs, predicted = self.options, self.runs + new, self.surrogate.mean(new.U)
-        found = np.full(len(new), np.nan)
+    def forecast(self, new: Runs) -> tuple[Errors, Array]:
+        """Return the errors at further runs, and which of them were aimed at the limit surface."""
+        predicted, found = self.surrogate.mean(new.U), np.full(len(new), np.nan)
         if new.has_value.any():
             found[new.has_value] = self.surrogate.latent(new.valued)
-        forecasts = self._errors(new.U, predicted, found, predicted)
-        aimed = np.isin(new.purposes, ("learn", "test")) | (
-            (new.purposes == "given") & np.isfinite(forecasts.effects)
-        )
+        errors = self._errors(new.U, predicted, found, predicted)
+        is_aimed = np.isin(new.purposes, ("learn", "test"))
+        return errors, is_aimed | ((new.purposes == "given") & np.isfinite(errors.effects))
+
+    def after(self, new: Runs) -> "State":
+        """Return the state once further runs have been forecast, and then learned."""
+        options, runs, (forecasts, aimed) = self.options, self.runs + new, self.forecast(new)
         surrogate = self.surrogate.after(options, runs, np.pad(aimed, (len(self.runs), 0)))
         estimate = estimate_of(
             surrogate,
@@ -130,9 +135,22 @@ class State:
         return self.options.n_inputs
 
     @property
+    def room(self) -> float:
+        """How far the probability may rise before it meets the target; negative if it is above.
+
+        It is 0 unless the state is relaxed, and the target is well outside the tolerance.
+        """
+        if not self.is_relaxed or (target := self.options.target) is None:
+            return 0.0
+        probability = self.estimate.probability
+        room = (1 - target if self.surrogate.flipped else target) - probability
+        return room * (SETTINGS.room_for_error * abs(room) > self.options.tol * probability)
+
+    @property
     def tol(self) -> float:
         """The relative accuracy by which the runs are judged."""
-        return self.options.tol * (SETTINGS.slack if self.is_lenient else 1.0)
+        share = SETTINGS.room_for_error * abs(self.room) / (self.estimate.probability or NEGLIGIBLE)
+        return max(self.options.tol, share) * (SETTINGS.slack if self.is_lenient else 1.0)
 
     @property
     def settles_for_less(self) -> bool:
@@ -142,7 +160,7 @@ class State:
     @property
     def aim(self) -> float:
         """The relative error at which learning ends."""
-        if self.settles_for_less:
+        if self.settles_for_less and not self.room:
             return SETTINGS.widest_aim * self.options.tol
         return SETTINGS.aim * self.tol
 
@@ -151,7 +169,11 @@ class State:
         """The surrogate's error, over the probability."""
         probability, (lower, upper) = self.estimate.probability, self.bounds
         most = max(probability - lower, upper - probability) / (probability or NEGLIGIBLE)
-        return min(self.wariness * self.estimate.relative_error, most)
+        error = self.estimate.relative_error
+        if self.room < 0:
+            # Further failures cannot bring it back under the target.
+            error = self.estimate.below / probability
+        return min(self.wariness * error, most)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
@@ -181,7 +203,7 @@ class State:
     @property
     def is_accurate(self) -> bool:
         """Whether the surrogate's own error is within the tolerance."""
-        allowed = self.aim if self.estimate.probability else 1.0
+        allowed = self.aim if self.estimate.probability or self.room else 1.0
         return self.relative_error <= allowed
 
     @property
@@ -224,7 +246,8 @@ class State:
     def smallest(self) -> float:
         """The probability of the smallest region that matters."""
         probability = 0.0 if self.is_stalled else self.estimate.probability
-        return min(self.tol, 0.1) * probability or NEGLIGIBLE
+        usual = min(self.tol, 0.1) * probability or NEGLIGIBLE
+        return max(usual, SETTINGS.room_for_modes * abs(self.room))
 
     @cached_property
     def modes(self) -> Array:
@@ -329,7 +352,8 @@ class State:
         at_surface = (estimate.effect_of(placed_by) <= _AT_SURFACE) & ~np.isnan(found)
         at_surface &= ~self._are_far(U)
         effects = np.where(at_surface, estimate.effect_of(predicted - found), np.nan)
-        then = np.outer([self.relative_error, estimate.probability], np.ones(len(U)))
+        judged = self if self.options.target is None else replace(self, is_relaxed=True)
+        then = np.outer([judged.relative_error, estimate.probability], np.ones(len(U)))
         return Errors((predicted - found) / self.origin_margin, effects, *then)
 
 

@@ -63,11 +63,17 @@ class Surrogate:
             surrogate = replace(surrogate, breakdown=breakdown)
         return surrogate._facing_the_rare_event(options)
 
-    def after(self, options: Options, runs: Runs, aimed: Array) -> "Surrogate":
-        """Return the fit to more runs. The mask marks the new ones aimed at the limit surface."""
-        owners, template = np.full(len(runs), -1), options.process
-        if aimed.any():
-            owners[aimed] = self.governing(runs.U[aimed])
+    def after(
+        self, options: Options, runs: Runs, aimed: Array, owners: Array | None = None
+    ) -> "Surrogate":
+        """Return the fit to more runs. The mask marks the new ones aimed at the limit surface.
+
+        `owners` has the component that each was aimed at, or -1; by default the one that governs.
+        """
+        template = options.process
+        if owners is None:
+            owners = np.full(len(runs), -1)
+            owners[aimed] = self.governing(runs.U[aimed]) if aimed.any() else []
         valued, n_aimed = runs.valued, int(aimed[runs.has_value].sum())
         outputs = tuple(
             output.after(template, valued.X, valued.U, y, owners[runs.has_value] == i, n_aimed)

@@ -6,6 +6,7 @@ from skpce.distributions._basic_variables import (
     basic_laws,
     basic_names,
     basic_scores,
+    can_take,
     copula_root,
     correlated_pairs,
     from_basic,
@@ -34,6 +35,7 @@ from skpce.distributions._coordinates import (
     with_factors_in_logs,
 )
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
+from skpce.distributions._enclosing import Embedding, enclosing
 from skpce.distributions._factors import alpha_factors, importance_factors, partial_safety_factors
 from skpce.distributions._field import RandomField
 from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
@@ -41,6 +43,7 @@ from skpce.distributions._joint import JointDistribution, as_joint, count_random
 from skpce.distributions._karhunen_loeve import Expansion, Modes
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
+from skpce.distributions._perturbation import score_rates
 from skpce.distributions._quadrature import discretised
 from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable
 from skpce.distributions._scores import (
@@ -61,6 +64,7 @@ __all__ = [
     "MAX_SCORE",
     "ColumnNames",
     "Coordinates",
+    "Embedding",
     "Expansion",
     "FittedKind",
     "JointDistribution",
@@ -81,12 +85,14 @@ __all__ = [
     "basic_names",
     "basic_scores",
     "by_column",
+    "can_take",
     "column_moments",
     "copula_root",
     "correlated_pairs",
     "count_random",
     "describe",
     "discretised",
+    "enclosing",
     "fit_marginal",
     "from_basic",
     "from_score",
@@ -107,6 +113,7 @@ __all__ = [
     "quiet_fit",
     "runs_of",
     "score_coordinates",
+    "score_rates",
     "smooth_coordinates",
     "standard_coordinates",
     "support_of",

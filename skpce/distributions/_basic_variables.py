@@ -107,6 +107,12 @@ def outside_terms(joint: "JointDistribution", X: Array) -> dict[str, Array]:
     return {one.name: one.misfit(X) > _MOST_MISFIT for one in joint._expansions}
 
 
+def can_take(joint: "JointDistribution", X: Array) -> Array:
+    """Tell which rows have the same constants as the law, and lie inside its support."""
+    is_outside = outside_support(joint, X).any(axis=1)
+    return ~np.any([is_outside, *outside_terms(joint, X).values()], axis=0)
+
+
 def copula_root(joint: "JointDistribution") -> Array:
     """Return the matrix by which standard-normal points become the basic variables' scores."""
     return joint._correlate(np.eye(joint.n_random))

@@ -253,6 +253,13 @@ class JointDistribution:
         other._lay_out({str(name): laws[name] for name in names})
         return other
 
+    def _with_copula(self, correlation: Array) -> "JointDistribution":
+        """Return the same marginals under another copula."""
+        other = copy(self)
+        other.copula_correlation = correlation
+        other._lay_out(dict(zip(self.names, self.marginals, strict=True)))
+        return other
+
     def _uncorrelated(self) -> "JointDistribution":
         """Return the law in which the basic variables are independent."""
         other = copy(self)

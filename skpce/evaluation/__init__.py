@@ -15,6 +15,7 @@ from skpce.evaluation._output_names import named_outputs
 from skpce.evaluation._records import Identity, Inputs, Record
 from skpce.evaluation._runs import row_keys
 from skpce.evaluation._side_file import SideFile
+from skpce.evaluation._signatures import ByName
 from skpce.evaluation._standard_ledger import StandardLedger
 from skpce.evaluation._store import Store
 from skpce.evaluation.external import ExternalModel
@@ -25,6 +26,7 @@ __all__ = [
     "ONE_POINT_HINT",
     "Archive",
     "BudgetSpent",
+    "ByName",
     "ExternalModel",
     "Identity",
     "Inputs",

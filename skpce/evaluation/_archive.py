@@ -32,11 +32,14 @@ class Archive(RunValues):
         What stands for the model that makes new runs, and for that of the stored ones.
     trusted : tuple of str
         Further fingerprints that are known to be of the same model.
+    has_changed_model : bool
+        Whether a changed model was ever accepted on the strength of one run.
     """
 
     layout: Layout | None = None
     identity = stored_identity = Identity()
     trusted: tuple[str, ...] = ()
+    has_changed_model = False
     _side_file: SideFile | None = None
     _committed_at = 0.0
 
@@ -48,6 +51,7 @@ class Archive(RunValues):
         self._unsaved: list[Record] = []
         if self.store:
             take_in_side_files(self.store)
+            self.has_changed_model = self.store.has_changed_model
         self.refresh()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -58,6 +62,11 @@ class Archive(RunValues):
     def n_inputs(self) -> int:
         """The number of inputs; 0 before the first call."""
         return self.inputs.size if self.inputs else 0
+
+    @property
+    def label(self) -> str:
+        """What holds the runs, for messages."""
+        return self.store.label if self.store else "this LimitState"
 
     def expect(self, n_inputs: int, names: Sequence[str] | None) -> None:
         """Catch up with the store, and refuse other inputs than those of the runs."""
@@ -141,10 +150,11 @@ class Archive(RunValues):
         elif self._unsaved:
             self._put_aside(durably=False)
 
-    def accept_model(self) -> None:
-        """Have the store note, if it can, that its runs are those of this model."""
+    def accept_model(self, *, has_changed: bool) -> None:
+        """Note, in the store if it can, that the runs are taken for those of this model."""
+        self.has_changed_model |= has_changed
         if self.store and self.store.is_writable:
-            self.store.accept(self.identity)
+            self.store.accept(self.identity, has_changed)
 
     def _heading(self) -> Heading:
         assert self.inputs

@@ -43,7 +43,7 @@ class Batch:
         self._n_calls = 0
 
     def check_model(self, n_inputs: int) -> None:
-        """Refuse a store that holds the runs of other inputs, or of another model."""
+        """Refuse to go on from the runs of other inputs, or of another model."""
         self._runs.expect(n_inputs, self._names)
         check_model(self._runs, self._model.func, self._model.model_version, self._rerun)
 

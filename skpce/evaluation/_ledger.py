@@ -73,7 +73,7 @@ class Ledger:
         self.counts_failures = self._limit_state.on_error == "fail" and not fitting
         self._owns_limit_state = self._limit_state is not limit_state
         self._calls_before = self._limit_state.n_calls
-        self._checks_before, self._is_checked = self._limit_state._n_checks, False
+        self._checks_before, self._is_checked = self._limit_state._n_checks, self._owns_limit_state
         self._runs = RunValues()
         # The new points asked for, whether the model ran them or the limit state remembered them.
         self.n_asked = 0
@@ -111,6 +111,11 @@ class Ledger:
     def n_checks(self) -> int:
         """How many of those were only to check a changed model against its store."""
         return self._limit_state._n_checks - self._checks_before
+
+    @property
+    def has_changed_model(self) -> bool:
+        """Whether some runs were made by a model that has changed since."""
+        return self._limit_state._runs.has_changed_model
 
     @property
     def X(self) -> Array:
@@ -167,6 +172,7 @@ class Ledger:
         """
         known = self._limit_state._runs
         known.expect(self._n_inputs, self._names)
+        self._check_model()
         failures = {} if self._limit_state.on_error == "raise" else known.failures
         usable = known.values | failures
         keys = list(self._runs.missing([key for key in known.purposes | usable if key in usable]))
@@ -181,9 +187,7 @@ class Ledger:
 
     def run(self, X: Array) -> Array:
         """Return g at physical points as the `LimitState` would, or raise `BudgetSpent`."""
-        if not self._is_checked:
-            self._limit_state._check_model(self._n_inputs, self._names)
-            self._is_checked = True
+        self._check_model()
         keys = row_keys(X)
         new = self._runs.missing(keys)
         if len(new) > self.remaining:
@@ -215,3 +219,8 @@ class Ledger:
         self._runs.values.clear()
         if self._owns_limit_state:
             self._limit_state._runs.values.clear()
+
+    def _check_model(self) -> None:
+        if not self._is_checked:
+            self._limit_state._check_model(self._n_inputs, self._names)
+            self._is_checked = True

@@ -18,6 +18,7 @@ from skpce.evaluation._archive import Archive
 from skpce.evaluation._batch import Batch
 from skpce.evaluation._errors import attach_runs
 from skpce.evaluation._model_check import note_state
+from skpce.evaluation._records import Identity
 from skpce.evaluation._runs import row_keys, rows_from_keys
 from skpce.evaluation.external import ExternalModel
 
@@ -142,7 +143,11 @@ class LimitState:
         names = (self._runs.inputs and self._runs.inputs.names) or column_names(X)
         X = check_array(in_order(X, names), dtype=np.float64, ensure_min_samples=0, input_name="X")
         keys, n_before = row_keys(X), self.n_calls
-        self._check_model(X.shape[1], names)
+        if self._runs.store:
+            self._check_model(X.shape[1], names)
+        else:
+            # A quick model may be called too often to take its fingerprint each time.
+            self._runs.identity = Identity()
         try:
             self._evaluate(X, names)
             self._note_state(n_before, in_store=True)
@@ -184,9 +189,8 @@ class LimitState:
         return [self.model_version or self.func]
 
     def _check_model(self, n_inputs: int, names: Sequence[str] | None) -> None:
-        """Refuse a store of another model. Call it before the first runs of an analysis."""
-        if self._runs.store:
-            Batch(self, names, lambda n_outputs: None).check_model(n_inputs)
+        """Refuse the runs of another model. Call it before the first runs of an analysis."""
+        Batch(self, names, lambda n_outputs: None).check_model(n_inputs)
 
     def _note_state(self, n_calls_before: int, *, in_store: bool) -> None:
         """Allow for what the runs since then have changed in the model's own data."""

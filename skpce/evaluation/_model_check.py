@@ -23,6 +23,11 @@ _REMEDY = (
     "or absent, run DELETE FROM settings WHERE name IN ('fingerprints', 'model_version') on the "
     "store."
 )
+_REMEDY_IN_MEMORY = "Make a new LimitState for a changed model."
+_OLD_FAILURES = (
+    " Its runs without a value are kept too: to retry those, run DELETE FROM runs WHERE outputs IS "
+    "NULL on the store."
+)
 
 
 def check_model(
@@ -32,26 +37,32 @@ def check_model(
 
     `rerun` returns the model's outputs at one point, and keeps nothing.
     """
-    assert runs.store
-    held = runs.stored_identity
-    held.check_version(version, runs.store.label)
+    held = runs.stored_identity if runs.store else runs.identity
+    held.check_version(version, runs.label)
     if version is not None and version == held.version:
         runs.identity = Identity((), version)
         return
     own = fingerprint(func)
-    runs.identity = Identity((own,)) if version is None else Identity((), version)
-    is_known = held == Identity() or own in (*held.fingerprints, *runs.trusted)
-    if runs.values and not is_known:
+    has_changed = held != Identity() and own not in (*held.fingerprints, *runs.trusted)
+    if has_changed and runs.values:
         _compare(runs, rerun)
-        runs.accept_model()
         runs.trusted = (*runs.trusted, own)
+    elif has_changed:
+        # It never gave a value, and has probably been mended.
+        runs.failures.clear()
+    runs.identity = Identity((own,)) if version is None else Identity((), version)
+    if has_changed and runs.values:
+        runs.accept_model(has_changed=True)
         warn(
-            f"The model has changed since the runs in {runs.store.label} were made. It still "
-            "gives the stored value at the run nearest to g = 0, so they are all used. One run "
-            "proves little: if the change could alter any result, use a new store."
+            f"The model has changed since the runs in {runs.label} were made. It still gives the "
+            "same value at the run nearest to g = 0, so they are all used. One run proves little: "
+            "if the change could alter any result, as a further failure mode would, use a new "
+            f"{'store' if runs.store else 'LimitState'}."
+            + _OLD_FAILURES
+            * bool(runs.store and runs.failures)
         )
     elif len(runs) and version is not None:
-        runs.accept_model()
+        runs.accept_model(has_changed=False)
 
 
 def note_state(runs: Archive, func: Any, *, in_store: bool) -> None:
@@ -63,20 +74,21 @@ def note_state(runs: Archive, func: Any, *, in_store: bool) -> None:
 
 
 def _compare(runs: Archive, rerun: Callable[[Array], Array]) -> None:
-    assert runs.store and runs.inputs
+    assert runs.inputs
     Y = runs.y.reshape(len(runs.values), -1)
     spreads = Y.std(axis=0)
     varying = spreads > _OF_SIZE * np.abs(Y[0])
     row = int((np.abs(Y[:, varying]) / spreads[varying]).min(axis=1, initial=np.inf).argmin())
     X = rows_from_keys([list(runs.values)[row]], runs.n_inputs)
-    start = f"The model has changed since the runs in {runs.store.label} were made"
+    start = f"The model has changed since the runs in {runs.label} were made"
     where = describe_point(X[0], runs.inputs.names)
+    remedy = _REMEDY if runs.store else _REMEDY_IN_MEMORY
     try:
         found, stored = rerun(X).ravel(), Y[row]
     except LimitStateError as error:
         raise OutputError(
             f"{start}, and fails the check at {where}, which is stored with "
-            f"{_shown(Y[row])}. {_REMEDY} {error}",
+            f"{_shown(Y[row])}. {remedy} {error}",
             X,
         ) from error
     differs = ~(np.abs(found - stored) <= _OF_SPREAD * spreads + _OF_SIZE * np.abs(stored))
@@ -85,7 +97,7 @@ def _compare(runs: Archive, rerun: Callable[[Array], Array]) -> None:
         name = f" for the output {(names_of(runs.layout) or range(len(found)))[at]!r}"
         raise OutputError(
             f"{start}: it now gives {found[at]:.12g}{name * (len(found) > 1)} at {where}, where "
-            f"the store has {stored[at]:.12g}. {_REMEDY}",
+            f"it gave {stored[at]:.12g}. {remedy}",
             X,
         )
 

@@ -57,6 +57,8 @@ class Store:
     ----------
     seed : int
         Stands in for ``random_state=None``, so that a restarted analysis asks for the same points.
+    has_changed_model : bool
+        Whether it had accepted a changed model by the time that it was opened.
     """
 
     def __init__(self, path: Any) -> None:
@@ -72,7 +74,9 @@ class Store:
         if is_new:
             self._create()
         with self._transaction() as connection:
-            self.seed = int(self._settings(connection)["seed"])
+            settings = self._settings(connection)
+        self.seed = int(settings["seed"])
+        self.has_changed_model = bool(settings.get("has_changed_model"))
 
     def read_new(self) -> tuple[Heading | None, list[Record]]:
         """Return what the runs have in common, and those that are new since the last call."""
@@ -112,13 +116,15 @@ class Store:
                 rows,
             )
 
-    def accept(self, identity: Identity) -> None:
+    def accept(self, identity: Identity, has_changed: bool) -> None:
         """Note that the stored runs are those of the model with this identity too."""
         with self._transaction(write=True) as connection:
             held = self._settings(connection)
             known = dict.fromkeys([*held.get("fingerprints", ()), *identity.fingerprints])
             version = held.get("model_version") or identity.version
             self._set(connection, fingerprints=list(known), model_version=version)
+            if has_changed:
+                self._set(connection, has_changed_model=True)
 
     def note_state(self, fingerprint: str) -> None:
         """Note the fingerprint that the model has given itself by running."""

@@ -8,6 +8,8 @@ from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._estimator import SequentialReliabilityEstimator
 from skpce.reliability._modes import Mode, modes_of
 from skpce.reliability._provenance import Provenance
+from skpce.reliability._region import Region
+from skpce.reliability._sensitivities import Sensitivities, sensitivities_part
 from skpce.reliability._sparse_grid import SparseGridRefinement
 from skpce.reliability._summary import (
     inputs_part,
@@ -24,6 +26,8 @@ __all__ = [
     "AdaptiveRefinement",
     "Mode",
     "Provenance",
+    "Region",
+    "Sensitivities",
     "SequentialReliabilityEstimator",
     "SparseGridRefinement",
     "form",
@@ -38,6 +42,7 @@ __all__ = [
     "provenance_part",
     "remarks_of",
     "result_part",
+    "sensitivities_part",
     "sorm",
     "verdict_of",
 ]

@@ -4,14 +4,14 @@ from typing import Any
 
 from skpce._typing import Array
 from skpce.active_learning import (
+    Answer,
     Options,
     Runs,
     State,
-    decide,
+    decide_for_target,
     first_design,
     most_telling,
 )
-from skpce.reliability._conclusion import Answer
 from skpce.reliability._prospects import check_prospects, is_out_of_reach
 from skpce.reliability._refinement import Refinement
 from skpce.reliability._study import Study
@@ -70,7 +70,7 @@ class AdaptiveRefinement(Refinement):
             design = first_design(study.options, study.runs)
         while True:
             state = study.state.lenient() if study.took_other_runs else study.state
-            decision = decide(state, options.step_size)
+            decision = decide_for_target(state, options.step_size)
             study.state, estimate = decision.state, decision.state.estimate
             answer = Answer(state.surrogate.flipped, estimate.probability, *estimate.interval)
             study.record(answer.probability, answer.interval)
@@ -89,7 +89,7 @@ class AdaptiveRefinement(Refinement):
         if not options.counts_failures:
             runs, excluded = runs + excluded, excluded[:0]
         size = n_points or options.batch_size
-        decision = decide(State.of(options, runs), size, excluded.U)
+        decision = decide_for_target(State.of(options, runs), size, excluded.U)
         if decision.stop_reason:
             return most_telling(decision.state, size, excluded.U)
         return decision.points

@@ -1,5 +1,7 @@
 """Whether one output looks like the least of several margins, which would be cheaper apart."""
 
+from typing import Any
+
 import numpy as np
 
 from skpce.active_learning import State
@@ -9,6 +11,7 @@ ADVICE = (
     "g has corners, as the least of several margins does. If it is one, return all the margins, "
     "with system='series': that takes far fewer runs."
 )
+_CONSTANT = "Every run gave the same value: check that the inputs reach the model."
 _N_PAIRS = 400
 # Between a tenth of the pairs of points on the limit surface, g rises by this many standard
 # deviations of the inputs. Less would blame the curvature of skewed inputs.
@@ -19,6 +22,12 @@ _LEAST_ROUGHNESS = 0.04
 _COSTLY = 7
 # Failure lies between at most this share of the pairs of safe runs. More is islands or waves.
 _MOST_BETWEEN = 0.1
+
+
+def advice_for(study: Any) -> str:
+    """Return what to add to the warning of a fitted study that has not converged."""
+    is_constant = len(study.y_train_) > 2 and not np.ptp(study.y_train_, axis=0).any()
+    return _CONSTANT if is_constant else ADVICE * study._has_corners
 
 
 def has_corners(state: State, has_converged: bool) -> bool:

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, get_tags
 
@@ -13,6 +14,7 @@ from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
 from skpce._warn import recorded_warnings
 from skpce.active_learning import (
+    MAX_BATCH,
     Options,
     Runs,
     by_position,
@@ -28,7 +30,7 @@ from skpce.distributions import (
 )
 from skpce.evaluation import BudgetSpent, StandardLedger, seed_for
 from skpce.reliability._adaptive import AdaptiveRefinement
-from skpce.reliability._corners import ADVICE
+from skpce.reliability._corners import advice_for
 from skpce.reliability._findings import (
     RELIABILITY_ATTRIBUTES,
     findings_of_runs,
@@ -53,7 +55,6 @@ from skpce.reliability._sparse_grid import SparseGridRefinement
 from skpce.reliability._study import Study
 from skpce.reliability._verification import MAX_VERIFY
 
-MAX_BATCH = 256
 # The first is the most that a study is measured with. Past it, the user must set the budget.
 MAX_USUAL_INPUTS, MAX_INPUTS = 250, 999
 
@@ -91,6 +92,9 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
         The half-width to aim for in `confidence_interval_`, relative to the probability (or to
         its complement, above 0.9). A surrogate whose interval is over twice as wide has not
         converged.
+    target_index : float, optional
+        The reliability index that a code asks for, from -7 to 7. The study then stops as soon as
+        its interval lies on one side of it, which takes fewer runs and leaves that interval wide.
     batch_size : int, default=1
         How many runs to choose at a time, at most 256. Match it to the `n_jobs` of a `LimitState`.
         Batches take fewer rounds, and more runs.
@@ -139,10 +143,13 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
     n_calls_ : int
         The rows that the model was given; replayed ones do not count.
     converged_ : bool
-        Whether the tolerance was met.
+        Whether the tolerance was met, or the target decided.
+    meets_target_ : bool or None
+        Whether the index is at least `target_index`; None if that is undecided, or not asked.
     stop_reason_ : str
-        "converged", "max_calls", "max_iter", "no_failure_found", "no_safe_point_found",
-        "wide_interval", "out_of_reach", "verification_failed" or "data_only".
+        "converged", "target_decided", "max_calls", "max_iter", "no_failure_found",
+        "no_safe_point_found", "wide_interval", "out_of_reach", "verification_failed" or
+        "data_only".
     history_ : dict of ndarray
         "n_calls", "failure_probability", "reliability_index", "lower" and "upper" after each step.
         Before the last step, the estimates are rough and the intervals partial or NaN. Here
@@ -190,6 +197,7 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
         on_missing: str = "raise",
         max_calls: int | None = None,
         tol: float = 0.05,
+        target_index: float | None = None,
         batch_size: int = 1,
         n_verify: int = 0,
         random_state: RandomState = None,
@@ -203,6 +211,7 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
         self.on_missing = on_missing
         self.max_calls = max_calls
         self.tol = tol
+        self.target_index = target_index
         self.batch_size = batch_size
         self.n_verify = n_verify
         self.random_state = random_state
@@ -323,7 +332,8 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
         system = by_position(self.system, names) if limit_state is None else self.system
         self._joint, self._method, self._system = joint, type(regressor).__name__, system
         self.output_names_ = names
-        self._counted_failures, self._n_stored, self._n_checks = False, (0, 0), 0
+        self._n_stored, self._n_checks = (0, 0), 0
+        self._counted_failures = self._has_changed_model = False
         warn_of_missing(X, y, joint, self.on_missing)
         if joint is None:
             self.__dict__.update(findings_without_a_law(regressor, system, X, y))
@@ -339,7 +349,7 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
         if limit_state is None:
             with one_thread():
                 self.__dict__.update(findings_of_runs(options, given, Progress(self.verbose)))
-            warn_of(self.stop_reason_, ADVICE * self._has_corners)
+            warn_of(self.stop_reason_, advice_for(self))
             return {}
 
         self._method = f"{type(refinement).__name__} with {self._method}"
@@ -358,7 +368,7 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
             except BudgetSpent:
                 stop_reason = "max_calls"
             self.__dict__.update(findings_of_study(study, stop_reason, n_verify))
-            warn_of(self.stop_reason_, ADVICE * self._has_corners)
+            warn_of(self.stop_reason_, advice_for(self))
         return ledger.model_facts
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -384,8 +394,9 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
         is_counted: bool,
     ) -> Options:
         seed, signs = int(rng.integers(2**31)), check_monotonic(self.monotonic_cst, joint)
-        batch_size = int(self.batch_size)
-        return Options(joint, regressor, system, self.tol, batch_size, seed, is_counted, signs)
+        target = None if self.target_index is None else float(special.ndtr(-self.target_index))
+        size = int(self.batch_size)
+        return Options(joint, regressor, system, self.tol, size, seed, is_counted, signs, target)
 
     def _checked_joint(self, chooses_budget: bool = False) -> JointDistribution:
         remedy = "Hold the unimportant ones constant, or use importance_sampling or form."
@@ -398,6 +409,8 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
 
     def _check_options(self) -> Refinement:
         check_real("tol", self.tol, at_least=1e-3, below=1)
+        if self.target_index is not None:
+            check_real("target_index", self.target_index, at_least=-7, at_most=7, also="None")
         check_system(self.system)
         check_choice("on_missing", self.on_missing, ("raise", "skip", "fail"))
         check_integer("batch_size", self.batch_size, 1, MAX_BATCH)

@@ -7,16 +7,26 @@ from sklearn.base import clone
 
 from skpce._stops import EXPLANATIONS
 from skpce._typing import Array
-from skpce.active_learning import Options, Runs, State, decide, joined
+from skpce.active_learning import (
+    Conclusion,
+    Options,
+    Runs,
+    State,
+    conclude,
+    decide_for_target,
+    joined,
+    meets_target,
+    with_verdict,
+)
 from skpce.distributions import alpha_factors, importance_factors, partial_safety_factors
 from skpce.evaluation import GIVEN_AS_NAN, row_keys
 from skpce.rare_events import find_modes, index_of
-from skpce.reliability._conclusion import Conclusion, conclude
 from skpce.reliability._corners import has_corners
 from skpce.reliability._given_runs import check_outputs
 from skpce.reliability._monotonic import warn_if_contradicted
 from skpce.reliability._outputs import findings_of_outputs
 from skpce.reliability._progress import Progress
+from skpce.reliability._region import Region
 from skpce.reliability._study import Study
 from skpce.reliability._verification import verify
 
@@ -36,6 +46,7 @@ RELIABILITY_ATTRIBUTES = (
     "cumulative_probabilities_",
     "cumulative_intervals_",
     "converged_",
+    "meets_target_",
     "stop_reason_",
     "history_",
 )
@@ -59,9 +70,9 @@ def findings_without_a_law(regressor: Any, system: Any, X: Array, y: Array) -> d
 
 def findings_of_runs(options: Options, runs: Runs, progress: Progress) -> dict[str, Any]:
     """Analyse given runs alone. They have converged if the policy would ask for no more."""
-    decision = decide(State.of(options, runs).resampled(), 1)
+    decision = decide_for_target(State.of(options, runs).resampled(), 1)
     state = decision.state
-    conclusion = conclude(state, decision.stop_reason or "max_calls")
+    conclusion = with_verdict(conclude(state, decision.stop_reason or "max_calls"), options.target)
     found = _attributes(state, conclusion) | _table(state)
     if conclusion.stop_reason in ("converged", "max_calls", "wide_interval"):
         found["stop_reason_"] = "data_only"
@@ -80,6 +91,7 @@ def findings_of_study(study: Study, stop_reason: str, n_verify: int) -> dict[str
         study.record(conclusion.answer.probability, conclusion.answer.interval)
         study.ledger.remaining = n_verify
         conclusion = verify(study, state, conclusion, n_verify)
+    conclusion = with_verdict(conclusion, state.options.target)
     study.record(conclusion.answer.probability, conclusion.answer.interval)
     study.progress.say(f"Stopped: {EXPLANATIONS[conclusion.stop_reason]}")
     reasons = study.ledger.failure_reasons
@@ -88,6 +100,7 @@ def findings_of_study(study: Study, stop_reason: str, n_verify: int) -> dict[str
         **_table(study.state),
         "history_": study.progress.history(),
         "n_calls_": study.ledger.n_calls,
+        "_has_changed_model": study.ledger.has_changed_model,
         "_n_checks": study.ledger.n_checks,
         "_failure_reasons": [reasons[key] for key in row_keys(study.runs.valueless.X)],
         "output_names_": study.output_names,
@@ -118,6 +131,7 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
         modes, shares = [], shares[:0]
     warn_if_contradicted(state)
 
+    is_decided = conclusion.stop_reason == "target_decided"
     points = joint.from_standard(np.reshape([mode.u for mode in modes], (-1, state.n_inputs)))
     index, (point, importance, factors) = np.nan, np.full((3, len(joint.names)), np.nan)
     if modes:
@@ -135,7 +149,9 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
         "importance_factors_": importance,
         "partial_safety_factors_": factors,
         **findings_of_outputs(state, answer),
-        "converged_": conclusion.stop_reason == "converged",
+        "converged_": conclusion.stop_reason in ("converged", "target_decided"),
+        "meets_target_": meets_target(answer, state.options.target) if is_decided else None,
+        "_target": state.options.target,
         "stop_reason_": conclusion.stop_reason,
         "_mode_indices": np.array([mode.index for mode in modes]),
         "_mode_alphas": np.array([alpha_factors(joint, mode.direction) for mode in modes]),
@@ -145,6 +161,7 @@ def _attributes(state: State, conclusion: Conclusion) -> dict[str, Any]:
                 for x, mode in zip(points, modes, strict=True)
             ]
         ),
-        "_has_corners": has_corners(state, conclusion.stop_reason == "converged"),
+        "_has_corners": has_corners(state, is_decided or conclusion.stop_reason == "converged"),
+        "_region": Region.of(state, conclusion),
         "_assumed_monotonic": state.monotonicity is not None,
     }

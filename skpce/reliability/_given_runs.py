@@ -24,6 +24,11 @@ def check_fit_arguments(study: Any, X: Any, y: Any, limit_state: Any) -> None:
         raise TypeError(f"X={X!r:.80} is a function: pass it as fit(limit_state=...).")
     if X is None and (y is not None or limit_state is None):
         raise ValueError("X=None leaves nothing to fit: pass X and y, a limit_state, or both.")
+    if limit_state is None and getattr(X, "shape", ())[:1] == (0,):
+        raise ValueError(
+            f"X has 0 sample(s) (shape={X.shape}), so no run has ended: enter some results first. "
+            "suggest works without a fit."
+        )
     if limit_state is None and study.n_verify:
         raise ValueError(
             f"n_verify={study.n_verify} needs a model to run: pass limit_state, or n_verify=0."

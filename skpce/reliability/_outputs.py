@@ -6,9 +6,18 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import Array
-from skpce.active_learning import NEGLIGIBLE, SETTINGS, State, Tally, estimate_of, system_for, tally
+from skpce.active_learning import (
+    NEGLIGIBLE,
+    SETTINGS,
+    Answer,
+    State,
+    Tally,
+    conclude_alone,
+    estimate_of,
+    system_for,
+    tally,
+)
 from skpce.rare_events import Mixture
-from skpce.reliability._conclusion import Answer, conclude_alone
 
 # A probability with a larger relative variance rests on too few points for a normal interval.
 _FEW_POINTS = 1 / 20

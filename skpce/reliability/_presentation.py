@@ -1,4 +1,4 @@
-"""What a fitted study can show: its summary, its report, and its look in a notebook."""
+"""What a fitted study can show: its summary, its sensitivities, its report, and its tables."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -12,6 +12,7 @@ from skpce._html import as_html
 from skpce._report import as_text
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES
 from skpce.reliability._provenance import Provenance
+from skpce.reliability._sensitivities import Sensitivities, sensitivities_of
 from skpce.reliability._summary import report_of
 
 
@@ -29,6 +30,31 @@ class PresentationMixin:
         """
         check_is_fitted(self)
         return as_text(report_of(self))
+
+    def sensitivities(self) -> Sensitivities:
+        """Return how the reliability index changes with each input's mean and standard deviation.
+
+        They come from the surrogate, with no new run, and allow for every failure mode. Each law
+        keeps its kind and its other moment, and the correlation stays as it was given.
+
+        Returns
+        -------
+        record
+            With `names`; the derivatives `mean` and `std`, per unit of each input; and their
+            standard errors `mean_error` and `std_error`. Where a derivative does not exist it is
+            NaN, and `reasons` says why.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from skpce import SequentialReliabilityEstimator
+        >>> inputs = {"R": stats.norm(25, 4), "S": stats.norm(10, 3)}
+        >>> study = SequentialReliabilityEstimator(distribution=inputs, random_state=0)
+        >>> study.fit(limit_state=lambda R, S: R - S).sensitivities().mean.round(1)
+        array([ 0.2, -0.2])
+        """
+        check_is_fitted(self)
+        return sensitivities_of(self)
 
     def report(self, path: Any) -> None:
         """Write the whole study to one file, for a colleague to check.
@@ -74,16 +100,18 @@ class PresentationMixin:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 0.1 had no systems, batches or failed runs, and 0.2.0 kept no purposes.
         added: dict[str, Any] = {"system": None, "batch_size": 1, "monotonic_cst": None}
-        added |= {"on_missing": "raise"}
+        added |= {"on_missing": "raise", "target_index": None}
         if "estimator_" in state:
             added |= {"_system": None, "_counted_failures": False, "output_names_": None}
             added["failed_X_"] = state["X_train_"][:0]
             added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
-            added |= {"_n_checks": 0, "_provenance": Provenance.unknown(state["random_state"])}
+            added |= {"_n_checks": 0, "_has_changed_model": False}
+            added["_provenance"] = Provenance.unknown(state["random_state"])
         if "failure_probability_" in state:
             n_failed = len(state.get("failed_X_", ()))
             added |= {"_assumed_monotonic": False, "_has_corners": False}
             added |= dict.fromkeys(["_mode_indices", "_mode_alphas", "_mode_factors"])
+            added |= dict.fromkeys(["meets_target_", "_target", "_region"])
             added["_failed_purposes"] = np.full(n_failed, "given")
             added["_failure_reasons"] = ["The reason was not kept."] * n_failed
             added["component_probabilities_"] = np.array([state["failure_probability_"]])

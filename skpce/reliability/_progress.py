@@ -1,25 +1,18 @@
 """The history of a study's estimate, and the lines that report it as it goes."""
 
-import time
-
 import numpy as np
 
+from skpce._log import Log
 from skpce._typing import Array
 from skpce.rare_events import index_of
 
 
-class Progress:
-    """Whole plain lines, flushed at once, which suit a terminal, a notebook and a log alike."""
+class Progress(Log):
+    """A log that also keeps each estimate."""
 
     def __init__(self, verbose: int) -> None:
-        self._verbose, self._start = verbose, time.monotonic()
+        super().__init__(verbose)
         self._history: dict[int, tuple[float, float, float]] = {}
-
-    def say(self, text: str) -> None:
-        """Print a line, after the time since the start."""
-        if self._verbose:
-            minutes, seconds = divmod(round(time.monotonic() - self._start), 60)
-            print(f"[{minutes // 60}:{minutes % 60:02d}:{seconds:02d}] {text}", flush=True)
 
     def record(
         self, n_calls: int, probability: float, interval: tuple[float, float], remark: str

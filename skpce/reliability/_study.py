@@ -7,7 +7,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.active_learning import Options, Runs, State, by_position
-from skpce.distributions import outside_support, outside_terms
+from skpce.distributions import can_take
 from skpce.evaluation import StandardLedger, row_keys
 from skpce.reliability._progress import Progress
 
@@ -54,8 +54,7 @@ class Study:
         self._has_model_names = False
         ledger.add(given.X, given.Y[:, 0] if given.Y.shape[1] == 1 else given.Y)
         X, purposes = ledger.remembered()
-        fits = ~outside_support(options.joint, X).any(axis=1)
-        fits &= ~np.any([*outside_terms(options.joint, X).values()], axis=0)
+        fits = can_take(options.joint, X)
         if len(X):
             progress.say(f"Found {len(X)} stored runs, of which {fits.sum()} fit the inputs")
         # Version 0.2.0 kept no purposes, but each of its studies starts at the origin.

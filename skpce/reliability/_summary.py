@@ -8,6 +8,7 @@ from skpce._frames import columns_by_input
 from skpce._report import Report, Table, design_point_columns, headline, number, with_unit
 from skpce.active_learning import system_for
 from skpce.distributions import RandomField, correlated_pairs, describe, input_laws
+from skpce.rare_events import index_of
 from skpce.reliability._corners import ADVICE
 from skpce.reliability._modes import Mode, modes_of
 from skpce.reliability._verdict import explanation_of, verdict_of
@@ -56,6 +57,8 @@ def result_part(study: Any) -> Report:
         study.reliability_index_,
         study.hasofer_lind_index_,
     )
+    if study._target is not None:
+        facts.append(["Target index", f"{index_of(study._target):.3f}"])
     facts.append(["Model runs", f"{study.n_calls_}" + f" new, {n_given} reused" * (n_given > 0)])
     if any(study._n_stored):
         facts.append(["Stored runs", "{} used, {} left out".format(*study._n_stored)])
@@ -155,11 +158,14 @@ def remarks_of(study: Any) -> list[str]:
         "The model fails at the inputs' medians: check that g <= 0 means failure.": (
             study.hasofer_lind_index_ < 0
         ),
+        "No failure was found: check that g <= 0 means failure.": (
+            study.meets_target_ and not study.failure_probability_
+        ),
         "No run failed: the failure region is the surrogate's extrapolation.": (
             study.failure_probability_ and not has_failed and not len(study.failed_X_)
         ),
-        "The model had changed since its stored runs, and was checked at only one of them.": (
-            study._n_checks
+        "The model has changed since some of its runs, and only one of those was made again.": (
+            study._has_changed_model
         ),
     }
     return [remark for remark, applies in remarks.items() if applies]

@@ -8,8 +8,28 @@ from skpce.rare_events import index_of
 
 def verdict_of(study: Any) -> list[str]:
     """Return a headline, and then the sentences that qualify it."""
+    if study._target is None:
+        return _of_the_probability(study)
+    (lower, upper), target = study.confidence_interval_, f"{index_of(study._target):.4g}"
+    index = f"between {index_of(upper):.2f} and {index_of(lower):.2f}"
+    if study.meets_target_ is None:
+        return [
+            f"UNDECIDED: the reliability index may be above or below the target of {target}.",
+            *_of_the_probability(study),
+            "A smaller tol may decide it." if study.converged_ else "More runs may decide it.",
+        ]
+    word, side = ("PASSES", "above") if study.meets_target_ else ("FAILS", "below")
+    return [
+        f"{word}: the reliability index is {side} the target of {target}.",
+        f"With 95% confidence it is {index if lower else f'at least {index_of(upper):.2f}'}, and "
+        f"the probability of failure lies {_in_words(lower, upper)}.",
+        "The study stopped once that was settled, so its estimate may be rough.",
+    ]
+
+
+def _of_the_probability(study: Any) -> list[str]:
     probability, (lower, upper) = study.failure_probability_, study.confidence_interval_
-    reason, interval = study.stop_reason_, f"between {lower:.2e} and {upper:.2e}"
+    reason, interval = study.stop_reason_, _in_words(lower, upper)
     if reason == "no_failure_found":
         return [
             "No failure was found.",
@@ -42,3 +62,7 @@ def explanation_of(study: Any) -> str:
     if study.stop_reason_ == "data_only" and study.converged_:
         return "the given runs are enough"
     return EXPLANATIONS[study.stop_reason_]
+
+
+def _in_words(lower: float, upper: float) -> str:
+    return f"between {lower:.2e} and {upper:.2e}" if lower else f"below {upper:.2e}"

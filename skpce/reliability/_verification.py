@@ -11,9 +11,16 @@ import numpy as np
 from scipy import special, stats
 
 from skpce._typing import Array
-from skpce.active_learning import NEGLIGIBLE, State
+from skpce.active_learning import (
+    NEGLIGIBLE,
+    Answer,
+    Conclusion,
+    State,
+    as_reported,
+    integrate,
+    left_open,
+)
 from skpce.rare_events import Estimate, reach, systematic_sample, wide_mixture
-from skpce.reliability._conclusion import Answer, Conclusion, as_reported, integrate, left_open
 from skpce.reliability._study import Study
 
 MAX_VERIFY = 20_000

@@ -43,6 +43,8 @@ def _plots(study: Any) -> Iterator[tuple[Any, float, str]]:
             " It is a slice through the two most important inputs, onto which all runs are "
             "projected, so a safe run can appear in the failure region."
         )
+    if study._counted_failures and len(study.failed_X_):
+        caption += " Where the model gives no value is not shaded, although it counts as failure."
     yield LimitSurfaceDisplay, 3.6, caption
     if n_modes := len(study.design_points_):
         n_bars = min(study._joint.n_random, 20) * (0.4 + min(n_modes, 6))

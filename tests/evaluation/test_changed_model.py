@@ -49,7 +49,26 @@ def test_a_harmless_edit_costs_one_run_once(tmp_path):
         second = fit(lambda R, S: -(S - R) + 1e-9)
     assert second.n_calls_ == 1 and second.confidence_interval_ == first.confidence_interval_
     assert f"1 new, {first.n_calls_} reused" in second.summary()
-    assert fit(lambda R, S: -(S - R) + 1e-9).n_calls_ == fit(lambda R, S: R - S).n_calls_ == 0
+    third = fit(lambda R, S: -(S - R) + 1e-9)
+    assert third.n_calls_ == 0 and "The model has changed" in third.summary()
+    assert "has changed" not in first.summary()
+
+
+def test_runs_in_memory_are_checked_too():
+    area = 1.0
+    g = LimitState(lambda R, S: R - S / area)
+    study = SequentialReliabilityEstimator(distribution=INPUTS, random_state=0).fit(limit_state=g)
+    assert study.fit(limit_state=g).n_calls_ == 0
+    area = 0.8
+    with pytest.raises(LimitStateError, match=r"has changed.*new LimitState"):
+        study.fit(limit_state=g)
+
+
+def test_a_model_that_never_gave_a_value_gets_another_try_once_it_is_mended(tmp_path):
+    with pytest.warns(UserWarning, match="3 run"):
+        LimitState(lambda R, S: 1 / 0, store=tmp_path / "runs", on_error="skip")(X)
+    mended = LimitState(lambda R, S: R - S, store=tmp_path / "runs", on_error="skip")
+    assert mended(X).tolist() == [20, -3, 15]
 
 
 @pytest.mark.parametrize("on_error", ["raise", "skip", "fail"])

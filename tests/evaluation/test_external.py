@@ -183,6 +183,11 @@ def test_a_setup_that_spoils_the_points_warns(options, message):
         LimitState(model_of(**options))(X + 0.37)
 
 
+def test_a_rounded_constant_warns():
+    with pytest.warns(UserWarning, match="rounds away a part of the input 'S'"):
+        LimitState(model_of("{{R}} {{S:.1f}}"))(X.assign(S=5.04))
+
+
 def test_a_template_that_is_edited_under_a_model_is_not_mixed_in(tmp_path):
     model = model_of()
     (tmp_path / "deck.template").write_text("{{S}}  {{R}}")

@@ -82,7 +82,7 @@ def test_a_failed_run(saved, text):
     assert_array_equal(runs.y, [*Y, np.nan])
 
 
-@pytest.mark.parametrize("ending", [",", "", ", ", ",running", ",-"])
+@pytest.mark.parametrize("ending", [",", "", ", ", ",running", ",-", ",not yet run", ",on hold"])
 def test_a_pending_run(saved, ending):
     runs = read_runs(saved(f"{PLAIN}300,0.5,70000{ending}"), INPUTS)
     assert (runs.y.tolist(), runs.pending_X.tolist()) == (Y, [[300, 0.5, 70000]])
@@ -122,6 +122,16 @@ def test_a_pending_run(saved, ending):
 def test_what_could_be_misread_is_refused(saved, text, message):
     with pytest.raises(ValueError, match=message):
         read_runs(saved(text), INPUTS)
+
+
+def test_an_unknown_word_is_a_failed_run_with_a_warning(saved):
+    with pytest.warns(UserWarning, match=r"'see notes'.*taken for failed runs"):
+        assert np.isnan(read_runs(saved(f"{PLAIN}300,0.5,70000,see notes"), INPUTS).y[-1])
+
+
+def test_a_later_result_replaces_a_failed_or_a_pending_row(saved):
+    runs = read_runs(saved(PLAIN.replace("1.234", "NaN").replace("-0.5", "") + ROWS), INPUTS)
+    assert (runs.X.tolist(), runs.y.tolist(), len(runs.pending_X)) == (X, Y, 0)
 
 
 def test_a_wide_law_does_not_hide_kilonewtons(saved):

@@ -5,6 +5,7 @@ points, given that the `pending` ones are in the batch already, and changes noth
 """
 
 from skpce.active_learning.moves._align import align, disputes
+from skpce.active_learning.moves._check_reserve import check_reserve
 from skpce.active_learning.moves._check_surface import check_surface
 from skpce.active_learning.moves._descend import descend
 from skpce.active_learning.moves._exhaust import exhaust
@@ -17,6 +18,7 @@ from skpce.active_learning.moves._try_values import try_values, untried_values
 
 __all__ = [
     "align",
+    "check_reserve",
     "check_surface",
     "descend",
     "disputes",

@@ -4,6 +4,8 @@ Any run at the likely part of that surface is a test if it was predicted before 
 Where the runs so far hold too few that passed, more are drawn at random from the surface.
 """
 
+import math
+
 import numpy as np
 
 from skpce._typing import Array
@@ -18,14 +20,15 @@ _TOWARDS = 0.75
 def check_surface(state: State, size: int, pending: Array) -> Array:
     """Propose random points of the surface, and one for each mode that no test lies towards."""
     estimate = state.estimate
-    if not (state.is_accurate and estimate.probability):
+    # Below a target, `check_reserve` takes its place.
+    if state.room > 0 or not (state.is_accurate and estimate.probability):
         return pending[:0]
     surface = estimate.on_surface(300 + 3 * size, state.rng("test"))
     passed, n_due = _passed(state)
     if n_due:
         return unused(state, surface, size, pending)
-    if state.surrogate.series and state.options.errors_scatter:
-        # The modes are then too many to tell apart, and share their processes.
+    # Under a target, one mode's error cannot matter. Many scattered ones cannot be told apart.
+    if state.room or (state.surrogate.series and state.options.errors_scatter):
         return pending[:0]
     # A mode whose size is badly underrated is the least likely to be drawn.
     chosen = pending[:0]
@@ -36,6 +39,12 @@ def check_surface(state: State, size: int, pending: Array) -> Array:
             own = own[np.argsort(np.linalg.norm(own, axis=1))]
             chosen = np.vstack([chosen, unused(state, own, 1, np.r_[pending, chosen])])
     return chosen
+
+
+def tests_needed(state: State) -> int:
+    """Return how many tests must pass, unless the study has struggled."""
+    n_tests = SETTINGS.n_tests + min(state.n_inputs, 64) // 8
+    return math.ceil(SETTINGS.target_tests * n_tests) if state.room else n_tests
 
 
 def _passed(state: State) -> tuple[Array, int]:
@@ -54,7 +63,8 @@ def _passed(state: State) -> tuple[Array, int]:
     # The longer a study has struggled, the likelier is a small error estimate to be a fluke.
     n_unsure = int(np.count_nonzero(was_unsure & (runs.purposes != "explore")))
     n_fresh = int(np.clip(n_unsure // SETTINGS.runs_per_test, *SETTINGS.fresh_tests))
-    n_tests, n_passed = max(SETTINGS.n_tests + min(state.n_inputs, 64) // 8, n_fresh), 0
+    n_fresh = 1 if state.room else n_fresh
+    n_tests, n_passed = max(tests_needed(state), n_fresh), 0
     for row in np.flatnonzero(passes | was_unsure):
         most = max(n_tests - n_fresh, n_passed - 2, 0) if was_unsure[row] else n_tests
         change = 1 if passes[row] else -2 * is_aimed[row]

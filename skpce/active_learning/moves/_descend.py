@@ -13,7 +13,8 @@ from skpce.rare_events import subset_simulation
 
 def descend(state: State, size: int, pending: Array) -> Array:
     """Propose the lowest points of the surrogate, among ever less likely ones in turn."""
-    if state.estimate.probability or state.has_failed or not state.is_accurate:
+    # Under a target, `check_reserve` goes to the lowest points that could matter.
+    if state.room or state.estimate.probability or state.has_failed or not state.is_accurate:
         return pending[:0]
     rng, margin = state.rng("descend"), state.surrogate.mean
     normal = rng.standard_normal((300, state.n_inputs))

@@ -25,6 +25,8 @@ from skpce.evaluation.external._templates import Template, check_number_format, 
 # Rounding is too coarse past this share of an input's range, which is some 0.02 of its standard
 # deviation: noise that keeps a study from converging, against warnings about fixed columns.
 _COARSEST = 1 / 300
+# The same for a constant, as a share of its value. Four digits pass.
+_COARSEST_CONSTANT = 1e-3
 
 
 class ExternalModel:
@@ -162,8 +164,9 @@ class ExternalModel:
             for name, style in template.placeholders(columns):
                 used.add(source := input_of(name, columns))
                 if source in columns and _is_blurred(template, source, columns[source], style):
+                    lost = "the spread" if np.ptp(columns[source], axis=0).any() else "a part"
                     messages[source] = (
-                        f"The format {style or self._number_format!r} rounds away the spread of "
+                        f"The format {style or self._number_format!r} rounds away {lost} of "
                         f"the input {source!r}, so the solver gets other points than the ones "
                         "asked for: give it more digits."
                     )
@@ -272,14 +275,14 @@ def _lacks_a_value(result: Any) -> bool:
 
 
 def _is_blurred(template: Template, name: str, values: Array, style: str | None) -> bool:
-    """Tell whether a format moves these values by much beside their range."""
+    """Tell whether a format moves these values by much beside their range, or their size."""
     column = values.reshape(len(values), -1)[:200, 0]
     texts = template.formatted(name, column, style).split("\n")
     try:
         errors = np.abs(np.array(texts, dtype=float) - column)
     except ValueError:
         return False
-    return bool(0 < _COARSEST * np.ptp(column) < errors.max())
+    return bool(errors.max() > (_COARSEST * np.ptp(column) or _COARSEST_CONSTANT * abs(column[0])))
 
 
 def _changed(path: Path) -> str:

@@ -13,7 +13,7 @@ from skpce.evaluation._runs import row_keys
 from skpce.evaluation.run_files._header import loosely, match_columns
 from skpce.evaluation.run_files._numbers import is_blank
 from skpce.evaluation.run_files._plausibility import check_plausible
-from skpce.evaluation.run_files._rows import is_pending, run_rows
+from skpce.evaluation.run_files._rows import is_pending, run_rows, warn_of_unknown_words
 from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table, find_table
 
 # Columns of whole numbers with these names count the runs.
@@ -120,11 +120,17 @@ def runs_in(table: Table, joint: JointDistribution, outputs: Sequence[int]) -> R
     has_failed = (~np.isfinite(Y) & ~is_empty).any(axis=1)
     waits = (is_empty.any(axis=1) | (not outputs)) & ~has_failed
     Y[has_failed] = np.nan
-    # A result may have been added as a row of its own.
-    ended = set(row_keys(X[~waits]))
-    is_open = np.array([key not in ended for key in row_keys(X[waits])], dtype=bool)
-    y = Y[~waits] if len(outputs) > 1 else Y[~waits].ravel()
-    return RunTable(X=X[~waits], y=y, pending_X=X[waits][is_open])
+    warn_of_unknown_words(table, rows[has_failed], outputs)
+    # A result may have been added as a row of its own, below one that waits or has failed.
+    has_ended = ~waits & ~(has_failed & _are_among(X, ~waits & ~has_failed))
+    y = Y[has_ended] if len(outputs) > 1 else Y[has_ended].ravel()
+    return RunTable(X=X[has_ended], y=y, pending_X=X[waits & ~_are_among(X, has_ended)])
+
+
+def _are_among(X: Array, chosen: Any) -> Array:
+    """Tell which rows of X equal one of those chosen."""
+    keys = set(row_keys(X[chosen]))
+    return np.array([key in keys for key in row_keys(X)], dtype=bool)
 
 
 def _only_result(table: Table) -> list[int]:

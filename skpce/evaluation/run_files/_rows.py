@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import Array
-from skpce.evaluation.run_files._header import loosely, match_columns, titles_of
-from skpce.evaluation.run_files._numbers import is_blank
+from skpce._warn import warn
+from skpce.evaluation.run_files._header import match_columns, titles_of
+from skpce.evaluation.run_files._numbers import is_blank, readings
 from skpce.evaluation.run_files._table import Table
 from skpce.evaluation.run_files._workbook import UNCALCULATED
 
@@ -18,8 +19,15 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _SUMMARIES = (np.nansum, np.nanmean, np.nanmedian, np.nanmin, np.nanmax)
-_WAITING = {"", "?", "\u2013", "\u2014", "\u2026", "pending", "running", "queued", "waiting"}
-_WAITING |= {"submitted", "started", "inprogress", "todo", "tbd", "notrun", "notyet"}
+_WAITING = re.compile(
+    r"^[-?.\u2013\u2014\u2026]+$|\b(pending|running|queue|wait|submitted|started|progress|hold"
+    r"|to ?do|tbd|re-?run|yet|later|not run|to be)",
+    re.IGNORECASE,
+)
+_FAILED = re.compile(
+    r"^#|nan|\bn/?a\b|inf|null|none|err|fail|verge|crash|abort|time[d -]*out|kill|singular|collaps",
+    re.IGNORECASE,
+)
 _VERDICTS = {"true", "false", "yes", "no", "ok", "pass", "passed", "safe", "unsafe"}
 # Such a text has a value in it, which must not be lost as a failed run.
 _NEARLY_A_NUMBER = re.compile(r"[^\w#]*(ca\.?|approx\.?|about|[A-Z]{3})?\W*\d|#+$")
@@ -62,13 +70,24 @@ def is_pending(table: Table, row: int, column: int) -> bool:
     """Tell whether a result that is no number is still to come. Otherwise the run has failed."""
     cell = table.rows[row][column]
     text = str(cell).strip()
-    if is_blank(cell) or (loosely(text) in _WAITING and text[0] != "#"):
+    if is_blank(cell) or (_WAITING.search(text) and not _FAILED.search(text)):
         return True
     is_word = isinstance(cell, str) and text.casefold() not in _VERDICTS and text[0] != "="
     if not is_word or (_NEARLY_A_NUMBER.match(text) and not _NOT_FINITE.match(text)):
         wanted = "the margin as a plain number, NaN for a failed run, or nothing if it is to come"
         raise ValueError(f"{table.cell(row, column)}: {_remedy(cell, wanted)}.")
     return False
+
+
+def warn_of_unknown_words(table: Table, rows: Array, outputs: Sequence[int]) -> None:
+    """Warn of the texts in these rows of failed runs that do not plainly say so."""
+    cells = {table.rows[row][at] for row in rows.tolist() for at in outputs}
+    texts = (cell for cell in cells if not (is_blank(cell) or readings(cell)))
+    if unknown := sorted(t for t in texts if not (_FAILED.search(t) or _NOT_FINITE.match(t))):
+        warn(
+            f"{table.sheet.label} has the results {unknown!r:.200}, which are taken for failed "
+            "runs: write NaN if they are, and leave the cell empty if a run is still to come."
+        )
 
 
 def _remedy(cell: Any, wanted: str) -> str:

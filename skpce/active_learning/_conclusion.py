@@ -6,16 +6,12 @@ import numpy as np
 
 from skpce._stops import one_sided_stop
 from skpce._typing import BatchFunction
-from skpce.active_learning import (
-    NEGLIGIBLE,
-    SETTINGS,
-    State,
-    disputes,
-    leads,
-    searches,
-    untried_values,
-    unwatched,
-)
+from skpce.active_learning._all_outputs import unwatched
+from skpce.active_learning._estimate import NEGLIGIBLE
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._state import State
+from skpce.active_learning._surprises import leads
+from skpce.active_learning.moves import disputes, searches, untried_values
 from skpce.rare_events import (
     Estimate,
     as_failure_interval,
@@ -115,6 +111,9 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     allowed = _floor(state) * answer.rare_probability
     below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason))
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
+    if stop_reason == "target_decided" and (relaxed := replace(state, is_relaxed=True)).room > 0:
+        # Such runs show that the rare event is below the target, and not how far.
+        answer = answer.holding(0.0, answer.rare_probability + relaxed.smallest)
     has_failed = state.has_failed
     if stop_reason == "no_failure_found" and not has_failed:
         answer = replace(answer, rare_probability=0.0, lower=0.0)

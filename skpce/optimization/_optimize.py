@@ -1,0 +1,151 @@
+"""Reliability-based design optimisation."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skpce._checks import check_integer
+from skpce._log import Log
+from skpce._stops import EXPLANATIONS, warn_of
+from skpce._threads import one_thread
+from skpce._typing import RandomState
+from skpce.active_learning import MAX_BATCH, Answer, Options, check_system
+from skpce.evaluation import StandardLedger, generator_for
+from skpce.optimization._optimization import Optimization
+from skpce.optimization._requirements import Targets
+from skpce.optimization._result import OptimalDesign
+from skpce.optimization._space import DesignSpace
+
+_BUDGET, _RUNS_PER_VARIABLE = 250, 25
+
+
+def optimize_design(
+    limit_state: Any,
+    make_distribution: Callable[..., Any],
+    cost: Callable[..., float],
+    bounds: Mapping[str, tuple[float, float]],
+    *,
+    target_index: Any = None,
+    target_probability: Any = None,
+    constraints: Callable[..., Any] | None = None,
+    system: Any = None,
+    max_calls: int | None = None,
+    batch_size: int = 1,
+    random_state: RandomState = None,
+    verbose: int = 0,
+) -> OptimalDesign:
+    """Find the cheapest design that meets a reliability target, in few runs of a slow model.
+
+    One surrogate serves all designs. The last design gets the same tests, and the same search for
+    hidden failure modes, as a study does. It is aimed 4% below the target's probability, so that
+    its interval meets the target too.
+
+    Parameters
+    ----------
+    limit_state : callable, ExternalModel or LimitState
+        The model g, which is the same for all designs. It learns of the design through its inputs.
+    make_distribution : callable
+        Gets the design variables by name, and returns the inputs of that design. A variable is one
+        of the constants there, or sets a law's parameters.
+    cost : callable
+        Gets the design variables by name, and returns the number to minimise.
+    bounds : dict
+        The pair (low, high) of each design variable, of which there are at most 10.
+    target_index, target_probability : float, list or dict
+        Give one. The index is from 0 to 7. With several outputs and no `system`, each must meet
+        the target, which may be a list, or a dict by the outputs' names.
+    constraints : callable, optional
+        Gets the design variables by name, and returns values that must be at least 0.
+    system : {"series", "parallel"} or list of lists of int or str, optional
+        How the outputs combine into one failure, as in `SequentialReliabilityEstimator`.
+    max_calls : int, optional
+        The most runs of the model; by default 250, and 25 for each design variable.
+    batch_size : int, default=1
+        How many runs to choose at a time. Match it to the `n_jobs` of a `LimitState`.
+    random_state : int, Generator, RandomState or None, default=None
+        Source of randomness. With None, a store lends its own seed.
+    verbose : int, default=0
+        With 1, print a line for each step.
+
+    Returns
+    -------
+    record
+        With `design`, `cost`, `failure_probability`, `confidence_interval`, `reliability_index`,
+        `n_calls`, `converged`, `stop_reason`, `history` and ``summary()``. If no design is safe
+        enough, it warns and has the safest.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skpce import optimize_design
+    >>> result = optimize_design(
+    ...     lambda area, load: 100 * area - load,
+    ...     lambda area: {"area": area, "load": stats.norm(500, 100)},
+    ...     cost=lambda area: area,
+    ...     bounds={"area": (5, 12)},
+    ...     target_index=3,
+    ...     random_state=0,
+    ... )
+    >>> round(result.design["area"], 1), result.converged
+    (8.0, True)
+    """
+    check_system(system)
+    targets = Targets(target_index, target_probability, system)
+    batch_size = check_integer("batch_size", batch_size, 1, MAX_BATCH)
+    log = Log(verbose)
+    space = DesignSpace(make_distribution, cost, bounds, constraints)
+    budget = _BUDGET + _RUNS_PER_VARIABLE * len(space.names)
+    if max_calls is not None:
+        budget = check_integer("max_calls", max_calls, 0, also="None")
+    seed = int(generator_for(limit_state, random_state).integers(2**31))
+    with (
+        one_thread() as all_threads,
+        StandardLedger(
+            limit_state, space.whole, budget, all_threads, targets.check_outputs
+        ) as ledger,
+    ):
+        options = Options(
+            space.whole, batch_size=batch_size, seed=seed, counts_failures=ledger.counts_failures
+        )
+        optimization = Optimization(space, targets, options, ledger, log)
+        result = _result(optimization, *optimization.run(), space, ledger)
+        log.say(f"Stopped: {EXPLANATIONS[result.stop_reason]}")
+        warn_of(result.stop_reason)
+    return result
+
+
+def _result(
+    optimization: Optimization,
+    answers: list[Answer],
+    stop_reason: str,
+    space: DesignSpace,
+    ledger: StandardLedger,
+) -> OptimalDesign:
+    targets = np.array([one.target for one in optimization.knowledge.requirements])
+    probabilities = np.array([answer.probability for answer in answers])
+    intervals = np.array([answer.interval for answer in answers])
+
+    def as_given(values: Any) -> Any:
+        """Drop the axis of the requirements if there is only one."""
+        return values if len(targets) > 1 else values[0].tolist()
+
+    n_calls, points, indices = zip(*optimization.history, strict=True)
+    return OptimalDesign(
+        design=space.design(points[-1]),
+        cost=space.cost(points[-1]),
+        failure_probability=as_given(probabilities),
+        confidence_interval=intervals if len(targets) > 1 else answers[0].interval,
+        reliability_index=as_given(-special.ndtri(probabilities)),
+        target_index=as_given(-special.ndtri(targets)),
+        output_names=ledger.output_names,
+        n_calls=ledger.n_calls,
+        stop_reason=stop_reason,
+        history={
+            "n_calls": np.array(n_calls),
+            "cost": np.array([space.cost(point) for point in points]),
+            "reliability_index": np.array(indices)[:, slice(None) if len(targets) > 1 else 0],
+            "design": np.array([list(space.design(point).values()) for point in points]),
+        },
+    )

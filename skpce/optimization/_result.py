@@ -1,0 +1,95 @@
+"""What an optimisation returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skpce._html import as_html
+from skpce._report import Report, Table, as_text, number
+from skpce._stops import EXPLANATIONS
+from skpce._typing import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OptimalDesign:
+    """The cheapest design that meets the target, or else the safest.
+
+    Attributes
+    ----------
+    design : dict
+        The value of each design variable.
+    cost : float
+        Its cost.
+    failure_probability, reliability_index, target_index : float or ndarray of shape (n_outputs,)
+        Once for a system or a single output, and otherwise once for each output.
+    confidence_interval : (float, float) or ndarray of shape (n_outputs, 2)
+        A 95% interval for each probability.
+    output_names : tuple of str or None
+        A name for each output, if the model returns a dict.
+    n_calls : int
+        The rows that the model was given; stored runs do not count.
+    stop_reason : str
+        "converged", "no_safe_design", "max_calls" or "wide_interval".
+    history : dict of ndarray
+        "n_calls", "cost", "reliability_index" and "design" after each step. The last has a column
+        for each variable. Before the last step the indices are rough, and "n_calls" includes
+        stored runs.
+    """
+
+    design: dict[str, float]
+    cost: float
+    failure_probability: Any
+    confidence_interval: Any
+    reliability_index: Any
+    target_index: Any
+    output_names: tuple[str, ...] | None
+    n_calls: int
+    stop_reason: str
+    history: dict[str, Array]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the design is settled, and meets the target."""
+        return self.stop_reason == "converged"
+
+    def summary(self) -> str:
+        """Return the result as plain text.
+
+        Returns
+        -------
+        str
+        """
+        return as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def _labels(self) -> list[str]:
+        """Return a name for each requirement."""
+        if not np.ndim(self.target_index):
+            return ["Failure"]
+        return list(self.output_names or map("Output {}".format, range(len(self.target_index))))
+
+    def _report(self) -> Report:
+        verdicts = {
+            "converged": "This is the cheapest design found that meets the target.",
+            "no_safe_design": "NO design within the bounds meets the target. This is the safest.",
+        }
+        unsure = "This design is NOT settled: go by its interval."
+        outcome = f"{'yes' if self.converged else 'NO'}: {EXPLANATIONS[self.stop_reason]}"
+        facts = [["Cost", f"{self.cost:.6g}"], ["Model runs", str(self.n_calls)]]
+        design = [[name, f"{value:.6g}"] for name, value in self.design.items()]
+        rows = [["Event", "Probability", "95% interval", "Index", "Target"]]
+        columns = np.atleast_1d(self.failure_probability, self.reliability_index, self.target_index)
+        intervals = np.reshape(self.confidence_interval, (-1, 2))
+        for label, ends, p, *indices in zip(self._labels(), intervals, *columns, strict=True):
+            shown = (number(index, ".3f") for index in indices)
+            rows.append([label, f"{p:.3e}", "{:.3e} to {:.3e}".format(*ends), *shown])
+        return [
+            "Design optimisation (failure is g <= 0)",
+            verdicts.get(self.stop_reason, unsure),
+            Table([["Design variable", "Value"], *design], n_left=1),
+            Table([*facts, ["Converged", outcome]], n_left=2, has_header=False),
+            Table(rows, n_left=1),
+        ]

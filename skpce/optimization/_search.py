@@ -1,0 +1,162 @@
+"""The cheapest design that the surrogate takes to be safe enough, or else the safest."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy import optimize
+
+from skpce._typing import Array
+from skpce.optimization._knowledge import Knowledge
+from skpce.optimization._reserve import Reserve
+from skpce.optimization._space import DesignSpace
+
+# As a share of each range. Smaller would see the steps of a sample, and larger the curvature.
+_STEP = 3e-4
+# A shortfall of the index costs this many ranges of the cost, so that safety always comes first.
+_PENALTY = 30.0
+_MOST_ITERATIONS = 25
+# An index that falls short by less than this has been reached.
+_SHORT = 0.003
+# A sample serves the designs within this share of each range, and is drawn at most so often.
+_NEAR, _MOST_SAMPLES = 0.05, 3
+_N_STARTS = 2
+# What it costs, in ranges of the cost, to move across the whole cube from a design that is held.
+_HOLD = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A design, with the `reserves` that judged it, their `values`, and a `merit` to minimise."""
+
+    point: Array
+    reserves: Sequence[Reserve]
+    values: Array
+    merit: float
+
+    @classmethod
+    def at(cls, space: DesignSpace, reserves: Sequence[Reserve], point: Array) -> "Candidate":
+        """Judge a design."""
+        values = np.array([reserve(space.embedding(point)) for reserve in reserves])
+        penalty = _PENALTY * max(-values.min() - _SHORT, 0.0)
+        return cls(point, reserves, values, space.cost(point) / space.cost_scale + penalty)
+
+    @property
+    def is_safe_enough(self) -> bool:
+        """Whether it reaches the index of every reserve."""
+        return bool(self.values.min() >= -3 * _SHORT)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Searches of the current surrogate.
+
+    Attributes
+    ----------
+    space, knowledge
+        The designs, and what is known of them.
+    indices : ndarray
+        The index to reach, for each requirement.
+    optimism : float
+        The standard deviations of the surrogate to add to its mean.
+    n_points : int
+        The size of each requirement's sample.
+    rng : Generator
+        Draws those.
+    """
+
+    space: DesignSpace
+    knowledge: Knowledge
+    indices: Array
+    optimism: float
+    n_points: int
+    rng: np.random.Generator
+
+    def anywhere(self, start: Array | None) -> Candidate:
+        """Return the best design from `start`, if any, and from the best few of all the bounds."""
+        first = self.space.embedding(self.space.spread[0])
+        rough = [
+            Reserve.all_round(first, part, index, self.optimism, self.rng)
+            for part, index in zip(self.knowledge.parts, self.indices, strict=True)
+        ]
+        merits = [Candidate.at(self.space, rough, point).merit for point in self.space.spread]
+        starts = [start] if start is not None else []
+        starts += list(self.space.spread[np.argsort(merits)[:_N_STARTS]])
+        return min(map(self.near, starts), key=lambda candidate: candidate.merit)
+
+    def near(self, start: Array) -> Candidate:
+        """Return the best design from `start`, with new samples if that lies far away."""
+        for _ in range(_MOST_SAMPLES):
+            candidate = improved(self.space, self._reserves(start), start)
+            if np.abs(candidate.point - start).max() < _NEAR:
+                break
+            start = candidate.point
+        return candidate
+
+    def safest(self, candidate: Candidate) -> Candidate:
+        """Return the safest design near one that falls short, by the quantiles that it reaches."""
+        indices = (self.indices + candidate.values.min()).clip(0, None)
+        return replace(self, indices=indices + 0.2).near(candidate.point)
+
+    def _reserves(self, point: Array) -> list[Reserve]:
+        embedding, known = self.space.embedding(point), self.knowledge
+        return [
+            Reserve.near(embedding, part, index, self.optimism, self.n_points, self.rng, hint)
+            for part, index, hint in zip(known.parts, self.indices, known.mixtures, strict=True)
+        ]
+
+
+def improved(
+    space: DesignSpace, reserves: Sequence[Reserve], start: Array, *, is_held: bool = False
+) -> Candidate:
+    """Return the best design near `start`. One that `is_held` moves little more than it must.
+
+    A last variable of the optimiser takes up any shortfall of the indices.
+    """
+
+    @cache
+    def functions(point: tuple[float, ...]) -> Array:
+        at = np.clip(point, 0, 1)
+        objective = space.cost(at) / space.cost_scale + is_held * _HOLD * np.sum((at - start) ** 2)
+        values = [reserve(space.embedding(at)) for reserve in reserves]
+        return np.array([objective, *values, *space.rules(at)])
+
+    @cache
+    def slopes(point: tuple[float, ...]) -> Array:
+        steps = np.diag(np.where(np.array(point) > 1 - _STEP, -_STEP, _STEP))
+        changes = [
+            (functions(tuple(point + step)) - functions(point)) / step.sum() for step in steps
+        ]
+        return np.transpose(changes)
+
+    first = Candidate.at(space, reserves, start)
+    slack = np.zeros(len(functions(tuple(start))))
+    slack[0], slack[1 : 1 + len(reserves)] = _PENALTY, 1.0
+
+    def values(x: Array) -> Array:
+        return functions(tuple(x[:-1])) + slack * x[-1]
+
+    def jacobian(x: Array) -> Array:
+        return np.column_stack([slopes(tuple(x[:-1])), slack])
+
+    # Older SciPy warns when the optimiser steps a little outside its bounds.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        result = optimize.minimize(
+            lambda x: values(x)[0],
+            np.append(start, max(-first.values.min(), 0.0)),
+            jac=lambda x: jacobian(x)[0].copy(),
+            method="SLSQP",
+            bounds=[(0, 1)] * len(start) + [(0, None)],
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: values(x)[1:],
+                "jac": lambda x: jacobian(x)[1:],
+            },
+            options={"maxiter": _MOST_ITERATIONS, "ftol": 3e-5},
+        )
+    point = np.clip(np.nan_to_num(result.x[:-1]), 0, 1)
+    point = space.allowed(np.where(np.minimum(point, 1 - point) < 1e-9, point.round(), point))
+    return min(Candidate.at(space, reserves, point), first, key=lambda candidate: candidate.merit)

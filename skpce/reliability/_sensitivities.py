@@ -1,0 +1,164 @@
+"""The derivatives of the reliability index by the inputs' means and standard deviations.
+
+A change of a law moves each point, and so its margin g. The probability then changes by what
+crosses the limit surface: dP = -E[delta(g) dg]. The delta is a band of the sample about g = 0.
+Unlike the score function, this holds where a bound of the support moves, too.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from skpce._html import as_html
+from skpce._report import Report, Table, as_text, number
+from skpce._threads import one_thread
+from skpce._typing import Array
+from skpce.distributions import Steps, input_laws, score_rates
+from skpce.reliability._region import Region
+from skpce.reliability._summary import moments_of
+
+# The band holds this share of the probability: bias against noise.
+_BAND = 0.5
+# Points in the sample, and values that its gradients may take to compute: noise against time.
+_N_POINTS, _N_VALUES = (6000, 100_000), 2 * 10**7
+# In standard deviations: the step of the differences.
+_STEP = 0.02
+# The surrogate's standard error of a derivative, as a share of the largest, for each unit of the
+# interval's relative half-width. Set for 95% coverage by ``benchmarks/decisions.py``.
+_SURROGATE_ERROR = 0.3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensitivities:
+    """The derivatives of a reliability index, in the order of the inputs.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The inputs. A field is one.
+    mean, std : ndarray of shape (n_inputs,)
+        The derivatives by each input's mean and by its standard deviation, per unit of the input.
+    mean_error, std_error : ndarray of shape (n_inputs,)
+        Their standard errors, of sampling and of the surrogate.
+    input_std : ndarray of shape (n_inputs,)
+        The inputs' standard deviations. Multiply by them to compare one input with another.
+    reasons : dict
+        For each input whose derivatives are NaN, why.
+    """
+
+    names: tuple[str, ...]
+    mean: Array
+    std: Array
+    mean_error: Array
+    std_error: Array
+    input_std: Array
+    reasons: dict[str, str]
+
+    def summary(self) -> str:
+        """Return them as plain text.
+
+        Returns
+        -------
+        str
+        """
+        return as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def _report(self) -> Report:
+        return ["Sensitivities of the reliability index", *sensitivities_part(self)]
+
+
+def sensitivities_part(result: Sensitivities) -> Report:
+    """Return their table, and how to read it."""
+    rows = [["Input", "By the mean", "By the std", "Mean + 1 std", "Std + 10%"]]
+    for at, name in enumerate(result.names):
+        if name not in result.reasons:
+            pairs = (result.mean[at], result.mean_error[at]), (result.std[at], result.std_error[at])
+            changes = result.input_std[at] * np.array([result.mean[at], result.std[at] / 10])
+            cells = [f"{value:+z.3g} ± {error:.1g}" for value, error in pairs]
+            rows.append([name, *cells, *(number(change, "+z.3f") for change in changes)])
+    names_by_reason: dict[str, list[str]] = {}
+    for name, reason in result.reasons.items():
+        names_by_reason.setdefault(reason, []).append(name)
+    notes = [f"None for {', '.join(names)}: {why}." for why, names in names_by_reason.items()]
+    if len(rows) == 1:
+        return [*notes]
+    key = (
+        "The first two columns are derivatives per unit of the input, with their standard errors. "
+        "The others are the changes in the index that follow from them."
+    )
+    return [Table(rows, n_left=1), key, *notes]
+
+
+def sensitivities_of(study: Any) -> Sensitivities:
+    """Return those of a fitted `SequentialReliabilityEstimator`."""
+    index, joint = study.reliability_index_, study._joint
+    region, laws = study._region or Region.round_design_points(study), input_laws(joint)
+    rare = stats.norm.cdf(index if region.is_safe else -index)
+    scaled, errors = np.full((2, 2, len(laws)), np.nan)
+    reasons = dict.fromkeys(laws, "the study found no limit surface")
+    if rare and (region.mixture or Steps(joint).is_discrete):
+        reasons = {}
+        with one_thread():
+            U, pulls, relative_noise = _band(study, region)
+            for at, name in enumerate(laws):
+                if isinstance(rates := score_rates(joint, name, U), str):
+                    reasons[name] = rates
+                    continue
+                terms = np.einsum("mpi,pi->mp", rates, pulls)
+                scaled[:, at] = terms.sum(axis=1)
+                spread = np.linalg.norm(terms - scaled[:, [at]] / max(len(U), 1), axis=1)
+                errors[:, at] = np.hypot(spread, relative_noise * scaled[:, at])
+        # From the rate at which the logarithm of the rare probability falls, to that of the index.
+        factor = rare / stats.norm.pdf(index)
+        scaled, errors = (-factor if region.is_safe else factor) * scaled, factor * errors
+        doubt = min(np.ptp(study.confidence_interval_) / (2 * rare), 1.0)
+        largest = np.fmax.reduce(np.abs(scaled), axis=None)
+        errors = np.hypot(errors, _SURROGATE_ERROR * doubt * largest)
+    stds = np.array([moments_of(law)[1] for law in laws.values()])
+    return Sensitivities(
+        names=tuple(laws),
+        mean=scaled[0] / stds,
+        std=scaled[1] / stds,
+        mean_error=errors[0] / stds,
+        std_error=errors[1] / stds,
+        input_std=stds,
+        reasons=reasons,
+    )
+
+
+def _band(study: Any, region: Region) -> tuple[Array, Array, float]:
+    """Return points about the limit surface, and their gradients in the scores, with weights.
+
+    The weights make the sum a share of the probability. The last value is their relative noise.
+    """
+    joint, rng = study._joint, np.random.default_rng(0)
+    if region.mixture is None:
+        return np.empty((0, joint.n_random)), np.empty((0, joint.n_random)), 0.0
+    width = len(joint.names) + study.y_train_.size // len(study.y_train_)
+    U = region.mixture.sample(int(np.clip(_N_VALUES // width, *_N_POINTS)), rng)
+    weights, margins = region.mixture.weights(U), region.margins(study, U)
+    order = np.argsort(np.abs(margins))
+    n_near = np.searchsorted(np.cumsum(weights[order]), _BAND * weights[margins <= 0].sum())
+    band, half_width = order[:n_near], abs(margins[order[n_near]]) + 1e-300
+    # Both the derivative and the probability are averages over the levels of g in the band.
+    inside = weights * np.clip(0.5 - margins / (2 * half_width), 0, 1)
+    shares = np.zeros(len(U))
+    shares[band] = weights[band] / weights[band].sum()
+    noise = float(np.linalg.norm(shares - inside / inside.sum()))
+
+    n_most = max(_N_VALUES // (width * joint.n_random), 300)
+    used = rng.permutation(band)[:n_most]
+    gradients = np.zeros((len(used), joint.n_random))
+    steps = _STEP * joint._decorrelate(np.eye(joint.n_random))
+    for place in set(range(joint.n_random)).difference(Steps(joint).with_atoms):
+        # Steps to either side by turns, so that curvature cancels at no further cost.
+        sides = 1 - 2 * (np.arange(len(used)) % 2)
+        moved = region.margins(study, U[used] + sides[:, None] * steps[place])
+        gradients[:, place] = sides * (moved - margins[used]) / _STEP
+    density = weights[band].sum() / (2 * half_width * inside.sum())
+    return U[used], gradients * (density * weights[used] / weights[used].sum())[:, None], noise
