@@ -97,6 +97,17 @@ def check_external_model(study, again, folder, **_):
     assert not folder.exists()
 
 
+def check_decision(check, study, best, **_):
+    (strength, load), variances = log_moments([37, 4], [0.25, 0.3])
+    spread = np.sqrt(variances.sum())
+    # In bending, the index is (log(width * depth^2) + offset) / spread.
+    offset = strength - load - np.log(0.75 * 4000**2)
+    assert check.meets_target_ is False
+    assert_finds(study, stats.norm.sf((np.log(80 * 220**2) + offset) / spread))
+    width = (np.exp(3.8 * spread - offset) / 9) ** (1 / 3)
+    assert best.converged and 3 * width**2 < best.cost < 1.01 * 3 * width**2
+
+
 def check_stated_inputs(study, cautious, fit, depths, friction, snow, impact, **_):
     values, vectors = np.linalg.eigh(np.exp(-((np.subtract.outer(depths, depths) / 4) ** 2)))
     shapes = (vectors * np.sqrt(np.abs(values)))[:, -friction.n_terms :]

@@ -111,9 +111,10 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     allowed = _floor(state) * answer.rare_probability
     below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason))
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
-    if stop_reason == "target_decided" and (relaxed := replace(state, is_relaxed=True)).room > 0:
-        # Such runs show that the rare event is below the target, and not how far.
-        answer = answer.holding(0.0, answer.rare_probability + relaxed.smallest)
+    if stop_reason == "target_decided" and (relaxed := replace(state, is_relaxed=True)).room:
+        # Such runs show on which side of the target the probability lies, and not how far.
+        end = answer.rare_probability + np.copysign(relaxed.smallest, relaxed.room)
+        answer = answer.holding(0.0, end) if relaxed.room > 0 else answer.holding(end, end)
     has_failed = state.has_failed
     if stop_reason == "no_failure_found" and not has_failed:
         answer = replace(answer, rare_probability=0.0, lower=0.0)

@@ -78,8 +78,11 @@ class Settings:
     room_for_modes: float = 0.7
     # The tests that then have to pass, as a share of the usual number: trust against runs. Suite.
     target_tests: float = 0.5
-    # A test of a pass may miss by this share of the margin at the target's quantile. Suite.
-    reserve_error: float = 0.5
+    # A test of a pass may miss by this share of the scatter that would bring the probability up to
+    # the target: wrong passes against runs. Suite.
+    reserve_error: float = 0.4
+    # After this many tests, a pass needs the whole of a study. A jump fails them all. Suite.
+    most_target_tests: int = 12
 
     # Probes are placed by the probability, so they wait until its relative error is below
     # this. Early ones land wrongly, but also teach. Both.

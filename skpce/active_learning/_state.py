@@ -138,12 +138,15 @@ class State:
     def room(self) -> float:
         """How far the probability may rise before it meets the target; negative if it is above.
 
-        It is 0 unless the state is relaxed, and the target is well outside the tolerance.
+        It is 0 unless the state is relaxed, and the target is well outside the tolerance, and
+        any tests of a pass have not kept failing.
         """
         if not self.is_relaxed or (target := self.options.target) is None:
             return 0.0
         probability = self.estimate.probability
         room = (1 - target if self.surrogate.flipped else target) - probability
+        if room > 0 and np.sum(self.runs.purposes == "test") >= SETTINGS.most_target_tests:
+            return 0.0
         return room * (SETTINGS.room_for_error * abs(room) > self.options.tol * probability)
 
     @property

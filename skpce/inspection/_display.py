@@ -42,6 +42,9 @@ def sobol_html(indices: Any) -> str:
         if indices.first_order.ndim > 1:
             report.append(f"Output {output}")
         columns = {"First order": (first[output], "z.1%"), "Total": (total[output], "z.1%")}
+        if np.nansum(indices.total_order_error):
+            errors = np.atleast_2d(indices.first_order_error, indices.total_order_error)
+            columns["Standard error, at most"] = (np.maximum(*errors)[output], ".2%")
         report.append(_table("Input", names, columns))
         pairs = np.argwhere(np.triu(second[output] >= _LEAST_INTERACTION))
         shares = second[output][tuple(pairs.T)]

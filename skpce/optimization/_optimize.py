@@ -134,6 +134,7 @@ def _result(
     n_calls, points, indices = zip(*optimization.history, strict=True)
     return OptimalDesign(
         design=space.design(points[-1]),
+        bounds=space.bounds,
         cost=space.cost(points[-1]),
         failure_probability=as_given(probabilities),
         confidence_interval=intervals if len(targets) > 1 else answers[0].interval,

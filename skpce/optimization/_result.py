@@ -19,8 +19,10 @@ class OptimalDesign:
     ----------
     design : dict
         The value of each design variable.
+    bounds : dict
+        Their bounds.
     cost : float
-        Its cost.
+        The cost of that design.
     failure_probability, reliability_index, target_index : float or ndarray of shape (n_outputs,)
         Once for a system or a single output, and otherwise once for each output.
     confidence_interval : (float, float) or ndarray of shape (n_outputs, 2)
@@ -38,6 +40,7 @@ class OptimalDesign:
     """
 
     design: dict[str, float]
+    bounds: dict[str, tuple[float, float]]
     cost: float
     failure_probability: Any
     confidence_interval: Any
@@ -79,7 +82,10 @@ class OptimalDesign:
         unsure = "This design is NOT settled: go by its interval."
         outcome = f"{'yes' if self.converged else 'NO'}: {EXPLANATIONS[self.stop_reason]}"
         facts = [["Cost", f"{self.cost:.6g}"], ["Model runs", str(self.n_calls)]]
-        design = [[name, f"{value:.6g}"] for name, value in self.design.items()]
+        design = [
+            [name, f"{value:.6g}", "{:g} to {:g}".format(*self.bounds[name])]
+            for name, value in self.design.items()
+        ]
         rows = [["Event", "Probability", "95% interval", "Index", "Target"]]
         columns = np.atleast_1d(self.failure_probability, self.reliability_index, self.target_index)
         intervals = np.reshape(self.confidence_interval, (-1, 2))
@@ -89,7 +95,7 @@ class OptimalDesign:
         return [
             "Design optimisation (failure is g <= 0)",
             verdicts.get(self.stop_reason, unsure),
-            Table([["Design variable", "Value"], *design], n_left=1),
+            Table([["Design variable", "Value", "Bounds"], *design], n_left=1),
             Table([*facts, ["Converged", outcome]], n_left=2, has_header=False),
             Table(rows, n_left=1),
         ]

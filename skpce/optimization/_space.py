@@ -46,7 +46,13 @@ class DesignSpace:
         self.spread = qmc.Sobol(n, seed=np.random.default_rng(0)).random(_N_TRIED)
         corners = np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n)])
         self._input_names: tuple[str, ...] | None = None
-        self.whole = enclosing([self._joint(point) for point in np.vstack([self.spread, corners])])
+        joints = [self._joint(point) for point in np.vstack([self.spread, corners])]
+        if len(set(map(repr, joints))) == 1:
+            raise ValueError(
+                "make_distribution returns the same inputs for every design, so the model cannot "
+                "tell them apart: make each design variable a constant there, or a law's parameter."
+            )
+        self.whole = enclosing(joints)
         remedy = "Hold the unimportant inputs constant."
         check_size("make_distribution", self.whole.n_random, MANY_INPUTS, "varying inputs", remedy)
         costs = [self.cost(point) for point in self.spread]
@@ -61,6 +67,13 @@ class DesignSpace:
                 f"{self.design(allowed[0])}, so no design within the bounds is allowed: its values "
                 "must all be at least 0."
             )
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The ends of each variable."""
+        return dict(
+            zip(self.names, zip(self._low.tolist(), self._high.tolist(), strict=True), strict=True)
+        )
 
     def design(self, point: Array) -> dict[str, float]:
         """Return the variables by name."""

@@ -6,9 +6,11 @@ from skpce.plotting._density import DensityDisplay
 from skpce.plotting._fragility import FragilityDisplay
 from skpce.plotting._importance import ImportanceDisplay
 from skpce.plotting._limit_surface import LimitSurfaceDisplay
+from skpce.plotting._optimization import OptimizationDisplay
 from skpce.plotting._over_time import FailureOverTimeDisplay
 from skpce.plotting._parity import ParityDisplay
 from skpce.plotting._probability_plot import ProbabilityPlotDisplay
+from skpce.plotting._sensitivity import SensitivityDisplay
 from skpce.plotting._sobol import SobolDisplay
 
 __all__ = [
@@ -18,8 +20,10 @@ __all__ = [
     "FragilityDisplay",
     "ImportanceDisplay",
     "LimitSurfaceDisplay",
+    "OptimizationDisplay",
     "ParityDisplay",
     "ProbabilityPlotDisplay",
+    "SensitivityDisplay",
     "SobolDisplay",
     "matplotlib",
 ]

@@ -35,8 +35,8 @@ class BarsDisplay(Display):
         weights: Array | None = None,
     ) -> None:
         shares = np.array(list(series.values()))
-        sizes = shares[-1] if weights is None else weights @ shares
-        order = np.argsort(-sizes, kind="stable")[: check_max_inputs(max_inputs)]
+        sizes = shares[-1] if weights is None else weights @ np.abs(shares)
+        self._order = order = np.argsort(-sizes, kind="stable")[: check_max_inputs(max_inputs)]
         self._names, self._n_inputs = [names[row] for row in order], len(names)
         self._series = {label: shares[order] for label, shares in series.items()}
 
@@ -56,25 +56,31 @@ class BarsDisplay(Display):
     def _draw(self, ax: Any) -> None:
         rows, thickness = np.arange(len(self._names)), 0.8 / len(self._series)
         shares = np.array(list(self._series.values()))
-        for place, (label, values) in enumerate(self._series.items()):
-            centres = rows - 0.4 + (place + 0.5) * thickness
-            bars = ax.barh(centres, np.fmax(values, 0), thickness, label=label)
-            if not np.isnan(shares).all():
-                ax.bar_label(bars, [_percent(value) for value in values], padding=3, size="small")
+        for place, label in enumerate(self._series):
+            self._draw_bars(ax, label, rows - 0.4 + (place + 0.5) * thickness, thickness)
         ax.set_yticks(rows, self._labels())
         ax.set_ylim(len(rows) - 0.4, -0.6)
-        ax.xaxis.set_major_formatter(matplotlib("ticker").PercentFormatter(1))
         shown = f" (top {len(rows)} of {self._n_inputs} inputs)"
         ax.set_xlabel(self._quantity + (shown if len(rows) < self._n_inputs else ""))
         if np.isnan(shares).all():
             ax.set_xlim(0, 1)
             ax.text(0.5, 0.5, self._why_undefined, ha="center", va="center", transform=ax.transAxes)
             return
-        ax.set_xlim(0, 1.18 * shares.max())
-        ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
+        self._scale(ax, shares)
         if len(self._series) > 1:
             # Above the axes, since equal shares leave no corner free.
             ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
+
+    def _draw_bars(self, ax: Any, label: str, centres: Array, thickness: float) -> None:
+        values = self._series[label]
+        bars = ax.barh(centres, np.fmax(values, 0), thickness, label=label)
+        ax.xaxis.set_major_formatter(matplotlib("ticker").PercentFormatter(1))
+        if not np.isnan(values).all():
+            ax.bar_label(bars, [_percent(value) for value in values], padding=3, size="small")
+
+    def _scale(self, ax: Any, shares: Array) -> None:
+        ax.set_xlim(0, 1.18 * shares.max())
+        ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
 
 
 def _percent(share: float) -> str:

@@ -21,9 +21,9 @@ _WIDEST_VIEW = 1e3
 class ConvergenceDisplay(Display):
     """A study's failure probability and its 95% interval, against the runs of the model.
 
-    Make one with `from_estimator`. The bar is the final interval. The band before it leaves out
-    the modes still to be searched for, and is absent where a refinement gives none. The axis
-    reaches at most a factor of 1,000 beyond the final result.
+    Make one with `from_estimator`. The bar is the final interval, and a dashed line any target. The
+    band before it leaves out the modes still to be searched for, and is absent where a refinement
+    gives none. The axis reaches at most a factor of 1,000 beyond the final result.
 
     Attributes
     ----------
@@ -42,7 +42,14 @@ class ConvergenceDisplay(Display):
     'Failure probability'
     """
 
-    def __init__(self, history: dict[str, Array], had_runs: bool, name: str | None) -> None:
+    def __init__(
+        self,
+        history: dict[str, Array],
+        had_runs: bool,
+        name: str | None,
+        target: float | None = None,
+    ) -> None:
+        self._target = target
         self._history, self._had_runs, self._name = history, had_runs, name
 
     @classmethod
@@ -65,7 +72,7 @@ class ConvergenceDisplay(Display):
         check_study(estimator)
         n_runs = len(estimator.X_train_) + len(estimator.failed_X_)
         had_runs = bool(n_runs > estimator.history_["n_calls"][-1])
-        return cls(estimator.history_, had_runs, check_name(name)).plot(ax)
+        return cls(estimator.history_, had_runs, check_name(name), estimator._target).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         keys = ("n_calls", "failure_probability", "lower", "upper")
@@ -80,6 +87,15 @@ class ConvergenceDisplay(Display):
             # Leave room to see that the interval has no lower end.
             values = np.append(values, final.min() / 10)
 
+        if self._target is not None:
+            values = np.append(values, self._target)
+            ax.axhline(
+                self._target,
+                color="black",
+                lw=0.8,
+                ls="dashed",
+                label=None if is_shared else "Target",
+            )
         colour = draw_probabilities(ax, calls, estimate, label or "Estimate")
         floor = np.maximum(lower, 1e-100)
         ax.fill_between(calls, floor, np.maximum(upper, floor), color=colour, alpha=0.2, lw=0)

@@ -79,7 +79,7 @@ def sensitivities_part(result: Sensitivities) -> Report:
         if name not in result.reasons:
             pairs = (result.mean[at], result.mean_error[at]), (result.std[at], result.std_error[at])
             changes = result.input_std[at] * np.array([result.mean[at], result.std[at] / 10])
-            cells = [f"{value:+z.3g} ± {error:.1g}" for value, error in pairs]
+            cells = [f"{value:+z.3g} +/- {error:.1g}" for value, error in pairs]
             rows.append([name, *cells, *(number(change, "+z.3f") for change in changes)])
     names_by_reason: dict[str, list[str]] = {}
     for name, reason in result.reasons.items():

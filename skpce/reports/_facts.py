@@ -8,6 +8,7 @@ import numpy as np
 from skpce._frames import columns_by_input
 from skpce._typing import Array
 from skpce.distributions import correlated_pairs, describe, input_laws
+from skpce.rare_events import index_of
 from skpce.reliability import Mode, modes_of, moments_of, verdict_of
 from skpce.reports._notes import assumptions_of, warnings_of
 from skpce.reports._runs import MOST_OUTPUTS, output_labels, outputs_of
@@ -19,6 +20,7 @@ _ATTRIBUTES = (
     "reliability_index",
     "hasofer_lind_index",
     "converged",
+    "meets_target",
     "stop_reason",
     "n_calls",
 )
@@ -32,6 +34,7 @@ def facts_of(study: Any) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "verdict": " ".join(verdict_of(study)),
         **{name: getattr(study, f"{name}_") for name in _ATTRIBUTES},
+        "target_index": None if study._target is None else round(index_of(study._target), 12),
         "method": study._method,
         "system": study._system,
         "warnings": warnings_of(study),
@@ -43,6 +46,7 @@ def facts_of(study: Any) -> dict[str, Any]:
         ],
         "correlations": [dict(zip(pair_keys, one, strict=True)) for one in correlated_pairs(joint)],
         "modes": [_mode(study, mode, labels) for mode in modes_of(study)],
+        "sensitivities": vars(study.sensitivities()),
         "outputs": _outputs(study, labels),
         "history": study.history_,
         "runs": _runs(study, labels),

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from skpce.plotting import (
@@ -10,8 +11,10 @@ from skpce.plotting import (
     FailureOverTimeDisplay,
     ImportanceDisplay,
     LimitSurfaceDisplay,
+    SensitivityDisplay,
     matplotlib,
 )
+from skpce.reliability import Sensitivities
 from skpce.reports._runs import MOST_OUTPUTS
 
 # The browser draws the text, so that any script shows and can be searched.
@@ -26,11 +29,19 @@ class Picture(NamedTuple):
     caption: str
 
 
-def pictures_of(study: Any) -> list[Picture]:
+def pictures_of(study: Any, sensitivities: Sensitivities) -> list[Picture]:
     """Draw each plot that applies, or raise `ImportError` without matplotlib."""
     with matplotlib("style").context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        return [_drawn(study, *plot) for plot in _plots(study)]
+        plots = [
+            (partial(kind.from_estimator, study), height, words)
+            for kind, height, words in _plots(study)
+        ]
+        if n_inputs := min(len(sensitivities.names) - len(sensitivities.reasons), 20):
+            caption = "How the index would change with each input's mean, and with its scatter."
+            draw = partial(SensitivityDisplay.from_result, sensitivities)
+            plots.append((draw, 1.4 + 0.4 * n_inputs, caption))
+        return [_drawn(*plot) for plot in plots]
 
 
 def _plots(study: Any) -> Iterator[tuple[Any, float, str]]:
@@ -55,9 +66,9 @@ def _plots(study: Any) -> Iterator[tuple[Any, float, str]]:
         yield FailureOverTimeDisplay, 3.6, caption
 
 
-def _drawn(study: Any, display: Any, height: float, caption: str) -> Picture:
+def _drawn(draw: Callable[..., Any], height: float, caption: str) -> Picture:
     figure = matplotlib("figure").Figure(figsize=(_WIDTH, height), layout="constrained")
-    display.from_estimator(study, ax=figure.subplots())
+    draw(ax=figure.subplots())
     metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
     figure.savefig(svg := io.BytesIO(), format="svg", metadata=metadata)
     return Picture(svg.getvalue(), caption)

@@ -8,11 +8,13 @@ from typing import Any
 from skpce._html import html_of_parts
 from skpce._report import Report, Table
 from skpce.reliability import (
+    Sensitivities,
     inputs_part,
     modes_part,
     outputs_part,
     provenance_part,
     result_part,
+    sensitivities_part,
     verdict_of,
 )
 from skpce.reports._figures import pictures_of
@@ -26,14 +28,15 @@ _MOST_COLUMNS = 9
 
 def page_of(study: Any) -> str:
     """Return the page of a fitted study, with all of the user's text escaped."""
-    headline, *sentences = verdict_of(study)
+    (headline, *sentences), sensitivities = verdict_of(study), study.sensitivities()
     sections = {
         "Result": _html(result_part(study)),
         "Warnings": _list(warnings_of(study)) or _html(["There were none."]),
         "Inputs": _html(inputs_part(study)),
         "Failure modes": _html(modes_part(study)),
+        "Sensitivities of the reliability index": _html(sensitivities_part(sensitivities)),
         "Outputs": _html(outputs_part(study)),
-        "Plots": _plots(study),
+        "Plots": _plots(study, sensitivities),
         "What the interval assumes": _list(assumptions_of(study)),
         "Failed runs": _failed_runs(study),
         "Runs": _runs(study),
@@ -44,6 +47,7 @@ def page_of(study: Any) -> str:
         for title, html in sections.items()
         if html
     )
+    is_good = study.converged_ if study._target is None else study.meets_target_
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -58,7 +62,7 @@ def page_of(study: Any) -> str:
 <body>
 <main>
 <h1>Reliability study</h1>
-<div class="verdict{"" if study.converged_ else " doubtful"}">
+<div class="verdict{"" if is_good else " doubtful"}">
 <p><strong>{escape(headline)}</strong></p>
 <p>{escape(" ".join(sentences))} Failure is g &le; 0.</p>
 </div>
@@ -79,9 +83,9 @@ def _list(texts: list[str]) -> str:
     )
 
 
-def _plots(study: Any) -> str:
+def _plots(study: Any, sensitivities: Sensitivities) -> str:
     try:
-        pictures = pictures_of(study)
+        pictures = pictures_of(study, sensitivities)
     except ImportError:
         return _html(["The plots are left out, since matplotlib is not installed."])
     # As images, the plots cannot clash in their ids.

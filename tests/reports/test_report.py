@@ -97,7 +97,7 @@ def test_a_drawn_seed_is_reported_and_repeats_the_study(tmp_path):
 
 def test_a_page_leaves_pyplot_alone_and_does_without_matplotlib(study, tmp_path, monkeypatch):
     before = plt.get_fignums(), dict(plt.rcParams)
-    assert page_of(study, tmp_path).count("<figure>") == 3
+    assert page_of(study, tmp_path).count("<figure>") == 4
     assert (plt.get_fignums(), dict(plt.rcParams)) == before
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     page = page_of(study, tmp_path)
@@ -161,7 +161,7 @@ def test_the_page_in_a_browser(study, tmp_path):
             page.emulate_media(media=media)
             page.goto(path.as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 3
+            assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 4
         text = page.inner_text("main")
         assert all(name in text for name in [*NAMES, *OUTPUTS, "<i>kN</i>", "<img src=x"])
         assert not page.locator("b, i, script").count()

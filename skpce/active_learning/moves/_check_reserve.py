@@ -13,41 +13,49 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
 from skpce.active_learning.moves._check_surface import tests_needed
-from skpce.rare_events import subset_simulation
+from skpce.rare_events import index_of, subset_simulation
 
 _N_PER_LEVEL = 300
-# A run counts if it was predicted below this multiple of the reserve, and lies at most this many
-# standard deviations beyond the points at that quantile.
-_HIGHEST, _BEYOND = 1.25, 0.5
-# A jump fails every test, so the tests end at this multiple of those needed.
-_MOST_TRIES = 5
+# A run counts if it lies, or was predicted, at most this many allowed errors above the reserve,
+# and at most this many standard deviations beyond the points at that quantile.
+_HIGHEST, _BEYOND = 0.7, 0.5
 
 
 def check_reserve(state: State, size: int, pending: Array) -> Array:
     """Propose random points about that quantile, until enough have been predicted well."""
-    runs, n_needed = state.runs, tests_needed(state)
-    has_tried = np.count_nonzero(runs.purposes == "test") >= _MOST_TRIES * n_needed
-    if state.room <= 0 or not state.is_accurate or has_tried:
+    if state.room <= 0 or not state.is_accurate:
         return pending[:0]
-    points, reserve = _past_the_quantile(state)
+    runs, (points, reserve, allowed) = state.runs, _past_the_quantile(state)
     found = np.full(len(runs), np.nan)
     found[runs.has_value] = state.surrogate.latent(runs.valued)
     drops = state.errors.drops * state.origin_margin
     is_near = np.linalg.norm(runs.U, axis=1) <= np.linalg.norm(points, axis=1).max() + _BEYOND
-    counts = is_near & (np.fmin(found, found + drops) <= _HIGHEST * reserve)
-    passes = counts & (np.abs(drops) <= SETTINGS.reserve_error * reserve)
+    counts = is_near & (np.fmin(found, found + drops) <= reserve + _HIGHEST * allowed)
+    passes = counts & (np.abs(drops) <= allowed)
     misses = np.flatnonzero(counts & ~passes & ~np.isnan(state.forecasts.doubts))
-    n_due = n_needed - int(passes[misses.max(initial=-1) + 1 :].sum())
+    n_due = tests_needed(state) - int(passes[misses.max(initial=-1) + 1 :].sum())
     return unused(state, points, min(size, n_due), pending) if n_due > 0 else pending[:0]
 
 
-def _past_the_quantile(state: State) -> tuple[Array, float]:
-    """Return a sample of the lowest margins that have the target's probability, and the highest."""
+def _past_the_quantile(state: State) -> tuple[Array, float, float]:
+    """Return a sample of the points past the target's quantile, that quantile, and its leeway.
+
+    Errors that scatter by e lower the index by the factor slope / hypot(slope, e), where the slope
+    is that of the quantile by the index. The leeway is a share of the e that uses up the reserve.
+    """
     rng, margin = state.rng("reserve"), state.surrogate.mean
-    target = state.room + state.estimate.probability
+    target = min(state.room + state.estimate.probability, 0.3)
     normal = rng.standard_normal((_N_PER_LEVEL, state.n_inputs))
-    n_levels = max(math.ceil(-math.log10(target)), 1)
-    subset = subset_simulation(margin, normal, margin(normal), rng, max_levels=n_levels)
+    values, n_levels = margin(normal), math.floor(-math.log10(target))
+    subset = subset_simulation(margin, normal, values, rng, max_levels=n_levels)
     n_past = int(np.clip(_N_PER_LEVEL * target / subset.level_probability, 10, _N_PER_LEVEL))
     past = np.argsort(subset.values)[:n_past]
-    return subset.points[rng.permutation(past)], float(subset.values[past[-1]])
+    reserve, index = max(float(subset.values[past[-1]]), 0.0), index_of(target)
+    levels = [
+        (0.5, np.median(values)),
+        *((0.1**k, at) for k, at in enumerate(subset.thresholds, 1)),
+    ]
+    likelier, higher = [levels[0], *(level for level in levels if level[0] > 5 * target)][-1]
+    slope = max(higher - reserve, 0.0) / (index - index_of(likelier))
+    leeway = SETTINGS.reserve_error * math.sqrt((slope + reserve / index) ** 2 - slope**2)
+    return subset.points[rng.permutation(past)], reserve, leeway
