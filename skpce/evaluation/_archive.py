@@ -150,6 +150,11 @@ class Archive(RunValues):
         elif self._unsaved:
             self._put_aside(durably=False)
 
+    def trust(self, fingerprint: str) -> None:
+        """Note a fingerprint of the same model. The first and the latest few are kept."""
+        if fingerprint not in self.trusted:
+            self.trusted = (*self.trusted[:1], *self.trusted[1:][-8:], fingerprint)
+
     def accept_model(self, *, has_changed: bool) -> None:
         """Note, in the store if it can, that the runs are taken for those of this model."""
         self.has_changed_model |= has_changed

@@ -46,10 +46,10 @@ def check_model(
     has_changed = held != Identity() and own not in (*held.fingerprints, *runs.trusted)
     if has_changed and runs.values:
         _compare(runs, rerun)
-        runs.trusted = (*runs.trusted, own)
     elif has_changed:
         # It never gave a value, and has probably been mended.
         runs.failures.clear()
+    runs.trust(own)
     runs.identity = Identity((own,)) if version is None else Identity((), version)
     if has_changed and runs.values:
         runs.accept_model(has_changed=True)
@@ -68,7 +68,7 @@ def check_model(
 def note_state(runs: Archive, func: Any, *, in_store: bool) -> None:
     """Trust what a model has made of its own data by running, such as a counter or a cache."""
     if runs.identity.fingerprints and (own := fingerprint(func)) not in runs.identity.fingerprints:
-        runs.trusted = (*runs.trusted[-8:], own)
+        runs.trust(own)
         if in_store and runs.store:
             runs.store.note_state(own)
 
