@@ -46,7 +46,7 @@ def check_independent(joint: JointDistribution | None, groups: Mapping[str, Arra
         pair = [joint.names.index(first), joint.names.index(second)]
         if any(np.isin(pair, columns).sum() == 1 for columns in groups.values()):
             raise ValueError(
-                f"distribution has correlated inputs, {first!r} and {second!r}, whose Sobol "
-                "indices are not shares of the variance: each would include what it shares with "
-                "the other. Put them together with groups=, or pass the marginals alone."
+                "distribution has correlated inputs, whose Sobol indices are not shares of the "
+                f"variance: {first!r} and {second!r} would each include what it shares with the "
+                "other. Put them together with groups=, or pass the marginals alone."
             )

@@ -38,7 +38,7 @@ def state_of(points, g=plane, **options):
     return State.of(Options(JOINT, **options), runs_of(points, g)).resampled()
 
 
-@pytest.mark.parametrize("move", [move for move, _ in MOVES])
+@pytest.mark.parametrize("move", [move for move, *_ in MOVES])
 def test_no_move_applies_to_a_settled_table(move):
     assert move(state_of(EVERYWHERE), 3, NONE).shape == (0, 2)
 
@@ -85,6 +85,15 @@ def test_check_surface_draws_from_the_surface():
 
     points = moves.check_surface(state_of(NEAR + AROUND + BEYOND, curved), 4, NONE)
     assert len(points) == 4 and np.abs(curved(points)).max() < 0.1
+
+
+def test_check_reserve_goes_past_the_quantile_of_the_target():
+    def relaxed(points):
+        return replace(state_of(points, target=stats.norm.sf(2)), is_relaxed=True)
+
+    points = moves.check_reserve(relaxed(AROUND + NEAR[:4]), 5, NONE)
+    assert len(points) == 2 and (points[:, 0] > 1.7).all()
+    assert not len(moves.check_reserve(relaxed(AROUND + NEAR[:4] + points.tolist()), 5, NONE))
 
 
 def test_descend_heads_for_the_lowest_values():

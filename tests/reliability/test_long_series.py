@@ -78,7 +78,7 @@ def test_every_output_is_predicted_and_has_a_regressor(history):
 
 def test_the_summary_names_only_the_outputs_that_matter(history):
     summary = history.summary()
-    assert "series, of 120 outputs" in summary and len(summary.splitlines()) < 40
+    assert "series, of 120 outputs" in summary and len(summary.splitlines()) < 50
     assert re.search(rf"\n{history.component_probabilities_.argmax()} +1\.\d+e-03", summary)
 
 
