@@ -6,6 +6,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy import special
+
+from skpce._warn import warn
 
 
 def is_number(value: Any) -> bool:
@@ -61,6 +64,17 @@ def check_real(
     raise (ValueError if is_number(value) or also else TypeError)(
         f"{name}={value!r} is not valid: pass a finite number{span}{also and ', or ' + also}."
     )
+
+
+def check_index(name: str, value: Any, lowest: float = -7, *, also: str = "") -> float:
+    """Return a target for the reliability index, with a warning if it looks like a probability."""
+    index = check_real(name, value, at_least=lowest, at_most=7, also=also)
+    if 0 < index <= 0.1:
+        warn(
+            f"{name}={value!r} is an index, and allows failure nearly half of the time. For a "
+            f"probability of {value!r}, pass {name}={-special.ndtri(index):.3f}."
+        )
+    return index
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:

@@ -19,6 +19,7 @@ from skpce.optimization._result import OptimalDesign
 from skpce.optimization._space import DesignSpace
 
 _BUDGET, _RUNS_PER_VARIABLE = 250, 25
+_ADVICE = "Narrower bounds round this design make the surrogate sharper, and often help more."
 
 
 def optimize_design(
@@ -112,7 +113,7 @@ def optimize_design(
         optimization = Optimization(space, targets, options, ledger, log)
         result = _result(optimization, *optimization.run(), space, ledger)
         log.say(f"Stopped: {EXPLANATIONS[result.stop_reason]}")
-        warn_of(result.stop_reason)
+        warn_of(result.stop_reason, _ADVICE * (result.stop_reason != "no_safe_design"))
     return result
 
 

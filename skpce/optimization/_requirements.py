@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._checks import check_real, check_size
+from skpce._checks import check_index, check_real, check_size
 from skpce.active_learning import SETTINGS, by_position, check_outputs_fit
 
 
@@ -73,5 +73,5 @@ class Targets:
 
     def _checked(self, value: Any) -> float:
         if self._name == "target_index":
-            return float(special.ndtr(-check_real(self._name, value, at_least=0, at_most=7)))
+            return float(special.ndtr(-check_index(self._name, value, lowest=0)))
         return check_real(self._name, value, at_least=1e-12, at_most=0.5)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from skpce._html import as_html
 from skpce._report import Report, Table, as_text, number
@@ -90,7 +91,9 @@ class OptimalDesign:
         columns = np.atleast_1d(self.failure_probability, self.reliability_index, self.target_index)
         intervals = np.reshape(self.confidence_interval, (-1, 2))
         for label, ends, p, *indices in zip(self._labels(), intervals, *columns, strict=True):
-            shown = (number(index, ".3f") for index in indices)
+            shown = [number(index, ".3f") for index in indices]
+            if not ends[0]:
+                shown[0] = f"over {-special.ndtri(ends[1]):.2f}"
             rows.append([label, f"{p:.3e}", "{:.3e} to {:.3e}".format(*ends), *shown])
         return [
             "Design optimisation (failure is g <= 0)",

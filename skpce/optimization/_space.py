@@ -10,6 +10,7 @@ from scipy.stats import qmc
 
 from skpce._checks import check_real, check_size
 from skpce._typing import Array
+from skpce._warn import warn
 from skpce.distributions import Embedding, JointDistribution, as_joint, count_random, enclosing
 from skpce.evaluation import ByName
 from skpce.surrogates import MANY_INPUTS
@@ -18,7 +19,7 @@ MAX_VARIABLES = 10
 _N_TRIED = 32
 # A variable stays this share of its range away from a bound of 0, where a law may have no spread.
 _OFF_ZERO = 1e-6
-_ROUND_OFF = 1e-13
+_ROUND_OFF, _SMALL_STEP = 1e-13, 1e-6
 
 
 class DesignSpace:
@@ -47,11 +48,7 @@ class DesignSpace:
         corners = np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n)])
         self._input_names: tuple[str, ...] | None = None
         joints = [self._joint(point) for point in np.vstack([self.spread, corners])]
-        if len(set(map(repr, joints))) == 1:
-            raise ValueError(
-                "make_distribution returns the same inputs for every design, so the model cannot "
-                "tell them apart: make each design variable a constant there, or a law's parameter."
-            )
+        self._check_each_variable_acts(constraints is not None)
         self.whole = enclosing(joints)
         remedy = "Hold the unimportant inputs constant."
         check_size("make_distribution", self.whole.n_random, MANY_INPUTS, "varying inputs", remedy)
@@ -105,6 +102,30 @@ class DesignSpace:
     def embedding(self, point: Array) -> Embedding:
         """Return a design's inputs, and their place among those of all designs."""
         return self._embedding(tuple(point.tolist()))
+
+    def _check_each_variable_acts(self, has_constraints: bool) -> None:
+        """Refuse a variable that the model cannot see, and a cost that a search cannot follow."""
+        points = self.spread[:6]
+        for at, name in enumerate(self.names):
+            axis = np.arange(len(self.names)) == at
+            lines = [[np.where(axis, end, point) for end in (0.1, 0.9)] for point in points]
+            if all(repr(self._joint(low)) == repr(self._joint(high)) for low, high in lines):
+                message = (
+                    f"make_distribution returns the same inputs whatever {name!r} is, so the model "
+                    "cannot see that variable: make it a constant there, or a law's parameter."
+                )
+                # It may serve only to state the cost and the constraints.
+                if not has_constraints:
+                    raise ValueError(message)
+                warn(message)
+            is_flat = all(
+                self.cost(one) == self.cost(one + _SMALL_STEP * axis) for one in self.spread
+            )
+            if is_flat and any(self.cost(low) != self.cost(high) for low, high in lines):
+                raise ValueError(
+                    f"cost changes with {name!r} in steps, which give the search no slope: pass a "
+                    "smooth cost. Then round the design, and check it with a study's target_index."
+                )
 
     def _rules(self, point: Array) -> Array:
         if self._constraints is None:

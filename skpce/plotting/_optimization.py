@@ -80,16 +80,13 @@ class OptimizationDisplay(Display):
         targets = np.atleast_1d(result.target_index)
         low, high = targets.min() - _WIDEST_VIEW, targets.max() + _WIDEST_VIEW
         low = min(low, np.nan_to_num(indices[-1].min(), neginf=-8) - 0.2)
-        for label, values in zip(result._labels(), indices.T, strict=True):
+        for label, values, target in zip(result._labels(), indices.T, targets, strict=True):
             # One that is far safer than it need be runs along the upper edge.
-            shown = legend_label(label + " (capped)" * bool(values[-1] > high))
-            index.plot(
-                calls, values.clip(low, high), label=shown if len(targets) > 1 else None, **style
-            )
-        for at, target in enumerate(np.unique(targets)):
-            index.axhline(
-                target, color="black", lw=0.8, ls="dashed", label=None if at else "Target"
-            )
+            shown = legend_label(label + f" (over {high:.1f})" * bool(values[-1] > high))
+            shown = shown if len(targets) > 1 else None
+            colour = index.plot(calls, values.clip(low, high), label=shown, **style)[0].get_color()
+            index.axhline(target, color=colour if np.ptp(targets) else "black", lw=0.8, ls="dashed")
+        index.plot([], [], color="black", lw=0.8, ls="dashed", label="Target")
         index.set_ylabel("Reliability index")
 
         for (name, ends), values in zip(

@@ -8,7 +8,14 @@ from scipy import special
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, get_tags
 
-from skpce._checks import as_generator, check_choice, check_integer, check_real, check_size
+from skpce._checks import (
+    as_generator,
+    check_choice,
+    check_index,
+    check_integer,
+    check_real,
+    check_size,
+)
 from skpce._stops import warn_of
 from skpce._threads import one_thread
 from skpce._typing import Array, RandomState
@@ -410,7 +417,7 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
     def _check_options(self) -> Refinement:
         check_real("tol", self.tol, at_least=1e-3, below=1)
         if self.target_index is not None:
-            check_real("target_index", self.target_index, at_least=-7, at_most=7, also="None")
+            check_index("target_index", self.target_index, also="None")
         check_system(self.system)
         check_choice("on_missing", self.on_missing, ("raise", "skip", "fail"))
         check_integer("batch_size", self.batch_size, 1, MAX_BATCH)

@@ -194,6 +194,8 @@ def test_a_small_budget_is_kept_and_leaves_an_honest_interval(max_calls):
         ({"bounds": {f"a{i}": (0, 1) for i in range(11)}}, "11 design variables"),
         ({"cost": lambda mass: mass}, r"cost takes the arguments \['mass'\]"),
         ({"cost": lambda area: np.nan}, "cost returned nan"),
+        ({"cost": lambda area: np.ceil(area)}, "in steps"),
+        ({"bounds": {"area": (4, 12), "b": (1, 2)}}, "whatever 'b' is"),
         ({"cost": 3}, "cost=3"),
         ({"constraints": lambda area: area - 20}, "no design within the bounds is allowed"),
         ({"constraints": lambda area: area > 5}, "constraints returned"),

@@ -93,3 +93,8 @@ def test_a_surrogate_that_sees_no_failure_at_first_does_not_pass_it():
 def test_a_bad_target(target):
     with pytest.raises((TypeError, ValueError), match="target_index="):
         study_of(target).fit(limit_state=plane)
+
+
+def test_a_probability_in_place_of_an_index_warns():
+    with pytest.warns(UserWarning, match=r"pass target_index=3\.719"):
+        study_of(1e-4).suggest()
