@@ -16,3 +16,8 @@ def program(name):
         return path
     assert not os.environ.get("SKPCE_NEEDS_PROGRAMS"), f"{name} is not installed."
     pytest.skip(f"It needs the program {name}, which .ci/run installs.")
+
+
+def exhaustive(*values):
+    """Return one more case of a slow test, which only .ci/matrix has the time for."""
+    return pytest.param(*values, marks=pytest.mark.exhaustive)

@@ -12,6 +12,7 @@ from skpce.rare_events._importance import (
     sum_over,
 )
 from skpce.rare_events._mixture import (
+    Component,
     Mixture,
     cluster,
     fit_mixture,
@@ -32,6 +33,7 @@ __all__ = [
     "MAX_COORDINATE",
     "MOSTLY_FAILING",
     "PROPOSALS",
+    "Component",
     "DesignPoint",
     "Estimate",
     "Mixture",

@@ -21,7 +21,7 @@ _MOST_CENTRES = 400
 
 
 @dataclass(frozen=True)
-class _Component:
+class Component:
     """A Gaussian whose standard deviation is `scales` along the columns of `axes`, else 1."""
 
     mean: Array
@@ -44,7 +44,7 @@ class Mixture:
     """Gaussians on the parts of a region, and a wide one on the origin that bounds the weights."""
 
     n_inputs: int
-    components: list[_Component]
+    components: list[Component]
     shares: Array
     wide_scale: float
 
@@ -80,7 +80,7 @@ class Mixture:
         return replace(self, components=[*other.components, *self.components], shares=shares)
 
     @cached_property
-    def _split(self) -> tuple[list[_Component], Array, Array]:
+    def _split(self) -> tuple[list[Component], Array, Array]:
         """The stretched components, the centres of the others, and the shares in that order."""
         is_plain = np.array([not len(part.scales) for part in self.components], dtype=bool)
         order = np.append(np.argsort(is_plain, kind="stable"), len(is_plain))
@@ -107,7 +107,7 @@ def index_of(probability: float) -> float:
 def unit_mixture(centres: Array) -> Mixture:
     """Return Gaussians of unit variance on the centres and on the origin, in equal shares."""
     n_centres, n_inputs = centres.shape
-    parts = [_Component(centre, np.empty((n_inputs, 0)), np.empty(0)) for centre in centres]
+    parts = [Component(centre, np.empty((n_inputs, 0)), np.empty(0)) for centre in centres]
     return Mixture(n_inputs, parts, np.full(n_centres + 1, 1 / (n_centres + 1)), 1.0)
 
 
@@ -154,7 +154,7 @@ def fit_mixture(
         parts = [_fit_gaussian(along[rows][mine], weights[rows][mine]) for mine in members]
         across = whole.mean - axes @ (whole.mean @ axes)
         components = [
-            _Component(across + axes @ part.mean, axes @ part.axes, part.scales) for part in parts
+            Component(across + axes @ part.mean, axes @ part.axes, part.scales) for part in parts
         ]
         # Small parts get more than their share, since their mass is the least well known.
         shares = np.array([weights[rows][mine].sum() for mine in members]) ** 0.75
@@ -202,11 +202,11 @@ def cluster(points: Array, weights: Array, size: int, rng: np.random.Generator) 
     return labels
 
 
-def _fit_gaussian(points: Array, weights: Array) -> _Component:
+def _fit_gaussian(points: Array, weights: Array) -> Component:
     weights = weights / weights.sum()
     mean = weights @ points
     variances, axes = np.linalg.eigh((points - mean).T * weights @ (points - mean))
     # Sampling noise alone spreads unit variances over the Marchenko-Pastur band.
     noise = 1.2 * np.sqrt((len(mean) + 2) * weights @ weights)
     real = (variances > (1 + noise) ** 2) | (variances < max(1 - noise, 0) ** 2 - 1e-9)
-    return _Component(mean, axes[:, real], np.sqrt(np.maximum(variances[real], _LEAST_VARIANCE)))
+    return Component(mean, axes[:, real], np.sqrt(np.maximum(variances[real], _LEAST_VARIANCE)))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from support import exhaustive
 
 import skpce
 from skpce import LimitState, optimize_design
@@ -45,7 +46,7 @@ def test_a_bar_with_its_record_and_its_progress(capsys, spy):
 
 
 @slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, exhaustive(1)])
 def test_the_column_in_batches_under_a_constraint(seed, spy):
     inputs = {"k": stats.lognorm(0.1, scale=0.6), "E": stats.lognorm(0.05, scale=1e4)}
     model = spy(lambda X: X[:, 0] * X[:, 1] * X[:, 2] * X[:, 3] ** 3 - 1.6e13)
@@ -106,7 +107,7 @@ def test_a_series_system_with_correlated_inputs(n_copies):
 
 
 @slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, exhaustive(1)])
 def test_a_mode_that_no_slope_shows_is_found(seed):
     result = optimize_design(
         lambda size, a, b: np.minimum(size - a, 30 * (size - 1 + b)),

@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVR
-from support import holds
+from support import exhaustive, holds
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skpce import (
@@ -77,7 +77,7 @@ def test_both_sides_of_one_input():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n_inputs", [2, 4])
+@pytest.mark.parametrize("n_inputs", [2, exhaustive(4)])
 def test_a_mode_that_is_invisible_from_the_safe_region(n_inputs):
     def g(U):
         return np.minimum(3.5 - U[:, 0], 20 * (3.5 - U[:, 1:].sum(axis=1) / np.sqrt(n_inputs - 1)))
@@ -192,6 +192,7 @@ def test_a_cubic_chaos_on_smooth_problems(name):
 
 @pytest.mark.slow
 @may_not_converge
+@pytest.mark.exhaustive
 def test_a_forest_gets_a_wider_interval():
     problem = get_problem("four_branch_7")
     for seed in range(2):

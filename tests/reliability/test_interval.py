@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
-from support import holds
+from support import exhaustive, holds
 
 from skpce import SequentialReliabilityEstimator, SparseGridDesign, SparseGridRefinement
 from skpce.problems import get_problem
@@ -58,7 +58,9 @@ def test_data_that_cover_the_question():
     "options",
     [
         {"refinement": SparseGridRefinement(max_iter=2)},
-        {"refinement": SparseGridRefinement(max_iter=1), "estimator": LinearRegression()},
+        exhaustive(
+            {"refinement": SparseGridRefinement(max_iter=1), "estimator": LinearRegression()}
+        ),
     ],
     ids=["one mode", "a plane"],
 )

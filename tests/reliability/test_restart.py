@@ -37,7 +37,8 @@ def connect(*args, plain=sqlite3.connect, **options):
 
 sqlite3.connect = connect
 study = SequentialReliabilityEstimator(distribution=[stats.norm()] * 2, random_state=0)
-study.fit(limit_state=LimitState(model, vectorized=False, store="runs.sqlite"))
+# The moment of its death is data of the model, and would change the fingerprint.
+study.fit(limit_state=LimitState(model, vectorized=False, store="runs.sqlite", model_version="1"))
 result = [study.confidence_interval_, study.X_train_.tolist(), study.design_points_.tolist()]
 print(json.dumps([*result, study.failure_probability_, study.history_["n_calls"].tolist()]))
 """

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
+from support import exhaustive
 
 from skpce import MLSPCERegressor, SequentialReliabilityEstimator, SparseGridRefinement
 from skpce.problems import get_problem
@@ -17,7 +18,8 @@ def solve(g, distribution, seed=0, **options):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
-    ("name", "budget", "n_seeds"), [("franke", 36, 7), ("clutch", 100, 7), ("kink", 504, 3)]
+    ("name", "budget", "n_seeds"),
+    [("franke", 36, 7), ("clutch", 100, 7), exhaustive("kink", 504, 3)],
 )
 def test_the_papers_examples_in_the_papers_budgets(name, budget, n_seeds, spy):
     problem, errors = get_problem(name), []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
-from support import holds
+from support import exhaustive, holds
 
 from skpce import SequentialReliabilityEstimator, marginal
 
@@ -35,7 +35,7 @@ def test_a_rare_extra_load_is_not_explained_away(seed, n_verify):
 
 @pytest.mark.slow
 @may_not_converge
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, exhaustive(1)])
 @pytest.mark.parametrize(("limit", "truth"), [(5, 7.577e-4), (7, 2.975e-4)])
 def test_a_model_that_is_safe_again_past_a_pole(limit, truth, seed):
     inputs = {"P": stats.norm(1, 0.2), "E": stats.norm(1, 0.25)}
@@ -72,6 +72,7 @@ def test_dozens_of_islands_get_an_honest_interval():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_least_margin_of_a_history_gets_an_honest_interval():
     """The corroding beam of Andrieu-Renaud, Sudret and Lemaire (2004), with 25 terms of load."""
     years = np.linspace(0, 20, 201)

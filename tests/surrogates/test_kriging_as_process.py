@@ -133,6 +133,7 @@ def test_rows_past_those_of_an_exact_process_count(distribution, rng, monkeypatc
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_on_a_large_noisy_table_it_is_level_with_boosting(rng):
     X, _, y = rough_table(rng, 48_000)
     mean, std = (
