@@ -86,8 +86,10 @@ def optimum(name: str, seed: int) -> tuple[float, ...]:
 
 def print_optima(run: Callable, seeds: range, only: str) -> None:
     """Print a row for each problem."""
-    print("| Problem | Cost over the optimum | True index less the target | Converged | Covered | ")
-    print("Runs, median (most) | Seconds, most |\n" + "|---" * 7 + "|")
+    print(
+        "| Problem | Cost over the optimum | True index less the target | Converged | Covered | "
+        "Runs, median (most) | Seconds, most |\n" + "|---" * 7 + "|"
+    )
     for name in (name for name in DESIGN_PROBLEMS if only in name):
         excess, reserve, calls, converged, covered, seconds = np.transpose(
             run(optimum, [name], seeds)

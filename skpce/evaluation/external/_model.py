@@ -133,8 +133,10 @@ class ExternalModel:
         return result
 
     def __repr__(self) -> str:
-        words, templates = [word.text for word in self._command], self._files.template_names
-        return f"ExternalModel({words!r}, templates={templates!r})"
+        # A report quotes this, and its reader has no use for this machine's folders.
+        texts = (word.text for word in self._command)
+        words = [os.path.basename(text) if os.path.isabs(text) else text for text in texts]
+        return f"ExternalModel({words!r}, templates={self._files.template_names!r})"
 
     def _by_name(self, x: Array, names: Sequence[str] | None) -> dict[str, Any]:
         """Return one point as a run's inputs, or a matrix as their columns."""
