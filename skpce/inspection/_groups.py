@@ -34,7 +34,7 @@ def columns_of_groups(groups: Any, names: Sequence[str]) -> dict[str, Array]:
                     f"groups[{key!r}] has {member!r:.80}, which is no input: pass positions from 0 "
                     f"to {len(inputs) - 1}, or names among {list(inputs)!r:.300}."
                 )
-            found.append(in_order[member] if is_position else inputs[member])
+            found.append(in_order[member] if is_position else inputs[str(member)])
         result[key] = np.unique(np.concatenate(found))
     return result
 

@@ -26,7 +26,7 @@ _N_POINTS, _N_VALUES = (6000, 100_000), 2 * 10**7
 # In standard deviations: the step of the differences.
 _STEP = 0.02
 # The surrogate's standard error of a derivative, as a share of the largest, for each unit of the
-# interval's relative half-width. Set for 95% coverage by ``benchmarks/decisions.py``.
+# interval's relative half-width. Coverage against width, by ``benchmarks/decisions.py``.
 _SURROGATE_ERROR = 0.3
 
 
