@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpce._frames import check_same_names, column_names, in_order
@@ -79,6 +80,20 @@ def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array
     std = np.sqrt(np.average(np.square(scaled, out=scaled), axis=0, weights=weights))
     constant = np.ptp(X, axis=0) <= 16 * np.finfo(float).eps * size
     return mean * size, np.where(constant, 0.0, std * size)
+
+
+def physical_rows(argument: str, X: Any, joint: JointDistribution, row_is: str) -> Array:
+    """Return an argument of any number of points as rows. `row_is` ends the error's remedy."""
+    if np.shape(X)[:1] == (0,):
+        return np.empty((0, len(joint.names)))
+    X = in_order(X, joint.given_names)
+    X = np.atleast_2d(check_array(X, dtype=np.float64, ensure_2d=False, input_name=argument))
+    if X.shape[1] != len(joint.names):
+        raise ValueError(
+            f"{argument} has shape {X.shape}, but there are {len(joint.names)} inputs: pass a row "
+            f"for each {row_is}."
+        )
+    return X
 
 
 def unrounded(joint: JointDistribution, X: Array) -> Array:

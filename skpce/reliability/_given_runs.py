@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from skpce._frames import in_order
@@ -12,6 +11,7 @@ from skpce.active_learning import Runs, check_outputs_fit, check_own_surrogates
 from skpce.distributions import (
     JointDistribution,
     joint_for_columns,
+    physical_rows,
     unrounded,
     warn_if_implausible,
 )
@@ -89,15 +89,9 @@ def valueless_runs(joint: JointDistribution, X: Any) -> Runs:
 
 def excluded_points(joint: JointDistribution, exclude: Any) -> Array:
     """Return the `exclude` argument as distinct physical points."""
-    if exclude is None or np.shape(exclude)[:1] == (0,):
-        return np.empty((0, len(joint.names)))
-    X = in_order(exclude, joint.given_names)
-    X = np.atleast_2d(check_array(X, dtype=np.float64, ensure_2d=False, input_name="exclude"))
-    if X.shape[1] != len(joint.names):
-        raise ValueError(
-            f"exclude has shape {X.shape}, but there are {len(joint.names)} inputs: pass a row "
-            "for each point, as suggest returned it."
-        )
+    given = [] if exclude is None else exclude
+    if not len(X := physical_rows("exclude", given, joint, "point, as suggest returned it")):
+        return X
     return np.unique(unrounded(joint, X), axis=0)
 
 

@@ -6,12 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
 
 from skpce._files import as_path, replace_file
-from skpce._frames import in_order
 from skpce._typing import Array
-from skpce.distributions import JointDistribution, as_joint
+from skpce.distributions import JointDistribution, as_joint, physical_rows
 from skpce.evaluation._output_names import named_outputs
 from skpce.evaluation.run_files._limits import check_table_size
 from skpce.evaluation.run_files._numbers import is_blank
@@ -67,7 +65,7 @@ def write_runs(
     path, joint = as_path(path), as_joint(distribution)
     if not isinstance(append, bool | np.bool_):
         raise TypeError(f"append={append!r:.80} is not valid: pass True or False.")
-    X = _checked_points(X, joint)
+    X = physical_rows("X", X, joint, "run, with the constants")
     Y, names = _checked_results(y, output_names(outputs), len(X))
     header = [*joint.names, *names]
     _check_distinct(header)
@@ -121,19 +119,6 @@ def _holds_only_pending_runs(path: Path, joint: JointDistribution) -> bool:
         is_empty = all(is_blank(row[at]) for row in table.rows for at in table.others)
         return is_empty and table.sheet.holds_only(len(table.rows) + 1)
     return False
-
-
-def _checked_points(X: Any, joint: JointDistribution) -> Array:
-    if np.shape(X)[:1] == (0,):
-        return np.empty((0, len(joint.names)))
-    X = in_order(X, joint.given_names)
-    X = np.atleast_2d(check_array(X, dtype=np.float64, ensure_2d=False, input_name="X"))
-    if X.shape[1] != len(joint.names):
-        raise ValueError(
-            f"X has shape {X.shape}, but there are {len(joint.names)} inputs: pass a row for each "
-            "run, with the constants."
-        )
-    return X
 
 
 def _checked_results(y: Any, names: list[str], n_runs: int) -> tuple[Array | None, list[str]]:
