@@ -77,6 +77,19 @@ def check_index(name: str, value: Any, lowest: float = -7, *, also: str = "") ->
     return index
 
 
+def check_one_target(index: Any, probability: Any) -> None:
+    """Refuse both `target_index` and `target_probability`, or neither."""
+    if (index is None) == (probability is None):
+        raise ValueError(
+            f"target_index={index!r} and target_probability={probability!r}: pass exactly one."
+        )
+
+
+def check_verbose(verbose: Any) -> bool:
+    """Tell whether `verbose`, a boolean or a level, asks for progress."""
+    return verbose if isinstance(verbose, bool) else check_integer("verbose", verbose, 0) > 0
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of the strings in `choices`."""
     if not isinstance(value, str) or value not in choices:

@@ -3,16 +3,14 @@
 import time
 from typing import Any
 
-from skpce._checks import check_integer
+from skpce._checks import check_verbose
 
 
 class Log:
     """Whole plain lines, flushed at once, which suit a terminal, a notebook and a log alike."""
 
     def __init__(self, verbose: Any) -> None:
-        self._verbose = (
-            verbose if isinstance(verbose, bool) else check_integer("verbose", verbose, 0)
-        )
+        self._verbose = check_verbose(verbose)
         self._start = time.monotonic()
 
     def say(self, text: str) -> None:

@@ -13,7 +13,7 @@ from skpce.evaluation._limit_state import (
 )
 from skpce.evaluation._output_names import named_outputs
 from skpce.evaluation._records import Identity, Inputs, Record
-from skpce.evaluation._runs import row_keys
+from skpce.evaluation._runs import row_keys, rows_with
 from skpce.evaluation._side_file import SideFile
 from skpce.evaluation._signatures import ByName
 from skpce.evaluation._standard_ledger import StandardLedger
@@ -47,6 +47,7 @@ __all__ = [
     "read_output",
     "read_runs",
     "row_keys",
+    "rows_with",
     "seed_for",
     "warn_of_failures",
     "write_runs",

@@ -1,6 +1,5 @@
 """How a user's model is called, and how its result is read."""
 
-import inspect
 import keyword
 import sys
 from collections.abc import Callable, Sequence
@@ -14,7 +13,7 @@ from skpce._frames import columns_by_input
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.evaluation._errors import OutputError
-from skpce.evaluation._signatures import as_spelt
+from skpce.evaluation._signatures import ByName, as_spelt
 from skpce.evaluation.external import ExternalModel
 
 ONE_POINT_HINT = (
@@ -28,30 +27,13 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
         return lambda x: func(**func._by_name(x, names)), list(columns_by_input(names or ()))
     if hasattr(func, "predict"):
         return _bind_regressor(func, names), []
-    try:
-        parameters = list(inspect.signature(func).parameters.values())
-    except (TypeError, ValueError):
-        return func, []
-    kinds = inspect.Parameter
-    plain = [p for p in parameters if p.kind not in (kinds.VAR_POSITIONAL, kinds.VAR_KEYWORD)]
-    required = [p.name for p in plain if p.default is kinds.empty]
-    takes_any = any(p.kind is kinds.VAR_KEYWORD for p in parameters)
-    forwards = not plain and any(p.kind is kinds.VAR_POSITIONAL for p in parameters)
-
-    accepted = {p.name for p in plain}
+    named = ByName(func)
+    accepted, required = named.accepted, named.required
     inputs = {} if names is None else as_spelt(columns_by_input(names, accepted), accepted)
-    if names is not None and not forwards and set(required) <= set(inputs):
-        used = [name for name in inputs if takes_any or name in accepted]
-        leading = [p.name for p in plain if p.kind is kinds.POSITIONAL_ONLY and p.name in used]
-
-        def by_name(X: Array) -> Any:
-            values = {name: X.T[inputs[name]].T for name in used}
-            positional = [values.pop(name) for name in leading]
-            return func(*positional, **values)
-
-        if used:
-            _warn_of_misnaming(sorted(accepted - set(used)), sorted(set(inputs) - set(used)))
-            return by_name, used
+    used = named.taken(inputs)
+    if used and not named.forwards and not named.missing(inputs):
+        _warn_of_misnaming(sorted(accepted - set(used)), sorted(set(inputs) - set(used)))
+        return lambda X: named({name: X.T[at].T for name, at in used.items()}), list(used)
     if len(required) > 1:
         known = "the inputs have no names" if names is None else f"the inputs are {list(inputs)}"
         remedy = f", or write {_signature(list(inputs))}" if inputs else ""

@@ -11,7 +11,7 @@ from skpce.evaluation._calling import ONE_POINT_HINT
 from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
 from skpce.evaluation._limit_state import as_limit_state
 from skpce.evaluation._output_names import names_of
-from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys, run_values
+from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys, rows_with, run_values
 
 GIVEN_AS_NAN = "Its y was given as NaN."
 
@@ -156,7 +156,7 @@ class Ledger:
 
     def add(self, X: Array, y: Array) -> None:
         """Take in runs that were paid for elsewhere. Those with a NaN have no value."""
-        is_valued = np.isfinite(y).all(axis=tuple(range(1, y.ndim)))
+        is_valued = ~rows_with(~np.isfinite(y))
         self._runs.values.update(zip(row_keys(X[is_valued]), run_values(y[is_valued]), strict=True))
         self._runs.failures.update(dict.fromkeys(row_keys(X[~is_valued]), GIVEN_AS_NAN))
 

@@ -14,6 +14,11 @@ def row_keys(X: Array) -> list[bytes]:
     return rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel().tolist()
 
 
+def rows_with(marks: Array) -> Array:
+    """Tell which runs have any of their outputs marked."""
+    return np.asarray(marks.any(axis=tuple(range(1, marks.ndim))))
+
+
 def rows_from_keys(keys: Iterable[bytes], n_columns: int) -> Array:
     """Invert `row_keys`."""
     if not n_columns:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._checks import as_generator, check_index, check_real
+from skpce._checks import as_generator, check_index, check_one_target, check_real
 from skpce._typing import RandomState
 from skpce._warn import warn
 from skpce.distributions import as_joint
@@ -119,10 +119,7 @@ def solve_design(
 
 
 def _target_index(probability: float | None, index: float | None) -> float:
-    if (probability is None) == (index is None):
-        raise ValueError(
-            f"target_probability={probability!r} and target_index={index!r}: pass exactly one."
-        )
+    check_one_target(index, probability)
     if probability is None:
         return check_index("target_index", index)
     return index_of(check_real("target_probability", probability, at_least=1e-12, below=1))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._checks import check_index, check_real, check_size
+from skpce._checks import check_index, check_one_target, check_real, check_size
 from skpce.active_learning import SETTINGS, by_position, check_outputs_fit
 
 
@@ -24,10 +24,7 @@ class Targets:
     """The arguments `target_index` and `target_probability`, checked, as probabilities."""
 
     def __init__(self, index: Any, probability: Any, system: Any) -> None:
-        if (index is None) == (probability is None):
-            raise ValueError(
-                f"target_index={index!r} and target_probability={probability!r}: pass exactly one."
-            )
+        check_one_target(index, probability)
         self._name = "target_probability" if index is None else "target_index"
         self._given, self._system = probability if index is None else index, system
         self._is_single = not isinstance(self._given, Mapping | list | tuple | np.ndarray)

@@ -15,6 +15,7 @@ from skpce._checks import (
     check_integer,
     check_real,
     check_size,
+    check_verbose,
 )
 from skpce._stops import warn_of
 from skpce._threads import one_thread
@@ -421,8 +422,7 @@ class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEsti
         check_system(self.system)
         check_choice("on_missing", self.on_missing, ("raise", "skip", "fail"))
         check_integer("batch_size", self.batch_size, 1, MAX_BATCH)
-        if not isinstance(self.verbose, bool):
-            check_integer("verbose", self.verbose, 0)
+        check_verbose(self.verbose)
         check_integer("n_verify", self.n_verify, 0, MAX_VERIFY)
         if self.max_calls is not None:
             check_integer("max_calls", self.max_calls, 0, also="None")

@@ -15,7 +15,7 @@ from skpce.distributions import (
     unrounded,
     warn_if_implausible,
 )
-from skpce.evaluation import describe_point, named_outputs, warn_of_failures
+from skpce.evaluation import describe_point, named_outputs, rows_with, warn_of_failures
 
 
 def check_fit_arguments(study: Any, X: Any, y: Any, limit_state: Any) -> None:
@@ -97,7 +97,7 @@ def excluded_points(joint: JointDistribution, exclude: Any) -> Array:
 
 def warn_of_missing(X: Array, y: Array, joint: JointDistribution | None, on_missing: str) -> None:
     """Warn of the given runs that have no value, as a `LimitState` does of its own."""
-    if len(X := X[_rows_with(np.isnan(y))]):
+    if len(X := X[rows_with(np.isnan(y))]):
         reason = f"y is NaN at {describe_point(X[0], joint.given_names if joint else None)}."
         is_counted = on_missing == "fail" and joint is not None
         warn_of_failures([reason] * len(X), is_counted, f"on_missing={on_missing!r}")
@@ -116,11 +116,6 @@ def counts_failures(on_missing: str, given: Runs, limit_state: Any) -> bool:
     return on_missing == "fail"
 
 
-def _rows_with(marks: Array) -> Array:
-    """Tell which runs have any of their outputs marked."""
-    return np.asarray(marks.any(axis=tuple(range(1, marks.ndim))))
-
-
 def _missing_rows(y: Any, on_missing: str) -> Array:
     """Tell which runs have no value, or say what to do about them."""
     try:
@@ -131,7 +126,7 @@ def _missing_rows(y: Any, on_missing: str) -> Array:
         return np.zeros(0, dtype=bool)
     # A LimitState gives minus infinity for a run that counts as a failure.
     is_odd = np.isnan(values) if on_missing == "raise" else ~np.isfinite(values)
-    is_missing = _rows_with(is_odd)
+    is_missing = rows_with(is_odd)
     if is_missing.any() and on_missing == "raise":
         raise ValueError(
             f"Input y contains NaN in {is_missing.sum()} row(s), the first being "

@@ -14,7 +14,7 @@ LOAD = stats.norm(500, 100)
 BAR = {
     "limit_state": lambda area, load: 100 * area - load,
     "make_distribution": lambda area: {"area": area, "load": LOAD},
-    "cost": lambda area: area,
+    "cost": lambda area, /: area,
     "bounds": {"area": (4, 12)},
     "target_index": 3,
     "random_state": 0,
