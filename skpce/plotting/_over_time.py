@@ -39,8 +39,8 @@ class FailureOverTimeDisplay(Display):
     ...     distribution=[stats.norm()], system="series", random_state=0
     ... ).fit(limit_state=lambda U: 4 - 0.1 * years - U)
     >>> display = FailureOverTimeDisplay.from_estimator(study, years)
-    >>> display.ax_.lines[0].get_ydata()[-1].round(2)
-    np.float64(0.02)
+    >>> print(display.ax_.lines[0].get_ydata()[-1].round(2))
+    0.02
     """
 
     def __init__(
