@@ -10,6 +10,9 @@ from sklearn.base import clone
 FILES = sorted(Path(__file__).parent.glob("*/*.pickle"))
 
 
+# .ci/run runs these apart, each under its own versions.
+@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_estimators_of_each_release_open_whole(path, tmp_path):
     folder = path.parent
@@ -20,16 +23,21 @@ def test_estimators_of_each_release_open_whole(path, tmp_path):
     X, models = pickle.loads(path.read_bytes())
     for name, (model, answers) in models.items():
         for key, expected in answers.items():
-            found = model.predict(X, return_std=True)[1] if key == "std" else getattr(model, key)
+            is_std = key == "std" and hasattr(model, "predict")
+            found = model.predict(X, return_std=True)[1] if is_std else getattr(model, key)
             found = found(X) if callable(found) else found
             if np.asarray(expected).dtype.kind == "f":
-                tolerance = 1e-2 if key == "std" else 1e-6
+                tolerance = 1e-2 if is_std else 1e-6
                 np.testing.assert_allclose(found, expected, tolerance, 1e-9, err_msg=name + key)
             else:
                 np.testing.assert_array_equal(found, expected, err_msg=name + key)
+        if not hasattr(model, "fit"):
+            assert answers and "<table" in model._repr_html_()
+            continue
         assert repr(clone(model)) == repr(model)
         if hasattr(model, "summary"):
             model.report(tmp_path / "report.json")
             model.report(tmp_path / "report.html")
             assert f"{model.failure_probability_:.3e}" in model.summary()
-            assert len(model.purposes_) == len(model.X_train_) and model.monotonic_cst is None
+            assert len(model.purposes_) == len(model.X_train_)
+            assert model.monotonic_cst == answers.get("monotonic_cst")

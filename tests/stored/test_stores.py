@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import sysconfig
 from contextlib import closing
 from pathlib import Path
 
@@ -21,22 +22,27 @@ def test_the_store_of_each_release_opens_whole_and_takes_more_runs(path, tmp_pat
     assert_array_equal(g.X, [[30, 7], [0.1, 3]])
     assert_array_equal(g.y, [[23, 30 / 7], [0.1 - 3, 0.1 / 3]])
     assert_array_equal(g.failed_X, [[25, 0]])
-    with pytest.warns(UserWarning, match="1 run"):
+    # A fingerprint holds from release to release, but not from one Python to the next.
+    python = path.with_name("python.txt")
+    n_checks = int(python.exists() and python.read_text().strip() != sysconfig.get_python_version())
+    with pytest.warns(UserWarning, match="1 run|has changed") as caught:
         g(pd.DataFrame({"S": [7, 0, 2], "R": [30, 25, 4]}))
-    assert g.n_calls == 1
+    assert g.n_calls == len(caught) == 1 + n_checks
     assert_array_equal(LimitState(g.func, store=store).y[2:], [[2, 2]])
 
 
 @pytest.mark.slow
-def test_a_study_that_version_0_2_finished_needs_few_more_runs(tmp_path):
+@pytest.mark.parametrize("path", STORES, ids=lambda path: path.parent.name)
+def test_a_study_that_each_release_finished_needs_few_more_runs(path, tmp_path):
     problem = get_problem("four_branch_7")
-    store = shutil.copy(Path(__file__).parent / "0.2.0" / "study.sqlite", tmp_path)
-    model = LimitState(problem.limit_state, store=store)
+    store = shutil.copy(path.with_name("study.sqlite"), tmp_path)
+    model = LimitState(problem.limit_state, store=store, model_version="1")
     stored = model.X
     study = SequentialReliabilityEstimator(distribution=problem.distribution, random_state=0)
     assert study.fit(limit_state=model).converged_ and study.n_calls_ <= 10
     assert_array_equal(study.X_train_[: len(stored)], stored)
-    assert study.fit(limit_state=LimitState(problem.limit_state, store=store)).n_calls_ == 0
+    again = LimitState(problem.limit_state, store=store, model_version="1")
+    assert study.fit(limit_state=again).n_calls_ == 0
 
 
 def test_a_store_of_format_2_has_its_packed_and_named_outputs(tmp_path):

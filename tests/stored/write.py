@@ -1,6 +1,7 @@
 """Write what this version stores into a folder of its own, for every later version to open."""
 
 import pickle
+import sysconfig
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,9 +13,21 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 import skpce
+from skpce.problems import get_problem
 
 INPUTS = skpce.JointDistribution(
     {"R": stats.lognorm(0.1, scale=30), "k": 2.0, "S": stats.gumbel_r(7, 0.8)}, correlation=0.3
+)
+STATED = skpce.JointDistribution(
+    {
+        "R": skpce.RandomField(
+            np.linspace(0, 1, 8), stats.lognorm(0.1, scale=30), length=1, n_terms=2
+        ),
+        "S": skpce.truncated(stats.gumbel_r(14, 1.5), low=0),
+        "A": skpce.mixture([0, stats.norm(6, 1)], [0.99, 0.01]),
+        "bolts": stats.binom(4, 0.99),
+    },
+    units={"R": "kN", "S": "kN"},
 )
 TABLE_QUERIES = np.random.default_rng(1).lognormal(0, 2, (12, 3))
 
@@ -38,6 +51,8 @@ def fitted_estimators():
     yield "trend", skpce.PCKrigingRegressor().fit(U + np.array([30, 2, 7]), ishigami)
     studies = {
         "study": {},
+        "target": {"target_index": 2.0},
+        "monotonic": {"monotonic_cst": {"R": 1, "S": -1}},
         "sparse grid": {"refinement": skpce.SparseGridRefinement()},
         "pipeline": {"estimator": make_pipeline(PolynomialFeatures(3), LinearRegression())},
     }
@@ -63,6 +78,38 @@ def fitted_estimators():
         yield f"on_error={on_error}", study.fit(limit_state=model)
 
 
+def stated_estimators():
+    """Fits to every kind of input that is not one of SciPy's continuous laws."""
+
+    def stated_margin(R, S, A, bolts):
+        return R.mean(axis=1) * (2 + bolts) / 6 - S - A
+
+    study = skpce.SequentialReliabilityEstimator(distribution=STATED, random_state=0)
+    yield "study", study.fit(limit_state=stated_margin)
+    chaos = skpce.PCERegressor(2, distribution=STATED)
+    yield "chaos", chaos.fit(study.X_train_, study.y_train_)
+
+
+def records():
+    """What the functions of a decision return, which is as dear to make again as a study."""
+    study = skpce.SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
+    yield "sensitivities", study.fit(limit_state=margin).sensitivities()
+    X = INPUTS.sample(25, 0)
+    chaos = skpce.PCERegressor(2, distribution=INPUTS).fit(X, margin(X))
+    yield "Sobol indices", skpce.sobol_indices(chaos, groups={"both": ["R", "S"]})
+    yield (
+        "design",
+        skpce.optimize_design(
+            lambda area, load: 100 * area - load,
+            lambda area: {"area": area, "load": stats.norm(500, 100)},
+            lambda area: area,
+            {"area": (5, 12)},
+            target_index=3,
+            random_state=0,
+        ),
+    )
+
+
 def table_estimators():
     """Fits to a few noisy rows of skewed columns, whose guards act on the queries."""
     rng = np.random.default_rng(0)
@@ -85,9 +132,21 @@ def write_store(path):
     model(pd.DataFrame({"R": [30.0, 0.1, 25.0], "S": [7.0, 3.0, 0.0]}))
 
 
+def write_study_store(path):
+    problem = get_problem("four_branch_7")
+    study = skpce.SequentialReliabilityEstimator(distribution=problem.distribution, random_state=0)
+    study.fit(limit_state=skpce.LimitState(problem.limit_state, store=path, model_version="1"))
+
+
 def answers(model, X):
-    found = {key: value for key, value in vars(model).items() if key.endswith("_")}
-    found = {key: value for key, value in found.items() if isinstance(value, float | np.ndarray)}
+    is_estimator = hasattr(model, "fit")
+    found = {
+        key: value
+        for key, value in vars(model).items()
+        if (key.endswith("_") or not is_estimator) and isinstance(value, float | bool | np.ndarray)
+    }
+    if getattr(model, "monotonic_cst", None):
+        found["monotonic_cst"] = model.monotonic_cst
     for method in ("predict", "predict_gradient", "transform"):
         if hasattr(model, method):
             found[method] = getattr(model, method)(X)
@@ -101,6 +160,10 @@ if __name__ == "__main__":
     folder.mkdir()
     pins = [f"{name}=={version(name)}\n" for name in ("numpy", "scipy", "scikit-learn")]
     (folder / "requirements.txt").write_text("".join(pins))
+    (folder / "python.txt").write_text(sysconfig.get_python_version() + "\n")
     write_store(folder / "runs.sqlite")
+    write_study_store(folder / "study.sqlite")
+    write_pickle(folder / "stated.pickle", stated_estimators(), STATED.sample(5, 1))
+    write_pickle(folder / "records.pickle", records(), None)
     write_pickle(folder / "estimators.pickle", fitted_estimators(), INPUTS.sample(5, 1))
     write_pickle(folder / "tables.pickle", table_estimators(), TABLE_QUERIES)
