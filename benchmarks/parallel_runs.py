@@ -37,7 +37,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     print("Each cell is serial, then parallel. Seconds and calls are means.\n")
-    print("| Problem | Seconds | Ratio, and worst | Calls | Worst error | Covered |")
+    print("| Problem | Seconds | Ratio, and worst | Runs | Worst error | Covered |")
     print("|---" * 6 + "|")
     for name in PROBLEMS:
         seconds, errors, calls, covered = np.transpose(

@@ -25,7 +25,7 @@ def _columns(records: list[Record]) -> dict[str, np.ndarray]:
 
 def _overall(records: list[Record]) -> dict[str, str]:
     runs, total = _columns(records), len(records)
-    row = {"Runs with an answer": f"{len(runs['error'])} of {total}"}
+    row = {"Studies with an answer": f"{len(runs['error'])} of {total}"}
     if len(runs["error"]):
         row |= {
             "Within 5%": f"{(np.abs(runs['error']) <= 0.05).sum() / total:.1%}",
@@ -33,8 +33,8 @@ def _overall(records: list[Record]) -> dict[str, str]:
             "Median half-width": f"{np.median(runs['half_width']):.1%}",
             "Converged": f"{runs['converged'].sum() / total:.1%}",
             "Confidently wrong": str((runs["converged"] & runs["far_off"]).sum()),
-            "Calls, geometric mean": f"{np.exp(np.log(runs['calls']).mean()):,.0f}",
-            "Calls, most": f"{runs['calls'].max():,}",
+            "Runs, geometric mean": f"{np.exp(np.log(runs['calls']).mean()):,.0f}",
+            "Runs, most": f"{runs['calls'].max():,}",
             "Seconds, median": f"{np.median(runs['seconds']):.1f}",
             "Seconds, most": f"{runs['seconds'].max():.0f}",
             "Peak memory, MB": f"{runs['megabytes'].max():.0f}",
@@ -76,13 +76,13 @@ def tables(grouped: Grouped) -> str:
             else:
                 row.append(grouped[peer][name][0]["failure"])
         rows.append(row)
-    header = ["Problem", "Median error", "Worst", "Covered", "Calls", "Seconds"]
-    header += [f"{peer}: error, calls" for peer in peers]
+    header = ["Problem", "Median error", "Worst", "Covered", "Runs", "Seconds"]
+    header += [f"{peer}: error, runs" for peer in peers]
     return _markdown(["", *overall], summary) + "\n\n" + _markdown(header, rows)
 
 
 def plot(grouped: Grouped, path: Path) -> None:
-    """Draw every run's error, calls and time. A hollow mark's interval misses the truth."""
+    """Draw every run's error, runs and time. A hollow mark's interval misses the truth."""
     from matplotlib.figure import Figure
 
     names = list(next(iter(grouped.values())))

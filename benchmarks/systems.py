@@ -28,7 +28,7 @@ def main() -> None:
         (lambda U: members(U)[:2], 3, "parallel", first * second),
         (members, 3, [[0, 1], [2]], 1 - (1 - first * second) * (1 - third)),
     ]
-    print("| `system` | Worst error | Covered | Calls | Design points |\n" + "|---" * 5 + "|")
+    print("| `system` | Worst error | Covered | Runs | Design points |\n" + "|---" * 5 + "|")
     for g, n_inputs, system, truth in cases:
         studies = [
             SequentialReliabilityEstimator(

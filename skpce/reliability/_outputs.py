@@ -37,6 +37,7 @@ def findings_of_outputs(state: State, answer: Answer) -> dict[str, Any]:
     elif n_outputs > 1:
         alone, densities = _one_by_one(state)
         if is_series:
+            alone = _no_surer_than(answer, alone)
             cumulative = _cumulative(tally(state, densities), answer)
     found = {}
     for kind, rows in [("component", alone), ("cumulative", cumulative)][: 1 + is_series]:
@@ -58,6 +59,15 @@ def _one_by_one(state: State) -> tuple[Array, list[Mixture]]:
         if estimate.mixture:
             densities.append(estimate.mixture.blended(estimate.tangents))
     return np.array(rows), densities
+
+
+def _no_surer_than(answer: Answer, rows: Array) -> Array:
+    """Stretch each output's interval to at least the proportions of a series system's."""
+    if not answer.probability:
+        return rows
+    lower, upper = np.outer(answer.interval, rows[:, 0] / answer.probability).clip(0, 1)
+    lower = np.minimum(lower, answer.interval[0])
+    return np.c_[rows[:, 0], np.minimum(rows[:, 1], lower), np.maximum(rows[:, 2], upper)]
 
 
 def _with_intervals(table: Array, resolution: float, answer: Answer) -> Array:

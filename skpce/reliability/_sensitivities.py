@@ -28,6 +28,8 @@ _STEP = 0.02
 # The surrogate's standard error of a derivative, as a share of the largest, for each unit of the
 # interval's relative half-width. Coverage against width, by ``benchmarks/decisions.py``.
 _SURROGATE_ERROR = 0.3
+# A standard error past this share of the largest derivative gets a remark: care against clutter.
+_ROUGH = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,13 +86,18 @@ def sensitivities_part(result: Sensitivities) -> Report:
     names_by_reason: dict[str, list[str]] = {}
     for name, reason in result.reasons.items():
         names_by_reason.setdefault(reason, []).append(name)
-    notes = [f"None for {', '.join(names)}: {why}." for why, names in names_by_reason.items()]
+    notes = [
+        f"No derivative for {', '.join(names)} ({why})." for why, names in names_by_reason.items()
+    ]
     if len(rows) == 1:
         return [*notes]
     key = (
         "The first two columns are derivatives per unit of the input, with their standard errors. "
         "The others are the changes in the index that follow from them."
     )
+    largest = np.nanmax(np.abs([result.mean, result.std]) * result.input_std)
+    if np.nanmax([result.mean_error, result.std_error] * result.input_std) > _ROUGH * largest:
+        key += " These are rough: first let the study converge, with no target_index."
     return [Table(rows, n_left=1), key, *notes]
 
 

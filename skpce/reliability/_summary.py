@@ -61,7 +61,8 @@ def result_part(study: Any) -> Report:
         facts.append(["Target index", f"{index_of(study._target):.3f}"])
     facts.append(["Model runs", f"{study.n_calls_}" + f" new, {n_given} reused" * (n_given > 0)])
     if any(study._n_stored):
-        facts.append(["Stored runs", "{} used, {} left out".format(*study._n_stored)])
+        why = " (other constants, outside a law, or verification runs)" * (study._n_stored[1] > 0)
+        facts.append(["Stored runs", "{} used, {} left out".format(*study._n_stored) + why])
     if n_failed:
         fate = "counted as failures" if study._counted_failures else "left out, so not ruled safe"
         facts.append(["Runs without a value", f"{n_failed}, {fate}"])

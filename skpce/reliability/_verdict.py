@@ -15,7 +15,8 @@ def verdict_of(study: Any) -> list[str]:
     if study.meets_target_ is None:
         return [
             f"UNDECIDED: the reliability index may be above or below the target of {target}.",
-            *_of_the_probability(study),
+            # Two digits would often hide that the interval holds the target.
+            *_of_the_probability(study, digits=3),
             "A smaller tol may decide it." if study.converged_ else "More runs may decide it.",
         ]
     word, side = ("PASSES", "above") if study.meets_target_ else ("FAILS", "below")
@@ -27,7 +28,7 @@ def verdict_of(study: Any) -> list[str]:
     ]
 
 
-def _of_the_probability(study: Any) -> list[str]:
+def _of_the_probability(study: Any, digits: int = 2) -> list[str]:
     probability, (lower, upper) = study.failure_probability_, study.confidence_interval_
     reason, interval = study.stop_reason_, _in_words(lower, upper)
     if reason == "no_failure_found":
@@ -51,8 +52,8 @@ def _of_the_probability(study: Any) -> list[str]:
     return [
         f"The probability of failure is {probability:.2e}{odds}.",
         f"With 95% confidence it lies {interval}.",
-        f"That is a reliability index of {study.reliability_index_:.2f} ({index_of(upper):.2f} to "
-        f"{index_of(lower):.2f}).",
+        f"That is a reliability index of {study.reliability_index_:.{digits}f} "
+        f"({index_of(upper):.{digits}f} to {index_of(lower):.{digits}f}).",
         "The study has converged.",
     ]
 

@@ -32,8 +32,9 @@ def assumptions_of(study: Any) -> list[str]:
         "interval covers only the errors of the surrogate and of its sampling.",
         "The inputs have exactly the laws and the correlation above. A small probability depends "
         "on their far tails, which data seldom settle.",
-        "No failure mode is hidden. The probes look for modes that reach outwards, as a half-space "
-        "does. An island, a thin band or a narrow mode between the runs can be missed.",
+        "No failure mode is hidden. The search takes a mode to go on failing as the inputs go "
+        "further the same way. An island, a thin band or a narrow mode between the runs can be "
+        "missed.",
     ]
     if "verify" in study.purposes_:
         assumptions.append(

@@ -42,6 +42,17 @@ def test_a_target_inside_the_interval_is_undecided():
     assert "UNDECIDED" in study.summary()
 
 
+@pytest.mark.parametrize("target", [2.4, 3.6])
+def test_a_verdict_is_no_surer_of_an_output_than_of_the_system(target):
+    study = study_of(target, system="series").fit(limit_state=lambda U: (3 - U[:, 0], 4 + U[:, 1]))
+    lower, upper = study.component_intervals_.T
+    exact = special.ndtr([-3, -4])
+    assert (lower <= exact).all() and (exact <= upper).all()
+    assert lower.max() <= study.confidence_interval_[0]
+    assert upper.sum() > 0.9 * study.confidence_interval_[1]
+    assert "These are rough" in study.sensitivities().summary()
+
+
 @pytest.mark.parametrize(("target", "verdict"), [(-3.5, True), (-2.5, False), (3, False)])
 def test_where_the_origin_fails(target, verdict):
     assert study_of(target).fit(limit_state=lambda U: -plane(U)).meets_target_ is verdict
