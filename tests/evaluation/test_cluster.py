@@ -36,7 +36,12 @@ def client(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def on_the_cluster(client):
-    client.wait_for_workers(2)
+    try:
+        client.wait_for_workers(2, timeout=30)
+    except TimeoutError:
+        # Dask does not always replace a worker that an earlier test has killed.
+        client.cluster.scale(len(client.cluster.workers) + 1)
+        client.wait_for_workers(2, timeout=120)
     with joblib.parallel_config("dask"):
         yield
 
