@@ -15,7 +15,7 @@ _CONSTANT = "Every run gave the same value: check that the inputs reach the mode
 _N_PAIRS = 400
 # Between a tenth of the pairs of points on the limit surface, g rises by this many standard
 # deviations of the inputs. Less would blame the curvature of skewed inputs.
-_LEAST_BULGE = 0.18
+_LEAST_BULGE = 0.14
 # The surrogate misses left-out runs by this share of their spread. A smooth bowl is fitted better.
 _LEAST_ROUGHNESS = 0.04
 # A study that converges in fewer runs than this for each input, and two more, needs no advice.
