@@ -17,6 +17,7 @@ from skpce.active_learning import (
     Conclusion,
     State,
     as_reported,
+    conclude,
     integrate,
     left_open,
 )
@@ -49,9 +50,13 @@ def verify(study: Study, state: State, claimed: Conclusion, n_runs: int) -> Conc
         n_runs -= _N_ROUNDS * n_aiming
     answer = _correct(study, state, predicted, n_runs, _SHARES if explored else _UNEXPLORED_SHARES)
     if not explored:
-        answer = replace(
-            answer, upper=answer.upper + left_open(study.state.resampled(), "max_calls")[1]
-        )
+        # What is still open is measured from the last surrogate, which may expect more failure
+        # than these runs happened to hit.
+        last = study.state.resampled()
+        upper = answer.upper + left_open(last, "max_calls")[1]
+        if last.surrogate.flipped == answer.flipped:
+            upper = max(upper, conclude(last, "max_calls").answer.upper)
+        answer = replace(answer, upper=upper)
     answer = answer.within(*study.state.bounds)
     stop_reason = "verification_failed" if _refutes(answer, claimed.answer) else claimed.stop_reason
     has_failed = study.state.has_failed
