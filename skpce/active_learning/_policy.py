@@ -18,7 +18,7 @@ MOVES = (
     (moves.probe, "explore", UP),
     (moves.descend, "explore", UP),
     (moves.learn, "learn", EITHER),
-    (moves.try_values, "explore", UP),
+    (moves.try_values, "explore", EITHER),
     (moves.look_beyond, "explore", DOWN),
     (moves.check_surface, "test", EITHER),
     (moves.check_reserve, "test", UP),

@@ -111,6 +111,9 @@ class Settings:
     # Each value of an input is run if it has at most this many that matter; more are taken for a
     # scale, on which neighbours are alike: odd values found against runs. Discrete problems.
     most_values: int = 12
+    # A run speaks for its value if it lies this near to its prediction, or to where failure begins,
+    # as a share of the margin at the origin: odd values measured against runs. Discrete problems.
+    value_error: float = 0.03
     # With discrete inputs alone, this many runs are worth an answer that needs no surrogate. It is
     # about what a study takes anyway. Not measured.
     most_to_exhaust: int = 30

@@ -200,3 +200,16 @@ def test_a_value_between_those_that_were_run_is_tried():
     X = [[u, k] for u in (-3, 0, 2, 4) for k in (0, 1, 3)]
     joint, state = stepped_state([stats.norm(), stats.randint(0, 4)], X, plane)
     assert joint.from_standard(moves.try_values(state, 3, NONE))[:, 1].tolist() == [2]
+
+
+@pytest.mark.parametrize("where", [-4.0, 4.0])
+def test_a_value_unlike_its_neighbours_is_run_until_its_own_surface_is_found(where):
+    def margin(X):
+        return 3 - X[:, 0] - (X[:, 1] == 2) * (2 + 0.3 * X[:, 0])
+
+    X = [[u, k] for u in (-3, 0, 2, 3.1, 4) for k in (0, 1, 3)] + [[where, 2]]
+    joint, state = stepped_state([stats.norm(), stats.randint(0, 4)], X, margin)
+    assert joint.from_standard(moves.try_values(state, 3, NONE))[:, 1].tolist() == [2]
+    on_surface = np.array([[1 / 1.3, 2]])
+    later = state.after(Runs.of(joint, on_surface, margin(on_surface)))
+    assert 2 not in joint.from_standard(moves.try_values(later, 3, NONE))[:, 1]

@@ -110,6 +110,22 @@ def test_an_odd_value_between_ordinary_ones_is_found(inputs, g, exact, seed):
     assert_right(study_of(inputs, seed).fit(limit_state=g), exact)
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore:Not converged")
+def test_an_odd_value_that_scales_the_load_is_not_taken_to_add_to_it():
+    errors, n_held = [], 0
+    for seed, factor in enumerate(np.linspace(1.3, 2.1, 8)):
+        inputs = {"f": mixture([1, 2, 3], [0.4, 0.005, 0.595]), "S": N(50, 8)}
+        exact = N(50, 8).sf([80, 80 / factor]) @ [0.995, 0.005]
+        study = study_of(inputs, seed).fit(
+            limit_state=lambda f, S, by=factor: 80 - S * by ** (f == 2)
+        )
+        errors.append(study.failure_probability_ / exact - 1)
+        n_held += study.confidence_interval_[0] <= exact <= study.confidence_interval_[1]
+    assert n_held >= 7 and np.abs(errors).max() < 0.15
+
+
 def test_each_side_of_a_step_has_its_own_design_point():
     inputs, g, exact = rare_load(1e-3, as_flag=True)
     study = study_of(inputs).fit(limit_state=g)
