@@ -147,6 +147,6 @@ def test_each_line_in_the_table_of_inputs_runs():
     )
     law, results = stats.lognorm(0.2), stats.norm(40, 3).rvs(40, random_state=0)
     known = {"impact": law, "law": law, "results": results, "positions": [0, 1], "stats": stats}
-    known |= vars(skpce) | {"inputs": {"c": law, "phi": law}}
+    known |= vars(skpce) | {"np": np, "inputs": {"c": law, "phi": law}}
     laws = [eval(line, known) for line in lines]
     assert skpce.JointDistribution(laws[:-1]).sample(3, 0).shape == (3, len(lines))
