@@ -235,6 +235,7 @@ def test_threads_change_nothing_and_the_model_keeps_its_own():
 
 @pytest.mark.slow
 @may_not_converge
+@pytest.mark.exhaustive
 def test_failed_runs_are_not_passed_off_as_outliers():
     # Margins in pascals and in metres: the first mode shows only once it has failed.
     def g(U):
@@ -258,6 +259,7 @@ def test_outputs_rounded_to_zero_are_failures():
 
 @pytest.mark.slow
 @may_not_converge
+@pytest.mark.exhaustive
 def test_a_narrow_third_mode():
     def g(U):
         narrow = 3 * (3 - U[:, 1] + 0.1 * (U[:, [0, 2, 3]] ** 2).sum(axis=1))

@@ -64,6 +64,7 @@ def test_a_model_that_never_fails_is_given_up_soon(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_dozens_of_islands_get_an_honest_interval():
     """The modified Rastrigin function of Echard, Gayton and Lemaire (2011)."""
     with pytest.warns(ConvergenceWarning):
