@@ -42,7 +42,7 @@ def untried_values(state: State, pending: Array) -> Slabs:
     was_predicted = np.abs(state.errors.drops[state.runs.has_value]) <= SETTINGS.value_error
     # A value that scales a load shows little where that load is small.
     is_adverse = found[:, None] <= np.maximum(state.surrogate.mean(slabs.centres), 0) + close
-    is_tried: Array = (holds & is_adverse).any(axis=0) & ~holds[~was_predicted].any(axis=0)
+    is_tried = np.asarray((holds & is_adverse).any(axis=0) & ~holds[~was_predicted].any(axis=0))
     for row in np.flatnonzero(holds.any(axis=0) & ~is_tried):
         level = state.surrogate.mean(_where_failure_begins(state, slabs[[row]]))[0]
         own = found[holds[:, row]]
