@@ -9,7 +9,7 @@ import numpy as np
 from skpce._typing import Array
 from skpce.active_learning._series import SeriesFit
 from skpce.active_learning._settings import SETTINGS
-from skpce.surrogates import ContourFit, PCKrigingRegressor
+from skpce.surrogates import ContourFit, PCKrigingRegressor, allowing_for_a_pole
 
 _LONGEST_LAG = 20
 # In deviations: a forecast is poor past the first, and counts as no worse than the second.
@@ -44,7 +44,8 @@ class Process:
     @classmethod
     def of(cls, template: PCKrigingRegressor, X: Array, U: Array, y: Array) -> "Process":
         """Return a first fit."""
-        return cls((SeriesFit if y.ndim > 1 else ContourFit)(template, X, U, y), len(y))
+        fit = (SeriesFit if y.ndim > 1 else ContourFit)(template, X, U, y)
+        return cls(_reconsidered(fit, template, X, U, y), len(y))
 
     def after(
         self, template: PCKrigingRegressor, X: Array, U: Array, y: Array, mine: Array, n_aimed: int
@@ -59,8 +60,9 @@ class Process:
         growth = SETTINGS.reselect_at[bool((np.abs(errors) > _POOR).any())]
         thorough = len(y) >= growth * self.n_at_selection
         refit: Any = type(self.fit)
+        fit = refit(template, X, U, y, self.fit, thorough)
         return Process(
-            refit(template, X, U, y, self.fit, thorough),
+            _reconsidered(fit, template, X, U, y) if thorough else fit,
             len(y) if thorough else self.n_at_selection,
             (*self.forecast_errors, *errors)[-SETTINGS.n_recent :],
             (*self.earlier, *[self.fit] * min(n_aimed, _LONGEST_LAG))[-_LONGEST_LAG:],
@@ -96,3 +98,10 @@ class Process:
         longest = min(max(3, self.fit.n_fitted // 12), len(self.earlier))
         fits = [self.earlier[-lag] if lag else self.fit for lag in (longest, (longest + 1) // 2)]
         return [fit.mean(U) for fit in fits]
+
+
+def _reconsidered(fit: Fit, template: PCKrigingRegressor, X: Array, U: Array, y: Array) -> Fit:
+    """Look for a pole once the runs are too many for a smooth output. Fewer could suggest one."""
+    if isinstance(fit, SeriesFit) or len(y) < SETTINGS.runs_to_struggle(U.shape[1]):
+        return fit
+    return allowing_for_a_pole(fit, template, X, U, y)

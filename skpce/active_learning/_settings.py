@@ -88,7 +88,7 @@ class Settings:
     # this. Early ones land wrongly, but also teach. Both.
     explore_below: float = 0.3
     # After this many runs for each input, and for ten more, the process may never get there. The
-    # probes start anyway, and its doubts no longer choose every run. Generated.
+    # probes start anyway, its doubts no longer choose every run, and a pole is sought. Generated.
     struggling_after: int = 4
     # The share of hidden modes that are taken to be of one input alone. Generated.
     axis_share: float = 0.3
@@ -162,6 +162,10 @@ class Settings:
     most_without_value: int = 25
     # Runs spent on a regressor of the user's that stays far from the process. Suite.
     most_to_align: int = 80
+
+    def runs_to_struggle(self, n_inputs: int) -> int:
+        """Return many more runs than a smooth model of so many inputs needs to be located."""
+        return self.struggling_after * (n_inputs + 10)
 
 
 SETTINGS = Settings()

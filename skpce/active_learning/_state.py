@@ -222,7 +222,7 @@ class State:
     @property
     def is_struggling(self) -> bool:
         """Whether there are many more runs than a smooth model needs to be located."""
-        return len(self.runs) >= SETTINGS.struggling_after * (self.n_inputs + 10)
+        return len(self.runs) >= SETTINGS.runs_to_struggle(self.n_inputs)
 
     @cached_property
     def is_stalled(self) -> bool:

@@ -9,6 +9,7 @@ from skpce._typing import Array
 from skpce.active_learning import Conclusion, State, output_sizes, system_for
 from skpce.basis import row_blocks
 from skpce.rare_events import MOSTLY_FAILING, Mixture, safe_side, unit_mixture
+from skpce.surrogates import StereographicFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +24,23 @@ class Region:
         A density in standard-normal space that samples it well.
     breakdown : regressor or None
         It is at most 0 where the model gives no value, if that counts as a failure.
+    pole_scales : tuple of float
+        The scale of each output's `StereographicFit`; infinite for one without a pole.
     """
 
     is_safe: bool
     mixture: Mixture | None
     breakdown: Any = None
+    pole_scales: tuple[float, ...] = (np.inf,)
 
     @classmethod
     def of(cls, state: State, conclusion: Conclusion) -> "Region":
         """Return that of a study's last state."""
         breakdown: Any = state.surrogate.breakdown
         regressor = breakdown and breakdown.fit.regressor
-        return cls(state.surrogate.flipped, conclusion.of_surface.mixture, regressor)
+        fits = [output.fit for output in state.surrogate.outputs]
+        scales = tuple(fit.scale if isinstance(fit, StereographicFit) else np.inf for fit in fits)
+        return cls(state.surrogate.flipped, conclusion.of_surface.mixture, regressor, scales)
 
     @classmethod
     def round_design_points(cls, study: Any) -> "Region":
@@ -50,7 +56,10 @@ class Region:
         margins = np.empty(len(U))
         for rows in row_blocks(len(U), len(study._joint.names) + Y.shape[1], 2**22):
             X = study._joint.from_standard(U[rows])
-            margins[rows] = system.margin(study.estimator_.predict(X).reshape(len(X), -1) / sizes)
+            outputs = study.estimator_.predict(X).reshape(len(X), -1)
+            # A pole is an edge of the region too, so the margin must pass through 0 there.
+            outputs = outputs / (1 + (outputs / self.pole_scales) ** 2)
+            margins[rows] = system.margin(outputs / sizes)
             if self.breakdown is not None:
                 size = np.abs(Y / sizes).mean()
                 margins[rows] = np.minimum(margins[rows], size * self.breakdown.predict(X))

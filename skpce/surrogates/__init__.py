@@ -13,6 +13,7 @@ from skpce.surrogates._models._outputs import Stack
 from skpce.surrogates._models._polynomial import Polynomial
 from skpce.surrogates._models._stored import Fenced, SparseTrend
 from skpce.surrogates._moving import MLSPCERegressor
+from skpce.surrogates._poles import StereographicFit, StereographicRegressor, allowing_for_a_pole
 from skpce.surrogates._process._posterior import Posterior
 from skpce.surrogates._process._process import Process, Trended
 from skpce.surrogates._process._selection import MANY_INPUTS, Candidate
@@ -43,7 +44,10 @@ __all__ = [
     "SharedFit",
     "SparseTrend",
     "Stack",
+    "StereographicFit",
+    "StereographicRegressor",
     "Trended",
+    "allowing_for_a_pole",
     "as_contour_process",
     "one_output_of",
     "warp",

@@ -66,8 +66,6 @@ class ContourFit:
 
     Attributes
     ----------
-    regressor : PCKrigingRegressor
-        The fitted regressor, in physical units.
     process : Process
         Its model.
     values : ndarray
@@ -91,7 +89,7 @@ class ContourFit:
         *,
         is_lead: bool = False,
     ) -> None:
-        self.regressor, self._X, self._U, self._y = copy(template), X, U, y
+        self._regressor, self._X, self._U, self._y = copy(template), X, U, y
         self._joint: JointDistribution = template.distribution
         self._table: Array | None = earlier._table if earlier else None
         self._steps: Steps = earlier._steps if earlier else Steps(self._joint)
@@ -99,16 +97,21 @@ class ContourFit:
         self.n_fitted = len(rows)
         starts = earlier._candidates if earlier else []
         with quiet_fit():
-            fitted = self.regressor._refit(
+            fitted = self._regressor._refit(
                 X[rows], y[rows], starts, thorough=thorough, turning=not is_lead
             )
         self._candidates: list[Candidate] = fitted
-        process = self.regressor._model
+        process = self._regressor._model
         assert isinstance(process, Process)
         self.process, self._posterior = process, Posterior(process.state)
         self.noise, self.relative_noise = self._posterior.noise, self._posterior.relative_noise
-        self.contradicts_data = self.regressor._contradicts_data
+        self.contradicts_data = self._regressor._contradicts_data
         self.values = self.warped(signed_margins(y, X, self._joint))[0]
+
+    @property
+    def regressor(self) -> Any:
+        """The fitted regressor, in physical units."""
+        return self._regressor
 
     def latent(self, X: Array, y: Array) -> Array:
         """Return the latent values of further runs."""
@@ -172,7 +175,7 @@ class ContourFit:
 
     def warped(self, margins: Array) -> tuple[Array, Array]:
         """Return the latent values of outputs, and the log of their slope."""
-        scale, size = self.regressor._y_scale[0] or 1.0, self.process.state["size"]
+        scale, size = self._regressor._y_scale[0] or 1.0, self.process.state["size"]
         values, log_slopes = warp(margins / scale, self._posterior.warp)
         return values / size, log_slopes - np.log(scale * size)
 

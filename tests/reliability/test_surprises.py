@@ -34,14 +34,14 @@ def test_a_rare_extra_load_is_not_explained_away(seed, n_verify):
 
 
 @pytest.mark.slow
-@may_not_converge
-@pytest.mark.parametrize("seed", [0, exhaustive(1)])
+@pytest.mark.parametrize("seed", [0, exhaustive(1), exhaustive(2)])
 @pytest.mark.parametrize(("limit", "truth"), [(5, 7.577e-4), (7, 2.975e-4)])
 def test_a_model_that_is_safe_again_past_a_pole(limit, truth, seed):
     inputs = {"P": stats.norm(1, 0.2), "E": stats.norm(1, 0.25)}
     study = solve(lambda P, E: limit - P / E, inputs, seed)
     assert holds(study, truth)
     assert study.failure_probability_ == pytest.approx(truth, rel=0.05)
+    assert study.converged_ and study.n_calls_ < 150
 
 
 @may_not_converge

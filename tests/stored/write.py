@@ -29,6 +29,7 @@ STATED = skpce.JointDistribution(
     },
     units={"R": "kN", "S": "kN"},
 )
+POLE = skpce.JointDistribution({"P": stats.norm(1, 0.2), "E": stats.norm(1, 0.25)})
 TABLE_QUERIES = np.random.default_rng(1).lognormal(0, 2, (12, 3))
 
 
@@ -88,6 +89,11 @@ def stated_estimators():
     yield "study", study.fit(limit_state=stated_margin)
     chaos = skpce.PCERegressor(2, distribution=STATED)
     yield "chaos", chaos.fit(study.X_train_, study.y_train_)
+
+
+def pole_estimators():
+    study = skpce.SequentialReliabilityEstimator(distribution=POLE, random_state=0)
+    yield "study", study.fit(limit_state=lambda P, E: 7 - P / E)
 
 
 def records():
@@ -164,6 +170,7 @@ if __name__ == "__main__":
     write_store(folder / "runs.sqlite")
     write_study_store(folder / "study.sqlite")
     write_pickle(folder / "stated.pickle", stated_estimators(), STATED.sample(5, 1))
+    write_pickle(folder / "pole.pickle", pole_estimators(), POLE.sample(5, 1))
     write_pickle(folder / "records.pickle", records(), None)
     write_pickle(folder / "estimators.pickle", fitted_estimators(), INPUTS.sample(5, 1))
     write_pickle(folder / "tables.pickle", table_estimators(), TABLE_QUERIES)
