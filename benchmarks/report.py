@@ -82,7 +82,7 @@ def tables(grouped: Grouped) -> str:
 
 
 def plot(grouped: Grouped, path: Path) -> None:
-    """Draw every run's error, runs and time. A hollow mark's interval misses the truth."""
+    """Draw each study's error, calls and time. A hollow mark's interval misses the truth."""
     from matplotlib.figure import Figure
 
     names = list(next(iter(grouped.values())))

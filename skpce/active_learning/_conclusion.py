@@ -83,12 +83,16 @@ class Answer:
 
 @dataclass(frozen=True)
 class Conclusion:
-    """The answer, why the study stopped, and the integrals of the process and of the surface."""
+    """The answer, why the study stopped, and the integrals of the process and of the surface.
+
+    `unexplored` is how much higher the probability could be where no run has been.
+    """
 
     answer: Answer
     stop_reason: str
     of_process: Estimate
     of_surface: Estimate
+    unexplored: float
 
 
 def conclude(state: State, stop_reason: str) -> Conclusion:
@@ -109,7 +113,8 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
         answer = answer.holding(0.0, 0.0 if state.is_stalled else min(3 / len(state.runs), 1.0))
     # The floor already stands for small modes that no search excludes.
     allowed = _floor(state) * answer.rare_probability
-    below, above = (max(end - allowed, 0.0) for end in left_open(state, stop_reason))
+    open_ends = left_open(state, stop_reason)
+    below, above = (max(end - allowed, 0.0) for end in open_ends)
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
     if stop_reason == "target_decided" and (relaxed := replace(state, is_relaxed=True)).room:
         # Such runs show on which side of the target the probability lies, and not how far.
@@ -124,7 +129,8 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     answer = answer.within(*state.bounds)
     if stop_reason == "converged" and not answer.is_within(2 * state.options.tol):
         stop_reason = "wide_interval"
-    return Conclusion(answer, as_reported(stop_reason, answer, has_failed), of_process, of_surface)
+    stop_reason = as_reported(stop_reason, answer, has_failed)
+    return Conclusion(answer, stop_reason, of_process, of_surface, open_ends[1])
 
 
 def as_reported(stop_reason: str, answer: Answer, has_failed: bool) -> str:

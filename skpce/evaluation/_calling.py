@@ -13,7 +13,7 @@ from skpce._frames import columns_by_input
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.evaluation._errors import OutputError
-from skpce.evaluation._signatures import ByName, as_spelt
+from skpce.evaluation._signatures import ByName
 from skpce.evaluation.external import ExternalModel
 
 ONE_POINT_HINT = (
@@ -29,10 +29,11 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
         return _bind_regressor(func, names), []
     named = ByName(func)
     accepted, required = named.accepted, named.required
-    inputs = {} if names is None else as_spelt(columns_by_input(names, accepted), accepted)
+    inputs = {} if names is None else columns_by_input(names, accepted)
     used = named.taken(inputs)
     if used and not named.forwards and not named.missing(inputs):
-        _warn_of_misnaming(sorted(accepted - set(used)), sorted(set(inputs) - set(used)))
+        unused = sorted(name for name in inputs if not named.takes(name))
+        _warn_of_misnaming(sorted(accepted - set(used)), unused)
         return lambda X: named({name: X.T[at].T for name, at in used.items()}), list(used)
     if len(required) > 1:
         known = "the inputs have no names" if names is None else f"the inputs are {list(inputs)}"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 
-def as_spelt(inputs: dict[str, Any], arguments: set[str]) -> dict[str, Any]:
+def _as_spelt(inputs: dict[str, Any], arguments: set[str]) -> dict[str, Any]:
     """Rename inputs as Python does their arguments: it turns a micro sign into a Greek mu."""
     spelt = {name: unicodedata.normalize("NFKC", name) for name in inputs}
     free = arguments.difference(inputs)
@@ -46,15 +46,14 @@ class ByName:
 
     def taken(self, inputs: dict[str, Any]) -> dict[str, Any]:
         """Return the inputs that the function gets, as it spells them."""
-        spelt = as_spelt(inputs, self.accepted).items()
+        spelt = _as_spelt(inputs, self.accepted).items()
         return {name: value for name, value in spelt if self._takes_any or name in self.accepted}
 
     def takes(self, name: str) -> bool:
         """Tell whether the function gets this input."""
-        spellings = {name, unicodedata.normalize("NFKC", name)}
-        return self._takes_any or not spellings.isdisjoint(self.accepted)
+        return bool(self.taken({name: None}))
 
     def missing(self, names: Collection[str]) -> list[str]:
         """Return the required arguments that are none of these inputs."""
-        spelt = as_spelt(dict.fromkeys(names), self.accepted)
+        spelt = _as_spelt(dict.fromkeys(names), self.accepted)
         return [name for name in self.required if name not in spelt]

@@ -61,22 +61,27 @@ def _one_by_one(state: State) -> tuple[Array, list[Mixture]]:
     return np.array(rows), densities
 
 
+def _in_proportion(answer: Answer, probabilities: Array) -> Array:
+    """Return how far below and above each probability a series system's doubt would reach."""
+    whole = answer.probability
+    shares = probabilities / whole if whole else np.ones_like(probabilities)
+    return np.outer(np.abs(np.subtract(answer.interval, whole)), shares)
+
+
 def _no_surer_than(answer: Answer, rows: Array) -> Array:
     """Stretch each output's interval to at least the proportions of a series system's."""
-    if not answer.probability:
-        return rows
-    lower, upper = np.outer(answer.interval, rows[:, 0] / answer.probability).clip(0, 1)
-    lower = np.minimum(lower, answer.interval[0])
-    return np.c_[rows[:, 0], np.minimum(rows[:, 1], lower), np.maximum(rows[:, 2], upper)]
+    centre, lower, upper = rows.T
+    below, above = _in_proportion(answer, centre)
+    lower = np.minimum(lower, np.minimum(centre - below, answer.interval[0]))
+    return np.c_[centre, lower, np.maximum(upper, centre + above)].clip(0, 1)
 
 
 def _with_intervals(table: Array, resolution: float, answer: Answer) -> Array:
     """Return rows of a probability and its interval. None is surer than the system's is."""
-    (best, centre, worst, variance), whole = table, answer.probability
+    best, centre, worst, variance = table
     noise = _NOISE_REACH * np.sqrt(variance)
     unseen = np.where(variance >= _FEW_POINTS * centre**2, resolution, 0.0)
-    shares = centre / whole if whole else np.ones_like(centre)
-    below, above = np.outer(np.abs(np.subtract(answer.interval, whole)), shares)
+    below, above = _in_proportion(answer, centre)
     lower = centre - np.hypot(noise, np.maximum(centre - best, below))
     upper = centre + np.hypot(noise, np.maximum(worst - centre, above)) + unseen
     return np.clip(np.column_stack([centre, lower, np.maximum(upper, NEGLIGIBLE)]), 0, 1)

@@ -52,10 +52,10 @@ def verify(study: Study, state: State, claimed: Conclusion, n_runs: int) -> Conc
     if not explored:
         # What is still open is measured from the last surrogate, which may expect more failure
         # than these runs happened to hit.
-        last = study.state.resampled()
-        upper = answer.upper + left_open(last, "max_calls")[1]
-        if last.surrogate.flipped == answer.flipped:
-            upper = max(upper, conclude(last, "max_calls").answer.upper)
+        last = conclude(study.state.resampled(), "max_calls")
+        upper = answer.upper + last.unexplored
+        if last.answer.flipped == answer.flipped:
+            upper = max(upper, last.answer.upper)
         answer = replace(answer, upper=upper)
     answer = answer.within(*study.state.bounds)
     stop_reason = "verification_failed" if _refutes(answer, claimed.answer) else claimed.stop_reason

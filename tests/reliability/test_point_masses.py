@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
+from support import holds
 
 from skpce import (
     JointDistribution,
@@ -122,7 +123,7 @@ def test_an_odd_value_that_scales_the_load_is_not_taken_to_add_to_it():
             limit_state=lambda f, S, by=factor: 80 - S * by ** (f == 2)
         )
         errors.append(study.failure_probability_ / exact - 1)
-        n_held += study.confidence_interval_[0] <= exact <= study.confidence_interval_[1]
+        n_held += holds(study, exact)
     assert n_held >= 7 and np.abs(errors).max() < 0.15
 
 

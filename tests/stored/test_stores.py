@@ -36,12 +36,14 @@ def test_the_store_of_each_release_opens_whole_and_takes_more_runs(path, tmp_pat
 def test_a_study_that_each_release_finished_needs_few_more_runs(path, tmp_path):
     problem = get_problem("four_branch_7")
     store = shutil.copy(path.with_name("study.sqlite"), tmp_path)
-    model = LimitState(problem.limit_state, store=store, model_version="1")
+    # Version 0.2.0 stored no fingerprint. Later ones would tie it to one Python.
+    options = {} if path.parent.name == "0.2.0" else {"model_version": "1"}
+    model = LimitState(problem.limit_state, store=store, **options)
     stored = model.X
     study = SequentialReliabilityEstimator(distribution=problem.distribution, random_state=0)
     assert study.fit(limit_state=model).converged_ and study.n_calls_ <= 10
     assert_array_equal(study.X_train_[: len(stored)], stored)
-    again = LimitState(problem.limit_state, store=store, model_version="1")
+    again = LimitState(problem.limit_state, store=store, **options)
     assert study.fit(limit_state=again).n_calls_ == 0
 
 
