@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from design_problems import DESIGN_PROBLEMS
+from generated import SURPRISES, generate
 from joblib import Parallel, delayed
 from scipy import special, stats
 from sensitivity_problems import SENSITIVITY_PROBLEMS
@@ -18,11 +19,13 @@ from skpce.problems import get_problem, list_problems
 
 # How far the target lies above the true index. None is a study without a target.
 OFFSETS = (None, 0.5, -0.5, 0.01, -0.01)
+# Generated problems below this number have served for development.
+FIRST_UNSEEN = 4000
 
 
 def verdict(name: str, offset: float | None, seed: int) -> tuple[int, bool | None, bool]:
     """Return a study's runs, its verdict, and whether its interval holds the truth."""
-    problem = get_problem(name)
+    problem = generate(name, FIRST_UNSEEN + seed) if name in SURPRISES else get_problem(name)
     truth = problem.failure_probability
     study = skpce.SequentialReliabilityEstimator(
         distribution=problem.distribution,
@@ -35,7 +38,7 @@ def verdict(name: str, offset: float | None, seed: int) -> tuple[int, bool | Non
 
 def print_verdicts(run: Callable, seeds: range, only: str, offsets: list[float | None]) -> None:
     """Print a row for each offset of the target. The first is the study to compare with."""
-    names = [name for name in list_problems() if only in name]
+    names = [only] if only in SURPRISES else [name for name in list_problems() if only in name]
     print("| Target, above the true index | Right | Undecided | Wrong | Covered | Runs | Share |")
     print("|---" * 7 + "|")
     full = None
@@ -113,7 +116,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["verdicts", "sensitivities", "optima"])
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--only", default="", help="only the problems with this in their name")
+    parser.add_argument(
+        "--only",
+        default="",
+        help=f"part of a problem's name; for verdicts, or a generated family: {', '.join(SURPRISES)}",
+    )
     parser.add_argument("--offsets", type=float, nargs="+", help="of the target, for verdicts")
     parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
     options = parser.parse_args()

@@ -16,6 +16,7 @@ MOVES = (
     (moves.exhaust, "learn", EITHER),
     (moves.trace, "follow", UP),
     (moves.probe, "explore", UP),
+    (moves.look_between, "follow", UP),
     (moves.descend, "explore", UP),
     (moves.learn, "learn", EITHER),
     (moves.try_values, "explore", EITHER),
@@ -69,7 +70,8 @@ def _stopping_criterion(state: State, purposes: list[str]) -> str | None:
     n_in_vain = 0 if state.surrogate.breakdown else len(state.runs) - n_valued
     if n_in_vain > max(SETTINGS.most_without_value, n_valued):
         return "wide_interval"
-    if state.is_stalled and not len(moves.probe(state, 1, state.runs.U[:0])):
+    searches = moves.probe, moves.look_between
+    if state.is_stalled and not any(len(move(state, 1, state.runs.U[:0])) for move in searches):
         return "no_failure_found"
     if purposes and not state.is_exhausted:
         return None

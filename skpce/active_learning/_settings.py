@@ -129,6 +129,12 @@ class Settings:
     surprise_deviations: float = 4.0
     surprise_size: float = 0.05
     surprise_contrast: float = 10.0
+    # A safe run may lie past a pole if its margin has risen by this share of that at the origin,
+    # or by this many times a usual run's change: poles found against a run in vain. Both.
+    suspect_rise: tuple[float, float] = (0.5, 3.0)
+    # The change on the opposite side must be below this share of the rise. More would suspect any
+    # convex model. Both.
+    lopsided_below: float = 0.25
 
     # A series system of more outputs than this shares a few processes: time against runs. Hard.
     most_own_processes: int = 16

@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 
 from skpce._typing import Array
 from skpce.distributions import JointDistribution, StandardNormalTransformer, Steps
-from skpce.surrogates import ChaosRegressor, ExpansionRegressor
+from skpce.surrogates import ChaosRegressor, ExpansionRegressor, StereographicRegressor
 
 _AFFINE_SCALERS = (
     preprocessing.MaxAbsScaler,
@@ -78,6 +78,8 @@ def _of_estimator(model: Any) -> Origin:
             moments[0] = 0.0 if model._runs is None else model._runs[0]
             moments[:, model._columns] = model._coordinates.center, model._coordinates.scale
         return replace(origin, expansion=model, moments=moments)
+    if isinstance(model, StereographicRegressor):
+        return replace(origin_of(model.sine_), judge=model)
     if hasattr(model, "regressor_"):
         return replace(origin_of(model.regressor_), expansion=None, moments=None, judge=None)
     # A study and scikit-learn's Gaussian process both keep their rows under this name.

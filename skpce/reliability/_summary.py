@@ -153,6 +153,13 @@ def remarks_of(study: Any) -> list[str]:
             study._assumed_monotonic
         ),
         ADVICE: study._has_corners,
+        "The model passes through a pole, and counts as safe past it. If that is not physical, "
+        "truncate the divisor's law, or multiply g by the divisor.": (
+            study._region and np.isfinite(study._region.pole_scales).any()
+        ),
+        "The target index is negative, so it allows failure more often than not: check its sign.": (
+            study._target is not None and study.failure_probability_ < 0.5 < study._target
+        ),
         "These runs do not settle the question: go by the interval, or add runs.": (
             study.stop_reason_ == "data_only" and not study.converged_
         ),
@@ -162,7 +169,7 @@ def remarks_of(study: Any) -> list[str]:
         "No failure was found: check that g <= 0 means failure.": (
             study.meets_target_ and not study.failure_probability_
         ),
-        "No run failed: the failure region is the surrogate's extrapolation.": (
+        "No run had g <= 0: the failure region is the surrogate's extrapolation.": (
             study.failure_probability_ and not has_failed and not len(study.failed_X_)
         ),
         "The model has changed since some of its runs, and only one of those was made again.": (

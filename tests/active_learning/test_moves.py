@@ -87,6 +87,30 @@ def test_check_surface_draws_from_the_surface():
     assert len(points) == 4 and np.abs(curved(points)).max() < 0.1
 
 
+def test_look_between_finds_the_band_before_a_pole():
+    def pole(U):
+        return 8 - (1 + 0.1 * U[:, 1]) / (1 - U[:, 0] / 4)
+
+    # So many runs that the move does not wait for the surrogate to settle.
+    grid = [[a, b] for a in np.linspace(-4.6, 1.4, 7) for b in np.linspace(-4, 4, 7)]
+    points = grid + BEYOND
+    while len(new := moves.look_between(state_of(points, pole), 1, NONE)):
+        assert 3 < new[0, 0] < 4.6 and new[0, 1] == 0
+        points = points + new.tolist()
+    assert pole(np.array(points))[-1] < 0 and len(points) <= len(grid) + 4
+
+
+def test_look_between_spends_one_run_on_a_steady_rise_and_none_on_a_bowl():
+    def one_sided(U):
+        return 3 + np.maximum(U[:, 0], 0) ** 2
+
+    points = NEAR[:5] + AROUND + BEYOND
+    new = moves.look_between(state_of(points, one_sided), 3, NONE).tolist()
+    assert len(new) == 1
+    assert not len(moves.look_between(state_of(points + new, one_sided), 3, NONE))
+    assert not len(moves.look_between(state_of(points, lambda U: 3 + U[:, 0] ** 2), 3, NONE))
+
+
 def test_check_reserve_goes_past_the_quantile_of_the_target():
     def relaxed(points):
         return replace(state_of(points, target=stats.norm.sf(2)), is_relaxed=True)

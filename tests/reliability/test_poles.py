@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 from sklearn.base import clone
+from support import exhaustive
 
-from skpce import JointDistribution, PCKrigingRegressor, SequentialReliabilityEstimator
+from skpce import (
+    JointDistribution,
+    PCKrigingRegressor,
+    SequentialReliabilityEstimator,
+    fragility_curve,
+)
 
 NORMAL = stats.norm()
 INPUTS = JointDistribution({"P": stats.norm(1, 0.2), "E": stats.norm(1, 0.25)})
@@ -43,6 +49,23 @@ def test_the_sensitivities_allow_for_the_far_side(study):
     by_load = (exact_index(load=1.01) - exact_index(load=0.99)) / 0.02
     by_stiffness = (exact_index(stiffness=1.01) - exact_index(stiffness=0.99)) / 0.02
     assert study.sensitivities().mean == pytest.approx([by_load, by_stiffness], abs=0.2)
+
+
+@pytest.mark.slow
+def test_the_summary_names_the_pole_and_the_surrogate_keeps_its_law(study):
+    assert "passes through a pole" in study.summary()
+    curve = fragility_curve(study.estimator_, None, [0], relative_std=0.02)
+    assert curve.reliability_index == pytest.approx([exact_index()], abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("seed", [0, 1, *map(exhaustive, range(2, 6))])
+def test_runs_past_the_pole_do_not_pass_a_design_that_fails(seed):
+    study = SequentialReliabilityEstimator(
+        distribution=INPUTS, target_index=exact_index() + 0.4, max_calls=30, random_state=seed
+    ).fit(limit_state=margin)
+    assert study.meets_target_ is not True and study.y_train_.min() < 0
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,10 @@ def test_a_verdict_takes_fewer_runs_and_leads_the_summary(target, word, tmp_path
     assert facts["verdict"].startswith(word) and facts["target_index"] == target
 
 
+def test_a_target_with_the_wrong_sign_is_pointed_out():
+    assert "check its sign" in study_of(-3.8).fit(limit_state=plane).summary()
+
+
 def test_a_target_inside_the_interval_is_undecided():
     study = study_of(3).fit(limit_state=plane)
     assert (study.meets_target_, study.stop_reason_) == (None, "converged")

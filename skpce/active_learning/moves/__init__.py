@@ -11,6 +11,7 @@ from skpce.active_learning.moves._descend import descend
 from skpce.active_learning.moves._exhaust import exhaust
 from skpce.active_learning.moves._follow import follow
 from skpce.active_learning.moves._learn import learn, most_telling
+from skpce.active_learning.moves._look_between import look_between
 from skpce.active_learning.moves._look_beyond import look_beyond
 from skpce.active_learning.moves._probe import probe, searches
 from skpce.active_learning.moves._trace import trace, trace_near_miss
@@ -25,6 +26,7 @@ __all__ = [
     "exhaust",
     "follow",
     "learn",
+    "look_between",
     "look_beyond",
     "most_telling",
     "probe",
