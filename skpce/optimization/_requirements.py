@@ -61,9 +61,10 @@ class Targets:
         targets = self.probabilities * (n_outputs if self._is_single else 1)
         if isinstance(self._given, Mapping):
             if set(self._given) != set(names or ()):
+                found = f"are {names!r:.200}" if names else "have no names"
                 raise ValueError(
-                    f"{self._name} has the keys {list(self._given)!r:.200}, but the outputs are "
-                    f"{names or 'not named'!r:.200}: return a dict with those keys, or pass a list."
+                    f"{self._name} has the keys {list(self._given)!r:.200}, but the outputs "
+                    f"{found}: return a dict with those keys, or pass a list."
                 )
             targets = [targets[list(self._given).index(name)] for name in names or ()]
         return [Requirement([output], None, target) for output, target in enumerate(targets)]

@@ -185,7 +185,7 @@ class DesignSpace:
         if not callable(func):
             raise TypeError(
                 f"{argument}={func!r:.80} is not valid: pass a function of the design variables, "
-                f"{self.names}."
+                f"{self.names}." + " It may return a list." * (argument == "constraints")
             )
         named = ByName(func)
         if missing := named.missing(self.names):

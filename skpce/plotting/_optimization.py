@@ -11,6 +11,8 @@ from skpce.plotting._text import legend_label
 
 # Indices further than this from the target would flatten all that matters.
 _WIDEST_VIEW = 1.5
+# Shares of the last cost. A narrower view would show round-off as a change.
+_LEAST_COST_VIEW = (-0.005, 0.005)
 
 
 class OptimizationDisplay(Display):
@@ -74,6 +76,7 @@ class OptimizationDisplay(Display):
         self.axes_ = [ax.inset_axes([0, bottom, 1, 0.3]) for bottom in (0.7, 0.35, 0)]
         (cost, index, design), style = self.axes_, {"marker": "o", "markersize": 3}
         cost.plot(calls, result.history["cost"], color="black", **style)
+        cost.update_datalim([(calls[-1], result.cost * (1 + end)) for end in _LEAST_COST_VIEW])
         cost.set_ylabel("Cost")
 
         indices = result.history["reliability_index"].reshape(len(calls), -1)
