@@ -119,7 +119,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help=f"part of a problem's name; for verdicts, or a generated family: {', '.join(SURPRISES)}",
+        help=f"part of a problem's name; for verdicts, also one of {', '.join(SURPRISES)}",
     )
     parser.add_argument("--offsets", type=float, nargs="+", help="of the target, for verdicts")
     parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
