@@ -9,7 +9,7 @@ One run on the way shows whether the margin grows steadily. If not, bisection fi
 import numpy as np
 
 from skpce._typing import Array
-from skpce.active_learning._process import Fit
+from skpce.active_learning._process import Process
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
@@ -19,6 +19,9 @@ from skpce.active_learning._state import State
 _FIRST, _LEAST_STEADY = 0.7, 0.1
 # In standard deviations: how far a run on the way may lie off it, and the thinnest band to find.
 _OFF_THE_WAY, _THINNEST = 0.1, 0.15
+# The way is known if the surrogate's doubt is below this share of the rise, and of the margin at
+# the origin: runs in vain against a pole that it has smoothed over.
+_KNOWN = 0.01
 _N_ON_THE_WAY = 40
 
 
@@ -26,16 +29,16 @@ def look_between(state: State, size: int, pending: Array) -> Array:
     """Propose the next run on the way to each output's most suspect run."""
     surrogate, points = state.surrogate, [pending[:0]]
     for position in surrogate.output_system.members if state.is_located else ():
-        fit = surrogate.outputs[position].fit
-        at_origin = fit.mean(np.zeros((1, state.n_inputs)))[0]
+        process = surrogate.outputs[position]
+        at_origin = process.fit.mean(np.zeros((1, state.n_inputs)))[0]
         if surrogate.oriented(at_origin) > 0:
-            points.append(_next_point(fit, state.runs.valued.U, at_origin))
+            points.append(_next_point(process, state.runs.valued.U, at_origin))
     return unused(state, np.vstack(points), size, pending)
 
 
-def _next_point(fit: Fit, U: Array, at_origin: float) -> Array:
-    """Return one point, or none if no run is suspect or failure is foreseen on the way to it."""
-    rises, opposite = fit.values / at_origin - 1, fit.mean(-U) / at_origin - 1
+def _next_point(process: Process, U: Array, at_origin: float) -> Array:
+    """Return one point; none if no run is suspect, or the way to it is known or fails."""
+    rises, opposite = process.fit.values / at_origin - 1, process.fit.mean(-U) / at_origin - 1
     outright, over_usual = SETTINGS.suspect_rise
     least = min(outright, over_usual * np.median(np.abs(rises)))
     is_suspect = rises + np.minimum(opposite, 0) > least
@@ -44,7 +47,9 @@ def _next_point(fit: Fit, U: Array, at_origin: float) -> Array:
         return U[:0]
     row = int(np.argmax(rises * is_suspect))
     way = np.outer(np.linspace(0, 1, _N_ON_THE_WAY), U[row])
-    return U[:0] if (fit.mean(way) / at_origin <= 0).any() else _bisecting(U, rises, row)
+    means, deviations = np.array(process.predict(way)) / at_origin
+    is_known = np.abs(deviations).max() < _KNOWN * min(rises[row], 1.0)
+    return U[:0] if is_known or means.min() <= 0 else _bisecting(U, rises, row)
 
 
 def _bisecting(U: Array, rises: Array, row: int) -> Array:
