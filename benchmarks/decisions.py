@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from design_problems import DESIGN_PROBLEMS
-from generated import SURPRISES, generate
+from generated import FIRST_UNSEEN, SURPRISES, generate
 from joblib import Parallel, delayed
 from scipy import special, stats
 from sensitivity_problems import SENSITIVITY_PROBLEMS
@@ -19,8 +19,6 @@ from skpce.problems import get_problem, list_problems
 
 # How far the target lies above the true index. None is a study without a target.
 OFFSETS = (None, 0.5, -0.5, 0.01, -0.01)
-# Generated problems below this number have served for development.
-FIRST_UNSEEN = 4000
 
 
 def verdict(name: str, offset: float | None, seed: int) -> tuple[int, bool | None, bool]:

@@ -1,7 +1,6 @@
 """Random reliability problems in standard-normal space, with true values found without skpce.
 
-`generate(family, number)` always gives the same problem. Numbers below 4000 are for development;
-the reported figures use numbers from 4000 up, on which nothing was tuned.
+`generate(family, number)` always gives the same problem.
 """
 
 import zlib
@@ -16,6 +15,9 @@ from skpce.problems import Problem, get_problem, list_problems
 Function = Callable[[np.ndarray], np.ndarray]
 # A limit state, its number of inputs, and its probability or else a point in each failure mode.
 Recipe = tuple[Function, int, float | np.ndarray]
+
+# Lower numbers are for development. The reported figures start here, where nothing was tuned.
+FIRST_UNSEEN = 4000
 
 WARPS: list[Callable[[np.ndarray], np.ndarray]] = [
     np.sinh,

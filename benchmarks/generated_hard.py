@@ -1,7 +1,7 @@
 """Random problems with many outputs or many inputs, with true values found without skpce.
 
-`generate(family, number)` always gives the same problem. Numbers below 4000 are for development;
-the reported figures use numbers from 4000 up, on which nothing was tuned.
+`generate(family, number)` always gives the same problem. Numbers below
+`generated.FIRST_UNSEEN` are for development.
 """
 
 import zlib

@@ -22,7 +22,7 @@ from typing import Any
 
 import generated_hard
 import numpy as np
-from generated import FAMILIES, SURPRISES, generate
+from generated import FAMILIES, FIRST_UNSEEN, SURPRISES, generate
 from report import plot, tables
 from threadpoolctl import threadpool_limits
 
@@ -191,7 +191,9 @@ def main() -> None:
     parser.add_argument(
         "--generated", type=int, metavar="N", help="N problems of each random family"
     )
-    parser.add_argument("--first", type=int, default=4000, help="the first of their numbers")
+    parser.add_argument(
+        "--first", type=int, default=FIRST_UNSEEN, help="the first of their numbers"
+    )
     parser.add_argument("--surprises", action="store_true", help="those of the surprising families")
     parser.add_argument("--hard", action="store_true", help="many modes, instants or inputs")
     parser.add_argument("--only", default="", help="only the generated families with this name")

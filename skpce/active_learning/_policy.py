@@ -70,9 +70,13 @@ def _stopping_criterion(state: State, purposes: list[str]) -> str | None:
     n_in_vain = 0 if state.surrogate.breakdown else len(state.runs) - n_valued
     if n_in_vain > max(SETTINGS.most_without_value, n_valued):
         return "wide_interval"
-    searches = moves.probe, moves.look_between
-    if state.is_stalled and not any(len(move(state, 1, state.runs.U[:0])) for move in searches):
+    if state.is_stalled and not _has_places_to_look(state):
         return "no_failure_found"
     if purposes and not state.is_exhausted:
         return None
     return "converged" if state.estimate.probability else "no_failure_found"
+
+
+def _has_places_to_look(state: State) -> bool:
+    """Ask the moves that look for failure, which a full batch or a target may have passed over."""
+    return any(len(move(state, 1, state.runs.U[:0])) for move in (moves.probe, moves.look_between))

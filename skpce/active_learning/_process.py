@@ -89,6 +89,10 @@ class Process:
         mean, std = self.fit.predict(U)
         return mean, std * self.inflation
 
+    def at_origin(self, n_inputs: int) -> float:
+        """Return the mean where every input has its median."""
+        return float(self.fit.mean(np.zeros((1, n_inputs)))[0])
+
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""
         return self.fit.covariance(U) * self.inflation**2

@@ -135,6 +135,11 @@ class Settings:
     # The change on the opposite side must be below this share of the rise. More would suspect any
     # convex model. Both.
     lopsided_below: float = 0.25
+    # The way to such a run is known if the surrogate's doubt is below this share of the rise, and
+    # of the margin at the origin: runs in vain against a pole that it has smoothed over. Both.
+    known_way: float = 0.01
+    # Bisection on that way ends at a band this thin: poles found against runs. Generated.
+    thinnest_band: float = 0.15
 
     # A series system of more outputs than this shares a few processes: time against runs. Hard.
     most_own_processes: int = 16

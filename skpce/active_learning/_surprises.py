@@ -165,8 +165,8 @@ def _mispredicted(
     state: State, surrogate: Surrogate, output: int, errors: Array, least: Array
 ) -> Iterator[_Surprise]:
     """Yield the runs that lie far below the prediction of one output, and those far above."""
-    U, at_origin = state.runs.valued.U, surrogate.outputs[output].fit.mean(0 * state.runs.U[:1])
-    least = np.maximum(least, SETTINGS.surprise_size * abs(at_origin[0]))
+    U, at_origin = state.runs.valued.U, surrogate.outputs[output].at_origin(state.n_inputs)
+    least = np.maximum(least, SETTINGS.surprise_size * abs(at_origin))
     for is_odd in (errors < -least, errors > least):
         if is_odd.any():
             shift = np.median(errors[is_odd])

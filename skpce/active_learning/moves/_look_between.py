@@ -17,11 +17,8 @@ from skpce.active_learning._state import State
 # The first run goes this share of the way. There a square has made half of its rise, and a fourth
 # power a quarter, so anything under the second share is not steady.
 _FIRST, _LEAST_STEADY = 0.7, 0.1
-# In standard deviations: how far a run on the way may lie off it, and the thinnest band to find.
-_OFF_THE_WAY, _THINNEST = 0.1, 0.15
-# The way is known if the surrogate's doubt is below this share of the rise, and of the margin at
-# the origin: runs in vain against a pole that it has smoothed over.
-_KNOWN = 0.01
+# How far a run on the way may lie off it, in standard deviations.
+_OFF_THE_WAY = 0.1
 _N_ON_THE_WAY = 40
 
 
@@ -30,7 +27,7 @@ def look_between(state: State, size: int, pending: Array) -> Array:
     surrogate, points = state.surrogate, [pending[:0]]
     for position in surrogate.output_system.members if state.is_located else ():
         process = surrogate.outputs[position]
-        at_origin = process.fit.mean(np.zeros((1, state.n_inputs)))[0]
+        at_origin = process.at_origin(state.n_inputs)
         if surrogate.oriented(at_origin) > 0:
             points.append(_next_point(process, state.runs.valued.U, at_origin))
     return unused(state, np.vstack(points), size, pending)
@@ -48,7 +45,7 @@ def _next_point(process: Process, U: Array, at_origin: float) -> Array:
     row = int(np.argmax(rises * is_suspect))
     way = np.outer(np.linspace(0, 1, _N_ON_THE_WAY), U[row])
     means, deviations = np.array(process.predict(way)) / at_origin
-    is_known = np.abs(deviations).max() < _KNOWN * min(rises[row], 1.0)
+    is_known = np.abs(deviations).max() < SETTINGS.known_way * min(rises[row], 1.0)
     return U[:0] if is_known or means.min() <= 0 else _bisecting(U, rises, row)
 
 
@@ -60,6 +57,6 @@ def _bisecting(U: Array, rises: Array, row: int) -> Array:
     is_on &= (places > 0) & (places < 1) & (np.arange(len(U)) != row)
     has_failed, is_steady = rises[is_on] <= -1, rises[is_on] > _LEAST_STEADY * rises[row]
     reached = places[is_on].max(initial=0.0)
-    if has_failed.any() or is_steady.any() or (1 - reached) * length < _THINNEST:
+    if has_failed.any() or is_steady.any() or (1 - reached) * length < SETTINGS.thinnest_band:
         return U[:0]
     return max(_FIRST, (reached + 1) / 2) * end[None]
