@@ -12,8 +12,8 @@ PROBLEMS = ["clutch", "RP14", "four_branch_7", "oscillator"]
 WORKERS = 8
 
 
-def measure(name: str, seed: int, workers: int, sleep: float) -> tuple[float, float, int, bool]:
-    """Return the seconds, the error, the calls, and whether the interval holds the truth."""
+def measure(name: str, seed: int, workers: int, sleep: float) -> tuple[float, ...]:
+    """Return the seconds, the error, the calls, the rounds, and whether the interval holds."""
     problem = get_problem(name)
 
     def slow(x: np.ndarray) -> float:
@@ -27,7 +27,9 @@ def measure(name: str, seed: int, workers: int, sleep: float) -> tuple[float, fl
     study.fit(limit_state=LimitState(slow, vectorized=False, n_jobs=workers))
     seconds, truth = time.perf_counter() - start, problem.failure_probability
     lower, upper = study.confidence_interval_
-    return seconds, study.failure_probability_ / truth - 1, study.n_calls_, lower <= truth <= upper
+    rounds = np.ceil(np.diff(study.history_["n_calls"], prepend=0) / workers).sum()
+    error = study.failure_probability_ / truth - 1
+    return seconds, error, study.n_calls_, rounds, lower <= truth <= upper
 
 
 def main() -> None:
@@ -36,11 +38,11 @@ def main() -> None:
     parser.add_argument("--sleep", type=float, default=3.0, help="seconds for one run")
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
-    print("Each cell is serial, then parallel. Seconds and calls are means.\n")
-    print("| Problem | Seconds | Ratio, and worst | Runs | Worst error | Covered |")
-    print("|---" * 6 + "|")
+    print("Each cell is serial, then parallel. Seconds, runs and rounds are means.\n")
+    print("| Problem | Seconds | Ratio, and worst | Runs | Rounds | Worst error | Covered |")
+    print("|---" * 7 + "|")
     for name in PROBLEMS:
-        seconds, errors, calls, covered = np.transpose(
+        seconds, errors, calls, rounds, covered = np.transpose(
             [
                 [measure(name, seed, workers, options.sleep) for seed in range(options.seeds)]
                 for workers in (1, WORKERS)
@@ -51,6 +53,7 @@ def main() -> None:
             ", ".join(f"{row.mean():.0f}" for row in seconds),
             f"{seconds[1].sum() / seconds[0].sum():.2f}, {(seconds[1] / seconds[0]).max():.2f}",
             ", ".join(f"{row.mean():.0f}" for row in calls),
+            ", ".join(f"{row.mean():.0f}" for row in rounds),
             ", ".join(f"{max(row, key=abs):+.1%}" for row in errors),
             ", ".join(f"{row.sum():.0f} of {len(row)}" for row in covered),
         ]

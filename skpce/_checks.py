@@ -67,12 +67,17 @@ def check_real(
 
 
 def check_index(name: str, value: Any, lowest: float = -7, *, also: str = "") -> float:
-    """Return a target for the reliability index, with a warning if it looks like a probability."""
+    """Return a target for the reliability index, with a warning if it looks like a slip."""
     index = check_real(name, value, at_least=lowest, at_most=7, also=also)
     if 0 < index <= 0.1:
         warn(
             f"{name}={value!r} is an index, and allows failure nearly half of the time. For a "
             f"probability of {value!r}, pass {name}={-special.ndtri(index):.3f}."
+        )
+    elif index < 0:
+        warn(
+            f"{name}={value!r} is negative, and allows failure more often than not. For a "
+            f"probability of {special.ndtr(index):.3g}, pass {name}={-index:g}."
         )
     return index
 

@@ -13,13 +13,15 @@ from skpce.plotting._text import legend_label
 _WIDEST_VIEW = 1.5
 # Shares of the last cost. A narrower view would show round-off as a change.
 _LEAST_COST_VIEW = (-0.005, 0.005)
+_HOLLOW = {"s": 20, "c": "white", "zorder": 3}
 
 
 class OptimizationDisplay(Display):
     """The cost, the reliability index and the design variables, against the runs of the model.
 
     Make one with `from_result`. The early steps try designs that may be safe enough, so they tend
-    to be too cheap, and their indices are rough. Each variable is drawn between its bounds.
+    to be too cheap, and their indices are rough. An index far from the target is off the scale,
+    and drawn as a triangle at its edge. Each variable is drawn between its bounds.
 
     Attributes
     ----------
@@ -87,9 +89,17 @@ class OptimizationDisplay(Display):
             # One that is far safer than it need be runs along the upper edge.
             shown = legend_label(label + f" (over {high:.1f})" * bool(values[-1] > high))
             shown = shown if len(targets) > 1 else None
-            colour = index.plot(calls, values.clip(low, high), label=shown, **style)[0].get_color()
+            drawn = values.clip(low, high)
+            (line,) = index.plot(calls, drawn, label=shown, markevery=drawn == values, **style)
+            colour = line.get_color()
+            for is_off, marker in [(values < low, "v"), (values > high, "^")]:
+                index.scatter(
+                    calls[is_off], drawn[is_off], marker=marker, edgecolors=colour, **_HOLLOW
+                )
             index.axhline(target, color=colour if np.ptp(targets) else "black", lw=0.8, ls="dashed")
         index.plot([], [], color="black", lw=0.8, ls="dashed", label="Target")
+        if ((indices < low) | (indices > high)).any():
+            index.scatter([], [], marker="v", edgecolors="black", label="Off the scale", **_HOLLOW)
         index.set_ylabel("Reliability index")
 
         for (name, ends), values in zip(

@@ -40,9 +40,20 @@ def test_a_bar_with_its_record_and_its_progress(capsys, spy):
     assert f"cost {result.cost:.6g}" in capsys.readouterr().out
     cost, index, _ = (display := skpce.OptimizationDisplay.from_result(result)).axes_
     display.figure_.draw_without_rendering()
-    assert cost.lines[0].get_ydata()[-1] == result.cost and index.lines[1].get_ydata()[
-        0
-    ] == pytest.approx(3)
+    assert cost.lines[0].get_ydata()[-1] == result.cost
+    assert index.lines[1].get_ydata()[0] == pytest.approx(3)
+
+
+def test_an_index_off_the_scale_is_not_drawn_as_a_value():
+    result = optimize_design(**BAR)
+    result.history["reliability_index"][0] = -3.0
+    display = skpce.OptimizationDisplay.from_result(result)
+    display.figure_.draw_without_rendering()
+    index = display.axes_[1]
+    assert not index.lines[0].get_markevery()[0] and index.lines[0].get_markevery()[-1]
+    triangle = index.collections[0].get_offsets()[0].tolist()
+    assert triangle == pytest.approx([result.history["n_calls"][0], 1.5])
+    assert "Off the scale" in index.get_legend_handles_labels()[1]
 
 
 @slow

@@ -37,7 +37,9 @@ def test_a_verdict_takes_fewer_runs_and_leads_the_summary(target, word, tmp_path
 
 
 def test_a_target_with_the_wrong_sign_is_pointed_out():
-    assert "check its sign" in study_of(-3.8).fit(limit_state=plane).summary()
+    with pytest.warns(UserWarning, match=r"is negative.* 7\.23e-05, pass target_index=3\.8"):
+        study = study_of(-3.8).fit(limit_state=plane)
+    assert "check its sign" in study.summary()
 
 
 def test_a_target_inside_the_interval_is_undecided():
@@ -57,6 +59,7 @@ def test_a_verdict_is_no_surer_of_an_output_than_of_the_system(target):
     assert "These are rough" in study.sensitivities().summary()
 
 
+@pytest.mark.filterwarnings("ignore:target_index=.* is negative")
 @pytest.mark.parametrize(("target", "verdict"), [(-3.5, True), (-2.5, False), (3, False)])
 def test_where_the_origin_fails(target, verdict):
     assert study_of(target).fit(limit_state=lambda U: -plane(U)).meets_target_ is verdict
