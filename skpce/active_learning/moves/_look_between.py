@@ -28,7 +28,7 @@ def look_between(state: State, size: int, pending: Array) -> Array:
     for position in surrogate.output_system.members if state.is_located else ():
         process = surrogate.outputs[position]
         at_origin = process.at_origin(state.n_inputs)
-        if surrogate.oriented(at_origin) > 0:
+        if surrogate.oriented(np.asarray(at_origin)) > 0:
             points.append(_next_point(process, state.runs.valued.U, at_origin))
     return unused(state, np.vstack(points), size, pending)
 
