@@ -1,7 +1,7 @@
 """The module paths that pickles name.
 
 A new pickle names a class by the package that exports it, so the file that defines it is free to
-move. Pickles of versions 0.1 and 0.2.0 name the files themselves, and `OLD_PATHS` serves those.
+move. Pickles of version 0.2.0 name the files themselves, and `OLD_PATHS` serves those.
 """
 
 import inspect

@@ -30,7 +30,6 @@ from skpce.distributions._columns import (
 from skpce.distributions._composition import mixture, truncated
 from skpce.distributions._coordinates import (
     Coordinates,
-    score_coordinates,
     smooth_coordinates,
     standard_coordinates,
     with_factors_in_logs,
@@ -114,7 +113,6 @@ __all__ = [
     "point_blocks",
     "quiet_fit",
     "runs_of",
-    "score_coordinates",
     "score_rates",
     "smooth_coordinates",
     "standard_coordinates",

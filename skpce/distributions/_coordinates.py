@@ -126,7 +126,7 @@ def standard_coordinates(joint: JointDistribution | None, X: Array, weights: Arr
     sizes, least = np.abs(basic_scores(joint, X)), -special.ndtri(0.25 / len(X))
     edge_scores, steps = sizes.max(axis=0, where=sizes != EDGE_SCORE, initial=least), Steps(joint)
     # Mixing physical values with scores would give coordinates that are not even bounded alike.
-    scores = score_coordinates(
+    scores = _score_coordinates(
         joint._uncorrelated() if steps.are_correlated else joint, edge_scores
     )
     return scores.with_scales(
@@ -172,7 +172,7 @@ def _stepped_scale(law: Any) -> tuple[float, float]:
     return float(median), float(np.abs((from_score(law, scores) - median) / scores).max())
 
 
-def score_coordinates(joint: JointDistribution, edge_scores: Array) -> Coordinates:
+def _score_coordinates(joint: JointDistribution, edge_scores: Array) -> Coordinates:
     """Return the standard-normal coordinates that give these scores to the supports' edges."""
     laws, bounds = basic_laws(joint), support_of(joint.marginals)
     scores = Coordinates(

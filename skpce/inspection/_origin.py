@@ -75,7 +75,7 @@ def _of_estimator(model: Any) -> Origin:
         moments = None
         if joint is None and model._assumes_normal:
             moments = np.zeros((2, model.n_features_in_))
-            moments[0] = 0.0 if model._runs is None else model._runs[0]
+            moments[0] = model._runs[0]
             moments[:, model._columns] = model._coordinates.center, model._coordinates.scale
         return replace(origin, expansion=model, moments=moments)
     if isinstance(model, StereographicRegressor):

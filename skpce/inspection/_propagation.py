@@ -153,7 +153,7 @@ def propagate(
     scores = (values - mean[:, None]) / np.where(constant, np.nan, std)[:, None]
     moments = [mean, std, scores**3 @ weights, scores**4 @ weights - 3]
     if subject.expansion is not None:
-        coef = np.atleast_2d(subject.expansion.coef_)
+        coef = np.atleast_2d(subject.expansion.term_coef_)
         moments[:2] = coef[:, 0].copy(), np.linalg.norm(coef[:, 1:], axis=1)
     order = np.argsort(values, axis=1)
     cumulative = np.cumsum(weights[order], axis=1)

@@ -34,7 +34,7 @@ class VarianceParts(NamedTuple):
 
 def exact_parts(expansion: ExpansionRegressor, groups: list[Array]) -> VarianceParts:
     """Return them from the coefficients of orthonormal terms."""
-    coef, used = np.atleast_2d(expansion.coef_), expansion.multi_indices_[1:] > 0
+    coef, used = np.atleast_2d(expansion.term_coef_), expansion.multi_indices_[1:] > 0
     squares = coef[:, 1:] ** 2
     counts = np.column_stack([used[:, at].sum(axis=1) for at in groups])
     present, sizes = counts > 0, used.sum(axis=1)

@@ -1,9 +1,5 @@
-"""Failure probabilities: the sequential estimator, its results and its refinements.
+"""Failure probabilities: the sequential estimator, its results and its refinements."""
 
-The classical methods can be imported from here too.
-"""
-
-from skpce.classical import form, hosrsm, importance_sampling, monte_carlo, sorm
 from skpce.reliability._adaptive import AdaptiveRefinement
 from skpce.reliability._estimator import SequentialReliabilityEstimator
 from skpce.reliability._modes import Mode, modes_of
@@ -30,19 +26,14 @@ __all__ = [
     "Sensitivities",
     "SequentialReliabilityEstimator",
     "SparseGridRefinement",
-    "form",
-    "hosrsm",
-    "importance_sampling",
     "inputs_part",
     "modes_of",
     "modes_part",
     "moments_of",
-    "monte_carlo",
     "outputs_part",
     "provenance_part",
     "remarks_of",
     "result_part",
     "sensitivities_part",
-    "sorm",
     "verdict_of",
 ]

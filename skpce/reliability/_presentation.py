@@ -98,24 +98,21 @@ class PresentationMixin:
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 0.1 had no systems, batches or failed runs, and 0.2.0 kept no purposes.
-        added: dict[str, Any] = {"system": None, "batch_size": 1, "monotonic_cst": None}
+        # Version 0.2.0 lacked these options, and kept less of what a study found.
+        added: dict[str, Any] = {"monotonic_cst": None}
         added |= {"on_missing": "raise", "target_index": None}
         if "estimator_" in state:
-            added |= {"_system": None, "_counted_failures": False, "output_names_": None}
-            added["failed_X_"] = state["X_train_"][:0]
+            added["output_names_"] = None
             added |= {"purposes_": np.full(len(state["X_train_"]), "given"), "_n_stored": (0, 0)}
             added |= {"_n_checks": 0, "_has_changed_model": False}
             added["_provenance"] = Provenance.unknown(state["random_state"])
         if "failure_probability_" in state:
-            n_failed = len(state.get("failed_X_", ()))
+            n_failed = len(state["failed_X_"])
             added |= {"_assumed_monotonic": False, "_has_corners": False}
             added |= dict.fromkeys(["_mode_indices", "_mode_alphas", "_mode_factors"])
             added |= dict.fromkeys(["meets_target_", "_target", "_region"])
             added["_failed_purposes"] = np.full(n_failed, "given")
             added["_failure_reasons"] = ["The reason was not kept."] * n_failed
-            added["component_probabilities_"] = np.array([state["failure_probability_"]])
-            added["component_intervals_"] = np.array([state["confidence_interval_"]])
         super().__setstate__(added | state)  # type: ignore[misc]
 
 

@@ -28,8 +28,8 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
 
     degree: Any
     distribution: Any
-    # Tells the inspection functions what the runs cover. Pickles of version 0.1 have none.
-    _runs: Array | None = None
+    # An outline of the training rows, which tells the inspection functions what they cover.
+    _runs: Array
 
     @abstractmethod
     def _fit_targets(self, targets: Targets) -> Trial:
@@ -38,7 +38,7 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
     @staticmethod
     @abstractmethod
     def _stored_model(state: dict[str, Any]) -> Model:
-        """Return the model whose parts a pickle of version 0.1 or 0.2.0 has as attributes."""
+        """Return the model whose parts a pickle of version 0.2.0 has as attributes."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the surrogate.
@@ -135,13 +135,11 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
 
         The shares are at least 0 and sum to 1. They are computed when read, among the training
         rows. For independent columns they are in proportion to the total Sobol indices, and a
-        column gets nothing for being correlated with one that matters.
-
-        `coef_` is by term and not by column, so `SelectFromModel` and `RFE` need
-        ``importance_getter="feature_importances_"``.
+        column gets nothing for being correlated with one that matters. scikit-learn's
+        `SelectFromModel`, `RFE` and `RFECV` choose columns by these shares.
         """
-        runs = self._training_rows("feature_importances_")
-        return column_importances(self._model, runs)
+        check_is_fitted(self)
+        return column_importances(self._model, self._runs)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
@@ -169,14 +167,6 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
     @property
     def _is_automatic(self) -> bool:
         return is_auto(self.degree)
-
-    def _training_rows(self, attribute: str) -> Array:
-        check_is_fitted(self)
-        if self._runs is None:
-            raise AttributeError(
-                f"{attribute} needs rows that version 0.1 did not keep: fit again."
-            )
-        return self._runs
 
     def _like_y(self, values: Array, axis: int = 0) -> Any:
         """Drop the axis of the outputs if y had none."""

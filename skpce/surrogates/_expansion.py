@@ -21,7 +21,7 @@ from skpce.distributions import (
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Leaf, Model, Trial
 from skpce.surrogates._models._polynomial import Polynomial
-from skpce.surrogates._models._stored import stored_coordinates, with_stored_fence
+from skpce.surrogates._models._stored import with_stored_fence
 from skpce.surrogates._training import Targets
 
 # The share of tables with independent columns that may be taken for correlated.
@@ -43,11 +43,11 @@ class ExpansionRegressor(ChaosRegressor):
         -------
         dict of ndarray
             Columns of equal length, as `pandas.DataFrame` and `polars.DataFrame` take them, in
-            the order of `coef_`. "term" is a name such as ``P2(load)*P1(span)``, where Pk is that
-            input's orthonormal polynomial of degree k. "degree" is its total degree, "coef" its
-            coefficient, and "variance_share" its part of the variance for independent inputs, NaN
-            if that is 0. If y had columns, there is a row for each output and term, and "output"
-            numbers the outputs. A column whose tail was compressed reads ``asinh(load)``.
+            the order of `term_coef_`. "term" is a name such as ``P2(load)*P1(span)``, where Pk is
+            that input's orthonormal polynomial of degree k. "degree" is its total degree, "coef"
+            its coefficient, and "variance_share" its part of the variance for independent inputs,
+            NaN if that is 0. If y had columns, there is a row for each output and term, and
+            "output" numbers the outputs. A column whose tail was compressed reads ``asinh(load)``.
 
         Examples
         --------
@@ -59,7 +59,7 @@ class ExpansionRegressor(ChaosRegressor):
         ['1' 'P1(load)'] [10.  2.]
         """
         check_is_fitted(self)
-        coef = np.atleast_2d(self.coef_)
+        coef = np.atleast_2d(self.term_coef_)
         variance = (coef[:, 1:] ** 2).sum(axis=1, keepdims=True)
         names = with_term_names(self._joint, input_names(self)).tolist()
         for place, _, _ in self._coordinates.compressed:
@@ -73,6 +73,11 @@ class ExpansionRegressor(ChaosRegressor):
         }
         outputs = np.repeat(np.arange(len(coef)), coef.shape[1])
         return table if self._y_is_flat else {"output": outputs, **table}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Versions 0.2.0 and 0.3.0 stored the coefficients under another name.
+        renamed = {"term_coef_" if key == "coef_" else key: value for key, value in state.items()}
+        super().__setstate__(renamed)
 
     @property
     def _coordinates(self) -> Coordinates:
@@ -92,7 +97,8 @@ class ExpansionRegressor(ChaosRegressor):
         self.multi_indices_[:, coordinates.columns] = indices
         coef = (coef * targets.scale).T
         coef[:, 0] += targets.center
-        self.coef_ = self._like_y(coef)
+        # It is not called coef_, since scikit-learn's selectors would read that by column.
+        self.term_coef_ = self._like_y(coef)
         self.alpha_ = max(leaves, key=lambda leaf: leaf.weights.sum()).model.alpha
         mean, variance = coef[:, 0].copy(), (coef[:, 1:] ** 2).sum(axis=1)
         if (sample := self._dependent_sample(coordinates, targets)) is not None:
@@ -119,7 +125,7 @@ class ExpansionRegressor(ChaosRegressor):
     def _stored_model(state: dict[str, Any]) -> Model:
         arrays = (state[name] for name in ("_indices", "_coef", "_noise", "_spread", "alpha_"))
         return with_stored_fence(
-            Polynomial(stored_coordinates(state), state.get("_recurrence"), *arrays), state
+            Polynomial(state["_coordinates"], state.get("_recurrence"), *arrays), state
         )
 
 

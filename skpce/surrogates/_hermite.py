@@ -35,7 +35,7 @@ class HermitePCERegressor(TruncatedRegressor):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
+    term_coef_ : ndarray of shape (n_terms,) or (n_outputs, n_terms)
         Coefficients, the constant first.
     multi_indices_ : ndarray of shape (n_terms, n_features)
         The exponents of each term. A column with k distinct values has none above k - 1.
@@ -51,8 +51,7 @@ class HermitePCERegressor(TruncatedRegressor):
         Moments of the expansion under the distribution. With none, and columns that are
         correlated, they are those over the training rows.
     feature_importances_ : ndarray of shape (n_features,)
-        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` need
-        ``importance_getter="feature_importances_"`` to read it, and not `coef_`, which is by term.
+        Each column's share in the variation of the prediction, which scikit-learn's selectors read.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)

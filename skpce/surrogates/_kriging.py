@@ -14,7 +14,7 @@ from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Leaf, Model, Trial
 from skpce.surrogates._models._outputs import fit_outputs
 from skpce.surrogates._models._polynomial import Polynomial
-from skpce.surrogates._models._stored import stored_coordinates, with_stored_fence
+from skpce.surrogates._models._stored import with_stored_fence
 from skpce.surrogates._process._contour import remoteness_of, signed_margins
 from skpce.surrogates._process._fitting import (
     MAX_TUNING_ROWS,
@@ -72,8 +72,7 @@ class PCKrigingRegressor(ChaosRegressor):
     noise_level_ : float or ndarray of shape (n_outputs,)
         The variance of the noise, in the units of y squared.
     feature_importances_ : ndarray of shape (n_features,)
-        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` read it,
-        as they do for every regressor here with ``importance_getter="feature_importances_"``.
+        Each column's share in the variation of the prediction, which scikit-learn's selectors read.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -195,7 +194,8 @@ class PCKrigingRegressor(ChaosRegressor):
         It means nothing if the trend leaves no residual, so rank the columns by
         `feature_importances_` instead.
         """
-        median = np.median(self._training_rows("length_scales_"), axis=0)
+        check_is_fitted(self)
+        median = np.median(self._runs, axis=0)
         lengths = np.empty((len(self._y_scale), len(median)))
         most = np.full(len(lengths), -1.0)
         for process, outputs, weights in self._processes():
@@ -329,7 +329,7 @@ class PCKrigingRegressor(ChaosRegressor):
     def _stored_model(state: dict[str, Any]) -> Model:
         warp = None if state["level"] is None else _warp_of(state["_state"], state["_largest"])
         process = Process(
-            stored_coordinates(state),
+            state["_coordinates"],
             state["_state"],
             state["_calibration"],
             state["_scatter"],

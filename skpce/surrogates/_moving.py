@@ -15,7 +15,6 @@ from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._ensemble import combine
 from skpce.surrogates._models._model import LeftOut, Model, Trial
 from skpce.surrogates._models._outputs import fit_outputs
-from skpce.surrogates._models._stored import stored_coordinates
 from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
 from skpce.surrogates._solvers._moving_surface import MovingSurface
@@ -72,8 +71,7 @@ class MLSPCERegressor(ChaosRegressor):
         Mean squared leave-one-out error over the variance of y, on at most 200 evenly spaced
         rows. Rows that alone determine a coefficient are passed over; NaN if all do.
     feature_importances_ : ndarray of shape (n_features,)
-        Each column's share in the variation of the prediction. `SelectFromModel` and `RFE` read it,
-        as they do for every regressor here with ``importance_getter="feature_importances_"``.
+        Each column's share in the variation of the prediction, which scikit-learn's selectors read.
     n_features_in_ : int
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -188,7 +186,7 @@ class MLSPCERegressor(ChaosRegressor):
 
     @staticmethod
     def _stored_model(state: dict[str, Any]) -> Model:
-        return MovingSurface(stored_coordinates(state), state["_state"], state["_error_model"])
+        return MovingSurface(state["_coordinates"], state["_state"], state["_error_model"])
 
 
 class _Trial:

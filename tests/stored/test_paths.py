@@ -46,8 +46,3 @@ def test_new_pickles_name_no_private_module(tmp_path):
 )
 def test_the_paths_in_old_pickles_are_served(module, name):
     assert pickle.loads(f"cskpce.{module}\n{name}\n.".encode()).__name__ == name
-
-
-def test_the_classical_methods_are_still_in_reliability():
-    for name in ("form", "sorm", "hosrsm", "importance_sampling", "monte_carlo"):
-        assert getattr(skpce.reliability, name) is getattr(skpce, name)

@@ -22,7 +22,9 @@ def test_estimators_of_each_release_open_whole(path, tmp_path):
         pytest.skip(f"These pickles need {pins}; .ci/run installs them.")
     X, models = pickle.loads(path.read_bytes())
     for name, (model, answers) in models.items():
-        for key, expected in answers.items():
+        assert not hasattr(model, "coef_")
+        for stored_key, expected in answers.items():
+            key = "term_coef_" if stored_key == "coef_" else stored_key
             is_std = key == "std" and hasattr(model, "predict")
             found = model.predict(X, return_std=True)[1] if is_std else getattr(model, key)
             found = found(X) if callable(found) else found

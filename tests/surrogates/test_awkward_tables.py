@@ -187,7 +187,7 @@ def test_a_compressed_column_is_named_so_and_has_its_gradient(rng):
 def test_the_guard_is_the_same_for_many_queries(rng):
     X = rng.normal(size=(7000, 5))
     model = PCERegressor(solver="ols").fit(X[:1500], np.cos(X[:1500].sum(axis=1) / 2))
-    assert len(model.coef_) > 128
+    assert len(model.term_coef_) > 128
     assert_allclose(model.predict(1.5 * X), model.predict(1.5 * X, return_std=True)[0], atol=1e-9)
 
 

@@ -206,7 +206,7 @@ def test_sobol_indices_of_dependent_or_misjudged_inputs_say_so(make, rng):
     skewed = rng.exponential(size=(60, 2))
     for rows, message in [(X, "correlated"), (skewed, "far from normal")]:
         model, expected = make().fit(rows, rows[:, 0]), pytest.warns(UserWarning, match=message)
-        if not hasattr(model, "coef_"):
+        if not hasattr(model, "term_coef_"):
             expected = pytest.raises(ValueError, match="holds no law")
         elif make is PCERegressor and rows is skewed:
             expected = contextlib.nullcontext()  # It assumes no normal law.
@@ -234,7 +234,7 @@ def test_a_thousand_outputs_share_their_factorisations(make, rng, monkeypatch):
     Y = np.outer(X**2 + X, rng.normal(size=1000))
     model = make(2).fit(X, Y)
     # Kriging and moving least squares factorise at each step of a search.
-    assert len(calls) == 1 if hasattr(model, "coef_") else len(calls) < 500
+    assert len(calls) == 1 if hasattr(model, "term_coef_") else len(calls) < 500
     assert_allclose(model.predict(X), Y, atol=1e-3)
     assert model.loo_error_.shape == (1000,)
 

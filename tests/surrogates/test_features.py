@@ -18,7 +18,8 @@ def test_a_linear_model_on_them_is_the_chaos_and_the_plain_polynomial():
     y = np.sin(X[:, 0]) * X[:, 2] + X[:, 3]
     features = PolynomialChaosFeatures(3, distribution=inputs)
     ours = make_pipeline(features, LinearRegression(fit_intercept=False)).fit(X, y)
-    assert_allclose(ours[-1].coef_, PCERegressor(3, distribution=inputs).fit(X, y).coef_, atol=1e-9)
+    chaos = PCERegressor(3, distribution=inputs).fit(X, y)
+    assert_allclose(ours[-1].coef_, chaos.term_coef_, atol=1e-9)
     peer = make_pipeline(PolynomialFeatures(3), LinearRegression()).fit(np.delete(X, 1, 1), y)
     assert_allclose(ours.predict(queries), peer.predict(np.delete(queries, 1, 1)), atol=1e-7)
 

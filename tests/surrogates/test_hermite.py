@@ -41,7 +41,7 @@ def test_ridge_matches_a_peer_and_real_refits(n_rows, rng):
     y = X[:, 0] * X[:, 1] + rng.normal(0, 0.5, n_rows)
     model = HermitePCERegressor(3, distribution=[stats.norm()] * 3, solver="ridge").fit(X, y)
     features, peer = basis_for(model.multi_indices_).values(X).T[:, 1:], Ridge(model.alpha_)
-    assert_allclose(model.coef_[1:], peer.fit(features, y).coef_, atol=1e-6)
+    assert_allclose(model.term_coef_[1:], peer.fit(features, y).coef_, atol=1e-6)
     refits = cross_val_predict(peer, features, y, cv=LeaveOneOut())
     assert model.loo_error_ == pytest.approx(np.mean((refits - y) ** 2) / y.var(), rel=1e-5)
 
@@ -52,7 +52,7 @@ def test_rows_in_many_blocks_give_the_same_fit(solver, rng, monkeypatch):
     whole = HermitePCERegressor(3, solver=solver).fit(X, y)
     monkeypatch.setattr(_least_squares, "_BLOCK_VALUES", 300)
     streamed = HermitePCERegressor(3, solver=solver).fit(X, y)
-    assert_allclose(streamed.coef_, whole.coef_, atol=1e-12)
+    assert_allclose(streamed.term_coef_, whole.term_coef_, atol=1e-12)
     assert streamed.loo_error_ == pytest.approx(whole.loo_error_)
 
 
@@ -104,7 +104,7 @@ def test_an_ill_conditioned_design_is_still_plain_least_squares(seed):
     y = np.sin(X[:, 0]) + np.exp(X.mean(axis=1))
     model = HermitePCERegressor(8, distribution=[stats.norm()] * 3, solver="ols").fit(X, y)
     design = basis_for(model.multi_indices_).values(X).T
-    assert_allclose(model.coef_, np.linalg.lstsq(design, y, rcond=None)[0], atol=1e-9)
+    assert_allclose(model.term_coef_, np.linalg.lstsq(design, y, rcond=None)[0], atol=1e-9)
     span = np.linalg.qr(design)[0]
     misses = (y - span @ (span.T @ y)) / (1 - (span**2).sum(axis=1))
     assert model.loo_error_ == pytest.approx(np.mean(misses**2) / y.var(), rel=1e-2)
@@ -112,8 +112,8 @@ def test_an_ill_conditioned_design_is_still_plain_least_squares(seed):
 
 def test_truncation(rng):
     X, y = rng.normal(size=(99, 3)), rng.normal(size=99)
-    assert len(HermitePCERegressor(4, max_interaction=1).fit(X, y).coef_) == 13
-    assert len(HermitePCERegressor(4, q=0.5).fit(X, y).coef_) == 16
+    assert len(HermitePCERegressor(4, max_interaction=1).fit(X, y).term_coef_) == 13
+    assert len(HermitePCERegressor(4, q=0.5).fit(X, y).term_coef_) == 16
 
 
 def test_a_thousand_outputs_share_one_factorisation(rng, monkeypatch):
@@ -124,7 +124,7 @@ def test_a_thousand_outputs_share_one_factorisation(rng, monkeypatch):
     )
     model = HermitePCERegressor(2).fit(X, Y)
     assert len(calls) == 1
-    assert_allclose(model.coef_[7], HermitePCERegressor(2).fit(X, Y[:, 7]).coef_)
+    assert_allclose(model.term_coef_[7], HermitePCERegressor(2).fit(X, Y[:, 7]).term_coef_)
     assert model.loo_error_.shape == model.mean_.shape == (1000,)
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
-from sklearn.feature_selection import RFE, SelectFromModel
+from sklearn.feature_selection import RFE, RFECV, SelectFromModel
 
 import skpce
 
@@ -37,12 +37,22 @@ def test_a_column_gets_nothing_for_being_correlated(make, rng):
 def test_feature_selection_finds_the_columns(make, rng):
     X = rng.normal(size=(70, 5))
     y = X[:, 1] ** 2 + X[:, 3] * X[:, 4]
-    options = {"importance_getter": "feature_importances_"}
     for selector in (
-        SelectFromModel(make(), threshold=0.05, **options),
-        RFE(make(), n_features_to_select=3, **options),
+        SelectFromModel(make(), threshold=0.05),
+        RFE(make(), n_features_to_select=3),
     ):
         assert_array_equal(selector.fit(X, y).get_support(indices=True), [1, 3, 4])
+
+
+@every_regressor
+def test_the_selectors_need_no_option(make, rng):
+    X = rng.normal(size=(40, 6))
+    y = 10 + 3 * X[:, 3] + 2 * X[:, 4] + rng.normal(0, 0.1, 40)
+    for selector in (SelectFromModel(make()), RFE(make(), n_features_to_select=2, step=4)):
+        assert_array_equal(selector.fit(X, y).get_support(indices=True), [3, 4])
+    # Cross-validation may keep an idle column too, since that costs it nearly nothing.
+    searched = RFECV(make(1), step=2, cv=2).fit(X, y)
+    assert searched.support_[[3, 4]].all()
 
 
 @given(seed=st.integers(0, 1000), n_values=st.sampled_from([1, 2, 5, 1000]))

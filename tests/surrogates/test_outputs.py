@@ -30,7 +30,7 @@ def test_the_coefficients_of_outputs_apart_share_one_table(rng):
     model = skpce.HermitePCERegressor(solver="lars", distribution=[stats.norm()] * 3).fit(X, Y)
     assert_allclose(model.variance_, [15, 1])
     assert model.multi_indices_.tolist() == [[0, 0, 0], [1, 0, 0], [0, 1, 1], [3, 0, 0]]
-    assert_allclose(model.coef_, [[0, 3, 0, 6**0.5], [0, 0, 1, 0]], atol=1e-9)
+    assert_allclose(model.term_coef_, [[0, 3, 0, 6**0.5], [0, 0, 1, 0]], atol=1e-9)
 
 
 @pytest.mark.parametrize("n_unlike", [0, 1])

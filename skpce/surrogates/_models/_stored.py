@@ -1,4 +1,4 @@
-"""What the pickles of versions 0.1 and 0.2.0 hold, and no new fit does."""
+"""What the pickles of version 0.2.0 hold, and no new fit does."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skpce._typing import Array
-from skpce.distributions import Coordinates, score_coordinates
+from skpce.distributions import Coordinates
 from skpce.surrogates._models._model import Leaf, Model
 
 
@@ -63,18 +63,9 @@ class Fenced(Model):
         return inside, U - clipped
 
 
-def stored_coordinates(state: dict[str, Any]) -> Coordinates:
-    """Return a stored regressor's coordinates. Version 0.1 kept them in loose attributes."""
-    if "_coordinates" in state:
-        return state["_coordinates"]
-    if state["_uses_scores"]:
-        return score_coordinates(state["_joint"], state["_edge_scores"])
-    return Coordinates(state["_columns"], state["_x_center"], state["_x_scale"])
-
-
 def with_stored_fence(model: Model, state: dict[str, Any]) -> Model:
     """Put a model inside the fence that its regressor had in standardised columns, if any."""
     if state.get("_fence") is None:
         return model
     slopes = state.get("_slopes", np.zeros((state["_fence"].shape[1], len(model.noise))))
-    return Fenced(model, stored_coordinates(state), state["_fence"], slopes)
+    return Fenced(model, state["_coordinates"], state["_fence"], slopes)

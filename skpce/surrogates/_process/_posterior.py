@@ -48,7 +48,7 @@ class Prior:
     def __init__(self, state: dict[str, Array]) -> None:
         kernel, (self.noise, self.relative_noise, _), self.warp = split(state["parameters"])
         self.axes = state["axes"]
-        # Version 0.1 had one smoothness, and version 0.2 a flag for the Gaussian kernel.
+        # Version 0.2.0 stored a flag for the Gaussian kernel in place of the smoothness.
         nu = float(state.get("nu", np.inf if state.get("smooth") else 2.5))
         self.kernel = Kernel(kernel, self.axes.shape[1], int(state["degree"]), nu)
 
