@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_array
 
+from skpce._arrays import checked_array
 from skpce._checks import check_integer
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
@@ -75,7 +75,7 @@ def hosrsm(
     n, g_idx = check_integer("n", n, 1, _MAX_INPUTS), check_integer("g_idx", g_idx, 0)
     n_samples = check_integer("n_samples", n_samples, 1, MAX_SAMPLES)
     if z_mcs is not None:
-        z_mcs = check_array(z_mcs, dtype=np.float64, ensure_2d=False, input_name="z_mcs")
+        z_mcs = checked_array("z_mcs", z_mcs, ensure_2d=False)
         z_mcs = z_mcs[:, None] if z_mcs.ndim == 1 and n == 1 else z_mcs
         if z_mcs.shape[1:] != (n,):
             raise ValueError(

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from skpce._arrays import checked_array, checked_data
 from skpce._frames import check_same_names, column_names, in_order
 from skpce._typing import Array
 from skpce._warn import warn
@@ -50,7 +50,7 @@ def validate_queries(estimator: Any, X: Any, *, accept_sparse: str | bool = Fals
         X = in_order(X, joint.names)
         if not hasattr(estimator, "feature_names_in_"):
             X = np.asarray(X)
-    return validate_data(estimator, X, reset=False, accept_sparse=accept_sparse, dtype=np.float64)
+    return checked_data(estimator, X, reset=False, accept_sparse=accept_sparse)
 
 
 def input_names(estimator: Any) -> list[str]:
@@ -87,7 +87,7 @@ def physical_rows(argument: str, X: Any, joint: JointDistribution, row_is: str) 
     if np.shape(X)[:1] == (0,):
         return np.empty((0, len(joint.names)))
     X = in_order(X, joint.given_names)
-    X = np.atleast_2d(check_array(X, dtype=np.float64, ensure_2d=False, input_name=argument))
+    X = np.atleast_2d(checked_array(argument, X, ensure_2d=False))
     if X.shape[1] != len(joint.names):
         raise ValueError(
             f"{argument} has shape {X.shape}, but there are {len(joint.names)} inputs: pass a row "

@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 from scipy import optimize, special, stats
 from scipy.sparse.csgraph import connected_components
 
+from skpce._arrays import refuse_masked
 from skpce._checks import is_number
 from skpce._typing import Array
 from skpce.distributions._karhunen_loeve import Modes
@@ -64,6 +65,7 @@ def check_correlation(argument: str, value: Any, names: Sequence[str], random: A
 def _as_matrix(argument: str, value: Any, names: Sequence[str], random: Array) -> Array:
     if isinstance(value, Mapping):
         return _from_pairs(argument, value, names)
+    refuse_masked(argument, value, "give each correlation, with 0 for none")
     try:
         matrix = np.array(value, dtype=float)
     except (TypeError, ValueError):

@@ -8,6 +8,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 from sklearn.utils.extmath import randomized_range_finder
 
+from skpce._arrays import refuse_masked
 from skpce._checks import check_choice, check_integer, check_real, check_size
 from skpce._typing import Array
 from skpce.distributions._karhunen_loeve import Modes
@@ -125,6 +126,7 @@ def _checked_points(points: Any) -> Array:
     if hasattr(points, "__len__"):
         remedy = "Use a coarser grid, and interpolate to the mesh in the model."
         check_size("points", len(points), MAX_POINTS, "values in the field", remedy)
+    refuse_masked("points", points)
     try:
         array = np.array(points, dtype=float)
     except (TypeError, ValueError):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
+from skpce._arrays import refuse_masked
 from skpce._html import as_html
 from skpce._report import Report, Table, as_text
 from skpce._typing import Array
@@ -22,6 +23,8 @@ _PROBABILITIES = (1e-4, 1e-2, 0.05, 0.95, 0.99, 0.9999)
 _PLAUSIBLE = 6.0
 # Kolmogorov and Smirnov's test is lenient to a fitted law, so this p-value is plain evidence.
 _REFUTED = 1e-3
+# With more than this share of values below 0, a quantity plainly takes either sign.
+_STRAY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -109,8 +112,9 @@ def fit_marginal(data: Any, kinds: Sequence[str] | str | None = None) -> Margina
         At least 5 independent results.
     kinds : str or sequence of str, optional
         Any kinds of `marginal`. By default "normal", "gumbel" and "gumbel_min", and for positive
-        data "lognormal", "weibull", "gamma" and "frechet", which start at 0. Kinds with two
-        bounds are tried only on request, since they rule out all that has not been seen.
+        data "lognormal", "weibull", "gamma" and "frechet", which start at 0. If a few
+        values rule those out, a warning names them. Kinds with two bounds are tried only on
+        request, since they rule out all that has not been seen.
 
     Returns
     -------
@@ -129,7 +133,7 @@ def fit_marginal(data: Any, kinds: Sequence[str] | str | None = None) -> Margina
     """
     values = _checked_values(data)
     if kinds is None:
-        names = [name for name in _DEFAULT_KINDS if values[0] > 0 or not KINDS[name].starts_at_zero]
+        names = _default_kinds(values)
     else:
         given = kinds if isinstance(kinds, list | tuple | np.ndarray) else [kinds]
         names = [check_kind("kinds", kind) for kind in given]
@@ -154,7 +158,31 @@ def fit_marginal(data: Any, kinds: Sequence[str] | str | None = None) -> Margina
     return MarginalFit(candidates[best].law, best, candidates, values)
 
 
+def _default_kinds(values: Array) -> list[str]:
+    """Return the usual kinds that allow these values, and warn if stray ones rule out the rest."""
+    not_positive = values[values <= 0]
+    if not len(not_positive):
+        return list(_DEFAULT_KINDS)
+    kept = [name for name in _DEFAULT_KINDS if not KINDS[name].starts_at_zero]
+    dropped = [name for name in _DEFAULT_KINDS if name not in kept]
+    are_few = len(not_positive) <= math.ceil(_STRAY_SHARE * len(values))
+    # One value that recurs, such as 0 or -999, is likely to be a code for a missing result.
+    are_alike = not np.ptp(not_positive)
+    if are_few or are_alike:
+        distinct = np.unique(not_positive)
+        listed = ", ".join(f"{value:g}" for value in distinct[:5]) + ", ..." * (len(distinct) > 5)
+        warn(
+            f"data has {listed} in {len(not_positive)} of its {len(values)} values, which rules "
+            f"out the kinds {dropped}, since they hold only positive values. The far quantiles can "
+            "then be far off. Drop a value that stands for a missing result. For one that "
+            "truly recurs, fit the rest and use skpce.mixture. If the quantity can take either "
+            f"sign, pass kinds={kept}."
+        )
+    return kept
+
+
 def _checked_values(data: Any) -> Array:
+    refuse_masked("data", data, "pass numpy.ma.compressed(data) to leave such values out")
     try:
         values = np.array(data, dtype=float)
     except (TypeError, ValueError):

@@ -5,8 +5,8 @@ from copy import copy
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
 
+from skpce._arrays import checked_array
 from skpce._checks import as_generator, check_integer, check_size, is_number
 from skpce._frames import ColumnNames, columns_by_input, in_order
 from skpce._typing import Array, RandomState
@@ -374,9 +374,7 @@ def _by_name(argument: str, marginals: Any) -> dict[str, Any]:
 
 
 def _as_points(argument: str, points: Any, names: Sequence[str]) -> Array:
-    array = check_array(
-        points, dtype=np.float64, ensure_2d=False, ensure_min_samples=0, input_name=argument
-    )
+    array = checked_array(argument, points, ensure_2d=False, ensure_min_samples=0)
     if array.ndim == 0 or array.shape[-1] != len(names):
         raise ValueError(
             f"{argument} has shape {array.shape}, but the distribution needs {len(names)} columns "

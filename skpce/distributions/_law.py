@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from skpce._arrays import masked_as_nan
 from skpce._checks import as_generator, check_integer
 from skpce._typing import Array, RandomState
 from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable, score_of
@@ -118,7 +119,7 @@ class Law(ABC):
 
     def interval(self, confidence: Any) -> tuple[Any, Any]:
         """Return the ends of the central interval that has this probability."""
-        tail = (1 - np.asarray(confidence)) / 2
+        tail = (1 - np.asarray(masked_as_nan(confidence))) / 2
         return self.ppf(tail), self.isf(tail)
 
     def median(self) -> float:
@@ -204,7 +205,7 @@ class Law(ABC):
 
 def _elementwise(function: Callable[[Array], Array], x: Any) -> Any:
     """Apply a function of flat arrays to a number or any array. NaN stays NaN."""
-    x = np.asarray(x, dtype=float)
+    x = np.asarray(masked_as_nan(x), dtype=float)
     result, is_number = np.full(x.shape, np.nan), ~np.isnan(x)
     with np.errstate(all="ignore"):
         result[is_number] = function(x[is_number])

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import check_array
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from skpce._arrays import checked_array, checked_data
 from skpce._frames import column_names, in_order
 from skpce._typing import Array
 from skpce.distributions._columns import (
@@ -61,7 +61,7 @@ class StandardNormalTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         self
         """
         columns = column_names(X)
-        X = validate_data(self, X, dtype=np.float64)
+        X = checked_data(self, X)
         self._joint = joint_for_columns(self, columns)
         if self._joint is None:
             self._center, scale = column_moments(X)
@@ -102,7 +102,7 @@ class StandardNormalTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         names = list(self.get_feature_names_out())
         if sorted(column_names(X) or []) == sorted(names):
             X = in_order(X, names)
-        U = check_array(X, dtype=np.float64, input_name="X")
+        U = checked_array("X", X)
         if U.shape[1] != len(names):
             raise ValueError(
                 f"X has {U.shape[1]} columns: pass the {len(names)} that transform returns."

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from skpce._arrays import masked_as_nan
 from skpce._frames import columns_by_input
 from skpce._typing import Array
 from skpce._warn import warn
@@ -94,12 +95,14 @@ def _bind_regressor(model: Any, names: Sequence[str] | None) -> Callable[[Array]
 
 def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool) -> Array:
     """Return the `result` at the rows of X as floats of shape (n,) or (n, m). NaN passes."""
+    # Booleans are refused below, and NaN among them would turn them into numbers.
+    if not (isinstance(result, np.ndarray) and result.dtype == bool):
+        result = masked_as_nan(result)
     if isinstance(result, tuple) and {np.shape(part) for part in result} == {(len(X),)}:
         # ``return g1, g2`` gives the outputs as columns.
-        result = np.ma.column_stack(result) if vectorized else result
+        result = np.column_stack(result) if vectorized else result
     try:
-        values = np.ma.filled(result.astype(float), np.nan) if np.ma.is_masked(result) else result
-        values = np.asarray(values)
+        values = np.asarray(result)
         if values.dtype == object and result is not None:
             values = np.array([np.nan if item is None else item for item in values.flat]).reshape(
                 values.shape

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
+from skpce._arrays import checked_array
 from skpce._checks import as_generator, check_choice, check_integer, check_real
 from skpce._frames import column_names, in_order
 from skpce._typing import Array, RandomState
@@ -141,7 +141,7 @@ class LimitState:
             If a run fails under ``on_error="raise"``, or returns the wrong type or shape.
         """
         names = (self._runs.inputs and self._runs.inputs.names) or column_names(X)
-        X = check_array(in_order(X, names), dtype=np.float64, ensure_min_samples=0, input_name="X")
+        X = checked_array("X", in_order(X, names), ensure_min_samples=0)
         keys, n_before = row_keys(X), self.n_calls
         if self._runs.store:
             self._check_model(X.shape[1], names)

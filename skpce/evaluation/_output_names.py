@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from skpce._arrays import masked_as_nan
 from skpce._frames import column_names
 from skpce._typing import Array
 from skpce.evaluation._calling import read_output
@@ -54,7 +55,8 @@ def names_of(layout: Layout | None) -> tuple[str, ...] | None:
 def named_outputs(y: Any) -> tuple[Any, tuple[str, ...] | None]:
     """Return a `y` argument as values, and their names if it is a dict or a data frame."""
     if not isinstance(y, Mapping):
-        return y, tuple(column_names(y) or ()) or None
+        return masked_as_nan(y), tuple(column_names(y) or ()) or None
+    y = {key: masked_as_nan(part) for key, part in y.items()}
     shapes = {key: np.shape(part) for key, part in y.items()}
     is_table = len({shape[:1] for shape in shapes.values()}) == 1
     if not (is_table and all(isinstance(k, str) and len(s) in (1, 2) for k, s in shapes.items())):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_array
 
+from skpce._arrays import checked_array, refuse_masked
 from skpce._checks import as_generator, check_real, check_size
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
@@ -102,11 +102,10 @@ def fragility_curve(
         )
     joint = as_joint(subject.joint)
     relative_std = check_real("relative_std", relative_std, at_least=1e-3, below=1)
+    refuse_masked("thresholds", thresholds)
     if np.ndim(thresholds) > 1:
         raise ValueError(f"thresholds has shape {np.shape(thresholds)}: pass a flat sequence.")
-    levels = check_array(
-        np.atleast_1d(thresholds), dtype=float, ensure_2d=False, copy=True, input_name="thresholds"
-    )
+    levels = checked_array("thresholds", np.atleast_1d(thresholds), ensure_2d=False, copy=True)
     check_size("thresholds", len(levels), MAX_THRESHOLDS, "analyses", "Pass fewer.")
     subject.warn_if_clipped()
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.interpolate import PchipInterpolator
 
+from skpce._arrays import masked_as_nan
 from skpce._checks import as_generator, check_size
 from skpce._typing import Array, RandomState
 from skpce.basis import row_blocks
@@ -54,7 +55,7 @@ class Response:
 
     def quantile(self, probability: Any) -> Any:
         """Return the value that the response stays at or below with this probability."""
-        levels = np.asarray(probability, dtype=float)
+        levels = np.asarray(masked_as_nan(probability), dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise ValueError(f"probability={probability!r:.80} is not valid: pass from 0 to 1.")
         return self._each(_quantile, levels)
@@ -67,7 +68,7 @@ class Response:
         return response_html(self)
 
     def _each(self, function: Any, argument: Any) -> Any:
-        argument = np.asarray(argument, dtype=float)
+        argument = np.asarray(masked_as_nan(argument), dtype=float)
         outputs = zip(self._values, self._cumulative, strict=True)
         result = np.stack([function(argument, *output) for output in outputs], axis=-1)
         result[np.isnan(argument)] = np.nan

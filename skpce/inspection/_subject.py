@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from scipy import special, stats
-from sklearn.utils import check_array
 
+from skpce._arrays import checked_array
 from skpce._frames import in_order
 from skpce._typing import Array
 from skpce.distributions import JointDistribution, Steps, as_joint, point_blocks
@@ -159,7 +159,7 @@ class Subject:
         return bool((np.abs(ours - theirs) <= 1e-9 * np.ptp(ours, axis=0)).all())
 
     def _check_runs(self, X: Any) -> Array:
-        runs = check_array(in_order(X, self.given_names), dtype=np.float64, input_name="X")
+        runs = checked_array("X", in_order(X, self.given_names))
         if runs.shape[1] != len(self.names):
             raise ValueError(
                 f"X has {runs.shape[1]} columns, but there are {len(self.names)} inputs: pass the "

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
+from skpce._arrays import masked_as_nan
 from skpce._checks import check_real, check_size
 from skpce._typing import Array
 from skpce._warn import warn
@@ -172,7 +173,8 @@ class DesignSpace:
     def _numbers(self, name: str, func: ByName, point: Array, is_single: bool = False) -> Array:
         result = func(design := self.design(point))
         try:
-            values = np.ravel(list(result.values()) if isinstance(result, Mapping) else result)
+            numbers = list(result.values()) if isinstance(result, Mapping) else result
+            values = np.ravel(masked_as_nan(numbers))
         except ValueError:
             values = np.array([None])
         is_real = values.dtype.kind in "fiu" and np.isfinite(values).all()

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from skpce._arrays import refuse_masked
 from skpce._typing import Array
 from skpce.plotting._arguments import check_name, check_study
 from skpce.plotting._base import Display, check_axes, matplotlib
@@ -112,6 +113,7 @@ def _check_one_history(names: tuple[str, ...]) -> None:
 
 
 def _checked_times(times: Any, n_outputs: int) -> Array:
+    refuse_masked("times", times, "pass a time for each output")
     values = np.asarray(times)
     if values.shape != (n_outputs,):
         fault = f"has shape {values.shape}"

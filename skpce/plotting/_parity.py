@@ -3,9 +3,9 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
+from skpce._arrays import checked_array, refuse_masked
 from skpce._checks import check_integer
 from skpce._threads import one_thread
 from skpce._typing import Array
@@ -140,7 +140,8 @@ def _checked_values(X: Any, y: Any) -> Array:
             f"{'X' if X is None else 'y'}=None, but only a study keeps its runs: pass the X and y "
             "to fit the estimator to."
         )
-    y = check_array(y, dtype=np.float64, ensure_2d=False, copy=True, input_name="y")
+    refuse_masked("X", X)
+    y = checked_array("y", y, ensure_2d=False, copy=True)
     if np.ndim(X) != 2 or np.shape(X)[0] != len(y):
         raise ValueError(
             f"X has shape {np.shape(X)}, but y has {len(y)} rows: pass one row of inputs for each."

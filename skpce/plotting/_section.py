@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skpce._arrays import refuse_masked
 from skpce._frames import in_order
 from skpce._report import with_unit
 from skpce._typing import Array
@@ -154,6 +155,7 @@ def _anchor(study: Any, through: Any) -> tuple[Array, str]:
         return study.design_point_, "the design point"
     if through is None:
         return joint.from_standard(np.zeros(joint.n_random)), "their medians"
+    refuse_masked("through", through, "pass a value for each input")
     try:
         point = np.asarray(in_order(through, joint.given_names), dtype=float)
         joint.to_standard(point.reshape(len(joint.names)))

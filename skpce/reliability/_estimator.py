@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import special
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, get_tags
 
+from skpce._arrays import CheckedScoreMixin
 from skpce._checks import (
     as_generator,
     check_choice,
@@ -67,7 +68,7 @@ from skpce.reliability._verification import MAX_VERIFY
 MAX_USUAL_INPUTS, MAX_INPUTS = 250, 999
 
 
-class SequentialReliabilityEstimator(PresentationMixin, RegressorMixin, BaseEstimator):
+class SequentialReliabilityEstimator(PresentationMixin, CheckedScoreMixin, BaseEstimator):
     """The probability that a model fails (g <= 0), from a surrogate refined run by run.
 
     Parameters

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import validate_data
 
+from skpce._arrays import checked_data
 from skpce._frames import in_order
 from skpce._typing import Array
 from skpce.active_learning import Runs, check_outputs_fit, check_own_surrogates
@@ -56,9 +56,7 @@ def validate_runs(
     shape = np.asarray(y).shape
     n_outputs = shape[1] if len(shape) == 2 else 1
     check_outputs_fit(study.system, n_outputs)
-    X, y = validate_data(
-        study, X, y, dtype=np.float64, y_numeric=True, multi_output=n_outputs > 1, copy=True
-    )
+    X, y = checked_data(study, X, y=y, y_numeric=True, multi_output=n_outputs > 1, copy=True)
     y = y.astype(float)
     if is_missing.any():
         y[is_missing] = np.nan
@@ -131,7 +129,8 @@ def _missing_rows(y: Any, on_missing: str) -> Array:
         raise ValueError(
             f"Input y contains NaN in {is_missing.sum()} row(s), the first being "
             f"{is_missing.argmax()}: set on_missing='skip' to leave such runs out, or 'fail' to "
-            "count them as failures. Pass runs that have not ended to suggest as exclude."
+            "count them as failures. A masked value counts as NaN. Pass runs that have not ended "
+            "to suggest as exclude."
         )
     if len(is_missing) and is_missing.all():
         raise ValueError(

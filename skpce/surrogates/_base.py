@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils import Tags, check_array
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import BaseEstimator, MultiOutputMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
+from skpce._arrays import CheckedScoreMixin, checked_array, checked_data
 from skpce._checks import is_auto
 from skpce._frames import column_names
 from skpce._typing import Array
@@ -23,7 +24,7 @@ _QUERY_VALUES = 2**20
 _LEAST_TABLE_ROWS = 5
 
 
-class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
+class ChaosRegressor(MultiOutputMixin, CheckedScoreMixin, BaseEstimator, ABC):
     """Validation, weights and units. A subclass fits a `Model` to standardised outputs."""
 
     degree: Any
@@ -59,10 +60,8 @@ class ChaosRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator, ABC):
         # A fit that fails must not leave an earlier one half in place.
         self.__dict__.pop("_fitted", None)
         columns = column_names(X)
-        X, y = validate_data(
-            self, X, y, accept_sparse="csr", dtype=np.float64, multi_output=True, y_numeric=True
-        )
-        y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
+        X, y = checked_data(self, X, y=y, accept_sparse="csr", multi_output=True, y_numeric=True)
+        y = checked_array("y", y, ensure_2d=False)
         self._joint = joint_for_columns(self, columns)
         targets = merge_rows(as_dense(X), y.reshape(len(y), -1), sample_weight)
         self._runs = outline(targets.points, targets.unscaled[:, 0])

@@ -5,8 +5,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from skpce._arrays import checked_data
 from skpce._checks import check_integer, check_size
 from skpce._frames import column_names
 from skpce._typing import Array
@@ -96,7 +97,7 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
         degree = check_integer("degree", self.degree, 0, MAX_DEGREE)
         q, max_interaction = check_truncation(self.q, self.max_interaction)
         columns = column_names(X)
-        X = as_dense(validate_data(self, X, accept_sparse="csr", dtype=np.float64))
+        X = as_dense(checked_data(self, X, accept_sparse="csr"))
         self._joint = joint_for_columns(self, columns)
         rows = merge_rows(X, np.zeros((len(X), 1)), sample_weight)
         if self._joint is not None:

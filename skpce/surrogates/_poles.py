@@ -10,8 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import stats
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import BaseEstimator, clone
 
+from skpce._arrays import CheckedScoreMixin
 from skpce._typing import Array
 from skpce.distributions import quiet_fit
 from skpce.surrogates._contour_fit import ContourFit
@@ -26,7 +27,7 @@ _SCALE = 1.5
 _LEAST_GAIN = 1.0
 
 
-class StereographicRegressor(RegressorMixin, BaseEstimator):
+class StereographicRegressor(CheckedScoreMixin, BaseEstimator):
     """The surrogate of an output with a pole, from the sine and the cosine of its angle.
 
     Parameters

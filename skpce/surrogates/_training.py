@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from sklearn.utils import check_array
 
+from skpce._arrays import checked_array
 from skpce._checks import check_size
 from skpce._typing import Array
 from skpce.distributions import column_moments
@@ -168,9 +168,7 @@ def _check_weights(sample_weight: Any, n_rows: int) -> Array:
         return np.ones(n_rows)
     if np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
-    weights = check_array(
-        sample_weight, dtype=np.float64, ensure_2d=False, input_name="sample_weight"
-    )
+    weights = checked_array("sample_weight", sample_weight, ensure_2d=False)
     if weights.shape != (n_rows,):
         raise ValueError(
             f"sample_weight has shape {weights.shape}: pass one weight for each row, ({n_rows},)."

@@ -52,7 +52,25 @@ def test_bounded_kinds_on_request():
 
 def test_data_that_no_kind_fits_are_warned_of():
     with pytest.warns(UserWarning, match="No kind fits.*mixture"):
-        fit_marginal(np.append(np.zeros(50), stats.norm(10, 1).rvs(50, random_state=0)))
+        fit_marginal(np.append(np.ones(50), stats.norm(10, 1).rvs(50, random_state=0)))
+
+
+@pytest.mark.parametrize(
+    ("strays", "named"),
+    [([0], "0 in 1 of its 61"), ([0] * 9, "0 in 9 of its 69"), ([-0.2, 0], "-0.2, 0 in 2 of")],
+)
+def test_values_that_rule_out_kinds_are_named(strays, named):
+    data = np.append(stats.lognorm(0.6).rvs(60, random_state=0), strays)
+    message = f"data has {named}.*'lognormal', 'weibull', 'gamma', 'frechet'"
+    with pytest.warns(UserWarning, match=message):
+        fit = fit_marginal(data)
+    # The warning's remedy gives the same fit in silence.
+    assert fit_marginal(data, ["normal", "gumbel", "gumbel_min"]).kind == fit.kind
+
+
+def test_a_quantity_of_either_sign_gets_no_warning():
+    fit = fit_marginal(stats.norm(1, 2).rvs(60, random_state=0))
+    assert set(fit.candidates) == {"normal", "gumbel", "gumbel_min"}
 
 
 def test_the_summary_says_how_much_the_tail_is_a_guess():

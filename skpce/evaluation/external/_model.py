@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from skpce._arrays import masked_as_nan
 from skpce._checks import check_choice
 from skpce._frames import columns_by_input
 from skpce._typing import Array
@@ -268,7 +269,7 @@ def _run(words: list[str], folder: Path) -> int:
 
 
 def _lacks_a_value(result: Any) -> bool:
-    parts = result.values() if isinstance(result, Mapping) else [result]
+    parts = masked_as_nan(list(result.values()) if isinstance(result, Mapping) else [result])
     try:
         return not all(np.isfinite(np.asarray(part, dtype=float)).all() for part in parts)
     except (TypeError, ValueError):
