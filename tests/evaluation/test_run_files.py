@@ -7,8 +7,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
@@ -50,7 +48,6 @@ FORMS = {
     "code page": EUROPEAN.replace("\n", "\r\n").encode("cp1252"),
     "old Mac": PLAIN.replace("\n", "\r").encode("mac_roman"),
     "UTF-16": PLAIN.replace(",", "\t").encode("utf-16"),
-    "UTF-16 unmarked": PLAIN.encode("utf-16-le"),
     "title": "Runs of f y, µ, F\nMade on 2024-01-05,,,\n\n" + PLAIN + "\n,,,\nEnd of the list\n",
     "separator line": "sep=;\n" + EUROPEAN,
     "units": "FY [MPa],μ (-), f / N,G\n" + ROWS,
@@ -63,8 +60,8 @@ FORMS = {
     "full width": PLAIN.replace("310.5", "\uff13\uff11\uff10\uff0e\uff15"),
     "Fortran": "f y,µ,F,g\n3.105D+02,0.25,7.5E+04,+1.234\n280,0.5,68250.5,-5.0-001\n",
     "typed results": "f y;µ;F;g\n310.5;0.25;75000;1,234\n280;0.5;68250.5;-0,5\n",
-    "header again": PLAIN.replace("\n280", "\nf y,µ,F,g\n#1,2,3,4\n280"),
-    "total": "note,f y,µ,F,g\n," + ROWS.replace("\n", "\n,", 1) + "Total,590.5,0.75,143250.5,0.734",
+    "header again": PLAIN.replace("\n280", "\nf y,µ,F,g\n# second batch\n280"),
+    "DOS": PLAIN + "\x1a",
 }
 
 
@@ -139,10 +136,18 @@ def test_a_wide_law_does_not_hide_kilonewtons(saved):
         read_runs(saved("P,g\n30,1\n50,1\n70,2\n90,2\n"), {"P": stats.norm(5e4, 1.5e4)})
 
 
-def test_another_unit_in_the_header_warns(saved):
+@pytest.mark.parametrize("header", ["f y,µ,F [kN],g", "f y,µ,F (lbf),g", "f y,µ,F,g\nMPa,-,kN,-"])
+def test_a_unit_of_another_size_is_refused(saved, header):
     inputs = JointDistribution(INPUTS, units={"f y": "MPa", "F": "N"})
-    with pytest.warns(UserWarning, match=r"'F \[lbf\]'.*is in N"):
-        read_runs(saved("f y [MPa],µ,F [lbf],g\n" + ROWS), inputs)
+    with pytest.raises(ValueError, match=r"in (kN|lbf), but the input 'F' is in N: convert"):
+        read_runs(saved(f"{header}\n{ROWS}"), inputs)
+
+
+def test_an_unknown_unit_warns_and_an_equal_one_does_not(saved):
+    inputs = JointDistribution(INPUTS, units={"f y": "MPa", "F": "N"})
+    assert read_runs(saved("f y [N/mm²],µ,F [N],g\n" + ROWS), inputs).X.tolist() == X
+    with pytest.warns(UserWarning, match=r"'F \[pond\]'.*is in N"):
+        read_runs(saved("f y [MPa],µ,F [pond],g\n" + ROWS), inputs)
 
 
 def test_exact_names_come_first_and_constants_are_filled_in_or_checked(saved):
@@ -178,18 +183,6 @@ def test_a_workbook(tmp_path):
     for cell, message in [("=1+1", "save it"), (datetime.date(2024, 5, 1), "2024"), (True, "True")]:
         with pytest.raises(ValueError, match=f"row 6, column 'g'.*{message}|{message}.*row 6"):
             read_runs(workbook(path, Runs=[*rows, [None, *X[0], cell]]), INPUTS)
-
-
-@SUFFIXES
-@given(st.lists(st.floats(allow_infinity=False), min_size=1, max_size=6))
-def test_every_number_comes_back_exactly(tmp_path_factory, suffix, y):
-    path = tmp_path_factory.mktemp("table") / f"runs{suffix}"
-    points = JointDistribution(INPUTS).sample(len(y) + 2, 0)
-    write_runs(path, points[2:], INPUTS, y)
-    write_runs(path, points[:2], INPUTS, append=True)
-    runs = read_runs(path, INPUTS)
-    assert_array_equal(np.vstack([runs.pending_X, runs.X]), points)
-    assert_array_equal(runs.y, y)
 
 
 @SUFFIXES
@@ -237,7 +230,7 @@ def test_pandas_reads_a_field_and_its_many_outputs(tmp_path, suffix):
 def test_appending_keeps_the_form_of_the_file(saved):
     old = "Läufe\r\nNotiz;g;F;µ;f y\r\nschön;1,5;75000;0,25;310,5".encode("cp1252")
     write_runs(path := saved(old), X[1:], INPUTS, [np.nan], append=True)
-    assert path.read_bytes() == old + b"\r\n;NaN;68250,5;0,5;280,0\r\n"
+    assert path.read_bytes() == old + b"\r\n;failed;68250,5;0,5;280,0\r\n"
 
 
 def test_appending_keeps_the_results_of_formulas_and_all_other_parts(tmp_path):

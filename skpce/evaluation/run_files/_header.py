@@ -25,6 +25,12 @@ def unit_of(title: str) -> str | None:
     return match and (match[2] or match[3])
 
 
+def without_unit(title: str) -> str:
+    """Return a name without any unit that follows it."""
+    match = _UNIT.fullmatch(title)
+    return match[1] if match else title
+
+
 def loosely(text: str) -> str:
     """Return a text without what people vary: case, spacing, and the forms of one character."""
     return _tightly(text).casefold()
@@ -40,9 +46,9 @@ def match_columns(titles: Sequence[str], names: Sequence[str]) -> dict[str, list
         (as_text_cell, str),
         (str.strip, str.strip),
         (_tightly, _tightly),
-        (_tightly, lambda title: _tightly(_without_unit(title))),
+        (_tightly, lambda title: _tightly(without_unit(title))),
         (loosely, loosely),
-        (loosely, lambda title: loosely(_without_unit(title))),
+        (loosely, lambda title: loosely(without_unit(title))),
     ]
     found: dict[str, list[int]] = {}
     free = dict(enumerate(titles))
@@ -64,10 +70,5 @@ def match_columns(titles: Sequence[str], names: Sequence[str]) -> dict[str, list
 
 
 def _tightly(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).strip().lstrip("#'")
+    text = unicodedata.normalize("NFKC", text).strip().lstrip("#%'")
     return re.sub(r"[\s_\-.*:\ufeff\u200b]+", "", text)
-
-
-def _without_unit(title: str) -> str:
-    match = _UNIT.fullmatch(title)
-    return match[1] if match else title

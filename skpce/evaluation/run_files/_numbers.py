@@ -18,6 +18,10 @@ _SPACED = re.compile(r"\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d*)?")
 _NUMBER = re.compile(
     r"([-+]?)\s?([.,]?\d[\d.,\s'\u2019]*?)(?:[eEdD]([-+]?\d+)|(?<=\d)([-+]\d{3}))?\s?(%?)", re.ASCII
 )
+# Fortran drops the E from an exponent of three digits, but has one digit at most before the point.
+_FORTRAN_MANTISSA = re.compile(r"\d?\.\d+")
+# A number with something before or behind it: "<0.1", "14 kN", "ca. 5", "EUR 12" or "g=3".
+_NEARLY_A_NUMBER = re.compile(r"[^\w#]*(ca\.?|approx\.?|about|[A-Z]{3}|\w+\s*=)?\W*\d")
 _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -45,6 +49,8 @@ def readings(cell: Any) -> dict[str, float]:
     if not (match := _NUMBER.fullmatch(text)):
         return {}
     sign, digits, exponent, fortran_exponent, percent = match.groups()
+    if fortran_exponent and not _FORTRAN_MANTISSA.fullmatch(digits):
+        return {}
     if _SPACED.fullmatch(digits):
         digits = re.sub(r"[\s'\u2019]", "", digits)
     power = int(exponent or fortran_exponent or 0) - 2 * len(percent)
@@ -53,6 +59,19 @@ def readings(cell: Any) -> dict[str, float]:
         for mark, other in (".,", ",.")
         if _PLAIN[mark].fullmatch(digits) or _GROUPED[mark].fullmatch(digits)
     }
+
+
+def is_nearly_a_number(text: str) -> bool:
+    """Tell whether a text is a number, or a number with a sign, a word or a unit beside it."""
+    return bool(_NEARLY_A_NUMBER.match(text))
+
+
+def numbers_in(cells: Sequence[Any]) -> int:
+    """Return how many numbers stand in these cells, alone or among words."""
+    words = re.split(r"[\s;|:=#%]+", " ".join(map(str, cells)))
+    # A comma is a decimal mark where that makes a number, and otherwise separates two words.
+    parts = (part for word in words for part in ([word] if readings(word) else word.split(",")))
+    return sum(bool(readings(part)) for part in parts)
 
 
 @dataclass(frozen=True)
@@ -105,6 +124,13 @@ class Column:
         """Whether each cell is one, under some mark."""
         return ~np.isnan(np.fmax(*self.values))
 
+    @property
+    def has_point(self) -> Array:
+        """Whether each cell is like 1.234: a number under both marks, written with a point."""
+        point, comma = np.abs(self.values)
+        # The smaller reading is the one that takes the cell's own sign for the decimal mark.
+        return point < comma
+
     def resolved(self, others: "Style", *, is_checked: bool) -> tuple[Array, Array]:
         """Return the values, and which cells, such as 1,234, could be either of two.
 
@@ -114,11 +140,12 @@ class Column:
         point, comma = self.values
         is_unclear = (point != comma) & ~np.isnan(self.values).any(axis=0)
         values, marks = np.where(np.isnan(point), comma, point), self.marks or others.marks
-        # The smaller reading is the one that takes the cell's own sign for the decimal mark.
-        has_point = np.abs(point) < np.abs(comma)
+        has_point = self.has_point
         if not marks:
             values = np.where(is_unclear & ~has_point, comma, values)
-            is_unclear &= ~(has_point | others.favours_commas)
+            # Between semicolons 1,234 has decimals, and 1.234 may well have none.
+            is_usual = has_point != others.favours_commas
+            is_unclear &= ~(is_usual | (has_point & is_checked))
         elif len(marks) == 1:
             values = np.where(is_unclear, point if "." in marks else comma, values)
             is_unclear &= (has_point != ("." in marks)) & (not (is_checked or others.is_grouped))
@@ -132,15 +159,20 @@ class Style:
     marks: set[str]
     is_grouped: bool
     favours_commas: bool
+    has_points: bool
 
     @classmethod
     def of(cls, columns: Iterable[Column], delimiter: str | None) -> "Style":
         """Gather it. Semicolons are used where the comma is the decimal mark."""
         columns = list(columns)
         marks = {mark for column in columns for mark in column.marks}
-        return cls(marks, any(column.is_grouped for column in columns), delimiter == ";")
+        is_grouped = any(column.is_grouped for column in columns)
+        has_points = any(column.has_point.any() for column in columns)
+        return cls(marks, is_grouped, delimiter == ";", has_points)
 
-    @property
-    def decimal_mark(self) -> str:
-        """The mark to write further numbers with."""
-        return "," if self.marks == {","} else "."
+    def decimal_mark(self, column: Column) -> str:
+        """Return the mark for further numbers, under which the column's own keep their values."""
+        marks = column.marks or self.marks
+        if marks:
+            return "," if marks == {","} else "."
+        return "," if self.favours_commas and not self.has_points else "."

@@ -4,11 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skpce._frames import columns_by_input
 from skpce._typing import Array
-from skpce._warn import warn
 from skpce.distributions import JointDistribution, describe, outside_support, to_score
-from skpce.evaluation.run_files._header import loosely, unit_of
 from skpce.evaluation.run_files._table import Table
 
 # In standard deviations: no run lies past the first, and no design has most of its runs past the
@@ -32,15 +29,6 @@ def check_plausible(table: Table, rows: Array, X: Array, joint: JointDistributio
                 f"{table.cell(rows[is_odd.argmax()], table.inputs[name])}, but the input {name!r} "
                 f"is {expected}: convert the column to the units of its law"
                 f"{f' ({unit})' if unit else ''}, or remove the {is_odd.sum():,} such row(s)."
-            )
-    for name, columns in columns_by_input(joint.names).items():
-        first = joint.names[np.ravel(columns)[0]]
-        title = table.titles[table.inputs[first]] if first in table.inputs else first
-        stated, own = title != first and unit_of(title), joint.units.get(name)
-        if stated and own and loosely(stated) != loosely(own):
-            warn(
-                f"{table.sheet.label} has the column {title!r}, but the input {name!r} is in "
-                f"{own}. Nothing is converted: if these units differ, convert the column."
             )
 
 

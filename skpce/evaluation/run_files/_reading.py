@@ -10,14 +10,19 @@ from skpce._files import as_path
 from skpce._typing import Array
 from skpce.distributions import JointDistribution, as_joint, unrounded
 from skpce.evaluation._runs import row_keys
-from skpce.evaluation.run_files._header import loosely, match_columns
-from skpce.evaluation.run_files._numbers import is_blank
+from skpce.evaluation.run_files._encoding import checked_encoding
 from skpce.evaluation.run_files._plausibility import check_plausible
-from skpce.evaluation.run_files._rows import is_pending, run_rows, warn_of_unknown_words
-from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table, find_table
-
-# Columns of whole numbers with these names count the runs.
-_COUNTERS = {"", "id", "no", "nr", "n", "i", "run", "runid", "index", "case", "row", "number"}
+from skpce.evaluation.run_files._result_column import only_result
+from skpce.evaluation.run_files._results import (
+    is_pending,
+    missing_numbers,
+    warn_of_codes,
+    warn_of_unknown_words,
+)
+from skpce.evaluation.run_files._rows import run_rows
+from skpce.evaluation.run_files._search import file_content, find_table
+from skpce.evaluation.run_files._table import Table
+from skpce.evaluation.run_files._units import check_units
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,13 +44,21 @@ class RunTable:
     pending_X: Array
 
 
-def read_runs(path: Any, distribution: Any, *, outputs: Any = None, sheet: Any = None) -> RunTable:
+def read_runs(
+    path: Any,
+    distribution: Any,
+    *,
+    outputs: Any = None,
+    sheet: Any = None,
+    encoding: str | None = None,
+    missing: Any = (),
+) -> RunTable:
     r"""Read runs from a CSV, TSV or xlsx file, as a person or a spreadsheet has saved it.
 
     Columns are matched to the inputs by name: exactly first, and then without case, spacing and
-    units, where that is unique. Constants may be left out. A result such as ``NaN``, ``#DIV/0!``
-    or ``diverged`` is a failed run, and an empty one is still pending. Whatever could be read in
-    two ways is refused, and so are values that are implausible under their laws.
+    units, where that is unique. Constants may be left out. A result such as ``failed``, ``NaN`` or
+    ``#DIV/0!`` is a failed run, and an empty one is still pending. Whatever could be read in two
+    ways is refused, and so are values that are implausible under their laws.
 
     Parameters
     ----------
@@ -54,10 +67,15 @@ def read_runs(path: Any, distribution: Any, *, outputs: Any = None, sheet: Any =
     distribution : JointDistribution, list or dict
         The law of the inputs.
     outputs : str or list of str, optional
-        The columns that hold the results. It may be left out where only one other column holds
-        numbers.
+        The columns that hold the results. It may be left out where the table has only one other
+        column, apart from run numbers and notes.
     sheet : str or int, optional
         A workbook's sheet, by name or position; by default the one that has the inputs.
+    encoding : str, optional
+        A text file's encoding, such as ``"cp1251"``. By default it is guessed, among Unicode and
+        the Western code page.
+    missing : float or list of float, default=()
+        Results that stand for a failed run, such as -1 or 1e30.
 
     Returns
     -------
@@ -77,9 +95,13 @@ def read_runs(path: Any, distribution: Any, *, outputs: Any = None, sheet: Any =
     ([[51.5], [80.0]], [0.25, nan], [[62.0]])
     >>> folder.cleanup()
     """
-    joint, names = as_joint(distribution), None if outputs is None else output_names(outputs)
-    table = find_table(as_path(path), joint, sheet)
-    return runs_in(table, joint, table.outputs_named(names) if names else _only_result(table))
+    path = as_path(path)
+    joint = as_joint(distribution)
+    names = None if outputs is None else output_names(outputs)
+    codes = missing_numbers(missing)
+    table = find_table(path, file_content(path), joint, sheet, checked_encoding(encoding))
+    columns = table.outputs_named(names) if names else only_result(table)
+    return _runs_in(table, joint, columns, codes)
 
 
 def output_names(outputs: Any) -> list[str]:
@@ -94,9 +116,12 @@ def output_names(outputs: Any) -> list[str]:
     return [str(name) for name in names]
 
 
-def runs_in(table: Table, joint: JointDistribution, outputs: Sequence[int]) -> RunTable:
+def _runs_in(
+    table: Table, joint: JointDistribution, outputs: Sequence[int], missing: Sequence[float]
+) -> RunTable:
     """Return the runs of a table whose results are in these columns. Without any, all wait."""
-    rows, style = run_rows(table, outputs), table.style(outputs)
+    rows = run_rows(table, outputs)
+    style = table.style(outputs)
 
     def numbers(column: int) -> Array:
         values, is_unclear = table.columns[column].resolved(style, is_checked=column not in outputs)
@@ -107,20 +132,24 @@ def runs_in(table: Table, joint: JointDistribution, outputs: Sequence[int]) -> R
             )
         return values[rows]
 
-    X, Y = np.empty((len(rows), len(joint.names))), np.empty((len(rows), len(outputs)))
+    X = np.empty((len(rows), len(joint.names)))
     for at, (name, law) in enumerate(zip(joint.names, joint.marginals, strict=True)):
         X[:, at] = numbers(table.inputs[name]) if name in table.inputs else law
     X = unrounded(joint, X)
+    check_units(table, joint)
     check_plausible(table, rows, X, joint)
+    Y = np.empty((len(rows), len(outputs)))
     is_empty = np.zeros(Y.shape, dtype=bool)
     for at, column in enumerate(outputs):
         Y[:, at] = numbers(column)
         for row in np.flatnonzero(np.isnan(Y[:, at])):
             is_empty[row, at] = is_pending(table, rows[row], column)
+    Y[np.isin(Y, missing)] = np.nan
     has_failed = (~np.isfinite(Y) & ~is_empty).any(axis=1)
     waits = (is_empty.any(axis=1) | (not outputs)) & ~has_failed
     Y[has_failed] = np.nan
     warn_of_unknown_words(table, rows[has_failed], outputs)
+    warn_of_codes(table, outputs, X, Y)
     # A result may have been added as a row of its own, below one that waits or has failed.
     has_ended = ~waits & ~(has_failed & _are_among(X, ~waits & ~has_failed))
     y = Y[has_ended] if len(outputs) > 1 else Y[has_ended].ravel()
@@ -131,35 +160,3 @@ def _are_among(X: Array, chosen: Any) -> Array:
     """Tell which rows of X equal one of those chosen."""
     keys = set(row_keys(X[chosen]))
     return np.array([key in keys for key in row_keys(X)], dtype=bool)
-
-
-def _only_result(table: Table) -> list[int]:
-    """Return the one column that can hold the results, or none if no run has ended."""
-    others = [at for at in table.others if not _is_counter(table, at)]
-    numeric = [at for at in others if table.columns[at].is_number.any()]
-    found = match_columns([table.titles[at] for at in others], [DEFAULT_OUTPUT])
-    named = [others[at] for at in found.get(DEFAULT_OUTPUT, [])]
-    filled = [at for at in others if not all(is_blank(row[at]) for row in table.rows)]
-    titled = [at for at in others if table.titles[at].strip()]
-    # A column of notes is no result, but a lone one of words is a list of failed runs.
-    chosen = sorted({*numeric, *named}) or (titled if len(titled) == 1 else filled)
-    if len(chosen) == 1 or (titled and not chosen):
-        return chosen
-    if not chosen:
-        raise ValueError(
-            f"{table.sheet.label} has no column of results besides the inputs: add one named "
-            f"{DEFAULT_OUTPUT!r}, or name one with outputs=."
-        )
-    raise ValueError(
-        f"{table.sheet.label} has the columns {[table.titles[at] for at in chosen]!r:.300} besides "
-        "the inputs: say which hold the results with outputs=."
-    )
-
-
-def _is_counter(table: Table, column: int) -> bool:
-    values = table.columns[column].values[0]
-    values = values[~np.isnan(values)]
-    is_named_so = loosely(table.titles[column]).removeprefix("unnamed0") in _COUNTERS
-    is_running = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    is_result = loosely(table.titles[column]) == DEFAULT_OUTPUT
-    return not is_result and bool(is_running or (is_named_so and (values == values.round()).all()))

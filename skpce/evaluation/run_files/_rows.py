@@ -1,120 +1,141 @@
-"""Which rows of a table are runs, and what a result that is no number means."""
+"""Which rows of a table are runs, and which are units, notes or totals."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.evaluation.run_files._header import match_columns, titles_of
-from skpce.evaluation.run_files._numbers import is_blank, readings
+from skpce.evaluation.run_files._numbers import is_blank, is_nearly_a_number, numbers_in
 from skpce.evaluation.run_files._table import Table
 from skpce.evaluation.run_files._workbook import UNCALCULATED
 
-_SUMMARY = re.compile(
-    r"\W*(grand |sub ?)?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?"
-    r"|count|std|stdev)\W*",
+_SUMMARY_LABEL = re.compile(
+    r"\W*(grand |sub ?)?(totals?|sum|summe|gesamt|mean|mittel(wert)?|average|avg|median"
+    r"|min(imum)?|max(imum)?|count|sd|std|st(d|andard)?\W*dev(iation)?)\W*",
     re.IGNORECASE,
 )
-_SUMMARIES = (np.nansum, np.nanmean, np.nanmedian, np.nanmin, np.nanmax)
-_WAITING = re.compile(
-    r"^[-?.\u2013\u2014\u2026]+$|\b(pending|running|queue|wait|submitted|started|progress|hold"
-    r"|to ?do|tbd|re-?run|yet|later|not run|to be)",
-    re.IGNORECASE,
-)
-_FAILED = re.compile(
-    r"^#|nan|\bn/?a\b|inf|null|none|err|fail|verge|crash|abort|time[d -]*out|kill|singular|collaps",
-    re.IGNORECASE,
-)
-_VERDICTS = {"true", "false", "yes", "no", "ok", "pass", "passed", "safe", "unsafe"}
-# Such a text has a value in it, which must not be lost as a failed run.
-_NEARLY_A_NUMBER = re.compile(r"[^\w#]*(ca\.?|approx\.?|about|[A-Z]{3})?\W*\d|#+$")
-_NOT_FINITE = re.compile(r"[-+]?1\.#")
+_SUMMARIES = (np.sum, np.mean, np.median, np.min, np.max, np.size, np.std, partial(np.std, ddof=1))
+# A label that so many runs have had is the name of a load case, and is not tested again.
+_MOST_TESTS = 3
+# These units have a digit in front: [1], 1/s and 10^3 N.
+_UNIT_WITH_NUMBER = re.compile(r"\[.*\]|\(?(1/[^\W\d]|10\^).*")
 
 
 def run_rows(table: Table, outputs: Sequence[int]) -> Array:
-    """Return the rows that are runs, and not notes, totals or the header again."""
+    """Return the rows that are runs. Any other row with numbers is refused, or warned of."""
     inputs = list(table.inputs.values())
     used = [*inputs, *outputs]
     is_number = np.array([table.columns[at].is_number for at in used]).T.reshape(-1, len(used))
     is_run = is_number[:, : len(inputs)].all(axis=1)
-    last = np.flatnonzero(is_run).max(initial=-1)
-    for row in np.flatnonzero(~is_run).tolist():
-        cells, n_numbers = table.rows[row], is_number[row].sum()
-        _check_is_no_other_header(table, row)
-        first = str(next(cell for cell in cells if not is_blank(cell))).strip()
-        is_comment = first.startswith("#") and not re.fullmatch(r"#+|#[A-Z/0]+[!?]?", first)
-        is_comment &= is_blank(cells[0]) or 0 in inputs
-        is_footer = row > last and n_numbers == 1 < len(inputs) and not first[-1].isdigit()
-        has_errors = any(str(cells[at]).startswith(("#", "=")) for at in inputs)
-        if (
-            is_comment
-            or _has_summary_label(cells)
-            or (not has_errors and (is_footer or not n_numbers))
-        ):
-            continue
-        column = inputs[is_number[row].argmin()]
-        raise ValueError(f"{table.cell(row, column)}: {_remedy(cells[column], 'a number')}.")
-    rows = np.flatnonzero(is_run)
-    # A total that has its label in a column of notes is told from a run by its values.
-    n_runs = len(rows)
-    while n_runs > 2 and _has_summary_label(table.rows[rows[n_runs - 1]]):
-        n_runs -= 1
-    totals = [row for row in rows[n_runs:] if _sums_up(table, used, rows[:n_runs], row)]
-    return np.setdiff1d(rows, totals)
-
-
-def is_pending(table: Table, row: int, column: int) -> bool:
-    """Tell whether a result that is no number is still to come. Otherwise the run has failed."""
-    cell = table.rows[row][column]
-    text = str(cell).strip()
-    if is_blank(cell) or (_WAITING.search(text) and not _FAILED.search(text)):
-        return True
-    is_word = isinstance(cell, str) and text.casefold() not in _VERDICTS and text[0] != "="
-    if not is_word or (_NEARLY_A_NUMBER.match(text) and not _NOT_FINITE.match(text)):
-        wanted = "the margin as a plain number, NaN for a failed run, or nothing if it is to come"
-        raise ValueError(f"{table.cell(row, column)}: {_remedy(cell, wanted)}.")
-    return False
-
-
-def warn_of_unknown_words(table: Table, rows: Array, outputs: Sequence[int]) -> None:
-    """Warn of the texts in these rows of failed runs that do not plainly say so."""
-    cells = {table.rows[row][at] for row in rows.tolist() for at in outputs}
-    texts = (cell for cell in cells if not (is_blank(cell) or readings(cell)))
-    if unknown := sorted(t for t in texts if not (_FAILED.search(t) or _NOT_FINITE.match(t))):
+    totals = _totals(table, used, is_run)
+    is_run[totals] = False
+    last_run = np.flatnonzero(is_run).max(initial=-1)
+    passed_over = list(totals)
+    for row in np.setdiff1d(np.flatnonzero(~is_run), totals).tolist():
+        cells = table.rows[row]
+        if _is_spoilt_run(cells, inputs, used, is_below_runs=row > last_run):
+            column = inputs[is_number[row].argmin()]
+            wanted = "a plain number, or start the row with # if it is no run"
+            raise ValueError(f"{table.cell(row, column)}: {remedy_for(cells[column], wanted)}.")
+        if is_number[row].any() or numbers_in(cells) >= min(len(inputs), 2):
+            passed_over.append(row)
+    if numbers := sorted([*table.set_aside, *(table.numbers[row] for row in passed_over)]):
         warn(
-            f"{table.sheet.label} has the results {unknown!r:.200}, which are taken for failed "
-            "runs: write NaN if they are, and leave the cell empty if a run is still to come."
+            f"{table.sheet.label} has numbers that are not taken for runs, in "
+            f"{table.sheet.place}(s) {numbers!r:.200}: they look like totals, notes or comments, "
+            "or lie above the header. If one is a run, write it like the others."
         )
+    return np.flatnonzero(is_run)
 
 
-def _remedy(cell: Any, wanted: str) -> str:
+def remedy_for(cell: Any, wanted: str) -> str:
+    """Return what to do about a cell that should hold what is `wanted`."""
     if cell == UNCALCULATED:
-        return "open the workbook in a spreadsheet and save it, so that its formulas have results"
+        return (
+            "its formula has no result yet, so open the workbook in a spreadsheet, recalculate all "
+            "formulas, and save it"
+        )
     return f"enter {wanted}"
 
 
-def _has_summary_label(cells: Sequence[Any]) -> bool:
-    return any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in cells)
+def _is_spoilt_run(
+    cells: Sequence[Any], inputs: Sequence[int], used: Sequence[int], *, is_below_runs: bool
+) -> bool:
+    """Tell whether a row that lacks a number for some input was still meant as a run."""
+    if any(re.match(r"#|=(?!=)", str(cells[at])) for at in inputs):
+        return True
+    first = next(at for at, cell in enumerate(cells) if not is_blank(cell))
+    if first in inputs and _is_summary_label(cells[first]):
+        return False
+    texts = [str(cells[at]).strip() for at in used if not is_blank(cells[at])]
+    values = [t for t in texts if is_nearly_a_number(t) and not _UNIT_WITH_NUMBER.fullmatch(t)]
+    # A footer is a label and one number, such as "Runs: 12".
+    has_label = not re.search(r"\d", str(cells[first]))
+    is_footer = is_below_runs and has_label and len(values) == 1 < len(inputs)
+    return bool(values) and not is_footer
 
 
-def _sums_up(table: Table, used: Sequence[int], above: Array, row: int) -> bool:
+def _is_summary_label(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_SUMMARY_LABEL.fullmatch(cell))
+
+
+def _totals(table: Table, used: Sequence[int], is_complete: Array) -> list[int]:
+    """Return the rows that are labelled as a total or the like, and whose values bear that out.
+
+    A label alone is not enough, since "max" or "mean" can also be the name of a load case.
+    """
+    with_text = [at for at in table.others if not table.columns[at].is_number.all()]
+    labelled = {
+        row: cells[at]
+        for row, cells in enumerate(table.rows)
+        for at in with_text
+        if _is_summary_label(cells[at])
+    }
+    if not labelled:
+        return []
     style = table.style(used)
     values = np.array([table.columns[at].resolved(style, is_checked=True)[0] for at in used])
-    values = values[~np.isnan(values[:, row]) & ~np.isnan(values[:, above]).all(axis=1)]
-    slack = 1e-3 * np.nanmax(np.abs(values[:, above]), axis=1)
-    summaries = (summary(values[:, above], axis=1) for summary in _SUMMARIES)
-    return any(np.allclose(values[:, row], one, 1e-3, slack) for one in summaries)
+    is_run = is_complete.copy()
+    totals: list[int] = []
+    n_runs_labelled: Counter[str] = Counter()
+    block_start = 0
+    for row, label in labelled.items():
+        first = next(cell for cell in table.rows[row] if not is_blank(cell))
+        # A run with an empty input and a note behind it must not pass for a total.
+        can_be_total = is_complete[row] or _is_summary_label(first)
+        if not can_be_total or n_runs_labelled[label] >= _MOST_TESTS:
+            continue
+        above = np.flatnonzero(is_run[:row])
+        # A subtotal covers only the runs since the last one.
+        blocks = (above, above[above >= block_start])
+        if any(_sums_up(values[:, row], values[:, block]) for block in blocks):
+            totals.append(row)
+            is_run[row] = False
+            if row + 1 not in labelled:
+                block_start = row
+        else:
+            n_runs_labelled[label] += 1
+    return totals
 
 
-def _check_is_no_other_header(table: Table, row: int) -> None:
-    found = match_columns(titles_of(table.rows[row]), list(table.inputs))
-    if len(found) == len(table.inputs) and any(
-        table.inputs[k] not in at for k, at in found.items()
-    ):
-        raise ValueError(
-            f"{table.sheet.label} has another header in {table.sheet.place} {table.numbers[row]}, "
-            "with the columns in another order: give all runs the same order."
-        )
+def _sums_up(total: Array, runs: Array) -> bool:
+    """Tell whether one kind of summary of the runs, which are columns, gives each of the values."""
+    columns = [column[~np.isnan(column)] for column in runs]
+    pairs = [
+        (value, column)
+        for value, column in zip(total.tolist(), columns, strict=True)
+        if np.isfinite(value) and len(column) > 1
+    ]
+    return bool(pairs) and any(
+        all(_rounds_to(summary(column), value) for value, column in pairs) for summary in _SUMMARIES
+    )
+
+
+def _rounds_to(exact: float, shown: float) -> bool:
+    n_decimals = len(np.format_float_positional(shown, trim="-").partition(".")[2])
+    return abs(exact - shown) <= 0.5 * 10.0**-n_decimals + 1e-3 * abs(exact)

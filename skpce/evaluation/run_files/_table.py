@@ -1,22 +1,18 @@
-"""Finding the table of runs in a file: its sheet or delimiter, its header, and its rows."""
+"""A table of runs: its header, its rows, and its columns as numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from skpce.distributions import JointDistribution
-from skpce.evaluation.run_files._header import match_columns, titles_of
-from skpce.evaluation.run_files._limits import check_table_size
-from skpce.evaluation.run_files._numbers import Column, Style, is_blank, readings
-from skpce.evaluation.run_files._text import TextSheet, text_sheets
-from skpce.evaluation.run_files._workbook import WorkbookSheet, workbook_sheets
+from skpce.evaluation.run_files._encoding import ENCODING_REMEDY
+from skpce.evaluation.run_files._header import match_columns
+from skpce.evaluation.run_files._numbers import Column, Style, is_blank
+from skpce.evaluation.run_files._text import TextSheet
+from skpce.evaluation.run_files._workbook import WorkbookSheet
 
+Sheet = TextSheet | WorkbookSheet
 DEFAULT_OUTPUT = "g"
-# The header must lie within so many rows of the top.
-_MOST_ABOVE = 200
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -33,13 +29,16 @@ class Table:
         The column of each input. A constant may have none.
     numbers, rows : list
         The line or row at which each row starts, and its cells, one for each title.
+    set_aside : list of int
+        The lines or rows that look like runs, but are comments or lie above the header.
     """
 
-    sheet: TextSheet | WorkbookSheet
+    sheet: Sheet
     titles: list[str]
     inputs: dict[str, int]
     numbers: list[int]
     rows: list[list[Any]]
+    set_aside: list[int]
 
     @property
     def others(self) -> list[int]:
@@ -65,11 +64,12 @@ class Table:
             series = [f"{names[0]}[{place}]" for place in range(len(titles))]
             found = match_columns(titles, series)
             names = series[: len(found)] or names
-        _check_unique(self.sheet.label, titles, found)
+        check_unique(self.sheet.label, titles, found)
         if missing := [name for name in names if name not in found]:
             raise ValueError(
                 f"outputs has {missing[0]!r}, but {self.sheet.label} has only the columns "
                 f"{titles!r:.300} besides the inputs: pass those that hold the results."
+                f"{encoding_hint(self.sheet)}"
             )
         return [others[found[name][0]] for name in names]
 
@@ -82,122 +82,21 @@ class Table:
         )
 
 
-class _Header(NamedTuple):
-    """The row of a sheet that names most inputs. Its `position` is -1 if there is no such row."""
-
-    sheet: TextSheet | WorkbookSheet
-    position: int
-    titles: list[str]
-    found: dict[str, list[int]]
-
-
-def find_table(path: Path, joint: JointDistribution, sheet: Any) -> Table:
-    """Return the table whose header names the random inputs."""
-    label = f"path={str(path)!r}"
-    laws = zip(joint.names, joint.marginals, strict=True)
-    needed = {name for name, law in laws if not isinstance(law, float)}
-    whole, best = [], None
-    for candidate in _sheets(path, label, sheet):
-        header = _header_of(candidate, joint, needed)
-        if needed <= header.found.keys():
-            whole.append(header)
-            if isinstance(candidate, TextSheet):
-                break
-        elif best is None or _merit(header) > _merit(best):
-            best = header
-    if len(whole) > 1:
-        titles = [one.sheet.title for one in whole if isinstance(one.sheet, WorkbookSheet)]
-        raise ValueError(f"{label} has runs in the sheets {titles!r:.300}: choose one with sheet=.")
-    if whole:
-        return _below(whole[0], joint.names)
-    if best is None or not best.titles:
-        raise ValueError(f"{label} holds no table: write the first runs to it with write_runs.")
-    missing = [name for name in joint.names if name in needed and name not in best.found]
-    remedy = "Put a row of the inputs' names above the runs, with one run in each row."
-    if not joint.given_names:
-        remedy += " To use the file's own names, give distribution as a dict."
-    raise ValueError(
-        f"{best.sheet.label} has no column for the inputs {missing!r:.300}. The row most like a "
-        f"header is {best.titles!r:.300}. {remedy}"
-    )
-
-
-def _sheets(path: Path, label: str, sheet: Any) -> Iterator[TextSheet | WorkbookSheet]:
-    if not path.is_file():
-        raise FileNotFoundError(f"{label} is no file: mend the name, or make it with write_runs.")
-    check_table_size(label, n_bytes=path.stat().st_size)
-    with path.open("rb") as file:
-        start = file.read(4)
-    if start == _OLD_EXCEL:
-        raise ValueError(
-            f"{label} is an old or an encrypted Excel file: save it as xlsx without a password, or "
-            "as CSV."
-        )
-    if start == _ZIP:
-        return iter(workbook_sheets(path, label, sheet))
-    if sheet is not None:
-        raise ValueError(f"sheet={sheet!r:.80} is for a workbook, but {label} is text: omit it.")
-    return text_sheets(path, label)
-
-
-def _header_of(
-    sheet: TextSheet | WorkbookSheet, joint: JointDistribution, needed: set[str]
-) -> _Header:
-    best, rows = _Header(sheet, -1, [], {}), sheet.first_rows(_MOST_ABOVE)
-    for position, cells in enumerate(rows):
-        if all(map(is_blank, cells)) or (best.titles and all(map(readings, cells[:20]))):
-            continue
-        titles = titles_of(cells)
-        # A result is never taken for an input of nearly its name.
-        names = list(dict.fromkeys([*joint.names, *{DEFAULT_OUTPUT}.intersection(titles)]))
-        found = {k: v for k, v in match_columns(titles, names).items() if k in joint.names}
-        header = _Header(sheet, position, titles, found)
-        # A title can name the inputs too, but has no run under it.
-        if needed <= found.keys() and needed <= best.found.keys():
-            if any(any(map(readings, between)) for between in rows[best.position : position]):
-                break
-            best = header if len(titles) >= len(best.titles) else best
-        elif _merit(header) > _merit(best):
-            best = header
-    is_bare = best.titles and not best.found and all(map(readings, filter(None, best.titles)))
-    if is_bare and not joint.given_names and len(best.titles) >= len(joint.names):
-        # Inputs without names are known by their order alone.
-        others = [f"column {at + 1}" for at in range(len(joint.names), len(best.titles))]
-        found = {name: [at] for at, name in enumerate(joint.names)}
-        return _Header(sheet, -1, [*joint.names, *others], found)
-    return best
-
-
-def _merit(header: _Header) -> tuple[int, int]:
-    return len(header.found), min(len(header.titles), 2)
-
-
-def _below(header: _Header, names: Sequence[str]) -> Table:
-    sheet, position, titles, found = header
-    _check_unique(sheet.label, titles, found)
-    numbers, rows, width = [], [], len(titles)
-    for at, (number, cells) in enumerate(sheet.rows()):
-        is_below = number > position + 1 if isinstance(sheet, WorkbookSheet) else at > position
-        if not is_below or all(map(is_blank, cells)):
-            continue
-        if len(cells) != width:
-            if sheet.delimiter and any(map(readings, cells[width:])):
-                raise ValueError(
-                    f"{sheet.label} has {len(cells)} cells in line {number}, but {width} in its "
-                    f"header: put quotation marks round a cell that holds {sheet.delimiter!r}, or "
-                    "give each column a name."
-                )
-            cells = [*cells[:width], *["" if sheet.delimiter else None] * (width - len(cells))]
-        numbers.append(number)
-        rows.append(cells)
-    inputs = {name: found[name][0] for name in names if name in found}
-    return Table(sheet, titles, inputs, numbers, rows)
-
-
-def _check_unique(label: str, titles: Sequence[str], found: dict[str, list[int]]) -> None:
+def check_unique(label: str, titles: Sequence[str], found: dict[str, list[int]]) -> None:
+    """Refuse a name that several columns could have."""
     for name, columns in found.items():
         if len(columns) > 1:
             raise ValueError(
                 f"{label} has the columns {[titles[at] for at in columns]!r:.300}, and each could "
                 f"be {name!r}: rename all but one."
             )
+
+
+def encoding_hint(sheet: Sheet) -> str:
+    """Return the sentence that ends a message about a name that was not found."""
+    if isinstance(sheet, WorkbookSheet):
+        return ""
+    return (
+        f" If a name looks garbled, the encoding may be the cause. The file was read as "
+        f"{sheet.encoding}: {ENCODING_REMEDY}."
+    )

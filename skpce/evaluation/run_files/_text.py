@@ -1,47 +1,51 @@
-"""Delimited text: the ways in which its bytes could be read, and how to write more of it."""
+"""Delimited text: the ways in which it could be split into cells, and how to write more of it."""
 
-import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
+from skpce.evaluation.run_files._encoding import decoded, encoded, encoded_to_follow
 from skpce.evaluation.run_files._limits import check_table_size
+from skpce.evaluation.run_files._spaced_header import WAYS_TO_SPLIT
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-# The names of the inputs tell which of these it is. The last can read any bytes.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp850", "mac_roman")
-_DELIMITERS = (",", ";", "\t", "|", " ")
+_DELIMITERS = (",", ";", "\t", "|")
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = tuple("=+-@\t\r")
+# The header is sought within so many characters of the start.
 _SAMPLE_CHARACTERS = 2_000_000
+_LINE_END = re.compile(r"\r\n?|\n")
 
 
 @dataclass(frozen=True)
 class TextSheet:
-    """One way to read a text file as rows of cells."""
+    """One way to read a text file as rows of cells.
+
+    Where spaces are the delimiter, a name may hold spaces too. `split_header` then says where one
+    name ends and the next begins.
+    """
 
     label: str
+    data: bytes
     text: str
     encoding: str
     delimiter: str
+    split_header: Callable[[str], list[str]] | None = None
 
     place = "line"
 
-    def first_rows(self, n_rows: int) -> list[list[Any]]:
-        """Return some rows from the top, however the quotes are set."""
+    def possible_headers(self, n_rows: int) -> list[tuple[int, list[Any]]]:
+        """Return some rows from the top with their line numbers, however the quotes are set."""
+        sample = self.text[:_SAMPLE_CHARACTERS]
+        if self.split_header:
+            lines = _LINE_END.split(sample, n_rows)[:n_rows]
+            return list(enumerate(map(self.split_header, lines), start=1))
         try:
-            return list(islice(self._reader(self.text[:_SAMPLE_CHARACTERS], False), n_rows))
-        except csv.Error:
+            return list(islice(self._numbered_rows(sample, strict=False), n_rows))
+        except ValueError:
             return []
 
     def rows(self) -> Iterator[tuple[int, list[Any]]]:
@@ -49,7 +53,27 @@ class TextSheet:
         n_lines = max(self.text.count("\n"), self.text.count("\r"))
         n_cells = 0 if self.delimiter == " " else self.text.count(self.delimiter)
         check_table_size(self.label, n_rows=n_lines - 1, n_cells=n_cells)
-        reader, line = self._reader(self.text, True), 1
+        return self._numbered_rows(self.text, strict=True)
+
+    def with_rows(self, rows: Sequence[Sequence[Any]], decimal_marks: Sequence[str]) -> bytes:
+        """Return the file's bytes followed by these rows, with a decimal mark for each column."""
+        first_end = _LINE_END.search(self.text)
+        newline = first_end[0] if first_end else "\n"
+        text = "" if self.text.endswith(("\n", "\r")) else newline
+        text += _lines(rows, self.delimiter, newline, decimal_marks)
+        return self.data + encoded_to_follow(self.data, text, self.encoding)
+
+    def _numbered_rows(self, text: str, *, strict: bool) -> Iterator[tuple[int, list[Any]]]:
+        if self.delimiter == " ":
+            text = re.sub(r"[\t\xa0]", " ", text)
+            # Spaces at the end of a line would begin one more cell.
+            text = re.sub(r"(?<! ) +(?=[\r\n]|$)", "", text)
+        elif '"' in text:
+            # The csv module allows no spaces after a closing quotation mark.
+            text = re.sub(rf'" +(?={re.escape(self.delimiter)}|[\r\n]|$)', '"', text)
+        lines = io.StringIO(text, newline="")
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+        line = 1
         try:
             for cells in reader:
                 yield line, cells
@@ -60,51 +84,23 @@ class TextSheet:
                 "mark there, or double it if it is part of the text."
             ) from None
 
-    def holds_only(self, n_rows: int) -> bool:
-        """Tell whether the file has no more than so many rows."""
-        return sum(any(cells) for _, cells in self.rows()) <= n_rows
 
-    def append(self, path: Path, rows: Sequence[Sequence[Any]], decimal_mark: str) -> None:
-        """Add rows to the file, in its own form."""
-        ending = re.search(r"\r\n?|\n", self.text)
-        newline = ending[0] if ending else "\n"
-        text = "" if self.text.endswith(("\n", "\r")) else newline
-        text += _joined(rows, self.delimiter, newline, decimal_mark)
-        with path.open("ab") as file:
-            file.write(text.encode(self.encoding))
-
-    def _reader(self, text: str, strict: bool) -> Any:
-        if self.delimiter == " ":
-            # NumPy's savetxt puts a sign before the header, which is no column.
-            text = re.sub(r"(?m)^#[ \t]+", "#", text).replace("\t", " ")
-        elif '"' in text:
-            text = re.sub(rf'" +(?={re.escape(self.delimiter)}|[\r\n]|$)', '"', text)
-        lines = io.StringIO(text, newline="")
-        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+def text_sheets(data: bytes, label: str, encoding: str | None) -> list[TextSheet]:
+    """Return the ways to read a file, the likeliest first."""
+    text, encoding = decoded(data, encoding, label)
+    delimited = [TextSheet(label, data, text, encoding, one) for one in _DELIMITERS]
+    spaced = [TextSheet(label, data, text, encoding, " ", split) for split in WAYS_TO_SPLIT]
+    return delimited + spaced
 
 
-def text_sheets(path: Path, label: str) -> Iterator[TextSheet]:
-    """Yield the readings of a file, the likeliest first."""
-    data = path.read_bytes()
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
-        except UnicodeDecodeError:
-            continue
-        if text.count("\0") > 0.02 * len(text):
-            raise ValueError(f"{label} is no text file: save the table as CSV, TSV or xlsx.")
-        yield from (TextSheet(label, text, encoding, delimiter) for delimiter in _DELIMITERS)
-        if encoding == "utf-8":
-            return
-
-
-def new_text(header: Sequence[str], rows: Sequence[Sequence[Any]], delimiter: str) -> bytes:
+def new_text(
+    header: Sequence[str], rows: Sequence[Sequence[Any]], delimiter: str, encoding: str | None
+) -> bytes:
     """Return a file's bytes. No name in it can be taken for a formula, under any delimiter."""
     cells = (as_text_cell(name).replace('"', '""') for name in header)
     quoted = (f'"{cell}"' if re.search(r'[,;\t"\r\n]|^ ', cell) else cell for cell in cells)
-    text = delimiter.join(quoted) + "\n" + _joined(rows, delimiter, "\n", ".")
-    # Without the mark, Excel reads UTF-8 in a code page.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    text = delimiter.join(quoted) + "\n" + _lines(rows, delimiter, "\n", "." * len(header))
+    return encoded(text, encoding)
 
 
 def as_text_cell(name: str) -> str:
@@ -112,19 +108,16 @@ def as_text_cell(name: str) -> str:
     return f"'{name}" if name.lstrip(" ").startswith(_FORMULA_STARTS) else name
 
 
-def _encodings(data: bytes) -> Sequence[str]:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return [encoding]
-    zeros = [data[start:200:2].count(0) for start in (1, 0)]
-    if max(zeros) > min(len(data), 200) / 4 > 2 * min(zeros):
-        return ["utf-16-le" if zeros[0] > zeros[1] else "utf-16-be"]
-    return ["utf-8", *_CODE_PAGES]
+def _lines(
+    rows: Sequence[Sequence[Any]], delimiter: str, newline: str, decimal_marks: Sequence[str]
+) -> str:
+    """Return rows of numbers, words and None as lines."""
 
+    def written(value: Any, mark: str) -> str:
+        if value is None:
+            # Between spaces, an empty cell can be seen only by its quotation marks.
+            return '""' if delimiter == " " else ""
+        text = str(value).replace(".", mark)
+        return f'"{text}"' if delimiter in text else text
 
-def _joined(rows: Sequence[Sequence[Any]], delimiter: str, newline: str, decimal_mark: str) -> str:
-    """Return rows of numbers, None and NaN as lines."""
-    empty = '""' if delimiter == " " else ""
-    mark = "." if delimiter == "," else decimal_mark
-    lines = (delimiter.join(empty if x is None else repr(x) for x in row) for row in rows)
-    return "".join(line + newline for line in lines).replace("nan", "NaN").replace(".", mark)
+    return "".join(delimiter.join(map(written, row, decimal_marks)) + newline for row in rows)

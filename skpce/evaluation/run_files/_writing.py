@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from skpce._files import as_path, replace_file
+from skpce._files import as_path, extend_file, replace_file
 from skpce._typing import Array
 from skpce.distributions import JointDistribution, as_joint, physical_rows
 from skpce.evaluation._output_names import named_outputs
+from skpce.evaluation.run_files._encoding import checked_encoding
 from skpce.evaluation.run_files._limits import check_table_size
 from skpce.evaluation.run_files._numbers import is_blank
 from skpce.evaluation.run_files._reading import output_names
-from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, find_table
-from skpce.evaluation.run_files._text import as_text_cell, new_text
-from skpce.evaluation.run_files._workbook import new_workbook
+from skpce.evaluation.run_files._results import FAILED
+from skpce.evaluation.run_files._search import check_options_apply, file_content, find_table
+from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table
+from skpce.evaluation.run_files._text import TextSheet, as_text_cell, new_text
+from skpce.evaluation.run_files._workbook import WorkbookSheet, new_workbook
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".xlsx": None}
 
@@ -29,6 +32,8 @@ def write_runs(
     *,
     outputs: Any = DEFAULT_OUTPUT,
     append: bool = False,
+    sheet: Any = None,
+    encoding: str | None = None,
 ) -> None:
     """Write points, with any results, as a table that `read_runs` reads back exactly.
 
@@ -41,13 +46,17 @@ def write_runs(
     distribution : JointDistribution, list or dict
         The law of the inputs, which names the columns.
     y : array-like of shape (n_runs,) or (n_runs, n_outputs), optional
-        The results, with NaN for a failed run. Without it, their columns are left empty. A dict or
-        a data frame names them.
+        The results, with NaN for a failed run, which is written as ``failed``. Without it, their
+        columns are left empty. A dict or a data frame names them.
     outputs : str or list of str, default="g"
         The names of those columns. One name for several gives g[0], g[1], and so on.
     append : bool, default=False
         Whether to add the rows to the table in the file, in its own order of columns and form of
         numbers. Otherwise, a file that holds anything but pending runs is refused.
+    sheet : str or int, optional
+        A workbook's sheet, as for `read_runs`. In a new workbook, it is the sheet's name.
+    encoding : str, optional
+        A text file's encoding, as for `read_runs`. A new file is in UTF-8 by default.
 
     Examples
     --------
@@ -62,7 +71,9 @@ def write_runs(
     ['load,g', '51.5,0.25', '62.0,']
     >>> folder.cleanup()
     """
-    path, joint = as_path(path), as_joint(distribution)
+    path = as_path(path)
+    joint = as_joint(distribution)
+    encoding = checked_encoding(encoding)
     if not isinstance(append, bool | np.bool_):
         raise TypeError(f"append={append!r:.80} is not valid: pass True or False.")
     X = physical_rows("X", X, joint, "run, with the constants")
@@ -70,54 +81,109 @@ def write_runs(
     header = [*joint.names, *names]
     _check_distinct(header)
     check_table_size("X", n_rows=len(X), n_cells=len(X) * len(header))
+    values = X if Y is None else np.hstack([X, Y])
     has_content = path.is_file() and path.stat().st_size > 0
     if append and has_content:
-        return _append(path, joint, X, Y, names)
+        table = find_table(path, file_content(path), joint, sheet, encoding)
+        _append(path, table, joint, values, None if Y is None else names)
+        return
     if path.suffix.lower() not in _DELIMITERS:
         raise ValueError(f"path={str(path)!r} is not valid: end it with .csv, .tsv or .xlsx.")
-    if has_content and not _holds_only_pending_runs(path, joint):
+    delimiter = _DELIMITERS[path.suffix.lower()]
+    check_options_apply(f"path={str(path)!r}", sheet, encoding, is_workbook=not delimiter)
+    if has_content and not _holds_only_pending_runs(path, joint, encoding):
         raise FileExistsError(
             f"path={str(path)!r} holds results or other data, which would be overwritten: pass "
             "append=True to add these rows, or choose another name."
         )
-    rows = _rows(len(header), range(len(header)), X if Y is None else np.hstack([X, Y]))
-    delimiter = _DELIMITERS[path.suffix.lower()]
-    replace_file(
-        path, new_text(header, rows, delimiter) if delimiter else new_workbook(header, rows)
-    )
-    return None
+    columns = list(range(values.shape[1]))
+    rows = _rows(len(header), columns, values)
+    if delimiter:
+        data = new_text(header, rows, delimiter, encoding)
+    else:
+        data = new_workbook(header, rows, sheet)
+    if has_content:
+        _check_reads_back(path, data, joint, sheet, encoding, None, columns, values)
+    replace_file(path, data)
 
 
 def _append(
-    path: Path, joint: JointDistribution, X: Array, Y: Array | None, names: list[str]
+    path: Path, table: Table, joint: JointDistribution, values: Array, names: list[str] | None
 ) -> None:
-    table = find_table(path, joint, None)
-    n_rows = len(table.rows) + len(X)
+    """Add rows to the table of a file. `values` has the inputs, and any results of these names."""
+    n_rows = len(table.rows) + len(values)
     check_table_size(table.sheet.label, n_rows=n_rows, n_cells=n_rows * len(table.titles))
-    outputs = [] if Y is None else table.outputs_named(names)
-    if Y is not None and len(outputs) != Y.shape[1]:
+    outputs = table.outputs_named(names) if names else []
+    if names and len(outputs) != len(names):
         raise ValueError(
-            f"y has {Y.shape[1]} output(s), but {table.sheet.label} has {len(outputs)}: give y a "
+            f"y has {len(names)} output(s), but {table.sheet.label} has {len(outputs)}: give y a "
             "column for each."
         )
-    values = X[:, [name in table.inputs for name in joint.names]]
-    values = values if Y is None else np.hstack([values, Y])
-    rows = _rows(len(table.titles), [*table.inputs.values(), *outputs], values)
-    table.sheet.append(path, rows, table.style(outputs).decimal_mark)
+    # The table may have left out a constant.
+    has_column = [name in table.inputs for name in joint.names] + [True] * len(outputs)
+    values = values[:, has_column]
+    columns = [*table.inputs.values(), *outputs]
+    style = table.style(outputs)
+    marks = [style.decimal_mark(column) for column in table.columns]
+    sheet = table.sheet
+    data = sheet.with_rows(_rows(len(table.titles), columns, values), marks)
+    if isinstance(sheet, TextSheet):
+        _check_reads_back(path, data, joint, None, sheet.encoding, table, columns, values)
+        extend_file(path, data[len(sheet.data) :])
+    else:
+        _check_reads_back(path, data, joint, sheet.title, None, table, columns, values)
+        replace_file(path, data)
 
 
 def _rows(width: int, columns: Sequence[int], values: Array) -> list[list[Any]]:
-    """Return rows of that width, with the values in the first of these columns, and else None."""
+    """Return rows of that width, with the values in these columns, and None in the others."""
     cells = np.full((len(values), width), None)
-    cells[:, list(columns)[: values.shape[1]]] = values
+    cells[:, columns] = np.where(np.isnan(values), FAILED, values.astype(object))
     return cells.tolist()
 
 
-def _holds_only_pending_runs(path: Path, joint: JointDistribution) -> bool:
+def _check_reads_back(
+    path: Path,
+    data: bytes,
+    joint: JointDistribution,
+    sheet: Any,
+    encoding: str | None,
+    old: Table | None,
+    columns: Sequence[int],
+    values: Array,
+) -> None:
+    """Refuse new content for a file, unless it reads as the `old` rows and then these values."""
+    start = f"path={str(path)!r} is left as it was, since it would not read back whole"
+    remedy = "Write these runs to a new file."
+    try:
+        new = find_table(path, data, joint, sheet, encoding)
+    except ValueError as error:
+        raise ValueError(f"{start} ({error}). {remedy}") from error
+    old_rows = old.rows if old else []
+    if new.rows[: len(old_rows)] != old_rows or len(new.rows) != len(old_rows) + len(values):
+        raise ValueError(f"{start}: it would have other rows than it should. {remedy}")
+    style = new.style(columns)
+    for column, written in zip(columns, values.T, strict=True):
+        read, _ = new.columns[column].resolved(style, is_checked=True)
+        if not np.array_equal(read[len(old_rows) :], written, equal_nan=True):
+            raise ValueError(
+                f"{start}: the new values in column {new.titles[column]!r} would change, as they "
+                f"do in cells that are formatted as dates. {remedy}"
+            )
+
+
+def _holds_only_pending_runs(path: Path, joint: JointDistribution, encoding: str | None) -> bool:
+    """Tell whether a file has nothing but a header, and inputs whose results are empty."""
     with suppress(ValueError):
-        table = find_table(path, joint, None)
-        is_empty = all(is_blank(row[at]) for row in table.rows for at in table.others)
-        return is_empty and table.sheet.holds_only(len(table.rows) + 1)
+        table = find_table(path, file_content(path), joint, None, encoding)
+        if isinstance(table.sheet, WorkbookSheet) and not table.sheet.is_alone():
+            return False
+        n_filled = [sum(not is_blank(cell) for cell in cells) for _, cells in table.sheet.rows()]
+        below_first = [count for count in n_filled if count][1:]
+        has_only_inputs = below_first == [len(table.inputs)] * len(table.rows)
+        are_numbers = all(table.columns[at].is_number.all() for at in table.inputs.values())
+        # A table with no column for results is no list of pending runs, but may be measurements.
+        return bool(table.others) and has_only_inputs and are_numbers
     return False
 
 

@@ -1,0 +1,69 @@
+"""Which column holds the results, where the user has not said so."""
+
+import re
+
+import numpy as np
+
+from skpce.evaluation.run_files._header import loosely, without_unit
+from skpce.evaluation.run_files._numbers import is_blank
+from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table
+
+# These are matched against a name without its case, spacing and unit.
+_COUNTER = re.compile(r"|(run|eval|case|job|sample)?(id|no|nr|number)?|index|row|unnamed\d+")
+_RESULT = re.compile(r"(safety)?margin|result|response(fn\d+)?|output|limitstate")
+_NOTE = re.compile(
+    r"(note|comment|remark|message|label|tag)s?|status|description|info|name|file(name)?|folder"
+    r"|date|timestamp|user|author|operator|interface|solver|notiz|bemerkung|kommentar"
+)
+
+
+def only_result(table: Table) -> list[int]:
+    """Return the one column that can hold the results, or none if no run has ended.
+
+    A column of words, or an empty one, can be the results too, of runs that have failed or are
+    still to come. Only its name, or that of the column of numbers, can rule that out.
+    """
+    others = [at for at in table.others if not _is_counter(table, at)]
+    numeric = [at for at in others if table.columns[at].is_number.any()]
+    titled = [at for at in others if table.titles[at].strip()]
+    rivals = [at for at in titled if at not in numeric and not _is_named(table.titles[at], _NOTE)]
+    candidates = sorted(numeric + rivals) or titled
+    named = [at for at in candidates if _is_named_as_result(table.titles[at])]
+    if len(named) == 1 and set(numeric) <= set(named):
+        return named
+    if len(candidates) == 1:
+        return candidates
+    if not candidates:
+        raise ValueError(
+            f"{table.sheet.label} has no column of results besides the inputs: add one named "
+            f"{DEFAULT_OUTPUT!r}, or name one with outputs=."
+        )
+    if all(is_blank(row[at]) for row in table.rows for at in candidates):
+        return []
+    raise ValueError(
+        f"{table.sheet.label} has the columns {[table.titles[at] for at in candidates]!r:.300} "
+        "besides the inputs: say which hold the results with outputs=."
+    )
+
+
+def _is_named(title: str, names: re.Pattern[str]) -> bool:
+    return bool(names.fullmatch(loosely(without_unit(title))))
+
+
+def _is_named_as_result(title: str) -> bool:
+    # A capital G can be a shear modulus or a dead load, so the case of that name counts.
+    return without_unit(title).strip() == DEFAULT_OUTPUT or _is_named(title, _RESULT)
+
+
+def _is_counter(table: Table, column: int) -> bool:
+    """Tell whether a column numbers the runs, by its name or by counting 1, 2, 3."""
+    title = table.titles[column]
+    values = np.fmin(*table.columns[column].values)
+    values = values[~np.isnan(values)]
+    if _is_named(title, _COUNTER):
+        return bool((values == values.round()).all())
+    # A lone n or i is a counter only if it counts, since it can also be a number of cycles.
+    is_short_name = loosely(title) in ("n", "i")
+    n_needed = 1 if is_short_name else 3
+    counts = len(values) >= n_needed and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    return bool(counts) and not _is_named_as_result(title)

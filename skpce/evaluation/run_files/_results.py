@@ -1,0 +1,104 @@
+"""What a result means when it is no margin: a run that has failed, or one that is still to come."""
+
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from skpce._typing import Array
+from skpce._warn import warn
+from skpce.evaluation.run_files._numbers import is_blank, is_nearly_a_number, readings
+from skpce.evaluation.run_files._rows import remedy_for
+from skpce.evaluation.run_files._table import Table
+
+# What is written for a failed run. pandas would turn "NaN" into an empty cell, which means pending.
+FAILED = "failed"
+_WAITING = re.compile(
+    r"^[-?.\u2013\u2014\u2026]+$|\b(pending|running|queue|wait|submitted|started|progress|hold"
+    r"|to ?do|tbd|re-?run|yet|later|not run|to be)",
+    re.IGNORECASE,
+)
+_FAILING = re.compile(
+    r"^#|\b(nan|n/?a|inf|infinity|null|none)\b|\berr|error|fail|verge|crash|abort|time[d -]*out"
+    r"|kill|singular|collaps",
+    re.IGNORECASE,
+)
+_VERDICTS = {"true", "false", "yes", "no", "ok", "pass", "passed", "safe", "unsafe"}
+# Windows programs print NaN and infinity as -1.#IND and 1.#INF.
+_NOT_FINITE = re.compile(r"[-+]?1\.#")
+# Codes for "no result" that give themselves away in a single row: -999, 9999 or 1e30.
+_NINES = re.compile(r"-?9{3,}\.0")
+_HUGE = 1e20
+
+
+def missing_numbers(missing: Any) -> list[float]:
+    """Return the `missing` argument as a list."""
+    values = list(missing) if np.iterable(missing) else [missing]
+    if not all(isinstance(one, Real) and not isinstance(one, bool) for one in values):
+        raise TypeError(
+            f"missing={missing!r:.200} is not valid: pass the numbers that stand for a failed run, "
+            "such as [-1, 1e30]. A word such as 'diverged' needs no mention."
+        )
+    return [float(one) for one in values]
+
+
+def is_pending(table: Table, row: int, column: int) -> bool:
+    """Tell whether a result that is no number is still to come. Otherwise the run has failed."""
+    cell = table.rows[row][column]
+    text = str(cell).strip()
+    if is_blank(cell) or (_WAITING.search(text) and not _FAILING.search(text)):
+        return True
+    is_word = isinstance(cell, str) and text.casefold() not in _VERDICTS and text[0] != "="
+    # A value in a text, or behind the signs of a narrow column, must not be lost as a failed run.
+    hides_value = is_nearly_a_number(text) or set(text) == {"#"}
+    if not is_word or (hides_value and not _NOT_FINITE.match(text)):
+        wanted = f"the margin as a plain number, {FAILED!r}, or nothing if it is still to come"
+        raise ValueError(f"{table.cell(row, column)}: {remedy_for(cell, wanted)}.")
+    return False
+
+
+def warn_of_unknown_words(table: Table, rows: Array, outputs: Sequence[int]) -> None:
+    """Warn of the texts in these rows of failed runs that do not plainly say so."""
+    cells = {table.rows[row][at] for row in rows.tolist() for at in outputs}
+    texts = (cell for cell in cells if not (is_blank(cell) or readings(cell)))
+    if unknown := sorted(t for t in texts if not (_FAILING.search(t) or _NOT_FINITE.match(t))):
+        warn(
+            f"{table.sheet.label} has the results {unknown!r:.200}, which are taken for failed "
+            f"runs: write {FAILED!r} if they are, and leave the cell empty if a run is still to "
+            "come."
+        )
+
+
+def warn_of_codes(table: Table, outputs: Sequence[int], X: Array, Y: Array) -> None:
+    """Warn of a result that looks like a solver's code for a failed run, such as -1 or 1e30."""
+    for column, results in zip(outputs, Y.T, strict=True):
+        code = _likely_code(X, results)
+        if code is not None:
+            warn(
+                f"{table.sheet.label} has {code!r} in {np.sum(results == code):,} of the "
+                f"{len(results):,} rows of column {table.titles[column]!r}, and it is taken as a "
+                f"result. If it stands for a failed run, pass missing=[{code!r}]."
+            )
+            return
+
+
+def _likely_code(X: Array, results: Array) -> float | None:
+    values, counts = np.unique(results[np.isfinite(results)], return_counts=True)
+    if len(values) < 2:
+        return None
+    sizes = np.abs(values)
+    extreme = float(values[sizes.argmax()])
+    is_huge = abs(extreme) >= _HUGE and sizes.min() < 1e-10 * abs(extreme)
+    if is_huge or (_NINES.fullmatch(repr(extreme)) and np.median(sizes) < 0.6 * abs(extreme)):
+        return extreme
+    # Results that are only signs, or classes, repeat by their nature.
+    if len(values) < 4:
+        return None
+    commonest = float(values[counts.argmax()])
+    # A point that was run again gives the same result for a good reason.
+    n_points = len(np.unique(X[results == commonest], axis=0))
+    # A few runs share a result where an input has no effect, but hardly ever a whole number.
+    n_needed = 3 if commonest.is_integer() else 10
+    return commonest if n_points >= max(n_needed, 3 * np.sort(counts)[-2]) else None
