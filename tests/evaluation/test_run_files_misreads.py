@@ -98,6 +98,18 @@ def test_a_second_header_that_differs_is_refused(read, second):
         read("# R S g", ROWS[0], second, ROWS[1])
 
 
+def test_another_table_below_is_not_taken_for_runs(read):
+    with pytest.raises(ValueError, match=r"'x' in line 4.*another table"):
+        read("R,S,g", CSV[0], "", "x,y,z", "290,190,5")
+    assert_whole(read("R,S,g", "kN,N,mm", CSV[0], "R,S,g", "kN,N,mm", *CSV[1:]))
+
+
+def test_a_run_that_converged_has_not_failed(read):
+    with pytest.raises(ValueError, match="'converged' in line 2"):
+        read("R,S,g", "310,250,converged")
+    assert np.isnan(read("R,S,g", "310,250,not converged").y).all()
+
+
 @pytest.mark.parametrize("result", ["", "diverged", "running", "unstable", "5 kN"])
 @pytest.mark.parametrize("name", ["margin", "utilisation", "G"])
 def test_another_column_is_not_taken_for_results_that_are_no_numbers(read, name, result):
@@ -122,6 +134,9 @@ def test_notes_are_not_taken_for_results_nor_for_their_rival(read):
         "R=200,S=210,g=-10",
         "200;210;-10",
         "200 kN,210,",
+        "n/a,210,",
+        "min,210,-10",
+        "******,******,******",
         "####,####,####",
         "#REF!,#REF!,#REF!",
     ],
@@ -142,6 +157,7 @@ def test_a_spoilt_run_is_refused_wherever_it_is(read, row, line):
         ("Mean,280,217,63", 5),
         ("Std. dev.,70.1,30.4,74.9", 5),
         ("Total,,,190.25", 5),
+        (",Total,650.25,190.25", 5),
         (",Runs:,3,", 5),
         ("#old,290,200,90", 3),
         ("Also tried 290 and 200", 3),

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from skpce.evaluation.run_files._header import loosely, match_columns, titles_of
-from skpce.evaluation.run_files._numbers import is_blank, numbers_in, readings
+from skpce.evaluation.run_files._numbers import first_text, is_blank, numbers_in, readings
 from skpce.evaluation.run_files._table import Sheet, Table, check_unique
 
 # A spreadsheet's errors, such as #DIV/0! and #N/A in any language, start like a comment.
@@ -88,7 +88,7 @@ def _comments(rows: dict[int, list[Any]], inputs: dict[str, int]) -> set[int]:
     labels = {
         number: label
         for number, cells in rows.items()
-        if (label := _first_text(cells[:first_input])) and _has_numbers_at(cells, columns)
+        if (label := first_text(cells[:first_input])) and _has_numbers_at(cells, columns)
     }
     are_numbered = all(map(_RUN_NUMBER.fullmatch, labels.values()))
     return comments.difference(labels) if are_numbered else comments
@@ -96,15 +96,11 @@ def _comments(rows: dict[int, list[Any]], inputs: dict[str, int]) -> set[int]:
 
 def _is_comment(cells: Sequence[Any], n_first: int) -> bool:
     """Tell whether these cells start with the sign of a comment, within the first few."""
-    start = _first_text(cells[:n_first])
+    start = first_text(cells[:n_first])
     if _TOO_NARROW.fullmatch(start):
         others = [str(cell) for cell in cells if not is_blank(cell)][1:]
         return not any(readings(cell) or _TOO_NARROW.fullmatch(cell) for cell in others)
     return start.startswith(("#", "%")) and not _ERROR.fullmatch(start)
-
-
-def _first_text(cells: Sequence[Any]) -> str:
-    return next((str(cell).strip() for cell in cells if not is_blank(cell)), "")
 
 
 def _repeated_headers(

@@ -34,6 +34,11 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+def first_text(cells: Sequence[Any]) -> str:
+    """Return the first of these cells that shows anything, as text."""
+    return next((str(cell).strip() for cell in cells if not is_blank(cell)), "")
+
+
 def readings(cell: Any) -> dict[str, float]:
     """Return a cell's value under each decimal mark that makes it a number."""
     if type(cell) in (int, float):

@@ -58,7 +58,8 @@ def _is_named_as_result(title: str) -> bool:
 def _is_counter(table: Table, column: int) -> bool:
     """Tell whether a column numbers the runs, by its name or by counting 1, 2, 3."""
     title = table.titles[column]
-    values = np.fmin(*table.columns[column].values)
+    point, comma = table.columns[column].values
+    values = np.where(np.isnan(point), comma, point)
     values = values[~np.isnan(values)]
     if _is_named(title, _COUNTER):
         return bool((values == values.round()).all())

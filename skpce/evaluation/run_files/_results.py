@@ -21,11 +21,12 @@ _WAITING = re.compile(
     re.IGNORECASE,
 )
 _FAILING = re.compile(
-    r"^#|\b(nan|n/?a|inf|infinity|null|none)\b|\berr|error|fail|verge|crash|abort|time[d -]*out"
-    r"|kill|singular|collaps",
+    r"^#|\b(nan|n/?a|inf|infinity|null|none)\b|\berr|error|fail|crash|abort|time[d -]*out|kill"
+    r"|diverge|(\bno[nt]?|\bun)[\W_]*converge|singular|collaps",
     re.IGNORECASE,
 )
 _VERDICTS = {"true", "false", "yes", "no", "ok", "pass", "passed", "safe", "unsafe"}
+_VERDICTS |= {"converged", "done", "finished", "success"}
 # Windows programs print NaN and infinity as -1.#IND and 1.#INF.
 _NOT_FINITE = re.compile(r"[-+]?1\.#")
 # Codes for "no result" that give themselves away in a single row: -999, 9999 or 1e30.
@@ -52,7 +53,7 @@ def is_pending(table: Table, row: int, column: int) -> bool:
         return True
     is_word = isinstance(cell, str) and text.casefold() not in _VERDICTS and text[0] != "="
     # A value in a text, or behind the signs of a narrow column, must not be lost as a failed run.
-    hides_value = is_nearly_a_number(text) or set(text) == {"#"}
+    hides_value = is_nearly_a_number(text) or set(text) in ({"#"}, {"*"})
     if not is_word or (hides_value and not _NOT_FINITE.match(text)):
         wanted = f"the margin as a plain number, {FAILED!r}, or nothing if it is still to come"
         raise ValueError(f"{table.cell(row, column)}: {remedy_for(cell, wanted)}.")

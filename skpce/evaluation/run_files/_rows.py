@@ -10,7 +10,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.evaluation.run_files._numbers import is_blank, is_nearly_a_number, numbers_in
+from skpce.evaluation.run_files._numbers import first_text, is_blank, is_nearly_a_number, numbers_in
 from skpce.evaluation.run_files._table import Table
 from skpce.evaluation.run_files._workbook import UNCALCULATED
 
@@ -22,6 +22,9 @@ _SUMMARY_LABEL = re.compile(
 _SUMMARIES = (np.sum, np.mean, np.median, np.min, np.max, np.size, np.std, partial(np.std, ddof=1))
 # A label that so many runs have had is the name of a load case, and is not tested again.
 _MOST_TESTS = 3
+# A spreadsheet's error, a formula, or Fortran's stars for a number that did not fit its field.
+_HIDDEN_VALUE = re.compile(r"#|=(?!=)|\*{4,}$")
+_FOOTER_LABEL = re.compile(r"\D*([^\W\d]{4}|:)\D*")
 # These units have a digit in front: [1], 1/s and 10^3 N.
 _UNIT_WITH_NUMBER = re.compile(r"\[.*\]|\(?(1/[^\W\d]|10\^).*")
 
@@ -34,6 +37,7 @@ def run_rows(table: Table, outputs: Sequence[int]) -> Array:
     is_run = is_number[:, : len(inputs)].all(axis=1)
     totals = _totals(table, used, is_run)
     is_run[totals] = False
+    first_run = np.flatnonzero(is_run).min(initial=len(is_run))
     last_run = np.flatnonzero(is_run).max(initial=-1)
     passed_over = list(totals)
     for row in np.setdiff1d(np.flatnonzero(~is_run), totals).tolist():
@@ -42,6 +46,13 @@ def run_rows(table: Table, outputs: Sequence[int]) -> Array:
             column = inputs[is_number[row].argmin()]
             wanted = "a plain number, or start the row with # if it is no run"
             raise ValueError(f"{table.cell(row, column)}: {remedy_for(cells[column], wanted)}.")
+        # The row of units may come again, as in joined files.
+        is_new_text = first_run < row < last_run and cells not in table.rows[:first_run]
+        if is_new_text and _could_be_header(cells, used):
+            raise ValueError(
+                f"{table.cell(row, used[0])}, which looks like the header of another table: move "
+                "that table away, or start the row with # if it is a note."
+            )
         if is_number[row].any() or numbers_in(cells) >= min(len(inputs), 2):
             passed_over.append(row)
     if numbers := sorted([*table.set_aside, *(table.numbers[row] for row in passed_over)]):
@@ -67,17 +78,20 @@ def _is_spoilt_run(
     cells: Sequence[Any], inputs: Sequence[int], used: Sequence[int], *, is_below_runs: bool
 ) -> bool:
     """Tell whether a row that lacks a number for some input was still meant as a run."""
-    if any(re.match(r"#|=(?!=)", str(cells[at])) for at in inputs):
+    if any(_HIDDEN_VALUE.match(str(cells[at])) for at in inputs):
         return True
-    first = next(at for at, cell in enumerate(cells) if not is_blank(cell))
-    if first in inputs and _is_summary_label(cells[first]):
-        return False
     texts = [str(cells[at]).strip() for at in used if not is_blank(cells[at])]
     values = [t for t in texts if is_nearly_a_number(t) and not _UNIT_WITH_NUMBER.fullmatch(t)]
     # A footer is a label and one number, such as "Runs: 12".
-    has_label = not re.search(r"\d", str(cells[first]))
+    has_label = bool(_FOOTER_LABEL.fullmatch(first_text(cells)))
     is_footer = is_below_runs and has_label and len(values) == 1 < len(inputs)
     return bool(values) and not is_footer
+
+
+def _could_be_header(cells: Sequence[Any], used: Sequence[int]) -> bool:
+    """Tell whether each of these columns holds a word of its own."""
+    words = {str(cells[at]) for at in used if any(map(str.isalpha, str(cells[at] or "")))}
+    return len(words) == len(used) > 1
 
 
 def _is_summary_label(cell: Any) -> bool:
@@ -89,7 +103,7 @@ def _totals(table: Table, used: Sequence[int], is_complete: Array) -> list[int]:
 
     A label alone is not enough, since "max" or "mean" can also be the name of a load case.
     """
-    with_text = [at for at in table.others if not table.columns[at].is_number.all()]
+    with_text = [at for at, column in enumerate(table.columns) if not column.is_number.all()]
     labelled = {
         row: cells[at]
         for row, cells in enumerate(table.rows)
@@ -105,9 +119,8 @@ def _totals(table: Table, used: Sequence[int], is_complete: Array) -> list[int]:
     n_runs_labelled: Counter[str] = Counter()
     block_start = 0
     for row, label in labelled.items():
-        first = next(cell for cell in table.rows[row] if not is_blank(cell))
         # A run with an empty input and a note behind it must not pass for a total.
-        can_be_total = is_complete[row] or _is_summary_label(first)
+        can_be_total = is_complete[row] or _is_summary_label(first_text(table.rows[row]))
         if not can_be_total or n_runs_labelled[label] >= _MOST_TESTS:
             continue
         above = np.flatnonzero(is_run[:row])
