@@ -171,6 +171,11 @@ def test_no_row_with_numbers_is_passed_over_in_silence(read, row, line):
         assert_whole(read(*lines))
 
 
+def test_an_average_that_is_out_of_date_is_no_run(read):
+    with pytest.raises(ValueError, match=r"'Average' in line 5.*another label"):
+        read("R,S,g,note", *CSV, "255.25,230,25.25,Average")
+
+
 def test_runs_may_be_named_like_totals(read):
     assert_whole(read("R,S,g,note", *map(",".join, zip(CSV, ["mean", "min", "max"], strict=True))))
 

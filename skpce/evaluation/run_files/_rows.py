@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,18 @@ _SUMMARY_LABEL = re.compile(
     r"|min(imum)?|max(imum)?|count|sd|std|st(d|andard)?\W*dev(iation)?)\W*",
     re.IGNORECASE,
 )
-_SUMMARIES = (np.sum, np.mean, np.median, np.min, np.max, np.size, np.std, partial(np.std, ddof=1))
+_SUMMARIES: tuple[Callable[[Array], Any], ...] = (
+    np.sum,
+    np.mean,
+    np.median,
+    np.min,
+    np.max,
+    np.size,
+    np.std,
+    partial(np.std, ddof=1),
+)
+# These labels are also usual as names of load cases.
+_CASE_NAME = re.compile(r"mean|median|min|max", re.IGNORECASE)
 # A label that so many runs have had is the name of a load case, and is not tested again.
 _MOST_TESTS = 3
 # A spreadsheet's error, a formula, or Fortran's stars for a number that did not fit its field.
@@ -34,7 +45,7 @@ def run_rows(table: Table, outputs: Sequence[int]) -> Array:
     inputs = list(table.inputs.values())
     used = [*inputs, *outputs]
     is_number = np.array([table.columns[at].is_number for at in used]).T.reshape(-1, len(used))
-    is_run = is_number[:, : len(inputs)].all(axis=1)
+    is_run = np.asarray(is_number[:, : len(inputs)].all(axis=1))
     totals = _totals(table, used, is_run)
     is_run[totals] = False
     first_run = np.flatnonzero(is_run).min(initial=len(is_run))
@@ -131,6 +142,11 @@ def _totals(table: Table, used: Sequence[int], is_complete: Array) -> list[int]:
             is_run[row] = False
             if row + 1 not in labelled:
                 block_start = row
+        elif is_complete[row] and not _CASE_NAME.search(label):
+            raise ValueError(
+                f"{table.cell(row, table.rows[row].index(label))}, but its values do not sum up "
+                "the runs above it: remove that row, or give it another label if it is a run."
+            )
         else:
             n_runs_labelled[label] += 1
     return totals
