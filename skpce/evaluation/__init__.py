@@ -1,7 +1,13 @@
 """The one door to the user's model."""
 
 from skpce.evaluation._archive import Archive
-from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, read_output
+from skpce.evaluation._calling import (
+    ONE_POINT_HINT,
+    bind,
+    describe_point,
+    ignored_inputs,
+    read_output,
+)
 from skpce.evaluation._errors import LimitStateError
 from skpce.evaluation._ledger import GIVEN_AS_NAN, BudgetSpent, Ledger, any_outputs
 from skpce.evaluation._limit_state import (
@@ -43,6 +49,7 @@ __all__ = [
     "bind",
     "describe_point",
     "generator_for",
+    "ignored_inputs",
     "named_outputs",
     "read_output",
     "read_runs",

@@ -46,6 +46,17 @@ def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any]
     return func, []
 
 
+def ignored_inputs(func: Any, names: Sequence[str] | None) -> list[str]:
+    """Return the inputs that never reach a model. One that takes an array gets them all."""
+    if names is None:
+        return []
+    if isinstance(func, ExternalModel):
+        return func._ignored(columns_by_input(names))
+    is_called_by_name = bool(bind(func, names)[1])
+    named = ByName(func)
+    return [name for name in columns_by_input(names) if is_called_by_name and not named.takes(name)]
+
+
 def _signature(names: Sequence[str]) -> str:
     """Return how to define a function that gets these inputs by name."""
     for name in names:

@@ -17,6 +17,7 @@ from skpce.optimization._optimization import Optimization
 from skpce.optimization._requirements import Targets
 from skpce.optimization._result import OptimalDesign
 from skpce.optimization._space import DesignSpace
+from skpce.optimization._unseen import check_variables_reach_model, warn_of_idle_variables
 
 _BUDGET, _RUNS_PER_VARIABLE = 250, 25
 _ADVICE = "Narrower bounds round this design make the surrogate sharper, and often help more."
@@ -46,7 +47,8 @@ def optimize_design(
     Parameters
     ----------
     limit_state : callable, ExternalModel or LimitState
-        The model g, which is the same for all designs. It learns of the design through its inputs.
+        The model g, which is the same for all designs. It learns of the design through its inputs,
+        so a variable whose inputs it leaves out is an error.
     make_distribution : callable
         Gets the design variables by name, and returns the inputs of that design. A variable is one
         of the constants there, or sets a law's parameters.
@@ -97,6 +99,7 @@ def optimize_design(
     batch_size = check_integer("batch_size", batch_size, 1, MAX_BATCH)
     log = Log(verbose)
     space = DesignSpace(make_distribution, cost, bounds, constraints)
+    unseen = check_variables_reach_model(space, limit_state)
     budget = _BUDGET + _RUNS_PER_VARIABLE * len(space.names)
     if max_calls is not None:
         budget = check_integer("max_calls", max_calls, 0, also="None")
@@ -113,6 +116,9 @@ def optimize_design(
         optimization = Optimization(space, targets, options, ledger, log)
         result = _result(optimization, *optimization.run(), space, ledger)
         log.say(f"Stopped: {EXPLANATIONS[result.stop_reason]}")
+        if result.converged:
+            optimum = optimization.history[-1][1]
+            warn_of_idle_variables(space, optimization.knowledge, optimum, unseen)
         warn_of(result.stop_reason, _ADVICE * (result.stop_reason != "no_safe_design"))
     return result
 

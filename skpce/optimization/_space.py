@@ -11,13 +11,13 @@ from scipy.stats import qmc
 from skpce._arrays import masked_as_nan
 from skpce._checks import check_real, check_size
 from skpce._typing import Array
-from skpce._warn import warn
 from skpce.distributions import Embedding, JointDistribution, as_joint, count_random, enclosing
 from skpce.evaluation import ByName
 from skpce.surrogates import MANY_INPUTS
 
 MAX_VARIABLES = 10
 _N_TRIED = 32
+_N_LINES = 6
 # A variable stays this share of its range away from a bound of 0, where a law may have no spread.
 _OFF_ZERO = 1e-6
 _ROUND_OFF, _SMALL_STEP = 1e-13, 1e-6
@@ -45,19 +45,19 @@ class DesignSpace:
         )
         self._embedding = lru_cache(maxsize=256)(self._new_embedding)
         n = len(self.names)
-        self.spread = qmc.Sobol(n, seed=np.random.default_rng(0)).random(_N_TRIED)
+        self._tried = qmc.Sobol(n, seed=np.random.default_rng(0)).random(_N_TRIED)
         corners = np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n)])
         self._input_names: tuple[str, ...] | None = None
-        joints = [self._joint(point) for point in np.vstack([self.spread, corners])]
-        self._check_each_variable_acts(constraints is not None)
+        joints = [self.joint(point) for point in np.vstack([self._tried, corners])]
+        self._check_cost_is_smooth()
         self.whole = enclosing(joints)
         remedy = "Hold the unimportant inputs constant."
         check_size("make_distribution", self.whole.n_random, MANY_INPUTS, "varying inputs", remedy)
-        costs = [self.cost(point) for point in self.spread]
+        costs = [self.cost(point) for point in self._tried]
         self.cost_scale = float(np.ptp(costs)) or 1.0
-        self._rule_scales = np.ptp([self._rules(point) for point in self.spread], axis=0)
+        self._rule_scales = np.ptp([self._rules(point) for point in self._tried], axis=0)
         self._rule_scales[self._rule_scales == 0] = 1.0
-        allowed = [self._nearest_allowed(point) for point in self.spread]
+        allowed = [self._nearest_allowed(point) for point in self._tried]
         self.spread = np.array([point for point in allowed if self.breach(point) == 0])
         if not len(self.spread):
             raise ValueError(
@@ -100,27 +100,47 @@ class DesignSpace:
             return self.spread[np.linalg.norm(self.spread - point, axis=1).argmin()]
         return moved
 
+    def joint(self, point: Array) -> JointDistribution:
+        """Return the inputs of a design."""
+        design = self.design(point)
+        try:
+            distribution = self._make(design)
+            remedy = "Hold the unimportant ones constant."
+            check_size("It", count_random(distribution), MANY_INPUTS, "random inputs", remedy)
+            joint = as_joint(distribution)
+        except Exception as error:
+            error.add_note(f"make_distribution was given {design}. It must work within the bounds.")
+            raise
+        self._input_names = self._input_names or joint.names
+        if joint.names != self._input_names:
+            raise ValueError(
+                f"make_distribution returns the inputs {joint.names!r:.200} for {design}, and "
+                f"{self._input_names!r:.200} for another design: return the same, in one order."
+            )
+        return joint
+
     def embedding(self, point: Array) -> Embedding:
         """Return a design's inputs, and their place among those of all designs."""
         return self._embedding(tuple(point.tolist()))
 
-    def _check_each_variable_acts(self, has_constraints: bool) -> None:
-        """Refuse a variable that the model cannot see, and a cost that a search cannot follow."""
-        points = self.spread[:6]
+    def moved(self, point: Array, name: str, share: float) -> Array:
+        """Return a design with one variable put at this share of its range."""
+        return np.where(np.array(self.names) == name, share, point)
+
+    def lines_along(self, name: str) -> list[tuple[Array, Array]]:
+        """Return pairs of designs all over the cube that differ widely, in this variable only."""
+        return [
+            (self.moved(point, name, 0.1), self.moved(point, name, 0.9))
+            for point in self._tried[:_N_LINES]
+        ]
+
+    def _check_cost_is_smooth(self) -> None:
+        """Refuse a cost that a search cannot follow."""
         for at, name in enumerate(self.names):
             axis = np.arange(len(self.names)) == at
-            lines = [[np.where(axis, end, point) for end in (0.1, 0.9)] for point in points]
-            if all(repr(self._joint(low)) == repr(self._joint(high)) for low, high in lines):
-                message = (
-                    f"make_distribution returns the same inputs whatever {name!r} is, so the model "
-                    "cannot see that variable: make it a constant there, or a law's parameter."
-                )
-                # It may serve only to state the cost and the constraints.
-                if not has_constraints:
-                    raise ValueError(message)
-                warn(message)
+            lines = self.lines_along(name)
             is_flat = all(
-                self.cost(one) == self.cost(one + _SMALL_STEP * axis) for one in self.spread
+                self.cost(one) == self.cost(one + _SMALL_STEP * axis) for one in self._tried
             )
             if is_flat and any(self.cost(low) != self.cost(high) for low, high in lines):
                 raise ValueError(
@@ -150,25 +170,7 @@ class DesignSpace:
         return moved if self.breach(point) else point
 
     def _new_embedding(self, point: tuple[float, ...]) -> Embedding:
-        return Embedding(self._joint(np.array(point)), self.whole)
-
-    def _joint(self, point: Array) -> JointDistribution:
-        design = self.design(point)
-        try:
-            distribution = self._make(design)
-            remedy = "Hold the unimportant ones constant."
-            check_size("It", count_random(distribution), MANY_INPUTS, "random inputs", remedy)
-            joint = as_joint(distribution)
-        except Exception as error:
-            error.add_note(f"make_distribution was given {design}. It must work within the bounds.")
-            raise
-        self._input_names = self._input_names or joint.names
-        if joint.names != self._input_names:
-            raise ValueError(
-                f"make_distribution returns the inputs {joint.names!r:.200} for {design}, and "
-                f"{self._input_names!r:.200} for another design: return the same, in one order."
-            )
-        return joint
+        return Embedding(self.joint(np.array(point)), self.whole)
 
     def _numbers(self, name: str, func: ByName, point: Array, is_single: bool = False) -> Array:
         result = func(design := self.design(point))

@@ -160,12 +160,11 @@ class ExternalModel:
         columns = self._by_name(X, names)
         self._check_names(columns)
         messages = {f"changed {path}": _changed(path) for path in self._files.changed_templates()}
-        used = set()
         for template in self._templates():
             if self._prepare is None:
                 template.check(self._by_name(X[0], names))
             for name, style in template.placeholders(columns):
-                used.add(source := input_of(name, columns))
+                source = input_of(name, columns)
                 if source in columns and _is_blurred(template, source, columns[source], style):
                     lost = "the spread" if np.ptp(columns[source], axis=0).any() else "a part"
                     messages[source] = (
@@ -173,9 +172,8 @@ class ExternalModel:
                         f"the input {source!r}, so the solver gets other points than the ones "
                         "asked for: give it more digits."
                     )
-        for name, values in columns.items():
-            is_taken = self._read.takes(name) or (self._prepare and self._prepare.takes(name))
-            if name not in used and not is_taken and np.ptp(values, axis=0).any():
+        for name in self._ignored(columns):
+            if np.ptp(columns[name], axis=0).any():
                 messages[name] = (
                     f"The input {name!r} has no effect, since no template has {{{{{name}}}}}, and "
                     "neither prepare nor read takes it: add it to one of them."
@@ -183,6 +181,17 @@ class ExternalModel:
         for subject in sorted(messages.keys() - self._warned):
             self._warned.add(subject)
             warn(messages[subject])
+
+    def _ignored(self, inputs: Mapping[str, Any]) -> list[str]:
+        """Return the inputs that no placeholder names, and that neither prepare nor read takes."""
+        used = {
+            input_of(name, inputs)
+            for template in self._templates()
+            for name, _ in template.placeholders(inputs)
+        }
+        for func in filter(None, (self._read, self._prepare)):
+            used.update(name for name in inputs if func.takes(name))
+        return [name for name in inputs if name not in used]
 
     def _aftermath(self, inputs: Mapping[str, Any]) -> str:
         """Say where to look after a run that was ended from outside."""
