@@ -118,7 +118,7 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
     if stop_reason == "target_decided" and (relaxed := replace(state, is_relaxed=True)).room:
         # Such runs show on which side of the target the probability lies, and not how far.
-        end = answer.rare_probability + np.copysign(relaxed.smallest, relaxed.room)
+        end = answer.rare_probability + SETTINGS.room_for_modes * relaxed.room
         answer = answer.holding(0.0, end) if relaxed.room > 0 else answer.holding(end, end)
     has_failed = state.has_failed
     if stop_reason == "no_failure_found" and not has_failed:

@@ -15,6 +15,7 @@ UP, DOWN, EITHER = 1, -1, 0
 MOVES = (
     (moves.exhaust, "learn", EITHER),
     (moves.trace, "follow", UP),
+    (moves.probe_axes, "explore", UP),
     (moves.probe, "explore", UP),
     (moves.look_between, "follow", UP),
     (moves.descend, "explore", UP),
@@ -79,4 +80,5 @@ def _stopping_criterion(state: State, purposes: list[str]) -> str | None:
 
 def _has_places_to_look(state: State) -> bool:
     """Ask the moves that look for failure, which a full batch or a target may have passed over."""
-    return any(len(move(state, 1, state.runs.U[:0])) for move in (moves.probe, moves.look_between))
+    searches = (moves.probe_axes, moves.probe, moves.look_between)
+    return any(len(move(state, 1, state.runs.U[:0])) for move in searches)

@@ -9,12 +9,12 @@ import numpy as np
 from skpce._typing import Array
 from skpce.active_learning._series import SeriesFit
 from skpce.active_learning._settings import SETTINGS
-from skpce.surrogates import ContourFit, PCKrigingRegressor, allowing_for_a_pole
+from skpce.surrogates import ContourFit, OutputFit, PCKrigingRegressor, allowing_for_a_pole
 
 _LONGEST_LAG = 20
 # In deviations: a forecast is poor past the first, and counts as no worse than the second.
 _POOR, _WORST = 3.0, 5.0
-Fit: TypeAlias = ContourFit | SeriesFit
+Fit: TypeAlias = OutputFit | SeriesFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Process:
 
     Attributes
     ----------
-    fit : ContourFit or SeriesFit
+    fit : OutputFit or SeriesFit
         The process, in latent units; for several outputs, that of their least.
     n_at_selection : int
         The number of runs when its coordinates were last chosen.
@@ -105,7 +105,8 @@ class Process:
 
 
 def _reconsidered(fit: Fit, template: PCKrigingRegressor, X: Array, U: Array, y: Array) -> Fit:
-    """Look for a pole once the runs are too many for a smooth output. Fewer could suggest one."""
-    if isinstance(fit, SeriesFit) or len(y) < SETTINGS.runs_to_struggle(U.shape[1]):
+    """Return the fit, or one that has a pole if that predicts the runs far better."""
+    if isinstance(fit, SeriesFit):
         return fit
-    return allowing_for_a_pole(fit, template, X, U, y)
+    is_struggling = len(y) >= SETTINGS.runs_to_struggle(U.shape[1])
+    return allowing_for_a_pole(fit, template, X, U, y, of_any_shape=is_struggling)

@@ -98,6 +98,15 @@ class Settings:
     # The share of directions that may stay open grows by the first for each input past two, up
     # to the second. The last few directions cost many probes. Generated.
     open_share: tuple[float, float] = (0.008, 0.05)
+    # Each input is run alone at its extremes if there are at most this many, and otherwise in the
+    # second number of groups: modes of one input found against runs. Suite.
+    most_alone: int = 16
+    extreme_groups: int = 6
+    # Such a run goes this far past the distance at which a mode matters. Less would have it made
+    # again whenever the probability is revised. Suite.
+    past_extreme: float = 0.4
+    # Another run serves in its place if it lies inside a mode that is this convex. Physical.
+    axis_bend: float = 0.12
     # How far a probe or the first design may go on an input's harmless side. Farther makes room
     # for probes next to known failure, and shows a wrong sign sooner. Suite.
     harmless_limit: float = 2.5

@@ -249,6 +249,8 @@ class State:
     def smallest(self) -> float:
         """The probability of the smallest region that matters."""
         probability = 0.0 if self.is_stalled else self.estimate.probability
+        if self.room > 0:
+            return min(self.options.tol, 0.1) * (self.estimate.probability + self.room)
         usual = min(self.tol, 0.1) * probability or NEGLIGIBLE
         return max(usual, SETTINGS.room_for_modes * abs(self.room))
 

@@ -11,7 +11,12 @@ from sklearn.pipeline import Pipeline
 
 from skpce._typing import Array
 from skpce.distributions import JointDistribution, StandardNormalTransformer, Steps
-from skpce.surrogates import ChaosRegressor, ExpansionRegressor, StereographicRegressor
+from skpce.surrogates import (
+    ChaosRegressor,
+    ExpansionRegressor,
+    RationalRegressor,
+    StereographicRegressor,
+)
 
 _AFFINE_SCALERS = (
     preprocessing.MaxAbsScaler,
@@ -80,6 +85,8 @@ def _of_estimator(model: Any) -> Origin:
         return replace(origin, expansion=model, moments=moments)
     if isinstance(model, StereographicRegressor):
         return replace(origin_of(model.sine_), judge=model)
+    if isinstance(model, RationalRegressor):
+        return replace(origin_of(model.numerator_), judge=model)
     if hasattr(model, "regressor_"):
         return replace(origin_of(model.regressor_), expansion=None, moments=None, judge=None)
     # A study and scikit-learn's Gaussian process both keep their rows under this name.

@@ -40,7 +40,8 @@ def has_corners(state: State, has_converged: bool) -> bool:
     roughness = np.sqrt(np.mean(output.left_out[0] ** 2)) / (output.fit.values.std() or np.inf)
     if roughness < _LEAST_ROUGHNESS or not len(safe):
         return False
-    assert isinstance(output.fit, ContourFit)
+    if not isinstance(output.fit, ContourFit):
+        return False
     mean, (A, B) = output.fit.mean, (estimate.on_surface(_N_PAIRS, rng) for _ in range(2))
     slopes = np.linalg.norm(output.fit.tangents(A)[1], axis=1)
     bulges = mean((A + B) / 2) - (mean(A) + mean(B)) / 2

@@ -9,7 +9,7 @@ from skpce._typing import Array
 from skpce.active_learning import Conclusion, State, output_sizes, system_for
 from skpce.basis import row_blocks
 from skpce.rare_events import MOSTLY_FAILING, Mixture, safe_side, unit_mixture
-from skpce.surrogates import StereographicFit
+from skpce.surrogates import pole_scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Region:
     breakdown : regressor or None
         It is at most 0 where the model gives no value, if that counts as a failure.
     pole_scales : tuple of float
-        The scale of each output's `StereographicFit`; infinite for one without a pole.
+        For each output, the size past which it is near its pole; infinite if it has none.
     """
 
     is_safe: bool
@@ -38,8 +38,9 @@ class Region:
         """Return that of a study's last state."""
         breakdown: Any = state.surrogate.breakdown
         regressor = breakdown and breakdown.fit.regressor
-        fits = [output.fit for output in state.surrogate.outputs]
-        scales = tuple(fit.scale if isinstance(fit, StereographicFit) else np.inf for fit in fits)
+        valued = state.runs.valued
+        pairs = zip(state.surrogate.outputs, valued.Y.T, strict=False)
+        scales = tuple(pole_scale(output.fit, valued.U, y) for output, y in pairs)
         return cls(state.surrogate.flipped, conclusion.of_surface.mixture, regressor, scales)
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._contour_fit import SAME_RUN, ContourFit, as_contour_process
+from skpce.surrogates._divisors import Divisor
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
@@ -13,13 +14,15 @@ from skpce.surrogates._models._outputs import Stack
 from skpce.surrogates._models._polynomial import Polynomial
 from skpce.surrogates._models._stored import Fenced, SparseTrend
 from skpce.surrogates._moving import MLSPCERegressor
-from skpce.surrogates._poles import StereographicFit, StereographicRegressor, allowing_for_a_pole
+from skpce.surrogates._poles import OutputFit, allowing_for_a_pole, pole_scale
 from skpce.surrogates._process._posterior import Posterior
 from skpce.surrogates._process._process import Process, Trended
 from skpce.surrogates._process._selection import MANY_INPUTS, Candidate
 from skpce.surrogates._process._warp import OutputWarp, warp
+from skpce.surrogates._rational import RationalRegressor
 from skpce.surrogates._shared_fit import SharedFit, one_output_of
 from skpce.surrogates._solvers._moving_surface import MovingSurface
+from skpce.surrogates._stereographic import StereographicRegressor
 
 __all__ = [
     "MANY_INPUTS",
@@ -27,6 +30,7 @@ __all__ = [
     "Candidate",
     "ChaosRegressor",
     "ContourFit",
+    "Divisor",
     "Ensemble",
     "ExpansionRegressor",
     "Fenced",
@@ -34,6 +38,7 @@ __all__ = [
     "HighOrderPCERegressor",
     "MLSPCERegressor",
     "MovingSurface",
+    "OutputFit",
     "OutputWarp",
     "PCERegressor",
     "PCKrigingRegressor",
@@ -41,14 +46,15 @@ __all__ = [
     "PolynomialChaosFeatures",
     "Posterior",
     "Process",
+    "RationalRegressor",
     "SharedFit",
     "SparseTrend",
     "Stack",
-    "StereographicFit",
     "StereographicRegressor",
     "Trended",
     "allowing_for_a_pole",
     "as_contour_process",
     "one_output_of",
+    "pole_scale",
     "warp",
 ]

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.interpolate import PchipInterpolator
 from scipy.spatial import KDTree
 from sklearn.base import clone
@@ -152,6 +153,12 @@ class ContourFit:
             result[:, rows < 0] = np.sqrt(self.predict(self._U[rows < 0])[1] ** 2 + self.noise)
         errors = self.left_out_errors(self._posterior, self.values[:, None])[:, 0]
         return errors, result[0], result[1]
+
+    def log_densities(self) -> Array:
+        """Return the log density of each run's output, when that run is left out."""
+        errors, deviations, _ = self.leave_one_out()
+        # Heavy tails keep a few wild errors from deciding between two fits.
+        return stats.t.logpdf(errors, 4, scale=deviations) + self.warped(self._y)[1]
 
     def feet(self, normal: Array) -> tuple[Array, Array]:
         """Return the `tangent_feet` of the limit surface, from these points."""

@@ -1,149 +1,69 @@
-"""Fitting an output that passes through a pole, as a load over a vanishing stiffness does.
+"""Choosing between a smooth fit of an output and one that passes through a pole."""
 
-Such an output leaves at minus infinity and returns from plus infinity, which no process can follow.
-Its stereographic projection, the angle in y = scale * tan(angle / 2), goes smoothly round a circle.
-The sine of that angle has the sign of y, and so the same failure region.
-"""
-
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
-from scipy import stats
-from sklearn.base import BaseEstimator, clone
 
-from skpce._arrays import CheckedScoreMixin
 from skpce._typing import Array
-from skpce.distributions import quiet_fit
 from skpce.surrogates._contour_fit import ContourFit
+from skpce.surrogates._divisors import likeliest_divisor
 from skpce.surrogates._kriging import PCKrigingRegressor
-from skpce.surrogates._process._contour import signed_margins
+from skpce.surrogates._process._selection import MANY_INPUTS
+from skpce.surrogates._rational import RationalFit
+from skpce.surrogates._stereographic import StereographicFit, scale_of
 
-# The scale, over the output at the origin. With less, the safe region comes near the pole on the
-# circle; with more, the sine turns sharply at the pole.
-_SCALE = 1.5
-# The least gain in a run's log density for which the sine is fitted: poles found late against
-# other outputs taken for them. Generated poles gain 0.5 to 4, and other generated problems lose.
+OutputFit: TypeAlias = ContourFit | RationalFit
+
+# The least gain in a run's log density for which a pole is fitted: poles found late against other
+# outputs taken for them. Generated poles gain up to 10, and most other generated problems lose.
 _LEAST_GAIN = 1.0
-
-
-class StereographicRegressor(CheckedScoreMixin, BaseEstimator):
-    """The surrogate of an output with a pole, from the sine and the cosine of its angle.
-
-    Parameters
-    ----------
-    regressor : PCKrigingRegressor
-        What to fit to each.
-    scale : float
-        The output whose angle is a right one.
-
-    Attributes
-    ----------
-    sine_, cosine_ : PCKrigingRegressor
-        The two fits. The first alone decides the sign of a prediction.
-    """
-
-    def __init__(self, regressor: PCKrigingRegressor, scale: float) -> None:
-        self.regressor = regressor
-        self.scale = scale
-
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to physical points and their outputs."""
-        return self._with_sine(clone(self.regressor).fit(X, _sine(y, self.scale)), X, y)
-
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Return the outputs, and if asked their standard deviations to first order."""
-        if not return_std:
-            return self._outputs(self.sine_.predict(X), self.cosine_.predict(X))
-        sine, sine_std = self.sine_.predict(X, return_std=True)
-        cosine, cosine_std = self.cosine_.predict(X, return_std=True)
-        angle_std = np.hypot(cosine * sine_std, sine * cosine_std) / (sine**2 + cosine**2)
-        y = self._outputs(sine, cosine)
-        return y, angle_std * (self.scale + y**2 / self.scale) / 2
-
-    def _with_sine(self, sine: PCKrigingRegressor, X: Any, y: Any) -> Self:
-        self.sine_, self.n_features_in_ = sine, sine.n_features_in_
-        self.cosine_ = clone(self.regressor).set_params(level=None).fit(X, _cosine(y, self.scale))
-        return self
-
-    def _outputs(self, sine: Array, cosine: Array) -> Array:
-        return self.scale * np.tan(np.arctan2(sine, cosine) / 2)
-
-
-class StereographicFit(ContourFit):
-    """A `ContourFit` of the sine of an output's angle. It takes the same arguments.
-
-    Attributes
-    ----------
-    scale : float
-        The output whose angle is a right one.
-    """
-
-    def __init__(
-        self,
-        template: PCKrigingRegressor,
-        X: Array,
-        U: Array,
-        y: Array,
-        earlier: ContourFit | None = None,
-        thorough: bool = True,
-    ) -> None:
-        self._template, self._outputs = template, y
-        self.scale: float = (
-            earlier.scale if isinstance(earlier, StereographicFit) else _scale_of(U, y)
-        )
-        sines = _sine(signed_margins(y, X, template.distribution), self.scale)
-        super().__init__(template, X, U, sines, earlier, thorough)
-
-    @cached_property
-    def regressor(self) -> Any:
-        """The fitted regressor, in physical units."""
-        regressor = StereographicRegressor(self._template, self.scale)
-        with quiet_fit():
-            return regressor._with_sine(self._regressor, self._X, self._outputs)
-
-    def latent(self, X: Array, y: Array) -> Array:
-        """Return the latent values of further runs."""
-        margins = signed_margins(np.append(self._outputs, y), np.vstack([self._X, X]), self._joint)
-        return self.warped(_sine(margins[len(self._outputs) :], self.scale))[0]
+# A divisor is sought once there are this many runs, and two more for each input. Fewer runs are
+# fitted well by a pole in almost any place.
+_LEAST_RUNS = 8
 
 
 def allowing_for_a_pole(
-    fit: ContourFit, template: PCKrigingRegressor, X: Array, U: Array, y: Array
-) -> ContourFit:
-    """Return this fit of the runs, or one of the other kind if that predicts them better."""
-    if isinstance(fit, StereographicFit):
-        plain = ContourFit(template, X, U, y)
-        return fit if _gain(fit, plain, y) > 0 else plain
-    scale = _scale_of(U, y)
-    if not 0 < scale < min(y.max(), -y.min()):
-        return fit
-    projected = StereographicFit(template, X, U, y)
-    return projected if _gain(projected, fit, y) > _LEAST_GAIN else fit
+    fit: OutputFit,
+    template: PCKrigingRegressor,
+    X: Array,
+    U: Array,
+    y: Array,
+    *,
+    of_any_shape: bool,
+) -> OutputFit:
+    """Return this fit of the runs, or one of another kind if that predicts them better.
+
+    A pole is sought where a divisor vanishes. With `of_any_shape` it may lie on any smooth surface,
+    which takes many more runs to tell.
+    """
+
+    def merit(one: OutputFit) -> float:
+        # A pole must earn its place, but then keeps it until a smooth fit does better.
+        is_new_pole = type(fit) is ContourFit and one is not fit
+        return float(one.log_densities().mean()) - _LEAST_GAIN * is_new_pole
+
+    rivals = list(_rivals(fit, template, X, U, y, of_any_shape))
+    return max([fit, *rivals], key=merit) if rivals else fit
 
 
-def _gain(projected: StereographicFit, plain: ContourFit, y: Array) -> float:
-    """Return how much the projection adds to the mean log density of runs that are left out."""
-    scale = projected.scale
-    # The sine is flat at a right angle, where one run would outweigh all the others.
-    slopes = np.maximum(np.abs(_cosine(y, scale)), 1e-3) * 2 / (scale + y**2 / scale)
-    gains = _log_densities(projected, _sine(y, scale)) + np.log(slopes) - _log_densities(plain, y)
-    return float(gains.mean())
+def pole_scale(fit: object, U: Array, y: Array) -> float:
+    """Return the size past which an output is near its pole; infinity if the fit has none."""
+    return scale_of(U, y) if isinstance(fit, RationalFit | StereographicFit) else np.inf
 
 
-def _log_densities(fit: ContourFit, values: Array) -> Array:
-    errors, deviations, _ = fit.leave_one_out()
-    # Heavy tails keep a few wild errors from deciding.
-    return stats.t.logpdf(errors, 4, scale=deviations) + fit.warped(values)[1]
-
-
-def _scale_of(U: Array, y: Array) -> float:
-    return _SCALE * abs(float(y[np.linalg.norm(U, axis=1).argmin()]))
-
-
-def _sine(y: Array, scale: float) -> Array:
-    return np.sin(2 * np.arctan2(y, scale))
-
-
-def _cosine(y: Array, scale: float) -> Array:
-    return np.cos(2 * np.arctan2(y, scale))
+def _rivals(
+    fit: OutputFit, template: PCKrigingRegressor, X: Array, U: Array, y: Array, of_any_shape: bool
+) -> Iterator[OutputFit]:
+    """Yield the other fits that the runs make worth a try."""
+    n_runs, n_inputs = U.shape
+    if type(fit) is not ContourFit:
+        yield ContourFit(template, X, U, y)
+    if X.shape[1] <= MANY_INPUTS and n_runs >= _LEAST_RUNS + 2 * n_inputs and np.ptp(y):
+        medians = template.distribution.from_standard(np.zeros(n_inputs))
+        divisor, gain = likeliest_divisor(X, y, medians)
+        if divisor is not None and gain > _LEAST_GAIN * n_runs:
+            yield RationalFit(template, X, U, y, divisor)
+    is_large_both_ways = 0 < scale_of(U, y) < min(y.max(), -y.min())
+    if of_any_shape and is_large_both_ways and not isinstance(fit, StereographicFit):
+        yield StereographicFit(template, X, U, y)

@@ -14,6 +14,7 @@ from skpce.active_learning.moves._learn import learn, most_telling
 from skpce.active_learning.moves._look_between import look_between
 from skpce.active_learning.moves._look_beyond import look_beyond
 from skpce.active_learning.moves._probe import probe, searches
+from skpce.active_learning.moves._probe_axes import probe_axes
 from skpce.active_learning.moves._trace import trace, trace_near_miss
 from skpce.active_learning.moves._try_values import try_values, untried_values
 
@@ -30,6 +31,7 @@ __all__ = [
     "look_beyond",
     "most_telling",
     "probe",
+    "probe_axes",
     "searches",
     "trace",
     "trace_near_miss",

@@ -42,13 +42,13 @@ def look_beyond(state: State, size: int, pending: Array) -> Array:
             deep = order[: np.argmax(np.cumsum(weights[order]) > 0.1 * state.smallest) + 1]
             centre = np.average(points[deep], axis=0, weights=weights[deep] + 1e-300)
             candidates = np.vstack([centre @ direction * direction, centre, points[deep[::-1]]])
-            # A point mass can pull a point off the axis, and back to where runs have been.
-            if steps.with_atoms:
-                candidates = steps.snapped(candidates)
-                gains = _depths_seen(state, candidates, direction) - seen
-                enough = min(depths[deep[-1]] - seen, 0.9 * gains.max())
-                candidates = candidates[gains > max(enough, _LEAST_GAIN)]
+            # A point mass, or a thin band, can keep the failing points off the axis. They may then
+            # see no deeper than the runs that have been made.
+            candidates = steps.snapped(candidates)
             candidates = candidates[state.surrogate.mean(candidates) <= 0]
+            gains = _depths_seen(state, candidates, direction) - seen
+            enough = min(depths[deep[-1]] - seen, 0.9 * gains.max(initial=0.0))
+            candidates = candidates[gains > max(enough * bool(steps.with_atoms), _LEAST_GAIN)]
             chosen = np.vstack([chosen, unused(state, candidates, 1, np.r_[pending, chosen])])
     return chosen
 

@@ -1,0 +1,141 @@
+"""Finding what a model divides by, from its runs alone.
+
+An output with a pole has the form N / D, where N is smooth and the *divisor* D passes through 0. D
+is taken to be linear in a few inputs, as in a stiffness or in 1 - load / critical load, or in their
+logarithms, as in a ratio of products. It is chosen so that the output times D is as smooth as can
+be. Multiplying through makes that a least-squares problem (Levy's method for rational functions),
+whose solutions for different inputs are compared by their likelihood.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg
+
+from skpce._typing import Array
+
+# The most inputs of a divisor, and the most pairs of them that are tried.
+_MOST_INPUTS, _MOST_PAIRED = 5, 12
+# What each input of a divisor must add to the log likelihood, since it was picked among many.
+_CHARGE = 3.0
+# The variances of what the polynomial leaves of N, from a rough output to an exact one.
+_MISFITS = (1e-2, 1e-4, 1e-6, 1e-9)
+# The variance of N's other products of inputs, over that of the misfit.
+_CURVATURE = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Divisor:
+    """One plus a weighted sum of some columns' offsets from their `centers`.
+
+    Attributes
+    ----------
+    columns : tuple of int
+        The columns of X that it reads.
+    centers, weights : ndarray
+        One for each of them.
+    in_logs : bool
+        Whether the offsets are those of the columns' logarithms.
+    """
+
+    columns: tuple[int, ...]
+    centers: Array
+    weights: Array
+    in_logs: bool
+
+    def __call__(self, X: Array) -> Array:
+        """Return its values at physical points."""
+        return 1 + self.offsets(X) @ self.weights
+
+    def offsets(self, X: Array) -> Array:
+        """Return the terms that the `weights` multiply."""
+        values = X[:, list(self.columns)]
+        if self.in_logs:
+            return np.log(np.maximum(values / self.centers, 1e-300))
+        return values - self.centers
+
+
+def likeliest_divisor(X: Array, y: Array, center: Array) -> tuple[Divisor | None, float]:
+    """Return the divisor that explains the runs best, and what it adds to their log likelihood.
+
+    Only one that changes its sign among the runs counts. It is 1 at the physical point `center`.
+    """
+    search = _Search(X, y, center)
+    best, least = None, np.inf
+    for in_logs in (False, True):
+        divisor, cost = search.best(in_logs)
+        if cost < least:
+            best, least = divisor, cost
+    return best, search.cost_without_divisor() - least
+
+
+class _Search:
+    """The divisors of one table of runs, each scored with a polynomial for N."""
+
+    def __init__(self, X: Array, y: Array, center: Array) -> None:
+        self._X, self._center = X, center
+        self._varying = np.flatnonzero(np.ptp(X, axis=0) > 0).tolist()
+        # Neither a shift nor a scale of the output moves a pole.
+        self._y = (y - np.median(y)) / np.ptp(y)
+        self._inputs = (X - center) / np.maximum(np.abs(X - center).max(axis=0), 1e-300)
+        self._linear = 1 + self._inputs @ self._inputs.T
+
+    def cost_without_divisor(self) -> float:
+        """Return the least cost of a polynomial alone, which may have any pair's products."""
+        return min(
+            _cost(whiten @ self._y, np.ones(len(whiten))) - np.log(np.diag(whiten)).sum()
+            for columns in [(), *((column,) for column in self._varying)]
+            for whiten in self._whitenings(columns)
+        )
+
+    def best(self, in_logs: bool) -> tuple[Divisor | None, float]:
+        """Try single inputs and pairs, and then add inputs to the best while that helps."""
+        is_positive = (self._X > 0).all(axis=0) & (self._center > 0)
+        usable = [column for column in self._varying if is_positive[column] or not in_logs]
+        scored = {(column,): self._scored((column,), in_logs) for column in usable}
+        if not scored:
+            return None, np.inf
+        ranked = sorted(usable, key=lambda column: scored[column,][1])[:_MOST_PAIRED]
+        scored |= {pair: self._scored(pair, in_logs) for pair in combinations(ranked, 2)}
+        for size in range(2, _MOST_INPUTS):
+            of_size = [columns for columns in scored if len(columns) == size]
+            parent = min(of_size, key=lambda columns: scored[columns][1], default=tuple(ranked))
+            for column in set(ranked).difference(parent):
+                scored[*parent, column] = self._scored((*parent, column), in_logs)
+        for divisor, cost in sorted(scored.values(), key=lambda pair: pair[1]):
+            if (divisor(self._X) < 0).any():
+                return divisor, cost
+        return None, np.inf
+
+    def _scored(self, columns: tuple[int, ...], in_logs: bool) -> tuple[Divisor, float]:
+        """Return the least-squares divisor of these columns, and its cost."""
+        divisor = Divisor(columns, self._center[list(columns)], np.zeros(len(columns)), in_logs)
+        offsets, y = divisor.offsets(self._X), self._y
+        sizes, least = np.abs(offsets).max(axis=0), np.inf
+        for whiten in self._whitenings(columns):
+            constant, terms = whiten @ y, whiten @ (y[:, None] * offsets / sizes)
+            weights = np.linalg.lstsq(terms, -constant, rcond=None)[0]
+            cost = _cost(constant + terms @ weights, 1 + offsets @ (weights / sizes))
+            cost += _CHARGE * len(columns) - np.log(np.diag(whiten)).sum()
+            if cost < least:
+                divisor, least = replace(divisor, weights=weights / sizes), cost
+        return divisor, least
+
+    def _whitenings(self, columns: tuple[int, ...]) -> list[Array]:
+        """Return the inverse Cholesky factor of N's covariance, for each size of misfit.
+
+        An output that is linear apart from its pole has an N with the products of the divisor's
+        inputs and all the others, so those terms are as large as the linear ones.
+        """
+        own = self._inputs[:, list(columns)]
+        main = self._linear * (1 + own @ own.T)
+        rest = _CURVATURE * self._linear**2 + np.eye(len(main))
+        factors = (linalg.lapack.dpotrf(main + misfit * rest, lower=1)[0] for misfit in _MISFITS)
+        return [linalg.lapack.dtrtri(factor, lower=1)[0] for factor in factors]
+
+
+def _cost(whitened: Array, divisors: Array) -> float:
+    """Return the negative log density of the outputs, with the variance of N at its best."""
+    log_squares = np.log(whitened @ whitened + 1e-300)
+    return float(len(divisors) / 2 * log_squares - np.log(np.abs(divisors) + 1e-300).sum())
