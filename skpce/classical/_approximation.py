@@ -96,7 +96,7 @@ def sorm(
     formula : {"breitung", "hohenbichler", "tvedt"}, default="breitung"
         The approximation of the paraboloid's probability. The last two are closer at a low index.
     n_starts, step, max_calls
-        As in `form`. Curvatures use the square root of `step`.
+        As in `form`. Curvatures use the cube root of `step`.
 
     Returns
     -------
@@ -116,7 +116,8 @@ def sorm(
         first, point = _first_order(ledger, int(n_starts), step)
         result = SormResult(**vars(first), curvatures=np.full(ledger.joint.n_random - 1, np.nan))
         if point is not None:
-            result = _second_order(ledger, result, point, math.sqrt(step), formula)
+            # A second difference magnifies a solver's rounding far more than a first one does.
+            result = _second_order(ledger, result, point, math.cbrt(step), formula)
         if result.converged and math.isnan(result.failure_probability):
             warn(
                 f"The curvatures {result.curvatures.round(3)} are too strong for formula="

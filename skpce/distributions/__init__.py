@@ -17,6 +17,7 @@ from skpce.distributions._basic_variables import (
     to_basic,
 )
 from skpce.distributions._columns import (
+    are_far_from_normal,
     column_moments,
     input_names,
     joint_for_columns,
@@ -25,6 +26,7 @@ from skpce.distributions._columns import (
     unrounded,
     validate_queries,
     warn_if_implausible,
+    warn_of_unseen_events,
     with_term_names,
 )
 from skpce.distributions._composition import mixture, truncated
@@ -80,6 +82,7 @@ __all__ = [
     "TruncatedLaw",
     "alpha_factors",
     "are_alone",
+    "are_far_from_normal",
     "as_joint",
     "basic_laws",
     "basic_names",
@@ -123,6 +126,7 @@ __all__ = [
     "unrounded",
     "validate_queries",
     "warn_if_implausible",
+    "warn_of_unseen_events",
     "with_factors_in_logs",
     "with_term_names",
 ]

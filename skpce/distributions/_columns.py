@@ -6,19 +6,26 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from skpce._arrays import checked_array, checked_data
 from skpce._frames import check_same_names, column_names, in_order
 from skpce._typing import Array
-from skpce._warn import warn
+from skpce._warn import recorded_warnings, warn
 from skpce.distributions._basic_variables import basic_laws, basic_names, outside_terms, to_basic
 from skpce.distributions._joint import JointDistribution, as_joint
 from skpce.distributions._laws import describe, support_of
-from skpce.distributions._scores import EDGE_SCORE, has_atoms, nearest_possible, runs_of
+from skpce.distributions._scores import EDGE_SCORE, has_atoms, has_steps, nearest_possible, runs_of
 
 # The most by which rounding to four significant digits moves a value.
 _FOUR_DIGITS = 5.01e-4
+# Rows lack an input's rare values if more than this share of its variance lies beyond them, by
+# more than this share of their range.
+_MOST_UNSEEN_VARIANCE = 0.5
+_NEAR_THE_ROWS = 0.15
+# With fewer rows, no test can tell whether a column is normal.
+_LEAST_TESTED_ROWS = 20
 
 
 def joint_for_columns(estimator: Any, columns: list[str] | None) -> JointDistribution | None:
@@ -144,9 +151,42 @@ def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
             return
 
 
+def warn_of_unseen_events(joint: JointDistribution, X: Array) -> None:
+    """Warn if the rows lack a rare event that makes most of some input's variance.
+
+    A fit cannot know how the response answers to it, and would give it no effect.
+    """
+    for name, law, seen in zip(joint.names, joint.marginals, X.T, strict=True):
+        if not has_steps(law):
+            continue
+        _, values, weights = law._rule
+        squares = weights * (values - weights @ values) ** 2
+        margin = _NEAR_THE_ROWS * np.ptp(seen)
+        is_unseen = (values < seen.min() - margin) | (values > seen.max() + margin)
+        share = squares[is_unseen].sum() / squares.sum()
+        if share > _MOST_UNSEEN_VARIANCE:
+            warn(
+                f"The runs lack the rare values of {name!r}: they span [{seen.min():.4g}, "
+                f"{seen.max():.4g}], and {share:.0%} of that input's variance lies beyond. Moments "
+                "and Sobol indices can then be far off. Add runs at such values, as "
+                "CollocationDesign does."
+            )
+            return
+
+
+def are_far_from_normal(columns: Array) -> Array:
+    """Tell which standardised columns are plainly skewed, flat or long-tailed."""
+    if len(columns) < _LEAST_TESTED_ROWS or not columns.size:
+        return np.zeros(columns.shape[1], dtype=bool)
+    shape = np.maximum(np.abs(stats.skew(columns)), np.abs(stats.kurtosis(columns)))
+    is_significant = stats.normaltest(columns).pvalue < 1e-3 / columns.shape[1]
+    return (shape > 0.8) & is_significant
+
+
 @contextmanager
 def quiet_fit() -> Iterator[None]:
     """Hide the warnings about a fit's rows: the caller chose them, or has warned of them."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is implausible under|loo_error_ is NaN")
+    # A record of its own keeps them out of the report of a study too.
+    with warnings.catch_warnings(), recorded_warnings():
+        warnings.filterwarnings("ignore", ".* is implausible under|loo_error_ is NaN|The runs lack")
         yield

@@ -5,7 +5,14 @@ from scipy import stats
 
 from skpce._typing import Array
 from skpce._warn import warn
-from skpce.distributions import Steps, basic_scores, support_of, with_term_names
+from skpce.distributions import (
+    Steps,
+    are_far_from_normal,
+    basic_scores,
+    support_of,
+    warn_of_unseen_events,
+    with_term_names,
+)
 from skpce.inspection._sampling import weighted_normal
 from skpce.inspection._subject import Subject
 from skpce.rare_events import DesignPoint
@@ -57,6 +64,7 @@ def check_bulk(subject: Subject) -> None:
                 + _ADVICE
             )
             return
+    warn_of_unseen_events(joint, subject.runs)
 
 
 def doubt_about(subject: Subject, point: DesignPoint) -> str | None:
@@ -103,8 +111,7 @@ def _check_assumed_law(subject: Subject) -> None:
     meaning = "The result describes the model under {}, not under the law of the data: "
     remedy = "pass distribution."
     if subject.joint is not None:
-        shape = np.maximum(np.abs(stats.skew(columns)), np.abs(stats.kurtosis(columns)))
-        odd = (shape > 0.8) & (stats.normaltest(columns).pvalue < 1e-3 / len(varying))
+        odd = are_far_from_normal(columns)
         if odd.any():
             law = "independent normal inputs"
             warn(

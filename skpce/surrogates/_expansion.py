@@ -13,9 +13,11 @@ from skpce.basis import basis_for, graded_order, term_names
 from skpce.distributions import (
     Coordinates,
     Steps,
+    are_far_from_normal,
     column_moments,
     input_names,
     point_blocks,
+    warn_of_unseen_events,
     with_term_names,
 )
 from skpce.surrogates._base import ChaosRegressor
@@ -101,20 +103,25 @@ class ExpansionRegressor(ChaosRegressor):
         self.term_coef_ = self._like_y(coef)
         self.alpha_ = max(leaves, key=lambda leaf: leaf.weights.sum()).model.alpha
         mean, variance = coef[:, 0].copy(), (coef[:, 1:] ** 2).sum(axis=1)
-        if (sample := self._dependent_sample(coordinates, targets)) is not None:
+        if (sample := self._sample_for_moments(coordinates, targets)) is not None:
             # The coefficients' moments are those of rows that never occur.
             basis = basis_for(indices, leaves[0].model.recurrence)
             mean, std = column_moments(basis.expand(sample[0], coef.T), sample[1])
             variance = std**2
         self.mean_, self.variance_ = self._like_y(mean), self._like_y(variance)
+        if self._joint is not None:
+            warn_of_unseen_events(self._joint, targets.points)
 
-    def _dependent_sample(
+    def _sample_for_moments(
         self, coordinates: Coordinates, targets: Targets
     ) -> tuple[Array, Array | None] | None:
-        """Return weighted coordinates of the inputs' law, unless they are independent."""
+        """Return weighted coordinates of the inputs, unless the terms are orthonormal for them."""
         if (joint := self._joint) is None:
             U = coordinates(targets.points)
-            return (U, targets.weights) if _are_correlated(U, targets.weights) else None
+            is_misjudged = self._assumes_normal and are_far_from_normal(U).any()
+            if is_misjudged or _are_correlated(U, targets.weights):
+                return U, targets.weights
+            return None
         if not Steps(joint).are_correlated:
             return None
         even = qmc.Sobol(joint.n_random, seed=0).random(_N_MOMENT_POINTS) + 0.5**31

@@ -49,7 +49,7 @@ class HermitePCERegressor(TruncatedRegressor):
         also chosen the degree or the penalty, and is corrected upwards when it has chosen terms.
     mean_, variance_ : float or ndarray of shape (n_outputs,)
         Moments of the expansion under the distribution. With none, and columns that are
-        correlated, they are those over the training rows.
+        correlated or far from normal, they are those over the training rows.
     feature_importances_ : ndarray of shape (n_features,)
         Each column's share in the variation of the prediction, which scikit-learn's selectors read.
     n_features_in_ : int

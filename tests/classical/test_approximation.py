@@ -142,3 +142,12 @@ def test_a_solver_that_prints_six_digits():
     rounded, exact = sorm(lambda U: g(U).round(6), [NORMAL] * 2), sorm(g, [NORMAL] * 2)
     assert rounded.failure_probability == pytest.approx(exact.failure_probability, rel=0.01)
     assert rounded.n_calls < 2 * exact.n_calls
+
+
+def test_a_solver_that_prints_few_digits_does_not_bend_the_surface():
+    def margin(U):
+        return np.round(3 - U[:, 0] + 0.1 * (U[:, 1:] ** 2).sum(axis=1), 4)
+
+    result = sorm(margin, [NORMAL] * 3)
+    # Rounding moves a second difference by up to 2e-4, and that is divided by the step squared.
+    assert_allclose(result.curvatures, 0.2, atol=0.02)

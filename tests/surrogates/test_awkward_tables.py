@@ -169,6 +169,14 @@ def test_a_copy_of_each_row_does_not_make_noise_pass_for_signal(make, copy, rng)
 
 
 @every_expansion
+def test_the_moments_of_skewed_columns_are_not_those_of_normal_ones(make, rng):
+    X = rng.exponential(size=(200, 1))
+    y = X[:, 0] ** 3
+    model = make(3).fit(X, y)
+    assert (model.mean_, model.variance_) == pytest.approx((y.mean(), y.var()))
+
+
+@every_expansion
 def test_the_moments_of_correlated_columns_are_those_of_the_rows(make, rng):
     X, y = thin_band(rng, 300)
     model = make().fit(X, y)

@@ -20,6 +20,8 @@ from skpce import (
     propagate,
     sobol_indices,
 )
+from skpce._warn import recorded_warnings
+from skpce.distributions import quiet_fit
 
 INPUTS = {
     "n": stats.poisson(3),
@@ -130,3 +132,24 @@ def test_sampled_moments_and_indices_reach_a_rare_load(chance):
     indices = sobol_indices(lambda X: X.sum(axis=1), inputs)
     assert_allclose(indices.first_order, np.array([1, variance]) / (1 + variance), atol=0.01)
     assert propagate(lambda X: X.sum(axis=1), inputs).std ** 2 == pytest.approx(1 + variance, 0.01)
+
+
+def test_rows_that_lack_a_rare_event_are_warned_of():
+    inputs = {"G": stats.norm(10, 2), "A": mixture([0, stats.norm(60, 10)], [0.995, 0.005])}
+    X = JointDistribution(inputs).sample(40, 0)
+    message = r"lack the rare values of 'A': they span \[0, 0\]"
+    with pytest.warns(UserWarning, match=message):
+        PCERegressor(1, distribution=inputs).fit(X, X.sum(axis=1))
+    surface = MLSPCERegressor(1, distribution=inputs).fit(X, X.sum(axis=1))
+    for analysis in (propagate, sobol_indices):
+        with pytest.warns(UserWarning, match=message):
+            analysis(surface, n_samples=2**10)
+
+    # A study fits copies of a regressor to any rows, which is no news for its report.
+    with recorded_warnings() as record, quiet_fit():
+        PCERegressor(1, distribution=inputs).fit(X, X.sum(axis=1))
+    assert not record
+
+    X, y = CollocationDesign(2).run(lambda G, A: G + A, inputs)
+    model = PCERegressor(1, distribution=inputs).fit(X, y)
+    assert model.variance_ == pytest.approx(4 + 0.005 * 3700 - 0.3**2)
