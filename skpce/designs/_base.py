@@ -76,7 +76,7 @@ class GridDesign(BaseEstimator, ABC):
         joint = as_joint(distribution)
         X = self.sample(joint)
         with Ledger(
-            limit_state, X.shape[1], joint.given_names, None, any_outputs, fitting=True
+            limit_state, X.shape[1], joint.given_names, None, any_outputs, fitting=True, law=joint
         ) as ledger:
             ledger.run(X)
         return ledger.X, ledger.y

@@ -116,7 +116,13 @@ class HighOrderDesign(BaseEstimator):
         check_capped_size([_LEAST_DEGREE] * n_inputs, _LEAST_DEGREE, remedy)
         nodes, steps = chebyshev.chebpts1(_N_NODES), Steps(joint)
         with Ledger(
-            limit_state, len(joint.names), joint.given_names, None, check_outputs, fitting=True
+            limit_state,
+            len(joint.names),
+            joint.given_names,
+            None,
+            check_outputs,
+            fitting=True,
+            law=joint,
         ) as ledger:
             probes = joint.from_standard(
                 _over_steps(steps, np.kron(np.eye(n_inputs), h_ord * nodes[:, None]), h_ord)

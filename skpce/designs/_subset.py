@@ -103,7 +103,7 @@ class SubsetSimulationDesign(BaseEstimator):
         """
         joint, rng = as_joint(distribution), generator_for(limit_state, self.random_state)
         n_points, max_levels = self._check_options(len(joint.names), joint.n_random)
-        with Ledger(limit_state, len(joint.names), joint.given_names) as ledger:
+        with Ledger(limit_state, len(joint.names), joint.given_names, law=joint) as ledger:
 
             def g(U: Array) -> Array:
                 return ledger.run(joint.from_standard(U))

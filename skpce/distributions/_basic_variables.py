@@ -113,6 +113,11 @@ def can_take(joint: "JointDistribution", X: Array) -> Array:
     return ~np.any([is_outside, *outside_terms(joint, X).values()], axis=0)
 
 
+def count_columns(joint: "JointDistribution") -> tuple[int, ...]:
+    """Return the columns of the inputs that are an ``int``, or have a law of integers."""
+    return tuple(column for column, name in enumerate(joint.names) if name in joint._counts)
+
+
 def copula_root(joint: "JointDistribution") -> Array:
     """Return the matrix by which standard-normal points become the basic variables' scores."""
     return joint._correlate(np.eye(joint.n_random))

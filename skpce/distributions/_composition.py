@@ -11,7 +11,7 @@ from skpce._warn import warn
 from skpce.distributions._conversion import NoValues
 from skpce.distributions._derived_laws import MixedLaw, TruncatedLaw
 from skpce.distributions._law import Law
-from skpce.distributions._laws import check_law, describe, mixed
+from skpce.distributions._laws import check_law, describe, is_count, mixed
 
 # Less than this is too near to underflow to be divided by.
 _LEAST_KEPT = 1e-250
@@ -117,4 +117,6 @@ def mixture(laws: Sequence[Any], weights: Sequence[float]) -> Law:
         )
     checked = [check_law(f"laws[{i}]", law) for i, law in enumerate(laws)]
     listed = ", ".join(map(describe, laws)), ", ".join(f"{share:.8g}" for share in shares)
-    return mixed("mixture([{}], [{}])".format(*listed), checked, shares)
+    law = mixed("mixture([{}], [{}])".format(*listed), checked, shares)
+    law._has_reals = not all(map(is_count, laws, checked))
+    return law

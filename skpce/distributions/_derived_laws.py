@@ -34,6 +34,9 @@ class MixedLaw(Law):
         The continuous laws and their probabilities.
     """
 
+    # Whether some of its values were given as real numbers, which may happen to be whole.
+    _has_reals = False
+
     def __init__(
         self,
         label: str,

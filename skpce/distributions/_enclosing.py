@@ -38,7 +38,9 @@ def enclosing(joints: Sequence[JointDistribution]) -> JointDistribution:
         else:
             laws[name] = _wide_law(own)
     marginals = laws if first.given_names else list(laws.values())
-    return JointDistribution(marginals, units=first.units)
+    whole = JointDistribution(marginals, units=first.units)
+    whole._counts = frozenset.intersection(*(joint._counts for joint in joints))
+    return whole
 
 
 class Embedding:

@@ -21,7 +21,7 @@ from skpce.distributions._basic_variables import (
 from skpce.distributions._correlation import check_correlation, nataf_correlation, singular_blocks
 from skpce.distributions._field import RandomField
 from skpce.distributions._karhunen_loeve import Expansion
-from skpce.distributions._laws import check_law, describe, support_of
+from skpce.distributions._laws import check_law, describe, is_count, support_of
 from skpce.distributions._scores import (
     by_column,
     from_score,
@@ -87,6 +87,9 @@ class JointDistribution:
     array([[40.,  4.]])
     """
 
+    # The inputs that are integers, which a solver's deck must show as such.
+    _counts: frozenset[str] = frozenset()
+
     def __init__(
         self,
         marginals: Sequence[Any] | Mapping[str, Any],
@@ -104,6 +107,7 @@ class JointDistribution:
         }
         if all(isinstance(law, float) for law in laws.values()):
             raise ValueError(f"The inputs {given} are all constant: give one a distribution.")
+        self._counts = frozenset(name for name in laws if is_count(given[name], laws[name]))
         self.units = _checked_units(units, list(laws))
         self.copula_correlation, self._pearson = _correlations(
             laws, correlation, copula_correlation

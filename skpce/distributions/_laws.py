@@ -87,6 +87,15 @@ def check_law(subject: str, law: Any, low: float = -math.inf, high: float = math
     return law.support()[0] if is_single else law
 
 
+def is_count(given: Any, checked: Any) -> bool:
+    """Tell whether an input is an ``int``, or has a law of integers. It is `given` as `checked`."""
+    if is_number(given):
+        return isinstance(given, int | np.integer)
+    if isinstance(checked, MixedLaw):
+        return not (checked._parts or checked._has_reals or (checked._atoms % 1).any())
+    return False
+
+
 def mixed(label: str, laws: Sequence[Any], weights: Sequence[float]) -> MixedLaw:
     """Return the mixture of checked laws, with those that are mixtures taken apart."""
     atoms, masses = [np.empty(0)], [np.empty(0)]

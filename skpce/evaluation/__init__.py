@@ -25,6 +25,7 @@ from skpce.evaluation._signatures import ByName
 from skpce.evaluation._standard_ledger import StandardLedger
 from skpce.evaluation._store import Store
 from skpce.evaluation.external import ExternalModel
+from skpce.evaluation.fingerprints import Fingerprint
 from skpce.evaluation.run_files import RunTable, read_runs, write_runs
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "BudgetSpent",
     "ByName",
     "ExternalModel",
+    "Fingerprint",
     "Identity",
     "Inputs",
     "Ledger",

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from skpce.evaluation._records import Heading, Identity, Inputs, Record
 from skpce.evaluation._runs import RunValues, row_keys, run_values
 from skpce.evaluation._side_file import SideFile, take_in_side_files
 from skpce.evaluation._store import Store
+from skpce.evaluation.fingerprints import Fingerprint
 
 # Quick runs share a commit for this long: a slow disk's time against what a power cut can take.
 _SECONDS_BETWEEN_COMMITS = 1.0
@@ -28,17 +30,14 @@ class Archive(RunValues):
         runs of anything but a study have no entry.
     layout : dict or None
         The keys of the outputs and their sizes, if the model has returned a dict.
-    identity, stored_identity : Identity
-        What stands for the model that makes new runs, and for that of the stored ones.
-    trusted : tuple of str
-        Further fingerprints that are known to be of the same model.
+    identity : Identity
+        What stands for the model of the runs.
     has_changed_model : bool
         Whether a changed model was ever accepted on the strength of one run.
     """
 
     layout: Layout | None = None
-    identity = stored_identity = Identity()
-    trusted: tuple[str, ...] = ()
+    identity = _stored_identity = Identity()
     has_changed_model = False
     _side_file: SideFile | None = None
     _committed_at = 0.0
@@ -52,11 +51,14 @@ class Archive(RunValues):
         if self.store:
             take_in_side_files(self.store)
             self.has_changed_model = self.store.has_changed_model
-        self.refresh()
+        self.refresh(is_first=True)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 0.2.0 kept no purposes.
         vars(self).update({"purposes": dict.fromkeys(state["values"])} | state)
+        # Version 0.3.0 kept digests that no later fingerprint can be compared with.
+        if not isinstance(self.identity.fingerprint, Fingerprint):
+            self.identity = Identity(None, self.identity.version)
 
     @property
     def n_inputs(self) -> int:
@@ -68,20 +70,28 @@ class Archive(RunValues):
         """What holds the runs, for messages."""
         return self.store.label if self.store else "this LimitState"
 
-    def expect(self, n_inputs: int, names: Sequence[str] | None) -> None:
+    def expect(self, n_inputs: int, names: Sequence[str] | None, *, is_first: bool = False) -> None:
         """Catch up with the store, and refuse other inputs than those of the runs."""
-        self.refresh()
-        self._agree(Inputs(n_inputs, None if names is None else tuple(names)))
         self.save()
+        self.refresh(is_first=is_first)
+        self._agree(Inputs(n_inputs, None if names is None else tuple(names)))
 
-    def refresh(self) -> None:
-        """Take in what the store has gained, from this process or another."""
+    def refresh(self, *, is_first: bool = False) -> None:
+        """Take in what the store has gained, from this process or another.
+
+        The first look of an analysis takes the store's word on whose runs they are, and the model
+        is then checked against that. Any later look refuses the runs of another model.
+        """
         if self.store is None:
             return
         heading, records = self.store.read_new()
         if heading is None:
             return
-        inputs, layout, self.stored_identity = heading
+        inputs, layout, stored_identity = heading
+        if is_first and stored_identity != self._stored_identity:
+            self.identity = self._stored_identity = stored_identity
+        elif not is_first and records:
+            stored_identity.check_same_model(self.identity, self.label)
         self.layout = self.layout or layout
         if records:
             if self.inputs:
@@ -150,16 +160,24 @@ class Archive(RunValues):
         elif self._unsaved:
             self._put_aside(durably=False)
 
-    def trust(self, fingerprint: str) -> None:
-        """Note a fingerprint of the same model. The first and the latest few are kept."""
-        if fingerprint not in self.trusted:
-            self.trusted = (*self.trusted[:1], *self.trusted[1:][-8:], fingerprint)
+    def adopt(self, identity: Identity, *, in_store: bool) -> None:
+        """Take the runs for those of this model. A read-only store cannot keep a note of that."""
+        self.identity = identity
+        if in_store and self.store and self.store.is_writable:
+            self.store.accept(identity, self.has_changed_model)
 
-    def accept_model(self, *, has_changed: bool) -> None:
-        """Note, in the store if it can, that the runs are taken for those of this model."""
-        self.has_changed_model |= has_changed
+    def save_identity(self, *, wait: bool) -> None:
+        """Tell the store what has been learned about the model since its last run was saved."""
         if self.store and self.store.is_writable:
-            self.store.accept(self.identity, has_changed)
+            # Without this note, the next start may ask for a check. No run or result is lost.
+            with suppress(OSError):
+                self.store.add_to_identity(self.identity, wait=wait)
+
+    def forget_failures(self) -> None:
+        """Drop the runs without a value, so that they are made again."""
+        if self.failures and self.store and self.store.is_writable:
+            self.store.forget_failures()
+        self.failures.clear()
 
     def _heading(self) -> Heading:
         assert self.inputs

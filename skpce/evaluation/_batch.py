@@ -1,19 +1,21 @@
 """One request for runs: how its points are split into calls, and what becomes of each outcome."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skpce._typing import Array
+from skpce.distributions import JointDistribution
 from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, hint_for, read_output
 from skpce.evaluation._dispatch import Dispatcher, Outcome
 from skpce.evaluation._errors import LimitStateError, OutputError, SetupError
-from skpce.evaluation._model_check import check_model
+from skpce.evaluation._model_check import ModelCheck
 from skpce.evaluation._output_names import Layout, names_of, read_named
 from skpce.evaluation._runs import row_keys
-from skpce.evaluation.external import ExternalModel
+from skpce.evaluation.external import ExternalModel, inputs_by_name
 
 if TYPE_CHECKING:
     from skpce.evaluation._limit_state import LimitState
@@ -23,29 +25,54 @@ if TYPE_CHECKING:
 _MAX_SINGLED_OUT = 500
 # A run that takes less is not worth a commit of its own, which can take as long.
 _QUICK_SECONDS = 0.1
+_LEAST_DESIGN = 5
 
 
 class Batch:
-    """Runs points for a `LimitState`. The first fault is raised once the calls under way end."""
+    """Runs points for a `LimitState`. The first fault is raised once the calls under way end.
+
+    Parameters
+    ----------
+    model : LimitState
+        The model, its options and its runs.
+    names : sequence of str or None
+        Those of the inputs, if the user gave any.
+    check : ModelCheck or None
+        Keeps the runs to one model. None if they end with this analysis.
+    check_outputs : callable
+        Gets the number of outputs as soon as it shows, and may refuse it.
+    """
 
     def __init__(
-        self, model: "LimitState", names: Sequence[str] | None, check_outputs: Callable[[int], None]
+        self,
+        model: "LimitState",
+        names: Sequence[str] | None,
+        check: ModelCheck | None,
+        check_outputs: Callable[[int], None] = lambda n_outputs: None,
     ) -> None:
+        self._check = check
         self._model, self._runs = model, model._runs
         self._names, self._check_outputs = names, check_outputs
-        call, self._used_names = bind(model.func, names)
+        call, self._used_names = bind(model.func, names, model._counts or ())
         self._external = model.func if isinstance(model.func, ExternalModel) else None
-        aftermath = partial(_aftermath, self._external, names)
+        aftermath = partial(_aftermath, self._external, names, model._counts or ())
         self._dispatcher = Dispatcher(call, model.n_jobs, model.timeout, model._id, aftermath)
         self._tolerant = model.on_error != "raise"
         self._fault: Exception | None = None
         self._again: list[Array] = []
         self._n_calls = 0
 
-    def check_model(self, n_inputs: int) -> None:
+    def check_model(self, n_inputs: int, joint: JointDistribution | None) -> None:
         """Refuse to go on from the runs of other inputs, or of another model."""
-        self._runs.expect(n_inputs, self._names)
-        check_model(self._runs, self._model.func, self._model.model_version, self._rerun)
+        assert self._check
+        self._runs.expect(n_inputs, self._names, is_first=True)
+        surroundings = {}
+        if self._external:
+            self._external._warn_of_edits()
+            # A solver may compute with 3 in another way than with 3.0.
+            if self._model._counts is not None:
+                surroundings["the inputs that are counts"] = str(self._model._counts)
+        self._check.start(self._rerun, joint, surroundings)
 
     def run(self, X: Array) -> None:
         """Give every row of X a value or, if `on_error` allows, a failure."""
@@ -55,8 +82,8 @@ class Batch:
         new = X[list(self._runs.missing(row_keys(X), retry=not self._tolerant).values())]
         if len(new) and self._runs.store:
             self._runs.store.check_writable()
-        if len(new) and self._external:
-            self._external._check_points(np.vstack([self._model.X[-100:], new]), self._names)
+        if len(new):
+            self._get_ready(new)
         calls = self._split(new) if len(new) else []
         self._n_calls = len(calls)
         try:
@@ -72,6 +99,25 @@ class Batch:
         if self._fault is not None:
             raise self._fault
         self._check_shape()
+
+    def _get_ready(self, X: Array) -> None:
+        """Refuse a setup that would spoil the runs of these points, and watch their files."""
+        if self._check:
+            self._check.before_runs()
+        if self._external:
+            model = self._model
+            points = np.vstack([model.X[-100:], X])
+            # Calls of `prepare` may be slow, so they are made for a design, but not for each step.
+            may_prepare = model.n_calls < _LEAST_DESIGN or len(X) >= _LEAST_DESIGN
+            counts = model._counts or ()
+            self._external._check_points(points, self._names, counts, may_prepare=may_prepare)
+        if self._check and self._check.files:
+            watch = self._check.files.watch(is_first_run=not self._model.n_calls)
+            self._dispatcher = replace(self._dispatcher, watch=watch)
+
+    def _note_files(self, outcome: Outcome) -> None:
+        if self._check:
+            self._check.after_run(outcome.files, has_value=outcome.error is None)
 
     def _split(self, X: Array) -> list[Array]:
         model = self._model
@@ -105,6 +151,7 @@ class Batch:
         self._model.n_calls += len(X)
         try:
             try:
+                self._note_files(outcome)
                 if outcome.error is None:
                     self._keep_result(X, outcome)
                 else:
@@ -119,18 +166,35 @@ class Batch:
             self._fault = self._fault or fault
         return self._fault is None
 
-    def _rerun(self, X: Array) -> Array:
-        """Return the outputs at a stored point, and keep nothing."""
-        outcome = self._dispatcher.once(X if self._model.vectorized else X[0])
+    def _rerun(self, X: Array, compare: Callable[[Array, Array], None]) -> None:
+        """Run stored points again, and keep nothing. `compare` gets each with its outputs."""
+        faults: list[Exception] = []
+
+        def receive(argument: Array, outcome: Outcome) -> bool:
+            try:
+                compare(argument.ravel(), self._repeated(np.atleast_2d(argument), outcome))
+            except Exception as fault:
+                faults.append(fault)
+            return not faults
+
+        if len(X):
+            self._get_ready(X)
+            self._dispatcher.run(iter(X[:, None] if self._model.vectorized else X), receive)
+        if faults:
+            raise faults[0]
+
+    def _repeated(self, X: Array, outcome: Outcome) -> Array:
+        """Return the outputs of one run that was made again."""
         if isinstance(outcome.error, SetupError):
             raise outcome.error
         self._model.n_calls += 1
         self._model._n_checks += 1
+        self._note_files(outcome)
         if outcome.error is not None:
-            raise LimitStateError(f"It {outcome.deed}. {outcome.details}") from outcome.error
+            raise LimitStateError(f"It {outcome.deed}. {outcome.details}", X) from outcome.error
         values = self._read(X, outcome, scalar_is_fine=True)[0]
         self._check_like_the_others(X, values, outcome)
-        return values
+        return values.ravel()
 
     def _read(
         self, X: Array, outcome: Outcome, scalar_is_fine: bool
@@ -206,8 +270,10 @@ class Batch:
             self._check_outputs(max(self._runs.output_shape, default=1))
 
 
-def _aftermath(external: ExternalModel | None, names: Sequence[str] | None, x: Array) -> str:
-    return external._aftermath(external._by_name(x, names)) if external else ""
+def _aftermath(
+    external: ExternalModel | None, names: Sequence[str] | None, counts: Sequence[int], x: Array
+) -> str:
+    return external._aftermath(inputs_by_name(x, names, counts)) if external else ""
 
 
 def _described(value: Array, layout: Layout | None) -> str:

@@ -15,17 +15,23 @@ from skpce._typing import Array
 from skpce._warn import warn
 from skpce.evaluation._errors import OutputError
 from skpce.evaluation._signatures import ByName
-from skpce.evaluation.external import ExternalModel
+from skpce.evaluation.external import ExternalModel, inputs_by_name
 
 ONE_POINT_HINT = (
     "If it is written for one point at a time, pass LimitState(func, vectorized=False)."
 )
 
 
-def bind(func: Any, names: Sequence[str] | None) -> tuple[Callable[[Array], Any], list[str]]:
-    """Return `func` as a function of one array, and the names (if any) that it is called by."""
+def bind(
+    func: Any, names: Sequence[str] | None, counts: Sequence[int] = ()
+) -> tuple[Callable[[Array], Any], list[str]]:
+    """Return `func` as a function of one array, and the names (if any) that it is called by.
+
+    `counts` are the columns that an external program must get as integers.
+    """
     if isinstance(func, ExternalModel):
-        return lambda x: func(**func._by_name(x, names)), list(columns_by_input(names or ()))
+        input_names = list(columns_by_input(names or ()))
+        return lambda x: func._run(inputs_by_name(x, names, counts)), input_names
     if hasattr(func, "predict"):
         return _bind_regressor(func, names), []
     named = ByName(func)

@@ -5,6 +5,7 @@ task that has failed, and scatter large arguments, which are then lost with thei
 """
 
 import queue
+import threading
 import uuid
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -13,8 +14,10 @@ from typing import Any
 from joblib.parallel import get_active_backend
 
 from skpce._warn import warn
+from skpce.evaluation._supervision import stop_runs, supervised
 
 _PATIENCE_SECONDS = 60
+_SECONDS_BETWEEN_LOOKS = 0.2
 
 
 class Cluster:
@@ -76,17 +79,44 @@ class Cluster:
 
 
 class _Task:
-    """A call that notices when the scheduler starts it again, which it does if its worker dies."""
+    """A call that notices when it is cancelled, and when it is started again.
+
+    The scheduler cancels it after Ctrl-C, or once its client is gone. It starts it again if its
+    worker dies.
+    """
 
     def __init__(self, call: Callable[..., Any], key: str) -> None:
-        self._call, self._key = call, key
+        self._call = call
+        self._key = key
+        self._was_stopped = False
 
     def __call__(self) -> Any:
-        from distributed import get_client
+        from distributed import Reschedule, get_client, get_worker
 
         # The scheduler forgets what is filed under a task's key together with the task.
         client = get_client()
-        if client.get_metadata(self._key, default=False):
-            return self._call(isolated=True)
+        is_repeated = client.get_metadata(self._key, default=False)
         client.set_metadata(self._key, True)
-        return self._call()
+
+        has_ended = threading.Event()
+        arguments = (get_worker(), has_ended)
+        threading.Thread(target=self._stop_if_cancelled, args=arguments, daemon=True).start()
+        try:
+            with supervised(self._key, needs_guard=False):
+                outcome = self._call(isolated=True) if is_repeated else self._call()
+        finally:
+            has_ended.set()
+        if self._was_stopped:
+            # Dask can take a cancelled task up again, and this is no failure of the model.
+            self._was_stopped = False
+            raise Reschedule
+        return outcome
+
+    def _stop_if_cancelled(self, worker: Any, has_ended: threading.Event) -> None:
+        # Dask only marks such a task, and would let it run to its end.
+        while not has_ended.wait(_SECONDS_BETWEEN_LOOKS):
+            task = worker.state.tasks.get(self._key)
+            is_closing = worker.status.name in ("closing", "closed")
+            if task is None or task.state == "cancelled" or is_closing:
+                self._was_stopped = True
+                stop_runs(self._key)

@@ -4,7 +4,10 @@ The file is only ever opened through SQLite. Closing any other descriptor of it 
 POSIX lock that this process has on it (sqlite.org/howtocorrupt.html, section 2.2).
 """
 
+import errno
 import sqlite3
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -17,6 +20,8 @@ _ATTEMPT_SECONDS = 0.2
 # How long to wait: for a moment, before a warning, and at most. The second is more than another
 # study's commit takes.
 _MOMENT_SECONDS, _NOTICE_SECONDS, _LOCK_SECONDS = 0.5, 2.0, 600.0
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
+_LOCK_FAULTS = (sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK, sqlite3.SQLITE_IOERR_UNLOCK)
 
 
 class Locked(OSError):
@@ -44,10 +49,12 @@ def transaction(
     try:
         link = sqlite3.connect(path, timeout=_ATTEMPT_SECONDS, isolation_level=None)
         with closing(link):
-            _begin(link, label, write, _LOCK_SECONDS if wait else _MOMENT_SECONDS)
+            _begin(link, path, label, write, _LOCK_SECONDS if wait else _MOMENT_SECONDS)
             yield link
             link.execute("COMMIT")
     except sqlite3.OperationalError as cause:
+        if cause.sqlite_errorcode in _LOCK_FAULTS:
+            raise _without_locks(label) from cause
         raise unusable(label, "written" if write else "read", cause) from cause
     except sqlite3.DatabaseError as cause:
         raise ValueError(
@@ -64,9 +71,10 @@ def unusable(label: str, deed: str, cause: Exception) -> OSError:
     )
 
 
-def _begin(link: sqlite3.Connection, label: str, write: bool, patience: float) -> None:
+def _begin(link: sqlite3.Connection, path: Path, label: str, write: bool, patience: float) -> None:
     """Take every lock that the transaction will need, so that only this step can be busy."""
-    start, has_warned = time.monotonic(), False
+    start = time.monotonic()
+    has_warned = has_tried_a_lock = False
     if not write:
         link.execute("BEGIN")
     while True:
@@ -76,6 +84,10 @@ def _begin(link: sqlite3.Connection, label: str, write: bool, patience: float) -
         except sqlite3.OperationalError as cause:
             if cause.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
                 raise
+        # SQLite also says "busy" when the disk has no locks at all.
+        if not has_tried_a_lock and _lacks_locks(path):
+            raise _without_locks(label)
+        has_tried_a_lock = True
         waited = time.monotonic() - start
         advice = "Close that program, or commit its changes. No finished run is lost."
         if waited > patience:
@@ -83,3 +95,24 @@ def _begin(link: sqlite3.Connection, label: str, write: bool, patience: float) -
         if waited > _NOTICE_SECONDS and not has_warned:
             has_warned = True
             warn(f"{label} is locked by another program, so this one waits. {advice}")
+
+
+def _lacks_locks(path: Path) -> bool:
+    """Tell whether the disk refuses to lock a new file beside this one, which nobody else holds."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f"{path.name}-lock-") as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno in _NO_LOCKS
+    return False
+
+
+def _without_locks(label: str) -> OSError:
+    return OSError(
+        f"{label} lies on a disk without working file locks, as some network disks are, and SQLite "
+        "needs them: put the store on a local disk, or have this one mounted with locks."
+    )

@@ -6,20 +6,27 @@ import signal
 import threading
 import time
 import traceback
+import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import MultiprocessingBackend, get_active_backend
 
 from skpce._typing import Array
+from skpce._warn import recorded_warnings, warn
 from skpce.evaluation._cluster import Cluster
-from skpce.evaluation._errors import RunFailed
+from skpce.evaluation._errors import RunFailed, SetupError
 from skpce.evaluation._isolation import ChildDied, call_in_child
+from skpce.evaluation._supervision import stop_runs, supervised
+from skpce.evaluation._surroundings import Surroundings, has_edited_modules
+from skpce.evaluation.fingerprints import FileUse, FileWatch
 
 _IMPORTED_AT = time.time()
 
@@ -28,7 +35,8 @@ _IMPORTED_AT = time.time()
 class Outcome:
     """What one call gave: a result, or else an error, and words for what the model did.
 
-    `details` are further sentences, such as where a solver's log is.
+    `details` are further sentences, such as where a solver's log is. `files` are those that the
+    call used, if it was watched. `warnings` are ours, if it gave them in another process.
     """
 
     seconds: float
@@ -36,6 +44,15 @@ class Outcome:
     error: BaseException | None = None
     deed: str = ""
     details: str = ""
+    files: FileUse | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class _Request(NamedTuple):
+    """Some calls that were asked for together: by which process, and a name for them all."""
+
+    home: tuple[int, float]
+    name: str
 
 
 @dataclass(frozen=True)
@@ -54,6 +71,8 @@ class Dispatcher:
         Calls with the same owner may share such a process.
     aftermath : callable
         Gets the argument of a call whose process was ended, and says what that has left behind.
+    watch : FileWatch or None
+        How to watch the files that each call uses, if at all.
     """
 
     call: Callable[[Array], Any]
@@ -61,6 +80,7 @@ class Dispatcher:
     timeout: float | None
     owner: str
     aftermath: Callable[[Array], str]
+    watch: FileWatch | None = None
 
     @property
     def n_workers(self) -> int:
@@ -84,7 +104,8 @@ class Dispatcher:
 
         Once that returns False no more calls are handed out, but those that were are seen through.
         """
-        numbered, home = enumerate(arguments), _place()
+        numbered = enumerate(arguments)
+        request = _Request(_place(), uuid.uuid4().hex)
         under_way: dict[int, Array] = {}
         isolated, going = self.timeout is not None, True
 
@@ -93,26 +114,32 @@ class Dispatcher:
                 if not going:
                     return
                 under_way[position] = argument
-                yield position, partial(self._attempt, argument, home, isolated=isolated)
+                yield position, partial(self._attempt, argument, request, isolated=isolated)
 
         while True:
-            outcomes = self._outcomes(tasks())
+            outcomes = self._outcomes(tasks(), request)
             try:
                 for position, outcome in outcomes:
                     going &= receive(under_way.pop(position), outcome)
+                    for message in outcome.warnings:
+                        warn(message)
                 return
             except BrokenExecutor:
                 if isolated:
                     raise
                 # Nothing tells which run took the worker down, so each now gets its own process.
                 isolated = True
+            except BaseException:
+                # joblib ends its worker processes, but cannot end its threads.
+                stop_runs(request.name)
+                raise
             finally:
                 # After Ctrl-C, joblib warns that results went unused.
                 with warnings.catch_warnings(action="ignore"):
                     outcomes.close()
 
     def _outcomes(
-        self, tasks: Iterator[tuple[int, Callable[..., Outcome]]]
+        self, tasks: Iterator[tuple[int, Callable[..., Outcome]]], request: _Request
     ) -> Generator[tuple[int, Outcome], None, None]:
         if cluster := Cluster.active(self.n_jobs):
             killed = Outcome(0.0, error=ChildDied(), deed="ended every worker that ran it")
@@ -120,19 +147,24 @@ class Dispatcher:
                 yield position, outcome or killed
         elif self.n_workers > 1:
             options = {"batch_size": 1, "pre_dispatch": "n_jobs", "max_nbytes": None}
-            parallel = Parallel(self.n_jobs, return_as="generator_unordered", **options)
-            yield from parallel(delayed(_numbered)(*task) for task in tasks)
+            parallel = Parallel(self.n_workers, _backend(), "generator_unordered", **options)
+            here = Surroundings.here()
+            yield from parallel(delayed(_on_a_worker)(*task, request, here) for task in tasks)
         else:
-            yield from (_numbered(*task) for task in tasks)
+            yield from ((position, task()) for position, task in tasks)
 
-    def _attempt(self, argument: Array, home: tuple[int, float], *, isolated: bool) -> Outcome:
-        if os.getppid() == home[0]:
-            _die_with_parent(home[0])
-        attempt, start = partial(_attempt, self.call, argument, home), time.perf_counter()
-        if not isolated:
+    def _attempt(self, argument: Array, request: _Request, *, isolated: bool) -> Outcome:
+        attempt = partial(_attempt, self.call, argument, request, self.watch)
+        # A worker would go on with the old code of an edited module, which a child loads anew.
+        is_outdated = request.home != _place() and has_edited_modules(request.name)
+        if not (isolated or is_outdated):
             return attempt()
+        start = time.perf_counter()
         try:
-            return call_in_child(attempt, self.timeout, self.owner)
+            with supervised(request.name, needs_guard=False):
+                return call_in_child(attempt, self.timeout, self.owner)
+        except SetupError as error:
+            return Outcome(time.perf_counter() - start, None, error)
         except TimeoutError as error:
             deed = f"ran past timeout={self.timeout:g} s and was ended"
             return Outcome(self.timeout or 0.0, None, error, deed, self.aftermath(argument))
@@ -142,7 +174,29 @@ class Dispatcher:
             return Outcome(seconds, None, error, deed, self.aftermath(argument))
 
 
-def _numbered(position: int, task: Callable[[], Outcome]) -> tuple[int, Outcome]:
+def _backend() -> str | None:
+    """Return a backend to use in place of joblib's active one, if that hands over no result early.
+
+    Each run must reach the store as it ends, and not with the last of its batch.
+    """
+    backend = get_active_backend()[0]
+    if backend.supports_return_generator:
+        return None
+    if type(backend) is MultiprocessingBackend:
+        # This makes its calls in processes of this machine too.
+        return "loky"
+    raise ValueError(
+        f"parallel_config has chosen joblib's {type(backend).__name__}, which cannot hand over "
+        "each run as it ends: choose 'loky', 'threading' or 'dask'."
+    )
+
+
+def _on_a_worker(
+    position: int, task: Callable[[], Outcome], request: _Request, surroundings: Surroundings
+) -> tuple[int, Outcome]:
+    if os.getppid() == request.home[0]:
+        _die_with_parent(request.home[0])
+        surroundings.enter()
     return position, task()
 
 
@@ -163,7 +217,20 @@ def _die_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _attempt(call: Callable[[Array], Any], argument: Array, home: tuple[int, float]) -> Outcome:
+def _attempt(
+    call: Callable[[Array], Any], argument: Array, request: _Request, watch: FileWatch | None
+) -> Outcome:
+    """Make one call in this process, with an eye on its programs, its files and its warnings."""
+    is_at_home = request.home == _place()
+    with ExitStack() as stack:
+        stack.enter_context(supervised(request.name))
+        files = stack.enter_context(watch.run()) if watch else None
+        warned = [] if is_at_home else stack.enter_context(recorded_warnings())
+        outcome = _outcome_of(call, argument, is_at_home)
+    return replace(outcome, files=files, warnings=tuple(warned))
+
+
+def _outcome_of(call: Callable[[Array], Any], argument: Array, is_at_home: bool) -> Outcome:
     start = time.perf_counter()
     try:
         # A copy, because models overwrite their argument.
@@ -171,7 +238,7 @@ def _attempt(call: Callable[[Array], Any], argument: Array, home: tuple[int, flo
     except (Exception, SystemExit) as error:
         if _comes_from_a_signal(error):
             raise
-        cause = error if home == _place() else _portable(error)
+        cause = error if is_at_home else _portable(error)
         words = (
             (error.deed, error.details) if isinstance(error, RunFailed) else (f"raised {error!r}",)
         )

@@ -29,6 +29,10 @@ class OutputError(LimitStateError, ValueError, TypeError):
     """The model's result has the wrong type or shape."""
 
 
+class ModelChanged(LimitStateError, ValueError):
+    """The runs so far are of another version of the model."""
+
+
 class RunFailed(RuntimeError):
     """A run of an external program gave no value. `details` say where to look."""
 
@@ -41,7 +45,7 @@ class RunFailed(RuntimeError):
 
 
 class SetupError(ValueError):
-    """No run of an external model can start. That is never a failed run, whatever `on_error` is."""
+    """No run of the model can succeed. That is never a failed run, whatever `on_error` is."""
 
 
 class MissingFileError(SetupError, FileNotFoundError):

@@ -16,9 +16,17 @@ from typing import IO, Any
 
 from joblib import wrap_non_picklable_objects
 
+from skpce.evaluation._errors import SetupError
 from skpce.evaluation._processes import adopt_orphans, end_group, end_tree
+from skpce.evaluation._supervision import supervise
+from skpce.evaluation._surroundings import Surroundings
 
-_COMMAND = "from skpce.evaluation._isolation import serve; serve()"
+# The child gets our search path as arguments. PYTHONPATH would pass it on to the solver, which may
+# have a Python of its own.
+_COMMAND = (
+    "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
+    "from skpce.evaluation._isolation import serve; serve()"
+)
 _ENDED = object()
 _idle: list["_Child"] = []
 
@@ -29,15 +37,24 @@ class ChildDied(Exception):
 
 def call_in_child(task: Callable[[], Any], timeout: float | None, owner: str) -> Any:
     """Return ``task()``, or raise `TimeoutError` or `ChildDied`. Starting up is not timed."""
-    payload = pickle.dumps(wrap_non_picklable_objects(task, keep_wrapper=False))
+    payload = _pickled(task)
     child = _take(owner)
     try:
-        result = child.call(payload, timeout)
+        supervise(child.process)
+        reply = child.call(payload, timeout)
     except BaseException:
         child.end()
         raise
     _idle.append(child)
-    return result
+    try:
+        if isinstance(reply, str):
+            raise pickle.PicklingError(reply)
+        return pickle.loads(reply)
+    except Exception as error:
+        raise SetupError(
+            f"The limit state's result could not be sent back from its process ({error}): return "
+            "numbers, or a list, a tuple or a dict of them."
+        ) from error
 
 
 @atexit.register
@@ -63,16 +80,16 @@ class _Child:
     def __init__(self, owner: str) -> None:
         self.owner = owner
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _COMMAND],
+            [sys.executable, "-c", _COMMAND, *map(os.path.abspath, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             start_new_session=True,
         )
         self._replies = _listen(self.process.stdout, lambda: None)
 
     def call(self, payload: bytes, timeout: float | None) -> Any:
-        _send(self.process.stdin, (os.getcwd(), payload))
+        """Return the pickled result, or else a text that says why it could not be pickled."""
+        _send(self.process.stdin, (Surroundings.here(), payload))
         problem = self._replies.get()
         if problem is not None:
             raise RuntimeError(
@@ -105,9 +122,9 @@ def serve() -> None:
     adopt_orphans()
     inbox = _listen(requests, lambda: end_tree(os.getpid()))
     while True:
-        folder, payload = inbox.get()
+        surroundings, payload = inbox.get()
         try:
-            os.chdir(folder)
+            surroundings.enter()
             task = pickle.loads(payload)
         except Exception as error:
             _send(replies, repr(error))
@@ -115,7 +132,16 @@ def serve() -> None:
         _send(replies, None)
         result = task()
         sys.stdout.flush()
-        _send(replies, result)
+        try:
+            reply: bytes | str = _pickled(result)
+        except Exception as error:
+            reply = repr(error)
+        _send(replies, reply)
+
+
+def _pickled(thing: Any) -> bytes:
+    """Pickle by cloudpickle, which also takes the functions and classes of a user's script."""
+    return pickle.dumps(wrap_non_picklable_objects(thing, keep_wrapper=False))
 
 
 def _send(stream: Any, message: Any) -> None:

@@ -7,9 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from skpce._typing import Array
+from skpce.distributions import JointDistribution, count_columns
+from skpce.evaluation._batch import Batch
 from skpce.evaluation._calling import ONE_POINT_HINT
 from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
 from skpce.evaluation._limit_state import as_limit_state
+from skpce.evaluation._model_check import ModelCheck
 from skpce.evaluation._output_names import names_of
 from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys, rows_with, run_values
 
@@ -55,6 +58,8 @@ class Ledger:
         Gets the number of outputs as soon as it shows, and may refuse it.
     fitting : bool
         Whether the runs are only for a fit, which can do nothing with a failure but leave it out.
+    law : JointDistribution, optional
+        That of the inputs. It tells which of them are counts, and which stored runs lie far out.
     """
 
     def __init__(
@@ -66,6 +71,7 @@ class Ledger:
         check_outputs: Callable[[int], None] = one_output,
         *,
         fitting: bool = False,
+        law: JointDistribution | None = None,
     ) -> None:
         self._n_inputs, self._names, self._check_outputs = n_inputs, names, check_outputs
         self.remaining = np.inf if max_calls is None else max_calls
@@ -73,7 +79,12 @@ class Ledger:
         self.counts_failures = self._limit_state.on_error == "fail" and not fitting
         self._owns_limit_state = self._limit_state is not limit_state
         self._calls_before = self._limit_state.n_calls
-        self._checks_before, self._is_checked = self._limit_state._n_checks, self._owns_limit_state
+        self._checks_before = self._limit_state._n_checks
+        self._check: ModelCheck | None = None
+        self._law = law
+        if law is not None:
+            self._limit_state._counts = count_columns(law)
+            self._limit_state._has_seen_a_law = True
         self._runs = RunValues()
         # The new points asked for, whether the model ran them or the limit state remembered them.
         self.n_asked = 0
@@ -88,7 +99,8 @@ class Ledger:
         traceback: TracebackType | None,
     ) -> None:
         try:
-            self._limit_state._note_state(self._calls_before, in_store=error is None)
+            if self._check:
+                self._check.finish(wait=error is None)
             if error is None:
                 reasons = [one for one in self._runs.failures.values() if one != GIVEN_AS_NAN]
                 self._limit_state._warn_of(reasons, self.counts_failures)
@@ -144,7 +156,7 @@ class Ledger:
         facts = {
             "model": getattr(model.func, "__name__", None) or f"{model.func!r:.300}",
             "model_version": model.model_version,
-            "fingerprint": next(iter(runs.identity.fingerprints), None),
+            "fingerprint": runs.identity.fingerprint and runs.identity.fingerprint.digest,
             "store": runs.store and runs.store.path.name,
         }
         return {name: text for name, text in facts.items() if text}
@@ -171,8 +183,8 @@ class Ledger:
         without a value are left out under ``on_error="raise"``, which would try them again.
         """
         known = self._limit_state._runs
-        known.expect(self._n_inputs, self._names)
         self._check_model()
+        known.expect(self._n_inputs, self._names)
         failures = {} if self._limit_state.on_error == "raise" else known.failures
         usable = known.values | failures
         keys = list(self._runs.missing([key for key in known.purposes | usable if key in usable]))
@@ -196,7 +208,8 @@ class Ledger:
         self.n_asked += len(new)
         known = self._limit_state._runs
         try:
-            self._limit_state._evaluate(X[list(new.values())], self._names, self._check_outputs)
+            batch = Batch(self._limit_state, self._names, self._check, self._check_outputs)
+            batch.run(X[list(new.values())])
         finally:
             if not self._runs.values or known.output_shape == self._runs.output_shape:
                 self._runs.values.update((k, known.values[k]) for k in new if k in known.values)
@@ -221,6 +234,6 @@ class Ledger:
             self._limit_state._runs.values.clear()
 
     def _check_model(self) -> None:
-        if not self._is_checked:
-            self._limit_state._check_model(self._n_inputs, self._names)
-            self._is_checked = True
+        # The runs of a bare function end with this analysis, so they need no fingerprint.
+        if self._check is None and not self._owns_limit_state:
+            self._check = self._limit_state._check_model(self._n_inputs, self._names, self._law)

@@ -2,7 +2,7 @@
 
 import secrets
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ from skpce._checks import as_generator, check_choice, check_integer, check_real
 from skpce._frames import column_names, in_order
 from skpce._typing import Array, RandomState
 from skpce._warn import warn
+from skpce.distributions import JointDistribution
 from skpce.evaluation._archive import Archive
 from skpce.evaluation._batch import Batch
 from skpce.evaluation._errors import attach_runs
-from skpce.evaluation._model_check import note_state
-from skpce.evaluation._records import Identity
+from skpce.evaluation._model_check import ModelCheck
 from skpce.evaluation._runs import row_keys, rows_from_keys
 from skpce.evaluation.external import ExternalModel
 
@@ -53,8 +53,11 @@ class LimitState:
         takes place in a separate process.
     model_version : str or None, default=None
         A text that stands for the model in the store, which refuses any other. By default the
-        store keeps a fingerprint of the model's code and data. If that changes, one stored run is
-        made again, and the store is refused unless the result is the same.
+        runs are kept with a fingerprint of the model's code, data, files and programs.
+    on_change : {"raise", "check"}, default="raise"
+        What to do when stored or remembered runs are of another version of the model. "raise"
+        stops before any run, and says what has changed. With "check" you state that the results
+        are the same, and one run tests that.
 
     Attributes
     ----------
@@ -75,9 +78,13 @@ class LimitState:
     2
     """
 
-    # For the pickles of version 0.2.0.
+    # The pickles of earlier versions lack these.
     model_version: str | None = None
+    on_change = "raise"
     _n_checks = 0
+    # The columns that hold counts, if known. The inputs' law has the say, once an analysis gave it.
+    _counts: tuple[int, ...] | None = None
+    _has_seen_a_law = False
 
     def __init__(
         self,
@@ -89,6 +96,7 @@ class LimitState:
         on_error: str = "raise",
         timeout: float | None = None,
         model_version: str | None = None,
+        on_change: str = "raise",
     ) -> None:
         if isinstance(func, BaseEstimator) and hasattr(func, "predict"):
             check_is_fitted(func)
@@ -115,10 +123,11 @@ class LimitState:
         self.on_error = check_choice("on_error", on_error, ("raise", "skip", "fail"))
         self.timeout = timeout
         self.model_version = model_version
+        self.on_change = check_choice("on_change", on_change, ("raise", "check"))
         self.n_calls = 0
         self._runs = Archive(store)
-        if self._runs.store:
-            self._runs.stored_identity.check_version(model_version, self._runs.store.label)
+        if on_change == "raise":
+            self._runs.identity.check_version(model_version, self._runs.label)
         self._id = uuid.uuid4().hex
         self._takes_batches = False
 
@@ -138,26 +147,28 @@ class LimitState:
         Raises
         ------
         LimitStateError
-            If a run fails under ``on_error="raise"``, or returns the wrong type or shape.
+            If a run fails under ``on_error="raise"``, or returns the wrong type or shape; or if
+            the model has changed since its earlier runs.
         """
         names = (self._runs.inputs and self._runs.inputs.names) or column_names(X)
-        X = checked_array("X", in_order(X, names), ensure_min_samples=0)
-        keys, n_before = row_keys(X), self.n_calls
-        if self._runs.store:
-            self._check_model(X.shape[1], names)
-        else:
-            # A quick model may be called too often to take its fingerprint each time.
-            self._runs.identity = Identity()
+        table = in_order(X, names)
+        X = checked_array("X", table, ensure_min_samples=0)
+        if not self._has_seen_a_law:
+            self._counts = _integer_columns(table)
+        keys = row_keys(X)
+        check = self._check_model(X.shape[1], names)
+        n_before = self.n_calls
         try:
-            self._evaluate(X, names)
-            self._note_state(n_before, in_store=True)
+            Batch(self, names, check).run(X)
             failures = self._runs.failures
             reasons = [failures[key] for key in dict.fromkeys(keys) if key in failures]
             self._warn_of(reasons, counted=self.on_error == "fail")
         except BaseException as error:
-            self._note_state(n_before, in_store=False)
+            check.finish(wait=False)
             attach_runs(error, self.X, self.y)
             raise
+        if self.n_calls > n_before:
+            check.finish(wait=True)
         return self._runs.look_up(keys, self._failed_value)
 
     @property
@@ -185,29 +196,25 @@ class LimitState:
     def _failed_value(self) -> float:
         return -np.inf if self.on_error == "fail" else np.nan
 
-    def _fingerprint_parts(self) -> list[Any]:
-        return [self.model_version or self.func]
+    def _fingerprint_parts(self) -> dict[str, Any]:
+        return {"func": self.model_version or self.func}
 
-    def _check_model(self, n_inputs: int, names: Sequence[str] | None) -> None:
-        """Refuse the runs of another model. Call it before the first runs of an analysis."""
-        Batch(self, names, lambda n_outputs: None).check_model(n_inputs)
-
-    def _note_state(self, n_calls_before: int, *, in_store: bool) -> None:
-        """Allow for what the runs since then have changed in the model's own data."""
-        if self.n_calls > n_calls_before:
-            note_state(self._runs, self.func, in_store=in_store)
-
-    def _evaluate(
-        self,
-        X: Array,
-        names: Sequence[str] | None,
-        check_outputs: Callable[[int], None] = lambda n_outputs: None,
-    ) -> None:
-        """Run the new rows of X. `check_outputs` may refuse the number of outputs once it shows."""
-        Batch(self, names, check_outputs).run(X)
+    def _check_model(
+        self, n_inputs: int, names: Sequence[str] | None, joint: JointDistribution | None = None
+    ) -> ModelCheck:
+        """Refuse the runs of another model, and return what watches the runs of one analysis."""
+        check = ModelCheck(self._runs, self.func, self.model_version, self.on_change)
+        Batch(self, names, check).check_model(n_inputs, joint)
+        return check
 
     def _warn_of(self, failures: list[str], counted: bool) -> None:
         warn_of_failures(failures, counted, f"on_error={self.on_error!r}")
+
+
+def _integer_columns(table: Any) -> tuple[int, ...] | None:
+    """Return the columns of a data frame that hold integers, or None if there are none."""
+    kinds = [np.asarray(table[name]).dtype.kind for name in column_names(table) or ()]
+    return tuple(column for column, kind in enumerate(kinds) if kind in "iu") or None
 
 
 def warn_of_failures(reasons: list[str], counted: bool, option: str) -> None:

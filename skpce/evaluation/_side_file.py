@@ -17,12 +17,16 @@ import numpy as np
 
 from skpce._warn import warn
 from skpce.evaluation._connection import unusable
+from skpce.evaluation._errors import ModelChanged
 from skpce.evaluation._records import Heading, Identity, Inputs, Record
 from skpce.evaluation._store import PACKED, Store
+from skpce.evaluation.fingerprints import Fingerprint
 
 
 class SideFile:
     """The waiting runs of one `LimitState`. The file exists only while there are some."""
+
+    _heading: Heading | None = None
 
     def __init__(self, store: Store) -> None:
         self.path, self._label = Path(_prefix(store) + secrets.token_hex(4)), store.label
@@ -32,8 +36,10 @@ class SideFile:
         """Append those of the waiting runs that are new. `durably` guards against a power cut."""
         try:
             with self.path.open("a", encoding="ascii") as file:
+                is_new = not file.tell()
+                lines: list[tuple] = [heading] if is_new or heading != self._heading else []
+                lines += map(_packed, records[0 if is_new else self._n_written :])
                 # A new line for each call, since the last one may have been cut short.
-                lines = [heading, *map(_packed, records[self._n_written if file.tell() else 0 :])]
                 file.write("".join(f"\n{json.dumps(line)}" for line in lines))
                 file.flush()
                 if durably:
@@ -41,6 +47,7 @@ class SideFile:
         except OSError as cause:
             raise unusable(self._label, "written", cause) from cause
         self._n_written = len(records)
+        self._heading = heading
 
     def remove(self) -> None:
         """Remove the file, once the store has its runs."""
@@ -61,9 +68,14 @@ def take_in_side_files(store: Store) -> None:
             headings = [line for line in lines if len(line) == len(Heading._fields)]
             records = [_unpacked(*line) for line in lines if len(line) == len(Record._fields)]
             if headings and records:
-                (size, names), layout, (fingerprints, version) = headings[-1]
+                (size, names), layout, (fingerprint, *rest) = headings[-1]
                 inputs = Inputs(size, names and tuple(names))
-                store.write(Heading(inputs, layout, Identity(fingerprints, version)), records)
+                identity = Identity(Fingerprint.from_json(fingerprint), *rest)
+                try:
+                    store.write(Heading(inputs, layout, identity), records)
+                except ModelChanged:
+                    warn(f"The runs that wait in {path} are of another model, and are left out.")
+                    continue
             path.unlink()
 
 

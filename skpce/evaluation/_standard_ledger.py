@@ -20,13 +20,21 @@ class StandardLedger(Ledger):
         around_runs: Callable[[], AbstractContextManager[Any]] = nullcontext,
         check_outputs: Callable[[int], None] = one_output,
     ) -> None:
-        super().__init__(limit_state, len(joint.names), joint.given_names, max_calls, check_outputs)
+        n_inputs = len(joint.names)
+        super().__init__(
+            limit_state, n_inputs, joint.given_names, max_calls, check_outputs, law=joint
+        )
         self.joint, self._around_runs = joint, around_runs
 
     def run(self, X: Array) -> Array:
         """Return g at physical points, or raise `BudgetSpent`."""
         with self._around_runs():
             return super().run(X)
+
+    def _check_model(self) -> None:
+        # The check may run the model.
+        with self._around_runs():
+            super()._check_model()
 
     def __call__(self, U: Array) -> Array:
         """Return g at points of standard-normal space."""

@@ -21,6 +21,7 @@ from skpce._typing import Array
 from skpce.evaluation._connection import application_id, transaction
 from skpce.evaluation._output_names import Layout
 from skpce.evaluation._records import Heading, Identity, Inputs, Record
+from skpce.evaluation.fingerprints import Fingerprint
 
 # Format 2 adds packed outputs. A store is raised to it only with its first such run, so that
 # earlier versions can go on reading the others.
@@ -117,19 +118,21 @@ class Store:
             )
 
     def accept(self, identity: Identity, has_changed: bool) -> None:
-        """Note that the stored runs are those of the model with this identity too."""
+        """Note that the stored runs are taken for those of the model with this identity."""
         with self._transaction(write=True) as connection:
-            held = self._settings(connection)
-            known = dict.fromkeys([*held.get("fingerprints", ()), *identity.fingerprints])
-            version = held.get("model_version") or identity.version
-            self._set(connection, fingerprints=list(known), model_version=version)
+            self._set_identity(connection, identity)
             if has_changed:
                 self._set(connection, has_changed_model=True)
 
-    def note_state(self, fingerprint: str) -> None:
-        """Note the fingerprint that the model has given itself by running."""
+    def forget_failures(self) -> None:
+        """Delete the runs without a value, so that they are made again."""
         with self._transaction(write=True) as connection:
-            self._set(connection, fingerprint_after_runs=fingerprint)
+            connection.execute("DELETE FROM runs WHERE outputs IS NULL")
+
+    def add_to_identity(self, identity: Identity, *, wait: bool) -> None:
+        """Note what has been learned about the model of the stored runs."""
+        with self._transaction(write=True, wait=wait) as connection:
+            self._set_identity(connection, self._identity(connection).joined(identity))
 
     @property
     def is_writable(self) -> bool:
@@ -198,19 +201,22 @@ class Store:
 
     def _identity(self, connection: sqlite3.Connection) -> Identity:
         settings = self._settings(connection)
-        known = tuple(settings.get("fingerprints", ()))
-        if known and (later := settings.get("fingerprint_after_runs")):
-            known += (later,)
-        return Identity(known, settings.get("model_version"))
+        fingerprint = Fingerprint.from_json(settings.get("fingerprint"))
+        return Identity(fingerprint, settings.get("model_version"), "needs_search" in settings)
+
+    def _set_identity(self, connection: sqlite3.Connection, identity: Identity) -> None:
+        self._set(connection, fingerprint=identity.fingerprint, model_version=identity.version)
+        connection.execute("DELETE FROM settings WHERE name = 'needs_search'")
+        if identity.needs_search:
+            self._set(connection, needs_search=True)
 
     def _claim_model(self, connection: sqlite3.Connection, identity: Identity) -> None:
-        held = self._identity(connection) if self._inputs(connection) else Identity()
-        held.check_version(identity.version, self.label)
-        # Runs that all failed say nothing about a model, which has probably been mended since.
-        if held != identity and (held == Identity() or not self._has_values(connection)):
-            fingerprints, version = identity
-            self._set(connection, fingerprints=fingerprints, model_version=version)
-            connection.execute("DELETE FROM settings WHERE name = 'fingerprint_after_runs'")
+        held = self._identity(connection)
+        if self._has_values(connection):
+            held.check_same_model(identity, self.label)
+            identity = held.joined(identity)
+        if identity != held:
+            self._set_identity(connection, identity)
 
     def _layout(self, connection: sqlite3.Connection) -> Layout | None:
         has_values = self._has_values(connection)
@@ -259,7 +265,11 @@ class Store:
 
     @staticmethod
     def _set(connection: sqlite3.Connection, **settings: Any) -> None:
-        rows = [(name, json.dumps(value, ensure_ascii=False)) for name, value in settings.items()]
+        texts = {name: json.dumps(value, ensure_ascii=False) for name, value in settings.items()}
+        # A file's name may hold bytes that are no UTF-8. JSON reads them back from their escapes.
+        rows = [
+            (name, text.encode(errors="backslashreplace").decode()) for name, text in texts.items()
+        ]
         connection.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
 
     def _transaction(self, **options: bool) -> AbstractContextManager[sqlite3.Connection]:

@@ -112,7 +112,9 @@ class Subject:
         """Return the response at physical points."""
         X = self.clipped(X)
         if self._call is None:
-            with Ledger(self._model, X.shape[1], self.given_names, None, any_outputs) as ledger:
+            with Ledger(
+                self._model, X.shape[1], self.given_names, None, any_outputs, law=self.joint
+            ) as ledger:
                 values = ledger.run(X)
         else:
             try:

@@ -1,20 +1,16 @@
-"""A store notices that its model has changed."""
+"""Stored and remembered runs of another version of the model are never used unasked."""
 
-import os
-import shutil
+import pickle
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+import skpce
 from skpce import LimitState, LimitStateError, SequentialReliabilityEstimator
-from skpce.evaluation._fingerprint import fingerprint
 
 INPUTS = {"R": stats.norm(25, 4), "S": stats.norm(10, 3)}
 X = pd.DataFrame({"R": [30.0, 11, 20], "S": [10.0, 14, 5]})
@@ -26,101 +22,217 @@ def store(tmp_path):
     return tmp_path / "runs"
 
 
-def test_an_edited_model_does_not_get_the_old_answer(tmp_path):
-    study = SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
-    study.fit(limit_state=LimitState(lambda R, S: 1.3 * R - S, store=tmp_path / "runs"))
-    (R, S), old = study.X_train_[np.abs(study.y_train_).argmin()], min(study.y_train_, key=abs)
-    before = (tmp_path / "runs").read_bytes()
-    edited = LimitState(lambda R, S: R - S, store=tmp_path / "runs")
-    with pytest.raises(LimitStateError, match=r"has changed.*new store") as caught:
-        study.fit(limit_state=edited)
-    assert f"{R - S:.12g}" in str(caught.value) and f"{old:.12g}" in str(caught.value)
-    assert edited.n_calls == 1 and not len(caught.value.y)
-    assert (tmp_path / "runs").read_bytes() == before
+def fit(limit_state, inputs=INPUTS):
+    study = SequentialReliabilityEstimator(distribution=inputs, random_state=0)
+    return study.fit(limit_state=limit_state)
 
 
-def test_a_harmless_edit_costs_one_run_once(tmp_path):
-    def fit(model):
-        study = SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
-        return study.fit(limit_state=LimitState(model, store=tmp_path / "runs"))
+def execute(store, statement):
+    with closing(sqlite3.connect(store)) as link, link:
+        link.execute(statement)
 
-    first = fit(lambda R, S: R - S)
-    with pytest.warns(UserWarning, match="One run proves little"):
-        second = fit(lambda R, S: -(S - R) + 1e-9)
+
+ANALYSES = {
+    "a study": fit,
+    "a call": lambda g: g(X),
+    "form": lambda g: skpce.form(g, INPUTS),
+    "sampling": lambda g: skpce.monte_carlo(g, INPUTS, n_samples=100),
+    "a design": lambda g: skpce.SparseGridDesign().run(g, INPUTS),
+    "an optimisation": lambda g: skpce.optimize_design(
+        g,
+        lambda mean: INPUTS | {"R": stats.norm(mean, 4)},
+        lambda mean: mean,
+        {"mean": (20, 40)},
+        target_index=3,
+    ),
+}
+
+
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_a_further_failure_mode_is_an_error_before_any_run_at_every_start(store, analysis):
+    before = store.read_bytes()
+    for _ in range(2):
+        edited = LimitState(lambda R, S: np.minimum(1.3 * R - S, 19 - S), store=store)
+        with pytest.raises(LimitStateError, match=r"its code.*new store.*on_change='check'"):
+            ANALYSES[analysis](edited)
+        assert edited.n_calls == 0 and store.read_bytes() == before
+
+
+def test_a_harmless_edit_costs_one_run_once_if_it_is_declared(tmp_path):
+    first = fit(LimitState(lambda R, S: R - S, store=tmp_path / "runs"))
+
+    def edited(R, S):
+        return -(S - R) + 1e-9
+
+    second = fit(LimitState(edited, store=tmp_path / "runs", on_change="check"))
     assert second.n_calls_ == 1 and second.confidence_interval_ == first.confidence_interval_
     assert f"1 new, {first.n_calls_} reused" in second.summary()
-    third = fit(lambda R, S: -(S - R) + 1e-9)
+    third = fit(LimitState(edited, store=tmp_path / "runs"))
     assert third.n_calls_ == 0 and "The model has changed" in third.summary()
     assert "has changed" not in first.summary()
 
 
-def test_runs_in_memory_are_checked_too():
-    area = 1.0
-    g = LimitState(lambda R, S: R - S / area)
-    study = SequentialReliabilityEstimator(distribution=INPUTS, random_state=0).fit(limit_state=g)
-    assert study.fit(limit_state=g).n_calls_ == 0
-    area = 0.8
-    with pytest.raises(LimitStateError, match=r"has changed.*new LimitState"):
-        study.fit(limit_state=g)
-
-
-def test_a_model_that_never_gave_a_value_gets_another_try_once_it_is_mended(tmp_path):
-    with pytest.warns(UserWarning, match="3 run"):
-        LimitState(lambda R, S: 1 / 0, store=tmp_path / "runs", on_error="skip")(X)
-    mended = LimitState(lambda R, S: R - S, store=tmp_path / "runs", on_error="skip")
-    assert mended(X).tolist() == [20, -3, 15]
+def test_a_check_that_differs_is_an_error_with_both_values(store):
+    before = store.read_bytes()
+    edited = LimitState(lambda R, S: R - S, store=store, on_change="check")
+    with pytest.raises(LimitStateError, match=r"now gives -3 at R=11.0, S=14.0, where it gave 0.3"):
+        edited(X)
+    assert edited.n_calls == 1 and store.read_bytes() == before
 
 
 @pytest.mark.parametrize("on_error", ["raise", "skip", "fail"])
-@pytest.mark.parametrize("model", [lambda R, S: 1 / 0, lambda R, S: R * np.nan])
-def test_a_check_that_gives_no_value_passes_nothing(store, model, on_error):
+@pytest.mark.parametrize(
+    "model", [lambda R, S: 1 / 0, lambda R, S: R * np.nan, lambda R, S: (R, S)]
+)
+def test_a_check_that_gives_no_such_value_passes_nothing(store, model, on_error):
     with pytest.raises(LimitStateError, match="has changed"):
-        LimitState(model, store=store, on_error=on_error)(X)
+        LimitState(model, store=store, on_error=on_error, on_change="check")(X)
 
 
 def test_each_output_is_compared_on_its_own_scale(tmp_path):
-    LimitState(lambda R, S: {"big": 1e9 * R, "small": 1e-9 * S}, store=tmp_path / "runs")(X)
+    options = {"store": tmp_path / "runs", "on_change": "check"}
+    LimitState(lambda R, S: {"big": 1e9 * R, "small": 1e-9 * S}, **options)(X)
     with pytest.raises(LimitStateError, match="for the output 'small'"):
-        LimitState(lambda R, S: {"small": 2e-9 * S, "big": 1e9 * R}, store=tmp_path / "runs")(X)
+        LimitState(lambda R, S: {"small": 2e-9 * S, "big": 1e9 * R}, **options)(X)
 
 
-def test_data_that_changes_between_two_analyses_of_one_limit_state(tmp_path):
+@pytest.mark.parametrize("has_store", [False, True])
+@pytest.mark.parametrize("analysis", ["a call", "form"])
+def test_remembered_runs_are_checked_from_one_use_to_the_next(tmp_path, has_store, analysis):
     settings = {"factor": 1.3}
-    g = LimitState(lambda R, S: settings["factor"] * R - S, store=tmp_path / "runs")
+    g = LimitState(
+        lambda R, S: settings["factor"] * R - S, store=tmp_path / "runs" if has_store else None
+    )
     g(X)
     settings["factor"] = 1.0
+    remedy = "new store" if has_store else "new LimitState"
+    with pytest.raises(LimitStateError, match=f"'settings.factor'.*{remedy}"):
+        ANALYSES[analysis](g)
+    settings["factor"] = 1.3
+    assert g(X)[0] == 29 and g.n_calls == 3
+
+
+def margin(R, S):
+    return R - S
+
+
+def test_a_pickled_limit_state_knows_its_model():
+    g = LimitState(margin)
+    g(X)
+    copy = pickle.loads(pickle.dumps(g))
+    assert copy(X)[0] == 20 and copy.n_calls == 3
+    copy.func = lambda R, S: R + S
     with pytest.raises(LimitStateError, match="has changed"):
-        g(X)
+        copy(X)
 
 
-def test_a_model_that_counts_its_own_runs_is_the_same_model(tmp_path):
+def test_a_model_that_never_gave_a_value_gets_another_try_once_it_is_mended(tmp_path):
+    options = {"store": tmp_path / "runs", "on_error": "fail"}
+    with pytest.warns(UserWarning, match="3 run"):
+        LimitState(lambda R, S: 1 / 0, **options)(X)
+    assert LimitState(margin, **options)(X[:1]).tolist() == [20]
+    assert LimitState(margin, **options)(X).tolist() == [20, -3, 15]
+
+
+class Counting:
+    def __init__(self, limit):
+        self.limit = limit
+        self.n_runs = 0
+
+    def __call__(self, R, S):
+        self.n_runs += 1
+        return min(R - S, self.limit - S)
+
+
+def test_a_model_that_counts_its_own_runs_is_the_same_model_until_it_is_edited(tmp_path):
+    def n_calls(model, rows=X):
+        g = LimitState(model, vectorized=False, store=tmp_path / "runs")
+        g(rows)
+        return g.n_calls
+
+    model = Counting(99)
+    assert [n_calls(model, X[:1]), n_calls(model), n_calls(model)] == [1, 2, 0]
+    assert n_calls(Counting(99)) == 0
+    # A count that no run of the store has left is worth one run, and no error.
+    model(1, 2)
+    with pytest.warns(UserWarning, match="alters its own data"):
+        assert n_calls(model) == 1
+    with pytest.raises(LimitStateError, match="What differs: 'limit'"):
+        n_calls(Counting(19))
+
+
+def test_an_edit_among_data_that_the_runs_overwrite_is_searched_for(tmp_path):
+    def model_with(limit):
+        values = np.array([0.0, limit])
+
+        def model(R, S):
+            values[0] = R
+            return values.min() - S
+
+        return LimitState(model, vectorized=False, store=tmp_path / "runs")
+
+    design = skpce.SparseGridDesign(level=1)
+    design.run(model_with(99), INPUTS)
+    same = model_with(99)
+    design.run(same, INPUTS)
+    assert same.n_calls == 0
+    with pytest.raises(LimitStateError, match="now gives"):
+        design.run(model_with(26), INPUTS)
+
+
+def test_a_counter_does_not_hinder_a_restart_after_ctrl_c(tmp_path):
     calls = []
 
     def model(R, S):
         calls.append(R)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
         return R - S
 
-    for rows in (X[:1], X, X):
-        LimitState(model, vectorized=False, store=tmp_path / "runs")(rows)
-    assert len(calls) == 3
-    calls.clear()
+    with pytest.raises(KeyboardInterrupt):
+        LimitState(model, vectorized=False, store=tmp_path / "runs")(X)
     LimitState(model, vectorized=False, store=tmp_path / "runs")(X)
-    assert not calls
+    assert calls == [30, 11, 11, 20]
+
+
+def test_two_versions_that_start_together_do_not_mix_their_runs(tmp_path):
+    def slower(R, S):
+        LimitState(margin, store=tmp_path / "runs")(X[:1])
+        return R + S
+
+    with pytest.raises(LimitStateError, match="in use by another version"):
+        LimitState(slower, store=tmp_path / "runs")(X)
+    assert LimitState(margin, store=tmp_path / "runs")(X).tolist() == [20, -3, 15]
+
+
+def test_another_version_of_a_library_costs_one_run(tmp_path, monkeypatch):
+    def n_calls():
+        g = LimitState(lambda R, S: np.subtract(R, S), store=tmp_path / "runs")
+        g(X)
+        return g.n_calls
+
+    assert n_calls() == 3
+    monkeypatch.setattr(np, "__version__", np.__version__ + ".1")
+    assert [n_calls(), n_calls()] == [1, 0]
 
 
 def test_a_version_stands_for_the_model(tmp_path):
-    LimitState(lambda R, S: R - S, store=tmp_path / "runs", model_version="mesh 1")(X)
-    same = LimitState(lambda R, S: 1 / 0, store=tmp_path / "runs", model_version="mesh 1")
+    store = tmp_path / "runs"
+    LimitState(margin, store=store, model_version="mesh 1")(X)
+    same = LimitState(lambda R, S: 1 / 0, store=store, model_version="mesh 1")
     assert same(X).tolist() == [20, -3, 15]
     with pytest.raises(ValueError, match=r"model_version='mesh 1'.*model_version='mesh 2'"):
-        LimitState(lambda R, S: R - S, store=tmp_path / "runs", model_version="mesh 2")
+        LimitState(margin, store=store, model_version="mesh 2")
     with pytest.raises(LimitStateError, match="has changed"):
-        LimitState(lambda R, S: R + S, store=tmp_path / "runs")(X)
+        LimitState(lambda R, S: R + S, store=store)(X)
+    renamed = LimitState(margin, store=store, model_version="mesh 2", on_change="check")
+    assert renamed(X)[0] == 20 and renamed.n_calls == 1
+    assert LimitState(sum, store=store, model_version="mesh 2")(X)[0] == 20
 
 
 def test_a_first_version_does_not_hide_an_edit(store):
     with pytest.raises(LimitStateError, match="has changed"):
-        LimitState(lambda R, S: R - S, store=store, model_version="new")(X)
+        LimitState(margin, store=store, model_version="new")(X)
     same = LimitState(lambda R, S: 1.3 * R - S, store=store, model_version="old")
     same(X)
     assert same.n_calls == 0
@@ -128,137 +240,20 @@ def test_a_first_version_does_not_hide_an_edit(store):
         LimitState(same.func, store=store, model_version="new")
 
 
-def test_the_remedy_in_the_error_works(store):
-    noisy = LimitState(lambda R, S: 1.3 * R - S + 0.01, store=store)
+def test_the_remedy_for_a_noisy_solver_works(store):
+    def noisy(R, S):
+        return 1.3 * R - S + 0.01
+
     with pytest.raises(LimitStateError) as caught:
-        noisy(X)
-    with closing(sqlite3.connect(store)) as link, link:
-        link.execute(str(caught.value).split(" run ")[-1].removesuffix(" on the store."))
-    assert noisy(X)[0] == 29
+        LimitState(noisy, store=store, on_change="check")(X)
+    execute(store, str(caught.value).split(" run ")[-1].split(" on the store")[0])
+    assert LimitState(noisy, store=store, model_version="1")(X)[0] == 29
 
 
-def test_a_store_without_a_fingerprint_replays_and_gains_one_with_its_next_run(tmp_path):
-    store = Path(shutil.copy(Path(__file__).parents[1] / "stored/0.2.0/runs.sqlite", tmp_path))
-    before = store.read_bytes()
-    assert LimitState(lambda R, S: 1 / 0, store=store)([[30, 7]])[0, 0] == 23
-    assert store.read_bytes() == before
-    LimitState(lambda R, S: (R - S, R / S), store=store)([[4, 2]])
-    with pytest.raises(LimitStateError, match="has changed"):
-        LimitState(lambda R, S: (R + S, R / S), store=store)([[4, 2]])
-
-
-SCRIPT = """
-import functools, logging, pathlib, threading
-from dataclasses import dataclass
-import numpy as np, pandas as pd
-from scipy import interpolate, stats
-import helper
-from helper import twice
-
-FACTOR, TABLE, NAMES, UNUSED = 1.3, np.arange(5.0), {"a", "b", "c"}, 1
-SETTINGS = {"mesh": [4, 8], "path": pathlib.Path("deck")}
-FRAME, LAW = pd.DataFrame({"t": [1.0, 2.5]}), stats.norm(3, 0.7)
-CURVE = interpolate.CubicSpline([0, 1, 2], [0, 1, 9])
-LOCK, LOG = threading.Lock(), logging.getLogger()
-
-@dataclass
-class Beam:
-    depth: float
-    width = 12
-
-    @property
-    def area(self):
-        return self.depth * self.width
-
-    @staticmethod
-    def limit():
-        return 77
-
-BEAM = Beam(0.25)
-
-@functools.lru_cache
-def cached(n):
-    return n * 31 if n else cached(n + 1)
-
-def scaled(by):
-    return lambda x: by * x
-
-SCALED, PARTIAL = scaled(41), functools.partial(np.clip, a_min=-51)
-
-def model(R, S, offset=0.5):
-    import late
-    with LOCK:
-        LOG.debug(sorted(NAMES), SETTINGS, FRAME)
-    parts = [FACTOR * r for r in R], TABLE, LAW, CURVE, BEAM, cached(2), SCALED, PARTIAL
-    return np.sin(parts) + helper.stress(S) + twice(offset) + late.VALUE + 61
-"""
-FILES = {
-    "script.py": SCRIPT,
-    "helper.py": "LIMIT = 235\ndef stress(S): return S / LIMIT\ndef twice(x): return 2 * x\n",
-    "late.py": "VALUE = 71\n",
-}
-EDITS = [
-    *(("1.3", "1.0"), ("arange(5.0)", "arange(6.0)"), ('"c"', '"d"'), ("[4, 8]", "[4, 9]")),
-    *(('"deck"', '"other"'), ("2.5]", "2.6]"), ("0.7", "0.8"), ("1, 9]", "1, 8]"), ("0.25", "0.3")),
-    *(("= 12", "= 13"), ("depth * self", "depth + self"), ("77", "78"), ("31", "32"), ("41", "42")),
-    *(("51", "52"), ("=0.5", "=0.6"), ("np.sin", "np.cos"), ("+ 61", "+ 62"), ("235", "355")),
-    *(("S / LIMIT", "S * LIMIT"), ("2 * x", "3 * x"), ("71", "72"), ("(R, S,", "(S, R,")),
-]
-
-
-def write(folder, old="", new=""):
-    folder.mkdir()
-    assert not old or any(old in text for text in FILES.values())
-    for name, text in FILES.items():
-        (folder / name).write_text(text.replace(old, new) if old else text)
-    return folder
-
-
-@pytest.fixture
-def fingerprint_in(monkeypatch):
-    def of(folder):
-        with monkeypatch.context() as patch:
-            patch.syspath_prepend(folder)
-            found = fingerprint(__import__("script").model)
-        del sys.modules["script"], sys.modules["helper"]
-        return found
-
-    return of
-
-
-@pytest.mark.parametrize("edit", EDITS, ids=lambda edit: edit[0])
-def test_what_a_function_refers_to_is_part_of_it(tmp_path, fingerprint_in, edit):
-    assert fingerprint_in(write(tmp_path / "a")) != fingerprint_in(write(tmp_path / "b", *edit))
-
-
-@pytest.mark.parametrize(
-    "edit",
-    [
-        ("    import late\n", '    """The margin."""\n\n    # A comment.\n    import late\n'),
-        ("import helper\n", "\n\n# Moved down.\nimport helper\n"),
-        ('"c"}, 1', '"c"}, 2'),
-        ("VALUE = 71", '"""Late."""\n# A comment.\nVALUE = 71'),
-    ],
-)
-def test_comments_places_and_other_data_are_not(tmp_path, fingerprint_in, edit):
-    assert fingerprint_in(write(tmp_path / "a")) == fingerprint_in(write(tmp_path / "b", *edit))
-
-
-def test_another_process_agrees(tmp_path, fingerprint_in):
-    folder = write(tmp_path / "a")
-    ending = "from skpce.evaluation._fingerprint import fingerprint; print(fingerprint(model))"
-    (folder / "main.py").write_text(SCRIPT + ending)
-    environment = os.environ | {"PYTHONHASHSEED": "7"}
-    found = subprocess.check_output(
-        [sys.executable, folder / "main.py"], env=environment, text=True
-    )
-    assert found.strip() == fingerprint_in(folder)
-
-
-def test_a_fitted_regressor_is_known_by_its_fit():
-    from sklearn.ensemble import RandomForestRegressor
-
-    def forest(y):
-        return RandomForestRegressor(2, random_state=0).fit(X, y)
-
-    assert fingerprint(forest(X.R)) == fingerprint(forest(X.R)) != fingerprint(forest(X.S))
+def test_the_fingerprint_of_another_python_is_no_error_and_no_proof(store):
+    execute(store, "UPDATE settings SET value = replace(value, 'cpython-3', 'cpython-2')")
+    with pytest.raises(LimitStateError, match="now gives"):
+        LimitState(margin, store=store)(X)
+    same = LimitState(lambda R, S: 1.3 * R - S, store=store)
+    with pytest.warns(UserWarning, match="One run proves little"):
+        assert same(X)[0] == 29 and same.n_calls == 1

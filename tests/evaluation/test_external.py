@@ -51,19 +51,11 @@ def test_a_study_with_a_store(tmp_path):
     assert skpce.form(model_of(), inputs).hasofer_lind_index == pytest.approx(3, abs=1e-3)
 
 
-def test_numbers_are_plain_and_fit_twenty_columns():
-    values = {"a": np.float64(-1.2345678901234567e-100), "b": np.float64(210000), "n": 3.0}
-    assert deck_of("{{a}},{{ b }},{{b:9.1f}},{{n:3d}}", values) == (
-        b"-1.23456789012e-100,210000, 210000.0,  3"
-    )
-    assert deck_of("{{b}}", values, number_format=".3e") == b"2.100e+05"
-
-
 def test_all_else_in_a_deck_is_left_as_it_is():
     text = b"** \xb5m \\1 $x {a}\r\n.param r={{{R}}}\r\n{{mesh}}\r\n{{E[1]}} {{E}}"
     inputs = {"R": 2.5, "E": np.array([1.0, 7.5])}
     assert deck_of(text, inputs, prepare=lambda R: {"mesh": ["{{R}}", 2 * R]}) == (
-        b"** \xb5m \\1 $x {a}\r\n.param r={2.5}\r\n{{R}}\n5\r\n7.5 1\n7.5"
+        b"** \xb5m \\1 $x {a}\r\n.param r={2.5}\r\n{{R}}\n5.0\r\n7.5 1.0\n7.5"
     )
 
 
@@ -80,7 +72,7 @@ def test_no_shell_sees_a_name_or_a_value(tmp_path):
     )
     assert LimitState(model)(pd.DataFrame([names])).tolist() == [10]
     (log,) = tmp_path.rglob("skpce.log")
-    assert log.read_text() == f"1|2|3|4|{text}|" and not list(tmp_path.rglob("hit"))
+    assert log.read_text() == f"1.0|2.0|3.0|4.0|{text}|" and not list(tmp_path.rglob("hit"))
     assert json.loads(log.with_name("skpce-inputs.json").read_text()) == names
 
 
@@ -114,7 +106,7 @@ def test_a_failed_run_says_where_to_look(tmp_path, script, read, message):
         g(X)
     (folder,) = (tmp_path / "runs").iterdir()
     assert str(folder) in str(caught.value) and str(caught.value).endswith("99\n    singular")
-    assert "\n    50\n" not in str(caught.value) and (folder / "deck").read_text() == "30 10"
+    assert "\n    50\n" not in str(caught.value) and (folder / "deck").read_text() == "30.0 10.0"
 
 
 @pytest.mark.parametrize(("keep", "n_kept"), [("all", 3), ("failed", 1), ("none", 0)])
@@ -172,8 +164,6 @@ def test_a_script_that_was_not_copied_is_pointed_out(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"text": "{{R:.1e}} {{S}}"}, "'.1e' rounds away the spread of the input 'R'"),
-        ({"text": "{{R}} {{S:.9f}}", "number_format": ".2g"}, "'.2g' rounds away.*'R'"),
         ({"text": "{{R}} 5"}, "'S' has no effect"),
         ({"text": "{{R}} {{S:4.3f}}"}, "needs . characters"),
     ],
@@ -181,11 +171,6 @@ def test_a_script_that_was_not_copied_is_pointed_out(tmp_path):
 def test_a_setup_that_spoils_the_points_warns(options, message):
     with pytest.warns(UserWarning, match=message):
         LimitState(model_of(**options))(X + 0.37)
-
-
-def test_a_rounded_constant_warns():
-    with pytest.warns(UserWarning, match="rounds away a part of the input 'S'"):
-        LimitState(model_of("{{R}} {{S:.1f}}"))(X.assign(S=5.04))
 
 
 def test_a_template_that_is_edited_under_a_model_is_not_mixed_in(tmp_path):

@@ -140,6 +140,7 @@ def test_ctrl_c_keeps_the_finished_runs(tmp_path):
         {"timeout": "1h"},
         {"n_jobs": 0},
         {"model_version": 2},
+        {"on_change": "warn"},
     ],
     ids=str,
 )

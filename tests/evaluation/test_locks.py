@@ -1,14 +1,18 @@
 """A store that other programs hold, and runs that wait beside it."""
 
+import os
+import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
+from support import program
 
 from skpce import LimitState
 
@@ -118,3 +122,58 @@ def test_a_small_foreign_file_is_left_alone(tmp_path, content):
     with pytest.raises(ValueError, match="not a run store"):
         opened(tmp_path)
     assert (tmp_path / "runs.sqlite").read_bytes() == content
+
+
+# Loaded before the C library, it answers every request for a lock as such a disk does.
+NO_LOCKS = """
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
+#include <linux/fcntl.h>
+#include <stdlib.h>
+
+int fcntl64(int file, int command, void *argument) {
+    if (command == F_SETLK || command == F_SETLKW || command == F_GETLK) {
+        errno = atoi(getenv("LOCK_ERROR"));
+        return -1;
+    }
+    int (*plain)(int, int, void *) = dlsym(RTLD_NEXT, "fcntl64");
+    return plain(file, command, argument);
+}
+"""
+OPEN_WITHOUT_LOCKS = """
+import errno, os, skpce
+for code in (errno.ENOLCK, errno.ENOSYS):
+    os.environ["LOCK_ERROR"] = str(code)
+    try:
+        skpce.LimitState(sum, store="runs.sqlite")
+    except OSError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It needs LD_PRELOAD.")
+@pytest.mark.slow
+def test_a_disk_without_locks_is_named_at_once(tmp_path):
+    (tmp_path / "disk.c").write_text(NO_LOCKS)
+    subprocess.run([program("gcc"), "-shared", "-fPIC", "disk.c", "-o", "disk.so"], cwd=tmp_path)
+    environment = os.environ | {"LD_PRELOAD": str(tmp_path / "disk.so"), "LOCK_ERROR": "0"}
+    command = [sys.executable, "-c", OPEN_WITHOUT_LOCKS]
+    said = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True, timeout=60)
+    assert said.count("without working file locks") == said.count("local disk") == 2
+
+
+DIES_IN_A_COMMIT = """
+import os, sqlite3
+link = sqlite3.connect("runs.sqlite", isolation_level=None)
+link.executescript("PRAGMA cache_size = 1; BEGIN; UPDATE runs SET outputs = zeroblob(9000)")
+os._exit(1)
+"""
+
+
+def test_a_store_that_is_copied_with_the_files_beside_it_is_whole_after_a_kill(tmp_path):
+    opened(tmp_path, lambda x: x[0])(np.arange(50.0)[:, None])
+    subprocess.run([sys.executable, "-S", "-c", DIES_IN_A_COMMIT], cwd=tmp_path)
+    (copy := tmp_path / "copy").mkdir()
+    names = [Path(shutil.copy(path, copy)).name for path in tmp_path.glob("runs.sqlite*")]
+    assert "runs.sqlite-journal" in names and opened(copy).y.tolist() == list(range(50))

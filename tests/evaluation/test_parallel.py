@@ -2,11 +2,14 @@ import os
 import subprocess
 import sys
 import time
+from collections import namedtuple
 from contextlib import suppress
 
+import joblib
 import numpy as np
 import psutil
 import pytest
+from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_array_equal
 from scipy import stats
 
@@ -88,3 +91,56 @@ def test_a_kill_ends_the_workers_and_their_runs(tmp_path):
     while any(map(is_alive, left)) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert len(left) == 4 and not any(map(is_alive, left))
+
+
+def test_the_multiprocessing_backend_works():
+    with joblib.parallel_config("multiprocessing", n_jobs=2):
+        y = LimitState(lambda x: (x[0], os.getpid()), vectorized=False)(X)
+    assert_array_equal(y[:, 0], X[:, 0])
+    assert os.getpid() not in y[:, 1]
+
+
+def test_workers_that_are_used_again_follow_the_folder_and_the_environment(tmp_path, monkeypatch):
+    def model(x):
+        return float(os.environ.get("FACTOR", 1)), len(os.listdir())
+
+    monkeypatch.setenv("FACTOR", "2")
+    assert LimitState(model, vectorized=False, n_jobs=2)(X)[:, 0].tolist() == [2] * len(X)
+    monkeypatch.delenv("FACTOR")
+    monkeypatch.chdir(tmp_path)
+    assert LimitState(model, vectorized=False, n_jobs=2)(X).tolist() == [[1, 0]] * len(X)
+
+
+def test_a_timeout_changes_neither_the_environment_nor_the_result(monkeypatch):
+    Margins = namedtuple("Margins", ["is_same", "x"])
+
+    def model(x):
+        found = subprocess.check_output(["env"], text=True).splitlines()
+        mine = sorted(line for line in found if line.startswith(("PYTHONPATH=", "MESH=")))
+        is_same = mine == [f"MESH={x[0]:g}", *(f"PYTHONPATH={one}" for one in paths)]
+        return Margins(float(is_same), x[0]) if x[0] < 3 else (item for item in x)
+
+    paths = [os.environ["PYTHONPATH"]] if "PYTHONPATH" in os.environ else []
+    g = LimitState(model, vectorized=False, timeout=60, on_error="fail", model_version="1")
+    for mesh in (1, 2):
+        monkeypatch.setenv("MESH", str(mesh))
+        assert g([[mesh]]).tolist() == [[1, mesh]]
+    with pytest.raises(ValueError, match="could not be sent back"):
+        g([[3]])
+    assert not len(g.failed_X)
+
+
+@pytest.mark.slow
+def test_workers_that_are_used_again_do_not_run_the_old_code_of_a_module(tmp_path, request):
+    # Later tests need workers that have not seen this module.
+    request.addfinalizer(lambda: get_reusable_executor().shutdown())
+
+    def model(x, folder=str(tmp_path)):
+        sys.path.append(folder)
+        import edited_section
+
+        return edited_section.CAPACITY
+
+    for capacity in (25, 9):
+        (tmp_path / "edited_section.py").write_text(f"CAPACITY = {capacity}")
+        assert LimitState(model, vectorized=False, n_jobs=2)(X).tolist() == [capacity] * len(X)

@@ -1,5 +1,5 @@
 """Models that are programs: their templates, their files, and a folder for each run."""
 
-from skpce.evaluation.external._model import ExternalModel
+from skpce.evaluation.external._model import ExternalModel, inputs_by_name
 
-__all__ = ["ExternalModel"]
+__all__ = ["ExternalModel", "inputs_by_name"]

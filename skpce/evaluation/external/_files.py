@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from skpce.evaluation._errors import MissingFileError, SetupError
-from skpce.evaluation._fingerprint import file_digest
 from skpce.evaluation.external._folders import LOG_NAME, POINT_NAME
 from skpce.evaluation.external._templates import Template
+from skpce.evaluation.fingerprints import Content, digest_of
 
 
 class RunFiles:
@@ -50,7 +50,7 @@ class RunFiles:
         self.templates = {name: Template.from_file(path, number_format) for name, path in sources}
         self._sources, self._copied = dict(sources), dict(copied)
         self._modes = {name: path.stat().st_mode for name, path in sources}
-        self._digests = {path: file_digest(path) for _, path in sources + copied}
+        self._digests = {path: digest_of(path) for _, path in sources + copied}
         self._stamps = {path: _stamp(path) for path in self._digests}
 
     @property
@@ -62,10 +62,14 @@ class RunFiles:
         """Tell whether this path lies among the files of a run."""
         return any(Path(name).is_relative_to(own) for own in (*self._sources, *self._copied))
 
-    def contents(self) -> list[tuple[str, str]]:
-        """Return the name and the digest of each."""
-        sources = self._sources | self._copied
-        return sorted((name.as_posix(), self._digests[path]) for name, path in sources.items())
+    def contents(self) -> dict[str, Content]:
+        """Return each file by its name in a run's folder, as it would be put there now."""
+        contents = {}
+        for name, path in self._sources.items():
+            contents[name.as_posix()] = Content("template", str(path), self._digests[path])
+        for name, path in self._copied.items():
+            contents[name.as_posix()] = Content("file", str(path), digest_of(path))
+        return contents
 
     def changed_templates(self) -> list[Path]:
         """Return the templates that have been edited since they were read."""
@@ -93,7 +97,7 @@ class RunFiles:
             ) from error
 
     def _differs(self, path: Path) -> bool:
-        return _stamp(path) != self._stamps[path] and file_digest(path) != self._digests[path]
+        return _stamp(path) != self._stamps[path] and digest_of(path) != self._digests[path]
 
 
 def _inner(name: Any) -> Path:

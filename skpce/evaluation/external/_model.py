@@ -16,18 +16,23 @@ from skpce._frames import columns_by_input
 from skpce._typing import Array
 from skpce._warn import warn
 from skpce.evaluation._errors import MissingFileError, RunFailed, SetupError
-from skpce.evaluation._fingerprint import file_digest
 from skpce.evaluation._processes import end_tree
 from skpce.evaluation._signatures import ByName
+from skpce.evaluation._supervision import supervise
 from skpce.evaluation.external._files import RunFiles
 from skpce.evaluation.external._folders import LOG_NAME, RunFolders
-from skpce.evaluation.external._templates import Template, check_number_format, input_of
+from skpce.evaluation.external._rounding import check_rounding
+from skpce.evaluation.external._templates import (
+    DEFAULT_FORMAT,
+    Template,
+    check_number_format,
+    input_of,
+)
+from skpce.evaluation.fingerprints import Content, digest_of, is_this_python
 
-# Rounding is too coarse past this share of an input's range, which is some 0.02 of its standard
-# deviation: noise that keeps a study from converging, against warnings about fixed columns.
-_COARSEST = 1 / 300
-# The same for a constant, as a share of its value. Four digits pass.
-_COARSEST_CONSTANT = 1e-3
+# `prepare` may be slow, so a placeholder that it fills is checked at no more points than this.
+_MOST_PREPARED = 8
+_MOST_CHECKED = 200
 
 
 class ExternalModel:
@@ -57,6 +62,7 @@ class ExternalModel:
         Which of them to keep.
     number_format : str, default=".12g"
         The format of a number whose placeholder has none. The default takes at most 19 characters.
+        A real number is written with a point, and a count without one.
 
     Examples
     --------
@@ -81,7 +87,7 @@ class ExternalModel:
         files: Iterable[Any] = (),
         folder: Any = None,
         keep: str = "failed",
-        number_format: str = ".12g",
+        number_format: str = DEFAULT_FORMAT,
     ) -> None:
         words, self._number_format = _checked_command(command), check_number_format(number_format)
         if not callable(read):
@@ -112,11 +118,17 @@ class ExternalModel:
         """
         self._check_names(inputs)
         values = inputs | self._prepared(inputs)
+        check_rounding(self._templates(), [values])
+        return self._run(inputs, values)
+
+    def _run(self, inputs: dict[str, Any], values: dict[str, Any] | None = None) -> Any:
+        """Make a run whose setup has been checked. `values` include what `prepare` returns."""
+        values = values or inputs | self._prepared(inputs)
         words = [word.filled(values) for word in self._command]
         program, folder = self._program(words[0]), self._make_folder(inputs)
         try:
             self._files.write(folder, values)
-            code = _run([str(folder / program), *words[1:]], folder)
+            code = _exit_code_of([str(folder / program), *words[1:]], folder)
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise
@@ -139,48 +151,83 @@ class ExternalModel:
         words = [os.path.basename(text) if os.path.isabs(text) else text for text in texts]
         return f"ExternalModel({words!r}, templates={self._files.template_names!r})"
 
-    def _by_name(self, x: Array, names: Sequence[str] | None) -> dict[str, Any]:
-        """Return one point as a run's inputs, or a matrix as their columns."""
-        names = names or [f"x{column}" for column in range(x.shape[-1])]
-        return {name: x[..., at][()] for name, at in columns_by_input(names).items()}
-
-    def _fingerprint_parts(self) -> list[Any]:
+    def _fingerprint_parts(self) -> dict[str, Any]:
         words = [word.text for word in self._command]
+        parts: dict[str, Any] = {
+            f"file {name}": one for name, one in self._files.contents().items()
+        }
+        if not self._files.has(words[0]):
+            parts["program"] = self._program_content(words[0])
+            words[0] = "" if os.sep in words[0] else words[0]
         # An argument that is a file, such as a script, counts by its content, and so may move.
-        named = [self._home / words[0] if os.sep in words[0] else None, *map(Path, words[1:])]
-        for place, path in enumerate(named):
-            with suppress(OSError, ValueError):
-                if path and path.is_absolute() and path.is_file():
-                    words[place] = file_digest(path)
-        prepare = self._prepare and self._prepare.func
-        return [words, self._number_format, self._files.contents(), self._read.func, prepare]
+        for place, word in enumerate(words[1:], start=1):
+            if os.path.isabs(word) and os.path.isfile(word):
+                parts[f"argument {place}"] = Content("file", word, digest_of(word))
+                words[place] = ""
+        return parts | {
+            "command": words,
+            "number_format": self._number_format,
+            "read": self._read.func,
+            "prepare": self._prepare and self._prepare.func,
+        }
 
-    def _check_points(self, X: Array, names: Sequence[str] | None) -> None:
-        """Refuse a setup that cannot run these points, and warn, once, of one that blurs them."""
-        columns = self._by_name(X, names)
-        self._check_names(columns)
-        messages = {f"changed {path}": _changed(path) for path in self._files.changed_templates()}
-        for template in self._templates():
-            if self._prepare is None:
-                template.check(self._by_name(X[0], names))
-            for name, style in template.placeholders(columns):
-                source = input_of(name, columns)
-                if source in columns and _is_blurred(template, source, columns[source], style):
-                    lost = "the spread" if np.ptp(columns[source], axis=0).any() else "a part"
-                    messages[source] = (
-                        f"The format {style or self._number_format!r} rounds away {lost} of "
-                        f"the input {source!r}, so the solver gets other points than the ones "
-                        "asked for: give it more digits."
-                    )
-        for name in self._ignored(columns):
-            if np.ptp(columns[name], axis=0).any():
-                messages[name] = (
+    def _program_content(self, name: str) -> Content | str:
+        try:
+            path = str(self._program(name))
+        except MissingFileError:
+            # A store can be read on a machine that lacks the solver.
+            return Content("program", name, None)
+        return "Python" if is_this_python(path) else Content("program", path, digest_of(path))
+
+    def _check_points(
+        self, X: Array, names: Sequence[str] | None, counts: Sequence[int], *, may_prepare: bool
+    ) -> None:
+        """Refuse a setup that would not give the solver these points. Warn of an unused input.
+
+        With `may_prepare`, `prepare` is called for a few of them, if a format could be too coarse.
+        """
+        points = [inputs_by_name(x, names, counts) for x in _spread_over(X, _MOST_CHECKED)]
+        self._check_names(points[0])
+        self._warn_of_edits()
+        templates = self._templates()
+        for template in templates if self._prepare is None else ():
+            template.check(points[0])
+
+        placeholders = [one for template in templates for one in template.placeholders(points[0])]
+        has_formats = self._number_format != DEFAULT_FORMAT or any(
+            style for _, style in placeholders
+        )
+        if not (self._prepare and has_formats):
+            check_rounding(templates, points)
+        elif may_prepare:
+            check_rounding(templates, self._with_prepared(_spread_over(points, _MOST_PREPARED)))
+
+        for name in self._ignored(points[0]):
+            if np.ptp([point[name] for point in points], axis=0).any():
+                self._warn_once(
                     f"The input {name!r} has no effect, since no template has {{{{{name}}}}}, and "
                     "neither prepare nor read takes it: add it to one of them."
                 )
-        for subject in sorted(messages.keys() - self._warned):
-            self._warned.add(subject)
-            warn(messages[subject])
+
+    def _with_prepared(self, points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        filled = []
+        for point in points:
+            # A point at which `prepare` raises is left for its run to report.
+            with suppress(Exception, SystemExit):
+                filled.append(point | self._prepared(point))
+        return filled
+
+    def _warn_of_edits(self) -> None:
+        for path in self._files.changed_templates():
+            self._warn_once(
+                f"The template {str(path)!r} has changed since this ExternalModel read it, and the "
+                "runs use the old text: make the model again to use the new one."
+            )
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
 
     def _ignored(self, inputs: Mapping[str, Any]) -> list[str]:
         """Return the inputs that no placeholder names, and that neither prepare nor read takes."""
@@ -247,6 +294,22 @@ class ExternalModel:
         return RunFailed(deed, "".join(hints) + self._folders.close_failed(folder))
 
 
+def inputs_by_name(x: Array, names: Sequence[str] | None, counts: Sequence[int]) -> dict[str, Any]:
+    """Return one point as a run's inputs. Those in the columns `counts` become integers."""
+    names = names or [f"x{column}" for column in range(len(x))]
+    inputs = {}
+    for name, at in columns_by_input(names).items():
+        is_count = at in counts and float(x[at]).is_integer()
+        inputs[name] = int(x[at]) if is_count else x[at]
+    return inputs
+
+
+def _spread_over(points: Any, size: int) -> Any:
+    """Return no more than so many of the points, the first and the last among them."""
+    rows = np.unique(np.linspace(0, len(points) - 1, size).round().astype(int))
+    return [points[row] for row in rows]
+
+
 def _checked_command(command: Any) -> list[str]:
     is_list = isinstance(command, list | tuple) and len(command)
     if not (is_list and all(isinstance(word, str | os.PathLike) for word in command)):
@@ -257,7 +320,7 @@ def _checked_command(command: Any) -> list[str]:
     return [os.fspath(word) for word in command]
 
 
-def _run(words: list[str], folder: Path) -> int:
+def _exit_code_of(words: list[str], folder: Path) -> int:
     with (folder / LOG_NAME).open("wb") as log:
         try:
             process = subprocess.Popen(
@@ -269,6 +332,7 @@ def _run(words: list[str], folder: Path) -> int:
                 "executable, or put its interpreter before it."
             ) from error
     try:
+        supervise(process)
         return process.wait()
     except BaseException:
         if process.poll() is None:
@@ -284,21 +348,3 @@ def _lacks_a_value(result: Any) -> bool:
     except (TypeError, ValueError):
         # A result of the wrong type is a fault of read, which the LimitState names.
         return False
-
-
-def _is_blurred(template: Template, name: str, values: Array, style: str | None) -> bool:
-    """Tell whether a format moves these values by much beside their range, or their size."""
-    column = values.reshape(len(values), -1)[:200, 0]
-    texts = template.formatted(name, column, style).split("\n")
-    try:
-        errors = np.abs(np.array(texts, dtype=float) - column)
-    except ValueError:
-        return False
-    return bool(errors.max() > (_COARSEST * np.ptp(column) or _COARSEST_CONSTANT * abs(column[0])))
-
-
-def _changed(path: Path) -> str:
-    return (
-        f"The template {str(path)!r} has changed since this ExternalModel read it, and the runs "
-        "use the old text: make the model again to use the new one."
-    )

@@ -16,7 +16,13 @@ from skpce.evaluation._errors import MissingFileError, SetupError
 MAX_TEMPLATE_BYTES = 2**30
 _PLACEHOLDER = re.compile(r"\{\{([^{}\r\n]+)\}\}")
 _POINT_OF_FIELD = re.compile(r"(.*)\[(\d+)\]")
-_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
+_FORMAT = re.compile(
+    r"(?P<alignment>.?[<>=^])?(?P<flags>[-+ ]?z?#?)(?P<zeros>0?)(?P<width>\d*)(?P<rest>.*)"
+)
+_WITHOUT_A_POINT = re.compile(r"([-+ ]?\d+)((?:[eE][-+]\d+)?)")
+DEFAULT_FORMAT = ".12g"
+# CalculiX reads this many characters of a number and drops the rest, which may be its exponent.
+_MOST_CHARACTERS = 20
 # A deck in any code page passes through unchanged.
 _ENCODING = {"encoding": "utf-8", "errors": "surrogateescape"}
 
@@ -26,6 +32,12 @@ class Template:
 
     def __init__(self, text: str, label: str, number_format: str) -> None:
         self.text, self._label, self._number_format = text, label, number_format
+
+    def describe(self, name: str, style: str | None) -> str:
+        """Return the start of a message about one placeholder."""
+        if style is None:
+            return f"{self._label} has {{{{{name}}}}} with number_format={self._number_format!r}"
+        return f"{self._label} has {{{{{name}:{style}}}}}"
 
     @classmethod
     def from_file(cls, path: Path, number_format: str) -> "Template":
@@ -51,14 +63,14 @@ class Template:
     def check(self, values: Mapping[str, Any]) -> None:
         """Refuse a placeholder that none of these values can fill."""
         for name, _ in self.placeholders(values):
-            self._value(name, values)
+            self.value(name, values)
 
     def filled(self, values: Mapping[str, Any]) -> str:
         """Return the text with these values, which are not searched for placeholders in turn."""
 
         def text_for(match: re.Match[str]) -> str:
             name, style = _parsed(match[1], values)
-            return self.formatted(name, self._value(name, values), style)
+            return self.formatted(name, self.value(name, values), style)
 
         return _PLACEHOLDER.sub(text_for, self.text)
 
@@ -79,28 +91,35 @@ class Template:
                 f"{self._label} has {{{{{name}}}}}, which is {value!r:.80}: have prepare return a "
                 "text, a number or a flat list."
             )
-        if style is None:
-            return str(value) if isinstance(value, str | Integral) else self._number(value)
+        if style is None and isinstance(value, str | Integral):
+            return str(value)
         try:
-            is_count = style.endswith("d") and isinstance(value, float) and value.is_integer()
-            text = format(int(value) if is_count else value, style)  # type: ignore[arg-type]
+            text = _as_text(value, style or self._number_format, is_own=style is not None)
         except ValueError as error:
             raise SetupError(
-                f"{self._label} has {{{{{name}:{style}}}}}, which cannot show {value!r:.80} "
-                f"({error}): use a format of Python's, such as 12.5e."
+                f"{self.describe(name, style)}, which cannot show {value!r:.80} ({error}): use a "
+                "format of Python's, such as 12.5e."
             ) from None
-        if (width := _WIDTH.match(style)[1]) and len(text) > int(width):  # type: ignore[index]
-            warn(
-                f"{self._label} has {{{{{name}:{style}}}}}, but the value needs {len(text)} "
-                "characters. In a deck of fixed columns, that shifts the rest of the line: use "
-                "fewer digits, or leave the width out."
-            )
+        if not isinstance(value, str) or _width(style):
+            self._warn_if_too_long(name, style, text)
         return text
 
-    def _number(self, value: Any) -> str:
-        return format(float(value), self._number_format)
+    def _warn_if_too_long(self, name: str, style: str | None, text: str) -> None:
+        if (width := _width(style)) and len(text) > width:
+            warn(
+                f"{self.describe(name, style)}, but the value needs {len(text)} characters. In a "
+                "deck of fixed columns, that shifts the rest of the line: use fewer digits, or "
+                "leave the width out."
+            )
+        elif not width and len(text.strip()) > _MOST_CHARACTERS:
+            warn(
+                f"{self.describe(name, style)}, which writes {len(text.strip())} characters. Some "
+                f"solvers, such as CalculiX, read only {_MOST_CHARACTERS}, and so get another "
+                "number: use fewer digits, or give the placeholder a width if yours reads them all."
+            )
 
-    def _value(self, name: str, values: Mapping[str, Any]) -> Any:
+    def value(self, name: str, values: Mapping[str, Any]) -> Any:
+        """Return what a placeholder stands for."""
         if name in values:
             return values[name]
         match = _POINT_OF_FIELD.fullmatch(name)
@@ -128,6 +147,31 @@ def input_of(name: str, names: Collection[str]) -> str:
     """Return the input that a placeholder takes its value from, which may be a whole field."""
     match = _POINT_OF_FIELD.fullmatch(name)
     return match[1] if match and name not in names else name
+
+
+def _as_text(value: Any, style: str, *, is_own: bool) -> str:
+    """Format a value. A real gets a point, since many solvers would take it for an integer."""
+    if isinstance(value, str):
+        return format(value, style)
+    if style.endswith("d") and float(value).is_integer():
+        return format(int(value), style)
+    # A placeholder that asks for no decimals means that.
+    if isinstance(value, Integral) or (is_own and style.endswith(".0f")):
+        return format(value, style)
+    alignment, flags, zeros, width, rest = _FORMAT.fullmatch(style).groups("")  # type: ignore[union-attr]
+    plain = _WITHOUT_A_POINT.fullmatch(format(float(value), flags + rest))
+    if plain is None:
+        return format(float(value), style)
+    digits, exponent = plain.groups()
+    has_room = not width or len(plain[0]) + 2 <= int(width)
+    text = f"{digits}.{'0' * has_room}{exponent}"
+    if zeros or alignment.endswith("="):
+        return text.zfill(int(width or 0))
+    return format(text, (alignment or ">") + width)
+
+
+def _width(style: str | None) -> int:
+    return int(_FORMAT.fullmatch(style or "")["width"] or 0)  # type: ignore[index]
 
 
 def _parsed(content: str, names: Collection[str]) -> tuple[str, str | None]:
