@@ -14,19 +14,24 @@ from skpce.active_learning._state import State
 from skpce.distributions import copula_root
 from skpce.rare_events import index_of
 
+# In standard deviations. What a run shows from farther off an axis may be due to other inputs.
+_MOST_ASIDE = 2.5
+
 
 def unvisited_extremes(state: State, pending: Array) -> Array:
     """Return a point at each extreme that could hide a mode, the least safe by prediction first.
 
     An extreme needs no run if it is predicted to fail, or if the user has called it harmless.
     """
-    distance, steps = index_of(state.smallest), state.options.steps
+    steps, distance = state.options.steps, index_of(state.smallest)
+    # The first design's runs serve, unless a mode beyond them could rival the known ones.
+    least = max(min(distance, SETTINGS.first_limit), index_of(SETTINGS.rival * state.smallest))
     made = np.vstack([state.runs.U, pending])
     points = []
     for sides in _groups(state):
         # A run goes past the distance, so that it still counts if the probability is revised.
-        point = steps.snapped(_at_scores(state, (distance + SETTINGS.past_extreme) * sides))
-        nearest = steps.snapped(_at_scores(state, distance * sides))
+        point = steps.snapped(_at_scores(state, (least + SETTINGS.past_extreme) * sides))
+        nearest = steps.snapped(_at_scores(state, least * sides))
         if not _visits(state, made, sides, nearest).any():
             points.append(point)
     extremes = np.vstack([made[:0], *points])
@@ -61,4 +66,5 @@ def _visits(state: State, made: Array, sides: Array, nearest: Array) -> Array:
     offsets = made - nearest
     along = offsets @ np.linalg.qr(normals.T)[0]
     squares_across = (offsets**2).sum(axis=1) - (along**2).sum(axis=1)
-    return (offsets @ normals.T).min(axis=1) >= SETTINGS.axis_bend * squares_across - 1e-9
+    past = (offsets @ normals.T).min(axis=1)
+    return (past >= SETTINGS.axis_bend * squares_across - 1e-6) & (squares_across < _MOST_ASIDE**2)

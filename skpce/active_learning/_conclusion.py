@@ -119,7 +119,9 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     if stop_reason == "target_decided" and (relaxed := replace(state, is_relaxed=True)).room:
         # Such runs show on which side of the target the probability lies, and not how far.
         end = answer.rare_probability + SETTINGS.room_for_modes * relaxed.room
-        answer = answer.holding(0.0, end) if relaxed.room > 0 else answer.holding(end, end)
+        # A failing design was not searched for further modes either.
+        other_end = 0.0 if relaxed.room > 0 else SETTINGS.unsearched * answer.rare_probability
+        answer = answer.holding(min(end, other_end), min(max(end, other_end), 1.0))
     has_failed = state.has_failed
     if stop_reason == "no_failure_found" and not has_failed:
         answer = replace(answer, rare_probability=0.0, lower=0.0)

@@ -12,6 +12,7 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import generator
 from skpce.active_learning._system import output_sizes, system_for
+from skpce.distributions import copula_root
 
 # With known signs, this many points stay far out: probing against teaching. Suite.
 _N_FAR = 10
@@ -82,14 +83,18 @@ def _whole_design(options: Options) -> Array:
         return _monotonic_design(options, options.monotonic, rng)
     if n_inputs == 1:
         return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
-    n_points = n_inputs + _N_SPARE
+    # One side of each axis gives the slopes, and half of the extremes that a study must visit. Two
+    # inputs need no such help, since a few points all round lie near every axis.
+    axes = copula_root(options.joint)[: n_inputs * (2 < n_inputs <= SETTINGS.most_alone)]
+    n_points = n_inputs + _N_SPARE - len(axes)
     directions = on_sphere(n_points, n_inputs, rng)
     for _ in range(100):
         cosines = directions @ directions.T - 2 * np.eye(n_points)
         directions -= 0.2 * special.softmax(3 * cosines, axis=1) @ directions
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     points = covering(directions, SETTINGS.first_distance, SETTINGS.first_limit)
-    return np.vstack([np.zeros(n_inputs), points])
+    extremes = SETTINGS.first_limit * rng.choice([-1, 1], (len(axes), 1)) * axes
+    return np.vstack([np.zeros(n_inputs), extremes, points])
 
 
 def _monotonic_design(options: Options, signs: Array, rng: np.random.Generator) -> Array:

@@ -17,7 +17,8 @@ MOVES = (
     (moves.trace, "follow", UP),
     (moves.probe_axes, "explore", UP),
     (moves.probe, "explore", UP),
-    (moves.look_between, "follow", UP),
+    (moves.probe_poles, "follow", EITHER),
+    (moves.resolve_axes, "explore", UP),
     (moves.descend, "explore", UP),
     (moves.learn, "learn", EITHER),
     (moves.try_values, "explore", EITHER),
@@ -71,7 +72,7 @@ def _stopping_criterion(state: State, purposes: list[str]) -> str | None:
     n_in_vain = 0 if state.surrogate.breakdown else len(state.runs) - n_valued
     if n_in_vain > max(SETTINGS.most_without_value, n_valued):
         return "wide_interval"
-    if state.is_stalled and not _has_places_to_look(state):
+    if state.is_stalled and state.is_predictive and not _has_places_to_look(state):
         return "no_failure_found"
     if purposes and not state.is_exhausted:
         return None
@@ -80,5 +81,5 @@ def _stopping_criterion(state: State, purposes: list[str]) -> str | None:
 
 def _has_places_to_look(state: State) -> bool:
     """Ask the moves that look for failure, which a full batch or a target may have passed over."""
-    searches = (moves.probe_axes, moves.probe, moves.look_between)
+    searches = (moves.probe_axes, moves.probe, moves.probe_poles, moves.resolve_axes)
     return any(len(move(state, 1, state.runs.U[:0])) for move in searches)

@@ -14,6 +14,7 @@ from skpce.surrogates import ContourFit, OutputFit, PCKrigingRegressor, allowing
 _LONGEST_LAG = 20
 # In deviations: a forecast is poor past the first, and counts as no worse than the second.
 _POOR, _WORST = 3.0, 5.0
+_ROUND_OFF = 1e-6
 Fit: TypeAlias = OutputFit | SeriesFit
 
 
@@ -62,7 +63,7 @@ class Process:
         refit: Any = type(self.fit)
         fit = refit(template, X, U, y, self.fit, thorough)
         return Process(
-            _reconsidered(fit, template, X, U, y) if thorough else fit,
+            _reconsidered(fit, template, X, U, y, thorough),
             len(y) if thorough else self.n_at_selection,
             (*self.forecast_errors, *errors)[-SETTINGS.n_recent :],
             (*self.earlier, *[self.fit] * min(n_aimed, _LONGEST_LAG))[-_LONGEST_LAG:],
@@ -72,6 +73,18 @@ class Process:
     def left_out(self) -> tuple[Array, Array, Array]:
         """The runs' leave-one-out errors, and their deviations with and without any excuse."""
         return self.fit.leave_one_out()
+
+    @cached_property
+    def misfit(self) -> float:
+        """The root mean square of those errors, over the spread of the runs' values.
+
+        It is near 1 for a fit that explains nothing, however far from 0 those values lie.
+        """
+        spread = self.fit.values.std()
+        # An output that is constant but for round-off has nothing to explain.
+        if spread <= _ROUND_OFF * np.abs(self.fit.values).max():
+            return 0.0
+        return float(np.sqrt(np.mean(self.left_out[0] ** 2)) / spread)
 
     @cached_property
     def inflation(self) -> float:
@@ -104,9 +117,13 @@ class Process:
         return [fit.mean(U) for fit in fits]
 
 
-def _reconsidered(fit: Fit, template: PCKrigingRegressor, X: Array, U: Array, y: Array) -> Fit:
+def _reconsidered(
+    fit: Fit, template: PCKrigingRegressor, X: Array, U: Array, y: Array, thorough: bool = True
+) -> Fit:
     """Return the fit, or one that has a pole if that predicts the runs far better."""
     if isinstance(fit, SeriesFit):
         return fit
     is_struggling = len(y) >= SETTINGS.runs_to_struggle(U.shape[1])
-    return allowing_for_a_pole(fit, template, X, U, y, of_any_shape=is_struggling)
+    return allowing_for_a_pole(
+        fit, template, X, U, y, thorough=thorough, of_any_shape=is_struggling
+    )

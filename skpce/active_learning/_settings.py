@@ -76,11 +76,17 @@ class Settings:
     # hidden mode. More would have the interval reach the target, and cost further runs. Suite.
     room_for_error: float = 0.5
     room_for_modes: float = 0.7
+    # The interval of a design that fails reaches up to at least this many times its estimate, since
+    # no run was spent on further modes: coverage against width. Physical.
+    unsearched: float = 3.0
     # The tests that then have to pass, as a share of the usual number: trust against runs. Suite.
     target_tests: float = 0.5
     # A test of a pass may miss by this share of the scatter that would bring the probability up to
     # the target: wrong passes against runs. Suite.
     reserve_error: float = 0.4
+    # A surrogate predicts its runs if it errs by at most this share of their spread, when each is
+    # left out. A test of a pass may not miss by more, either: wrong passes against runs. Physical.
+    most_misfit: float = 0.15
     # After this many tests, a pass needs the whole of a study. A jump fails them all. Suite.
     most_target_tests: int = 12
 
@@ -102,11 +108,20 @@ class Settings:
     # second number of groups: modes of one input found against runs. Suite.
     most_alone: int = 16
     extreme_groups: int = 6
+    # Runs past `first_limit` are needed only for a mode of this many times the least that matters.
+    rival: float = 10.0
     # Such a run goes this far past the distance at which a mode matters. Less would have it made
     # again whenever the probability is revised. Suite.
     past_extreme: float = 0.4
     # Another run serves in its place if it lies inside a mode that is this convex. Physical.
     axis_bend: float = 0.12
+    # An input's effect is known if the doubt about it is below this share of it; the second is for
+    # a study that has found a failure mode: peaks found against runs. Suite and physical.
+    axis_doubt: tuple[float, float] = (0.1, 0.3)
+    # An effect below this share of the margin is taken for none. Physical.
+    least_effect: float = 0.002
+    # A pole gets a run if it adds this much to the log likelihood of the runs. Physical.
+    suspect_gain: float = 8.0
     # How far a probe or the first design may go on an input's harmless side. Farther makes room
     # for probes next to known failure, and shows a wrong sign sooner. Suite.
     harmless_limit: float = 2.5

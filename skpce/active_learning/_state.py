@@ -139,13 +139,13 @@ class State:
         """How far the probability may rise before it meets the target; negative if it is above.
 
         It is 0 unless the state is relaxed, and the target is well outside the tolerance, and
-        any tests of a pass have not kept failing.
+        the runs give no reason to withhold an early pass.
         """
         if not self.is_relaxed or (target := self.options.target) is None:
             return 0.0
         probability = self.estimate.probability
         room = (1 - target if self.surrogate.flipped else target) - probability
-        if room > 0 and np.sum(self.runs.purposes == "test") >= SETTINGS.most_target_tests:
+        if room > 0 and not self._may_pass_early(room + probability):
             return 0.0
         return room * (SETTINGS.room_for_error * abs(room) > self.options.tol * probability)
 
@@ -210,6 +210,12 @@ class State:
         return self.relative_error <= allowed
 
     @property
+    def is_predictive(self) -> bool:
+        """Whether every output's process predicts the runs that it is not given."""
+        members = self.surrogate.output_system.members
+        return all(self.surrogate.outputs[i].misfit <= SETTINGS.most_misfit for i in members)
+
+    @property
     def is_located(self) -> bool:
         """Whether the probability is known well enough to tell which other regions would matter."""
         return (
@@ -250,7 +256,8 @@ class State:
         """The probability of the smallest region that matters."""
         probability = 0.0 if self.is_stalled else self.estimate.probability
         if self.room > 0:
-            return min(self.options.tol, 0.1) * (self.estimate.probability + self.room)
+            # A pass looks for failure as closely as a whole study would at the target itself.
+            return self._matters_from * (probability + self.room)
         usual = min(self.tol, 0.1) * probability or NEGLIGIBLE
         return max(usual, SETTINGS.room_for_modes * abs(self.room))
 
@@ -348,6 +355,19 @@ class State:
         assert self.options.steps.outcomes is not None
         points = self.options.steps.outcomes[0]
         return KDTree(self.runs.U).query(points, distance_upper_bound=1e-9)[1]
+
+    def _may_pass_early(self, target: float) -> bool:
+        """Tell whether a pass may rest on tests of the reserve, without the whole of a study."""
+        if np.sum(self.runs.purposes == "test") >= SETTINGS.most_target_tests:
+            return False
+        # A model that is hard to predict, with no known failure to show for it, may well hide one.
+        has_mode = self.has_failed and self.estimate.probability >= self._matters_from * target
+        return self.is_predictive or has_mode
+
+    @property
+    def _matters_from(self) -> float:
+        """The share of a probability from which a mode matters."""
+        return min(self.options.tol, 0.1)
 
     def _are_far(self, U: Array) -> Array:
         return np.linalg.norm(U, axis=1) > self.estimate.likely_radius + _PAST_LIKELY

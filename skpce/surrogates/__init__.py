@@ -2,7 +2,7 @@
 
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._contour_fit import SAME_RUN, ContourFit, as_contour_process
-from skpce.surrogates._divisors import Divisor
+from skpce.surrogates._divisors import Divisor, likeliest_divisor
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
@@ -54,6 +54,7 @@ __all__ = [
     "Trended",
     "allowing_for_a_pole",
     "as_contour_process",
+    "likeliest_divisor",
     "one_output_of",
     "pole_scale",
     "warp",

@@ -5,8 +5,12 @@ is taken to be linear in a few inputs, as in a stiffness or in 1 - load / critic
 logarithms, as in a ratio of products. It is chosen so that the output times D is as smooth as can
 be. Multiplying through makes that a least-squares problem (Levy's method for rational functions),
 whose solutions for different inputs are compared by their likelihood.
+
+A resonance resembles one over the *size* of D: it has the same sign on both sides. Its output times
+D has a step where D is 0, so it is sought by allowing for such a step.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -14,15 +18,25 @@ import numpy as np
 from scipy import linalg
 
 from skpce._typing import Array
+from skpce.surrogates._process._selection import MANY_INPUTS
 
+# A divisor is sought once there are this many runs, and two more for each input. Fewer runs are
+# fitted well by a pole in almost any place.
+_LEAST_RUNS = 8
+# A divisor that stays above this at every run has no pole within reach.
+_NEARLY_ZERO = 0.1
 # The most inputs of a divisor, and the most pairs of them that are tried.
 _MOST_INPUTS, _MOST_PAIRED = 5, 12
 # What each input of a divisor must add to the log likelihood, since it was picked among many.
 _CHARGE = 3.0
+# A peak is sought beside this many of the best poles, in so many gaps between the nearest runs.
+_MOST_PEAKS, _MOST_GAPS = 4, 10
 # The variances of what the polynomial leaves of N, from a rough output to an exact one.
 _MISFITS = (1e-2, 1e-4, 1e-6, 1e-9)
 # The variance of N's other products of inputs, over that of the misfit.
 _CURVATURE = 10.0
+# The variance of the step that a peak leaves in N, over that of the linear terms.
+_STEP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +51,15 @@ class Divisor:
         One for each of them.
     in_logs : bool
         Whether the offsets are those of the columns' logarithms.
+    is_even : bool
+        Whether the output has a peak of one sign where this is 0, and not a pole.
     """
 
     columns: tuple[int, ...]
     centers: Array
     weights: Array
     in_logs: bool
+    is_even: bool = False
 
     def __call__(self, X: Array) -> Array:
         """Return its values at physical points."""
@@ -59,8 +76,12 @@ class Divisor:
 def likeliest_divisor(X: Array, y: Array, center: Array) -> tuple[Divisor | None, float]:
     """Return the divisor that explains the runs best, and what it adds to their log likelihood.
 
-    Only one that changes its sign among the runs counts. It is 1 at the physical point `center`.
+    It is 1 at the physical point `center`, and near 0 or below at some run. There is none if the
+    runs are too few to tell, or the inputs too many.
     """
+    n_varying = np.count_nonzero(np.ptp(X, axis=0))
+    if n_varying > MANY_INPUTS or len(y) < _LEAST_RUNS + 2 * n_varying or not np.ptp(y):
+        return None, 0.0
     search = _Search(X, y, center)
     best, least = None, np.inf
     for in_logs in (False, True):
@@ -82,17 +103,30 @@ class _Search:
         self._linear = 1 + self._inputs @ self._inputs.T
 
     def cost_without_divisor(self) -> float:
-        """Return the least cost of a polynomial alone, which may have any pair's products."""
+        """Return the least cost of a polynomial alone, or of two that meet at a step."""
+        shapes: list[tuple[tuple[int, ...], Array | None]] = [((), None)]
+        for column in self._varying:
+            shapes += [((column,), None), ((), self._sides_of_step(column) / np.sqrt(_STEP))]
+        ones = np.ones(len(self._y))
         return min(
-            _cost(whiten @ self._y, np.ones(len(whiten))) - np.log(np.diag(whiten)).sum()
-            for columns in [(), *((column,) for column in self._varying)]
-            for whiten in self._whitenings(columns)
+            _cost(whiten @ self._y, ones) - np.log(np.diag(whiten)).sum()
+            for columns, sides in shapes
+            for whiten in self._whitenings(columns, sides)
         )
+
+    def _sides_of_step(self, column: int) -> Array:
+        """Return 1 for the runs past the threshold that explains most, and -1 for the others."""
+        values, whiten = self._X[:, column], self._whitenings(())[0]
+        steps = np.where(values[:, None] > np.unique(values)[:-1], 1.0, -1.0)
+        whitened = whiten @ steps
+        explained = (whiten @ self._y @ whitened) ** 2 / (whitened**2).sum(axis=0)
+        return steps[:, explained.argmax()]
 
     def best(self, in_logs: bool) -> tuple[Divisor | None, float]:
         """Try single inputs and pairs, and then add inputs to the best while that helps."""
         is_positive = (self._X > 0).all(axis=0) & (self._center > 0)
         usable = [column for column in self._varying if is_positive[column] or not in_logs]
+        scored: dict[tuple[int, ...], tuple[Divisor, float]]
         scored = {(column,): self._scored((column,), in_logs) for column in usable}
         if not scored:
             return None, np.inf
@@ -103,17 +137,38 @@ class _Search:
             parent = min(of_size, key=lambda columns: scored[columns][1], default=tuple(ranked))
             for column in set(ranked).difference(parent):
                 scored[*parent, column] = self._scored((*parent, column), in_logs)
-        for divisor, cost in sorted(scored.values(), key=lambda pair: pair[1]):
-            if (divisor(self._X) < 0).any():
+        poles = sorted(scored.values(), key=lambda pair: pair[1])
+        # A peak makes a poor pole, and further inputs would only blur its place.
+        suspects = [poles[0][0], *(scored[column,][0] for column in ranked[: _MOST_PEAKS - 1])]
+        peaks = [peak for divisor in suspects for peak in self._peaks(divisor)]
+        for divisor, cost in sorted(poles + peaks, key=lambda pair: pair[1]):
+            if (divisor(self._X) < _NEARLY_ZERO).any():
                 return divisor, cost
         return None, np.inf
 
-    def _scored(self, columns: tuple[int, ...], in_logs: bool) -> tuple[Divisor, float]:
-        """Return the least-squares divisor of these columns, and its cost."""
-        divisor = Divisor(columns, self._center[list(columns)], np.zeros(len(columns)), in_logs)
+    def _peaks(self, pole: Divisor) -> Iterator[tuple[Divisor, float]]:
+        """Yield even divisors of a pole's columns, for each way to put the runs on their sides."""
+        values = pole(self._X)
+        levels = np.unique(values)
+        gaps = (levels[1:] + levels[:-1]) / 2
+        for gap in gaps[np.argsort(np.abs(gaps))][:_MOST_GAPS]:
+            sides = np.sign(values - gap)
+            peak, cost = self._scored(pole.columns, pole.in_logs, sides)
+            if abs(np.sign(peak(self._X)) @ sides) == len(sides):
+                yield peak, cost + _CHARGE
+
+    def _scored(
+        self, columns: tuple[int, ...], in_logs: bool, sides: Array | None = None
+    ) -> tuple[Divisor, float]:
+        """Return the least-squares divisor of these columns, and its cost.
+
+        It is even if `sides` has the side of its peak on which each run lies.
+        """
+        centers, no_weights = self._center[list(columns)], np.zeros(len(columns))
+        divisor = Divisor(columns, centers, no_weights, in_logs, is_even=sides is not None)
         offsets, y = divisor.offsets(self._X), self._y
         sizes, least = np.abs(offsets).max(axis=0), np.inf
-        for whiten in self._whitenings(columns):
+        for whiten in self._whitenings(columns, sides):
             constant, terms = whiten @ y, whiten @ (y[:, None] * offsets / sizes)
             weights = np.linalg.lstsq(terms, -constant, rcond=None)[0]
             cost = _cost(constant + terms @ weights, 1 + offsets @ (weights / sizes))
@@ -122,7 +177,7 @@ class _Search:
                 divisor, least = replace(divisor, weights=weights / sizes), cost
         return divisor, least
 
-    def _whitenings(self, columns: tuple[int, ...]) -> list[Array]:
+    def _whitenings(self, columns: tuple[int, ...], sides: Array | None = None) -> list[Array]:
         """Return the inverse Cholesky factor of N's covariance, for each size of misfit.
 
         An output that is linear apart from its pole has an N with the products of the divisor's
@@ -130,6 +185,8 @@ class _Search:
         """
         own = self._inputs[:, list(columns)]
         main = self._linear * (1 + own @ own.T)
+        if sides is not None:
+            main = main + _STEP * self._linear * np.outer(sides, sides)
         rest = _CURVATURE * self._linear**2 + np.eye(len(main))
         factors = (linalg.lapack.dpotrf(main + misfit * rest, lower=1)[0] for misfit in _MISFITS)
         return [linalg.lapack.dtrtri(factor, lower=1)[0] for factor in factors]

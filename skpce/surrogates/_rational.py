@@ -10,8 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import optimize
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import BaseEstimator, clone
 
+from skpce._arrays import CheckedScoreMixin
 from skpce._typing import Array
 from skpce.distributions import validate_queries
 from skpce.surrogates._contour_fit import ContourFit
@@ -23,7 +24,7 @@ from skpce.surrogates._kriging import PCKrigingRegressor
 _MOST_ROUNDS, _SETTLED = 3, 1e-4
 
 
-class RationalRegressor(RegressorMixin, BaseEstimator):
+class RationalRegressor(CheckedScoreMixin, BaseEstimator):
     """The surrogate of an output with a pole: a fit of the output times a divisor, over that.
 
     Parameters

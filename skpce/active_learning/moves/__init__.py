@@ -11,10 +11,11 @@ from skpce.active_learning.moves._descend import descend
 from skpce.active_learning.moves._exhaust import exhaust
 from skpce.active_learning.moves._follow import follow
 from skpce.active_learning.moves._learn import learn, most_telling
-from skpce.active_learning.moves._look_between import look_between
 from skpce.active_learning.moves._look_beyond import look_beyond
 from skpce.active_learning.moves._probe import probe, searches
 from skpce.active_learning.moves._probe_axes import probe_axes
+from skpce.active_learning.moves._probe_poles import probe_poles
+from skpce.active_learning.moves._resolve_axes import resolve_axes
 from skpce.active_learning.moves._trace import trace, trace_near_miss
 from skpce.active_learning.moves._try_values import try_values, untried_values
 
@@ -27,11 +28,12 @@ __all__ = [
     "exhaust",
     "follow",
     "learn",
-    "look_between",
     "look_beyond",
     "most_telling",
     "probe",
     "probe_axes",
+    "probe_poles",
+    "resolve_axes",
     "searches",
     "trace",
     "trace_near_miss",

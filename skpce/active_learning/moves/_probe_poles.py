@@ -1,0 +1,80 @@
+"""Run the model just short of where it may divide by zero, and just past there if that fails.
+
+A load over a vanishing stiffness fails in a thin band, and is then safer than ever. Probes
+overshoot that band, and would seem to rule it out. But a pole can often be foretold: by the runs,
+whose values grow like one over the distance to it, or by a law that reaches down to 0. A resonance
+looks like a pole from afar, and is found in the same way.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from skpce._typing import Array
+from skpce.active_learning._settings import SETTINGS
+from skpce.active_learning._spacing import unused
+from skpce.active_learning._state import State
+from skpce.rare_events import index_of, search
+from skpce.surrogates import Divisor, likeliest_divisor
+
+# In standard deviations. An input that changes its sign nearer to its median is not a divisor.
+_NEAREST_ZERO = 2.1
+# A run counts from up to this many times the offset that was asked for, and from this far aside.
+_LATITUDE, _ASIDE = 3.0, 1.0
+# The search ends once so many runs within this distance of the suspected pole have been safe.
+_MOST_SAFE, _NEARBY = 3, 0.3
+
+
+def probe_poles(state: State, size: int, pending: Array) -> Array:
+    """Propose the next run beside each suspected pole that is near enough to matter."""
+    points = [pending[:0]]
+    if state.is_located:
+        points += [_beside(state, divisor) for divisor in _suspected_divisors(state)]
+    return unused(state, np.vstack(points), size, pending)
+
+
+def _suspected_divisors(state: State) -> Iterator[Divisor]:
+    """Yield each input that can change its sign, and then what the runs suggest."""
+    joint, runs = state.options.joint, state.runs.valued
+    medians = joint.from_standard(np.zeros(state.n_inputs))
+    if state.n_inputs <= SETTINGS.most_alone:
+        for column in joint.random_columns:
+            law = joint.marginals[column]
+            far_side = min(law.cdf(0.0), law.sf(0.0)) if hasattr(law, "pdf") else 0.0
+            if state.smallest < far_side < special.ndtr(-_NEAREST_ZERO):
+                yield Divisor((column,), medians[[column]], 1 / medians[[column]], in_logs=False)
+    # The search among the runs is slow, so it waits until the study would otherwise end.
+    if state.is_resampled:
+        for y in state.surrogate.joined(runs.Y).T[list(state.surrogate.output_system.members)]:
+            divisor, gain = likeliest_divisor(runs.X, y, medians)
+            if divisor is not None and gain > SETTINGS.suspect_gain:
+                yield divisor
+
+
+def _beside(state: State, divisor: Divisor) -> Array:
+    """Return the run that is due beside the likeliest point of a pole, as a row; or no row."""
+    runs, joint, origin = state.runs, state.options.joint, np.zeros(state.n_inputs)
+    found = search(lambda U: divisor(joint.from_standard(U)), [origin], state.n_inputs)
+    pole = next(found, None)
+    if pole is None or not 0 < pole.index < index_of(state.smallest):
+        return runs.U[:0]
+    has_failed = state.margins <= 0
+    is_nearby = np.linalg.norm(runs.U - pole.u, axis=1) < _NEARBY
+    if np.count_nonzero(is_nearby & ~has_failed) >= _MOST_SAFE:
+        return runs.U[:0]
+
+    along = runs.U @ pole.direction
+    is_abreast = np.linalg.norm(runs.U - np.outer(along, pole.direction), axis=1) < _ASIDE
+    # The divisor falls from 1 at the origin to 0 at the pole, which gives the distance past it.
+    past = -divisor(runs.X) * pole.index
+    for side in (-1, 1):
+        # Any band on this side that holds enough probability to matter also holds this point.
+        distance = index_of(special.ndtr(-pole.index) - side * state.smallest / 2)
+        offsets = past / (distance - pole.index)
+        is_there = is_abreast & (offsets > 0) & (offsets < _LATITUDE)
+        if not is_there.any():
+            return state.options.steps.snapped(distance * pole.direction[None])
+        if not has_failed[is_there].any():
+            break
+    return runs.U[:0]
