@@ -110,7 +110,8 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
         state.has_failed or answer.rare_probability
     ):
         # Failure is neither seen nor foreseen, so the rule of three is all that the runs can say.
-        answer = answer.holding(0.0, 0.0 if state.is_stalled else min(3 / len(state.runs), 1.0))
+        is_searched = state.is_stalled and state.is_predictive
+        answer = answer.holding(0.0, 0.0 if is_searched else min(3 / len(state.runs), 1.0))
     # The floor already stands for small modes that no search excludes.
     allowed = _floor(state) * answer.rare_probability
     open_ends = left_open(state, stop_reason)
@@ -118,7 +119,7 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     answer = replace(answer, lower=answer.lower - below, upper=answer.upper + above)
     if stop_reason == "target_decided" and (relaxed := replace(state, is_relaxed=True)).room:
         # Such runs show on which side of the target the probability lies, and not how far.
-        end = answer.rare_probability + SETTINGS.room_for_modes * relaxed.room
+        end = answer.rare_probability + SETTINGS.least_span * relaxed.room
         # A failing design was not searched for further modes either.
         other_end = 0.0 if relaxed.room > 0 else SETTINGS.unsearched * answer.rare_probability
         answer = answer.holding(min(end, other_end), min(max(end, other_end), 1.0))

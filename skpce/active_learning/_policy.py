@@ -27,6 +27,7 @@ MOVES = (
     (moves.check_reserve, "test", UP),
     (moves.trace_near_miss, "follow", UP),
     (moves.follow, "follow", EITHER),
+    (moves.explain, "explore", UP),
     (moves.align, "learn", EITHER),
 )
 

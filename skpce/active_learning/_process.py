@@ -74,17 +74,16 @@ class Process:
         """The runs' leave-one-out errors, and their deviations with and without any excuse."""
         return self.fit.leave_one_out()
 
-    @cached_property
-    def misfit(self) -> float:
-        """The root mean square of those errors, over the spread of the runs' values.
+    def misfit(self, rows: Array | slice = slice(None)) -> float:
+        """Return the root mean square of some runs' errors, over the spread of all the values.
 
         It is near 1 for a fit that explains nothing, however far from 0 those values lie.
         """
-        spread = self.fit.values.std()
+        errors, spread = self.left_out[0][rows], self.fit.values.std()
         # An output that is constant but for round-off has nothing to explain.
-        if spread <= _ROUND_OFF * np.abs(self.fit.values).max():
+        if not len(errors) or spread <= _ROUND_OFF * np.abs(self.fit.values).max():
             return 0.0
-        return float(np.sqrt(np.mean(self.left_out[0] ** 2)) / spread)
+        return float(np.sqrt(np.mean(errors**2)) / spread)
 
     @cached_property
     def inflation(self) -> float:

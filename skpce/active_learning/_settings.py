@@ -10,6 +10,7 @@ class Settings:
     Each comment ends with where the value was measured, by ``benchmarks/reliability.py``: on the
     suite, on generated problems numbered below 4000, or on both. The discrete problems are those
     of ``benchmarks/inputs.py``. "Hard" is the hard suite, and its generated problems below 4000.
+    "Physical" is the problems of ``benchmarks/generated_physical.py`` below 4000.
     """
 
     # The first design rules out modes up to this distance, as probes would for an index near 3.
@@ -72,10 +73,11 @@ class Settings:
     # A run passes if its error moves the probability by less than this multiple of tol. Both.
     passing_error: float = 2.0
 
-    # With a target, these shares of the gap to it are left for the surrogate's error and for a
-    # hidden mode. More would have the interval reach the target, and cost further runs. Suite.
+    # With a target, the first share of the gap to it is left for the surrogate's error. More would
+    # have the interval reach the target, and cost further runs. A verdict's interval spans at least
+    # the second share, since its runs do not show how far off the target is. Suite.
     room_for_error: float = 0.5
-    room_for_modes: float = 0.7
+    least_span: float = 0.7
     # The interval of a design that fails reaches up to at least this many times its estimate, since
     # no run was spent on further modes: coverage against width. Physical.
     unsearched: float = 3.0
@@ -85,8 +87,10 @@ class Settings:
     # the target: wrong passes against runs. Suite.
     reserve_error: float = 0.4
     # A surrogate predicts its runs if it errs by at most this share of their spread, when each is
-    # left out. A test of a pass may not miss by more, either: wrong passes against runs. Physical.
-    most_misfit: float = 0.15
+    # left out. A test of a pass may not miss by more, either. The second share is for a study that
+    # has struggled or found failure, since a step or a kink is never predicted as well as the
+    # first asks: wrong passes against runs. Suite and physical.
+    most_misfit: tuple[float, float] = (0.15, 0.5)
     # After this many tests, a pass needs the whole of a study. A jump fails them all. Suite.
     most_target_tests: int = 12
 
@@ -118,6 +122,8 @@ class Settings:
     # An input's effect is known if the doubt about it is below this share of it; the second is for
     # a study that has found a failure mode: peaks found against runs. Suite and physical.
     axis_doubt: tuple[float, float] = (0.1, 0.3)
+    # For the same two cases, how far from any other run such a doubt is worth one. The same.
+    axis_spacing: tuple[float, float] = (0.7, 1.2)
     # An effect below this share of the margin is taken for none. Physical.
     least_effect: float = 0.002
     # A pole gets a run if it adds this much to the log likelihood of the runs. Physical.
@@ -153,17 +159,6 @@ class Settings:
     surprise_deviations: float = 4.0
     surprise_size: float = 0.05
     surprise_contrast: float = 10.0
-    # A safe run may lie past a pole if its margin has risen by this share of that at the origin,
-    # or by this many times a usual run's change: poles found against a run in vain. Both.
-    suspect_rise: tuple[float, float] = (0.5, 3.0)
-    # The change on the opposite side must be below this share of the rise. More would suspect any
-    # convex model. Both.
-    lopsided_below: float = 0.25
-    # The way to such a run is known if the surrogate's doubt is below this share of the rise, and
-    # of the margin at the origin: runs in vain against a pole that it has smoothed over. Both.
-    known_way: float = 0.01
-    # Bisection on that way ends at a band this thin: poles found against runs. Generated.
-    thinnest_band: float = 0.15
 
     # A series system of more outputs than this shares a few processes: time against runs. Hard.
     most_own_processes: int = 16

@@ -213,7 +213,8 @@ class State:
     def is_predictive(self) -> bool:
         """Whether every output's process predicts the runs that it is not given."""
         members = self.surrogate.output_system.members
-        return all(self.surrogate.outputs[i].misfit <= SETTINGS.most_misfit for i in members)
+        allowed = SETTINGS.most_misfit[self.is_struggling]
+        return all(self.surrogate.outputs[i].misfit() <= allowed for i in members)
 
     @property
     def is_located(self) -> bool:
@@ -259,7 +260,8 @@ class State:
             # A pass looks for failure as closely as a whole study would at the target itself.
             return self._matters_from * (probability + self.room)
         usual = min(self.tol, 0.1) * probability or NEGLIGIBLE
-        return max(usual, SETTINGS.room_for_modes * abs(self.room))
+        # Above a target, only a region that could undo the verdict matters.
+        return max(usual, SETTINGS.least_span * abs(self.room))
 
     @cached_property
     def modes(self) -> Array:

@@ -9,6 +9,7 @@ from skpce.active_learning.moves._check_reserve import check_reserve
 from skpce.active_learning.moves._check_surface import check_surface
 from skpce.active_learning.moves._descend import descend
 from skpce.active_learning.moves._exhaust import exhaust
+from skpce.active_learning.moves._explain import explain
 from skpce.active_learning.moves._follow import follow
 from skpce.active_learning.moves._learn import learn, most_telling
 from skpce.active_learning.moves._look_beyond import look_beyond
@@ -26,6 +27,7 @@ __all__ = [
     "descend",
     "disputes",
     "exhaust",
+    "explain",
     "follow",
     "learn",
     "look_beyond",

@@ -32,7 +32,7 @@ def check_reserve(state: State, size: int, pending: Array) -> Array:
     is_near = np.linalg.norm(runs.U, axis=1) <= np.linalg.norm(points, axis=1).max() + _BEYOND
     counts = is_near & (np.fmin(found, found + drops) <= reserve + _HIGHEST * allowed)
     # A wide reserve excuses no error that is large beside the changes of the margin itself.
-    passes = counts & (np.abs(drops) <= min(allowed, SETTINGS.most_misfit * np.nanstd(found)))
+    passes = counts & (np.abs(drops) <= min(allowed, SETTINGS.most_misfit[0] * np.nanstd(found)))
     misses = np.flatnonzero(counts & ~passes & ~np.isnan(state.forecasts.doubts))
     n_due = tests_needed(state) - int(passes[misses.max(initial=-1) + 1 :].sum())
     return unused(state, points, min(size, n_due), pending) if n_due > 0 else pending[:0]

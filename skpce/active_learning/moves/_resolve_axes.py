@@ -16,8 +16,8 @@ from skpce.rare_events import index_of
 
 # The places along an axis, as shares of the distance at which a mode matters.
 _PLACES = np.linspace(-1, 1, 41)
-# In standard deviations. A peak this near to a run, or to the origin, would show plainly there.
-_SEEN_FROM, _NEAREST = 0.7, 1.5
+# In standard deviations. A peak nearer to the origin than this would show plainly there.
+_NEAREST = 1.5
 # In standard deviations, from an axis. Such a run differs from the origin in one input alone.
 _ON_AXIS = 1e-3
 
@@ -32,10 +32,11 @@ def resolve_axes(state: State, size: int, pending: Array) -> Array:
     # A known mode accounts for much of the doubt, so it then takes more to suspect another.
     has_mode = state.has_failed and state.estimate.probability > state.smallest
     allowed = SETTINGS.axis_doubt[has_mode]
+    spacing = SETTINGS.axis_spacing[has_mode]
     places, points, doubts = index_of(state.smallest) * _PLACES, [], []
     for axis in axes:
         line = state.options.steps.snapped(np.outer(places, axis))
-        doubt = _relative_doubt(state, axis, line) * (gaps(line, state.runs.U) > _SEEN_FROM)
+        doubt = _relative_doubt(state, axis, line) * (gaps(line, state.runs.U) > spacing)
         fails = state.surrogate.mean(line) <= 0
         for half in (places < -_NEAREST, places > _NEAREST):
             if doubt[half].max(initial=0.0) > allowed and not fails[half].any():
