@@ -9,6 +9,7 @@ extremes while the others stay at their medians.
 import numpy as np
 
 from skpce._typing import Array
+from skpce.active_learning._estimate import NEGLIGIBLE
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._state import State
 from skpce.distributions import copula_root
@@ -25,7 +26,8 @@ def unvisited_extremes(state: State, pending: Array) -> Array:
     """
     steps, distance = state.options.steps, index_of(state.smallest)
     # The first design's runs serve, unless a mode beyond them could rival the known ones.
-    least = max(min(distance, SETTINGS.first_limit), index_of(SETTINGS.rival * state.smallest))
+    rivalling = index_of(SETTINGS.rival * max(state.smallest, NEGLIGIBLE))
+    least = max(min(distance, SETTINGS.first_limit), rivalling)
     made = np.vstack([state.runs.U, pending])
     points = []
     for sides in _groups(state):

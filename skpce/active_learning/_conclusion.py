@@ -85,7 +85,8 @@ class Answer:
 class Conclusion:
     """The answer, why the study stopped, and the integrals of the process and of the surface.
 
-    `unexplored` is how much higher the probability could be where no run has been.
+    `unexplored` is how much higher the probability could be where no run has been, and
+    `is_cut_short` tells whether the policy still had runs to ask for.
     """
 
     answer: Answer
@@ -93,6 +94,7 @@ class Conclusion:
     of_process: Estimate
     of_surface: Estimate
     unexplored: float
+    is_cut_short: bool
 
 
 def conclude(state: State, stop_reason: str) -> Conclusion:
@@ -106,9 +108,8 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
         answer = answer.holding(*_if_errors_agree(state)).holding(*_if_trend_goes_on(state))
     if not state.options.has_own_regressor:
         answer = answer.with_failures(*unwatched(state)).times(1 + state.estimate.correction)
-    if stop_reason in ("max_calls", "out_of_reach") and not (
-        state.has_failed or answer.rare_probability
-    ):
+    is_cut_short = stop_reason in ("max_calls", "out_of_reach")
+    if is_cut_short and not (state.has_failed or answer.rare_probability):
         # Failure is neither seen nor foreseen, so the rule of three is all that the runs can say.
         is_searched = state.is_stalled and state.is_predictive
         answer = answer.holding(0.0, 0.0 if is_searched else min(3 / len(state.runs), 1.0))
@@ -133,7 +134,7 @@ def conclude(state: State, stop_reason: str) -> Conclusion:
     if stop_reason == "converged" and not answer.is_within(2 * state.options.tol):
         stop_reason = "wide_interval"
     stop_reason = as_reported(stop_reason, answer, has_failed)
-    return Conclusion(answer, stop_reason, of_process, of_surface, open_ends[1])
+    return Conclusion(answer, stop_reason, of_process, of_surface, open_ends[1], is_cut_short)
 
 
 def as_reported(stop_reason: str, answer: Answer, has_failed: bool) -> str:

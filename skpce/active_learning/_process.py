@@ -74,16 +74,21 @@ class Process:
         """The runs' leave-one-out errors, and their deviations with and without any excuse."""
         return self.fit.leave_one_out()
 
-    def misfit(self, rows: Array | slice = slice(None)) -> float:
+    def misfit(self, n_inputs: int, rows: Array | slice) -> float:
         """Return the root mean square of some runs' errors, over the spread of all the values.
 
         It is near 1 for a fit that explains nothing, however far from 0 those values lie.
         """
-        errors, spread = self.left_out[0][rows], self.fit.values.std()
+        values, errors = self.fit.values, self.left_out[0]
+        # Values count by their logarithm from the usual size on. Otherwise an output that grows
+        # steadily but fast would be judged by its one largest run.
+        size = max(abs(self.at_origin(n_inputs)), float(np.median(np.abs(values)))) or 1.0
+        found, predicted = np.arcsinh(np.array([values, values - errors]) / size)
+        misses = (found - predicted)[rows]
         # An output that is constant but for round-off has nothing to explain.
-        if not len(errors) or spread <= _ROUND_OFF * np.abs(self.fit.values).max():
+        if not len(misses) or found.std() <= _ROUND_OFF:
             return 0.0
-        return float(np.sqrt(np.mean(errors**2)) / spread)
+        return float(np.sqrt(np.mean(misses**2)) / found.std())
 
     @cached_property
     def inflation(self) -> float:

@@ -209,12 +209,15 @@ class State:
         allowed = self.aim if self.estimate.probability or self.room else 1.0
         return self.relative_error <= allowed
 
-    @property
+    def misfit(self, rows: Array | slice = slice(None)) -> float:
+        """Return the worst output's `Process.misfit` at some of the runs that have a value."""
+        outputs = (self.surrogate.outputs[i] for i in self.surrogate.output_system.members)
+        return max(output.misfit(self.n_inputs, rows) for output in outputs)
+
+    @cached_property
     def is_predictive(self) -> bool:
-        """Whether every output's process predicts the runs that it is not given."""
-        members = self.surrogate.output_system.members
-        allowed = SETTINGS.most_misfit[self.is_struggling]
-        return all(self.surrogate.outputs[i].misfit() <= allowed for i in members)
+        """Whether the surrogate predicts the runs when it is not given them."""
+        return self.misfit() <= SETTINGS.most_misfit[self.is_struggling]
 
     @property
     def is_located(self) -> bool:

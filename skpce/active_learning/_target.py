@@ -35,7 +35,7 @@ def with_verdict(conclusion: Conclusion, target: float | None) -> Conclusion:
     """Return the conclusion with "target_decided" as its reason just if there is a verdict."""
     if conclusion.stop_reason == "verification_failed":
         return conclusion
-    if target is not None and conclusion.stop_reason in ("max_calls", "out_of_reach"):
+    if target is not None and conclusion.is_cut_short:
         # The policy has found that these runs do not bear a verdict, whatever the surrogate says.
         rare = 1 - target if conclusion.answer.flipped else target
         return replace(conclusion, answer=conclusion.answer.holding(0.999 * rare, 1.001 * rare))

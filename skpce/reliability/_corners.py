@@ -37,11 +37,10 @@ def has_corners(state: State, has_converged: bool) -> bool:
     if runs.Y.shape[1] > 1 or surrogate.flipped or not estimate.probability or is_cheap:
         return False
     output, rng, safe = surrogate.outputs[0], state.rng("corners"), runs.U[runs.Y[:, 0] > 0]
-    if (
-        output.misfit() < _LEAST_ROUGHNESS
-        or not len(safe)
-        or not isinstance(output.fit, ContourFit)
-    ):
+    roughness = np.sqrt(np.mean(output.left_out[0] ** 2)) / (output.fit.values.std() or np.inf)
+    if roughness < _LEAST_ROUGHNESS or not len(safe):
+        return False
+    if not isinstance(output.fit, ContourFit):
         return False
     mean, (A, B) = output.fit.mean, (estimate.on_surface(_N_PAIRS, rng) for _ in range(2))
     slopes = np.linalg.norm(output.fit.tangents(A)[1], axis=1)

@@ -23,6 +23,8 @@ from skpce.surrogates._process._selection import MANY_INPUTS
 # A divisor is sought once there are this many runs, and two more for each input. Fewer runs are
 # fitted well by a pole in almost any place.
 _LEAST_RUNS = 8
+# The search reads at most this many runs, since its time grows with their cube.
+_MOST_RUNS = 120
 # A divisor that stays above this at every run has no pole within reach.
 _NEARLY_ZERO = 0.1
 # The most inputs of a divisor, and the most pairs of them that are tried.
@@ -79,6 +81,12 @@ def likeliest_divisor(X: Array, y: Array, center: Array) -> tuple[Divisor | None
     It is 1 at the physical point `center`, and near 0 or below at some run. There is none if the
     runs are too few to tell, or the inputs too many.
     """
+    if len(y) > _MOST_RUNS:
+        # A pole shows most in the extreme values, so those are kept, with a spread of the others.
+        order, n_extreme = np.argsort(-np.abs(y - np.median(y))), _MOST_RUNS // 4
+        others = np.linspace(n_extreme, len(y) - 1, _MOST_RUNS - n_extreme).astype(int)
+        rows = order[np.append(np.arange(n_extreme), others)]
+        X, y = X[rows], y[rows]
     n_varying = np.count_nonzero(np.ptp(X, axis=0))
     if n_varying > MANY_INPUTS or len(y) < _LEAST_RUNS + 2 * n_varying or not np.ptp(y):
         return None, 0.0

@@ -16,6 +16,8 @@ OutputFit: TypeAlias = ContourFit | RationalFit
 # The least gain in a run's log density for which a pole is fitted: poles found late against other
 # outputs taken for them. Generated poles gain up to 10, and most other generated problems lose.
 _LEAST_GAIN = 1.0
+# The gain of this many runs is enough for a try, however many there are.
+_PLAIN_FROM = 100
 
 
 def allowing_for_a_pole(
@@ -46,7 +48,12 @@ def allowing_for_a_pole(
 
     is_smooth = type(fit) is ContourFit
     rivals: list[OutputFit] = [] if is_smooth else [ContourFit(template, X, U, y)]
-    if divisor and is_pole and gain > _LEAST_GAIN * len(y) and (divisor(X) < 0).any():
+    if (
+        divisor
+        and is_pole
+        and gain > _LEAST_GAIN * min(len(y), _PLAIN_FROM)
+        and (divisor(X) < 0).any()
+    ):
         rivals.append(RationalFit(template, X, U, y, divisor))
     is_large_both_ways = 0 < scale_of(U, y) < min(y.max(), -y.min())
     if of_any_shape and is_large_both_ways and not isinstance(fit, StereographicFit):

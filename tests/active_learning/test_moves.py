@@ -87,28 +87,62 @@ def test_check_surface_draws_from_the_surface():
     assert len(points) == 4 and np.abs(curved(points)).max() < 0.1
 
 
-def test_look_between_finds_the_band_before_a_pole():
+def test_probe_axes_visits_the_extremes_that_are_left_and_predicted_safe():
+    diagonals = [[4, 4], [-4, 4], [-4, -4], [4, -4]]
+    points = NEAR + SURFACE + diagonals + [[0, 4.5]]
+    new = moves.probe_axes(state_of(points), 9, NONE)
+    assert sorted(np.sign(new).round().tolist()) == [[-1, 0], [0, -1]]
+    assert (stats.norm.sf(np.abs(new).max(axis=1)) < 0.05 * stats.norm.sf(3)).all()
+    assert not len(moves.probe_axes(state_of(points + new.tolist()), 9, NONE))
+    signs = np.array([-1, 1])
+    (harmful,) = moves.probe_axes(state_of(points, monotonic=signs), 9, NONE)
+    assert harmful[0] == 0 and harmful[1] < 0
+
+
+def test_probe_axes_moves_many_inputs_in_groups():
+    joint = JointDistribution([stats.norm()] * 30)
+    U = np.random.default_rng(0).standard_normal((90, 30))
+    state = State.of(Options(joint), Runs.of(joint, U, 17 - U.sum(axis=1))).resampled()
+    new = moves.probe_axes(state, 60, U[:0])
+    assert len(new) == 12 and (new.max(axis=0) > 4).all() and (new.min(axis=0) < -4).all()
+
+
+def test_probe_poles_finds_a_thin_band_and_the_safe_side_past_it():
     def pole(U):
-        return 8 - (1 + 0.1 * U[:, 1]) / (1 - U[:, 0] / 4)
+        return 80 - (1 + 0.1 * U[:, 1]) / (1 - U[:, 0] / 3.3)
 
-    # So many runs that the move does not wait for the surrogate to settle.
-    grid = [[a, b] for a in np.linspace(-4.6, 1.4, 7) for b in np.linspace(-4, 4, 7)]
-    points = grid + BEYOND
-    while len(new := moves.look_between(state_of(points, pole), 1, NONE)):
-        assert 3 < new[0, 0] < 4.6 and new[0, 1] == 0
-        points = points + new.tolist()
-    assert pole(np.array(points))[-1] < 0 and len(points) <= len(grid) + 4
+    points = NEAR + AROUND + BEYOND
+    assert pole(np.array(points)).min() > 70
+    for _ in range(2):
+        points = points + moves.probe_poles(state_of(points, pole), 1, NONE).tolist()
+    assert_allclose(points[-2:], [[3.3, 0]] * 2, atol=0.02)
+    assert pole(np.array(points))[-2] < 0 < pole(np.array(points))[-1]
+    assert not len(moves.probe_poles(state_of(points, pole), 1, NONE))
 
 
-def test_look_between_spends_one_run_on_a_steady_rise_and_none_on_a_bowl():
-    def one_sided(U):
-        return 3 + np.maximum(U[:, 0], 0) ** 2
+def test_probe_poles_goes_to_where_an_input_vanishes():
+    joint = JointDistribution([stats.norm(), stats.norm(10, 4)])
+    X = joint.from_standard(np.array(EVERYWHERE))
+    state = State.of(Options(joint), Runs.of(joint, X, plane(X))).resampled()
+    (point,) = joint.from_standard(moves.probe_poles(state, 3, NONE))
+    assert abs(point[0]) < 1e-3 and 0 < point[1] < 0.05
 
-    points = NEAR[:5] + AROUND + BEYOND
-    new = moves.look_between(state_of(points, one_sided), 3, NONE).tolist()
-    assert len(new) == 1
-    assert not len(moves.look_between(state_of(points + new, one_sided), 3, NONE))
-    assert not len(moves.look_between(state_of(points, lambda U: 3 + U[:, 0] ** 2), 3, NONE))
+
+def test_resolve_axes_goes_between_runs_that_hide_a_peak():
+    def peaked(U):
+        return 60 + 0.2 * U[:, 1] - 1 / np.hypot(U[:, 0] + 3.3, 0.01)
+
+    points = moves.resolve_axes(state_of(NEAR + AROUND + BEYOND, peaked), 4, NONE)
+    assert ((points[:, 1] == 0) & (points[:, 0] < -1.5)).any()
+
+
+def test_a_surrogate_that_explains_nothing_ends_no_study():
+    def rough(U):
+        return 1000 + np.sin(40 * U[:, 0]) * np.cos(31 * U[:, 1])
+
+    state = state_of(EVERYWHERE, rough)
+    assert state.misfit() > 0.7 and len(moves.explain(state, 3, NONE)) == 3
+    assert not len(moves.explain(state_of(EVERYWHERE, lambda U: 1000 + U[:, 0]), 3, NONE))
 
 
 def test_check_reserve_goes_past_the_quantile_of_the_target():

@@ -89,12 +89,13 @@ def test_verification_runs_are_counted_and_kept(spy):
     assert np.ptp(study.confidence_interval_) < 0.25 * problem.failure_probability
 
 
+@pytest.mark.slow
 def test_verification_finds_an_island_that_the_search_assumes_away():
     def g(U):
         return np.where(np.abs(U + 2.3) < 0.05, -1.0, 3 - U)
 
     exact = NORMAL.sf(3) + NORMAL.sf(2.25) - NORMAL.sf(2.35)
-    study = SequentialReliabilityEstimator(distribution=[NORMAL], n_verify=1500, random_state=0)
+    study = SequentialReliabilityEstimator(distribution=[NORMAL], n_verify=4000, random_state=0)
     with pytest.warns(ConvergenceWarning, match="contradict"):
         study.fit(limit_state=g)
     assert study.stop_reason_ == "verification_failed"

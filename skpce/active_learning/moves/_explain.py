@@ -37,8 +37,6 @@ def _is_explained(state: State, distance: float) -> bool:
         return state.is_predictive
     # Tests vouch for the limit surface, and failure may be as wild as it likes. That leaves the
     # safe runs that are near enough to matter.
-    runs, surrogate = state.runs, state.surrogate
-    is_judged = (state.margins > 0) & (np.linalg.norm(runs.U, axis=1) <= distance + _PAST)
-    rows = is_judged[runs.has_value]
-    outputs = (surrogate.outputs[position] for position in surrogate.output_system.members)
-    return all(output.misfit(rows) <= SETTINGS.most_misfit[1] for output in outputs)
+    is_near = np.linalg.norm(state.runs.U, axis=1) <= distance + _PAST
+    is_judged = is_near & (state.margins > 0)
+    return state.misfit(is_judged[state.runs.has_value]) <= SETTINGS.most_misfit[1]

@@ -20,6 +20,8 @@ from skpce.surrogates import Divisor, likeliest_divisor
 
 # In standard deviations. An input that changes its sign nearer to its median is not a divisor.
 _NEAREST_ZERO = 2.1
+# No run is aimed nearer to a pole than this, since the model may have no value at the pole itself.
+_CLOSEST = 0.002
 # A run counts from up to this many times the offset that was asked for, and from this far aside.
 _LATITUDE, _ASIDE = 3.0, 1.0
 # The search ends once so many runs within this distance of the suspected pole have been safe.
@@ -39,9 +41,9 @@ def _suspected_divisors(state: State) -> Iterator[Divisor]:
     joint, runs = state.options.joint, state.runs.valued
     medians = joint.from_standard(np.zeros(state.n_inputs))
     if state.n_inputs <= SETTINGS.most_alone:
-        for column in joint.random_columns:
+        for column in np.delete(joint.random_columns, state.options.steps.with_atoms):
             law = joint.marginals[column]
-            far_side = min(law.cdf(0.0), law.sf(0.0)) if hasattr(law, "pdf") else 0.0
+            far_side = min(law.cdf(0.0), law.sf(0.0))
             if state.smallest < far_side < special.ndtr(-_NEAREST_ZERO):
                 yield Divisor((column,), medians[[column]], 1 / medians[[column]], in_logs=False)
     # The search among the runs is slow, so it waits until the study would otherwise end.
@@ -71,10 +73,10 @@ def _beside(state: State, divisor: Divisor) -> Array:
     for side in (-1, 1):
         # Any band on this side that holds enough probability to matter also holds this point.
         distance = index_of(special.ndtr(-pole.index) - side * state.smallest / 2)
-        offsets = past / (distance - pole.index)
-        is_there = is_abreast & (offsets > 0) & (offsets < _LATITUDE)
+        offset = side * max(abs(distance - pole.index), _CLOSEST)
+        is_there = is_abreast & (past / offset > 0) & (past / offset < _LATITUDE)
         if not is_there.any():
-            return state.options.steps.snapped(distance * pole.direction[None])
+            return state.options.steps.snapped((pole.index + offset) * pole.direction[None])
         if not has_failed[is_there].any():
             break
     return runs.U[:0]
