@@ -77,7 +77,7 @@ def _in_stages(options: Options, runs: Runs) -> Array:
 
 
 def _whole_design(options: Options) -> Array:
-    """Return the origin, and points all round it that also serve as probes."""
+    """Return the origin, and points along the axes or all round it that also serve as probes."""
     n_inputs, rng = options.n_inputs, generator(options, 0, "first design")
     if options.monotonic is not None and n_inputs > 1:
         return _monotonic_design(options, options.monotonic, rng)

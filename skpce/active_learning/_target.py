@@ -11,8 +11,9 @@ from skpce.active_learning._state import State
 def decide_for_target(state: State, size: int, pending: Array | None = None) -> Decision:
     """Return what `decide` does, but stop once the interval lies on one side of any target.
 
-    The same moves apply, with tolerances as wide as the gap to the target allows. The verdict
-    then rests on the interval of a study that has not converged, which assumes least.
+    The same moves apply. Those that sharpen the probability have tolerances as wide as the gap to
+    the target allows, but a pass spares none that look for failure. The verdict then rests on the
+    interval of a study that has not converged, which assumes least.
     """
     if (relaxed := replace(state, is_relaxed=True)).room:
         decision = decide(relaxed, size, pending)

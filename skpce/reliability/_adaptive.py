@@ -29,8 +29,8 @@ class AdaptiveRefinement(Refinement):
     After a small first design, each run has one of four purposes:
 
     - **Learn**: it goes where it removes most doubt about the probability.
-    - **Explore**: it rules out modes in directions where no run has been, whatever the surrogate
-      believes, or checks that failure goes on beyond the limit surface.
+    - **Explore**: it rules out modes along each input and in directions where no run has been,
+      whatever the surrogate believes, or checks that failure goes on beyond the limit surface.
     - **Follow**: it finds out how far a surprise reaches, such as a probe that failed.
     - **Test**: it is drawn at random from the predicted surface g = 0, if too few runs have been
       predicted well there.

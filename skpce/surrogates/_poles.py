@@ -48,12 +48,8 @@ def allowing_for_a_pole(
 
     is_smooth = type(fit) is ContourFit
     rivals: list[OutputFit] = [] if is_smooth else [ContourFit(template, X, U, y)]
-    if (
-        divisor
-        and is_pole
-        and gain > _LEAST_GAIN * min(len(y), _PLAIN_FROM)
-        and (divisor(X) < 0).any()
-    ):
+    is_plain = is_pole and gain > _LEAST_GAIN * min(len(y), _PLAIN_FROM)
+    if divisor and is_plain and (divisor(X) < 0).any():
         rivals.append(RationalFit(template, X, U, y, divisor))
     is_large_both_ways = 0 < scale_of(U, y) < min(y.max(), -y.min())
     if of_any_shape and is_large_both_ways and not isinstance(fit, StereographicFit):

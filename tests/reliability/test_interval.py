@@ -89,7 +89,6 @@ def test_verification_runs_are_counted_and_kept(spy):
     assert np.ptp(study.confidence_interval_) < 0.25 * problem.failure_probability
 
 
-@pytest.mark.slow
 def test_verification_finds_an_island_that_the_search_assumes_away():
     def g(U):
         return np.where(np.abs(U + 2.3) < 0.05, -1.0, 3 - U)

@@ -61,6 +61,10 @@ def _beside(state: State, divisor: Divisor) -> Array:
     pole = next(found, None)
     if pole is None or not 0 < pole.index < index_of(state.smallest):
         return runs.U[:0]
+    known, foot = state.monotonicity, pole.u[None]
+    if known and not np.allclose(known.held_back(foot), foot):
+        # It lies far out on a side that the user has called harmless.
+        return runs.U[:0]
     has_failed = state.margins <= 0
     is_nearby = np.linalg.norm(runs.U - pole.u, axis=1) < _NEARBY
     if np.count_nonzero(is_nearby & ~has_failed) >= _MOST_SAFE:
