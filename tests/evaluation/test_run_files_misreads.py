@@ -273,3 +273,38 @@ def test_utf_16_without_its_mark_needs_its_encoding(read):
 def test_bad_options(read, options, error, message):
     with pytest.raises(error, match=message):
         read("R,S,µ", *CSV, **options)
+
+
+@pytest.mark.parametrize(
+    ("title", "good", "bad"),
+    [
+        *(("Status", "ok", "diverged"), ("Note", "no errors", "didn't converge")),
+        *(("Status", "ok", "FAILED"), ("job", "a", "NOT_CONVERGED"), ("Remark", "", "mesh error")),
+        *(("converged", "True", "False"), ("failed", "0", "1"), ("exit_code", "0", "139")),
+        ("status", "0", "2"),
+    ],
+)
+def test_a_number_is_no_result_if_the_run_is_marked_as_failed(read, title, good, bad):
+    lines = [f"R,S,g,{title}", f"310,250,60,{good}"]
+    with pytest.raises(ValueError, match=f"line 3, column '{title}'.*enter 'failed'"):
+        read(*lines, f"200,210,-1,{bad}", outputs="g")
+    assert np.isnan(read(*lines, f"200,210,-1,{bad}", outputs="g", missing=-1).y[1])
+    assert np.isnan(read(*lines, f"200,210,failed,{bad}", outputs="g").y[1])
+
+
+def test_a_verdict_on_the_structure_is_no_mark_of_a_failed_run(read):
+    lines = ["R,S,g,Status,Note", "310,250,60,pass,error 2%", "200,210,-10,fail,failure by shear"]
+    assert read(*lines).y.tolist() == [60, -10]
+    with pytest.raises(ValueError, match="enter 'failed'"):
+        read(*lines, "300,210,0,fail,")
+
+
+@pytest.mark.parametrize(
+    ("title", "values"),
+    [("time", (15, 12)), ("wallTime [s]", (15, 12)), ("seed", (7, 3)), ("broke", (0, 1))],
+)
+def test_a_lone_column_about_the_runs_is_not_taken_for_the_margin(read, title, values):
+    lines = [f"R,S,{title}", f"310,250,{values[0]}", f"200,210,{values[1]}"]
+    with pytest.raises(ValueError, match=r"only the column.*outputs="):
+        read(*lines)
+    assert read(*lines, outputs=title).y.tolist() == list(values)

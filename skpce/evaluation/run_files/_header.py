@@ -36,6 +36,11 @@ def loosely(text: str) -> str:
     return _tightly(text).casefold()
 
 
+def words_of(text: str) -> str:
+    """Return the words and numbers of a text in lower case, with one space between them."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
+
+
 def match_columns(titles: Sequence[str], names: Sequence[str]) -> dict[str, list[int]]:
     """Return the columns that could hold each name that is found: one, unless that is unclear.
 

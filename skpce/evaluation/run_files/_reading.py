@@ -21,6 +21,7 @@ from skpce.evaluation.run_files._results import (
 )
 from skpce.evaluation.run_files._rows import run_rows
 from skpce.evaluation.run_files._search import file_content, find_table
+from skpce.evaluation.run_files._status import check_statuses
 from skpce.evaluation.run_files._table import Table
 from skpce.evaluation.run_files._units import check_units
 
@@ -58,7 +59,8 @@ def read_runs(
     Columns are matched to the inputs by name: exactly first, and then without case, spacing and
     units, where that is unique. Constants may be left out. A result such as ``failed``, ``NaN`` or
     ``#DIV/0!`` is a failed run, and an empty one is still pending. Whatever could be read in two
-    ways is refused, and so are values that are implausible under their laws.
+    ways is refused, such as a number beside the status ``diverged``, and so are values that are
+    implausible under their laws.
 
     Parameters
     ----------
@@ -148,10 +150,12 @@ def _runs_in(
     has_failed = (~np.isfinite(Y) & ~is_empty).any(axis=1)
     waits = (is_empty.any(axis=1) | (not outputs)) & ~has_failed
     Y[has_failed] = np.nan
+    has_value = ~waits & ~has_failed
+    check_statuses(table, rows[has_value], outputs, Y[has_value])
     warn_of_unknown_words(table, rows[has_failed], outputs)
     warn_of_codes(table, outputs, X, Y)
     # A result may have been added as a row of its own, below one that waits or has failed.
-    has_ended = ~waits & ~(has_failed & _are_among(X, ~waits & ~has_failed))
+    has_ended = ~waits & ~(has_failed & _are_among(X, has_value))
     y = Y[has_ended] if len(outputs) > 1 else Y[has_ended].ravel()
     return RunTable(X=X[has_ended], y=y, pending_X=X[waits & ~_are_among(X, has_ended)])
 

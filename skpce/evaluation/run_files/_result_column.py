@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from skpce.evaluation.run_files._header import loosely, without_unit
+from skpce._typing import Array
+from skpce.evaluation.run_files._header import loosely, without_unit, words_of
 from skpce.evaluation.run_files._numbers import is_blank
 from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table
 
@@ -14,6 +15,13 @@ _RESULT = re.compile(r"(safety)?margin|result|response(fn\d+)?|output|limitstate
 _NOTE = re.compile(
     r"(note|comment|remark|message|label|tag)s?|status|description|info|name|file(name)?|folder"
     r"|date|timestamp|user|author|operator|interface|solver|notiz|bemerkung|kommentar"
+)
+# These tell how a run was made, or how it ended. They are searched for among the words of a name.
+_BOOKKEEPING = re.compile(
+    r"\b((run|wall|cpu|clock)?time|duration|elapsed|seconds|secs|minutes|hours|cpus?|cores|memory"
+    r"|zeit|dauer|seed|rng|random state|n?iter(ation)?s?|attempts?|retries|batch|worker|pid|host"
+    r"|version|id|status|flag|(exit|return|error) ?code|exit|fail(ed|s)?|pass(ed)?|converged"
+    r"|diverged|crashed|success|ok|valid)\b"
 )
 
 
@@ -32,6 +40,7 @@ def only_result(table: Table) -> list[int]:
     if len(named) == 1 and set(numeric) <= set(named):
         return named
     if len(candidates) == 1:
+        _check_is_no_bookkeeping(table, candidates[0])
         return candidates
     if not candidates:
         raise ValueError(
@@ -46,6 +55,31 @@ def only_result(table: Table) -> list[int]:
     )
 
 
+def _check_is_no_bookkeeping(table: Table, column: int) -> None:
+    """Refuse a lone column of numbers whose name or values say that it holds no margins."""
+    title = table.titles[column]
+    values = _numbers(table, column)
+    if not len(values):
+        return
+    if _is_named(title, _NOTE) or _BOOKKEEPING.search(words_of(title)):
+        reason = "by its name it describes the runs"
+    elif len(values) > 1 and np.isin(values, (0, 1)).all():
+        reason = "it holds only 0 and 1, as a flag does"
+    else:
+        return
+    raise ValueError(
+        f"{table.sheet.label} has only the column {title!r} for results, but {reason}: add the "
+        f"margins, which are at most 0 on failure, in a column named {DEFAULT_OUTPUT!r}, and pass "
+        f"outputs={DEFAULT_OUTPUT!r}. If it does hold the results, pass outputs={title!r}."
+    )
+
+
+def _numbers(table: Table, column: int) -> Array:
+    point, comma = table.columns[column].values
+    values = np.where(np.isnan(point), comma, point)
+    return values[~np.isnan(values)]
+
+
 def _is_named(title: str, names: re.Pattern[str]) -> bool:
     return bool(names.fullmatch(loosely(without_unit(title))))
 
@@ -58,9 +92,7 @@ def _is_named_as_result(title: str) -> bool:
 def _is_counter(table: Table, column: int) -> bool:
     """Tell whether a column numbers the runs, by its name or by counting 1, 2, 3."""
     title = table.titles[column]
-    point, comma = table.columns[column].values
-    values = np.where(np.isnan(point), comma, point)
-    values = values[~np.isnan(values)]
+    values = _numbers(table, column)
     if _is_named(title, _COUNTER):
         return bool((values == values.round()).all())
     # A lone n or i is a counter only if it counts, since it can also be a number of cycles.
