@@ -93,6 +93,7 @@ class Batch:
         except KeyboardInterrupt:
             self._runs.save(wait=False)
             raise
+        self._note_end()
         # After a fault of the disk, another try would only hide that fault.
         if not isinstance(self._fault, OSError):
             self._runs.save()
@@ -118,6 +119,10 @@ class Batch:
     def _note_files(self, outcome: Outcome) -> None:
         if self._check:
             self._check.after_run(outcome.files, has_value=outcome.error is None)
+
+    def _note_end(self) -> None:
+        if self._check:
+            self._check.after_runs()
 
     def _split(self, X: Array) -> list[Array]:
         model = self._model
@@ -180,6 +185,7 @@ class Batch:
         if len(X):
             self._get_ready(X)
             self._dispatcher.run(iter(X[:, None] if self._model.vectorized else X), receive)
+            self._note_end()
         if faults:
             raise faults[0]
 

@@ -9,9 +9,18 @@ from skpce.evaluation._archive import Archive
 from skpce.evaluation._errors import ModelChanged
 from skpce.evaluation._records import Identity
 from skpce.evaluation._repeats import Repeats, Rerun
-from skpce.evaluation.fingerprints import SCHEME, FileUse, Fingerprint, KnownFiles, Survey
+from skpce.evaluation.fingerprints import (
+    SCHEME,
+    FileUse,
+    Fingerprint,
+    KnownFiles,
+    Survey,
+    altered_entries,
+    edited_entries,
+)
 
 _MOST_LISTED = 5
+_IF_UPDATED = " (edited, or written by a call outside the study, since the latest run updated it)"
 _OLD_FAILURES = (
     " That keeps the runs without a value too: to retry those, run DELETE FROM runs WHERE outputs "
     "IS NULL on the store."
@@ -44,6 +53,7 @@ class ModelCheck:
         self._version = version
         self._on_change = on_change
         self._has_started = False
+        self._is_running = False
         self._changed_files: list[str] = []
         self.files: KnownFiles | None = None
 
@@ -85,13 +95,23 @@ class ModelCheck:
     def before_runs(self) -> None:
         """Refuse to go on if a file of the model has changed since the last run."""
         if self.files:
-            self._refuse_changed(self.files.refresh(), "")
+            self._refuse_changed(self.files.refresh() + self.files.edited_updates(), "")
+            self._is_running = True
+            # After a kill, the next start must know that a run may have altered its files.
+            if self.files.mark_updates(are_final=False) and self._has_started:
+                self._runs.identity = self._with_files(self._runs.identity)
+                self._runs.save_identity(wait=True)
+
+    def after_runs(self) -> None:
+        """Note that no run is under way any more."""
+        self._is_running = False
 
     def after_run(self, use: FileUse | None, *, has_value: bool) -> None:
         """Note the files of a run before it is kept, and refuse it if one of them has changed."""
-        if self.files and use:
-            changed = self.files.add(use, has_value=has_value)
+        if self.files:
+            changed = self.files.add(use, has_value=has_value) if use else []
             self._refuse_changed(changed, " The run that was under way is not kept.")
+            self.files.follow_updates()
             if self._has_started:
                 self._runs.identity = self._with_files(self._runs.identity)
 
@@ -107,10 +127,14 @@ class ModelCheck:
             # A file that no run wrote was edited by someone else.
             if label not in later.contents or self.files.is_output(later.contents[label].path)
         }
-        if altered:
-            after_runs = identity.fingerprint.after_runs | altered
-            fingerprint = identity.fingerprint._replace(after_runs=after_runs)
-            self._runs.identity = identity._replace(fingerprint=fingerprint)
+        held = identity.fingerprint
+        cached = altered_entries(
+            held.cached, self._survey.fingerprint.cached, later.fingerprint.cached
+        )
+        has_ended = not self._is_running and self.files.mark_updates(are_final=True)
+        if altered or cached or has_ended:
+            held = held._replace(after_runs=held.after_runs | altered, cached=held.cached | cached)
+            self._runs.identity = self._with_files(identity._replace(fingerprint=held))
             self._runs.save_identity(wait=wait)
 
     def _compared(
@@ -127,17 +151,25 @@ class ModelCheck:
         store_path = str(runs.store.path) if runs.store else None
         self.files = KnownFiles(survey, old.files if old else {}, store_path)
 
-        changes = [_file_title(name) for name in self.files.changed]
+        changes = [
+            _file_title(name) + _IF_UPDATED * self.files.is_updated(name)
+            for name in self.files.changed
+        ]
         is_comparable = False
         if old and old.scheme == SCHEME:
             labels, is_comparable = _edited_parts(old, now, survey)
             changes += [survey.title(label) for label in labels]
+            labels, are_known = edited_entries(old.cached, now.cached)
+            changes += [f"the cached result of {label.split()[0]!r}" for label in labels]
+            is_comparable &= are_known and self.files.is_certain
             now = now._replace(after_runs=dict.fromkeys(old.after_runs, ""))
         if None not in (self._version, held.version):
             changes.insert(0, "model_version")
 
         if old and is_comparable and not changes and old.shares_surroundings(now):
-            old = old._replace(surroundings=old.surroundings | now.surroundings)
+            old = old._replace(
+                surroundings=old.surroundings | now.surroundings, cached=now.cached | old.cached
+            )
             return held._replace(fingerprint=old), False
         if not runs.values:
             # It never gave a value, and has probably been mended.

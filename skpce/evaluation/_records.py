@@ -83,6 +83,7 @@ class Identity(NamedTuple):
             surroundings=mine.surroundings | theirs.surroundings,
             files=mine.files | theirs.files,
             after_runs=mine.after_runs | theirs.after_runs,
+            cached=mine.cached | theirs.cached,
         )
         return self._replace(fingerprint=joined)
 

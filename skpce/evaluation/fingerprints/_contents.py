@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skpce.evaluation.fingerprints._bytecode import summarise
+from skpce.evaluation.fingerprints._caches import CACHED_FUNCTION
 from skpce.evaluation.fingerprints._digests import Content, digest_of
 from skpce.evaluation.fingerprints._ownership import Ownership, top_level
 
@@ -62,6 +63,8 @@ class Contents:
         As keys, the files of the user's code, starting with that of the model itself.
     libraries : dict
         The version of each library that is referred to.
+    caches : dict
+        As keys, the functions that the user has given a cache of `functools`.
     """
 
     def __init__(self, ownership: Ownership) -> None:
@@ -70,6 +73,7 @@ class Contents:
         self.namespaces: dict[str, Mapping[str, Any]] = {}
         self.sources: dict[str, None] = {}
         self.libraries: dict[str, str] = {}
+        self.caches: dict[Any, None] = {}
 
     def of(self, thing: Any) -> list[Any]:
         """Return the pieces of an object. One that cannot be looked into, as a lock, has few."""
@@ -178,6 +182,8 @@ class Contents:
     def _of_object(self, thing: Any) -> Iterator[Any]:
         kind = type(thing)
         is_own = self._own.has_class(kind)
+        if kind is CACHED_FUNCTION and not self._is_of_a_library(thing):
+            self.caches[thing] = None
         yield Named("__class__", kind) if is_own else kind
         if isinstance(thing, property):
             yield thing.fget, thing.fset
@@ -205,6 +211,11 @@ class Contents:
             yield {name: state[name] for name in state if not _is_cached(kind, name)}
         else:
             yield state
+
+    def _is_of_a_library(self, function: Any) -> bool:
+        namespace = getattr(sys.modules.get(function.__module__), "__dict__", {})
+        is_member = any(member is function for member in namespace.values())
+        return is_member and not self._own.has_namespace(namespace)
 
     def _note_source(self, namespace: Mapping[str, Any]) -> None:
         if isinstance(path := namespace.get("__file__"), str):

@@ -1,7 +1,6 @@
 """Digests of files, folders and programs."""
 
 import ast
-import glob
 import hashlib
 import os
 import shutil
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from skpce.evaluation._audit import unheard
+from skpce.evaluation.fingerprints._patterns import existing_part, is_pattern, matches
 
 ABSENT = "absent"
 # The clock that stamps files moves in steps of up to this length, on most file systems.
@@ -42,13 +42,15 @@ class Content(NamedTuple):
 def digest_of(name: str | os.PathLike[str]) -> str:
     """Return the digest of a file, a folder, a program on the PATH, or the matches of a pattern.
 
-    Anything but a program is given by its full path. A pattern has the form ``/folder/*.csv``.
+    Anything but a program is given by its full path. A pattern without matches is absent.
     """
     with unheard():
         path = Path(name if os.path.isabs(name) else shutil.which(name) or name)
         try:
-            if path.stem == "*":
-                return _short(ascii(sorted(glob.glob(path.name, root_dir=path.parent))).encode())
+            if path.is_absolute() and is_pattern(str(path)):
+                root = existing_part(str(path))
+                names = [os.path.relpath(one, root) for one in matches(str(path))]
+                return _short(ascii(names).encode()) if names else ABSENT
             if path.is_dir():
                 members = [one for one in sorted(path.iterdir()) if one.name != "__pycache__"]
                 return _short(ascii([(one.name, digest_of(one)) for one in members]).encode())

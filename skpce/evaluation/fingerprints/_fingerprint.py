@@ -6,11 +6,13 @@ import sys
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from skpce.evaluation.fingerprints._digests import ABSENT
 from skpce.evaluation.fingerprints._places import Place
+from skpce.evaluation.fingerprints._updated_files import FileState
 
 # Fingerprints can be compared only within one scheme. Raise its number with any change to how a
 # digest is made. Python's version is part of it, since each compiles to other instructions.
-SCHEME = f"2 {sys.implementation.cache_tag}"
+SCHEME = f"3 {sys.implementation.cache_tag}"
 
 
 class KnownFile(NamedTuple):
@@ -24,11 +26,20 @@ class KnownFile(NamedTuple):
         None if the runs write it themselves, so that it is no part of the model.
     was_opened : bool
         Whether a run was seen to open it. Otherwise the model only names it.
+    state : FileState or None
+        Only for a file that runs read and then write. Its digest is as the latest run left it.
     """
 
     place: Place
     digest: str | None
     was_opened: bool
+    state: FileState | None = None
+
+    @classmethod
+    def from_json(cls, plain: Any) -> "KnownFile":
+        """Return the record that JSON has made lists of."""
+        place, digest, was_opened, state = plain
+        return cls(Place(*place), digest, was_opened, state and FileState(*state))
 
 
 class Fingerprint(NamedTuple):
@@ -48,6 +59,9 @@ class Fingerprint(NamedTuple):
         The files and programs that runs have used, by their full paths.
     after_runs : dict
         The latest digest of each part that the model changes by running, as it does a counter.
+    cached : dict
+        For each result that a cached function held before the runs, its digest, and another if they
+        altered it. A result that a run has put there has none.
     """
 
     scheme: str
@@ -56,15 +70,16 @@ class Fingerprint(NamedTuple):
     surroundings: dict[str, str]
     files: dict[str, KnownFile]
     after_runs: dict[str, str | None]
+    cached: dict[str, list[str]]
 
     @classmethod
     def from_json(cls, plain: Any) -> "Fingerprint | None":
         """Return the fingerprint that JSON has made lists of; None if it is of another form."""
         with suppress(TypeError, ValueError, AttributeError):
-            scheme, parts, places, surroundings, files, after_runs = plain
+            scheme, parts, places, surroundings, files, after_runs, cached = plain
             places = {label: [Place(*one) for one in ones] for label, ones in places.items()}
-            files = {path: KnownFile(Place(*at), *rest) for path, (at, *rest) in files.items()}
-            return cls(scheme, parts, places, surroundings, files, after_runs)
+            files = {path: KnownFile.from_json(file) for path, file in files.items()}
+            return cls(scheme, parts, places, surroundings, files, after_runs, cached)
         return None
 
     @property
@@ -92,7 +107,8 @@ class Fingerprint(NamedTuple):
 
     def _is_scratch(self, old: Place, new: Place) -> bool:
         """Tell whether a path held no input, and leads to none now, as with a temporary folder."""
-        inputs = (path + os.sep for path, file in self.files.items() if file.digest)
+        digests = {path: file.digest for path, file in self.files.items()}
+        inputs = (path + os.sep for path in digests if digests[path] not in (None, ABSENT))
         if any(path.startswith(old.full + os.sep) for path in inputs):
             return False
         was_written = old.full in self.files

@@ -7,6 +7,7 @@ from skpce.evaluation.fingerprints._digests import ABSENT, digest_of
 from skpce.evaluation.fingerprints._file_watch import FileUse, FileWatch, wait_for_the_clock
 from skpce.evaluation.fingerprints._fingerprint import KnownFile
 from skpce.evaluation.fingerprints._survey import Survey
+from skpce.evaluation.fingerprints._updated_files import FileState, UpdatedFile
 
 
 class KnownFiles:
@@ -27,6 +28,8 @@ class KnownFiles:
         Those files, and the ones that later runs add. Each addition makes a new dict.
     changed : list of str
         The recorded inputs that were no longer the same when this object was made.
+    is_certain : bool
+        False if a file that the runs update had changed in a way that may be their own work.
     """
 
     def __init__(self, survey: Survey, recorded: dict[str, KnownFile], store: str | None) -> None:
@@ -38,8 +41,13 @@ class KnownFiles:
         self._outputs: set[str] = set()
         self.recorded: dict[str, KnownFile] = {}
         self.changed: list[str] = []
+        self.is_certain = True
+        self._updated: dict[str, UpdatedFile] = {}
+        self._written_by_programs: set[str] = set()
         for file in recorded.values():
-            self._take_over(file)
+            if file.state is None:
+                self._take_over(file)
+        self._take_over_updated(recorded)
 
     def watch(self, *, is_first_run: bool) -> FileWatch:
         """Return how to watch the runs that are about to start."""
@@ -57,8 +65,15 @@ class KnownFiles:
         # A run that failed may have missed a file that its solver should have written.
         missing = use.missing if has_value else set()
         used = use.opened | use.named | missing
+        edited = self.edited_updates(use.overwritten - self._written_by_programs)
+        # Where that happens before a file's words are known, it is the solver's habit.
+        self._written_by_programs |= use.overwritten.difference(edited)
+        for path, original in use.updated.items():
+            # A known input that changes during a run has been edited, unless the run wrote it.
+            if path not in self._updated and (path in use.written or path not in self._inputs):
+                self._updated[path] = UpdatedFile(path, original)
         self._add_outputs(use, used)
-        changed = self.refresh(used | use.altered)
+        changed = edited + self.refresh(used | use.altered)
         for path in sorted(used - self._outputs - self._inputs.keys()):
             # A file that is not here was removed by the run, or is on another machine.
             if (digest := digest_of(path)) != ABSENT or path in missing:
@@ -66,6 +81,32 @@ class KnownFiles:
                 if not self._is_a_part(path):
                     self._record(path, digest, was_opened=path in use.opened)
         return changed
+
+    def edited_updates(self, paths: set[str] | None = None) -> list[str]:
+        """Return which of the files that runs update, or of these, someone else has edited."""
+        return [
+            path
+            for path, file in self._updated.items()
+            if (paths is None or path in paths) and file.is_edited()
+        ]
+
+    def follow_updates(self) -> None:
+        """Record the files that runs update, as the latest run has left them."""
+        for path, file in self._updated.items():
+            file.follow()
+            self._record_updated(path)
+
+    def mark_updates(self, *, are_final: bool) -> bool:
+        """Record whether no run is under way, and tell whether that is news."""
+        before = self.recorded
+        for path, file in self._updated.items():
+            file.state = file.state._replace(is_final=are_final)
+            self._record_updated(path)
+        return self.recorded is not before
+
+    def is_updated(self, path: str) -> bool:
+        """Tell whether the runs read this file and then write it."""
+        return path in self._updated
 
     def is_output(self, path: str) -> bool:
         """Tell whether the runs write this file themselves."""
@@ -100,7 +141,7 @@ class KnownFiles:
             if any((output + os.sep).startswith(path + os.sep) for output in outputs):
                 worth_recording.add(path)
 
-        for path in sorted(worth_recording):
+        for path in sorted(worth_recording - self._updated.keys()):
             self._record(path, None, was_opened=False)
 
     def _take_over(self, file: KnownFile) -> None:
@@ -123,12 +164,37 @@ class KnownFiles:
             self.recorded[file.place.full] = file
         self._inputs |= present
 
+    def _take_over_updated(self, recorded: dict[str, KnownFile]) -> None:
+        """Compare the files that runs update. After a move, several records can lead to one."""
+        records: dict[str, list[tuple[str, FileState]]] = {}
+        for file in recorded.values():
+            if file.state and file.digest:
+                paths = self._survey.anchors.paths_of(file.place)
+                for path in list(filter(os.path.isfile, paths)) or paths[-1:]:
+                    records.setdefault(path, []).append((file.digest, file.state))
+        for path, earlier in records.items():
+            updated = self._updated[path] = UpdatedFile(path, digest_of(path))
+            same = [record for record in earlier if updated.compared(*record) == "same"]
+            digest, state = (same or earlier)[-1]
+            verdict = updated.compared(digest, state)
+            self.changed += [path] * (verdict == "edited")
+            self.is_certain &= verdict != "unclear"
+            updated.resume(state, is_same=bool(same))
+            self._outputs.add(path)
+            self._record_updated(path)
+
+    def _record_updated(self, path: str) -> None:
+        file = self._updated[path]
+        self._record(path, file.digest, was_opened=True, state=file.state)
+
     def _is_a_part(self, path: str) -> bool:
         """Tell whether the fingerprint has this file already, so that its place does not matter."""
         parts = tuple(content.path + os.sep for content in self._survey.contents.values())
         return (path + os.sep).startswith(parts)
 
-    def _record(self, path: str, digest: str | None, was_opened: bool) -> None:
-        file = KnownFile(self._survey.anchors.place_of(path), digest, was_opened)
+    def _record(
+        self, path: str, digest: str | None, was_opened: bool, state: FileState | None = None
+    ) -> None:
+        file = KnownFile(self._survey.anchors.place_of(path), digest, was_opened, state)
         if self.recorded.get(path) != file:
             self.recorded = self.recorded | {path: file}

@@ -10,8 +10,13 @@ import re
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from itertools import pairwise
+
+from skpce.evaluation.fingerprints._patterns import matches
+from skpce.evaluation.fingerprints._wildcards import patterns_in
 
 _SCRIPT_SUFFIXES = (".sh", ".bash", ".py", ".tcl", ".bat", ".cmd", ".ps1")
+_SHELL = re.compile(r"\b((ba|da|z|k|t?c)?sh|bat|cmd)(\.exe)?(\s|$)")
 # A line of a deck is looked at if it has a separator of folders, a suffix that is not the exponent
 # of a number, or a word for including. That passes quickly over the numbers of a mesh.
 _HINTS = [
@@ -30,7 +35,7 @@ _SAMPLE_BYTES = 4096
 def mentions(
     command: Iterable[str], decks: Iterable[str], folder: str, ignored: Collection[str]
 ) -> set[str]:
-    """Return what a program may use: files by their full paths, and other programs by name.
+    """Return what a program may use: files and patterns by their full paths, programs by name.
 
     Parameters
     ----------
@@ -44,7 +49,16 @@ def mentions(
         Files that do not count when another file names them.
     """
     found = set(decks)
+    command = list(command)
+    # A command in one piece is a line for a shell, and so is what follows a shell's -c.
+    lines = [
+        line
+        for before, line in pairwise(command)
+        if re.fullmatch(r"-[a-z]*c", before) and any(map(_SHELL.search, command))
+    ]
     for argument in command:
+        is_shell = len(command) == 1 or argument in lines
+        found.update(set(_matched_in(argument, [folder], is_shell=is_shell)).difference(ignored))
         found.update(_named_in(argument, [folder], is_script=True))
         found.update(_existing([argument], [folder]))
     unread = [path for path in found if os.path.isabs(path)]
@@ -59,6 +73,7 @@ def mentions(
 
 def _named_in_file(path: str, folder: str) -> list[str]:
     is_script = path.endswith(_SCRIPT_SUFFIXES)
+    is_shell = bool(_SHELL.fullmatch(os.path.splitext(path)[1][1:]))
     text = b""
     # An empty file cannot be mapped, which is a ValueError.
     with (
@@ -67,9 +82,20 @@ def _named_in_file(path: str, folder: str) -> list[str]:
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
     ):
         is_script |= data[:2] == b"#!"
+        is_shell |= data[:2] == b"#!" and bool(_SHELL.search(os.fsdecode(data.readline())))
         if b"\0" not in data[:_SAMPLE_BYTES]:
             text = _COMMENT.sub(b"", data) if is_script else b"\n".join(_lines_with_a_hint(data))
-    return _named_in(os.fsdecode(text), [folder, os.path.dirname(path)], is_script=is_script)
+    folders = [folder, os.path.dirname(path)]
+    names = _named_in(os.fsdecode(text), folders, is_script=is_script)
+    if is_script:
+        names += _matched_in(os.fsdecode(text), folders, is_shell=is_shell)
+    return names
+
+
+def _matched_in(text: str, folders: list[str], *, is_shell: bool) -> list[str]:
+    """Return the patterns in a text, so that a new match shows, and the files that they match."""
+    patterns = patterns_in(text, folders, is_shell=is_shell)
+    return patterns + [path for one in patterns for path in matches(one) if os.path.isfile(path)]
 
 
 def _lines_with_a_hint(data: mmap.mmap) -> Iterator[bytes]:

@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Any
 
 from skpce.evaluation._audit import unheard
+from skpce.evaluation.fingerprints._caches import entries_of
 from skpce.evaluation.fingerprints._contents import Contents, Named
 from skpce.evaluation.fingerprints._digests import Content
 from skpce.evaluation.fingerprints._fingerprint import SCHEME, Fingerprint
@@ -37,6 +38,13 @@ class Survey:
     Each function and each variable that can be reached by name is a *part*, with a label such as
     "BEAM.depth" and a digest of its own.
 
+    Parameters
+    ----------
+    model : object
+        The model.
+    with_caches : bool, default=True
+        Whether to look at the results that its cached functions hold.
+
     Attributes
     ----------
     fingerprint : Fingerprint
@@ -51,7 +59,7 @@ class Survey:
         The labels of any parts that are too large to look at. Their digests never match.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, *, with_caches: bool = True) -> None:
         self.contents: dict[str, Content] = {}
         self.unfinished: list[str] = []
         ownership = Ownership(model)
@@ -81,7 +89,8 @@ class Survey:
             label: list(map(self.anchors.place_of, paths)) for label, paths in self._paths.items()
         }
         libraries = self._reader.libraries
-        self.fingerprint = Fingerprint(SCHEME, self._digests, places, libraries, {}, {})
+        cached = self._cached_results() if with_caches else {}
+        self.fingerprint = Fingerprint(SCHEME, self._digests, places, libraries, {}, {}, cached)
 
     def title(self, label: str) -> str:
         """Return what a message calls a part."""
@@ -105,6 +114,22 @@ class Survey:
             paths += [os.path.join(folder, os.path.expanduser(text)) for folder in folders]
         paths = [path for path in dict.fromkeys(paths) if not path.endswith(_REPORT_SUFFIXES)]
         return [os.path.normpath(path) for path in paths if os.path.isfile(path)]
+
+    def _cached_results(self) -> dict[str, list[str]]:
+        """Return the digest of each cached result, by its function's name and its arguments.
+
+        They are no parts, since a cache may gain and lose entries while the model stays the same.
+        """
+        cached: dict[str, list[str]] = {}
+        for function in self._reader.caches:
+            for entry in entries_of(function):
+                key, result = map(_digest_of_data, entry)
+                label = f"{getattr(function, '__name__', 'function')} {key[:12]}"
+                # Arguments that differ only in a full path have the same digest.
+                while label in cached:
+                    label += "+"
+                cached[label] = [result]
+        return cached
 
     def _label(self, things: Iterable[Named]) -> None:
         """Make a part of each thing, and of each of its named pieces, the nearest ones first."""
@@ -192,6 +217,15 @@ class Survey:
                     self._picked.add((owner, name))
                     picked.append(Named(f"{owner}.{name}", namespace[name]))
         return picked
+
+
+def _digest_of_data(thing: Any) -> str:
+    # A cache of runs holds many numbers, which are not worth a survey each.
+    items = thing if type(thing) is tuple else (thing,)
+    if all(type(item) in _NUMBERS or isinstance(item, float) for item in items):
+        plain = [float(item) if isinstance(item, float) else item for item in items]
+        return hashlib.sha256(ascii((items is thing, plain)).encode()).hexdigest()[:32]
+    return Survey([thing], with_caches=False).fingerprint.digest
 
 
 def _is_plain(thing: Any) -> bool:
