@@ -20,6 +20,7 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import State
 from skpce.active_learning._surrogate import Surrogate
+from skpce.distributions import copula_root
 from skpce.rare_events import index_of, unit_mixture
 
 _N_POINTS = 3000
@@ -78,7 +79,8 @@ def leads(state: State, *, wary: bool = False) -> list[Lead]:
     """
     surprises = [*_left_out(state), *_far_out(state)]
     if wary:
-        surprises += _past_a_threshold(state, surprises)
+        surprises += _past_a_threshold(state, _axes_of(state, surprises), over_left_out=0.0)
+    surprises += _past_a_threshold(state, _bent_axes(state), SETTINGS.surprise_contrast)
     found = [
         lead
         for surprise in [*_without_value(state), *surprises]
@@ -127,36 +129,65 @@ def _far_out(state: State) -> Iterator[_Surprise]:
         )
 
 
-def _past_a_threshold(state: State, surprises: list[_Surprise]) -> list[_Surprise]:
-    """Return the runs that break the pattern where an input is extreme, as it is in some surprises.
+def _threshold(state: State) -> float:
+    """Return the score from which an input counts as extreme."""
+    return index_of(min(_SLAB * state.estimate.probability, 0.05))
+
+
+def _axes_of(state: State, surprises: list[_Surprise]) -> Array:
+    """Return the half-axes on which some surprises are extreme, those with the most first."""
+    axes = np.vstack([np.eye(state.n_inputs), -np.eye(state.n_inputs)])
+    odd = np.vstack([axes[:0], *(one.odd for one in surprises)])
+    counts = (odd @ axes.T > _threshold(state)).sum(axis=0)
+    return axes[np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]]
+
+
+def _bent_axes(state: State) -> Array:
+    """Return the half-axes on which the margin falls more than it rises on the other half."""
+    axes = copula_root(state.options.joint)[: state.n_inputs * (not state.options.errors_scatter)]
+    axes = np.vstack([axes, -axes])
+    if not len(axes):
+        return axes
+    drops = 1 - state.surrogate.mean(SETTINGS.first_limit * axes) / state.origin_margin
+    opposite = np.roll(drops, len(axes) // 2)
+    bends = np.minimum(drops, drops + opposite)
+    n_bent = np.count_nonzero(bends > SETTINGS.surprise_size)
+    return axes[np.argsort(-bends, kind="stable")[:n_bent]]
+
+
+def _past_a_threshold(state: State, axes: Array, over_left_out: float) -> list[_Surprise]:
+    """Return the runs that break the pattern where one of the first few `axes` is extreme.
 
     Near runs can lie past a step too. The surrogate then bends to them, and they pass for ordinary.
     """
-    runs, axes = state.runs.valued, np.vstack([np.eye(state.n_inputs), -np.eye(state.n_inputs)])
-    threshold = index_of(min(_SLAB * state.estimate.probability, 0.05))
+    runs = state.runs.valued
     found: list[_Surprise] = []
-    odd = np.vstack([runs.U[:0], *(one.odd for one in surprises)])
-    counts = (odd @ axes.T > threshold).sum(axis=0)
-    for axis in np.argsort(-counts, kind="stable")[:_MAX_THRESHOLDS]:
-        is_past = runs.U @ axes[axis] > threshold
-        if counts[axis] and np.count_nonzero(~is_past) > state.n_inputs + 1:
+    for axis in axes[:_MAX_THRESHOLDS]:
+        is_past = runs.U @ axis > _threshold(state)
+        if is_past.any() and np.count_nonzero(~is_past) > state.n_inputs + 1:
             rest = replace(
                 Surrogate.of(state.options, runs[~is_past]), flipped=state.surrogate.flipped
             )
-            found += _held_out(state, rest, is_past, 0.0)
+            found += _held_out(state, rest, is_past, over_left_out=over_left_out)
     return found
 
 
 def _held_out(
-    state: State, rest: Surrogate, is_held: Array, contrast: float
+    state: State, rest: Surrogate, is_held: Array, contrast: float = 0.0, over_left_out: float = 0.0
 ) -> Iterator[_Surprise]:
-    """Yield the held runs that a fit to the `rest` misses, by `contrast` times the better ones."""
+    """Yield the held runs that a fit to the `rest` misses by far.
+
+    That is by `contrast` times the better held runs, and `over_left_out` times the rest themselves.
+    """
     held = state.runs.valued[is_held]
     for position in rest.output_system.members:
         output, (errors, least) = rest.outputs[position], np.zeros((2, len(is_held)))
         means, deviations = output.predict(held.U)
         errors[is_held] = output.fit.latent(held.X, rest.columns(held.Y)[position]) - means
-        usual = contrast * np.quantile(np.abs(errors[is_held]), 1 / 3)
+        usual = max(
+            contrast * np.quantile(np.abs(errors[is_held]), 1 / 3),
+            over_left_out * np.sqrt(np.mean(output.left_out[0] ** 2)),
+        )
         least[is_held] = np.maximum(SETTINGS.surprise_deviations * deviations, usual)
         yield from _mispredicted(state, rest, position, errors, least)
 

@@ -3,8 +3,8 @@
 An output with a pole has the form N / D, where N is smooth and the *divisor* D passes through 0. D
 is taken to be linear in a few inputs, as in a stiffness or in 1 - load / critical load, or in their
 logarithms, as in a ratio of products. It is chosen so that the output times D is as smooth as can
-be. Multiplying through makes that a least-squares problem (Levy's method for rational functions),
-whose solutions for different inputs are compared by their likelihood.
+be. Multiplying through makes that a least-squares problem, whose solutions for different inputs
+are compared by their likelihood.
 
 A resonance resembles one over the *size* of D: it has the same sign on both sides. Its output times
 D has a step where D is 0, so it is sought by allowing for such a step.
@@ -27,6 +27,8 @@ _LEAST_RUNS = 8
 _MOST_RUNS = 120
 # A divisor that stays above this at every run has no pole within reach.
 _NEARLY_ZERO = 0.1
+# A run lies at the pole if the divisor is smaller than this there.
+_AT_THE_POLE = 0.05
 # The most inputs of a divisor, and the most pairs of them that are tried.
 _MOST_INPUTS, _MOST_PAIRED = 5, 12
 # What each input of a divisor must add to the log likelihood, since it was picked among many.
@@ -81,12 +83,7 @@ def likeliest_divisor(X: Array, y: Array, center: Array) -> tuple[Divisor | None
     It is 1 at the physical point `center`, and near 0 or below at some run. There is none if the
     runs are too few to tell, or the inputs too many.
     """
-    if len(y) > _MOST_RUNS:
-        # A pole shows most in the extreme values, so those are kept, with a spread of the others.
-        order, n_extreme = np.argsort(-np.abs(y - np.median(y))), _MOST_RUNS // 4
-        others = np.linspace(n_extreme, len(y) - 1, _MOST_RUNS - n_extreme).astype(int)
-        rows = order[np.append(np.arange(n_extreme), others)]
-        X, y = X[rows], y[rows]
+    X, y = _thinned(X, y)
     n_varying = np.count_nonzero(np.ptp(X, axis=0))
     if n_varying > MANY_INPUTS or len(y) < _LEAST_RUNS + 2 * n_varying or not np.ptp(y):
         return None, 0.0
@@ -97,6 +94,31 @@ def likeliest_divisor(X: Array, y: Array, center: Array) -> tuple[Divisor | None
         if cost < least:
             best, least = divisor, cost
     return best, search.cost_without_divisor() - least
+
+
+def is_a_pole(divisor: Divisor, X: Array, y: Array, center: Array) -> bool:
+    """Tell whether a divisor is odd, has runs past its zero, and is borne out from afar.
+
+    A pole placed right at an odd run would explain any value there. A real one shows in the others.
+    """
+    is_afar = np.abs(divisor(X)) > _AT_THE_POLE
+    if divisor.is_even or divisor(X).min() >= 0:
+        return False
+    X, y = _thinned(X[is_afar], y[is_afar])
+    if len(y) < _LEAST_RUNS or not (np.ptp(y) and np.ptp(divisor.offsets(X), axis=0).all()):
+        return False
+    search = _Search(X, y, center)
+    return search.scored(divisor.columns, divisor.in_logs)[1] < search.cost_without_divisor()
+
+
+def _thinned(X: Array, y: Array) -> tuple[Array, Array]:
+    """Return few enough runs: the extreme ones, where a pole shows most, and a spread of others."""
+    if len(y) <= _MOST_RUNS:
+        return X, y
+    order, n_extreme = np.argsort(-np.abs(y - np.median(y))), _MOST_RUNS // 4
+    others = np.linspace(n_extreme, len(y) - 1, _MOST_RUNS - n_extreme).astype(int)
+    rows = order[np.append(np.arange(n_extreme), others)]
+    return X[rows], y[rows]
 
 
 class _Search:
@@ -131,20 +153,20 @@ class _Search:
         return steps[:, explained.argmax()]
 
     def best(self, in_logs: bool) -> tuple[Divisor | None, float]:
-        """Try single inputs and pairs, and then add inputs to the best while that helps."""
+        """Try single inputs and pairs, and then add one input at a time to the best."""
         is_positive = (self._X > 0).all(axis=0) & (self._center > 0)
         usable = [column for column in self._varying if is_positive[column] or not in_logs]
         scored: dict[tuple[int, ...], tuple[Divisor, float]]
-        scored = {(column,): self._scored((column,), in_logs) for column in usable}
+        scored = {(column,): self.scored((column,), in_logs) for column in usable}
         if not scored:
             return None, np.inf
         ranked = sorted(usable, key=lambda column: scored[column,][1])[:_MOST_PAIRED]
-        scored |= {pair: self._scored(pair, in_logs) for pair in combinations(ranked, 2)}
+        scored |= {pair: self.scored(pair, in_logs) for pair in combinations(ranked, 2)}
         for size in range(2, _MOST_INPUTS):
             of_size = [columns for columns in scored if len(columns) == size]
             parent = min(of_size, key=lambda columns: scored[columns][1], default=tuple(ranked))
             for column in set(ranked).difference(parent):
-                scored[*parent, column] = self._scored((*parent, column), in_logs)
+                scored[*parent, column] = self.scored((*parent, column), in_logs)
         poles = sorted(scored.values(), key=lambda pair: pair[1])
         # A peak makes a poor pole, and further inputs would only blur its place.
         suspects = [poles[0][0], *(scored[column,][0] for column in ranked[: _MOST_PEAKS - 1])]
@@ -161,11 +183,11 @@ class _Search:
         gaps = (levels[1:] + levels[:-1]) / 2
         for gap in gaps[np.argsort(np.abs(gaps))][:_MOST_GAPS]:
             sides = np.sign(values - gap)
-            peak, cost = self._scored(pole.columns, pole.in_logs, sides)
+            peak, cost = self.scored(pole.columns, pole.in_logs, sides)
             if abs(np.sign(peak(self._X)) @ sides) == len(sides):
                 yield peak, cost + _CHARGE
 
-    def _scored(
+    def scored(
         self, columns: tuple[int, ...], in_logs: bool, sides: Array | None = None
     ) -> tuple[Divisor, float]:
         """Return the least-squares divisor of these columns, and its cost.

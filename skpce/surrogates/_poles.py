@@ -6,7 +6,7 @@ import numpy as np
 
 from skpce._typing import Array
 from skpce.surrogates._contour_fit import ContourFit
-from skpce.surrogates._divisors import likeliest_divisor
+from skpce.surrogates._divisors import is_a_pole, likeliest_divisor
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._rational import RationalFit
 from skpce.surrogates._stereographic import StereographicFit, scale_of
@@ -39,17 +39,16 @@ def allowing_for_a_pole(
         return fit
     medians = template.distribution.from_standard(np.zeros(U.shape[1]))
     divisor, gain = likeliest_divisor(X, y, medians)
-    is_pole = divisor is not None and not divisor.is_even and gain > 0
+    is_pole = divisor is not None and gain > 0 and is_a_pole(divisor, X, y, medians)
     if isinstance(fit, RationalFit) and not is_pole:
-        # A pole can mimic a peak or a step closely at the runs, and be far off between them.
+        # A pole can mimic a peak, a step or an odd run, and yet be far off between the runs.
         return ContourFit(template, X, U, y)
     if not thorough:
         return fit
 
     is_smooth = type(fit) is ContourFit
     rivals: list[OutputFit] = [] if is_smooth else [ContourFit(template, X, U, y)]
-    is_plain = is_pole and gain > _LEAST_GAIN * min(len(y), _PLAIN_FROM)
-    if divisor and is_plain and (divisor(X) < 0).any():
+    if divisor and is_pole and gain > _LEAST_GAIN * min(len(y), _PLAIN_FROM):
         rivals.append(RationalFit(template, X, U, y, divisor))
     is_large_both_ways = 0 < scale_of(U, y) < min(y.max(), -y.min())
     if of_any_shape and is_large_both_ways and not isinstance(fit, StereographicFit):

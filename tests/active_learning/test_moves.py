@@ -120,6 +120,23 @@ def test_probe_poles_finds_a_thin_band_and_the_safe_side_past_it():
     assert not len(moves.probe_poles(state_of(points, pole), 1, NONE))
 
 
+@pytest.mark.parametrize(
+    ("g", "has_pole"),
+    [
+        (lambda U: 80 + U[:, 1] - 1 / (1 - U[:, 0] / 3.3), True),
+        (lambda U: 80 + U[:, 1] - 1 / np.abs(1 - U[:, 0] / 3.3), False),
+        (lambda U: 80 + U[:, 1] - 20 * (U[:, 0] > 3.3), False),
+        (lambda U: 80 + U[:, 1] - 200 * (U[:, 0] == 3.01), False),
+    ],
+    ids=["pole", "peak", "step", "odd run"],
+)
+def test_only_a_pole_is_fitted_as_one(g, has_pole):
+    fit = state_of([*EVERYWHERE, [3.5, 1], [4, -2]], g).surrogate.outputs[0].fit
+    assert hasattr(fit, "divisor") == has_pole
+    if has_pole:
+        assert fit.divisor(np.array([[3.3, 0], [3.3, 2]])) == pytest.approx([0, 0], abs=1e-3)
+
+
 def test_probe_poles_goes_to_where_an_input_vanishes():
     joint = JointDistribution([stats.norm(), stats.norm(10, 4)])
     X = joint.from_standard(np.array(EVERYWHERE))

@@ -9,6 +9,7 @@ from skpce._typing import Array
 from skpce.distributions import JointDistribution, Steps
 
 _OFF_LATTICE = 1e-4
+_MOST_STEPS_TO_LEAST = 10
 # A fold or a plateau leaves an exact output fewer steps than its input has, but not far fewer.
 _INPUT_STEPS_PER_STEP = 4
 
@@ -24,16 +25,24 @@ def signed_margins(values: Array, X: Array, joint: JointDistribution | None) -> 
     if values.min() == 0 and np.count_nonzero(values) < len(values) - 1:
         # The output is clipped, and says nothing of how far below it would have been.
         return np.where(values == 0, -np.median(values[values > 0]), values)
-    step = np.abs(values[values != 0]).min()
-    if len(np.unique(values)) > 3 and step > 1e-6 * np.abs(values).max():
-        multiples = values / step
-        if _are_whole(multiples) and not _steps_come_from_inputs(multiples.round(), X):
-            # The output is rounded, so the contour lies between 0 and its next value.
-            return values - step / 2
+    step = _step_of(values)
+    if step and not _steps_come_from_inputs((values / step).round(), X):
+        # The output is rounded, so the contour lies between 0 and its next value.
+        return values - step / 2
     if steps and not steps.is_discrete and np.count_nonzero(values == 0) > 1:
         # At some point masses the output is 0 whatever the other inputs are.
         return np.where(values == 0, -np.quantile(np.abs(values[values != 0]), 0.25), values)
     return values
+
+
+def _step_of(values: Array) -> float:
+    """Return the largest step of which all the values are multiples; 0 if there is none."""
+    least = np.abs(values[values != 0]).min()
+    if len(np.unique(values)) <= 3 or least <= 1e-6 * np.abs(values).max():
+        return 0.0
+    # No run need have the value next to 0, so the least one may be several steps from it.
+    steps = least / np.arange(1, _MOST_STEPS_TO_LEAST + 1)
+    return next((float(step) for step in steps if _are_whole(values / step)), 0.0)
 
 
 def _are_whole(numbers: Array) -> bool:
