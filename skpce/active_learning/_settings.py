@@ -159,6 +159,9 @@ class Settings:
     surprise_deviations: float = 4.0
     surprise_size: float = 0.05
     surprise_contrast: float = 10.0
+    # Runs past a threshold of one input must miss by this many times the worst of all the others.
+    # Less would follow the flank of any second mode. Suite and physical.
+    step_contrast: float = 4.0
 
     # A series system of more outputs than this shares a few processes: time against runs. Hard.
     most_own_processes: int = 16

@@ -80,7 +80,7 @@ def leads(state: State, *, wary: bool = False) -> list[Lead]:
     surprises = [*_left_out(state), *_far_out(state)]
     if wary:
         surprises += _past_a_threshold(state, _axes_of(state, surprises), over_left_out=0.0)
-    surprises += _past_a_threshold(state, _bent_axes(state), SETTINGS.surprise_contrast)
+    surprises += _past_a_threshold(state, _bent_axes(state), SETTINGS.step_contrast)
     found = [
         lead
         for surprise in [*_without_value(state), *surprises]
@@ -150,7 +150,8 @@ def _bent_axes(state: State) -> Array:
         return axes
     drops = 1 - state.surrogate.mean(SETTINGS.first_limit * axes) / state.origin_margin
     opposite = np.roll(drops, len(axes) // 2)
-    bends = np.minimum(drops, drops + opposite)
+    # A fall on both halves is a dome or two modes, and no step.
+    bends = drops - np.where(opposite > 0, 2 * opposite, -opposite)
     n_bent = np.count_nonzero(bends > SETTINGS.surprise_size)
     return axes[np.argsort(-bends, kind="stable")[:n_bent]]
 
@@ -177,7 +178,7 @@ def _held_out(
 ) -> Iterator[_Surprise]:
     """Yield the held runs that a fit to the `rest` misses by far.
 
-    That is by `contrast` times the better held runs, and `over_left_out` times the rest themselves.
+    That is by `contrast` times the better held runs, and `over_left_out` times the rest's worst.
     """
     held = state.runs.valued[is_held]
     for position in rest.output_system.members:
@@ -186,7 +187,7 @@ def _held_out(
         errors[is_held] = output.fit.latent(held.X, rest.columns(held.Y)[position]) - means
         usual = max(
             contrast * np.quantile(np.abs(errors[is_held]), 1 / 3),
-            over_left_out * np.sqrt(np.mean(output.left_out[0] ** 2)),
+            over_left_out * np.abs(output.left_out[0]).max(),
         )
         least[is_held] = np.maximum(SETTINGS.surprise_deviations * deviations, usual)
         yield from _mispredicted(state, rest, position, errors, least)

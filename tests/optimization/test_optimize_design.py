@@ -94,7 +94,7 @@ def test_each_output_has_its_own_target_and_a_variable_may_set_a_spread():
 
 
 @slow
-@pytest.mark.parametrize("n_copies", [1, 20])
+@pytest.mark.parametrize("n_copies", [exhaustive(1), 20])
 def test_a_series_system_with_correlated_inputs(n_copies):
     def inputs(size):
         laws = {"size": size, "a": stats.norm(), "b": stats.norm()}

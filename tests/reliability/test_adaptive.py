@@ -158,9 +158,9 @@ def test_a_finer_tolerance_is_met():
 @pytest.mark.parametrize(
     "estimator",
     [
-        make_pipeline(PolynomialFeatures(5), LinearRegression()),
+        exhaustive(make_pipeline(PolynomialFeatures(5), LinearRegression())),
         SVR(C=1000, epsilon=0.001),
-        MLSPCERegressor(),
+        exhaustive(MLSPCERegressor()),
     ],
     ids=["polynomial", "svr", "mls"],
 )
@@ -178,6 +178,7 @@ def test_any_smooth_regressor_on_several_modes(estimator, name):
 @pytest.mark.slow
 @may_not_converge
 @pytest.mark.parametrize("name", ["RP8", "oscillator"])
+@pytest.mark.exhaustive
 def test_a_cubic_chaos_on_smooth_problems(name):
     problem = get_problem(name)
     for seed in range(2):

@@ -57,7 +57,7 @@ def test_data_that_cover_the_question():
 @pytest.mark.parametrize(
     "options",
     [
-        {"refinement": SparseGridRefinement(max_iter=2)},
+        exhaustive({"refinement": SparseGridRefinement(max_iter=2)}),
         exhaustive(
             {"refinement": SparseGridRefinement(max_iter=1), "estimator": LinearRegression()}
         ),

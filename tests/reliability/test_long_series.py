@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
-from support import holds
+from support import exhaustive, holds
 
 from skpce import (
     LimitState,
@@ -98,7 +98,7 @@ def test_another_system_has_none():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, exhaustive(1), exhaustive(2)])
 def test_screened_outputs_are_counted_and_a_restart_is_exact(seed, tmp_path):
     (g, cumulative, _), store = turning(4000), tmp_path / "runs.sqlite"
     study, again = (
@@ -114,6 +114,7 @@ def test_screened_outputs_are_counted_and_a_restart_is_exact(seed, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.exhaustive
 def test_more_separate_modes_than_are_watched():
     rng = np.random.default_rng(0)
     normals = rng.standard_normal((30, 3000))
@@ -202,6 +203,7 @@ def test_too_many_outputs_are_refused_after_one_run(options, n_outputs, message)
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_corners_bring_the_advice_to_return_every_margin():
     frame = get_problem("portal_frame")
     study = SequentialReliabilityEstimator(distribution=frame.distribution, random_state=0)
@@ -223,7 +225,9 @@ def test_the_warning_of_a_study_cut_short_has_that_advice(name, has_corners):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize(("n_outputs", "seed"), [(60, 0), (60, 1), (60, 2), (2000, 3)])
+@pytest.mark.parametrize(
+    ("n_outputs", "seed"), [(60, 0), (60, 1), exhaustive(60, 2), exhaustive(2000, 3)]
+)
 def test_a_mode_that_hides_in_one_unimportant_output_is_found(n_outputs, seed):
     g, cumulative, _ = turning(n_outputs)
 

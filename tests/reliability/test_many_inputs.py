@@ -23,7 +23,7 @@ def plane(U):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["two_sided_100", "diffusion_150", "frame_21"])
+@pytest.mark.parametrize("name", ["two_sided_100", *map(exhaustive, ["diffusion_150", "frame_21"])])
 def test_a_hard_problem_converges_with_the_default_budget(name):
     problem = get_problem(name)
     study = SequentialReliabilityEstimator(distribution=problem.distribution, random_state=0)
@@ -50,6 +50,7 @@ def test_a_history_of_independent_pulses():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.exhaustive
 def test_a_second_mode_of_one_input_is_not_left_out():
     def g(U):
         return np.minimum(plane(U[:, 1:]), 2 * (3 - U[:, 0]))
@@ -80,6 +81,7 @@ def test_a_budget_without_hope_is_named_before_any_run():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_study_whose_error_does_not_fall_saves_the_rest_of_its_runs():
     study = study_of(60)
     with pytest.warns(ConvergenceWarning, match="falls too slowly"):
