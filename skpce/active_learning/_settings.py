@@ -162,6 +162,9 @@ class Settings:
     # Runs past a threshold of one input must miss by this many times the worst of all the others.
     # Less would follow the flank of any second mode. Suite and physical.
     step_contrast: float = 4.0
+    # An axis is tried for such a step if it bends down by this share of the margin at the origin:
+    # small steps found against a fit for each. Physical.
+    least_bend: float = 0.08
 
     # A series system of more outputs than this shares a few processes: time against runs. Hard.
     most_own_processes: int = 16

@@ -143,7 +143,7 @@ def _axes_of(state: State, surprises: list[_Surprise]) -> Array:
 
 
 def _bent_axes(state: State) -> Array:
-    """Return the half-axes on which the margin falls more than it rises on the other half."""
+    """Return the safe half-axes on which the margin falls more than it rises on the other half."""
     axes = copula_root(state.options.joint)[: state.n_inputs * (not state.options.errors_scatter)]
     axes = np.vstack([axes, -axes])
     if not len(axes):
@@ -152,7 +152,9 @@ def _bent_axes(state: State) -> Array:
     opposite = np.roll(drops, len(axes) // 2)
     # A fall on both halves is a dome or two modes, and no step.
     bends = drops - np.where(opposite > 0, 2 * opposite, -opposite)
-    n_bent = np.count_nonzero(bends > SETTINGS.surprise_size)
+    # Where the axis itself ends in failure, the mode is known, and learning finds its edge.
+    bends[drops >= 1] = 0.0
+    n_bent = np.count_nonzero(bends > SETTINGS.least_bend)
     return axes[np.argsort(-bends, kind="stable")[:n_bent]]
 
 
