@@ -20,8 +20,9 @@ from skpce.distributions import (
     mixture,
     truncated,
 )
-from skpce.evaluation import ExternalModel, LimitState, LimitStateError, read_runs, write_runs
+from skpce.evaluation import ExternalModel, LimitState, LimitStateError
 from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_design
+from skpce.io import read_runs, write_runs
 from skpce.optimization import optimize_design
 from skpce.plotting import (
     ConvergenceDisplay,
@@ -101,6 +102,4 @@ __all__ = [
     "write_runs",
 ]
 
-_PICKLED = (*_pickles.OLD_PATHS, "rare_events", "optimization")
-_pickles.name_exports(*(f"skpce.{package}" for package in _PICKLED), "skpce")
-_pickles.serve_old_paths()
+_pickles.restore_old_places()

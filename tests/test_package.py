@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 FLOORS = {
     **dict.fromkeys(["distributions", "basis", "rare_events"], 1),
     "evaluation": 2,
+    "io": 3,
     **dict.fromkeys(["surrogates", "designs"], 3),
     **dict.fromkeys(["active_learning", "classical"], 4),
     **dict.fromkeys(["reliability", "optimization", "inspection"], 5),
@@ -85,7 +86,9 @@ def misplaced_imports(source, package):
         is_exported = (
             other in FLOORS and inner == [""] and name in importlib.import_module(module).__all__
         )
-        return is_exported and FLOORS[other] < FLOORS.get(package, 0)
+        return is_exported and FLOORS[other] < (
+            99 if package.endswith(".py") else FLOORS.get(package, 0)
+        )
 
     return [pair for pair in pairs if not is_allowed(*pair)]
 

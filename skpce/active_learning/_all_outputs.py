@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._process import Process
 from skpce.active_learning._screening import drawn_from, feet_of, first_order
 from skpce.active_learning._state import State

@@ -8,11 +8,10 @@ extremes while the others stay at their medians.
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._estimate import NEGLIGIBLE
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._state import State
-from skpce.distributions import copula_root
 from skpce.rare_events import index_of
 
 # In standard deviations. What a run shows from farther off an axis may be due to other inputs.
@@ -58,13 +57,13 @@ def _groups(state: State) -> Array:
 
 def _at_scores(state: State, scores: Array) -> Array:
     """Return the likeliest point at which the inputs have the scores that are not 0, as a row."""
-    normals = copula_root(state.options.joint)[scores != 0]
+    normals = state.options.joint.dependence.axes[scores != 0]
     return np.linalg.lstsq(normals, scores[scores != 0], rcond=None)[0][None]
 
 
 def _visits(state: State, made: Array, sides: Array, nearest: Array) -> Array:
     """Tell which points have the moved inputs as far out as `nearest`, and the others near it."""
-    normals = copula_root(state.options.joint)[sides != 0] * sides[sides != 0, None]
+    normals = state.options.joint.dependence.axes[sides != 0] * sides[sides != 0, None]
     offsets = made - nearest
     along = offsets @ np.linalg.qr(normals.T)[0]
     squares_across = (offsets**2).sum(axis=1) - (along**2).sum(axis=1)

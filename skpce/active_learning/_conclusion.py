@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skpce._stops import one_sided_stop
-from skpce._typing import BatchFunction
+from skpce._utils import BatchFunction, one_sided_stop
 from skpce.active_learning._all_outputs import unwatched
 from skpce.active_learning._estimate import NEGLIGIBLE
 from skpce.active_learning._settings import SETTINGS

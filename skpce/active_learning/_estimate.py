@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._options import Options
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surrogate import Prediction, Surrogate

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._hidden_modes import covering, on_sphere
 from skpce.active_learning._monotonicity import Monotonicity
 from skpce.active_learning._options import Options
@@ -12,7 +12,6 @@ from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import generator
 from skpce.active_learning._system import output_sizes, system_for
-from skpce.distributions import copula_root
 
 # With known signs, this many points stay far out: probing against teaching. Suite.
 _N_FAR = 10
@@ -85,7 +84,7 @@ def _whole_design(options: Options) -> Array:
         return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
     # One side of each axis gives the slopes, and half of the extremes that a study must visit. Two
     # inputs need no such help, since a few points all round lie near every axis.
-    axes = copula_root(options.joint)[: n_inputs * (2 < n_inputs <= SETTINGS.most_alone)]
+    axes = options.joint.dependence.axes[: n_inputs * (2 < n_inputs <= SETTINGS.most_alone)]
     n_points = n_inputs + _N_SPARE - len(axes)
     directions = on_sphere(n_points, n_inputs, rng)
     for _ in range(100):

@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import State

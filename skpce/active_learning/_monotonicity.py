@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._process import Process
 from skpce.active_learning._runs import Runs
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._surrogate import Surrogate
-from skpce.distributions import JointDistribution, copula_root
+from skpce.distributions import JointDistribution
 
 # The farthest runs, which show most, and the nearest one are checked: evidence against time.
 _MAX_RUNS = 60
@@ -37,7 +37,7 @@ class Monotonicity:
     @classmethod
     def of(cls, joint: JointDistribution, harm: Array) -> "Monotonicity":
         """Return it for these inputs."""
-        return cls(harm, copula_root(joint))
+        return cls(harm, joint.dependence.axes)
 
     def possible(self, directions: Array, shares: Array) -> tuple[Array, Array]:
         """Return the nearest directions that a mode can have, and their shares."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.distributions import JointDistribution, Steps
 from skpce.surrogates import MANY_INPUTS, PCKrigingRegressor, as_contour_process

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import moves
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._state import State

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._series import SeriesFit
 from skpce.active_learning._settings import SETTINGS
 from skpce.surrogates import ContourFit, OutputFit, PCKrigingRegressor, allowing_for_a_pole

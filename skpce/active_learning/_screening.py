@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.rare_events import mixture_on, systematic_sample, tangent_feet, wide_mixture
 from skpce.surrogates import SharedFit

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._screening import (
     Group,
     feet_of,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._estimate import estimate_of
 from skpce.active_learning._options import Options
 from skpce.active_learning._process import Process

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._state import State
 from skpce.basis import row_blocks
 from skpce.surrogates import SAME_RUN

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._estimate import NEGLIGIBLE, SurrogateEstimate, estimate_of
 from skpce.active_learning._monotonicity import Monotonicity
 from skpce.active_learning._options import Options

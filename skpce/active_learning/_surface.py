@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.active_learning._components import SharedSurrogates, joined
 from skpce.active_learning._options import Options
 from skpce.active_learning._runs import Runs

@@ -14,13 +14,12 @@ from functools import partial
 import numpy as np
 from scipy import optimize, special
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.active_learning._hidden_modes import strikes
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps
 from skpce.active_learning._state import State
 from skpce.active_learning._surrogate import Surrogate
-from skpce.distributions import copula_root
 from skpce.rare_events import index_of, unit_mixture
 
 _N_POINTS = 3000
@@ -144,7 +143,9 @@ def _axes_of(state: State, surprises: list[_Surprise]) -> Array:
 
 def _bent_axes(state: State) -> Array:
     """Return the safe half-axes on which the margin falls more than it rises on the other half."""
-    axes = copula_root(state.options.joint)[: state.n_inputs * (not state.options.errors_scatter)]
+    axes = state.options.joint.dependence.axes[
+        : state.n_inputs * (not state.options.errors_scatter)
+    ]
     axes = np.vstack([axes, -axes])
     if not len(axes):
         return axes

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._options import Options
 from skpce.active_learning._process import Process
 from skpce.active_learning._runs import Runs

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_integer, check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_integer, check_size
 
 MAX_COMPONENTS, MAX_SERIES = 100, 100_000
 _CHOICES = (

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._conclusion import Answer, Conclusion, conclude
 from skpce.active_learning._policy import Decision, decide
 from skpce.active_learning._state import State

@@ -5,8 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from skpce._checks import check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_size
 from skpce.basis._multi_indices import MAX_TERMS
 
 

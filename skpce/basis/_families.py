@@ -7,7 +7,7 @@ deviation is b[1].
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 # The most by which a polynomial may miss being orthonormal.
 _MAX_DRIFT = 1e-8

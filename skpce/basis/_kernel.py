@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis._split import GATHER_COST, Split, best_split
 from skpce.basis._tables import differentiate, factor_rows, multiply_rows, polynomial_table
 

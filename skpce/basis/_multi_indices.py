@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_integer, check_real, check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_integer, check_real, check_size
 
 MAX_DEGREE = 40
 MAX_TERMS = 10_000

@@ -6,7 +6,7 @@ the parts, so matrix products evaluate it without forming any term.
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 # What one multiplication of gathered rows costs, in entries of a matrix product.
 GATHER_COST = 15

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.linalg import blas
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis._families import hermite_recurrence
 
 # From this length on, a call for each row costs less than the temporary arrays that it saves.

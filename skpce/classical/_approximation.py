@@ -10,10 +10,15 @@ import numpy as np
 from scipy import linalg, special, stats
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._checks import check_choice, check_integer, check_real
-from skpce._stops import one_sided_stop, warn_of
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import (
+    Array,
+    check_choice,
+    check_integer,
+    check_real,
+    one_sided_stop,
+    warn,
+    warn_of,
+)
 from skpce.classical._results import FormResult, SormResult
 from skpce.distributions import Steps, as_joint, importance_factors, partial_safety_factors
 from skpce.evaluation import BudgetSpent, StandardLedger

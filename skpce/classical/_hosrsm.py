@@ -6,10 +6,7 @@ import numpy as np
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._arrays import checked_array
-from skpce._checks import check_integer
-from skpce._typing import Array, RandomState
-from skpce._warn import warn
+from skpce._utils import Array, RandomState, check_integer, checked_array, warn
 from skpce.basis import row_blocks
 from skpce.classical._sampling import LEAST_EVENTS
 from skpce.designs import HighOrderDesign

@@ -3,11 +3,17 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from skpce._frames import columns_by_input
-from skpce._html import as_html
-from skpce._report import Report, Table, design_point_columns, headline, number
-from skpce._stops import EXPLANATIONS
-from skpce._typing import Array
+from skpce._utils import (
+    EXPLANATIONS,
+    Array,
+    Report,
+    Table,
+    as_html,
+    columns_by_input,
+    design_point_columns,
+    headline,
+    number,
+)
 from skpce.rare_events import index_of
 
 

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skpce._checks import check_integer, check_real
-from skpce._stops import one_sided_stop, warn_of
-from skpce._typing import Array, RandomState
+from skpce._utils import Array, RandomState, check_integer, check_real, one_sided_stop, warn_of
 from skpce.classical._results import SamplingResult
 from skpce.distributions import Steps, as_joint, point_blocks
 from skpce.evaluation import StandardLedger, generator_for

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from skpce._checks import check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_size
 from skpce.designs._rules import check_integrable
 from skpce.distributions import JointDistribution, as_joint
 from skpce.evaluation import Ledger, any_outputs

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skpce._checks import check_degrees
-from skpce._typing import Array
+from skpce._utils import Array, check_degrees
 from skpce.basis import MAX_DEGREE
 from skpce.designs._base import GridDesign, check_grid_size
 from skpce.designs._rules import independent_laws, own_rules

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from sklearn.base import BaseEstimator
 
-from skpce._checks import check_real
-from skpce._typing import Array, RandomState
+from skpce._utils import Array, RandomState, check_real
 from skpce.basis import check_capped_size
 from skpce.distributions import JointDistribution, Steps, as_joint
 from skpce.evaluation import Ledger, any_outputs, generator_for
@@ -148,16 +147,16 @@ class HighOrderDesign(BaseEstimator):
 
 def _over_steps(steps: Steps, U: Array, half_width: float) -> Array:
     """Stretch the outer half of an input's range so that it lies past its first rare step."""
-    scores, is_done = steps.joint._correlate(U).copy(), set()
+    scores, is_done = steps.joint.dependence.to_scores(U).copy(), set()
     tails = steps.strata[np.isinf(steps.strata.highs)]
-    for foot in steps.joint._correlate(tails.normals * tails.lows[:, None]):
+    for foot in steps.joint.dependence.to_scores(tails.normals * tails.lows[:, None]):
         place = int(np.abs(foot).argmax())
         if (side := (place, foot[place] > 0)) not in is_done:
             is_done.add(side)
             is_outer = scores[:, place] * np.sign(foot[place]) > half_width / 2
             shift = max(abs(foot[place]) - half_width / 2, 0.0)
             scores[is_outer, place] += np.copysign(shift, foot[place])
-    return steps.joint._decorrelate(scores) if is_done else U
+    return steps.joint.dependence.to_standard(scores) if is_done else U
 
 
 def _degree(nodes: Array, values: Array, tol: float) -> int:

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize, special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import discrete_recurrence
 from skpce.distributions import (
     JointDistribution,
     Steps,
-    are_alone,
     basic_laws,
     basic_names,
     column_moments,
@@ -32,7 +31,7 @@ def hermite_rule(n_nodes: int) -> tuple[Array, Array]:
 
 def independent_laws(joint: JointDistribution) -> list[Any]:
     """Return the law of each basic variable; None for a normal or a correlated one."""
-    laws = zip(basic_laws(joint), are_alone(joint), strict=True)
+    laws = zip(basic_laws(joint), joint.dependence.are_alone, strict=True)
     return [law if alone and not is_normal(law) else None for law, alone in laws]
 
 

@@ -6,8 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skpce._checks import check_choice, check_integer, check_real
-from skpce._typing import Array
+from skpce._utils import Array, check_choice, check_integer, check_real
 from skpce.basis import hermite_table
 from skpce.designs._base import GridDesign, check_grid_size
 from skpce.designs._rules import independent_laws, own_rules

@@ -7,9 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._checks import check_choice, check_integer, check_real
-from skpce._typing import Array, RandomState
-from skpce._warn import warn
+from skpce._utils import Array, RandomState, check_choice, check_integer, check_real, warn
 from skpce.designs._base import check_grid_size
 from skpce.distributions import JointDistribution, Steps, as_joint, basic_names
 from skpce.evaluation import Ledger, generator_for
@@ -154,7 +152,7 @@ def _warn_of_rare_steps(joint: JointDistribution, X: Array, probability: float) 
     counts = strata.hold(joint.to_standard(X)).sum(axis=0)
     for normal, chance, n_runs in zip(strata.normals, strata.probabilities, counts, strict=True):
         if chance > _NOTABLE_SHARE * probability and n_runs < _LEAST_RUNS_PAST_STEP:
-            name = basic_names(joint)[np.abs(joint._correlate(normal[None])).argmax()]
+            name = basic_names(joint)[np.abs(joint.dependence.to_scores(normal[None])).argmax()]
             warn(
                 f"Only {n_runs} runs have the rare values of {name!r}, whose probability is "
                 f"{chance:.1e}, so subset simulation may have missed their failures: use "

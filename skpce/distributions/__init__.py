@@ -1,13 +1,11 @@
 """Uncertain inputs, and the map between physical and standard-normal space."""
 
-from skpce._frames import ColumnNames
+from skpce._utils import ColumnNames
 from skpce.distributions._basic_variables import (
-    are_alone,
     basic_laws,
     basic_names,
     basic_scores,
     can_take,
-    copula_root,
     correlated_pairs,
     count_columns,
     from_basic,
@@ -37,6 +35,7 @@ from skpce.distributions._coordinates import (
     standard_coordinates,
     with_factors_in_logs,
 )
+from skpce.distributions._dependence import Dependence, GaussianCopula, Independence
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
 from skpce.distributions._enclosing import Embedding, enclosing
 from skpce.distributions._factors import alpha_factors, importance_factors, partial_safety_factors
@@ -67,9 +66,12 @@ __all__ = [
     "MAX_SCORE",
     "ColumnNames",
     "Coordinates",
+    "Dependence",
     "Embedding",
     "Expansion",
     "FittedKind",
+    "GaussianCopula",
+    "Independence",
     "JointDistribution",
     "MarginalFit",
     "MixedLaw",
@@ -82,7 +84,6 @@ __all__ = [
     "TabulatedLaw",
     "TruncatedLaw",
     "alpha_factors",
-    "are_alone",
     "are_far_from_normal",
     "as_joint",
     "basic_laws",
@@ -91,7 +92,6 @@ __all__ = [
     "by_column",
     "can_take",
     "column_moments",
-    "copula_root",
     "correlated_pairs",
     "count_columns",
     "count_random",

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
-from skpce._frames import columns_by_input
-from skpce._typing import Array
+from skpce._utils import Array, columns_by_input
 from skpce.distributions._laws import support_of
 from skpce.distributions._scores import (
     ROUNDING,
@@ -116,18 +115,6 @@ def can_take(joint: "JointDistribution", X: Array) -> Array:
 def count_columns(joint: "JointDistribution") -> tuple[int, ...]:
     """Return the columns of the inputs that are an ``int``, or have a law of integers."""
     return tuple(column for column, name in enumerate(joint.names) if name in joint._counts)
-
-
-def copula_root(joint: "JointDistribution") -> Array:
-    """Return the matrix by which standard-normal points become the basic variables' scores."""
-    return joint._correlate(np.eye(joint.n_random))
-
-
-def are_alone(joint: "JointDistribution") -> Array:
-    """Tell which basic variables are correlated with no other."""
-    if joint._root is None:
-        return np.ones(joint.n_random, dtype=bool)
-    return np.count_nonzero(np.abs(joint._root) > 1e-12, axis=1) == 1
 
 
 def correlated_pairs(joint: "JointDistribution") -> list[tuple[str, str, float | None, float]]:

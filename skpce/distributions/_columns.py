@@ -9,10 +9,16 @@ import numpy as np
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._arrays import checked_array, checked_data
-from skpce._frames import check_same_names, column_names, in_order
-from skpce._typing import Array
-from skpce._warn import recorded_warnings, warn
+from skpce._utils import (
+    Array,
+    check_same_names,
+    checked_array,
+    checked_data,
+    column_names,
+    in_order,
+    recorded_warnings,
+    warn,
+)
 from skpce.distributions._basic_variables import basic_laws, basic_names, outside_terms, to_basic
 from skpce.distributions._joint import JointDistribution, as_joint
 from skpce.distributions._laws import describe, support_of

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_real, is_number
-from skpce._warn import warn
+from skpce._utils import check_real, is_number, warn
 from skpce.distributions._conversion import NoValues
 from skpce.distributions._derived_laws import MixedLaw, TruncatedLaw
 from skpce.distributions._law import Law

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, towards_bounds
 from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable, normal_density
 from skpce.distributions._scores import density_of, parameters_of, quiet, tails_of

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._basic_variables import basic_laws, basic_scores
 from skpce.distributions._columns import column_moments
 from skpce.distributions._joint import JointDistribution
@@ -80,7 +80,7 @@ class Coordinates:
         for place, edge in self.scored:
             z = to_score(self.joint.marginals[self.columns[place]], values[place])
             values[place] = np.where(np.abs(z) == EDGE_SCORE, np.copysign(edge, z), z)
-        return self.joint._decorrelate(values.T)
+        return self.joint.dependence.to_standard(values.T)
 
     @property
     def is_affine(self) -> bool:
@@ -96,7 +96,7 @@ class Coordinates:
             for place, _ in self.scored:
                 law, x = self.joint.marginals[self.columns[place]], X[:, self.columns[place]]
                 slopes[:, place] = score_slope(law, x, to_score(law, x))
-            gradient = self.joint._decorrelate(gradient)
+            gradient = self.joint.dependence.gradients_in_scores(gradient, self(X))
         physical, gradient = np.zeros((*gradient.shape[:2], X.shape[1])), gradient * slopes[:, None]
         physical[:, :, self.columns] = gradient
         for expansion in self.expansions:
@@ -142,7 +142,7 @@ def smooth_coordinates(joint: JointDistribution, X: Array, weights: Array) -> li
     laws, stepped = basic_laws(joint), Steps(joint).laws
     scales = {place: _stepped_scale(law) for place, law in stepped.items()}
     standard = standard_coordinates(joint, X, weights).with_scales(scales)
-    if joint._root is None and not standard.scored:
+    if joint.dependence.is_independent and not standard.scored:
         return [standard]
     low, center, high = np.transpose([law.ppf([0.16, 0.5, 0.84]) for law in laws])
     physical = Coordinates(standard.columns, center, (high - low) / 2, expansions=joint._expansions)
@@ -156,7 +156,8 @@ def with_factors_in_logs(joint: JointDistribution, choices: list[Coordinates]) -
     """
     laws, (standard, *others) = basic_laws(joint), choices
     adding = [place for place, _ in standard.scored if not is_lognormal(laws[place])]
-    if joint._root is not None or joint._expansions or not 0 < len(adding) < len(standard.scored):
+    is_plain = joint.dependence.is_independent and not joint._expansions
+    if not is_plain or not 0 < len(adding) < len(standard.scored):
         return choices
     scales = {place: (others[0].center[place], others[0].scale[place]) for place in adding}
     return [*choices, standard.with_scales(scales)]

@@ -9,9 +9,7 @@ from numpy.polynomial import Polynomial
 from scipy import optimize, special, stats
 from scipy.sparse.csgraph import connected_components
 
-from skpce._arrays import refuse_masked
-from skpce._checks import is_number
-from skpce._typing import Array
+from skpce._utils import Array, is_number, refuse_masked
 from skpce.distributions._karhunen_loeve import Modes
 from skpce.distributions._law import Law
 from skpce.distributions._laws import describe

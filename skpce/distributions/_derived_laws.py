@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._law import Law
 from skpce.distributions._quantile_table import (
     SEED_SCORES,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._basic_variables import basic_laws, input_laws
 from skpce.distributions._field import RandomField
 from skpce.distributions._joint import JointDistribution
@@ -79,7 +79,7 @@ class Embedding:
 
     def __call__(self, U: Array) -> Array:
         """Return the same physical points in the enclosing law's standard-normal space."""
-        Z, result = self.joint._correlate(U), np.empty((len(U), len(self._sources)))
+        Z, result = self.joint.dependence.to_scores(U), np.empty((len(U), len(self._sources)))
         for at, (place, source) in enumerate(self._sources):
             if place is None:
                 result[:, at] = source

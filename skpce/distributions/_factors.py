@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._joint import JointDistribution
 from skpce.distributions._scores import has_atoms
 
@@ -38,7 +38,8 @@ def partial_safety_factors(joint: JointDistribution, point: Array, direction: Ar
 
 
 def _harm(joint: JointDistribution, direction: Array) -> Array:
-    harm, basic = np.zeros(len(joint.names)), joint._decorrelate(direction)
+    harm = np.zeros(len(joint.names))
+    basic = joint.dependence.gradients_in_scores(direction)
     harm[joint.random_columns] = basic
     for expansion in joint._expansions:
         # Its columns share its terms' importance, by how far each is moved.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage, optimize
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._kinds import Kind
 from skpce.distributions._scores import quiet
 

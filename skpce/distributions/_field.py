@@ -8,9 +8,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 from sklearn.utils.extmath import randomized_range_finder
 
-from skpce._arrays import refuse_masked
-from skpce._checks import check_choice, check_integer, check_real, check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_choice, check_integer, check_real, check_size, refuse_masked
 from skpce.distributions._karhunen_loeve import Modes
 from skpce.distributions._laws import check_law, describe
 from skpce.distributions._scores import has_atoms

@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from skpce._arrays import refuse_masked
-from skpce._html import as_html
-from skpce._report import Report, Table, as_text
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, Report, Table, as_html, as_text, refuse_masked, warn
 from skpce.distributions._kinds import KINDS, check_kind
 from skpce.distributions._scores import quiet
 

@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from skpce._arrays import checked_array
-from skpce._checks import as_generator, check_integer, check_size, is_number
-from skpce._frames import ColumnNames, columns_by_input, in_order
-from skpce._typing import Array, RandomState
+from skpce._utils import (
+    Array,
+    ColumnNames,
+    RandomState,
+    UpgradeMixin,
+    as_generator,
+    check_integer,
+    check_size,
+    checked_array,
+    columns_by_input,
+    in_order,
+    is_number,
+)
 from skpce.distributions._basic_variables import (
     basic_laws,
     basic_names,
@@ -19,6 +28,7 @@ from skpce.distributions._basic_variables import (
     outside_support,
 )
 from skpce.distributions._correlation import check_correlation, nataf_correlation, singular_blocks
+from skpce.distributions._dependence import Dependence, GaussianCopula, Independence
 from skpce.distributions._field import RandomField
 from skpce.distributions._karhunen_loeve import Expansion
 from skpce.distributions._laws import check_law, describe, is_count, support_of
@@ -32,7 +42,7 @@ from skpce.distributions._scores import (
 MAX_SAMPLE_VALUES = 10**9
 
 
-class JointDistribution:
+class JointDistribution(UpgradeMixin):
     """Marginal laws joined by a Gaussian copula (the Nataf model).
 
     A list or a dict of marginals will do wherever a distribution is asked for. Use this class
@@ -129,7 +139,7 @@ class JointDistribution:
         U : ndarray of shape (n_points, n_random) or (n_random,)
         """
         points = _as_points("X", in_order(X, self.given_names), self.names)
-        U = self._decorrelate(self._scores(np.atleast_2d(points)))
+        U = self.dependence.to_standard(self._scores(np.atleast_2d(points)))
         return U if points.ndim == 2 else U[0]
 
     def from_standard(self, U: Any) -> Array:
@@ -145,7 +155,7 @@ class JointDistribution:
         X : ndarray of shape (n_points, n_inputs) or (n_inputs,)
         """
         points = _as_points("U", U, basic_names(self))
-        X = self._from_scores(self._correlate(np.atleast_2d(points)))
+        X = self._from_scores(self.dependence.to_scores(np.atleast_2d(points)))
         return X if points.ndim == 2 else X[0]
 
     def sample(self, n: int, random_state: RandomState = None) -> Array:
@@ -173,10 +183,6 @@ class JointDistribution:
         if self.is_correlated:
             text += f", copula_correlation={self.copula_correlation.round(4).tolist()}"
         return f"JointDistribution({text}{f', units={self.units}' * bool(self.units)})"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 0.2.0 had no fields, units or singular correlations, and kept only the copula's.
-        vars(self).update({"fields": {}, "units": {}, "_expansions": (), "_pearson": None} | state)
 
     @property
     def n_random(self) -> int:
@@ -225,15 +231,11 @@ class JointDistribution:
             for (name, members, modes), first in zip(blocks, leading, strict=True)
             for laws in [tuple(self.marginals[i] for i in members)]
         )
-        self._root: Array | None = None
-        self._inverse_root: Array | None = None
+        self.dependence: Dependence = Independence(self.n_random)
         plain = self.copula_correlation[np.ix_(is_plain, is_plain)]
         if np.count_nonzero(plain) > len(plain):
-            values, vectors = np.linalg.eigh(plain)
-            places = np.ix_(*[self._random.searchsorted(single[is_plain])] * 2)
-            self._root, self._inverse_root = np.eye(self.n_random), np.eye(self.n_random)
-            self._root[places] = (vectors * np.sqrt(values)) @ vectors.T
-            self._inverse_root[places] = (vectors / np.sqrt(values)) @ vectors.T
+            places = self._random.searchsorted(single[is_plain])
+            self.dependence = GaussianCopula.of(self.n_random, places, plain)
 
     def _single_columns(self) -> Array:
         """Return the columns of the inputs that are neither constants nor fields."""
@@ -267,22 +269,11 @@ class JointDistribution:
     def _uncorrelated(self) -> "JointDistribution":
         """Return the law in which the basic variables are independent."""
         other = copy(self)
-        other._root = other._inverse_root = None
+        other.dependence = Independence(self.n_random)
         return other
-
-    def _correlate(self, U: Array) -> Array:
-        """Return the normal scores of the basic variables at standard-normal points."""
-        if self._root is None:
-            return U
-        # Unlike a matrix product, einsum rounds a row the same way in any batch.
-        return np.einsum("ij,jk->ik", np.ascontiguousarray(U), self._root)
 
     def _from_scores(self, Z: Array) -> Array:
         return from_basic(self, by_column(from_score, basic_laws(self), Z))
-
-    def _decorrelate(self, Z: Array) -> Array:
-        """Apply R**(-1/2). It maps scores to U, and gradients in U to gradients in scores."""
-        return Z if self._inverse_root is None else Z @ self._inverse_root
 
     def _scores(self, X: Array) -> Array:
         """Return the normal scores of the basic variables, after checking every column."""

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._scores import by_column, from_score, score_slope, to_score
 
 

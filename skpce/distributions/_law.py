@@ -8,9 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from skpce._arrays import masked_as_nan
-from skpce._checks import as_generator, check_integer
-from skpce._typing import Array, RandomState
+from skpce._utils import Array, RandomState, as_generator, check_integer, masked_as_nan
 from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable, score_of
 
 # A moment is infinite if more than this share of it lies past this score.

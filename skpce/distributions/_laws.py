@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skpce._checks import is_number
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, is_number, warn
 from skpce.distributions._conversion import (
     from_discrete,
     from_kernel_density,

@@ -6,8 +6,7 @@ from typing import Any
 
 from scipy import stats
 
-from skpce._checks import check_real, is_number
-from skpce._warn import warn
+from skpce._utils import check_real, is_number, warn
 from skpce.distributions._facts import Fact, Solution, solutions, value_in
 from skpce.distributions._kinds import KINDS, check_kind
 from skpce.distributions._moments import from_moments

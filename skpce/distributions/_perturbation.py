@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._frames import columns_by_input
-from skpce._typing import Array
+from skpce._utils import Array, columns_by_input
 from skpce.distributions._basic_variables import basic_scores
 from skpce.distributions._correlation import nataf_correlation
 from skpce.distributions._joint import JointDistribution
@@ -30,7 +29,7 @@ def score_rates(joint: JointDistribution, name: str, U: Array) -> Array | str:
     law = joint.marginals[column]
     if reason := _why_none(joint, name, law, column):
         return reason
-    Z, rates = joint._correlate(U), np.zeros((2, *U.shape))
+    Z, rates = joint.dependence.to_scores(U), np.zeros((2, *U.shape))
     for moment, change in enumerate(_STEP * np.eye(2)):
         quantiles = [_changed(law, *sign * change) for sign in (1, -1)]
         if name in joint.fields:
@@ -91,4 +90,4 @@ def _recorrelated(joint: JointDistribution, column: int, law: Any, U: Array) -> 
     for other in set(np.flatnonzero(pearson[place])) - {place}:
         pair, laws = np.ix_(*[[place, other]] * 2), [law, joint.marginals[single[other]]]
         copula[pair] = nataf_correlation(pearson[pair], laws, ["", ""])
-    return joint._with_copula(copula)._correlate(U)
+    return joint._with_copula(copula).dependence.to_scores(U)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions._law import Law
 from skpce.distributions._scores import from_score
 

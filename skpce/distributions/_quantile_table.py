@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 
 # Past this score a tail probability underflows.
 MAX_SCORE = 37.5

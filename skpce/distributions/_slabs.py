@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array, BatchFunction
-from skpce.distributions._basic_variables import are_alone, basic_laws, basic_names, copula_root
+from skpce._utils import Array, BatchFunction
+from skpce.distributions._basic_variables import basic_laws, basic_names
 from skpce.distributions._joint import JointDistribution
 from skpce.distributions._law import Law
 from skpce.distributions._quantile_table import MAX_SCORE
@@ -63,7 +63,7 @@ class Steps:
     @property
     def are_correlated(self) -> bool:
         """Whether an input with point masses is correlated with another."""
-        return bool(self.with_atoms) and not are_alone(self.joint)[self.with_atoms].all()
+        return bool(self.with_atoms) and not self.joint.dependence.are_alone[self.with_atoms].all()
 
     def refuse(self, method: str, remedy: str) -> None:
         """Refuse point masses, for a method that follows the slope of g."""
@@ -78,13 +78,13 @@ class Steps:
         """Return the one standard-normal point that stands for each physical point."""
         if not self.with_atoms:
             return U
-        return self.joint._decorrelate(self._ranges(U)[1])
+        return self.joint.dependence.to_standard(self._ranges(U)[1])
 
     def innermost(self, U: Array) -> Array:
         """Return the points, each moved towards the origin as far as it stays the same run."""
         low, _, high = self._ranges(U)
         margin = np.minimum(_INSIDE, (high - low) / 2)
-        return self.joint._decorrelate(np.clip(0.0, low + margin, high - margin))
+        return self.joint.dependence.to_standard(np.clip(0.0, low + margin, high - margin))
 
     def farthest(self, directions: Array, distance: float) -> Array:
         """Return the run that lies farthest in each direction, of those within this distance.
@@ -115,7 +115,9 @@ class Steps:
         low, middle, high = self._ranges(u[None])[:, 0]
         scores = np.tile(middle, (len(u), 1))
         np.fill_diagonal(scores, np.where(low >= 0, low - _INSIDE, high + _INSIDE))
-        return self.snapped(self.joint._decorrelate(scores[(low < high) & (low * high > 0)]))
+        return self.snapped(
+            self.joint.dependence.to_standard(scores[(low < high) & (low * high > 0)])
+        )
 
     def branches(self, least: float = 0.0, most: int = MAX_OUTCOMES) -> Slabs:
         """Return the ranges between steps that are likelier than `least`.
@@ -196,7 +198,7 @@ class Steps:
         It is given as a map that takes other points into the piece, and as the `normals` and
         `offsets` with which ``U @ normals.T <= offsets`` inside it.
         """
-        scores, (low, high) = self.joint._correlate(u[None])[0], np.empty((2, len(u)))
+        scores, (low, high) = self.joint.dependence.to_scores(u[None])[0], np.empty((2, len(u)))
         low[:], high[:] = -np.inf, np.inf
         for place, law in self.laws.items():
             edges = np.concatenate([[-np.inf], law._edges, [np.inf]])
@@ -205,7 +207,9 @@ class Steps:
             low[place], high[place] = edges[row - 1] + margin, edges[row] - margin
 
         def into_piece(U: Array) -> Array:
-            return self.joint._decorrelate(np.clip(self.joint._correlate(U), low, high))
+            return self.joint.dependence.to_standard(
+                np.clip(self.joint.dependence.to_scores(U), low, high)
+            )
 
         normals, offsets = np.vstack([-self._normals, self._normals]), np.append(-low, high)
         return into_piece, normals[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
@@ -240,11 +244,11 @@ class Steps:
     @cached_property
     def _normals(self) -> Array:
         """For each input, the direction in which its score grows."""
-        return copula_root(self.joint)
+        return self.joint.dependence.axes
 
     def _ranges(self, U: Array) -> Array:
         """Return the least, middle and greatest scores that give the same physical values."""
-        scores = self.joint._correlate(U)
+        scores = self.joint.dependence.to_scores(U)
         ranges = np.array([scores] * 3)
         for place in self.with_atoms:
             table, z = self.laws[place]._atom_scores, scores[:, place]

@@ -6,9 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._arrays import checked_array, checked_data
-from skpce._frames import column_names, in_order
-from skpce._typing import Array
+from skpce._utils import Array, checked_array, checked_data, column_names, in_order
 from skpce.distributions._columns import (
     column_moments,
     joint_for_columns,

@@ -26,7 +26,6 @@ from skpce.evaluation._standard_ledger import StandardLedger
 from skpce.evaluation._store import Store
 from skpce.evaluation.external import ExternalModel
 from skpce.evaluation.fingerprints import Fingerprint
-from skpce.evaluation.run_files import RunTable, read_runs, write_runs
 
 __all__ = [
     "GIVEN_AS_NAN",
@@ -42,7 +41,6 @@ __all__ = [
     "LimitState",
     "LimitStateError",
     "Record",
-    "RunTable",
     "SideFile",
     "StandardLedger",
     "Store",
@@ -54,10 +52,8 @@ __all__ = [
     "ignored_inputs",
     "named_outputs",
     "read_output",
-    "read_runs",
     "row_keys",
     "rows_with",
     "seed_for",
     "warn_of_failures",
-    "write_runs",
 ]

@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array, UpgradeMixin
 from skpce.evaluation._connection import Locked
 from skpce.evaluation._output_names import Layout
 from skpce.evaluation._records import Heading, Identity, Inputs, Record
 from skpce.evaluation._runs import RunValues, row_keys, run_values
 from skpce.evaluation._side_file import SideFile, take_in_side_files
 from skpce.evaluation._store import Store
-from skpce.evaluation.fingerprints import Fingerprint
 
 # Quick runs share a commit for this long: a slow disk's time against what a power cut can take.
 _SECONDS_BETWEEN_COMMITS = 1.0
 
 
-class Archive(RunValues):
+class Archive(UpgradeMixin, RunValues):
     """Runs of known inputs. Each reaches the memory first, so a failing disk loses none.
 
     Attributes
@@ -52,13 +51,6 @@ class Archive(RunValues):
             take_in_side_files(self.store)
             self.has_changed_model = self.store.has_changed_model
         self.refresh(is_first=True)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 0.2.0 kept no purposes.
-        vars(self).update({"purposes": dict.fromkeys(state["values"])} | state)
-        # Version 0.3.0 kept digests that no later fingerprint can be compared with.
-        if not isinstance(self.identity.fingerprint, Fingerprint):
-            self.identity = Identity(None, self.identity.version)
 
     @property
     def n_inputs(self) -> int:

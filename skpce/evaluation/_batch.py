@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution
 from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, hint_for, read_output
 from skpce.evaluation._dispatch import Dispatcher, Outcome

@@ -9,10 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._arrays import masked_as_nan
-from skpce._frames import columns_by_input
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, columns_by_input, masked_as_nan, warn
 from skpce.evaluation._errors import OutputError
 from skpce.evaluation._signatures import ByName
 from skpce.evaluation.external import ExternalModel, inputs_by_name

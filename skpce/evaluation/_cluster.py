@@ -13,7 +13,7 @@ from typing import Any
 
 from joblib.parallel import get_active_backend
 
-from skpce._warn import warn
+from skpce._utils import warn
 from skpce.evaluation._supervision import stop_runs, supervised
 
 _PATIENCE_SECONDS = 60

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from skpce._warn import warn
+from skpce._utils import warn
 
 # SQLite's own wait ignores Ctrl-C, so it is short, and repeated.
 _ATTEMPT_SECONDS = 0.2

@@ -19,8 +19,7 @@ from typing import Any, NamedTuple
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import MultiprocessingBackend, get_active_backend
 
-from skpce._typing import Array
-from skpce._warn import recorded_warnings, warn
+from skpce._utils import Array, recorded_warnings, warn
 from skpce.evaluation._cluster import Cluster
 from skpce.evaluation._errors import RunFailed, SetupError
 from skpce.evaluation._isolation import ChildDied, call_in_child

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution, count_columns
 from skpce.evaluation._batch import Batch
 from skpce.evaluation._calling import ONE_POINT_HINT

@@ -9,11 +9,18 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._arrays import checked_array
-from skpce._checks import as_generator, check_choice, check_integer, check_real
-from skpce._frames import column_names, in_order
-from skpce._typing import Array, RandomState
-from skpce._warn import warn
+from skpce._utils import (
+    Array,
+    RandomState,
+    as_generator,
+    check_choice,
+    check_integer,
+    check_real,
+    checked_array,
+    column_names,
+    in_order,
+    warn,
+)
 from skpce.distributions import JointDistribution
 from skpce.evaluation._archive import Archive
 from skpce.evaluation._batch import Batch

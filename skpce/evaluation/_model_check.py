@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from skpce._warn import warn
+from skpce._utils import warn
 from skpce.distributions import JointDistribution
 from skpce.evaluation._archive import Archive
 from skpce.evaluation._errors import ModelChanged

@@ -6,9 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skpce._arrays import masked_as_nan
-from skpce._frames import column_names
-from skpce._typing import Array
+from skpce._utils import Array, column_names, masked_as_nan
 from skpce.evaluation._calling import read_output
 from skpce.evaluation._errors import OutputError
 

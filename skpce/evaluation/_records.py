@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.evaluation._errors import ModelChanged
 from skpce.evaluation._output_names import Layout
 from skpce.evaluation.fingerprints import Fingerprint

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution, can_take
 from skpce.evaluation._archive import Archive
 from skpce.evaluation._calling import describe_point

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skpce._warn import warn
+from skpce._utils import warn
 from skpce.evaluation._connection import unusable
 from skpce.evaluation._errors import ModelChanged
 from skpce.evaluation._records import Heading, Identity, Inputs, Record

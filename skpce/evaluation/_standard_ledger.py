@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution
 from skpce.evaluation._ledger import Ledger, one_output
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.evaluation._connection import application_id, transaction
 from skpce.evaluation._output_names import Layout
 from skpce.evaluation._records import Heading, Identity, Inputs, Record

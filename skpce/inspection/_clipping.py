@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, warn
 from skpce.distributions import (
     JointDistribution,
     describe,

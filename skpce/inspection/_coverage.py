@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, warn
 from skpce.distributions import (
     Steps,
     are_far_from_normal,
@@ -43,7 +42,7 @@ def check_bulk(subject: Subject) -> None:
         # Runs of correlated inputs leave corners empty.
         axes = np.hstack([axes, np.linalg.eigh(np.cov(runs.T))[1]])
         labels += ["in a combination of the inputs"] * subject.n_random
-    along, reached = joint._correlate(Steps(joint).snapped(U)) @ axes, runs @ axes
+    along, reached = joint.dependence.to_scores(Steps(joint).snapped(U)) @ axes, runs @ axes
     margin = _MARGIN * np.ptp(reached, axis=0)
     outside = (along < reached.min(axis=0) - margin) | (along > reached.max(axis=0) + margin)
     X = subject.from_standard(U)
@@ -72,7 +71,9 @@ def doubt_about(subject: Subject, point: DesignPoint) -> str | None:
     assert subject.joint is not None
     distance = abs(point.index)
     if subject.runs is not None and distance:
-        reached = (subject.joint._decorrelate(_scores_of_runs(subject)) @ point.u).max() / distance
+        reached = (
+            subject.joint.dependence.to_standard(_scores_of_runs(subject)) @ point.u
+        ).max() / distance
         if reached < distance - _REACH:
             return (
                 f"the design point is {distance:.1f} standard deviations out, and the runs reach "

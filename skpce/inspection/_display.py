@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._html import as_html
-from skpce._report import Report, Table, number
+from skpce._utils import Report, Table, as_html, number
 
 _MAX_OUTPUTS = _MAX_PAIRS = _MAX_COLUMNS = 10
 # A smaller interaction is within the error of sampled indices.

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from skpce._threads import one_thread
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction, one_thread
 from skpce.inspection._coverage import doubt_about
 from skpce.inspection._subject import Subject
 from skpce.rare_events import DesignPoint, Estimate, estimate_probability, find_modes, sum_over

@@ -7,10 +7,16 @@ import numpy as np
 from scipy import optimize, special
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._arrays import checked_array, refuse_masked
-from skpce._checks import as_generator, check_real, check_size
-from skpce._typing import Array, RandomState
-from skpce._warn import warn
+from skpce._utils import (
+    Array,
+    RandomState,
+    as_generator,
+    check_real,
+    check_size,
+    checked_array,
+    refuse_masked,
+    warn,
+)
 from skpce.distributions import as_joint, partial_safety_factors
 from skpce.inspection._coverage import warn_of_doubt
 from skpce.inspection._display import fragility_html

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._frames import columns_by_input
-from skpce._typing import Array
+from skpce._utils import Array, columns_by_input
 from skpce.distributions import JointDistribution, correlated_pairs
 
 

@@ -9,7 +9,7 @@ from sklearn import preprocessing
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution, StandardNormalTransformer, Steps
 from skpce.surrogates import (
     ChaosRegressor,

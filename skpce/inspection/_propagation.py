@@ -7,9 +7,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.interpolate import PchipInterpolator
 
-from skpce._arrays import masked_as_nan
-from skpce._checks import as_generator, check_size
-from skpce._typing import Array, RandomState
+from skpce._utils import Array, RandomState, as_generator, check_size, masked_as_nan
 from skpce.basis import row_blocks
 from skpce.inspection._coverage import check_bulk
 from skpce.inspection._display import response_html

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from skpce._checks import check_integer, check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_integer, check_size
 from skpce.rare_events import wide_mixture
 
 MAX_VALUES = 2**27

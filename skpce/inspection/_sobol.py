@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import as_generator, check_size
-from skpce._typing import Array, RandomState
-from skpce._warn import warn
+from skpce._utils import Array, RandomState, as_generator, check_size, warn
 from skpce.inspection._coverage import check_bulk
 from skpce.inspection._display import sobol_html
 from skpce.inspection._groups import check_independent, columns_of_groups

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from skpce._arrays import checked_array
-from skpce._frames import in_order
-from skpce._typing import Array
+from skpce._utils import Array, checked_array, in_order
 from skpce.distributions import JointDistribution, Steps, as_joint, point_blocks
 from skpce.evaluation import (
     ONE_POINT_HINT,

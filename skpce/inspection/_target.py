@@ -8,9 +8,7 @@ import numpy as np
 from scipy import optimize, special
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._checks import as_generator, check_index, check_one_target, check_real
-from skpce._typing import RandomState
-from skpce._warn import warn
+from skpce._utils import RandomState, as_generator, check_index, check_one_target, check_real, warn
 from skpce.distributions import as_joint
 from skpce.inspection._coverage import warn_of_doubt
 from skpce.inspection._failure import examine, integrate, margin_above

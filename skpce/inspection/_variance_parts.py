@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.inspection._sampling import spread_normal
 from skpce.inspection._subject import Subject
 from skpce.surrogates import ExpansionRegressor

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import (
     Errors,
     Options,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import Runs
 from skpce.distributions import Embedding, Steps
 from skpce.optimization._knowledge import Knowledge

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._log import Log
-from skpce._typing import Array
+from skpce._utils import Array, Log
 from skpce.active_learning import (
     Answer,
     Options,

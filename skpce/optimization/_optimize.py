@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._checks import check_integer
-from skpce._log import Log
-from skpce._stops import EXPLANATIONS, warn_of
-from skpce._threads import one_thread
-from skpce._typing import RandomState
+from skpce._utils import EXPLANATIONS, Log, RandomState, check_integer, one_thread, warn_of
 from skpce.active_learning import MAX_BATCH, Answer, Options, check_system
 from skpce.evaluation import StandardLedger, generator_for
 from skpce.optimization._optimization import Optimization

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._checks import check_index, check_one_target, check_real, check_size
+from skpce._utils import check_index, check_one_target, check_real, check_size
 from skpce.active_learning import SETTINGS, by_position, check_outputs_fit
 
 

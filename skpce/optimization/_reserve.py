@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import Surrogate
 from skpce.distributions import Embedding, Steps
 from skpce.rare_events import Mixture, fit_mixture, pooled_sample, unit_mixture

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._html import as_html
-from skpce._report import Report, Table, as_text, number
-from skpce._stops import EXPLANATIONS
-from skpce._typing import Array
+from skpce._utils import EXPLANATIONS, Array, Report, Table, as_html, as_text, number
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

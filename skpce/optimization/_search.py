@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.optimization._knowledge import Knowledge
 from skpce.optimization._reserve import Reserve
 from skpce.optimization._space import DesignSpace

@@ -8,9 +8,7 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
-from skpce._arrays import masked_as_nan
-from skpce._checks import check_real, check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_real, check_size, masked_as_nan
 from skpce.distributions import Embedding, JointDistribution, as_joint, count_random, enclosing
 from skpce.evaluation import ByName
 from skpce.surrogates import MANY_INPUTS

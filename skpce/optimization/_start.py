@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import qmc
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import Options, Runs, first_size, generator
 from skpce.distributions import Embedding, support_of
 from skpce.evaluation import BudgetSpent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import SETTINGS, Runs, output_sizes
 from skpce.distributions import can_take
 from skpce.evaluation import BudgetSpent, StandardLedger, row_keys

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, warn
 from skpce.distributions import Embedding, JointDistribution, describe, input_laws
 from skpce.evaluation import as_limit_state, ignored_inputs
 from skpce.optimization._knowledge import Knowledge

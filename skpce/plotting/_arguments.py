@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._checks import check_integer
+from skpce._utils import check_integer
 from skpce.reliability import SequentialReliabilityEstimator
 
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_integer
-from skpce._typing import Array
+from skpce._utils import Array, check_integer
 from skpce.plotting._base import Display, matplotlib
 from skpce.plotting._text import literal
 

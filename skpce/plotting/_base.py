@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from types import ModuleType
 from typing import Any, Self
 
-from skpce._extras import import_extra
+from skpce._utils import import_extra
 
 
 def matplotlib(submodule: str = "") -> ModuleType:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.plotting._arguments import check_name, check_study
 from skpce.plotting._base import Display, matplotlib
 from skpce.plotting._probability_axis import (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import seeded_clone
 from skpce.distributions import quiet_fit
 

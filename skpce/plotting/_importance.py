@@ -5,8 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce._frames import columns_by_input
-from skpce._typing import Array
+from skpce._utils import Array, columns_by_input
 from skpce.classical import FormResult
 from skpce.plotting._arguments import check_result, check_study
 from skpce.plotting._bars import BarsDisplay

@@ -4,8 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce._checks import check_integer
-from skpce._typing import Array
+from skpce._utils import Array, check_integer
 from skpce.plotting._arguments import check_study
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._section import Section, section_of

@@ -5,8 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from skpce._arrays import refuse_masked
-from skpce._typing import Array
+from skpce._utils import Array, refuse_masked
 from skpce.plotting._arguments import check_name, check_study
 from skpce.plotting._base import Display, check_axes, matplotlib
 from skpce.plotting._probability_axis import (

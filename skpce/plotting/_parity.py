@@ -5,10 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._arrays import checked_array, refuse_masked
-from skpce._checks import check_integer
-from skpce._threads import one_thread
-from skpce._typing import Array
+from skpce._utils import Array, check_integer, checked_array, one_thread, refuse_masked
 from skpce.plotting._arguments import check_output
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._held_out import assign_folds, predict_held_out

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 
 def draw_probabilities(ax: Any, x: Array, probability: Array, label: str | None) -> Any:

@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._arrays import refuse_masked
-from skpce._frames import in_order
-from skpce._report import with_unit
-from skpce._typing import Array
+from skpce._utils import Array, in_order, refuse_masked, with_unit
 from skpce.active_learning import output_sizes, system_for
 from skpce.basis import row_blocks
 from skpce.distributions import (
@@ -94,7 +91,7 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
         values = study.estimator_.predict(from_basic(joint, basic[rows])).reshape(-1, Y.shape[1])
         margins.append(system.margin(values / sizes))
         outputs.append(values if Y.shape[1] <= _MOST_DRAWN else np.empty((len(values), 0)))
-    U = Steps(joint).innermost(joint._decorrelate(by_column(to_score, laws, basic)))
+    U = Steps(joint).innermost(joint.dependence.to_standard(by_column(to_score, laws, basic)))
     return Section(
         names=[with_unit(basic_names(joint)[place], joint.units) for place in places],
         grids=list(grids),

@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy import stats
 
-from skpce._checks import check_choice
+from skpce._utils import check_choice
 from skpce.distributions import JointDistribution, marginal
 from skpce.problems import _functions
 from skpce.problems._hard import hard_problems

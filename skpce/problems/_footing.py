@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.problems._arguments import broadcast, check_values, columns
 from skpce.problems._mechanism import N_ANGLES, admissible_range, prandtl_angles, pressure
 

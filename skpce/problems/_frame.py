@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import row_blocks
 
 # Two moduli, and then the second moments and the areas of four columns and four beams.

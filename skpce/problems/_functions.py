@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 _ROOT_2 = np.sqrt(2)
 

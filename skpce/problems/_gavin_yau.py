@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.problems._arguments import check_values, columns
 from skpce.problems._pulse import PulsedSystem
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skpce._typing import BatchFunction
+from skpce._utils import BatchFunction
 from skpce.distributions import JointDistribution, marginal
 from skpce.problems import _hard_functions as functions
 from skpce.problems._frame import frame

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize, stats
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.basis import row_blocks
 
 YEARS = np.linspace(0, 20, 201)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 THICKNESS = 0.01
 SHEAR_FACTOR = 5 / 6

@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 N_TRIANGLES = 10
 N_ANGLES = 2 * N_TRIANGLES

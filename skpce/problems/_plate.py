@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._threads import one_thread
-from skpce._typing import Array
+from skpce._utils import Array, one_thread
 from skpce.problems._arguments import broadcast, check_values, columns
 from skpce.problems._laminate import Laminate
 from skpce.problems._plate_equilibrium import solve_plate

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._extras import import_extra
-from skpce._typing import Array
+from skpce._utils import Array, import_extra
 
 HALF_SIDE = 0.5  # m
 _N_ELEMENTS = 4

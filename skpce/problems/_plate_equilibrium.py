@@ -6,7 +6,7 @@ The five fields are the displacements u, v and w, and the normal's rotations in 
 import numpy as np
 from scipy import linalg
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.problems._laminate import Laminate
 from skpce.problems._plate_elements import quarter_plate
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 MAX_STEPS = 200_000
 _MIN_PULSE_STEPS = 32

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 
 # No coordinate is searched beyond this; a half-space out there has a probability of 1e-23.
 MAX_COORDINATE = 10.0

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.rare_events._mixture import Mixture, fit_mixture
 from skpce.rare_events._strata import Strata, search_strata
 from skpce.rare_events._subset import MAX_LEVELS, subset_simulation

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 # Below a variance of 1/2, the weights of a lone Gaussian have no finite variance.
 _LEAST_VARIANCE = 0.6

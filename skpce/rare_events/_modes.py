@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.rare_events._design_point import DesignPoint, corner, distinct, search, within_piece
 from skpce.rare_events._importance import Estimate
 from skpce.rare_events._mixture import cluster

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.rare_events._design_point import MAX_COORDINATE
 
 _N_STEPS = 5

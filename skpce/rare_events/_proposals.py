@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 _TARGET_ACCEPTANCE = 0.44
 _HALF_WIDTH = 1.0

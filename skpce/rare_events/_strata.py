@@ -11,7 +11,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.rare_events._subset import subset_simulation
 
 # A stratum is searched down to this share of the probability that has been found, or the second.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.rare_events._proposals import Proposal
 
 MAX_LEVELS = 18

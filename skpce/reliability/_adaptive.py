@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import (
     Answer,
     Options,

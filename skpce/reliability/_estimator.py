@@ -8,8 +8,10 @@ from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, get_tags
 
-from skpce._arrays import CheckedScoreMixin
-from skpce._checks import (
+from skpce._utils import (
+    Array,
+    CheckedScoreMixin,
+    RandomState,
     as_generator,
     check_choice,
     check_index,
@@ -17,11 +19,10 @@ from skpce._checks import (
     check_real,
     check_size,
     check_verbose,
+    one_thread,
+    recorded_warnings,
+    warn_of,
 )
-from skpce._stops import warn_of
-from skpce._threads import one_thread
-from skpce._typing import Array, RandomState
-from skpce._warn import recorded_warnings
 from skpce.active_learning import (
     MAX_BATCH,
     Options,

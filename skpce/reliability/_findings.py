@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skpce._stops import EXPLANATIONS
-from skpce._typing import Array
+from skpce._utils import EXPLANATIONS, Array
 from skpce.active_learning import (
     Conclusion,
     Options,

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._arrays import checked_data
-from skpce._frames import in_order
-from skpce._typing import Array
+from skpce._utils import Array, checked_data, in_order
 from skpce.active_learning import Runs, check_outputs_fit, check_own_surrogates
 from skpce.distributions import (
     JointDistribution,

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import is_number
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, is_number, warn
 from skpce.active_learning import State
 from skpce.distributions import JointDistribution, basic_names, input_laws
 

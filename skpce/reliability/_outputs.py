@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import (
     NEGLIGIBLE,
     SETTINGS,

@@ -8,8 +8,7 @@ import numpy as np
 from sklearn import get_config
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._html import as_html
-from skpce._report import as_text
+from skpce._utils import as_html, as_text
 from skpce.reliability._findings import RELIABILITY_ATTRIBUTES
 from skpce.reliability._provenance import Provenance
 from skpce.reliability._sensitivities import Sensitivities, sensitivities_of

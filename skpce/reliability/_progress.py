@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from skpce._log import Log
-from skpce._typing import Array
+from skpce._utils import Array, Log
 from skpce.rare_events import index_of
 
 

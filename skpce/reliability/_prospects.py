@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._warn import warn
+from skpce._utils import warn
 from skpce.active_learning import State, first_size
 from skpce.reliability._study import Study
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import Options, Runs
 from skpce.reliability._study import Study
 

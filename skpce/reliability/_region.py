@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import Conclusion, State, output_sizes, system_for
 from skpce.basis import row_blocks
 from skpce.rare_events import MOSTLY_FAILING, Mixture, safe_side, unit_mixture

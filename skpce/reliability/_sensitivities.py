@@ -11,10 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skpce._html import as_html
-from skpce._report import Report, Table, as_text, number
-from skpce._threads import one_thread
-from skpce._typing import Array
+from skpce._utils import Array, Report, Table, as_html, as_text, number, one_thread
 from skpce.distributions import Steps, input_laws, score_rates
 from skpce.reliability._region import Region
 from skpce.reliability._summary import moments_of
@@ -161,7 +158,7 @@ def _band(study: Any, region: Region) -> tuple[Array, Array, float]:
     n_most = max(_N_VALUES // (width * joint.n_random), 300)
     used = rng.permutation(band)[:n_most]
     gradients = np.zeros((len(used), joint.n_random))
-    steps = _STEP * joint._decorrelate(np.eye(joint.n_random))
+    steps = _STEP * joint.dependence.to_standard(np.eye(joint.n_random))
     for place in set(range(joint.n_random)).difference(Steps(joint).with_atoms):
         # Steps to either side by turns, so that curvature cancels at no further cost.
         sides = 1 - 2 * (np.arange(len(used)) % 2)

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_integer, check_real
-from skpce._stops import one_sided_stop
-from skpce._typing import Array
+from skpce._utils import Array, check_integer, check_real, one_sided_stop
 from skpce.active_learning import ResponseSurface, generator, system_for
 from skpce.designs import MAX_LEVEL, count_points, unit_grid
 from skpce.rare_events import MAX_COORDINATE, DesignPoint, distinct, estimate_probability, search

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import Options, Runs, State, by_position
 from skpce.distributions import can_take
 from skpce.evaluation import StandardLedger, row_keys

@@ -4,8 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from skpce._frames import columns_by_input
-from skpce._report import Report, Table, design_point_columns, headline, number, with_unit
+from skpce._utils import (
+    Report,
+    Table,
+    columns_by_input,
+    design_point_columns,
+    headline,
+    number,
+    with_unit,
+)
 from skpce.active_learning import system_for
 from skpce.distributions import RandomField, correlated_pairs, describe, input_laws
 from skpce.rare_events import index_of

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skpce._stops import EXPLANATIONS
+from skpce._utils import EXPLANATIONS
 from skpce.rare_events import index_of
 
 

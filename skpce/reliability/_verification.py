@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning import (
     NEGLIGIBLE,
     Answer,

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._frames import columns_by_input
-from skpce._typing import Array
+from skpce._utils import Array, columns_by_input
 from skpce.distributions import correlated_pairs, describe, input_laws
 from skpce.rare_events import index_of
 from skpce.reliability import Mode, modes_of, moments_of, verdict_of

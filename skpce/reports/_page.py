@@ -5,8 +5,7 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-from skpce._html import html_of_parts
-from skpce._report import Report, Table
+from skpce._utils import Report, Table, html_of_parts
 from skpce.reliability import (
     Sensitivities,
     inputs_part,

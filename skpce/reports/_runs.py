@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from skpce._frames import columns_by_input
-from skpce._report import Table, span, with_unit
-from skpce._typing import Array
+from skpce._utils import Array, Table, columns_by_input, span, with_unit
 from skpce.active_learning import system_for
 
 # Past this many outputs, a run is listed with only its lowest.

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from skpce._files import as_path, replace_file
+from skpce._utils import as_path, replace_file
 from skpce.reports._facts import facts_of
 from skpce.reports._page import page_of
 

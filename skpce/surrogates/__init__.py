@@ -10,9 +10,9 @@ from skpce.surrogates._hermite import HermitePCERegressor
 from skpce.surrogates._high_order import HighOrderPCERegressor
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._models._ensemble import Ensemble
+from skpce.surrogates._models._model import Leaf, Model
 from skpce.surrogates._models._outputs import Stack
 from skpce.surrogates._models._polynomial import Polynomial
-from skpce.surrogates._models._stored import Fenced, SparseTrend
 from skpce.surrogates._moving import MLSPCERegressor
 from skpce.surrogates._poles import OutputFit, allowing_for_a_pole, pole_scale
 from skpce.surrogates._process._posterior import Posterior
@@ -33,10 +33,11 @@ __all__ = [
     "Divisor",
     "Ensemble",
     "ExpansionRegressor",
-    "Fenced",
     "HermitePCERegressor",
     "HighOrderPCERegressor",
+    "Leaf",
     "MLSPCERegressor",
+    "Model",
     "MovingSurface",
     "OutputFit",
     "OutputWarp",
@@ -48,7 +49,6 @@ __all__ = [
     "Process",
     "RationalRegressor",
     "SharedFit",
-    "SparseTrend",
     "Stack",
     "StereographicRegressor",
     "Trended",

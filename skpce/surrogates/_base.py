@@ -8,15 +8,20 @@ from sklearn.base import BaseEstimator, MultiOutputMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._arrays import CheckedScoreMixin, checked_array, checked_data
-from skpce._checks import is_auto
-from skpce._frames import column_names
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import (
+    Array,
+    CheckedScoreMixin,
+    UpgradeMixin,
+    checked_array,
+    checked_data,
+    column_names,
+    is_auto,
+    warn,
+)
 from skpce.basis import row_blocks
 from skpce.distributions import joint_for_columns, validate_queries, warn_if_implausible
 from skpce.surrogates._importance import column_importances
-from skpce.surrogates._models._model import Model, Trial
+from skpce.surrogates._models._model import Trial
 from skpce.surrogates._training import Targets, as_dense, merge_rows, outline, without_twins
 
 _QUERY_VALUES = 2**20
@@ -24,7 +29,7 @@ _QUERY_VALUES = 2**20
 _LEAST_TABLE_ROWS = 5
 
 
-class ChaosRegressor(MultiOutputMixin, CheckedScoreMixin, BaseEstimator, ABC):
+class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEstimator, ABC):
     """Validation, weights and units. A subclass fits a `Model` to standardised outputs."""
 
     degree: Any
@@ -35,11 +40,6 @@ class ChaosRegressor(MultiOutputMixin, CheckedScoreMixin, BaseEstimator, ABC):
     @abstractmethod
     def _fit_targets(self, targets: Targets) -> Trial:
         """Fit distinct, sorted rows, and set the attributes that this regressor alone has."""
-
-    @staticmethod
-    @abstractmethod
-    def _stored_model(state: dict[str, Any]) -> Model:
-        """Return the model whose parts a pickle of version 0.2.0 has as attributes."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the surrogate.
@@ -147,11 +147,6 @@ class ChaosRegressor(MultiOutputMixin, CheckedScoreMixin, BaseEstimator, ABC):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_fitted" in state and "_model" not in state:
-            state = {**state, "_model": self._stored_model(state)}
-        super().__setstate__(state)
 
     @property
     def _uses_scores(self) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import Coordinates, column_moments, standard_coordinates
 from skpce.surrogates._training import Targets, thinned
 

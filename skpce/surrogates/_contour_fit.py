@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.spatial import KDTree
 from sklearn.base import clone
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import (
     JointDistribution,
     Steps,
@@ -210,10 +210,12 @@ class ContourFit:
         if self._reads_scores:
             return means, gradients
         if self.process.coordinates.joint:
-            gradients = self.process.coordinates.joint._decorrelate(gradients)
+            gradients = self.process.coordinates.joint.dependence.to_standard(gradients)
         # A wide difference gives a slope to an input with steps, too.
-        above, below = (self._values(joint._correlate(U) + step) for step in (0.25, -0.25))
-        return means, joint._correlate(gradients * (above - below) / 0.5)
+        above, below = (
+            self._values(joint.dependence.to_scores(U) + step) for step in (0.25, -0.25)
+        )
+        return means, joint.dependence.to_scores(gradients * (above - below) / 0.5)
 
     def with_repeats(self, U: Array, means: Array, values: Array) -> tuple[Array, Array]:
         """Return the means with a run's own `values` where a point is that run, and where that is.
@@ -232,8 +234,11 @@ class ContourFit:
         """Return the points in the coordinates of the process."""
         if self._reads_scores:
             return U
-        values, joint = self._values(self._joint._correlate(U)), self.process.coordinates.joint
-        return joint._decorrelate(values) if joint else values
+        values, joint = (
+            self._values(self._joint.dependence.to_scores(U)),
+            self.process.coordinates.joint,
+        )
+        return joint.dependence.to_standard(values) if joint else values
 
     @property
     def _reads_scores(self) -> bool:

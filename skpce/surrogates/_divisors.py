@@ -17,7 +17,7 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._process._selection import MANY_INPUTS
 
 # A divisor is sought once there are this many runs, and two more for each input. Fewer runs are

@@ -1,14 +1,13 @@
 """What the global expansions share: one coefficient for each orthonormal term."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import basis_for, graded_order, term_names
 from skpce.distributions import (
     Coordinates,
@@ -21,9 +20,7 @@ from skpce.distributions import (
     with_term_names,
 )
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._models._model import Leaf, Model, Trial
-from skpce.surrogates._models._polynomial import Polynomial
-from skpce.surrogates._models._stored import with_stored_fence
+from skpce.surrogates._models._model import Leaf, Trial
 from skpce.surrogates._training import Targets
 
 # The share of tables with independent columns that may be taken for correlated.
@@ -76,11 +73,6 @@ class ExpansionRegressor(ChaosRegressor):
         outputs = np.repeat(np.arange(len(coef)), coef.shape[1])
         return table if self._y_is_flat else {"output": outputs, **table}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Versions 0.2.0 and 0.3.0 stored the coefficients under another name.
-        renamed = {"term_coef_" if key == "coef_" else key: value for key, value in state.items()}
-        super().__setstate__(renamed)
-
     @property
     def _coordinates(self) -> Coordinates:
         return next(self._model.leaves()).model.coordinates
@@ -127,13 +119,6 @@ class ExpansionRegressor(ChaosRegressor):
         even = qmc.Sobol(joint.n_random, seed=0).random(_N_MOMENT_POINTS) + 0.5**31
         blocks = (special.ndtri(even[rows]) for rows in point_blocks(joint, len(even)))
         return np.vstack([coordinates(joint.from_standard(U)) for U in blocks]), None
-
-    @staticmethod
-    def _stored_model(state: dict[str, Any]) -> Model:
-        arrays = (state[name] for name in ("_indices", "_coef", "_noise", "_spread", "alpha_"))
-        return with_stored_fence(
-            Polynomial(state["_coordinates"], state.get("_recurrence"), *arrays), state
-        )
 
 
 def _sum_of(leaves: list[Leaf], n_outputs: int) -> tuple[Array, Array]:

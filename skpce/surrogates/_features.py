@@ -7,10 +7,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._arrays import checked_data
-from skpce._checks import check_integer, check_size
-from skpce._frames import column_names
-from skpce._typing import Array
+from skpce._utils import Array, check_integer, check_size, checked_data, column_names
 from skpce.basis import MAX_DEGREE, basis_for, check_truncation, multi_indices, term_names
 from skpce.distributions import (
     input_names,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_degrees, check_integer, check_real, is_auto
+from skpce._utils import check_degrees, check_integer, check_real, is_auto
 from skpce.basis import MAX_DEGREE, capped_indices, count_capped
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._models._ensemble import combine

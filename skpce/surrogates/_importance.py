@@ -8,7 +8,7 @@ importance. For independent columns that is the total Sobol index, times the var
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._models._model import Model
 
 _N_BINS = 24

@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._checks import as_generator, check_integer, check_real, check_size, is_auto
-from skpce._typing import Array, RandomState
+from skpce._utils import (
+    Array,
+    RandomState,
+    as_generator,
+    check_integer,
+    check_real,
+    check_size,
+    is_auto,
+)
 from skpce.distributions import validate_queries, with_factors_in_logs
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._models._model import Leaf, Model, Trial
+from skpce.surrogates._models._model import Leaf, Trial
 from skpce.surrogates._models._outputs import fit_outputs
 from skpce.surrogates._models._polynomial import Polynomial
-from skpce.surrogates._models._stored import with_stored_fence
 from skpce.surrogates._process._contour import remoteness_of, signed_margins
 from skpce.surrogates._process._fitting import (
     MAX_TUNING_ROWS,
@@ -25,7 +31,7 @@ from skpce.surrogates._process._fitting import (
     tune,
 )
 from skpce.surrogates._process._likelihood import Data, split
-from skpce.surrogates._process._process import Process, Trended
+from skpce.surrogates._process._process import Process
 from skpce.surrogates._process._selection import MANY_INPUTS, Candidate
 from skpce.surrogates._process._table import fit_table
 from skpce.surrogates._process._warp import OutputWarp
@@ -324,20 +330,6 @@ class PCKrigingRegressor(ChaosRegressor):
         to_variance = size / targets.scale[0] if targets.scale[0] else 0.0
         squares = np.average(misses**2, axis=0, weights=targets.weights[kept]) * to_variance**2
         return Trial(process, squares + targets.scatter)
-
-    @staticmethod
-    def _stored_model(state: dict[str, Any]) -> Model:
-        warp = None if state["level"] is None else _warp_of(state["_state"], state["_largest"])
-        process = Process(
-            state["_coordinates"],
-            state["_state"],
-            state["_calibration"],
-            state["_scatter"],
-            warp,
-        )
-        model = with_stored_fence(process, state)
-        trend = state.get("_trend")
-        return model if trend is None else Trended(model, trend.expansion._model, trend.share)
 
 
 def _warp_of(state: dict[str, Array], largest: float) -> OutputWarp:

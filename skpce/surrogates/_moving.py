@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_integer, check_real, check_size, is_auto
-from skpce._typing import Array
+from skpce._utils import Array, check_integer, check_real, check_size, is_auto
 from skpce.basis import MAX_DEGREE, count_terms, graded_order, multi_indices
 from skpce.distributions import Coordinates, standard_coordinates
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._ensemble import combine
-from skpce.surrogates._models._model import LeftOut, Model, Trial
+from skpce.surrogates._models._model import LeftOut, Trial
 from skpce.surrogates._models._outputs import fit_outputs
 from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
@@ -183,10 +182,6 @@ class MLSPCERegressor(ChaosRegressor):
         return combine(
             fit_plane(targets).at(best.rows), [trial], targets.subset(best.rows), n_vital=1
         )
-
-    @staticmethod
-    def _stored_model(state: dict[str, Any]) -> Model:
-        return MovingSurface(state["_coordinates"], state["_state"], state["_error_model"])
 
 
 class _Trial:

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._contour_fit import ContourFit
 from skpce.surrogates._divisors import is_a_pole, likeliest_divisor
 from skpce.surrogates._kriging import PCKrigingRegressor

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import optimize
 from sklearn.base import BaseEstimator, clone
 
-from skpce._arrays import CheckedScoreMixin
-from skpce._typing import Array
+from skpce._utils import Array, CheckedScoreMixin
 from skpce.distributions import validate_queries
 from skpce.surrogates._contour_fit import ContourFit
 from skpce.surrogates._divisors import Divisor

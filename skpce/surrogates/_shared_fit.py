@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._contour_fit import ContourFit
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._process._posterior import Posterior, with_values

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import (
     MAX_DEGREE,
     discrete_recurrence,
@@ -18,7 +18,6 @@ from skpce.distributions import (
     Coordinates,
     JointDistribution,
     Steps,
-    are_alone,
     column_moments,
     discretised,
     parameters_of,
@@ -91,7 +90,7 @@ def own_spaces(
 
     families = _families_of_atoms(joint, degree)
     assert standard.joint is not None
-    is_alone = are_alone(standard.joint)
+    is_alone = standard.joint.dependence.are_alone
     for place, _ in standard.scored:
         if is_alone[place]:
             family = _family_of(joint.marginals[standard.columns[place]], degree)

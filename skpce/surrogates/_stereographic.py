@@ -11,8 +11,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from skpce._arrays import CheckedScoreMixin
-from skpce._typing import Array
+from skpce._utils import Array, CheckedScoreMixin
 from skpce.distributions import quiet_fit
 from skpce.surrogates._contour_fit import ContourFit
 from skpce.surrogates._kriging import PCKrigingRegressor

@@ -8,9 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from skpce._arrays import checked_array
-from skpce._checks import check_size
-from skpce._typing import Array
+from skpce._utils import Array, check_size, checked_array
 from skpce.distributions import column_moments
 
 MAX_DENSE_VALUES = 10**8

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from functools import partial
 from typing import Any
 
-from skpce._checks import check_choice, check_integer, is_auto
+from skpce._utils import check_choice, check_integer, is_auto
 from skpce.basis import MAX_DEGREE, check_truncation
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._models._model import Trial

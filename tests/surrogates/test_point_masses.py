@@ -20,7 +20,7 @@ from skpce import (
     propagate,
     sobol_indices,
 )
-from skpce._warn import recorded_warnings
+from skpce._utils import recorded_warnings
 from skpce.distributions import quiet_fit
 
 INPUTS = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpce._typing import Array, BatchFunction
+from skpce._utils import Array, BatchFunction
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State

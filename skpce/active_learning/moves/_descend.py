@@ -5,7 +5,7 @@ A bounded failure region escapes every probe, but the slope of g leads to it.
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
 from skpce.rare_events import subset_simulation

@@ -5,7 +5,7 @@ The answer then rests on no surrogate at all.
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State

@@ -6,7 +6,7 @@ explains nothing of how the margin changes cannot vouch for the places where no 
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._hidden_modes import on_sphere
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused

@@ -6,7 +6,7 @@ surprise too, the runs bisect for the edge, and then teach the surrogate what li
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State

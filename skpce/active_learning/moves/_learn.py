@@ -7,7 +7,7 @@ stepwise uncertainty reduction: it rates a run by its effect on all the doubtful
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._spacing import gaps, unused
 from skpce.active_learning._state import State
 

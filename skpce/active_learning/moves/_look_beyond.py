@@ -6,7 +6,7 @@ resonance, and the probability would then be too high.
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._hidden_modes import HiddenModes
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._axes import unvisited_extremes
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State

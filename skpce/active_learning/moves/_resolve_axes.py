@@ -7,11 +7,10 @@ counts as known only if the surrogate's doubt about it is small beside that effe
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps, unused
 from skpce.active_learning._state import State
-from skpce.distributions import copula_root
 from skpce.rare_events import index_of
 
 # The places along an axis, as shares of the distance at which a mode matters.
@@ -26,7 +25,7 @@ def resolve_axes(state: State, size: int, pending: Array) -> Array:
     """Propose the least known point of each safe half-axis that is in doubt, the worst first."""
     if not state.is_resampled or state.n_inputs > SETTINGS.most_alone:
         return pending[:0]
-    axes = copula_root(state.options.joint)
+    axes = state.options.joint.dependence.axes
     if state.monotonicity:
         axes = axes[state.monotonicity.harm == 0]
     # A known mode accounts for much of the doubt, so it then takes more to suspect another.

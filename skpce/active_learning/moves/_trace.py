@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import gaps, unused
 from skpce.active_learning._state import State

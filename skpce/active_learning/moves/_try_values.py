@@ -8,7 +8,7 @@ then needs a run where its own failure begins.
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.active_learning._settings import SETTINGS
 from skpce.active_learning._spacing import unused
 from skpce.active_learning._state import State

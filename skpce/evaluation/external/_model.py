@@ -10,11 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._arrays import masked_as_nan
-from skpce._checks import check_choice
-from skpce._frames import columns_by_input
-from skpce._typing import Array
-from skpce._warn import warn
+from skpce._utils import Array, check_choice, columns_by_input, masked_as_nan, warn
 from skpce.evaluation._errors import MissingFileError, RunFailed, SetupError
 from skpce.evaluation._processes import end_tree
 from skpce.evaluation._signatures import ByName

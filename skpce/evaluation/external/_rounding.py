@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.evaluation._errors import SetupError
 from skpce.evaluation.external._templates import Template, input_of
 

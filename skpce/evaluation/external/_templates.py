@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._checks import check_size
-from skpce._warn import warn
+from skpce._utils import check_size, warn
 from skpce.evaluation._errors import MissingFileError, SetupError
 
 MAX_TEMPLATE_BYTES = 2**30

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._models._model import ROUND_OFF, Leaf, LeftOut, Model, Trial, coverage_factor
 from skpce.surrogates._training import Targets, thinned
 

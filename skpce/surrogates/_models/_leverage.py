@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 # So many random directions give a leverage to 25%, and under a third of it once in 10,000 times.
 _N_PROBES, _MARGIN = 32, 3.0

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 # Squared errors below this are round-off, and count as equal.
 ROUND_OFF = 1e-22

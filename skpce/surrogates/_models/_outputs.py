@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._models._model import Leaf, Model, Trial
 from skpce.surrogates._training import Targets
 

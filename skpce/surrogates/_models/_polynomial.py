@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import basis_for, quadratic_parts, row_blocks
 from skpce.distributions import Coordinates
 from skpce.surrogates._models._leverage import leverage_beyond

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution
 from skpce.surrogates._models._model import Model, Trial, coverage_factor
 from skpce.surrogates._process._likelihood import Data

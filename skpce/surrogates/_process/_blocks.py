@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import row_blocks
 from skpce.surrogates._process._likelihood import Data
 from skpce.surrogates._process._posterior import Prior

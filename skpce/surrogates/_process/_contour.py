@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution, Steps
 
 _OFF_LATTICE = 1e-4

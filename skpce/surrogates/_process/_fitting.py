@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skpce._threads import one_thread
-from skpce._typing import Array
+from skpce._utils import Array, one_thread
 from skpce.distributions import (
     Coordinates,
     JointDistribution,

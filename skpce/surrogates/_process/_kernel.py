@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 _CONSTANT_VARIANCE = 10.0
 

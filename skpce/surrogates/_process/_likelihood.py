@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.linalg import lapack
 from sklearn.metrics import euclidean_distances
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._process import _warp
 from skpce.surrogates._process._kernel import Kernel
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import row_blocks
 from skpce.surrogates._process._kernel import Kernel
 from skpce.surrogates._process._likelihood import (

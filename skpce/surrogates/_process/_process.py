@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import Coordinates
 from skpce.surrogates._models._model import Leaf, LeftOut, Model
 from skpce.surrogates._process._blocks import BlockPosterior

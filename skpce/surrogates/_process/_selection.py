@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.surrogates._process._likelihood import Data, optimise, starts
 from skpce.surrogates._process._posterior import Posterior, condition
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skpce._threads import one_thread
+from skpce._utils import one_thread
 from skpce.distributions import Coordinates
 from skpce.surrogates._columns import compressed_coordinates, with_level_flags
 from skpce.surrogates._models._ensemble import Ensemble, combine, weigh

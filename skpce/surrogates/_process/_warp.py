@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import column_moments
 
 # The log of the knee, the power above and below zero, and the log of the slope below zero.

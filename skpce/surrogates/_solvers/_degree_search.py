@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import Basis, capped_indices, count_capped
 from skpce.surrogates._solvers._least_squares import thin_svd
 from skpce.surrogates._training import Targets

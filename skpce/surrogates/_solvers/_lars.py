@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 
 # Errors below this are round-off, and count as equal.
 ROUND_OFF = 1e-24

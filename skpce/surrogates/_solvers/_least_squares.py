@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import Basis, row_blocks
 from skpce.surrogates._training import Targets
 

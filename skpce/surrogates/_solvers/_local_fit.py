@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import basis_for, row_blocks
 from skpce.surrogates._solvers._least_squares import thin_svd
 from skpce.surrogates._training import Targets

@@ -11,7 +11,7 @@ from itertools import cycle
 import numpy as np
 from scipy import special
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import MAX_TERMS, Basis, count_terms, graded_order, multi_indices, row_blocks
 from skpce.surrogates._solvers._lars import ROUND_OFF, Selection, eliminate, least_angle
 from skpce.surrogates._solvers._least_squares import thin_svd

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import count_terms, multi_indices
 from skpce.surrogates._models._ensemble import combine
 from skpce.surrogates._models._leverage import mean_leverage

@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.basis import basis_for, multi_indices
 from skpce.distributions import standard_coordinates
 from skpce.surrogates._columns import compressed_coordinates, flag_scales

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
-from skpce.evaluation.run_files._header import words_of
-from skpce.evaluation.run_files._numbers import is_blank
-from skpce.evaluation.run_files._results import FAILED
-from skpce.evaluation.run_files._table import Table
+from skpce._utils import Array
+from skpce.io._header import words_of
+from skpce.io._numbers import is_blank
+from skpce.io._results import FAILED
+from skpce.io._table import Table
 
 # These are searched for among the words of a cell. The first count in any column, and the second
 # only in one of remarks, since "crash" can also be the name of a load case.

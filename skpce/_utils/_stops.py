@@ -2,7 +2,7 @@
 
 from sklearn.exceptions import ConvergenceWarning
 
-from skpce._warn import warn
+from skpce._utils._warn import warn
 
 EXPLANATIONS = {
     "converged": "the surrogate met the tolerance",

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
-from skpce._warn import warn
-from skpce.evaluation.run_files._numbers import first_text, is_blank, is_nearly_a_number, numbers_in
-from skpce.evaluation.run_files._table import Table
-from skpce.evaluation.run_files._workbook import UNCALCULATED
+from skpce._utils import Array, warn
+from skpce.io._numbers import first_text, is_blank, is_nearly_a_number, numbers_in
+from skpce.io._table import Table
+from skpce.io._workbook import UNCALCULATED
 
 _SUMMARY_LABEL = re.compile(
     r"\W*(grand |sub ?)?(totals?|sum|summe|gesamt|mean|mittel(wert)?|average|avg|median"

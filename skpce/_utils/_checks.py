@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._warn import warn
+from skpce._utils._warn import warn
 
 
 def is_number(value: Any) -> bool:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from skpce.evaluation.run_files._encoding import ENCODING_REMEDY
-from skpce.evaluation.run_files._header import match_columns
-from skpce.evaluation.run_files._numbers import Column, Style, is_blank
-from skpce.evaluation.run_files._text import TextSheet
-from skpce.evaluation.run_files._workbook import WorkbookSheet
+from skpce.io._encoding import ENCODING_REMEDY
+from skpce.io._header import match_columns
+from skpce.io._numbers import Column, Style, is_blank
+from skpce.io._text import TextSheet
+from skpce.io._workbook import WorkbookSheet
 
 Sheet = TextSheet | WorkbookSheet
 DEFAULT_OUTPUT = "g"

@@ -6,12 +6,11 @@ import unicodedata
 
 import numpy as np
 
-from skpce._frames import columns_by_input
-from skpce._warn import warn
+from skpce._utils import columns_by_input, warn
 from skpce.distributions import JointDistribution
-from skpce.evaluation.run_files._header import loosely, unit_of
-from skpce.evaluation.run_files._numbers import is_blank
-from skpce.evaluation.run_files._table import Table
+from skpce.io._header import loosely, unit_of
+from skpce.io._numbers import is_blank
+from skpce.io._table import Table
 
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "": 1.0, "c": 1e-2, "m": 1e-3, "\u03bc": 1e-6, "n": 1e-9}
 _METRIC = {"N": 1.0, "Pa": 1.0, "m": 1.0, "g": 1e-3, "s": 1.0, "Hz": 1.0, "Nm": 1.0, "J": 1.0}

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from skpce._checks import check_verbose
+from skpce._utils._checks import check_verbose
 
 
 class Log:

@@ -1,6 +1,6 @@
 """Tables of runs in CSV, TSV and xlsx files, as people and spreadsheets keep them."""
 
-from skpce.evaluation.run_files._reading import RunTable, read_runs
-from skpce.evaluation.run_files._writing import write_runs
+from skpce.io._reading import RunTable, read_runs
+from skpce.io._writing import write_runs
 
 __all__ = ["RunTable", "read_runs", "write_runs"]

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
+from skpce._utils import Array
 from skpce.distributions import JointDistribution, describe, outside_support, to_score
-from skpce.evaluation.run_files._table import Table
+from skpce.io._table import Table
 
 # In standard deviations: no run lies past the first, and no design has most of its runs past the
 # second. A study's farthest probes reach 7.6, or somewhat more between correlated inputs.

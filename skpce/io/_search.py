@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from skpce.distributions import JointDistribution
-from skpce.evaluation.run_files._header import match_columns, titles_of
-from skpce.evaluation.run_files._layout import Header, MisalignedError, counts_rows, table_below
-from skpce.evaluation.run_files._limits import check_table_size
-from skpce.evaluation.run_files._numbers import is_blank, readings
-from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Sheet, Table, encoding_hint
-from skpce.evaluation.run_files._text import text_sheets
-from skpce.evaluation.run_files._workbook import WorkbookSheet, workbook_sheets
+from skpce.io._header import match_columns, titles_of
+from skpce.io._layout import Header, MisalignedError, counts_rows, table_below
+from skpce.io._limits import check_table_size
+from skpce.io._numbers import is_blank, readings
+from skpce.io._table import DEFAULT_OUTPUT, Sheet, Table, encoding_hint
+from skpce.io._text import text_sheets
+from skpce.io._workbook import WorkbookSheet, workbook_sheets
 
 # The header must lie within so many rows of the top.
 _MOST_ABOVE = 200

@@ -6,24 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from skpce._files import as_path
-from skpce._typing import Array
+from skpce._utils import Array, as_path
 from skpce.distributions import JointDistribution, as_joint, unrounded
-from skpce.evaluation._runs import row_keys
-from skpce.evaluation.run_files._encoding import checked_encoding
-from skpce.evaluation.run_files._plausibility import check_plausible
-from skpce.evaluation.run_files._result_column import only_result
-from skpce.evaluation.run_files._results import (
+from skpce.evaluation import row_keys
+from skpce.io._encoding import checked_encoding
+from skpce.io._plausibility import check_plausible
+from skpce.io._result_column import only_result
+from skpce.io._results import (
     is_pending,
     missing_numbers,
     warn_of_codes,
     warn_of_unknown_words,
 )
-from skpce.evaluation.run_files._rows import run_rows
-from skpce.evaluation.run_files._search import file_content, find_table
-from skpce.evaluation.run_files._status import check_statuses
-from skpce.evaluation.run_files._table import Table
-from skpce.evaluation.run_files._units import check_units
+from skpce.io._rows import run_rows
+from skpce.io._search import file_content, find_table
+from skpce.io._status import check_statuses
+from skpce.io._table import Table
+from skpce.io._units import check_units
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

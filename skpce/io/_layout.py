@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from skpce.evaluation.run_files._header import loosely, match_columns, titles_of
-from skpce.evaluation.run_files._numbers import first_text, is_blank, numbers_in, readings
-from skpce.evaluation.run_files._table import Sheet, Table, check_unique
+from skpce.io._header import loosely, match_columns, titles_of
+from skpce.io._numbers import first_text, is_blank, numbers_in, readings
+from skpce.io._table import Sheet, Table, check_unique
 
 # A spreadsheet's errors, such as #DIV/0! and #N/A in any language, start like a comment.
 _ERROR = re.compile(r"#\S+[!?]|#N/?[A-Z]")

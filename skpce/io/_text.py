@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from skpce.evaluation.run_files._encoding import decoded, encoded, encoded_to_follow
-from skpce.evaluation.run_files._limits import check_table_size
-from skpce.evaluation.run_files._spaced_header import WAYS_TO_SPLIT
+from skpce.io._encoding import decoded, encoded, encoded_to_follow
+from skpce.io._limits import check_table_size
+from skpce.io._spaced_header import WAYS_TO_SPLIT
 
 _DELIMITERS = (",", ";", "\t", "|")
 # A spreadsheet takes a cell that starts with one of these for a formula.

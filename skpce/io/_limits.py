@@ -1,6 +1,6 @@
 """The sizes past which a table is refused."""
 
-from skpce._checks import check_size
+from skpce._utils import check_size
 
 # About what fits in 2 GB of memory as text, and is read in a minute.
 MAX_BYTES, MAX_ROWS, MAX_CELLS = 200_000_000, 1_000_000, 20_000_000

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from skpce._typing import Array
-from skpce.evaluation.run_files._header import loosely, without_unit, words_of
-from skpce.evaluation.run_files._numbers import is_blank
-from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table
+from skpce._utils import Array
+from skpce.io._header import loosely, without_unit, words_of
+from skpce.io._numbers import is_blank
+from skpce.io._table import DEFAULT_OUTPUT, Table
 
 # These are matched against a name without its case, spacing and unit.
 _COUNTER = re.compile(r"|(run|eval|case|job|sample)?(id|no|nr|number)?|index|row|unnamed\d+")

@@ -12,7 +12,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from skpce._typing import Array
+from skpce._utils._typing import Array
 
 _MAY_HOLD_A_MASK = (np.ma.MaskedArray, list, tuple)
 

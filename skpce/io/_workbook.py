@@ -11,9 +11,9 @@ from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
 
-from skpce._extras import import_extra
-from skpce.evaluation.run_files._limits import check_table_size
-from skpce.evaluation.run_files._sheet_xml import workbook_part, workbook_with_rows
+from skpce._utils import import_extra
+from skpce.io._limits import check_table_size
+from skpce.io._sheet_xml import workbook_part, workbook_with_rows
 
 MAX_COLUMNS = 16_384
 # It stands for a formula that no spreadsheet has calculated yet.

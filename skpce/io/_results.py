@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from skpce._typing import Array
-from skpce._warn import warn
-from skpce.evaluation.run_files._numbers import is_blank, is_nearly_a_number, readings
-from skpce.evaluation.run_files._rows import remedy_for
-from skpce.evaluation.run_files._table import Table
+from skpce._utils import Array, warn
+from skpce.io._numbers import is_blank, is_nearly_a_number, readings
+from skpce.io._rows import remedy_for
+from skpce.io._table import Table
 
 # What is written for a failed run. pandas would turn "NaN" into an empty cell, which means pending.
 FAILED = "failed"

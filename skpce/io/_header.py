@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from skpce.evaluation.run_files._text import as_text_cell
+from skpce.io._text import as_text_cell
 
 # "E [MPa]", "E (MPa)", "E / MPa", "E, MPa" and "E in MPa", but not a field's "E[3]".
 _UNIT = re.compile(

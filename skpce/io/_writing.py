@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from skpce._files import as_path, extend_file, replace_file
-from skpce._typing import Array
+from skpce._utils import Array, as_path, extend_file, replace_file
 from skpce.distributions import JointDistribution, as_joint, physical_rows
-from skpce.evaluation._output_names import named_outputs
-from skpce.evaluation.run_files._encoding import checked_encoding
-from skpce.evaluation.run_files._limits import check_table_size
-from skpce.evaluation.run_files._numbers import is_blank
-from skpce.evaluation.run_files._reading import output_names
-from skpce.evaluation.run_files._results import FAILED
-from skpce.evaluation.run_files._search import check_options_apply, file_content, find_table
-from skpce.evaluation.run_files._table import DEFAULT_OUTPUT, Table
-from skpce.evaluation.run_files._text import TextSheet, as_text_cell, new_text
-from skpce.evaluation.run_files._workbook import WorkbookSheet, new_workbook
+from skpce.evaluation import named_outputs
+from skpce.io._encoding import checked_encoding
+from skpce.io._limits import check_table_size
+from skpce.io._numbers import is_blank
+from skpce.io._reading import output_names
+from skpce.io._results import FAILED
+from skpce.io._search import check_options_apply, file_content, find_table
+from skpce.io._table import DEFAULT_OUTPUT, Table
+from skpce.io._text import TextSheet, as_text_cell, new_text
+from skpce.io._workbook import WorkbookSheet, new_workbook
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".xlsx": None}
 

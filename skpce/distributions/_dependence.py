@@ -1,0 +1,124 @@
+"""The map between independent standard-normal coordinates and the inputs' own normal scores.
+
+An input's *score* is the standard-normal value that has the same fractile as the input. The scores
+of dependent inputs are dependent too, while the coordinates U never are. Other packages use only
+the methods of `Dependence`, so they need not know of which kind it is.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from skpce._utils import Array
+
+
+class Dependence(ABC):
+    """How the scores of the basic variables follow from U. Points and gradients are rows."""
+
+    n_variables: int
+
+    @abstractmethod
+    def to_scores(self, U: Array) -> Array:
+        """Return the scores at standard-normal points."""
+
+    @abstractmethod
+    def to_standard(self, scores: Array) -> Array:
+        """Return the standard-normal points that have these scores."""
+
+    @abstractmethod
+    def gradients_in_standard(self, gradients: Array, U: Array | None = None) -> Array:
+        """Turn gradients by the scores into gradients by U, at the points U or at the origin."""
+
+    @abstractmethod
+    def gradients_in_scores(self, gradients: Array, U: Array | None = None) -> Array:
+        """Turn gradients by U into gradients by the scores, at the points U or at the origin."""
+
+    @property
+    @abstractmethod
+    def are_alone(self) -> Array:
+        """Whether each variable is independent of all the others."""
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether the scores are U itself."""
+        return bool(self.are_alone.all())
+
+    @property
+    def axes(self) -> Array:
+        """A row for each variable: the direction in U in which its score grows from the origin."""
+        return self.gradients_in_standard(np.eye(self.n_variables))
+
+
+@dataclass(frozen=True, eq=False)
+class Independence(Dependence):
+    """No dependence: the scores are the coordinates."""
+
+    n_variables: int
+
+    def to_scores(self, U: Array) -> Array:
+        """Return the points themselves."""
+        return U
+
+    def to_standard(self, scores: Array) -> Array:
+        """Return the scores themselves."""
+        return scores
+
+    def gradients_in_standard(self, gradients: Array, U: Array | None = None) -> Array:
+        """Return the gradients themselves."""
+        return gradients
+
+    def gradients_in_scores(self, gradients: Array, U: Array | None = None) -> Array:
+        """Return the gradients themselves."""
+        return gradients
+
+    @property
+    def are_alone(self) -> Array:
+        """True for every variable."""
+        return np.ones(self.n_variables, dtype=bool)
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianCopula(Dependence):
+    """Scores that are jointly normal: ``U @ root``, as in the Nataf transformation.
+
+    The root of the correlation matrix is the symmetric one, so that no result depends on the order
+    of the inputs.
+    """
+
+    n_variables: int
+    root: Array
+    inverse_root: Array
+
+    @classmethod
+    def of(cls, n_variables: int, places: Array, correlation: Array) -> "GaussianCopula":
+        """Return the copula in which the variables at `places` have this correlation."""
+        values, vectors = np.linalg.eigh(correlation)
+        block = np.ix_(places, places)
+        root = np.eye(n_variables)
+        root[block] = (vectors * np.sqrt(values)) @ vectors.T
+        inverse_root = np.eye(n_variables)
+        inverse_root[block] = (vectors / np.sqrt(values)) @ vectors.T
+        return cls(n_variables, root, inverse_root)
+
+    def to_scores(self, U: Array) -> Array:
+        """Apply the root."""
+        # Unlike a matrix product, einsum rounds a row the same way in any batch.
+        return np.einsum("ij,jk->ik", np.ascontiguousarray(U), self.root)
+
+    def to_standard(self, scores: Array) -> Array:
+        """Apply its inverse."""
+        return scores @ self.inverse_root
+
+    def gradients_in_standard(self, gradients: Array, U: Array | None = None) -> Array:
+        """Apply the root, which is the Jacobian everywhere and its own transpose."""
+        return self.to_scores(gradients)
+
+    def gradients_in_scores(self, gradients: Array, U: Array | None = None) -> Array:
+        """Apply its inverse."""
+        return self.to_standard(gradients)
+
+    @property
+    def are_alone(self) -> Array:
+        """Whether each variable's row of the root has no other entry."""
+        return np.count_nonzero(np.abs(self.root) > 1e-12, axis=1) == 1
