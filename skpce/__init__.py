@@ -4,7 +4,16 @@ The public interface is what this module and `skpce.problems` export.
 """
 
 from skpce import _pickles
-from skpce.classical import form, hosrsm, importance_sampling, monte_carlo, sorm
+from skpce.classical import (
+    FormResult,
+    SamplingResult,
+    SormResult,
+    form,
+    hosrsm,
+    importance_sampling,
+    monte_carlo,
+    sorm,
+)
 from skpce.designs import (
     CollocationDesign,
     HighOrderDesign,
@@ -13,6 +22,7 @@ from skpce.designs import (
 )
 from skpce.distributions import (
     JointDistribution,
+    MarginalFit,
     RandomField,
     StandardNormalTransformer,
     fit_marginal,
@@ -21,9 +31,17 @@ from skpce.distributions import (
     truncated,
 )
 from skpce.evaluation import ExternalModel, LimitState, LimitStateError
-from skpce.inspection import fragility_curve, propagate, sobol_indices, solve_design
-from skpce.io import read_runs, write_runs
-from skpce.optimization import optimize_design
+from skpce.inspection import (
+    FragilityCurve,
+    Response,
+    SobolIndices,
+    fragility_curve,
+    propagate,
+    sobol_indices,
+    solve_design,
+)
+from skpce.io import RunTable, read_runs, write_runs
+from skpce.optimization import OptimalDesign, optimize_design
 from skpce.plotting import (
     ConvergenceDisplay,
     DensityDisplay,
@@ -37,7 +55,8 @@ from skpce.plotting import (
     SensitivityDisplay,
     SobolDisplay,
 )
-from skpce.reliability import (
+from skpce.reliability import ReliabilityResult, Sensitivities
+from skpce.studies import (
     AdaptiveRefinement,
     SequentialReliabilityEstimator,
     SparseGridRefinement,
@@ -60,6 +79,8 @@ __all__ = [
     "DensityDisplay",
     "ExternalModel",
     "FailureOverTimeDisplay",
+    "FormResult",
+    "FragilityCurve",
     "FragilityDisplay",
     "HermitePCERegressor",
     "HighOrderDesign",
@@ -70,6 +91,8 @@ __all__ = [
     "LimitStateError",
     "LimitSurfaceDisplay",
     "MLSPCERegressor",
+    "MarginalFit",
+    "OptimalDesign",
     "OptimizationDisplay",
     "PCERegressor",
     "PCKrigingRegressor",
@@ -77,9 +100,16 @@ __all__ = [
     "PolynomialChaosFeatures",
     "ProbabilityPlotDisplay",
     "RandomField",
+    "ReliabilityResult",
+    "Response",
+    "RunTable",
+    "SamplingResult",
+    "Sensitivities",
     "SensitivityDisplay",
     "SequentialReliabilityEstimator",
     "SobolDisplay",
+    "SobolIndices",
+    "SormResult",
     "SparseGridDesign",
     "SparseGridRefinement",
     "StandardNormalTransformer",

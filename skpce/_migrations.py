@@ -5,24 +5,34 @@ It must leave today's own pickles as they are. `_pickles.py` has the classes tha
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from skpce._utils import Array, upgraded
-from skpce.distributions import Coordinates, GaussianCopula, Independence, JointDistribution
+from skpce.distributions import (
+    Coordinates,
+    GaussianCopula,
+    Independence,
+    JointDistribution,
+    alpha_factors,
+    partial_safety_factors,
+)
 from skpce.evaluation import Archive, Fingerprint, Identity
+from skpce.gp import BlockPosterior, OutputWarp, Posterior
+from skpce.rare_events import MOSTLY_FAILING, unit_mixture
+from skpce.reliability import FailureMode, Provenance, Region, ReliabilityResult
+from skpce.studies import SequentialReliabilityEstimator
 from skpce.surrogates import (
     ExpansionRegressor,
     Leaf,
     MLSPCERegressor,
     Model,
     MovingSurface,
-    OutputWarp,
     PCKrigingRegressor,
     Polynomial,
-    Process,
+    ProcessModel,
     Trended,
 )
 
@@ -55,6 +65,81 @@ def _archive(_: Archive, state: Attributes) -> Attributes:
 
 
 @upgraded.register
+def _study(_: SequentialReliabilityEstimator, state: Attributes) -> Attributes:
+    # Version 0.2.0 lacked these options, and kept less of its runs.
+    state = {"monotonic_cst": None, "on_missing": "raise", "target_index": None} | state
+    if "estimator_" not in state or "result_" in state:
+        return state
+    state = {"output_names_": None, "purposes_": np.full(len(state["X_train_"]), "given")} | state
+    # What 0.2.0 and 0.3.0 kept in private attributes now lies in the result.
+    kept = {
+        name: value
+        for name, value in state.items()
+        if not name.startswith("_") or name in ("_joint", "_sklearn_version")
+    }
+    if "failure_probability_" not in state:
+        return kept
+    return kept | {"meets_target_": state.get("meets_target_"), "result_": _result_of(state)}
+
+
+def _result_of(state: Attributes) -> ReliabilityResult:
+    """Return the result of a study of 0.2.0 or 0.3.0. The defaults are for what 0.2.0 lacked."""
+    public = {field.name: f"{field.name}_" for field in fields(ReliabilityResult)}
+    n_failed = len(state["failed_X_"])
+    n_replayed, n_unused = state.get("_n_stored", (0, 0))
+    seed = Provenance.now(state["random_state"], {}, []).seed
+    known: Attributes = {"meets_target": None}
+    known |= {name: state[attribute] for name, attribute in public.items() if attribute in state}
+    return ReliabilityResult(
+        **known,
+        distribution=state["_joint"],
+        system=state["_system"],
+        target_probability=state.get("_target"),
+        modes=_modes_of(state),
+        failed_purposes=state.get("_failed_purposes", np.full(n_failed, "given")),
+        failure_reasons=state.get("_failure_reasons", ["The reason was not kept."] * n_failed),
+        counts_failures=state["_counted_failures"],
+        n_checks=state.get("_n_checks", 0),
+        n_replayed=n_replayed,
+        n_unused=n_unused,
+        has_changed_model=state.get("_has_changed_model", False),
+        region=state.get("_region") or _region_round_design_points(state),
+        assumes_monotonic=state.get("_assumed_monotonic", False),
+        has_corners=state.get("_has_corners", False),
+        method=state["_method"],
+        provenance=state.get("_provenance", Provenance(seed, {}, None, {}, None)),
+    )
+
+
+def _modes_of(state: Attributes) -> tuple[FailureMode, ...]:
+    joint = state["_joint"]
+    points = state["design_points_"]
+    if not len(points):
+        return ()
+    sign = np.copysign(1, state["hasofer_lind_index_"])
+    if state.get("_mode_alphas") is not None:
+        indices, alphas, factors = (
+            state[f"_mode_{name}"] for name in ("indices", "alphas", "factors")
+        )
+    else:
+        # Version 0.2.0 kept only the points.
+        U = sign * joint.to_standard(points)
+        indices = np.linalg.norm(U, axis=1)
+        alphas = [alpha_factors(joint, u) for u in U]
+        factors = [partial_safety_factors(joint, x, u) for x, u in zip(points, U, strict=True)]
+    indices = np.copysign(indices, sign).tolist()
+    columns = state["mode_shares_"].tolist(), indices, points, alphas, factors
+    return tuple(FailureMode(*row) for row in zip(*columns, strict=True))
+
+
+def _region_round_design_points(state: Attributes) -> Region:
+    """Return a region for a study of 0.2.0, which kept none."""
+    centres = state["_joint"].to_standard(state["design_points_"])
+    mixture = unit_mixture(centres) if len(centres) else None
+    return Region(state["failure_probability_"] > MOSTLY_FAILING, mixture)
+
+
+@upgraded.register
 def _expansion_regressor(_: ExpansionRegressor, state: Attributes) -> Attributes:
     state = {"term_coef_" if name == "coef_" else name: value for name, value in state.items()}
     if _lacks_a_model(state):
@@ -76,15 +161,38 @@ def _moving_regressor(_: MLSPCERegressor, state: Attributes) -> Attributes:
 def _kriging_regressor(_: PCKrigingRegressor, state: Attributes) -> Attributes:
     if not _lacks_a_model(state):
         return state
-    arrays = state["_state"]
+    posterior = _posterior_of(state["_state"])
     warp = None
     if state["level"] is not None:
-        warp = OutputWarp(arrays["parameters"][-4:], state["_largest"], float(arrays["size"]))
-    process = Process(state["_coordinates"], arrays, state["_calibration"], state["_scatter"], warp)
+        size = float(state["_state"]["size"])
+        warp = OutputWarp(posterior.warp_parameters, state["_largest"], size)
+    process = ProcessModel(
+        state["_coordinates"], posterior, state["_calibration"], state["_scatter"], warp
+    )
     model = _within_its_fence(process, state)
     if (trend := state.get("_trend")) is not None:
         model = Trended(model, trend.expansion._model, trend.share)
     return state | {"_model": model}
+
+
+@upgraded.register
+def _process_model(_: ProcessModel, state: Attributes) -> Attributes:
+    if "posterior" in state:
+        return state
+    arrays = state.pop("state")
+    return state | {"posterior": _posterior_of(arrays)}
+
+
+def _posterior_of(arrays: dict[str, Array]) -> Posterior | BlockPosterior:
+    """Return the posterior that versions 0.2.0 and 0.3.0 kept as a dict of arrays."""
+    # Version 0.2.0 had a flag for the Gaussian kernel, in place of the smoothness.
+    nu = arrays.get("nu", np.inf if arrays.get("smooth") else 2.5)
+    known: Attributes = arrays | {"degree": int(arrays["degree"]), "nu": float(nu)}
+    if "blocks" in arrays:
+        return BlockPosterior(**{field.name: known[field.name] for field in fields(BlockPosterior)})
+    known["size"] = float(arrays["size"])
+    known["far_field_nugget"] = arrays.get("excused", np.zeros(len(arrays["points"])))
+    return Posterior(**{field.name: known[field.name] for field in fields(Posterior)})
 
 
 def _lacks_a_model(state: Attributes) -> bool:

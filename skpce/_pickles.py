@@ -9,7 +9,6 @@ from types import ModuleType
 from typing import Any
 
 from skpce import _migrations
-from skpce.active_learning import ComponentSurrogates
 from skpce.classical import (
     FormResult,
     SamplingResult,
@@ -20,20 +19,32 @@ from skpce.classical import (
     monte_carlo,
     sorm,
 )
+from skpce.gp import OutputWarp
 from skpce.io import RunTable
+from skpce.studies import AdaptiveRefinement, SequentialReliabilityEstimator, SparseGridRefinement
+from skpce.surrogates import ComponentSurrogates, ProcessModel, SharedSurrogates
 
 # By old module, within skpce. A dict gives the old names of what has been renamed too.
 MOVED: dict[str, list[Any] | dict[str, Any]] = {
     # Version 0.2.0.
+    "reliability._adaptive": [AdaptiveRefinement],
     "reliability._approximation": [form, sorm],
     "reliability._components": [ComponentSurrogates],
+    "reliability._estimator": [SequentialReliabilityEstimator],
+    "reliability._sparse_grid": [SparseGridRefinement],
     "reliability._hosrsm": [hosrsm],
     "reliability._results": [FormResult, SamplingResult, SormResult],
     "reliability._sampling": [importance_sampling, monte_carlo],
     "surrogates._trend": [_migrations.SparseTrend],
     # Version 0.3.0.
+    "active_learning": [ComponentSurrogates, SharedSurrogates],
     "evaluation": [RunTable],
-    "surrogates": [_migrations.Fenced, _migrations.SparseTrend],
+    "surrogates": {
+        "Fenced": _migrations.Fenced,
+        "OutputWarp": OutputWarp,
+        "Process": ProcessModel,
+        "SparseTrend": _migrations.SparseTrend,
+    },
 }
 
 

@@ -16,13 +16,14 @@ import skpce
 ROOT = Path(__file__).parents[1]
 FLOORS = {
     **dict.fromkeys(["distributions", "basis", "rare_events"], 1),
-    "evaluation": 2,
-    "io": 3,
-    **dict.fromkeys(["surrogates", "designs"], 3),
-    **dict.fromkeys(["active_learning", "classical"], 4),
-    **dict.fromkeys(["reliability", "optimization", "inspection"], 5),
-    **dict.fromkeys(["plotting", "problems"], 6),
-    "reports": 7,
+    **dict.fromkeys(["evaluation", "gp"], 2),
+    **dict.fromkeys(["io", "surrogates", "designs", "learning"], 3),
+    **dict.fromkeys(["reliability", "inspection", "classical"], 4),
+    "optimization": 5,
+    "plotting": 6,
+    "reporting": 7,
+    "studies": 8,
+    "problems": 9,
 }
 
 

@@ -39,7 +39,7 @@ from skpce.distributions._dependence import Dependence, GaussianCopula, Independ
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
 from skpce.distributions._enclosing import Embedding, enclosing
 from skpce.distributions._factors import alpha_factors, importance_factors, partial_safety_factors
-from skpce.distributions._field import RandomField
+from skpce.distributions._field import RandomField, moments_of
 from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
 from skpce.distributions._joint import JointDistribution, as_joint, count_random
 from skpce.distributions._karhunen_loeve import Expansion, Modes
@@ -109,6 +109,7 @@ __all__ = [
     "joint_for_columns",
     "marginal",
     "mixture",
+    "moments_of",
     "nearest_possible",
     "outside_support",
     "outside_terms",

@@ -120,6 +120,12 @@ class RandomField:
         return self
 
 
+def moments_of(law: Any) -> tuple[float, float]:
+    """Return the mean and the standard deviation of an input, or of a field at any point."""
+    law = law.law if isinstance(law, RandomField) else law
+    return (law, 0.0) if isinstance(law, float) else (float(law.mean()), float(law.std()))
+
+
 def _checked_points(points: Any) -> Array:
     if hasattr(points, "__len__"):
         remedy = "Use a coarser grid, and interpolate to the mesh in the model."

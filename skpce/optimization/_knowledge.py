@@ -1,85 +1,105 @@
 """All the runs of an optimisation, their surrogate, and the state of any one design."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from skpce._utils import Array
-from skpce.active_learning import (
-    Errors,
-    Options,
-    Runs,
+from skpce.distributions import Embedding
+from skpce.learning import Runs
+from skpce.optimization._requirements import Requirement, Targets
+from skpce.optimization._slice import part_of, runs_at, sliced_state
+from skpce.rare_events import Mixture
+from skpce.reliability import (
+    MAX_OWN_PROCESSES,
+    RunErrors,
     State,
+    StudyOptions,
     Surrogate,
     first_design,
-    part_of,
-    runs_at,
-    sliced_state,
+    output_sizes,
 )
-from skpce.distributions import Embedding
-from skpce.optimization._requirements import Requirement
-from skpce.rare_events import Mixture
 
 # In standard deviations. A run's forecast holds for a design under which it lies this near to where
 # it was made.
 _SAME_PLACE = 0.3
 
 
+class _Forecast(NamedTuple):
+    """Where a run lay under the design that it was made for, and its errors by requirement."""
+
+    place: Array
+    errors: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Knowledge:
     """What an optimisation has learned.
 
     Attributes
     ----------
-    options : Options
+    options : StudyOptions
         Those of the surrogate of all designs.
     requirements : list of Requirement
         What must be safe enough.
     runs : Runs
-        Every run.
+        Every run. Of a long series system, it has only the least margin.
     surrogate : Surrogate
         Their fit.
-    mixtures : list
+    sizes : ndarray or None
+        What the outputs of a long series system are divided by, to take their least.
+    mixtures : tuple
         For each requirement, the density of its latest estimate, if any.
+    forecasts : dict
+        By row, the forecast of each run that had one.
     """
 
-    def __init__(self, options: Options, requirements: list[Requirement], runs: Runs) -> None:
+    options: StudyOptions
+    requirements: list[Requirement]
+    runs: Runs
+    surrogate: Surrogate
+    sizes: Array | None
+    mixtures: tuple[Mixture | None, ...]
+    forecasts: dict[int, _Forecast] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, options: StudyOptions, targets: Targets, runs: Runs) -> Self:
+        """Return that of the first runs."""
+        sizes = output_sizes(runs.valued.Y) if runs.Y.shape[1] > MAX_OWN_PROCESSES else None
+        runs = _least_margins(runs, sizes)
+        requirements = targets.requirements(runs.Y.shape[1], runs.output_names)
         # Outputs that each have a target explain a run without a value only if they all fail.
-        system = requirements[0].system or "parallel"
-        self.options, self.requirements = replace(options, system=system), requirements
-        self.runs, self.surrogate = runs, Surrogate.of(self.options, runs)
-        self.mixtures: list[Mixture | None] = [None] * len(requirements)
-        # By row: where the run lay under its design, and its errors for each requirement.
-        self._forecasts: dict[int, tuple[Array, Array]] = {}
+        options = replace(options, system=requirements[0].system or "parallel")
+        surrogate = Surrogate.of(options, runs)
+        return cls(options, requirements, runs, surrogate, sizes, (None,) * len(requirements))
 
     @property
     def parts(self) -> list[Surrogate]:
         """The surrogate of each requirement, over all designs."""
         return [part_of(self.surrogate, one.outputs, one.system) for one in self.requirements]
 
-    def add(self, new: Runs, askers: Sequence[int] = (), states: Sequence[State] = ()) -> None:
-        """Learn further runs. `askers` has the requirement that each was chosen for.
+    def update(self, new: Runs, askers: Sequence[int] = (), states: Sequence[State] = ()) -> Self:
+        """Return it with further runs. `askers` has the requirement that each was chosen for.
 
         The `states` of the design at which they were made forecast them first.
         """
-        owners = np.full(len(new), -1)
+        new = _least_margins(new, self.sizes)
+        runs = self.runs + new
+        owners = np.full(len(runs), -1)
         for row, asker in enumerate(askers):
             if new.purposes[row] in ("learn", "test"):
-                requirement = self.requirements[asker]
-                components = [*requirement.outputs, len(self.surrogate.outputs)]
-                owners[row] = components[self.parts[asker].governing(new.U[[row]])[0]]
-        if states:
-            local = Runs.of(states[0].options.joint, new.X, new.Y, new.purposes)
-            pairs = zip(states, self.requirements, strict=True)
-            errors = np.array([state.forecast(_columns(local, one))[0] for state, one in pairs])
-            for row, u in enumerate(local.U):
-                # A run is a test only of the requirement that it was made for.
-                if local.purposes[row] == "test":
-                    errors[np.arange(len(errors)) != askers[row], :, row] = np.nan
-                self._forecasts[len(self.runs) + row] = u, errors[:, :, row]
-        owners = np.pad(owners, (len(self.runs), 0), constant_values=-1)
-        self.runs += new
-        self.surrogate = self.surrogate.after(self.options, self.runs, owners >= 0, owners)
+                # The last component is where the model breaks down.
+                components = [*self.requirements[asker].outputs, len(self.surrogate.outputs)]
+                governing = self.parts[asker].governing(new.U[[row]])[0]
+                owners[len(self.runs) + row] = components[governing]
+        return replace(
+            self,
+            runs=runs,
+            surrogate=self.surrogate.update(self.options, runs, owners >= 0, owners),
+            forecasts=self.forecasts | (self._forecasts_of(new, askers, states) if states else {}),
+        )
 
     def first_design(self, embedding: Embedding) -> Array:
         """Return what the runs that bear on a design leave of a study's first design there."""
@@ -89,23 +109,54 @@ class Knowledge:
     def states(self, embedding: Embedding) -> list[State]:
         """Return the state of each requirement at a design."""
         rows, local = runs_at(embedding, self.surrogate, self.runs)
-        forecasts = np.full((len(self.requirements), 4, len(rows)), np.nan)
-        for at, (row, u) in enumerate(zip(rows.tolist(), local.U, strict=True)):
-            place, errors = self._forecasts.get(row, (u[:0], None))
-            if place.shape == u.shape and np.linalg.norm(place - u) < _SAME_PLACE:
-                forecasts[:, :, at] = errors
-        states = []
-        for at, requirement in enumerate(self.requirements):
-            options, whole = self._options_at(embedding, requirement), self.parts[at]
-            runs, own = _columns(local, requirement), Errors(*forecasts[at])
-            hint = self.mixtures[at]
-            state = sliced_state(options, embedding, whole, self.runs, rows, runs, own, hint)
-            self.mixtures[at] = None if state.surrogate.flipped else state.estimate.mixture
-            states.append(state)
-        return states
+        errors = np.full((len(self.requirements), len(RunErrors._fields), len(rows)), np.nan)
+        for column, (row, u) in enumerate(zip(rows.tolist(), local.U, strict=True)):
+            forecast = self.forecasts.get(row)
+            if forecast is None or forecast.place.shape != u.shape:
+                continue
+            if np.linalg.norm(forecast.place - u) < _SAME_PLACE:
+                errors[:, :, column] = forecast.errors
+        return [
+            sliced_state(
+                self._options_at(embedding, requirement),
+                embedding,
+                self.parts[position],
+                self.runs,
+                rows,
+                _columns(local, requirement),
+                RunErrors(*errors[position]),
+                self.mixtures[position],
+            )
+            for position, requirement in enumerate(self.requirements)
+        ]
 
-    def _options_at(self, embedding: Embedding, requirement: Requirement) -> Options:
+    def with_densities_of(self, states: Sequence[State]) -> Self:
+        """Return it with the densities of these estimates, from which the next ones start."""
+        mixtures = (None if state.surrogate.flipped else state.estimate.mixture for state in states)
+        return replace(self, mixtures=tuple(mixtures))
+
+    def _forecasts_of(
+        self, new: Runs, askers: Sequence[int], states: Sequence[State]
+    ) -> dict[int, _Forecast]:
+        local = Runs.of(states[0].options.joint, new.X, new.Y, new.purposes)
+        pairs = zip(states, self.requirements, strict=True)
+        errors = np.array([state.forecast(_columns(local, one)) for state, one in pairs])
+        for row in np.flatnonzero(local.purposes == "test").tolist():
+            # A run is a test only of the requirement that it was made for.
+            errors[np.arange(len(errors)) != askers[row], :, row] = np.nan
+        return {
+            len(self.runs) + row: _Forecast(u, errors[:, :, row]) for row, u in enumerate(local.U)
+        }
+
+    def _options_at(self, embedding: Embedding, requirement: Requirement) -> StudyOptions:
         return replace(self.options, joint=embedding.joint, system=requirement.system)
+
+
+def _least_margins(runs: Runs, sizes: Array | None) -> Runs:
+    """Return a long series system as one output, and any other runs as they are."""
+    if sizes is None or not runs.has_value.any():
+        return runs
+    return replace(runs, Y=(runs.Y / sizes).min(axis=1, keepdims=True))
 
 
 def _columns(runs: Runs, requirement: Requirement) -> Runs:

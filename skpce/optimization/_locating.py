@@ -7,13 +7,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skpce._utils import Array
-from skpce.active_learning import Runs
 from skpce.distributions import Embedding, Steps
+from skpce.learning import Runs
 from skpce.optimization._knowledge import Knowledge
 from skpce.optimization._reserve import Reserve
 
-# A design is located once the surrogate's doubt moves its index by less than this: the cost's
-# excess against runs.
+# A design is located once the surrogate's deviation moves its index by less than this. Less would
+# find a slightly cheaper design, in more runs.
 _SURE_WITHIN = 0.06
 _N_CANDIDATES = 200
 # In the standard deviations of all designs. A point this near to a run would repeat it.
@@ -50,7 +50,8 @@ def doubtful_points(
 def were_foreseen(new: Runs, reserves: Sequence[Reserve], askers: Sequence[int]) -> bool:
     """Tell whether the surrogates of these reserves predicted the runs that were made for them."""
     for row, asker in enumerate(askers[: len(new)]):
-        reserve, run = reserves[asker], new[[row]]
+        reserve = reserves[asker]
+        run = new[[row]]
         if run.has_value.all():
             Y = run.Y if len(reserves) == 1 else run.Y[:, [asker]]
             error = reserve.surrogate.latent(replace(run, Y=Y)) - reserve.surrogate.mean(run.U)
@@ -76,7 +77,8 @@ def _ranked(
     )
     points = Steps(embedding.joint).snapped(reserve.points[rows])
     places = embedding(points)
-    covariance, chosen = reserve.surrogate.covariance(places), list[int]()
+    covariance = reserve.surrogate.covariance(places)
+    chosen: list[int] = []
     is_free = cdist(places, knowledge.runs.U).min(axis=1) > _REPEAT
     while len(chosen) < size and is_free.any():
         variances = np.maximum(np.diag(covariance), 0) + reserve.surrogate.noise + 1e-300

@@ -7,15 +7,23 @@ import numpy as np
 from scipy import special
 
 from skpce._utils import EXPLANATIONS, Log, RandomState, check_integer, one_thread, warn_of
-from skpce.active_learning import MAX_BATCH, Answer, Options, check_system
 from skpce.evaluation import StandardLedger, generator_for
-from skpce.optimization._optimization import Optimization
+from skpce.learning import Loop, RunSource, run_to_end
+from skpce.optimization._goal import OptimumGoal
 from skpce.optimization._requirements import Targets
 from skpce.optimization._result import OptimalDesign
 from skpce.optimization._space import DesignSpace
+from skpce.optimization._start import n_first_runs, n_last_runs
+from skpce.optimization._state import OptimumState, Step
 from skpce.optimization._unseen import check_variables_reach_model, warn_of_idle_variables
+from skpce.reliability import (
+    MAX_BATCH,
+    StudyOptions,
+    check_system,
+)
 
-_BUDGET, _RUNS_PER_VARIABLE = 250, 25
+_BUDGET = 250
+_RUNS_PER_VARIABLE = 25
 _ADVICE = "Narrower bounds round this design make the surrogate sharper, and often help more."
 
 
@@ -70,10 +78,19 @@ def optimize_design(
 
     Returns
     -------
-    record
-        With `design`, `cost`, `failure_probability`, `confidence_interval`, `reliability_index`,
-        `n_calls`, `converged`, `stop_reason`, `history` and ``summary()``. If no design is safe
-        enough, it warns and has the safest.
+    OptimalDesign
+        If no design is safe enough, it warns and has the safest.
+
+    Notes
+    -----
+    The search keeps the target's quantile of g above 0, as Moustapha, Sudret, Bourinet and
+    Guillaume (2016) do. It first runs the model at the cheapest design that *may* be safe enough,
+    until the surrogate is sure of that design and has predicted three runs in a row well.
+
+    A variable stays a millionth of its range away from a bound of 0, where a law may have no
+    spread. A variable that the model leaves out is only a warning if a constraint ties it to
+    another, or if the model takes one array. With a target for each output, an output that is far
+    safer than it need be has an interval from 0.
 
     Examples
     --------
@@ -106,27 +123,54 @@ def optimize_design(
             limit_state, space.whole, budget, all_threads, targets.check_outputs
         ) as ledger,
     ):
-        options = Options(
+        options = StudyOptions(
             space.whole, batch_size=batch_size, seed=seed, counts_failures=ledger.counts_failures
         )
-        optimization = Optimization(space, targets, options, ledger, log)
-        result = _result(optimization, *optimization.run(), space, ledger)
-        log.say(f"Stopped: {EXPLANATIONS[result.stop_reason]}")
+        state, stop_reason = _optimise(OptimumGoal(space, targets, options), RunSource(ledger), log)
+        result = _result(state, stop_reason, space, ledger)
+        log.say(f"Stopped: {EXPLANATIONS[stop_reason]}")
         if result.converged:
-            optimum = optimization.history[-1][1]
-            warn_of_idle_variables(space, optimization.knowledge, optimum, unseen)
-        warn_of(result.stop_reason, _ADVICE * (result.stop_reason != "no_safe_design"))
+            warn_of_idle_variables(space, state.knowledge, state.history[-1].point, unseen)
+        warn_of(stop_reason, "" if stop_reason == "no_safe_design" else _ADVICE)
     return result
 
 
+def _optimise(goal: OptimumGoal, source: RunSource, log: Log) -> tuple[OptimumState, str]:
+    """Run the loop to its end, and log each step. Return the last state, and why it stopped."""
+    space = goal.space
+    n_left = source.ledger.remaining
+    if (n_least := n_first_runs(space) + n_last_runs(space)) > n_left:
+        raise ValueError(
+            f"max_calls={n_left} is too few: the first designs and the check of the last need "
+            f"{n_least} runs, new or stored. Raise max_calls."
+        )
+    log.say(f"Starting with {n_first_runs(space)} runs, of at most {n_left}")
+    logged: Step | None = None
+
+    def log_step(state: OptimumState) -> None:
+        nonlocal logged
+        if state.history and state.history[-1] is not logged:
+            n_calls, point, indices = logged = state.history[-1]
+            design = ", ".join(f"{name}={value:.5g}" for name, value in space.design(point).items())
+            shown = ", ".join(f"{index:.2f}" for index in indices)
+            log.say(f"{n_calls:4d} calls  cost {space.cost(point):.6g}  index {shown}  at {design}")
+
+    # Stored runs that are older than this first design are of other analyses. They are no replay
+    # of this one, so they must not use up its budget.
+    loop = Loop(goal, source.first_runs)
+    loop = loop.tell(source.take_stored_before(goal.first_design(loop.runs, source.situation).X))
+    loop, stop_reason = run_to_end(loop, source, lambda loop: log_step(loop.current_state()))
+    state = goal.finish(loop.current_state(), source.situation)
+    log_step(state)
+    return state, stop_reason
+
+
 def _result(
-    optimization: Optimization,
-    answers: list[Answer],
-    stop_reason: str,
-    space: DesignSpace,
-    ledger: StandardLedger,
+    state: OptimumState, stop_reason: str, space: DesignSpace, ledger: StandardLedger
 ) -> OptimalDesign:
-    targets = np.array([one.target for one in optimization.knowledge.requirements])
+    answers = state.answers
+    assert answers is not None
+    targets = np.array([one.target for one in state.knowledge.requirements])
     probabilities = np.array([answer.probability for answer in answers])
     intervals = np.array([answer.interval for answer in answers])
 
@@ -134,7 +178,7 @@ def _result(
         """Drop the axis of the requirements if there is only one."""
         return values if len(targets) > 1 else values[0].tolist()
 
-    n_calls, points, indices = zip(*optimization.history, strict=True)
+    n_calls, points, indices = zip(*state.history, strict=True)
     return OptimalDesign(
         design=space.design(points[-1]),
         bounds=space.bounds,

@@ -8,7 +8,11 @@ import numpy as np
 from scipy import special
 
 from skpce._utils import check_index, check_one_target, check_real, check_size
-from skpce.active_learning import SETTINGS, by_position, check_outputs_fit
+from skpce.reliability import (
+    MAX_OWN_PROCESSES,
+    by_position,
+    check_outputs_fit,
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Targets:
             check_outputs_fit(self._system, n_outputs)
         if self._system != "series":
             remedy = "Return fewer, or pass system='series' for one target on them all."
-            check_size("The limit state", n_outputs, SETTINGS.most_own_processes, "outputs", remedy)
+            check_size("The limit state", n_outputs, MAX_OWN_PROCESSES, "outputs", remedy)
         if not self._is_single and n_outputs != len(self.probabilities):
             raise ValueError(
                 f"{self._name}={self._given!r:.200} has {len(self.probabilities)} values, but the "

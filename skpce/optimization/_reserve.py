@@ -12,15 +12,21 @@ import numpy as np
 from scipy import special
 
 from skpce._utils import Array
-from skpce.active_learning import Surrogate
 from skpce.distributions import Embedding, Steps
 from skpce.rare_events import Mixture, fit_mixture, pooled_sample, unit_mixture
+from skpce.reliability import (
+    Surrogate,
+)
 
 # The quantile is averaged over these offsets of the index, which smooths the steps of a sample.
 _OFFSETS = np.linspace(-0.1, 0.1, 11)
 # The slope of the quantile by the index is measured this far to either side.
 _WIDE = np.array([0.3, -0.3])
-_N_ADAPTING, _MOST_ROUNDS, _LEAST_ELITE = 600, 12, 60
+# The cross-entropy method draws so many points in each of at most so many rounds, and fits the next
+# density to at least so many of the lowest.
+_N_ADAPTING = 600
+_MOST_ROUNDS = 12
+_LEAST_ELITE = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +66,14 @@ class Reserve:
         hint: Mixture | None = None,
     ) -> "Reserve":
         """Return one whose sample suits this design, by the cross-entropy method."""
-        steps, n_inputs = Steps(embedding.joint), embedding.joint.n_random
+        steps = Steps(embedding.joint)
+        n_inputs = embedding.joint.n_random
         sample = steps.outcomes
         if sample is None:
-            fixed = [unit_mixture(steps.strata.centres)] * bool(steps) + ([hint] if hint else [])
-            mixture, most = unit_mixture(np.empty((0, n_inputs))), special.ndtr(0.3 - index)
+            fixed = [unit_mixture(steps.strata.centres)] if steps else []
+            fixed += [hint] if hint else []
+            mixture = unit_mixture(np.empty((0, n_inputs)))
+            most = special.ndtr(0.3 - index)
             for _ in range(_MOST_ROUNDS):
                 points, weights = pooled_sample([mixture, *fixed], _N_ADAPTING, rng)
                 order = np.argsort(

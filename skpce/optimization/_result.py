@@ -66,8 +66,9 @@ class OptimalDesign:
     def _repr_html_(self) -> str:
         return as_html(self._report())
 
-    def _labels(self) -> list[str]:
-        """Return a name for each requirement."""
+    @property
+    def labels(self) -> list[str]:
+        """A name for each requirement."""
         if not np.ndim(self.target_index):
             return ["Failure"]
         return list(self.output_names or map("Output {}".format, range(len(self.target_index))))
@@ -87,7 +88,7 @@ class OptimalDesign:
         rows = [["Event", "Probability", "95% interval", "Index", "Target"]]
         columns = np.atleast_1d(self.failure_probability, self.reliability_index, self.target_index)
         intervals = np.reshape(self.confidence_interval, (-1, 2))
-        for label, ends, p, *indices in zip(self._labels(), intervals, *columns, strict=True):
+        for label, ends, p, *indices in zip(self.labels, intervals, *columns, strict=True):
             shown = [number(index, ".3f") for index in indices]
             if not ends[0]:
                 shown[0] = f"over {-special.ndtri(ends[1]):.2f}"

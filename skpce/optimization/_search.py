@@ -13,7 +13,8 @@ from skpce.optimization._knowledge import Knowledge
 from skpce.optimization._reserve import Reserve
 from skpce.optimization._space import DesignSpace
 
-# As a share of each range. Smaller would see the steps of a sample, and larger the curvature.
+# The step of the differences, as a share of each range.
+# Smaller would see the steps of a sample, and larger the curvature.
 _STEP = 3e-4
 # A shortfall of the index costs this many ranges of the cost, so that safety always comes first.
 _PENALTY = 30.0
@@ -21,14 +22,16 @@ _MOST_ITERATIONS = 25
 # An index that falls short by less than this has been reached.
 _SHORT = 0.003
 # A sample serves the designs within this share of each range, and is drawn at most so often.
-_NEAR, _MOST_SAMPLES = 0.05, 3
+_NEAR = 0.05
+_MOST_SAMPLES = 3
+# A search of all the bounds goes on from so many of the best designs that it finds at first sight.
 _N_STARTS = 2
 # What it costs, in ranges of the cost, to move across the whole cube from a design that is held.
 _HOLD = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class Design:
     """A design, with the `reserves` that judged it, their `values`, and a `merit` to minimise."""
 
     point: Array
@@ -37,7 +40,7 @@ class Candidate:
     merit: float
 
     @classmethod
-    def at(cls, space: DesignSpace, reserves: Sequence[Reserve], point: Array) -> "Candidate":
+    def at(cls, space: DesignSpace, reserves: Sequence[Reserve], point: Array) -> "Design":
         """Judge a design."""
         values = np.array([reserve(space.embedding(point)) for reserve in reserves])
         penalty = _PENALTY * max(-values.min() - _SHORT, 0.0)
@@ -74,34 +77,35 @@ class Search:
     n_points: int
     rng: np.random.Generator
 
-    def anywhere(self, start: Array | None) -> Candidate:
+    def anywhere(self, start: Array | None) -> Design:
         """Return the best design from `start`, if any, and from the best few of all the bounds."""
         first = self.space.embedding(self.space.spread[0])
         rough = [
             Reserve.all_round(first, part, index, self.optimism, self.rng)
             for part, index in zip(self.knowledge.parts, self.indices, strict=True)
         ]
-        merits = [Candidate.at(self.space, rough, point).merit for point in self.space.spread]
+        merits = [Design.at(self.space, rough, point).merit for point in self.space.spread]
         starts = [start] if start is not None else []
         starts += list(self.space.spread[np.argsort(merits)[:_N_STARTS]])
-        return min(map(self.near, starts), key=lambda candidate: candidate.merit)
+        return min(map(self.near, starts), key=lambda design: design.merit)
 
-    def near(self, start: Array) -> Candidate:
+    def near(self, start: Array) -> Design:
         """Return the best design from `start`, with new samples if that lies far away."""
         for _ in range(_MOST_SAMPLES):
-            candidate = improved(self.space, self._reserves(start), start)
-            if np.abs(candidate.point - start).max() < _NEAR:
+            design = improved(self.space, self._reserves(start), start)
+            if np.abs(design.point - start).max() < _NEAR:
                 break
-            start = candidate.point
-        return candidate
+            start = design.point
+        return design
 
-    def safest(self, candidate: Candidate) -> Candidate:
+    def safest(self, design: Design) -> Design:
         """Return the safest design near one that falls short, by the quantiles that it reaches."""
-        indices = (self.indices + candidate.values.min()).clip(0, None)
-        return replace(self, indices=indices + 0.2).near(candidate.point)
+        indices = (self.indices + design.values.min()).clip(0, None)
+        return replace(self, indices=indices + 0.2).near(design.point)
 
     def _reserves(self, point: Array) -> list[Reserve]:
-        embedding, known = self.space.embedding(point), self.knowledge
+        embedding = self.space.embedding(point)
+        known = self.knowledge
         return [
             Reserve.near(embedding, part, index, self.optimism, self.n_points, self.rng, hint)
             for part, index, hint in zip(known.parts, self.indices, known.mixtures, strict=True)
@@ -110,7 +114,7 @@ class Search:
 
 def improved(
     space: DesignSpace, reserves: Sequence[Reserve], start: Array, *, is_held: bool = False
-) -> Candidate:
+) -> Design:
     """Return the best design near `start`. One that `is_held` moves little more than it must.
 
     A last variable of the optimiser takes up any shortfall of the indices.
@@ -119,7 +123,9 @@ def improved(
     @cache
     def functions(point: tuple[float, ...]) -> Array:
         at = np.clip(point, 0, 1)
-        objective = space.cost(at) / space.cost_scale + is_held * _HOLD * np.sum((at - start) ** 2)
+        objective = space.cost(at) / space.cost_scale
+        if is_held:
+            objective += _HOLD * np.sum((at - start) ** 2)
         values = [reserve(space.embedding(at)) for reserve in reserves]
         return np.array([objective, *values, *space.rules(at)])
 
@@ -131,9 +137,10 @@ def improved(
         ]
         return np.transpose(changes)
 
-    first = Candidate.at(space, reserves, start)
+    first = Design.at(space, reserves, start)
     slack = np.zeros(len(functions(tuple(start))))
-    slack[0], slack[1 : 1 + len(reserves)] = _PENALTY, 1.0
+    slack[0] = _PENALTY
+    slack[1 : 1 + len(reserves)] = 1.0
 
     def values(x: Array) -> Array:
         return functions(tuple(x[:-1])) + slack * x[-1]
@@ -159,4 +166,4 @@ def improved(
         )
     point = np.clip(np.nan_to_num(result.x[:-1]), 0, 1)
     point = space.allowed(np.where(np.minimum(point, 1 - point) < 1e-9, point.round(), point))
-    return min(Candidate.at(space, reserves, point), first, key=lambda candidate: candidate.merit)
+    return min(Design.at(space, reserves, point), first, key=lambda design: design.merit)

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from skpce._utils import Array, check_real, check_size, masked_as_nan
 from skpce.distributions import Embedding, JointDistribution, as_joint, count_random, enclosing
 from skpce.evaluation import ByName
-from skpce.surrogates import MANY_INPUTS
+from skpce.gp import MANY_INPUTS
 
 MAX_VARIABLES = 10
 _N_TRIED = 32

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from skpce._utils import Array
-from skpce.active_learning import Options, Runs, first_size, generator
 from skpce.distributions import Embedding, support_of
-from skpce.evaluation import BudgetSpent
 from skpce.optimization._space import DesignSpace
-from skpce.optimization._supply import Supply
+from skpce.reliability import (
+    StudyOptions,
+    first_size,
+)
 
-# Runs beyond one for each varying input and each variable: a first fit's quality against runs.
+# The first fit gets this many runs beyond one for each varying input and each design variable.
 _N_SPARE = 5
 
 
@@ -21,26 +22,17 @@ def n_first_runs(space: DesignSpace) -> int:
 
 def n_last_runs(space: DesignSpace) -> int:
     """Return the fewest that can give one design an interval."""
-    return first_size(Options(space.embedding(space.spread[0]).joint))
+    return first_size(StudyOptions(space.embedding(space.spread[0]).joint))
 
 
-def first_runs(space: DesignSpace, options: Options, index: float, supply: Supply) -> Runs:
-    """Run designs all over the bounds, each at inputs about as far out as this index."""
-    whole, size, n_rounds = space.whole, n_first_runs(space), 0
-    runs = Runs.of(whole, np.empty((0, len(whole.names))), np.empty(0))
-    while not n_rounds or runs.has_value.sum() <= whole.n_random + 1:
-        rng, n_rounds = generator(options, n_rounds, "first designs"), n_rounds + 1
-        cube = qmc.LatinHypercube(len(space.names), seed=rng).random(size)
-        X = np.vstack([_far_point(space.embedding(space.allowed(at)), index, rng) for at in cube])
-        try:
-            while supply.lacks(X):
-                runs += supply.get(X, ["initial"] * size)[0]
-        except BudgetSpent:
-            raise ValueError(
-                f"max_calls was spent with only {runs.has_value.sum()} runs that have a value: "
-                "raise max_calls, or mend the model."
-            ) from None
-    return runs
+def first_designs(space: DesignSpace, options: StudyOptions, index: float, n_earlier: int) -> Array:
+    """Return runs of designs all over the bounds, each at inputs about as far out as this index.
+
+    They differ with the number of earlier rounds, whose runs gave too few values.
+    """
+    rng = options.rng(n_earlier, "first designs")
+    cube = qmc.LatinHypercube(len(space.names), seed=rng).random(n_first_runs(space))
+    return np.vstack([_far_point(space.embedding(space.allowed(at)), index, rng) for at in cube])
 
 
 def physical(embedding: Embedding, U: Array) -> Array:

@@ -5,22 +5,25 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 from skpce._utils import check_integer
-from skpce.reliability import SequentialReliabilityEstimator
+from skpce.reliability import ReliabilityResult, ReliabilityStudy
 
 
-def check_study(estimator: Any) -> None:
-    """Refuse anything but a study that was fitted with a distribution."""
-    if not isinstance(estimator, SequentialReliabilityEstimator):
+def result_of(estimator: Any) -> ReliabilityResult:
+    """Return the result of a study that was fitted with a distribution, or refuse anything else."""
+    if isinstance(estimator, ReliabilityResult):
+        return estimator
+    if not isinstance(estimator, ReliabilityStudy):
         raise TypeError(
             f"estimator={estimator!r:.80} is not valid: pass a fitted "
             "SequentialReliabilityEstimator. Its fit(X, y) analyses any regressor."
         )
     check_is_fitted(estimator)
-    if estimator._joint is None:
+    if not hasattr(estimator, "result_"):
         raise ValueError(
             "estimator was fitted with distribution=None, so it has no failure probability to "
             "draw: set distribution, and fit again."
         )
+    return estimator.result_
 
 
 def check_result(result: Any, kind: type, source: str, has_estimator: bool = True) -> None:

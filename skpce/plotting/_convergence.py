@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from skpce._utils import Array
-from skpce.plotting._arguments import check_name, check_study
+from skpce.plotting._arguments import check_name, result_of
 from skpce.plotting._base import Display, matplotlib
 from skpce.plotting._probability_axis import (
     draw_probabilities,
@@ -69,10 +69,10 @@ class ConvergenceDisplay(Display):
         -------
         ConvergenceDisplay
         """
-        check_study(estimator)
-        n_runs = len(estimator.X_train_) + len(estimator.failed_X_)
-        had_runs = bool(n_runs > estimator.history_["n_calls"][-1])
-        return cls(estimator.history_, had_runs, check_name(name), estimator._target).plot(ax)
+        result = result_of(estimator)
+        n_runs = len(result.X_train) + len(result.failed_X)
+        had_runs = bool(n_runs > result.history["n_calls"][-1])
+        return cls(result.history, had_runs, check_name(name), result.target_probability).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         keys = ("n_calls", "failure_probability", "lower", "upper")

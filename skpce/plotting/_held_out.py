@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 from skpce._utils import Array
-from skpce.active_learning import seeded_clone
 from skpce.distributions import quiet_fit
+from skpce.reliability import seeded_clone
 
 
 def assign_folds(X: Any, max_folds: int) -> Array:

@@ -7,10 +7,9 @@ import numpy as np
 
 from skpce._utils import Array, columns_by_input
 from skpce.classical import FormResult
-from skpce.plotting._arguments import check_result, check_study
+from skpce.plotting._arguments import check_result, result_of
 from skpce.plotting._bars import BarsDisplay
 from skpce.plotting._text import literal
-from skpce.reliability import modes_of
 
 _MOST_MODES = 6
 
@@ -56,17 +55,16 @@ class ImportanceDisplay(BarsDisplay):
         -------
         ImportanceDisplay
         """
-        check_study(estimator)
-        names, modes = estimator._joint.names, modes_of(estimator)
+        result = result_of(estimator)
+        names = result.distribution.names
+        modes = result.modes
         if len(modes) < 2:
-            return cls._of(names, {cls._quantity: estimator.importance_factors_}, max_inputs).plot(
-                ax
-            )
-        shown = np.sort(np.argsort(-estimator.mode_shares_, kind="stable")[:_MOST_MODES])
+            return cls._of(names, {cls._quantity: result.importance_factors}, max_inputs).plot(ax)
+        shown = np.sort(np.argsort(-result.mode_shares, kind="stable")[:_MOST_MODES])
         series = {
             literal(f"Mode {at + 1} ({modes[at].share:.0%})"): modes[at].alphas ** 2 for at in shown
         }
-        return cls._of(names, series, max_inputs, estimator.mode_shares_[shown]).plot(ax)
+        return cls._of(names, series, max_inputs, result.mode_shares[shown]).plot(ax)
 
     @classmethod
     def from_result(

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from skpce._utils import Array, check_integer
-from skpce.plotting._arguments import check_study
+from skpce.plotting._arguments import result_of
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._section import Section, section_of
 from skpce.plotting._text import literal
@@ -90,9 +90,9 @@ class LimitSurfaceDisplay(Display):
         LimitSurfaceDisplay
         """
         check_axes(ax)
-        check_study(estimator)
+        result = result_of(estimator)
         resolution = check_integer("grid_resolution", grid_resolution, 2, MAX_RESOLUTION)
-        return cls(section_of(estimator, inputs, through, resolution)).plot(ax)
+        return cls(section_of(result, inputs, through, resolution)).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         section = self._section

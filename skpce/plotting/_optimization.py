@@ -85,7 +85,7 @@ class OptimizationDisplay(Display):
         targets = np.atleast_1d(result.target_index)
         low, high = targets.min() - _WIDEST_VIEW, targets.max() + _WIDEST_VIEW
         low = min(low, np.nan_to_num(indices[-1].min(), neginf=-8) - 0.2)
-        for label, values, target in zip(result._labels(), indices.T, targets, strict=True):
+        for label, values, target in zip(result.labels, indices.T, targets, strict=True):
             # One that is far safer than it need be runs along the upper edge.
             shown = legend_label(label + f" (over {high:.1f})" * bool(values[-1] > high))
             shown = shown if len(targets) > 1 else None
@@ -115,6 +115,6 @@ class OptimizationDisplay(Display):
             panel.sharex(design)
             panel.tick_params(labelbottom=False)
         for panel in (index, design):
-            n_columns = 1 + len(panel.get_legend_handles_labels()[1]) // 7
+            n_columns = 1 + len(panel.get_legend_handleslabels[1]) // 7
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": n_columns}
             panel.legend(fontsize="small", frameon=False, **place)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from skpce._utils import Array, refuse_masked
-from skpce.plotting._arguments import check_name, check_study
+from skpce.plotting._arguments import check_name, result_of
 from skpce.plotting._base import Display, check_axes, matplotlib
 from skpce.plotting._probability_axis import (
     draw_probabilities,
@@ -71,17 +71,18 @@ class FailureOverTimeDisplay(Display):
         FailureOverTimeDisplay
         """
         check_axes(ax)
-        check_study(estimator)
-        if not hasattr(estimator, "cumulative_probabilities_"):
+        result = result_of(estimator)
+        if result.cumulative_probabilities is None or result.cumulative_intervals is None:
             raise ValueError(
-                f"estimator has system={estimator.system!r:.80} and no cumulative_probabilities_: "
+                f"estimator has system={result.system!r:.80} and no cumulative_probabilities_: "
                 "fit it with system='series'."
             )
-        probabilities = estimator.cumulative_probabilities_
-        intervals, name = estimator.cumulative_intervals_, check_name(name)
+        probabilities = result.cumulative_probabilities
+        intervals = result.cumulative_intervals
+        name = check_name(name)
         if times is None:
             return cls(None, probabilities, intervals, name).plot(ax)
-        _check_one_history(estimator.output_names_ or ())
+        _check_one_history(result.output_names or ())
         times = _checked_times(times, len(probabilities))
         # Of several outputs at one time, the last holds them all.
         last = np.append(times[1:] != times[:-1], True)

@@ -9,7 +9,7 @@ from skpce._utils import Array, check_integer, checked_array, one_thread, refuse
 from skpce.plotting._arguments import check_output
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._held_out import assign_folds, predict_held_out
-from skpce.reliability import SequentialReliabilityEstimator
+from skpce.reliability import ReliabilityStudy
 
 
 class ParityDisplay(Display):
@@ -73,7 +73,7 @@ class ParityDisplay(Display):
         """
         check_axes(ax)
         max_folds = check_integer("max_folds", max_folds, 2)
-        is_study = isinstance(estimator, SequentialReliabilityEstimator)
+        is_study = isinstance(estimator, ReliabilityStudy)
         if is_study:
             X, y = _runs_of(estimator, X, y)
         y = _checked_values(X, y)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from skpce._utils import Array, in_order, refuse_masked, with_unit
-from skpce.active_learning import output_sizes, system_for
 from skpce.basis import row_blocks
 from skpce.distributions import (
     JointDistribution,
@@ -21,6 +20,7 @@ from skpce.distributions import (
     to_basic,
     to_score,
 )
+from skpce.reliability import ReliabilityResult
 
 # Each axis spans these normal scores at least, and a little more than the points that it shows.
 _LEAST_SCORE, _MARGIN, _MOST_SCORE = 3.0, 0.25, 8.0
@@ -63,14 +63,15 @@ class Section:
     index: float
 
 
-def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Section:
+def section_of(result: ReliabilityResult, inputs: Any, through: Any, resolution: int) -> Section:
     """Predict on a grid of the `inputs`, with the others at their values in `through`."""
-    joint = study._joint
-    places = _leading_places(study) if inputs is None else _named_places(joint, inputs)
-    (anchor, held_at), laws = _anchor(study, through), basic_laws(joint)
+    joint = result.distribution
+    places = _leading_places(result) if inputs is None else _named_places(joint, inputs)
+    anchor, held_at = _anchor(result, through)
+    laws = basic_laws(joint)
     runs, valueless, design_points = (
         to_basic(joint, X)[:, places]
-        for X in (study.X_train_, study.failed_X_, study.design_points_)
+        for X in (result.X_train, result.failed_X, result.design_points)
     )
     shown = np.vstack([runs, valueless, design_points]).T
     grids, scales = zip(
@@ -83,13 +84,14 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
     mesh = np.stack(np.meshgrid(*possible), axis=-1)
     basic = np.tile(to_basic(joint, anchor[None]), (mesh[..., 0].size, 1))
     basic[:, places] = mesh.reshape(len(basic), -1)
-    Y = study.y_train_.reshape(len(study.y_train_), -1)
-    system, sizes, shape = system_for(study._system, Y.shape[1]), output_sizes(Y), mesh.shape[:-1]
-    outputs, margins = [], []
+    Y = result.outputs
+    shape = mesh.shape[:-1]
+    outputs = []
+    margins = []
     for rows in row_blocks(len(basic), len(joint.names) + Y.shape[1], 2**23):
         # The surrogate itself, since a study that was given a data frame would ask for another.
-        values = study.estimator_.predict(from_basic(joint, basic[rows])).reshape(-1, Y.shape[1])
-        margins.append(system.margin(values / sizes))
+        values = result.estimator.predict(from_basic(joint, basic[rows])).reshape(-1, Y.shape[1])
+        margins.append(result.margins(values))
         outputs.append(values if Y.shape[1] <= _MOST_DRAWN else np.empty((len(values), 0)))
     U = Steps(joint).innermost(joint.dependence.to_standard(by_column(to_score, laws, basic)))
     return Section(
@@ -101,24 +103,24 @@ def section_of(study: Any, inputs: Any, through: Any, resolution: int) -> Sectio
         distance=np.linalg.norm(U, axis=1).reshape(shape),
         held_at=held_at if joint.n_random > len(places) else None,
         runs=runs,
-        run_margins=system.margin(Y / sizes),
-        purposes=study.purposes_,
-        output_names=list(study.output_names_ or map("output {}".format, range(Y.shape[1])))[
+        run_margins=result.margins(Y),
+        purposes=result.purposes,
+        output_names=list(result.output_names or map("output {}".format, range(Y.shape[1])))[
             :_MOST_DRAWN
         ],
         valueless_runs=valueless,
         design_points=design_points,
-        index=study.hasofer_lind_index_,
+        index=result.hasofer_lind_index,
     )
 
 
-def _leading_places(study: Any) -> list[int]:
+def _leading_places(result: ReliabilityResult) -> list[int]:
     """Return the two most important basic variables."""
-    joint = study._joint
-    importance = np.nan_to_num(study.importance_factors_[joint.random_columns])
-    if joint.n_random < np.count_nonzero(study.importance_factors_) and len(study.design_points_):
+    joint = result.distribution
+    importance = np.nan_to_num(result.importance_factors[joint.random_columns])
+    if joint.n_random < np.count_nonzero(result.importance_factors) and len(result.design_points):
         # The factors are of a field's points, and not of its terms.
-        importance = joint.to_standard(study.design_point_) ** 2
+        importance = joint.to_standard(result.design_point) ** 2
     return sorted(np.argsort(-importance, kind="stable")[:2].tolist())
 
 
@@ -146,10 +148,10 @@ def _named_places(joint: JointDistribution, inputs: Any) -> list[int]:
     return places
 
 
-def _anchor(study: Any, through: Any) -> tuple[Array, str]:
-    joint = study._joint
-    if through is None and len(study.design_points_):
-        return study.design_point_, "the design point"
+def _anchor(result: ReliabilityResult, through: Any) -> tuple[Array, str]:
+    joint = result.distribution
+    if through is None and len(result.design_points):
+        return result.design_point, "the design point"
     if through is None:
         return joint.from_standard(np.zeros(joint.n_random)), "their medians"
     refuse_masked("through", through, "pass a value for each input")

@@ -5,10 +5,10 @@ from typing import Any, Self
 import numpy as np
 
 from skpce._utils import Array
-from skpce.plotting._arguments import check_result, check_study
+from skpce.plotting._arguments import check_result, result_of
 from skpce.plotting._bars import BarsDisplay, check_max_inputs
 from skpce.plotting._base import check_axes
-from skpce.reliability import Sensitivities
+from skpce.reliability import Sensitivities, sensitivities_of
 
 
 class SensitivityDisplay(BarsDisplay):
@@ -64,9 +64,9 @@ class SensitivityDisplay(BarsDisplay):
         SensitivityDisplay
         """
         check_axes(ax)
-        check_study(estimator)
+        result = result_of(estimator)
         check_max_inputs(max_inputs)
-        return cls(estimator.sensitivities(), max_inputs).plot(ax)
+        return cls(sensitivities_of(result), max_inputs).plot(ax)
 
     @classmethod
     def from_result(

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 
 from skpce.problems import get_problem, list_problems
-from skpce.reliability import SequentialReliabilityEstimator
+from skpce.studies import SequentialReliabilityEstimator
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

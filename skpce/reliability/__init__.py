@@ -1,39 +1,76 @@
-"""Failure probabilities: the sequential estimator, its results and its refinements."""
+"""Failure probabilities and verdicts, as goals on the loop, and the record of what they find.
 
-from skpce.reliability._adaptive import AdaptiveRefinement
-from skpce.reliability._estimator import SequentialReliabilityEstimator
-from skpce.reliability._modes import Mode, modes_of
-from skpce.reliability._provenance import Provenance
-from skpce.reliability._region import Region
-from skpce.reliability._sensitivities import Sensitivities, sensitivities_part
-from skpce.reliability._sparse_grid import SparseGridRefinement
-from skpce.reliability._summary import (
-    inputs_part,
-    modes_part,
-    moments_of,
-    outputs_part,
-    provenance_part,
-    remarks_of,
-    result_part,
+``docs/architecture.md`` describes the parts.
+"""
+
+from skpce.reliability._conclusion import Answer, Conclusion
+from skpce.reliability._estimate import estimate_of
+from skpce.reliability._first_design import first_design, first_size
+from skpce.reliability._goal import ProbabilityGoal
+from skpce.reliability._monotonicity import SIGN_MEANINGS
+from skpce.reliability._options import MAX_BATCH, StudyOptions
+from skpce.reliability._result import (
+    FailureMode,
+    Provenance,
+    Region,
+    ReliabilityResult,
+    ReliabilityStudy,
+    failing_outputs,
 )
-from skpce.reliability._verdict import verdict_of
+from skpce.reliability._sensitivities import Sensitivities, sensitivities_of, sensitivities_part
+from skpce.reliability._settings import MAX_OWN_PROCESSES, N_STEP_POINTS
+from skpce.reliability._sparse_grids import SparseGridGoal
+from skpce.reliability._state import RunErrors, State
+from skpce.reliability._study import Progress, Study
+from skpce.reliability._surface import rehearse, seeded_clone
+from skpce.reliability._surrogate import Surrogate, breakdown_signs
+from skpce.reliability._system import (
+    by_position,
+    check_outputs_fit,
+    check_own_surrogates,
+    check_system,
+    output_sizes,
+    system_for,
+)
+from skpce.reliability._verdict import VerdictGoal
+from skpce.reliability._verification import MAX_VERIFY
 
 __all__ = [
-    "AdaptiveRefinement",
-    "Mode",
+    "MAX_BATCH",
+    "MAX_OWN_PROCESSES",
+    "MAX_VERIFY",
+    "N_STEP_POINTS",
+    "SIGN_MEANINGS",
+    "Answer",
+    "Conclusion",
+    "FailureMode",
+    "ProbabilityGoal",
+    "Progress",
     "Provenance",
     "Region",
+    "ReliabilityResult",
+    "ReliabilityStudy",
+    "RunErrors",
     "Sensitivities",
-    "SequentialReliabilityEstimator",
-    "SparseGridRefinement",
-    "inputs_part",
-    "modes_of",
-    "modes_part",
-    "moments_of",
-    "outputs_part",
-    "provenance_part",
-    "remarks_of",
-    "result_part",
+    "SparseGridGoal",
+    "State",
+    "Study",
+    "StudyOptions",
+    "Surrogate",
+    "VerdictGoal",
+    "breakdown_signs",
+    "by_position",
+    "check_outputs_fit",
+    "check_own_surrogates",
+    "check_system",
+    "estimate_of",
+    "failing_outputs",
+    "first_design",
+    "first_size",
+    "output_sizes",
+    "rehearse",
+    "seeded_clone",
+    "sensitivities_of",
     "sensitivities_part",
-    "verdict_of",
+    "system_for",
 ]

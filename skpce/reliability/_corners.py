@@ -1,17 +1,10 @@
 """Whether one output looks like the least of several margins, which would be cheaper apart."""
 
-from typing import Any
-
 import numpy as np
 
-from skpce.active_learning import State
-from skpce.surrogates import ContourFit
+from skpce.gp import ContourProcess
+from skpce.reliability._state import State
 
-ADVICE = (
-    "g has corners, as the least of several margins does. If it is one, return all the margins, "
-    "with system='series': that takes far fewer runs."
-)
-_CONSTANT = "Every run gave the same value: check that the inputs reach the model."
 _N_PAIRS = 400
 # Between a tenth of the pairs of points on the limit surface, g rises by this many standard
 # deviations of the inputs. Less would blame the curvature of skewed inputs.
@@ -24,25 +17,25 @@ _COSTLY = 7
 _MOST_BETWEEN = 0.1
 
 
-def advice_for(study: Any) -> str:
-    """Return what to add to the warning of a fitted study that has not converged."""
-    is_constant = len(study.y_train_) > 2 and not np.ptp(study.y_train_, axis=0).any()
-    return _CONSTANT if is_constant else ADVICE * study._has_corners
-
-
 def has_corners(state: State, has_converged: bool) -> bool:
     """Tell whether the safe region is convex, has several faces, and is dear to learn."""
-    surrogate, estimate, runs = state.surrogate, state.estimate, state.runs.valued
+    surrogate = state.surrogate
+    estimate = state.estimate
+    runs = state.runs.valued
     is_cheap = has_converged and len(runs) < _COSTLY * (state.n_inputs + 2)
     if runs.Y.shape[1] > 1 or surrogate.flipped or not estimate.probability or is_cheap:
         return False
-    output, rng, safe = surrogate.outputs[0], state.rng("corners"), runs.U[runs.Y[:, 0] > 0]
-    roughness = np.sqrt(np.mean(output.left_out[0] ** 2)) / (output.fit.values.std() or np.inf)
+    output = surrogate.outputs[0]
+    safe = runs.U[runs.Y[:, 0] > 0]
+    roughness = np.sqrt(np.mean(output.left_out.errors**2)) / (output.fit.values.std() or np.inf)
     if roughness < _LEAST_ROUGHNESS or not len(safe):
         return False
-    if not isinstance(output.fit, ContourFit):
+    if not (isinstance(output.fit, ContourProcess) and output.fit.transform.keeps_sign):
         return False
-    mean, (A, B) = output.fit.mean, (estimate.on_surface(_N_PAIRS, rng) for _ in range(2))
+    rng = state.rng("corners")
+    mean = output.fit.mean
+    A = estimate.on_surface(_N_PAIRS, rng)
+    B = estimate.on_surface(_N_PAIRS, rng)
     slopes = np.linalg.norm(output.fit.tangents(A)[1], axis=1)
     bulges = mean((A + B) / 2) - (mean(A) + mean(B)) / 2
     between = mean(rng.choice(safe, (_N_PAIRS, 2)).mean(axis=1)) <= 0

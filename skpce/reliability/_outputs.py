@@ -6,18 +6,13 @@ from typing import Any
 import numpy as np
 
 from skpce._utils import Array
-from skpce.active_learning import (
-    NEGLIGIBLE,
-    SETTINGS,
-    Answer,
-    State,
-    Tally,
-    conclude_alone,
-    estimate_of,
-    system_for,
-    tally,
-)
 from skpce.rare_events import Mixture
+from skpce.reliability._conclusion import Answer, conclude_alone
+from skpce.reliability._estimate import NEGLIGIBLE, estimate_of
+from skpce.reliability._settings import N_FINAL_POINTS
+from skpce.reliability._state import State
+from skpce.reliability._system import system_for
+from skpce.reliability._tally import Tally, tally
 
 # A probability with a larger relative variance rests on too few points for a normal interval.
 _FEW_POINTS = 1 / 20
@@ -26,7 +21,7 @@ _NOISE_REACH = 2.8
 
 
 def findings_of_outputs(state: State, answer: Answer) -> dict[str, Any]:
-    """Return the estimator's attributes that have a row for each output."""
+    """Return the fields of a result that have a row for each output."""
     n_outputs = state.runs.Y.shape[1]
     alone = cumulative = np.array([[answer.probability, *answer.interval]])
     is_series = system_for(state.options.system, n_outputs).is_series
@@ -39,19 +34,24 @@ def findings_of_outputs(state: State, answer: Answer) -> dict[str, Any]:
         if is_series:
             alone = _no_surer_than(answer, alone)
             cumulative = _cumulative(tally(state, densities), answer)
-    found = {}
-    for kind, rows in [("component", alone), ("cumulative", cumulative)][: 1 + is_series]:
-        found[f"{kind}_probabilities_"] = rows[:, 0].copy()
-        found[f"{kind}_intervals_"] = rows[:, 1:].copy()
+    found = {
+        "component_probabilities": alone[:, 0].copy(),
+        "component_intervals": alone[:, 1:].copy(),
+    }
+    if is_series:
+        found["cumulative_probabilities"] = cumulative[:, 0].copy()
+        found["cumulative_intervals"] = cumulative[:, 1:].copy()
     return found
 
 
 def _one_by_one(state: State) -> tuple[Array, list[Mixture]]:
     """Return each output's probability and interval, and the densities that found them."""
-    rows, densities = [], []
+    rows = []
+    densities = []
     for output, surface in enumerate(state.surface.outputs):
-        surrogate, rng = state.surrogate.alone(state.options, output), state.rng(f"output {output}")
-        estimate = estimate_of(surrogate, state.options, rng, SETTINGS.final_sample)
+        surrogate = state.surrogate.alone(state.options, output)
+        rng = state.rng(f"output {output}")
+        estimate = estimate_of(surrogate, state.options, rng, N_FINAL_POINTS)
         has_failed = bool((surrogate.oriented(state.runs.valued.Y[:, output]) <= 0).any())
         alone = replace(state, surrogate=surrogate, estimate=estimate)
         answer = conclude_alone(alone, surface, has_failed)
@@ -89,7 +89,8 @@ def _with_intervals(table: Array, resolution: float, answer: Answer) -> Array:
 
 def _cumulative(counts: Tally, answer: Answer) -> Array:
     """Return rising rows that end at the system's own probability and interval."""
-    table, whole = counts.cumulative, answer.probability
+    table = counts.cumulative
+    whole = answer.probability
     ratio = whole / table[1, -1] if table[1, -1] else 1.0
     table = table * np.c_[[ratio, ratio, ratio, ratio**2]]
     # The tally erred by this much at the end, and may do so anywhere.

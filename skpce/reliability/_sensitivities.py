@@ -6,26 +6,28 @@ Unlike the score function, this holds where a bound of the support moves, too.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from skpce._utils import Array, Report, Table, as_html, as_text, number, one_thread
-from skpce.distributions import Steps, input_laws, score_rates
-from skpce.reliability._region import Region
-from skpce.reliability._summary import moments_of
+from skpce.basis import row_blocks
+from skpce.distributions import Steps, input_laws, moments_of, score_rates
+from skpce.rare_events import safe_side
+from skpce.reliability._result import ReliabilityResult
+from skpce.reliability._system import output_sizes
 
-# The band holds this share of the probability: bias against noise.
+# The band holds this share of the probability. A wider one is biased, and a thinner one noisy.
 _BAND = 0.5
-# Points in the sample, and values that its gradients may take to compute: noise against time.
-_N_POINTS, _N_VALUES = (6000, 100_000), 2 * 10**7
+# The least and the most points of the sample, and the most values that its gradients may compute.
+_N_POINTS = (6000, 100_000)
+_N_VALUES = 2 * 10**7
 # In standard deviations: the step of the differences.
 _STEP = 0.02
 # The surrogate's standard error of a derivative, as a share of the largest, for each unit of the
-# interval's relative half-width. Coverage against width, by ``benchmarks/decisions.py``.
+# interval's relative half-width. It was set so that these errors cover the truth in the benchmarks.
 _SURROGATE_ERROR = 0.3
-# A standard error past this share of the largest derivative gets a remark: care against clutter.
+# A standard error past this share of the largest derivative gets a remark.
 _ROUGH = 0.1
 
 
@@ -98,17 +100,19 @@ def sensitivities_part(result: Sensitivities) -> Report:
     return [Table(rows, n_left=1), key, *notes]
 
 
-def sensitivities_of(study: Any) -> Sensitivities:
-    """Return those of a fitted `SequentialReliabilityEstimator`."""
-    index, joint = study.reliability_index_, study._joint
-    region, laws = study._region or Region.round_design_points(study), input_laws(joint)
+def sensitivities_of(result: ReliabilityResult) -> Sensitivities:
+    """Return those of a study, from its surrogate."""
+    index = result.reliability_index
+    joint = result.distribution
+    region = result.region
+    laws = input_laws(joint)
     rare = stats.norm.cdf(index if region.is_safe else -index)
     scaled, errors = np.full((2, 2, len(laws)), np.nan)
     reasons = dict.fromkeys(laws, "the study found no limit surface")
     if rare and (region.mixture or Steps(joint).is_discrete):
         reasons = {}
         with one_thread():
-            U, pulls, relative_noise = _band(study, region)
+            U, pulls, relative_noise = _band(result)
             for at, name in enumerate(laws):
                 if isinstance(rates := score_rates(joint, name, U), str):
                     reasons[name] = rates
@@ -119,8 +123,9 @@ def sensitivities_of(study: Any) -> Sensitivities:
                 errors[:, at] = np.hypot(spread, relative_noise * scaled[:, at])
         # From the rate at which the logarithm of the rare probability falls, to that of the index.
         factor = rare / stats.norm.pdf(index)
-        scaled, errors = (-factor if region.is_safe else factor) * scaled, factor * errors
-        doubt = min(np.ptp(study.confidence_interval_) / (2 * rare), 1.0)
+        scaled *= -factor if region.is_safe else factor
+        errors *= factor
+        doubt = min(np.ptp(result.confidence_interval) / (2 * rare), 1.0)
         largest = np.fmax.reduce(np.abs(scaled), axis=None)
         errors = np.hypot(errors, _SURROGATE_ERROR * doubt * largest)
     stds = np.array([moments_of(law)[1] for law in laws.values()])
@@ -135,20 +140,24 @@ def sensitivities_of(study: Any) -> Sensitivities:
     )
 
 
-def _band(study: Any, region: Region) -> tuple[Array, Array, float]:
+def _band(result: ReliabilityResult) -> tuple[Array, Array, float]:
     """Return points about the limit surface, and their gradients in the scores, with weights.
 
     The weights make the sum a share of the probability. The last value is their relative noise.
     """
-    joint, rng = study._joint, np.random.default_rng(0)
+    joint = result.distribution
+    region = result.region
+    rng = np.random.default_rng(0)
     if region.mixture is None:
         return np.empty((0, joint.n_random)), np.empty((0, joint.n_random)), 0.0
-    width = len(joint.names) + study.y_train_.size // len(study.y_train_)
+    width = len(joint.names) + result.outputs.shape[1]
     U = region.mixture.sample(int(np.clip(_N_VALUES // width, *_N_POINTS)), rng)
-    weights, margins = region.mixture.weights(U), region.margins(study, U)
+    weights = region.mixture.weights(U)
+    margins = _rare_margins(result, U)
     order = np.argsort(np.abs(margins))
     n_near = np.searchsorted(np.cumsum(weights[order]), _BAND * weights[margins <= 0].sum())
-    band, half_width = order[:n_near], abs(margins[order[n_near]]) + 1e-300
+    band = order[:n_near]
+    half_width = abs(margins[order[n_near]]) + 1e-300
     # Both the derivative and the probability are averages over the levels of g in the band.
     inside = weights * np.clip(0.5 - margins / (2 * half_width), 0, 1)
     shares = np.zeros(len(U))
@@ -158,11 +167,29 @@ def _band(study: Any, region: Region) -> tuple[Array, Array, float]:
     n_most = max(_N_VALUES // (width * joint.n_random), 300)
     used = rng.permutation(band)[:n_most]
     gradients = np.zeros((len(used), joint.n_random))
-    steps = _STEP * joint.dependence.to_standard(np.eye(joint.n_random))
+    scores = joint.dependence.to_scores(U[used])
     for place in set(range(joint.n_random)).difference(Steps(joint).with_atoms):
         # Steps to either side by turns, so that curvature cancels at no further cost.
         sides = 1 - 2 * (np.arange(len(used)) % 2)
-        moved = region.margins(study, U[used] + sides[:, None] * steps[place])
+        stepped = scores.copy()
+        stepped[:, place] += sides * _STEP
+        moved = _rare_margins(result, joint.dependence.to_standard(stepped))
         gradients[:, place] = sides * (moved - margins[used]) / _STEP
     density = weights[band].sum() / (2 * half_width * inside.sum())
     return U[used], gradients * (density * weights[used] / weights[used].sum())[:, None], noise
+
+
+def _rare_margins(result: ReliabilityResult, U: Array) -> Array:
+    """Return values that are at most 0 in the rare event, by the study's surrogate."""
+    joint = result.distribution
+    region = result.region
+    margins = np.empty(len(U))
+    for rows in row_blocks(len(U), len(joint.names) + result.outputs.shape[1], 2**22):
+        X = joint.from_standard(U[rows])
+        outputs = result.estimator.predict(X).reshape(len(X), -1)
+        # A pole is an edge of the region too, so the margin must pass through 0 there.
+        margins[rows] = result.margins(outputs / (1 + (outputs / region.pole_scales) ** 2))
+        if region.breakdown is not None:
+            size = np.abs(result.outputs / output_sizes(result.outputs)).mean()
+            margins[rows] = np.minimum(margins[rows], size * region.breakdown.predict(X))
+    return safe_side(margins) if region.is_safe else margins

@@ -1,164 +1,185 @@
-"""A study under way: it gets runs from the model or the store, and keeps the table of them."""
+"""A study from beginning to end: the loop, any verification, and the result."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
-from skpce._utils import Array
-from skpce.active_learning import Options, Runs, State, by_position
-from skpce.distributions import can_take
-from skpce.evaluation import StandardLedger, row_keys
-from skpce.reliability._progress import Progress
+from skpce._utils import EXPLANATIONS, Array, Log, warn
+from skpce.evaluation import GIVEN_AS_NAN, row_keys
+from skpce.learning import Loop, Request, Runs, RunSource, Situation, run_to_end
+from skpce.rare_events import index_of
+from skpce.reliability._conclusion import Answer
+from skpce.reliability._findings import findings_of_answer, findings_of_runs
+from skpce.reliability._first_design import first_size
+from skpce.reliability._goal import ProbabilityGoal
+from skpce.reliability._options import StudyOptions
+from skpce.reliability._result import Provenance, ReliabilityResult
+from skpce.reliability._sparse_grids import GridState, SparseGridGoal
+from skpce.reliability._state import State
+from skpce.reliability._verification import verify
+
+# Stored runs that are left over are replayed one by one up to this size of table. That keeps a
+# restart exact, but costs a fit for each.
+_REPLAY_SINGLY_BELOW = 300
+# Even a linear model of many inputs takes about this many probes and tests after its first design.
+_LEAST_AFTER_FIRST = 25
 
 
-class Study:
-    """The one part of a study that changes. A refinement asks it for runs.
+class Progress(Log):
+    """A log that also keeps each estimate."""
 
-    Every stored run that fits the inputs counts. Those that no study made are taken at once, like
-    given rows. Those of studies wait in order, and each is taken in place of a run that is asked
-    for, so a restart needs no new run until they are used up.
+    def __init__(self, verbose: int) -> None:
+        super().__init__(verbose)
+        self._history: dict[int, tuple[float, float, float]] = {}
 
-    Parameters
-    ----------
-    options : Options
-        What the user has asked.
-    given : Runs
-        Runs already paid for; there may be none.
-    ledger : StandardLedger
-        The model, its budget and its store.
-    progress : Progress
-        Keeps the history.
-    output_names : tuple of str or None
-        Those of the given runs, if they have any. Otherwise the model's own are taken.
-
-    Attributes
-    ----------
-    runs : Runs
-        The table so far.
-    took_other_runs : bool
-        Whether the latest runs came from the store, in place of different ones that were asked for.
-    """
-
-    def __init__(
-        self,
-        options: Options,
-        given: Runs,
-        ledger: StandardLedger,
-        progress: Progress,
-        output_names: tuple[str, ...] | None = None,
+    def record(
+        self, n_calls: int, probability: float, interval: tuple[float, float], remark: str = ""
     ) -> None:
-        self.options, self.runs, self.ledger, self.progress = options, given, ledger, progress
-        self.took_other_runs, self.output_names = False, output_names
-        self._state: State | None = None
-        self._has_model_names = False
-        ledger.add(given.X, given.Y[:, 0] if given.Y.shape[1] == 1 else given.Y)
-        X, purposes = ledger.remembered()
-        fits = can_take(options.joint, X)
-        if len(X):
-            progress.say(f"Found {len(X)} stored runs, of which {fits.sum()} fit the inputs")
-        # Version 0.2.0 kept no purposes, but each of its studies starts at the origin.
-        origin = options.joint.from_standard(np.zeros(options.n_inputs))
-        unlabelled = X[[purpose is None for purpose in purposes]]
-        are_of_a_study = np.isclose(unlabelled, origin, rtol=1e-9, atol=0).all(axis=1).any()
-        self._waiting: dict[bytes, tuple[Array, str]] = {}
-        at_once = []
-        for row, key in zip(np.flatnonzero(fits), row_keys(X[fits]), strict=True):
-            if purposes[row] == "given" or (purposes[row] is None and not are_of_a_study):
-                at_once.append(row)
-            elif purposes[row] != "verify":
-                self._waiting[key] = X[row], purposes[row] or "given"
-        if len(given):
-            self._name_outputs()
-        self._add_for_free(X[at_once], "given")
+        """Note the current estimate, in place of an earlier one from the same runs."""
+        self._history[n_calls] = (probability, *interval)
+        span = "" if np.isnan(interval[0]) else f"  [{interval[0]:.2e}, {interval[1]:.2e}]"
+        self.say(f"{n_calls:4d} calls  pf {probability:.3e}{span}{remark}")
 
-    @property
-    def state(self) -> State:
-        """What follows from the runs so far."""
-        if self._state is None:
-            self._state = State.of(self.options, self.runs)
-        elif len(self._state.runs) < len(self.runs):
-            self._state = self._state.after(self.runs[len(self._state.runs) :])
-        return self._state
+    def history(self) -> dict[str, Array]:
+        """Return the recorded steps as arrays of equal length."""
+        probability, lower, upper = np.array(list(self._history.values())).T
+        return {
+            "n_calls": np.array(list(self._history)),
+            "failure_probability": probability,
+            "reliability_index": np.array([index_of(p) for p in probability]),
+            "lower": lower,
+            "upper": upper,
+        }
 
-    @state.setter
-    def state(self, state: State) -> None:
-        self._state = state
 
-    def announce(self, U: Array, remedy: str = "") -> None:
-        """Say what the first design takes, or refuse a budget that cannot pay for it."""
-        needed = len(self.ledger.new_rows(self.options.joint.from_standard(U)))
-        if needed > self.ledger.remaining:
-            raise ValueError(
-                f"max_calls leaves {self.ledger.remaining} runs, but the first design needs "
-                f"{needed}, new or stored: raise max_calls{remedy}."
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A `goal`, the `progress` that it reports to, and the `method` that its result names."""
+
+    goal: ProbabilityGoal
+    progress: Progress
+    method: str
+
+    def analyse(self, runs: Runs) -> ReliabilityResult:
+        """Analyse given runs alone. They have converged if the goal would ask for no more."""
+        loop = Loop(self.goal, runs, self.goal.start(runs).resampled())
+        loop, request = loop.ask(Situation(n_points=1))
+        state = loop.current_state()
+        conclusion = self.goal.conclude(state, request.stop_reason or "max_calls")
+        conclusion = self.goal.with_verdict(conclusion)
+        findings = findings_of_answer(state, conclusion) | findings_of_runs(state)
+        if conclusion.stop_reason in ("converged", "max_calls", "wide_interval"):
+            findings["stop_reason"] = "data_only"
+        self.progress.record(0, conclusion.answer.probability, conclusion.answer.interval)
+        self.progress.say(f"Stopped: {EXPLANATIONS[findings['stop_reason']]}")
+        return self._result(**findings, failure_reasons=[GIVEN_AS_NAN] * len(runs.valueless))
+
+    def run(
+        self, source: RunSource, grids: SparseGridGoal | None = None, n_verify: int = 0
+    ) -> ReliabilityResult:
+        """Make the runs that the goal asks for, or else those of `grids`, and then `n_verify`."""
+        if source.n_found:
+            self.progress.say(
+                f"Found {source.n_found} stored runs, of which {source.n_fitting} fit the inputs"
             )
-        self.progress.say(f"Starting with {needed} runs, of at most {self.ledger.remaining}")
+        loop, stop_reason = self._run_grids(source, grids) if grids else self._learn(source)
+        state = loop.current_state()
+        loop = replace(loop, state=state)
+        state = state.resampled()
+        is_replay = source.situation.is_replay and not grids
+        conclusion = self.goal.conclude(state, stop_reason, is_replay)
+        if n_verify:
+            self._record(source, loop.runs, conclusion.answer)
+            source.ledger.remaining = n_verify
+            loop, conclusion = verify(loop, source, state, conclusion, n_verify)
+        conclusion = self.goal.with_verdict(conclusion)
+        self._record(source, loop.runs, conclusion.answer)
+        self.progress.say(f"Stopped: {EXPLANATIONS[conclusion.stop_reason]}")
+        ledger = source.ledger
+        return self._result(
+            **findings_of_answer(state, conclusion),
+            **findings_of_runs(loop.current_state()),
+            failure_reasons=[
+                ledger.failure_reasons[key] for key in row_keys(loop.runs.valueless.X)
+            ],
+            n_calls=ledger.n_calls,
+            n_checks=ledger.n_checks,
+            n_replayed=source.n_replayed,
+            n_unused=len(ledger.remembered()[0]),
+            has_changed_model=ledger.has_changed_model,
+        )
 
-    def run(self, U: Array, purpose: str) -> Array:
-        """Return the outputs at exactly these standard-normal points, as columns."""
-        return self._add(self.options.joint.from_standard(U), [purpose] * len(U))
+    def _learn(self, source: RunSource) -> tuple[Loop[State], str]:
+        def watch(loop: Loop[State]) -> None:
+            state = loop.current_state()
+            estimate = state.estimate
+            answer = Answer(state.surrogate.flipped, estimate.probability, *estimate.interval)
+            self._record(source, loop.runs, answer)
 
-    def run_or_take(self, U: Array, purposes: list[str]) -> None:
-        """Add as many runs: stored ones while there are any, and otherwise these."""
-        X, purposes = self.options.joint.from_standard(U), list(purposes)
-        keys, self.took_other_runs = row_keys(X), False
-        others = (run for key, run in self._waiting.items() if key not in keys)
-        rows = [row for row, key in enumerate(keys) if key not in self._waiting]
-        for row, (x, purpose) in zip(rows, others, strict=False):
-            X[row], purposes[row], self.took_other_runs = x, purpose, True
-        self._add(X, purposes)
+        design = self.goal.first_design(source.first_runs, source.situation)
+        if self.goal.options.has_many_inputs:
+            _check_budget_of_many_inputs(self.goal.options, source)
+        self._announce(source, design)
+        loop = Loop(self.goal, source.first_runs)
+        return run_to_end(loop, source, watch, replay_singly_below=_REPLAY_SINGLY_BELOW)
 
-    def take_stored(self, n_runs: int | None = None) -> bool:
-        """Add some or all of the waiting runs outside the budget, and tell if there were any."""
-        taken = list(self._waiting.values())[:n_runs]
-        if taken:
-            self._add_for_free(np.array([x for x, _ in taken]), [purpose for _, purpose in taken])
-            self.took_other_runs = True
-        return bool(taken)
+    def _run_grids(self, source: RunSource, grids: SparseGridGoal) -> tuple[Loop[State], str]:
+        """Let the grids place the runs, and hand those to the goal, which only analyses them."""
 
-    def record(self, probability: float, interval: tuple[float, float] = (np.nan, np.nan)) -> None:
-        """Note the current estimate. Replayed runs count, so a restart has the same history."""
-        counts = {"replayed": self.n_replayed, "without a value": (~self.runs.has_value).sum()}
-        remark = ", ".join(f"{count} {what}" for what, count in counts.items() if count > 0)
-        self.progress.record(self.ledger.n_asked, probability, interval, remark and f"  ({remark})")
+        def watch(loop: Loop[GridState]) -> None:
+            rough = loop.current_state().probability
+            self._record(source, loop.runs, Answer(False, rough, np.nan, np.nan))
 
-    @property
-    def has_stored(self) -> bool:
-        """Whether any stored runs are still waiting."""
-        return bool(self._waiting)
+        design = grids.first_design(source.first_runs, source.situation)
+        self._announce(source, design, ", or lower the first of levels")
+        loop, stop_reason = run_to_end(Loop(grids, source.first_runs), source, watch)
+        return Loop(self.goal, loop.runs), stop_reason
 
-    @property
-    def n_replayed(self) -> int:
-        """The runs that came from the store."""
-        return max(self.ledger.n_asked - self.ledger.n_calls + self.ledger.n_checks, 0)
+    def _announce(self, source: RunSource, design: Request, remedy: str = "") -> None:
+        """Say what the first design takes, or refuse a budget that cannot pay for it."""
+        n_needed = len(source.ledger.new_rows(design.X))
+        n_left = source.ledger.remaining
+        if n_needed > n_left:
+            raise ValueError(
+                f"max_calls leaves {n_left} runs, but the first design needs {n_needed}, new or "
+                f"stored: raise max_calls{remedy}."
+            )
+        self.progress.say(f"Starting with {n_needed} runs, of at most {n_left}")
 
-    def _name_outputs(self) -> None:
-        """Take the names of the outputs once they show, and put positions in the cut sets."""
-        if not self._has_model_names and (names := self.ledger.output_names):
-            if self.output_names not in (None, names):
-                raise ValueError(
-                    f"y has the outputs {self.output_names!r:.300}, but the limit state returns "
-                    f"{names!r:.300}: give both the same names in the same order."
-                )
-            self.output_names, self._has_model_names = names, True
-        if (
-            system := by_position(self.options.system, self.output_names)
-        ) is not self.options.system:
-            self.options = replace(self.options, system=system)
+    def _record(self, source: RunSource, runs: Runs, answer: Answer) -> None:
+        """Note an estimate. Replayed runs count, so that a restart has the same history."""
+        counts = {"replayed": source.n_replayed, "without a value": len(runs.valueless)}
+        remark = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+        remark = f"  ({remark})" if remark else ""
+        self.progress.record(source.ledger.n_asked, answer.probability, answer.interval, remark)
 
-    def _add_for_free(self, X: Array, purposes: Any) -> None:
-        if len(X):
-            self.ledger.remaining += len(X)
-            self._add(X, list(np.broadcast_to(purposes, len(X))))
+    def _result(self, **findings: Any) -> ReliabilityResult:
+        # The estimator completes the provenance, once the model is closed and has had its say.
+        return ReliabilityResult(
+            **findings,
+            target_probability=getattr(self.goal, "target", None),
+            history=self.progress.history(),
+            method=self.method,
+            provenance=Provenance.now(None, {}, []),
+        )
 
-    def _add(self, X: Array, purposes: list[str]) -> Array:
-        new = self.ledger.new_rows(X)
-        self.ledger.note_purposes(X, purposes)
-        Y = self.ledger.run(X).reshape(len(X), -1)
-        self._name_outputs()
-        if new:
-            self.runs += Runs.of(self.options.joint, X[new], Y[new], np.array(purposes)[new])
-        for key in row_keys(X):
-            self._waiting.pop(key, None)
-        return Y
+
+def _check_budget_of_many_inputs(options: StudyOptions, source: RunSource) -> None:
+    """Before a run is paid for, refuse a budget that allows no fit, or warn of one too small."""
+    n_left = int(source.ledger.remaining)
+    n_most = len(source.first_runs) + n_left
+    n_usual = first_size(options) + _LEAST_AFTER_FIRST
+    if n_most <= options.n_inputs + 4:
+        raise ValueError(
+            f"max_calls leaves {n_left} runs, but the first design needs "
+            f"{first_size(options) - len(source.first_runs)}, new or stored: raise max_calls."
+        )
+    if n_most < n_usual and n_left and not source.situation.has_stored:
+        warn(
+            f"max_calls allows {n_most} runs in all, which is too few to converge: "
+            f"{options.n_inputs} inputs take at least {n_usual}, and often {3 * options.n_inputs}. "
+            "Raise max_calls, or hold the unimportant inputs constant.",
+            ConvergenceWarning,
+        )

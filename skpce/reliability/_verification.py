@@ -11,21 +11,25 @@ import numpy as np
 from scipy import special, stats
 
 from skpce._utils import Array
-from skpce.active_learning import (
-    NEGLIGIBLE,
+from skpce.learning import Loop, Request, Runs, RunSource
+from skpce.rare_events import Estimate, reach, systematic_sample, wide_mixture
+from skpce.reliability._conclusion import (
     Answer,
     Conclusion,
-    State,
     as_reported,
     conclude,
     integrate,
     left_open,
 )
-from skpce.rare_events import Estimate, reach, systematic_sample, wide_mixture
-from skpce.reliability._study import Study
+from skpce.reliability._estimate import NEGLIGIBLE
+from skpce.reliability._state import State
+from skpce.reliability._tolerances import Tolerances
 
 MAX_VERIFY = 20_000
+# The runs are drawn from a pool of so many points near failure, and as many anywhere.
 _POOL = 60_000
+# Where the study left places unexplored, a third of the runs first looks there, in so many rounds.
+# That takes at least the second number of runs in all.
 _N_ROUNDS = 4
 _LEAST_TO_SPLIT = 48
 # The runs' shares: where the sign is in doubt, at the predicted surface, in and around the
@@ -34,33 +38,42 @@ _SHARES = np.array([0.1, 0.15, 0.5, 0.25])
 _UNEXPLORED_SHARES = np.array([0.35, 0.05, 0.25, 0.35])
 
 
-def verify(study: Study, state: State, claimed: Conclusion, n_runs: int) -> Conclusion:
+def verify(
+    loop: Loop[State], source: RunSource, state: State, claimed: Conclusion, n_runs: int
+) -> tuple[Loop[State], Conclusion]:
     """Run the model `n_runs` times, and return the conclusion that rests on those runs.
 
-    If the refinement left places unexplored, the first runs serve only to aim the others.
+    `state` is that of the loop, resampled. If the study left places unexplored, the first runs
+    serve only to aim the others.
     """
     predicted = claimed.of_process
-    explored = left_open(state, claimed.stop_reason)[1] < state.smallest
+    tolerances = Tolerances.of(state)
+    unexplored = left_open(state, tolerances, claimed.stop_reason)[1]
+    explored = unexplored < tolerances.min_mode_probability
+    shares = _SHARES if explored else _UNEXPLORED_SHARES
     if not explored and n_runs >= _LEAST_TO_SPLIT:
         n_aiming = min(n_runs // (3 * _N_ROUNDS), 50)
         for _ in range(_N_ROUNDS):
-            _correct(study, state, predicted, n_aiming, _UNEXPLORED_SHARES)
-            state = study.state.resampled()
+            loop = loop.tell(_correct(source, state, predicted, n_aiming, shares)[0])
+            state = loop.current_state().resampled()
             predicted = integrate(state, state.surrogate.mean, state.options.tol / 8)
         n_runs -= _N_ROUNDS * n_aiming
-    answer = _correct(study, state, predicted, n_runs, _SHARES if explored else _UNEXPLORED_SHARES)
+    new, answer = _correct(source, state, predicted, n_runs, shares)
+    loop = loop.tell(new)
+    state = loop.current_state()
     if not explored:
         # What is still open is measured from the last surrogate, which may expect more failure
         # than these runs happened to hit.
-        last = conclude(study.state.resampled(), "max_calls")
+        state = state.resampled()
+        last = conclude(state, Tolerances.of(state), "max_calls")
         upper = answer.upper + last.unexplored
         if last.answer.flipped == answer.flipped:
             upper = max(upper, last.answer.upper)
         answer = replace(answer, upper=upper)
-    answer = answer.within(*study.state.bounds)
+    answer = answer.within(*state.bounds)
     stop_reason = "verification_failed" if _refutes(answer, claimed.answer) else claimed.stop_reason
-    has_failed = study.state.has_failed
-    return replace(claimed, answer=answer, stop_reason=as_reported(stop_reason, answer, has_failed))
+    stop_reason = as_reported(stop_reason, answer, state.has_failed)
+    return loop, replace(claimed, answer=answer, stop_reason=stop_reason)
 
 
 def _refutes(verified: Answer, claimed: Answer) -> bool:
@@ -69,8 +82,12 @@ def _refutes(verified: Answer, claimed: Answer) -> bool:
     return abs(verified.probability - claimed.probability) > slack
 
 
-def _correct(study: Study, state: State, predicted: Estimate, n_runs: int, shares: Array) -> Answer:
-    surrogate, rng = state.surrogate, state.rng("verify")
+def _correct(
+    source: RunSource, state: State, predicted: Estimate, n_runs: int, shares: Array
+) -> tuple[Runs, Answer]:
+    """Draw and make the runs, and return the new ones with the corrected answer."""
+    surrogate = state.surrogate
+    rng = state.rng("verify")
     scale = predicted.rare_probability or 1e-5
     wide = wide_mixture(state.n_inputs, scale / 100)
     near = predicted.mixture or wide
@@ -83,8 +100,11 @@ def _correct(study: Study, state: State, predicted: Estimate, n_runs: int, share
     odds = shares @ _parts(margins, deviations, weights, scale)
     rows, chances = systematic_sample(odds, n_runs, rng)
     masses = weights / chances
-    values = surrogate.margin(surrogate.joined(study.run(pool[rows], "verify")))
-    inside, skipped = values <= 0, np.isnan(values)
+    X = state.options.joint.from_standard(pool[rows])
+    new = source.get(Request.of(X, "verify", is_exact=True))
+    values = surrogate.margin(surrogate.joined(source.outputs_at(X)))
+    inside = values <= 0
+    skipped = np.isnan(values)
     changes = masses[rows] * (inside.astype(float) - (margins[rows] <= 0)) * ~skipped
 
     estimate = float(np.clip(predicted.rare_probability + changes.sum(), 0, 1))
@@ -94,8 +114,9 @@ def _correct(study: Study, state: State, predicted: Estimate, n_runs: int, share
     sampling = predicted.std**2 if predicted.rare_probability else NEGLIGIBLE**2
     variance = (changes @ changes + 2 * typical**2) / max(1 - skipped.mean(), 0.01) ** 2 + sampling
     half_width = float(stats.t.ppf(0.975, n_runs + 1) * np.sqrt(variance))
-    lower, upper = estimate - half_width, estimate + half_width
-    return Answer(surrogate.flipped, estimate, lower, upper, typical)
+    return new, Answer(
+        surrogate.flipped, estimate, estimate - half_width, estimate + half_width, typical
+    )
 
 
 def _parts(margins: Array, deviations: Array, weights: Array, probability: float) -> Array:

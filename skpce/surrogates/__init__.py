@@ -1,8 +1,7 @@
 """Polynomial-chaos regressors with scikit-learn's interface."""
 
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._contour_fit import SAME_RUN, ContourFit, as_contour_process
-from skpce.surrogates._divisors import Divisor, likeliest_divisor
+from skpce.surrogates._by_output import ComponentSurrogates, SharedSurrogates, as_one_regressor
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
@@ -14,23 +13,14 @@ from skpce.surrogates._models._model import Leaf, Model
 from skpce.surrogates._models._outputs import Stack
 from skpce.surrogates._models._polynomial import Polynomial
 from skpce.surrogates._moving import MLSPCERegressor
-from skpce.surrogates._poles import OutputFit, allowing_for_a_pole, pole_scale
-from skpce.surrogates._process._posterior import Posterior
-from skpce.surrogates._process._process import Process, Trended
-from skpce.surrogates._process._selection import MANY_INPUTS, Candidate
-from skpce.surrogates._process._warp import OutputWarp, warp
-from skpce.surrogates._rational import RationalRegressor
-from skpce.surrogates._shared_fit import SharedFit, one_output_of
+from skpce.surrogates._of_processes import process_options_of, regressor_of, regressor_of_shared
+from skpce.surrogates._pole_regressors import RationalRegressor, StereographicRegressor
+from skpce.surrogates._process._model import ProcessModel, Trended
 from skpce.surrogates._solvers._moving_surface import MovingSurface
-from skpce.surrogates._stereographic import StereographicRegressor
 
 __all__ = [
-    "MANY_INPUTS",
-    "SAME_RUN",
-    "Candidate",
     "ChaosRegressor",
-    "ContourFit",
-    "Divisor",
+    "ComponentSurrogates",
     "Ensemble",
     "ExpansionRegressor",
     "HermitePCERegressor",
@@ -39,23 +29,18 @@ __all__ = [
     "MLSPCERegressor",
     "Model",
     "MovingSurface",
-    "OutputFit",
-    "OutputWarp",
     "PCERegressor",
     "PCKrigingRegressor",
     "Polynomial",
     "PolynomialChaosFeatures",
-    "Posterior",
-    "Process",
+    "ProcessModel",
     "RationalRegressor",
-    "SharedFit",
+    "SharedSurrogates",
     "Stack",
     "StereographicRegressor",
     "Trended",
-    "allowing_for_a_pole",
-    "as_contour_process",
-    "likeliest_divisor",
-    "one_output_of",
-    "pole_scale",
-    "warp",
+    "as_one_regressor",
+    "process_options_of",
+    "regressor_of",
+    "regressor_of_shared",
 ]

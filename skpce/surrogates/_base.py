@@ -20,9 +20,10 @@ from skpce._utils import (
 )
 from skpce.basis import row_blocks
 from skpce.distributions import joint_for_columns, validate_queries, warn_if_implausible
+from skpce.gp import Targets, merge_rows
 from skpce.surrogates._importance import column_importances
 from skpce.surrogates._models._model import Trial
-from skpce.surrogates._training import Targets, as_dense, merge_rows, outline, without_twins
+from skpce.surrogates._training import as_dense, check_weights, outline, without_twins
 
 _QUERY_VALUES = 2**20
 # With fewer rows, leave-one-out errors say too little to weigh or to guard the fits to a table.
@@ -57,27 +58,8 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
         -------
         self
         """
-        # A fit that fails must not leave an earlier one half in place.
-        self.__dict__.pop("_fitted", None)
-        columns = column_names(X)
-        X, y = checked_data(self, X, y=y, accept_sparse="csr", multi_output=True, y_numeric=True)
-        y = checked_array("y", y, ensure_2d=False)
-        self._joint = joint_for_columns(self, columns)
-        targets = merge_rows(as_dense(X), y.reshape(len(y), -1), sample_weight)
-        self._runs = outline(targets.points, targets.unscaled[:, 0])
-        if self._joint is not None:
-            warn_if_implausible(self._joint, targets.points)
-        elif self._is_table(targets):
-            targets = without_twins(targets)
-        self._y_center, self._y_scale, self._y_is_flat = targets.center, targets.scale, y.ndim == 1
-        trial = self._fit_targets(targets)
-        self._model, self.loo_error_, self._fitted = trial.model, self._like_y(trial.error), True
-        if np.isnan(trial.error).any():
-            warn(
-                f"loo_error_ is NaN: of {len(targets.weights):,} distinct rows, some alone "
-                "determine a coefficient, so the fit is untested. Add rows, or lower degree."
-            )
-        return self
+        targets = self._begin_fit(X, y, sample_weight)
+        return self._end_fit(self._fit_targets(targets), targets)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the outputs.
@@ -147,6 +129,38 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    def _begin_fit(self, X: Any, y: Any, sample_weight: Any) -> Targets:
+        """Check the arguments of `fit`, note their columns and units, and return the targets."""
+        # A fit that fails must not leave an earlier one half in place.
+        self.__dict__.pop("_fitted", None)
+        columns = column_names(X)
+        X, y = checked_data(self, X, y=y, accept_sparse="csr", multi_output=True, y_numeric=True)
+        y = checked_array("y", y, ensure_2d=False)
+        self._joint = joint_for_columns(self, columns)
+        X = as_dense(X)
+        targets = merge_rows(X, y.reshape(len(y), -1), check_weights(sample_weight, len(X)))
+        self._runs = outline(targets.points, targets.unscaled[:, 0])
+        if self._joint is not None:
+            warn_if_implausible(self._joint, targets.points)
+        elif self._is_table(targets):
+            targets = without_twins(targets)
+        self._y_center = targets.center
+        self._y_scale = targets.scale
+        self._y_is_flat = y.ndim == 1
+        return targets
+
+    def _end_fit(self, trial: Trial, targets: Targets) -> Self:
+        """Keep the model that was fitted to the targets."""
+        self._model = trial.model
+        self.loo_error_ = self._like_y(trial.error)
+        self._fitted = True
+        if np.isnan(trial.error).any():
+            warn(
+                f"loo_error_ is NaN: of {len(targets.weights):,} distinct rows, some alone "
+                "determine a coefficient, so the fit is untested. Add rows, or lower degree."
+            )
+        return self
 
     @property
     def _uses_scores(self) -> bool:

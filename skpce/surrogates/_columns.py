@@ -6,7 +6,8 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.distributions import Coordinates, column_moments, standard_coordinates
-from skpce.surrogates._training import Targets, thinned
+from skpce.gp import Targets
+from skpce.surrogates._training import thinned
 
 # A column is left alone if it is nearer to normal than one with this skewness.
 _LEAST_SKEWNESS = 0.8

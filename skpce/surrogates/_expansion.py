@@ -19,9 +19,9 @@ from skpce.distributions import (
     warn_of_unseen_events,
     with_term_names,
 )
+from skpce.gp import Targets
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Leaf, Trial
-from skpce.surrogates._training import Targets
 
 # The share of tables with independent columns that may be taken for correlated.
 _CHANCE = 1e-3

@@ -16,8 +16,9 @@ from skpce.distributions import (
     warn_if_implausible,
     with_term_names,
 )
+from skpce.gp import merge_rows
 from skpce.surrogates._spaces import own_spaces
-from skpce.surrogates._training import as_dense, merge_rows
+from skpce.surrogates._training import as_dense, check_weights
 
 MAX_FEATURE_VALUES = 10**9
 
@@ -96,7 +97,7 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
         columns = column_names(X)
         X = as_dense(checked_data(self, X, accept_sparse="csr"))
         self._joint = joint_for_columns(self, columns)
-        rows = merge_rows(X, np.zeros((len(X), 1)), sample_weight)
+        rows = merge_rows(X, np.zeros((len(X), 1)), check_weights(sample_weight, len(X)))
         if self._joint is not None:
             warn_if_implausible(self._joint, rows.points)
         space = own_spaces(self._joint, rows.points, rows.weights, degree, degree)[0]

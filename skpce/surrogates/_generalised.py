@@ -1,7 +1,7 @@
 """The chaos in each input's own polynomials."""
 
+from skpce.gp import Targets
 from skpce.surrogates._spaces import Space, own_spaces, table_spaces
-from skpce.surrogates._training import Targets
 from skpce.surrogates._truncated import TruncatedRegressor
 
 

@@ -1,7 +1,7 @@
 """The global Hermite chaos."""
 
+from skpce.gp import Targets
 from skpce.surrogates._spaces import Space, hermite_space
-from skpce.surrogates._training import Targets
 from skpce.surrogates._truncated import TruncatedRegressor
 
 

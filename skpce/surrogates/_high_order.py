@@ -9,6 +9,7 @@ import numpy as np
 
 from skpce._utils import check_degrees, check_integer, check_real, is_auto
 from skpce.basis import MAX_DEGREE, capped_indices, count_capped
+from skpce.gp import Targets
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._models._ensemble import combine
 from skpce.surrogates._models._model import Trial
@@ -21,7 +22,7 @@ from skpce.surrogates._solvers._degree_search import (
 from skpce.surrogates._solvers._sparse import LUCKY_TERMS, luck
 from skpce.surrogates._solvers._terms import Rows, Terms
 from skpce.surrogates._spaces import Space, hermite_space
-from skpce.surrogates._training import Targets, highest_degrees, identifiable
+from skpce.surrogates._training import highest_degrees, identifiable
 
 # The paper's full set of mixed terms is kept unless its leave-one-out error is larger by this.
 _FULL_SET_ALLOWANCE = 1.05

@@ -16,32 +16,31 @@ from skpce._utils import (
     check_size,
     is_auto,
 )
-from skpce.distributions import validate_queries, with_factors_in_logs
+from skpce.distributions import validate_queries
+from skpce.gp import (
+    LevelFit,
+    OutputWarp,
+    ProcessOptions,
+    Targets,
+    fit_about_level,
+    row_priority,
+)
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Leaf, Trial
 from skpce.surrogates._models._outputs import fit_outputs
 from skpce.surrogates._models._polynomial import Polynomial
-from skpce.surrogates._process._contour import remoteness_of, signed_margins
 from skpce.surrogates._process._fitting import (
-    MAX_TUNING_ROWS,
     Sample,
     coordinate_choices,
     draft_process,
     rule_of_thumb,
-    tune,
 )
-from skpce.surrogates._process._likelihood import Data, split
-from skpce.surrogates._process._process import Process
-from skpce.surrogates._process._selection import MANY_INPUTS, Candidate
+from skpce.surrogates._process._model import ProcessModel
 from skpce.surrogates._process._table import fit_table
-from skpce.surrogates._process._warp import OutputWarp
-from skpce.surrogates._training import Targets, as_dense
+from skpce.surrogates._training import as_dense
 
 MAX_TREND_DEGREE = 8
 MAX_COVARIANCE_VALUES = 10**8
-_AUTO_DEGREE = 3
-# With a level, rows far from it say little, and an exact process of so many is affordable.
-_MAX_LEVEL_ROWS = 3000
 
 
 class PCKrigingRegressor(ChaosRegressor):
@@ -217,7 +216,7 @@ class PCKrigingRegressor(ChaosRegressor):
         most = np.full(len(self._y_scale), self.loo_error_ if self.level is None else np.inf)
         noise, rest = np.zeros_like(most), np.ones_like(most)
         for model, outputs, weights in self._model.leaves():
-            if isinstance(model, Process):
+            if isinstance(model, ProcessModel):
                 noise[outputs] += weights * np.minimum(model.noise, most[outputs])
                 rest[outputs] -= weights
         noise += np.where(rest > 1e-9, most, 0.0) * rest
@@ -225,7 +224,7 @@ class PCKrigingRegressor(ChaosRegressor):
 
     def _processes(self) -> list[Leaf]:
         """Return the processes in the model, with weights that sum to 1 for each output."""
-        leaves = [leaf for leaf in self._model.leaves() if isinstance(leaf.model, Process)]
+        leaves = [leaf for leaf in self._model.leaves() if isinstance(leaf.model, ProcessModel)]
         leaves = [leaf._replace(weights=leaf.weights + 1e-9) for leaf in leaves]
         totals = np.zeros(len(self._y_scale))
         for leaf in leaves:
@@ -258,24 +257,19 @@ class PCKrigingRegressor(ChaosRegressor):
         if self.level is not None:
             check_real("level", self.level, also="None")
 
-    def _refit(
-        self, X: Array, y: Array, earlier: list[Candidate], **options: bool
-    ) -> list[Candidate]:
-        """Fit from the candidates of an earlier fit to fewer rows, and return the new ones."""
-        self._warm: dict[str, Any] = {"earlier": earlier, **options}
-        try:
-            self.fit(X, y)
-            return self._warm["fitted"]
-        finally:
-            del self._warm
-
     def _fit_targets(self, targets: Targets) -> Trial:
         self._check_options()
-        degree = _AUTO_DEGREE if is_auto(self.degree) else int(self.degree)
-        self.degree_ = min(degree, len(targets.weights) - 1)
+        options = ProcessOptions(self._joint, self.degree, self.random_state)
         if self.level is not None:
-            return self._fit_about_level(targets)
-        order = Sample.draw(targets, as_generator(self.random_state)).order
+            if len(targets.scale) > 1:
+                raise ValueError(
+                    f"level={self.level!r} needs one output, but y has {len(targets.scale)}: fit "
+                    "one regressor for each, or pass level=None."
+                )
+            choices = coordinate_choices(self._joint, targets)
+            return self._trial_of(fit_about_level(options, targets, self.level, choices), targets)
+        self.degree_ = options.degree_for(len(targets.weights))
+        order = row_priority(len(targets.weights), as_generator(self.random_state))
         trial = fit_outputs(partial(self._fit_like_outputs, order), targets)
         for leaf in trial.model.leaves():
             if isinstance(leaf.model, Polynomial):
@@ -289,48 +283,19 @@ class PCKrigingRegressor(ChaosRegressor):
             return fit_table(sample, draft)
         return (draft.extended(sample) if sample.is_large else draft).trial(targets)
 
-    def _fit_about_level(self, targets: Targets) -> Trial:
-        """Fit one warped process. Of many rows it keeps those near the level."""
-        if len(targets.scale) > 1:
-            raise ValueError(
-                f"level={self.level!r} needs one output, but y has {len(targets.scale)}: fit one "
-                "regressor for each, or pass level=None."
-            )
-        margins = signed_margins(targets.unscaled - self.level, targets.points, self._joint)
-        # Runs crowd at the level, and a few far from it can be huge: take a size between them.
-        size = np.quantile(np.abs(margins), 0.8) or np.abs(margins).max()
-        self._y_center, self._y_scale = np.array([self.level], dtype=float), np.array([size])
-        values, choices = margins / (size or 1.0), coordinate_choices(self._joint, targets)
-        if self._joint is not None:
-            choices = with_factors_in_logs(self._joint, choices)
-        views = [coordinates(targets.points) for coordinates in choices]
-        n_inputs = views[0].shape[1]
-        data = Data(
-            views[0],
-            values,
-            targets.weights,
-            self.degree_,
-            True,
-            remoteness_of(views[0], values[:, 0]),
-        )
-        sample = Sample.draw(targets, as_generator(self.random_state), np.abs(values[:, 0]))
-        # The slopes alone take a row for each input.
-        n_tuning = MAX_TUNING_ROWS + (n_inputs if n_inputs > MANY_INPUTS else 0)
-        tuning, kept = sample.first(n_tuning), sample.first(_MAX_LEVEL_ROWS)
-        warm: dict[str, Any] = getattr(self, "_warm", {})
-        fitted, state, self._contradicts_data = tune(data, views, tuning, kept, **warm)
-        warm["fitted"] = fitted
+    def _trial_of(self, fit: LevelFit, targets: Targets) -> Trial:
+        """Return the model of a process about the `level`, and set the units that it has."""
+        posterior = fit.posterior
+        self.degree_ = posterior.degree
+        self._y_center = np.array([self.level], dtype=float)
+        self._y_scale = np.array([fit.scale])
         # A study refits after every run and tests its own predictions: a rule of thumb will do.
-        factor = np.array([rule_of_thumb(len(tuning), n_inputs)])
-        warp = _warp_of(state, float(np.abs(values).max()))
-        process = Process(choices[fitted[0].view], state, factor, targets.scatter, warp)
-        misses = (
-            values[kept] - warp.outputs(state["values"] - process.posterior.leave_one_out()[0])[0]
-        )
-        to_variance = size / targets.scale[0] if targets.scale[0] else 0.0
-        squares = np.average(misses**2, axis=0, weights=targets.weights[kept]) * to_variance**2
-        return Trial(process, squares + targets.scatter)
-
-
-def _warp_of(state: dict[str, Array], largest: float) -> OutputWarp:
-    return OutputWarp(split(state["parameters"])[2], largest, float(state["size"]))
+        factor = np.array([rule_of_thumb(fit.n_tuning_rows, len(posterior.axes))])
+        largest = float(np.abs(fit.values).max())
+        warp = OutputWarp(posterior.warp_parameters, largest, posterior.size)
+        left_out = warp.outputs(posterior.values - posterior.leave_one_out()[0])[0]
+        misses = fit.values[fit.kept_rows] - left_out
+        squares = np.average(misses**2, axis=0, weights=targets.weights[fit.kept_rows])
+        to_deviations = fit.scale / targets.scale[0] if targets.scale[0] else 0.0
+        model = ProcessModel(fit.coordinates, posterior, factor, targets.scatter, warp)
+        return Trial(model, squares * to_deviations**2 + targets.scatter)

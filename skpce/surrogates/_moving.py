@@ -9,6 +9,7 @@ import numpy as np
 from skpce._utils import Array, check_integer, check_real, check_size, is_auto
 from skpce.basis import MAX_DEGREE, count_terms, graded_order, multi_indices
 from skpce.distributions import Coordinates, standard_coordinates
+from skpce.gp import Targets
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._ensemble import combine
@@ -18,7 +19,7 @@ from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
 from skpce.surrogates._solvers._moving_surface import MovingSurface
 from skpce.surrogates._solvers._terms import fit_plane
-from skpce.surrogates._training import Targets, highest_degrees, identifiable, thinned
+from skpce.surrogates._training import highest_degrees, identifiable, thinned
 
 MAX_UNKNOWNS = 1000
 MAX_DESIGN_VALUES = 50_000_000

@@ -23,8 +23,8 @@ from skpce.distributions import (
     parameters_of,
     standard_coordinates,
 )
+from skpce.gp import Targets
 from skpce.surrogates._columns import compressed_coordinates
-from skpce.surrogates._training import Targets
 
 _CLASSICAL: dict[type, Any] = {
     type(stats.uniform): jacobi_recurrence,

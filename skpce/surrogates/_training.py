@@ -1,6 +1,6 @@
-"""Training data in a canonical form, in which a weight is a repeat count."""
+"""Checking the training rows of a regressor, and choosing among them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from skpce._utils import Array, check_size, checked_array
 from skpce.distributions import column_moments
+from skpce.gp import Targets
 
 MAX_DENSE_VALUES = 10**8
 # Twins are nearer than this share of the usual distance to a tenth neighbour, and their outputs
@@ -17,53 +18,6 @@ MAX_DENSE_VALUES = 10**8
 _TWIN_DISTANCE, _NEIGHBOUR, _TWIN_OUTPUT = 0.05, 10, 1e-3
 _SPACING_ROWS = 2000
 _OUTLINE_VALUES = 20_000
-_FEW_ROWS_PER_INPUT = 4
-
-
-@dataclass(frozen=True)
-class Targets:
-    """The standardised outputs at distinct rows.
-
-    Attributes
-    ----------
-    values : ndarray of shape (n_rows, n_outputs)
-        The weighted mean of each row's outputs, less `center`, over `scale`. A constant output,
-        whose `scale` is 0, is all zeros.
-    weights : ndarray of shape (n_rows,)
-        The rows' total weights, scaled to a mean of 1.
-    scatter : ndarray of shape (n_outputs,)
-        The share of each output's variance that lies between repeats of the same row.
-    center, scale : ndarray of shape (n_outputs,)
-        Mean and standard deviation of each output.
-    unscaled : ndarray of shape (n_rows, n_outputs)
-        `values` in their own units.
-    points : ndarray of shape (n_rows, n_features)
-        The rows, in physical units.
-    """
-
-    values: Array
-    weights: Array
-    scatter: Array
-    center: Array
-    scale: Array
-    unscaled: Array
-    points: Array
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether the rows are so few for the columns that a search finds patterns by chance."""
-        return len(self.points) < _FEW_ROWS_PER_INPUT * self.points.shape[1]
-
-    def subset(self, rows: Array) -> "Targets":
-        """Return the targets of some rows, on the same scale."""
-        weights = self.weights[rows]
-        arrays = {name: getattr(self, name)[rows] for name in ("values", "unscaled", "points")}
-        return replace(self, weights=weights / weights.mean(), **arrays)
-
-    def outputs(self, columns: Array) -> "Targets":
-        """Return the targets of some outputs."""
-        names = ("values", "scatter", "center", "scale", "unscaled")
-        return replace(self, **{name: getattr(self, name).take(columns, -1) for name in names})
 
 
 def as_dense(X: Any) -> Array:
@@ -74,39 +28,6 @@ def as_dense(X: Any) -> Array:
     remedy = "Pass fewer columns, as OneHotEncoder does with min_frequency or max_categories."
     check_size(what, X.shape[0] * X.shape[1], MAX_DENSE_VALUES, "values when made dense", remedy)
     return X.toarray()
-
-
-def merge_rows(X: Array, Y: Array, sample_weight: Any) -> Targets:
-    """Drop rows of zero weight, merge equal rows and sort them."""
-    weights = _check_weights(sample_weight, len(X))
-    if not weights.all():
-        X, Y, weights = X[weights > 0], Y[weights > 0], weights[weights > 0]
-    order = np.argsort(X[:, 0])
-    if (np.diff(X[order, 0]) == 0).any():
-        order = np.lexsort(X.T[::-1])
-    X, Y, weights = X[order], Y[order], weights[order]
-
-    is_first = np.concatenate([[True], (X[1:] != X[:-1]).any(axis=1)])
-    starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    totals = np.add.reduceat(weights, starts)
-    # Averaging offsets from a first row gives repeats and weights the very same bits.
-    offsets = np.add.reduceat(weights[:, None] * (Y - Y[starts][group]), starts)
-    means = Y[starts] + offsets / totals[:, None]
-    # Summed column by column, an output gets the same bits among others as it does alone.
-    center, between = column_moments(np.asfortranarray(means), totals)
-    within = column_moments(np.asfortranarray(Y - means[group]), weights)[1]
-    scale = np.hypot(between, within)
-    scale[within + between <= 16 * np.finfo(float).eps * np.abs(center)] = 0.0
-    divisor = np.where(scale > 0, scale, np.inf)
-    return Targets(
-        (means - center) / divisor,
-        totals / totals.mean(),
-        (within / divisor) ** 2,
-        center,
-        scale,
-        means,
-        X[starts],
-    )
 
 
 def without_twins(targets: Targets) -> Targets:
@@ -161,7 +82,8 @@ def identifiable(indices: Array, U: Array, highest: Array | None = None) -> Arra
     return indices[(indices <= highest).all(axis=1) & (indices.sum(axis=1) < len(U))]
 
 
-def _check_weights(sample_weight: Any, n_rows: int) -> Array:
+def check_weights(sample_weight: Any, n_rows: int) -> Array:
+    """Return the `sample_weight` argument as a weight for each row."""
     if sample_weight is None:
         return np.ones(n_rows)
     if np.isscalar(sample_weight):

@@ -6,6 +6,7 @@ from typing import Any
 
 from skpce._utils import check_choice, check_integer, is_auto
 from skpce.basis import MAX_DEGREE, check_truncation
+from skpce.gp import Targets
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._models._model import Trial
 from skpce.surrogates._models._outputs import fit_outputs
@@ -17,7 +18,6 @@ from skpce.surrogates._solvers._term_search import (
     fit_terms,
 )
 from skpce.surrogates._spaces import Space
-from skpce.surrogates._training import Targets
 
 
 class TruncatedRegressor(ExpansionRegressor):

@@ -12,7 +12,7 @@ from sklearn.linear_model import LinearRegression
 from support import holds
 
 from skpce import LimitState, SequentialReliabilityEstimator, form
-from skpce.active_learning import system_for
+from skpce.reliability import system_for
 
 NORMAL = stats.norm()
 ALONE = NORMAL.sf([2, 1.5, 3.2])

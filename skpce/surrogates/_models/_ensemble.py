@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from skpce._utils import Array
+from skpce.gp import Targets
 from skpce.surrogates._models._model import ROUND_OFF, Leaf, LeftOut, Model, Trial, coverage_factor
-from skpce.surrogates._training import Targets, thinned
+from skpce.surrogates._training import thinned
 
 # A weight is the error to minus this power. A higher one is nearer to picking the best model,
 # which gains where one is plainly right, and loses where rows are few.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skpce._utils import Array
+from skpce.gp import Targets
 from skpce.surrogates._models._model import Leaf, Model, Trial
-from skpce.surrogates._training import Targets
 
 # So few outputs cost no more apart than a shared fit with its probes does.
 _ALWAYS_APART = 4

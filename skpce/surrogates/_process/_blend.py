@@ -14,13 +14,17 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.distributions import JointDistribution
+from skpce.gp import (
+    Hyperparameters,
+    Posterior,
+    Targets,
+    TrainingData,
+    place,
+    retune,
+)
 from skpce.surrogates._models._model import Model, Trial, coverage_factor
-from skpce.surrogates._process._likelihood import Data
-from skpce.surrogates._process._posterior import Posterior, condition, with_values
-from skpce.surrogates._process._selection import Candidate, place, retune
 from skpce.surrogates._solvers._term_search import MAX_AUTO_DEGREE, Options, best_fit, fit_terms
 from skpce.surrogates._spaces import own_spaces
-from skpce.surrogates._training import Targets
 
 _N_FOLDS = 5
 # Folds stop once they have tested this many rows.
@@ -41,9 +45,9 @@ _MIXTURES = (
 
 
 class Blend(NamedTuple):
-    """A process's state and the factor on its variance, and the fields of its `Draft`."""
+    """A process's posterior and the factor on its variance, and the fields of its `Draft`."""
 
-    state: dict[str, Array]
+    posterior: Posterior
     factor: Array
     misses: Array
     optimism: Array
@@ -67,16 +71,18 @@ class Blender:
 
     targets: Targets
     joint: JointDistribution | None
-    data: Data
+    data: TrainingData
     views: Sequence[Array]
     tuning: Array
     kept: Array
 
-    def blend(self, fitted: Sequence[Candidate], state: dict[str, Array], *, sparse: bool) -> Blend:
-        """Mix the process of the best `fitted` candidate, whose state is given, with a trend."""
+    def blend(
+        self, fitted: Sequence[Hyperparameters], posterior: Posterior, *, sparse: bool
+    ) -> Blend:
+        """Mix the process of the best `fitted` candidate, its `posterior`, with a trend."""
         wide = self.targets.is_wide
         trend = self._fit_trend(self.targets) if sparse else None
-        left_out = self._left_out(state, trend, self.kept)[0]
+        left_out = self._left_out(posterior, trend, self.kept)[0]
         process, with_trend, trend_alone = np.mean(left_out**2, axis=1) + _ROUND_OFF
         if not wide and (np.minimum(with_trend, trend_alone) > _HOPELESS * process).all():
             trend = None
@@ -87,7 +93,7 @@ class Blender:
         if trend is not None:
             # A process that passes through its rows goes on doing so. In many columns, though, it
             # can pass through noise too.
-            noisy = wide or Posterior(state).noise > process.mean() / 4
+            noisy = wide or posterior.noise > process.mean() / 4
             mixture = _best_mixture(folds, _MIXTURES if noisy else _MIXTURES[: _STEPS + 1])
             # All the rows may just suffice to find a short formula that the folds miss.
             if not wide and 2 * len(next(trend.model.leaves()).model.indices) < len(self.kept):
@@ -100,21 +106,25 @@ class Blender:
         factor, misses = factor * _gain(left_out, mixture), _mix(left_out, mixture)
         if wide:
             # Its folds tune quite different processes, so their ratios alone are a poor guide.
-            scaled = misses / Posterior(state).leave_one_out()[1][:, None]
+            scaled = misses / posterior.leave_one_out()[1][:, None]
             factor = np.maximum(factor, np.mean(scaled**2, axis=0))
         tested, expected = (
             sum(np.mean(_mix(errors, mixture) ** 2, axis=0) for errors in kind) + _ROUND_OFF
             for kind in zip(*((fold.tested, fold.left_out) for fold in folds), strict=True)
         )
         blend = Blend(
-            state, factor, misses, np.clip(tested / expected, 1.0, _MOST_OPTIMISM), self.data.values
+            posterior,
+            factor,
+            misses,
+            np.clip(tested / expected, 1.0, _MOST_OPTIMISM),
+            self.data.values,
         )
         if trend is None or not mixture[:, 1:].any():
             return blend
         y, residuals = self.data.values, self._residuals(trend, slice(None))
         values = mixture[:, 0] * y + mixture[:, 1] * residuals
         return blend._replace(
-            state=with_values(state, values[self.kept]),
+            posterior=posterior.with_values(values[self.kept]),
             values=values,
             trend=(trend.model, mixture[:, 1:].sum(axis=1)),
             unkriged=mixture[:, 2] * residuals,
@@ -130,7 +140,7 @@ class Blender:
             [fit_terms(one, options, targets, is_table=self.joint is None) for one in spaces]
         )
 
-    def _fold(self, number: int, fitted: Sequence[Candidate], sparse: bool) -> _Fold:
+    def _fold(self, number: int, fitted: Sequence[Hyperparameters], sparse: bool) -> _Fold:
         held = self.kept[number::_N_FOLDS]
         rest = np.delete(np.arange(len(self.data.values)), held)
         tuning, kept = np.setdiff1d(self.tuning, held), np.setdiff1d(self.kept, held)
@@ -139,29 +149,29 @@ class Blender:
         candidate = retune(*tuned, fitted, afresh=wide)
         inputs, axes = self.views[candidate.view], place(*tuned, candidate)[1]
         known = replace(self.data.subset(kept), points=inputs[kept] @ axes, nu=candidate.nu)
-        state = condition(known, candidate.parameters, axes)
+        posterior = Posterior.of(known, candidate.parameters, axes)
         trend = self._fit_trend(self.targets.subset(rest)) if sparse else None
-        left_out, of_residuals = self._left_out(state, trend, kept)
+        left_out, of_residuals = self._left_out(posterior, trend, kept)
 
-        process, weights = Posterior(state), self.data.weights[held]
-        mean, variance = process.mean_and_variance(inputs[held])
+        weights = self.data.weights[held]
+        mean, variance = posterior.mean_and_variance(inputs[held])
         residuals = self._residuals(trend, held)
         tested = [self.data.values[held] - mean, residuals - of_residuals.mean(inputs[held])]
-        variance += process.noise / weights
+        variance += posterior.noise / weights
         return _Fold(left_out, np.array([*tested, residuals]), variance, weights)
 
     def _left_out(
-        self, state: dict[str, Array], trend: Trial | None, rows: Array
+        self, posterior: Posterior, trend: Trial | None, rows: Array
     ) -> tuple[Array, Posterior]:
         """Return the predictors' leave-one-out errors, and the process of the trend's residuals."""
         residuals, growth = self._residuals(trend, rows), 1.0
-        of_residuals = Posterior(with_values(state, residuals))
+        of_residuals = posterior.with_values(residuals)
         if trend is not None:
             # The trend has seen these rows, so its residuals are raised to its own stated error.
             seen = np.average(residuals**2, axis=0, weights=self.data.weights[rows]) + _ROUND_OFF
             unseen = np.nan_to_num(trend.error, nan=1.0) - self.targets.scatter
             growth = np.sqrt(np.maximum(unseen / seen, 1.0))
-        errors = [Posterior(state).leave_one_out()[0], growth * of_residuals.leave_one_out()[0]]
+        errors = [posterior.leave_one_out()[0], growth * of_residuals.leave_one_out()[0]]
         return np.array([*errors, growth * residuals]), of_residuals
 
     def _residuals(self, trend: Trial | None, rows: Array | slice) -> Array:

@@ -1,11 +1,8 @@
 """From training rows to one process: its coordinates, its parameters, its trend and its errors."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from skpce._utils import Array, one_thread
 from skpce.distributions import (
@@ -14,19 +11,21 @@ from skpce.distributions import (
     smooth_coordinates,
     standard_coordinates,
 )
+from skpce.gp import (
+    MAX_TUNING_ROWS,
+    N_INDUCING,
+    BlockPosterior,
+    Targets,
+    TrainingData,
+    tune,
+)
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Model, Trial, coverage_factor
 from skpce.surrogates._process._blend import Blender
-from skpce.surrogates._process._blocks import N_INDUCING, condition_in_blocks
-from skpce.surrogates._process._likelihood import Data, prior
-from skpce.surrogates._process._posterior import Prior, condition
-from skpce.surrogates._process._process import Process, Trended
-from skpce.surrogates._process._selection import Candidate, contradicts, place, select
-from skpce.surrogates._training import Targets
+from skpce.surrogates._process._model import ProcessModel, Trended
 
 # An exact process costs the cube of its rows in time, and their square in memory.
 _MAX_EXACT_ROWS = 2000
-MAX_TUNING_ROWS = 300
 # With more rows than an exact process takes, so many choose what is then fitted to all.
 _SCOUTING_ROWS = 1500
 LEAST_TESTED_ROWS = 10
@@ -40,17 +39,6 @@ class Sample:
 
     targets: Targets
     order: Array
-
-    @classmethod
-    def draw(
-        cls, targets: Targets, rng: np.random.Generator, margins: Array | None = None
-    ) -> "Sample":
-        """Put the rows in a random order, which favours those of small `margins`."""
-        n_rows = len(targets.weights)
-        if n_rows <= MAX_TUNING_ROWS:
-            return cls(targets, np.arange(n_rows))
-        keys = rng.random(n_rows)
-        return cls(targets, np.argsort(keys if margins is None else keys * stats.rankdata(margins)))
 
     @property
     def is_large(self) -> bool:
@@ -73,7 +61,7 @@ class Draft:
 
     Attributes
     ----------
-    process : Process
+    process : ProcessModel
         The process.
     values : ndarray of shape (n_rows, n_outputs)
         What it models at every row.
@@ -85,7 +73,7 @@ class Draft:
         The part of every row's value that neither the trend nor the process is to explain.
     """
 
-    process: Process
+    process: ProcessModel
     values: Array
     left_out: LeftOut
     trend: tuple[Model, Array] | None = None
@@ -99,18 +87,14 @@ class Draft:
 
     def extended(self, sample: Sample) -> "Draft":
         """Return the draft of all the rows. Its errors at all of them set its deviations."""
-        targets, process = sample.targets, self.process
-        old = Prior(process.state)
-        points = process.coordinates(targets.points) @ old.axes
-        data = replace(
-            plain_data(points, targets, int(process.state["degree"])),
-            values=self.values,
-            nu=float(process.state["nu"]),
+        targets = sample.targets
+        old = self.process.posterior
+        points = self.process.coordinates(targets.points) @ old.axes
+        data = replace(plain_data(points, targets, old.degree), values=self.values, nu=old.nu)
+        posterior = BlockPosterior.of(data, old.parameters, old.axes, sample.first(N_INDUCING))
+        process = replace(
+            self.process, posterior=posterior, factor=np.ones_like(self.process.factor)
         )
-        state = condition_in_blocks(
-            data, process.state["parameters"], old.axes, sample.first(N_INDUCING)
-        )
-        process = replace(process, state=state, factor=np.ones_like(process.factor))
         tested = process.left_out(targets.points)
         errors = tested.errors + self.unkriged
         factor = coverage_factor(
@@ -122,9 +106,11 @@ class Draft:
         )
 
 
-def plain_data(points: Array, targets: Targets, degree: int) -> Data:
+def plain_data(points: Array, targets: Targets, degree: int) -> TrainingData:
     """Return the data of a process that has no level."""
-    return Data(points, targets.values, targets.weights, degree, False, np.zeros(len(points)))
+    return TrainingData(
+        points, targets.values, targets.weights, degree, False, np.zeros(len(points))
+    )
 
 
 def coordinate_choices(joint: JointDistribution | None, targets: Targets) -> list[Coordinates]:
@@ -135,43 +121,12 @@ def coordinate_choices(joint: JointDistribution | None, targets: Targets) -> lis
     return [with_level_flags(standard, targets.points)]
 
 
-def tune(
-    data: Data,
-    views: Sequence[Array],
-    tuning: Array,
-    kept: Array,
-    earlier: Sequence[Candidate] = (),
-    **options: Any,
-) -> tuple[list[Candidate], dict[str, Array], bool]:
-    """Return the candidates, the best one's state, and whether that contradicts a row.
-
-    The `options` are those of `select`.
-    """
-    # The trend of a fit to very few rows has a lower degree, and so other parameters.
-    earlier = [
-        old for old in earlier if len(old.parameters) == len(prior(place(data, views, old)[0])[0])
-    ]
-    for strict in (True,) if any(old.strict for old in earlier) else (False, True):
-        with one_thread():
-            tuned = replace(data.subset(tuning), strict=strict), [view[tuning] for view in views]
-            fitted = select(*tuned, earlier, **options)
-            best = fitted[0]
-            axes = place(*tuned, best)[1]
-        known = replace(data.subset(kept), points=views[best.view][kept] @ axes, nu=best.nu)
-        state = condition(known, best.parameters, axes)
-        if not (is_contradicted := data.focused and contradicts(known, state)):
-            break
-        # A whole failure mode can pass for outliers if the other rows then fit exactly.
-        earlier = []
-    return fitted, state, is_contradicted
-
-
 def rule_of_thumb(n_rows: int, n_inputs: int) -> float:
     """Return a factor on the variance of a process that is not put to a test."""
     return 1 + (4 + 2 * n_inputs) / n_rows
 
 
-def _with_reach(process: Process, targets: Targets) -> Process:
+def _with_reach(process: ProcessModel, targets: Targets) -> ProcessModel:
     """Return the process with the `reach` of these rows."""
     posterior = process.posterior
     priors = posterior.prior_variance(process.coordinates(targets.points))
@@ -188,18 +143,20 @@ def draft_process(
     choices = coordinate_choices(joint, targets)
     views = [coordinates(targets.points) for coordinates in choices]
     data = plain_data(views[0], targets, degree)
-    fitted, state, _ = tune(data, views, tuning, kept)
+    fitted, posterior, _ = tune(data, views, tuning, kept)
     factor = np.full(len(targets.scale), rule_of_thumb(len(tuning), views[0].shape[1]))
-    process = _with_reach(Process(choices[fitted[0].view], state, factor, targets.scatter), targets)
+    process = _with_reach(
+        ProcessModel(choices[fitted[0].view], posterior, factor, targets.scatter), targets
+    )
     if len(kept) < LEAST_TESTED_ROWS:
         return Draft(
             process, targets.values, replace(process.left_out(targets.points), optimism=factor)
         )
     with one_thread():
         blend = Blender(targets, joint, data, views, tuning, kept).blend(
-            fitted, state, sparse=sparse
+            fitted, posterior, sparse=sparse
         )
-    process = replace(process, state=blend.state, factor=blend.factor)
+    process = replace(process, posterior=blend.posterior, factor=blend.factor)
     left_out = replace(
         process.left_out(targets.points[kept]), errors=blend.misses, optimism=blend.optimism
     )

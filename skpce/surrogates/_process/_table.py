@@ -7,6 +7,13 @@ import numpy as np
 
 from skpce._utils import one_thread
 from skpce.distributions import Coordinates
+from skpce.gp import (
+    OutputWarp,
+    Posterior,
+    hyperprior,
+    optimise,
+    starting_points,
+)
 from skpce.surrogates._columns import compressed_coordinates, with_level_flags
 from skpce.surrogates._models._ensemble import Ensemble, combine, weigh
 from skpce.surrogates._models._model import Trial
@@ -17,10 +24,7 @@ from skpce.surrogates._process._fitting import (
     coordinate_choices,
     plain_data,
 )
-from skpce.surrogates._process._likelihood import optimise, prior, starts
-from skpce.surrogates._process._posterior import Prior, condition
-from skpce.surrogates._process._process import Process
-from skpce.surrogates._process._warp import OutputWarp
+from skpce.surrogates._process._model import ProcessModel
 from skpce.surrogates._solvers._term_search import (
     MAX_AUTO_DEGREE,
     Options,
@@ -88,12 +92,14 @@ def _rough_draft(
     values = targets.values if warp is None else warp.latent(targets.values)
     data = replace(plain_data(inputs, targets, 1), values=values, nu=nu)
     with one_thread():
-        parameters = optimise(data.subset(tuning), starts(data)[1], _EVALUATIONS)[0]
-    state = condition(data.subset(kept), parameters, np.eye(inputs.shape[1]))
+        parameters = optimise(data.subset(tuning), starting_points(data)[1], _EVALUATIONS)[0]
+    posterior = Posterior.of(data.subset(kept), parameters, np.eye(inputs.shape[1]))
     if warp is not None:
-        warp = warp.unbiased(Prior(state).noise)
-    process = Process(coordinates, state, np.ones(len(targets.scale)), targets.scatter, warp)
-    centres, widths, _ = prior(data)
+        warp = warp.unbiased(posterior.noise)
+    process = ProcessModel(
+        coordinates, posterior, np.ones(len(targets.scale)), targets.scatter, warp
+    )
+    centres, widths, _ = hyperprior(data)
     n_moved = np.minimum(((parameters - centres) / widths) ** 2, 1).sum()
     optimism = np.exp(_LUCK * n_moved / len(kept))
     return Draft(

@@ -8,8 +8,8 @@ from scipy import special
 
 from skpce._utils import Array
 from skpce.basis import Basis, capped_indices, count_capped
+from skpce.gp import Targets
 from skpce.surrogates._solvers._least_squares import thin_svd
-from skpce.surrogates._training import Targets
 
 MAX_SEARCH_TERMS = 1000
 MAX_SEARCH_ROWS = 3000

@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 
 from skpce._utils import Array
 from skpce.basis import Basis, row_blocks
-from skpce.surrogates._training import Targets
+from skpce.gp import Targets
 
 _BLOCK_VALUES = 2**22
 # So many blocks are kept between passes; more are computed again, to bound the memory.

@@ -14,8 +14,8 @@ from scipy.spatial.distance import cdist
 
 from skpce._utils import Array
 from skpce.basis import basis_for, row_blocks
+from skpce.gp import Targets
 from skpce.surrogates._solvers._least_squares import thin_svd
-from skpce.surrogates._training import Targets
 
 # The radius lies this far past the last run that it must hold.
 _MARGIN = 1.05

@@ -13,9 +13,10 @@ from scipy import special
 
 from skpce._utils import Array
 from skpce.basis import MAX_TERMS, Basis, count_terms, graded_order, multi_indices, row_blocks
+from skpce.gp import Targets
 from skpce.surrogates._solvers._lars import ROUND_OFF, Selection, eliminate, least_angle
 from skpce.surrogates._solvers._least_squares import thin_svd
-from skpce.surrogates._training import Targets, thinned
+from skpce.surrogates._training import thinned
 
 MAX_SEARCH_ROWS = 2000
 MAX_SPARSE_TERMS = 400

@@ -8,6 +8,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.basis import count_terms, multi_indices
+from skpce.gp import Targets
 from skpce.surrogates._models._ensemble import combine
 from skpce.surrogates._models._leverage import mean_leverage
 from skpce.surrogates._models._model import ROUND_OFF, Trial
@@ -15,7 +16,7 @@ from skpce.surrogates._solvers._lars import correction
 from skpce.surrogates._solvers._sparse import LUCKY_TERMS, Truncation, luck, select_terms
 from skpce.surrogates._solvers._terms import Rows, Terms
 from skpce.surrogates._spaces import Space
-from skpce.surrogates._training import Targets, highest_degrees, identifiable
+from skpce.surrogates._training import highest_degrees, identifiable
 
 MAX_AUTO_DEGREE = 20
 _MAX_AUTO_TERMS = 2000

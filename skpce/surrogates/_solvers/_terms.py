@@ -8,12 +8,13 @@ import numpy as np
 from skpce._utils import Array
 from skpce.basis import basis_for, multi_indices
 from skpce.distributions import standard_coordinates
+from skpce.gp import Targets
 from skpce.surrogates._columns import compressed_coordinates, flag_scales
 from skpce.surrogates._models._model import LeftOut, Trial
 from skpce.surrogates._models._polynomial import Polynomial
 from skpce.surrogates._solvers._least_squares import LinearFit, fit_linear
 from skpce.surrogates._spaces import Space
-from skpce.surrogates._training import Targets, thinned
+from skpce.surrogates._training import thinned
 
 # A more flexible fit must lower the error by this share.
 _LEAST_GAIN = 0.02

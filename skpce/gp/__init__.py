@@ -1,0 +1,61 @@
+"""Gaussian processes with a polynomial trend. For the other packages alone.
+
+`PCKrigingRegressor` wraps a `Posterior`, and a study learns with a `ContourProcess`.
+"""
+
+from skpce.gp._blocks import N_INDUCING, BlockPosterior
+from skpce.gp._contour import (
+    SAME_RUN,
+    ContourProcess,
+    LatentProcess,
+    LeaveOneOut,
+    Observations,
+    RefittableProcess,
+)
+from skpce.gp._divisors import Divisor, likeliest_divisor
+from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
+from skpce.gp._likelihood import TrainingData, hyperprior, optimise, starting_points
+from skpce.gp._poles import fit_output, pole_scale
+from skpce.gp._posterior import Posterior
+from skpce.gp._selection import MANY_INPUTS, Hyperparameters, place, retune, tune
+from skpce.gp._shared import SharedProcess
+from skpce.gp._targets import MAX_TUNING_ROWS, Targets, merge_rows, row_priority
+from skpce.gp._transforms import StereographicSine, TimesDivisor, stereographic_angle
+from skpce.gp._warp import OutputWarp
+
+__all__ = [
+    "MANY_INPUTS",
+    "MAX_TUNING_ROWS",
+    "N_INDUCING",
+    "SAME_RUN",
+    "BlockPosterior",
+    "ContourProcess",
+    "Divisor",
+    "Hyperparameters",
+    "LatentProcess",
+    "LeaveOneOut",
+    "LevelFit",
+    "Observations",
+    "OutputWarp",
+    "Posterior",
+    "ProcessOptions",
+    "RefittableProcess",
+    "SharedProcess",
+    "StereographicSine",
+    "Targets",
+    "TimesDivisor",
+    "TrainingData",
+    "fit_about_level",
+    "fit_output",
+    "hyperprior",
+    "likeliest_divisor",
+    "merge_rows",
+    "optimise",
+    "place",
+    "pole_scale",
+    "retune",
+    "row_priority",
+    "starting_points",
+    "stereographic_angle",
+    "tune",
+]

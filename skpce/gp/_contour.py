@@ -1,0 +1,296 @@
+"""The process of one output of a limit state, as a function of standard-normal points."""
+
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import stats
+from scipy.spatial import KDTree
+
+from skpce._utils import Array
+from skpce.distributions import smooth_coordinates
+from skpce.gp._inputs import InputMap
+from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
+from skpce.gp._posterior import Posterior
+from skpce.gp._targets import merge_rows
+from skpce.gp._transforms import LoweredPlateau, OutputTransform, PowerWarp, Unchanged
+from skpce.rare_events import tangent_feet
+
+# In standard deviations. A point this near to a run is that run, perhaps rounded in a file.
+SAME_RUN = 0.003
+# Where a run's sign is known, a value of exactly 0 is moved this far down, and its deviation is the
+# square of this.
+_NO_DOUBT = 1e-12
+
+
+class Observations(NamedTuple):
+    """Runs that have a value: their physical points X, standard points U, and outputs y."""
+
+    X: Array
+    U: Array
+    y: Array
+
+    def at(self, rows: Array) -> "Observations":
+        """Return some of them."""
+        return Observations(self.X[rows], self.U[rows], self.y[rows])
+
+
+class LeaveOneOut(NamedTuple):
+    """Each run's error when it is left out, and two standard deviations for that error.
+
+    The `deviations` hold the far-field nugget. The `plain_deviations` do not, so they show the runs
+    that the fit has explained away.
+    """
+
+    errors: Array
+    deviations: Array
+    plain_deviations: Array
+
+
+class LatentProcess(Protocol):
+    """A law over functions of U, whose *latent* values have the sign of a model's output."""
+
+    @property
+    def values(self) -> Array:
+        """The latent values of the runs."""
+
+    @property
+    def n_fitted(self) -> int:
+        """The number of runs that were not too near to another to be fitted."""
+
+    @property
+    def noise(self) -> float:
+        """The variance of a run about the process."""
+
+    @property
+    def contradicts_data(self) -> bool:
+        """Whether a run that matters is plainly on the wrong side of the process."""
+
+    def latent(self, X: Array, y: Array) -> Array:
+        """Return the latent values of further runs."""
+
+    def mean(self, U: Array) -> Array:
+        """Return the means."""
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        """Return the means and the standard deviations."""
+
+    def covariance(self, U: Array) -> Array:
+        """Return the covariance matrix of the points."""
+
+    def leave_one_out(self) -> LeaveOneOut:
+        """Return how well each run is predicted by the others."""
+
+
+class RefittableProcess(LatentProcess, Protocol):
+    """A `LatentProcess` that is fitted to its own runs, and is no mere view of another."""
+
+    def standard_errors(self, runs: Observations) -> Array:
+        """Return the errors at further runs, over their predicted deviations."""
+
+    def feet(self, starts: Array) -> tuple[Array, Array]:
+        """Return the `tangent_feet` of the contour at 0, found from these points."""
+
+
+class ContourProcess:
+    """A `RefittableProcess` of one output, which is most accurate about the contour at 0.
+
+    Parameters
+    ----------
+    options : ProcessOptions
+        They must have the law of the inputs.
+    runs : Observations
+        The runs.
+    transform : OutputTransform, optional
+        What is done to the output first. The process adds a warp of its own.
+    earlier : ContourProcess, optional
+        A fit to fewer runs, from whose parameters this one starts.
+    thorough : bool
+        Whether to choose the coordinates again, and not only to tune those of `earlier`.
+    may_turn : bool
+        Whether the axes may be turned. They would then suit no other output.
+
+    Attributes
+    ----------
+    level_fit : LevelFit
+        The fit to the transformed output at the `fitted_rows` of the runs.
+    warp : PowerWarp
+        The warp that it has chosen.
+    """
+
+    def __init__(
+        self,
+        options: ProcessOptions,
+        runs: Observations,
+        transform: OutputTransform | None = None,
+        earlier: "ContourProcess | None" = None,
+        *,
+        thorough: bool = True,
+        may_turn: bool = True,
+    ) -> None:
+        assert options.joint is not None
+        self.options = options
+        self.runs = runs
+        self.transform = transform or Unchanged()
+        self._joint = options.joint
+        self._inputs: InputMap = earlier._inputs if earlier else InputMap(self._joint)
+
+        transformed = self.transform(runs.X, runs.y)
+        self.fitted_rows = _thinned(runs.U, transformed)
+        self.n_fitted = len(self.fitted_rows)
+        targets = merge_rows(
+            runs.X[self.fitted_rows], transformed[self.fitted_rows, None], np.ones(self.n_fitted)
+        )
+        self.level_fit: LevelFit = fit_about_level(
+            options,
+            targets,
+            0.0,
+            smooth_coordinates(self._joint, targets.points, targets.weights),
+            earlier.level_fit.candidates if earlier else (),
+            thorough=thorough,
+            may_turn=may_turn,
+        )
+        self.posterior = self.level_fit.posterior
+        self.noise = self.posterior.noise
+        self.contradicts_data = self.level_fit.contradicts_data
+        scale = self.level_fit.scale or 1.0
+        self.warp = PowerWarp(self.posterior.warp_parameters, scale, self.posterior.size)
+        self._to_latent = self.transform.then(LoweredPlateau(self._joint)).then(self.warp)
+        # The posterior models these. Past a pole, their sign is opposite to that of the output.
+        self._modelled = self._to_latent(runs.X, runs.y)[:, None]
+        self.values = self._modelled[:, 0] * self.transform.signs(runs.X)
+
+    def latent(self, X: Array, y: Array) -> Array:
+        """Return the latent values of further runs."""
+        # Only a whole table shows whether an output is clipped or rounded.
+        values = self._to_latent(np.vstack([self.runs.X, X]), np.append(self.runs.y, y))
+        return values[len(self.runs.y) :] * self.transform.signs(X)
+
+    def mean(self, U: Array) -> Array:
+        """Return the means. They have the sign of the predicted output."""
+        return self.means_of(self.posterior, self._modelled, U)[:, 0] * self._signs(U)
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        """Return the means and the standard deviations."""
+        means, std = self.moments_of(self.posterior, self._modelled, U)
+        return means[:, 0] * self._signs(U), std
+
+    def covariance(self, U: Array) -> Array:
+        """Return the covariance matrix of the points."""
+        covariance = self.posterior.covariance(self._inputs_at(U))
+        signs = self._signs(U)
+        return covariance if self.transform.keeps_sign else covariance * np.outer(signs, signs)
+
+    def standard_errors(self, runs: Observations) -> Array:
+        """Return the errors at further runs, over their predicted deviations."""
+        mean, std = self.predict(runs.U)
+        variance = std**2 + self.noise + self.posterior.relative_noise * mean**2
+        return (self.latent(runs.X, runs.y) - mean) / np.sqrt(variance)
+
+    def leave_one_out(self) -> LeaveOneOut:
+        """Return how well each run is predicted by the others."""
+        deviations = self.posterior.leave_one_out()[1]
+        plain = np.sqrt(np.maximum(deviations**2 - self.posterior.far_field_nugget, self.noise))
+        rows = self._rows_of_runs
+        both = np.array([deviations, plain])[:, rows]
+        if (rows < 0).any():
+            both[:, rows < 0] = np.sqrt(self.predict(self.runs.U[rows < 0])[1] ** 2 + self.noise)
+        errors = self.left_out_errors_of(self.posterior, self._modelled)[:, 0]
+        return LeaveOneOut(errors * self.transform.signs(self.runs.X), *both)
+
+    def log_densities(self) -> Array:
+        """Return the log density of each run's output, when that run is left out."""
+        errors, deviations, _ = self.leave_one_out()
+        # Heavy tails keep a few wild errors from deciding between two fits.
+        of_latent = stats.t.logpdf(errors, 4, scale=deviations)
+        return of_latent + self._to_latent.log_slopes(self.runs.X, self.runs.y)
+
+    def feet(self, starts: Array) -> tuple[Array, Array]:
+        """Return the `tangent_feet` of the contour; before a pole, those of its near edge."""
+        return tangent_feet(self.tangents, starts)
+
+    def tangents(self, U: Array, coef: Array | None = None) -> tuple[Array, Array]:
+        """Return the means and their gradients; with `coef`, those of an output for each point."""
+        posterior = self.posterior
+        coef = posterior.coef[:, 0] if coef is None else coef
+        points = self._inputs_at(U) @ posterior.axes
+        means = (posterior.kernel(points, posterior.points) * coef).sum(axis=1)
+        gradients = posterior.kernel.slope(points, posterior.points, coef) @ posterior.axes.T
+        return means, self._inputs.pull(self.level_fit.coordinates, U, gradients)
+
+    @property
+    def run_of_each_row(self) -> Array:
+        """A run for each row of the posterior, which sorts the runs and merges equal ones."""
+        rows, first = np.unique(self._rows_of_runs, return_index=True)
+        return first[rows >= 0]
+
+    # The next three also serve a `SharedProcess`. They take this posterior with other outputs'
+    # values, and those `values` at all the runs, with a column for each output.
+
+    def means_of(self, posterior: Posterior, values: Array, U: Array) -> Array:
+        """Return a column of means for each output."""
+        return self._with_repeats(U, posterior.mean(self._inputs_at(U)), values)[0]
+
+    def moments_of(self, posterior: Posterior, values: Array, U: Array) -> tuple[Array, Array]:
+        """Return a column of means for each output, and the deviation that they share."""
+        means, variance = posterior.mean_and_variance(self._inputs_at(U))
+        means, is_repeat = self._with_repeats(U, means, values)
+        return means, np.where(is_repeat, _NO_DOUBT**2, np.sqrt(variance))
+
+    def left_out_errors_of(self, posterior: Posterior, values: Array) -> Array:
+        """Return the error of each run when it is left out, or as it is if it was not fitted."""
+        rows = self._rows_of_runs
+        errors = posterior.leave_one_out()[0][rows]
+        if (rows < 0).any():
+            predicted = posterior.mean(self._inputs_at(self.runs.U[rows < 0]))
+            errors[rows < 0] = values[rows < 0] - predicted
+        return errors
+
+    def _inputs_at(self, U: Array) -> Array:
+        return self._inputs(self.level_fit.coordinates, U)
+
+    def _signs(self, U: Array) -> Array | float:
+        """Return what turns the sign of the posterior into that of the output."""
+        if self.transform.keeps_sign:
+            return 1.0
+        return self.transform.signs(self._joint.from_standard(U))
+
+    def _with_repeats(self, U: Array, means: Array, values: Array) -> tuple[Array, Array]:
+        """Return the means with a run's own `values` where a point is that run, and where that is.
+
+        A single run has a probability if every input is at a point mass, and its sign is known.
+        """
+        steps = self._inputs.steps
+        if len(steps.with_atoms) < U.shape[1]:
+            return means, np.zeros(len(U), dtype=bool)
+        distances, rows = KDTree(self.runs.U).query(steps.snapped(U), distance_upper_bound=1e-9)
+        is_repeat = np.isfinite(distances)
+        values = values[rows[is_repeat]]
+        means[is_repeat] = np.where(values == 0, -_NO_DOUBT, values)
+        return means, is_repeat
+
+    @cached_property
+    def _rows_of_runs(self) -> Array:
+        """Each run's row in the posterior, or -1 if it was not fitted."""
+        points = self.level_fit.coordinates(self.runs.X) @ self.posterior.axes
+        distances, rows = KDTree(self.posterior.points).query(points, distance_upper_bound=1e-6)
+        return np.where(np.isfinite(distances), rows, -1)
+
+
+def _thinned(U: Array, y: Array) -> Array:
+    """Return the rows to fit: of runs that crowd together, one on each side of the contour.
+
+    The finite differences of FORM make such crowds. They say no more than one run does, yet would
+    set the scale of the output, and predict one another perfectly when left out.
+    """
+    tree = KDTree(U)
+    is_kept = np.ones(len(U), dtype=bool)
+    fails = y <= 0
+    is_crowded = tree.query(U, 2, distance_upper_bound=SAME_RUN)[0][:, 1] < np.inf
+    # The runs nearest to the contour are kept, whatever their order.
+    for row in sorted(np.flatnonzero(is_crowded), key=lambda row: (abs(y[row]), *U[row])):
+        if is_kept[row]:
+            near = np.array(tree.query_ball_point(U[row], SAME_RUN))
+            # Repeats of a run stay, to be averaged.
+            is_kept[near[(fails[near] == fails[row]) & (U[near] != U[row]).any(axis=1)]] = False
+    return np.flatnonzero(is_kept)

@@ -1,0 +1,228 @@
+"""Finding what a model divides by, from its runs alone.
+
+An output with a pole has the form N / D, where N is smooth and the *divisor* D passes through 0. D
+is taken to be linear in a few inputs, as in a stiffness or in 1 - load / critical load, or in their
+logarithms, as in a ratio of products. It is chosen so that the output times D is as smooth as can
+be. Multiplying through makes that a least-squares problem, whose solutions for different inputs
+are compared by their likelihood.
+
+A resonance resembles one over the *size* of D: it has the same sign on both sides. Its output times
+D has a step where D is 0, so it is sought by allowing for such a step.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg
+
+from skpce._utils import Array
+from skpce.gp._selection import MANY_INPUTS
+
+# A divisor is sought once there are this many runs, and two more for each input. Fewer runs are
+# fitted well by a pole in almost any place.
+_LEAST_RUNS = 8
+# The search reads at most this many runs, since its time grows with their cube.
+_MOST_RUNS = 120
+# A divisor that stays above this at every run has no pole within reach.
+_NEARLY_ZERO = 0.1
+# A run lies at the pole if the divisor is smaller than this there.
+_AT_THE_POLE = 0.05
+# The most inputs of a divisor, and the most pairs of them that are tried.
+_MOST_INPUTS, _MOST_PAIRED = 5, 12
+# What each input of a divisor must add to the log likelihood, since it was picked among many.
+_CHARGE = 3.0
+# A peak is sought beside this many of the best poles, in so many gaps between the nearest runs.
+_MOST_PEAKS, _MOST_GAPS = 4, 10
+# The variances of what the polynomial leaves of N, from a rough output to an exact one.
+_MISFITS = (1e-2, 1e-4, 1e-6, 1e-9)
+# The variance of N's other products of inputs, over that of the misfit.
+_CURVATURE = 10.0
+# The variance of the step that a peak leaves in N, over that of the linear terms.
+_STEP = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Divisor:
+    """One plus a weighted sum of some columns' offsets from their `centers`.
+
+    Attributes
+    ----------
+    columns : tuple of int
+        The columns of X that it reads.
+    centers, weights : ndarray
+        One for each of them.
+    in_logs : bool
+        Whether the offsets are those of the columns' logarithms.
+    is_even : bool
+        Whether the output has a peak of one sign where this is 0, and not a pole.
+    """
+
+    columns: tuple[int, ...]
+    centers: Array
+    weights: Array
+    in_logs: bool
+    is_even: bool = False
+
+    def __call__(self, X: Array) -> Array:
+        """Return its values at physical points."""
+        return 1 + self.offsets(X) @ self.weights
+
+    def offsets(self, X: Array) -> Array:
+        """Return the terms that the `weights` multiply."""
+        values = X[:, list(self.columns)]
+        if self.in_logs:
+            return np.log(np.maximum(values / self.centers, 1e-300))
+        return values - self.centers
+
+
+def likeliest_divisor(X: Array, y: Array, center: Array) -> tuple[Divisor | None, float]:
+    """Return the divisor that explains the runs best, and what it adds to their log likelihood.
+
+    It is 1 at the physical point `center`, and near 0 or below at some run. There is none if the
+    runs are too few to tell, or the inputs too many.
+    """
+    X, y = _thinned(X, y)
+    n_varying = np.count_nonzero(np.ptp(X, axis=0))
+    if n_varying > MANY_INPUTS or len(y) < _LEAST_RUNS + 2 * n_varying or not np.ptp(y):
+        return None, 0.0
+    search = _Search(X, y, center)
+    best, least = None, np.inf
+    for in_logs in (False, True):
+        divisor, cost = search.best(in_logs)
+        if cost < least:
+            best, least = divisor, cost
+    return best, search.cost_without_divisor() - least
+
+
+def is_a_pole(divisor: Divisor, X: Array, y: Array, center: Array) -> bool:
+    """Tell whether a divisor is odd, has runs past its zero, and is borne out from afar.
+
+    A pole placed right at an odd run would explain any value there. A real one shows in the others.
+    """
+    is_afar = np.abs(divisor(X)) > _AT_THE_POLE
+    if divisor.is_even or divisor(X).min() >= 0:
+        return False
+    X, y = _thinned(X[is_afar], y[is_afar])
+    if len(y) < _LEAST_RUNS or not (np.ptp(y) and np.ptp(divisor.offsets(X), axis=0).all()):
+        return False
+    search = _Search(X, y, center)
+    return search.scored(divisor.columns, divisor.in_logs)[1] < search.cost_without_divisor()
+
+
+def _thinned(X: Array, y: Array) -> tuple[Array, Array]:
+    """Return few enough runs: the extreme ones, where a pole shows most, and a spread of others."""
+    if len(y) <= _MOST_RUNS:
+        return X, y
+    order, n_extreme = np.argsort(-np.abs(y - np.median(y))), _MOST_RUNS // 4
+    others = np.linspace(n_extreme, len(y) - 1, _MOST_RUNS - n_extreme).astype(int)
+    rows = order[np.append(np.arange(n_extreme), others)]
+    return X[rows], y[rows]
+
+
+class _Search:
+    """The divisors of one table of runs, each scored with a polynomial for N."""
+
+    def __init__(self, X: Array, y: Array, center: Array) -> None:
+        self._X, self._center = X, center
+        self._varying = np.flatnonzero(np.ptp(X, axis=0) > 0).tolist()
+        # Neither a shift nor a scale of the output moves a pole.
+        self._y = (y - np.median(y)) / np.ptp(y)
+        self._inputs = (X - center) / np.maximum(np.abs(X - center).max(axis=0), 1e-300)
+        self._linear = 1 + self._inputs @ self._inputs.T
+
+    def cost_without_divisor(self) -> float:
+        """Return the least cost of a polynomial alone, or of two that meet at a step."""
+        shapes: list[tuple[tuple[int, ...], Array | None]] = [((), None)]
+        for column in self._varying:
+            shapes += [((column,), None), ((), self._sides_of_step(column) / np.sqrt(_STEP))]
+        ones = np.ones(len(self._y))
+        return min(
+            _cost(whiten @ self._y, ones) - np.log(np.diag(whiten)).sum()
+            for columns, sides in shapes
+            for whiten in self._whitenings(columns, sides)
+        )
+
+    def _sides_of_step(self, column: int) -> Array:
+        """Return 1 for the runs past the threshold that explains most, and -1 for the others."""
+        values, whiten = self._X[:, column], self._whitenings(())[0]
+        steps = np.where(values[:, None] > np.unique(values)[:-1], 1.0, -1.0)
+        whitened = whiten @ steps
+        explained = (whiten @ self._y @ whitened) ** 2 / (whitened**2).sum(axis=0)
+        return steps[:, explained.argmax()]
+
+    def best(self, in_logs: bool) -> tuple[Divisor | None, float]:
+        """Try single inputs and pairs, and then add one input at a time to the best."""
+        is_positive = (self._X > 0).all(axis=0) & (self._center > 0)
+        usable = [column for column in self._varying if is_positive[column] or not in_logs]
+        scored: dict[tuple[int, ...], tuple[Divisor, float]]
+        scored = {(column,): self.scored((column,), in_logs) for column in usable}
+        if not scored:
+            return None, np.inf
+        ranked = sorted(usable, key=lambda column: scored[column,][1])[:_MOST_PAIRED]
+        scored |= {pair: self.scored(pair, in_logs) for pair in combinations(ranked, 2)}
+        for size in range(2, _MOST_INPUTS):
+            of_size = [columns for columns in scored if len(columns) == size]
+            parent = min(of_size, key=lambda columns: scored[columns][1], default=tuple(ranked))
+            for column in set(ranked).difference(parent):
+                scored[*parent, column] = self.scored((*parent, column), in_logs)
+        poles = sorted(scored.values(), key=lambda pair: pair[1])
+        # A peak makes a poor pole, and further inputs would only blur its place.
+        suspects = [poles[0][0], *(scored[column,][0] for column in ranked[: _MOST_PEAKS - 1])]
+        peaks = [peak for divisor in suspects for peak in self._peaks(divisor)]
+        for divisor, cost in sorted(poles + peaks, key=lambda pair: pair[1]):
+            if (divisor(self._X) < _NEARLY_ZERO).any():
+                return divisor, cost
+        return None, np.inf
+
+    def _peaks(self, pole: Divisor) -> Iterator[tuple[Divisor, float]]:
+        """Yield even divisors of a pole's columns, for each way to put the runs on their sides."""
+        values = pole(self._X)
+        levels = np.unique(values)
+        gaps = (levels[1:] + levels[:-1]) / 2
+        for gap in gaps[np.argsort(np.abs(gaps))][:_MOST_GAPS]:
+            sides = np.sign(values - gap)
+            peak, cost = self.scored(pole.columns, pole.in_logs, sides)
+            if abs(np.sign(peak(self._X)) @ sides) == len(sides):
+                yield peak, cost + _CHARGE
+
+    def scored(
+        self, columns: tuple[int, ...], in_logs: bool, sides: Array | None = None
+    ) -> tuple[Divisor, float]:
+        """Return the least-squares divisor of these columns, and its cost.
+
+        It is even if `sides` has the side of its peak on which each run lies.
+        """
+        centers, no_weights = self._center[list(columns)], np.zeros(len(columns))
+        divisor = Divisor(columns, centers, no_weights, in_logs, is_even=sides is not None)
+        offsets, y = divisor.offsets(self._X), self._y
+        sizes, least = np.abs(offsets).max(axis=0), np.inf
+        for whiten in self._whitenings(columns, sides):
+            constant, terms = whiten @ y, whiten @ (y[:, None] * offsets / sizes)
+            weights = np.linalg.lstsq(terms, -constant, rcond=None)[0]
+            cost = _cost(constant + terms @ weights, 1 + offsets @ (weights / sizes))
+            cost += _CHARGE * len(columns) - np.log(np.diag(whiten)).sum()
+            if cost < least:
+                divisor, least = replace(divisor, weights=weights / sizes), cost
+        return divisor, least
+
+    def _whitenings(self, columns: tuple[int, ...], sides: Array | None = None) -> list[Array]:
+        """Return the inverse Cholesky factor of N's covariance, for each size of misfit.
+
+        An output that is linear apart from its pole has an N with the products of the divisor's
+        inputs and all the others, so those terms are as large as the linear ones.
+        """
+        own = self._inputs[:, list(columns)]
+        main = self._linear * (1 + own @ own.T)
+        if sides is not None:
+            main = main + _STEP * self._linear * np.outer(sides, sides)
+        rest = _CURVATURE * self._linear**2 + np.eye(len(main))
+        factors = (linalg.lapack.dpotrf(main + misfit * rest, lower=1)[0] for misfit in _MISFITS)
+        return [linalg.lapack.dtrtri(factor, lower=1)[0] for factor in factors]
+
+
+def _cost(whitened: Array, divisors: Array) -> float:
+    """Return the negative log density of the outputs, with the variance of N at its best."""
+    log_squares = np.log(whitened @ whitened + 1e-300)
+    return float(len(divisors) / 2 * log_squares - np.log(np.abs(divisors) + 1e-300).sum())

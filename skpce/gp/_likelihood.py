@@ -1,0 +1,225 @@
+"""The parameters of a process, chosen by their posterior density."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+from scipy.linalg import lapack
+from sklearn.metrics import euclidean_distances
+
+from skpce._utils import Array
+from skpce.gp import _warp
+from skpce.gp._kernel import Kernel
+
+_JITTER = 1e-12
+# Priors are Student-t, so that the data can switch a group or a coordinate off altogether.
+_PRIOR_FREEDOM = 4.0
+_WARP_STEP = 1e-6
+# A few runs for each of hundreds of inputs cannot tune all their lengths, so the priors of those
+# have this share of the usual width. Less would hide the few inputs that bend the response.
+_AMONG_MANY = 0.3
+# Directions that were fitted to the rows seem to leave no slope across them. The linear terms keep
+# at least this log variance, so that the process still allows for an error in the directions.
+_LEAST_LINEAR = -4.0
+# How far the log roughness along such a direction may exceed that along the inputs.
+_ALONG_DIRECTIONS = 5.0
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """What a process is fitted to.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n, d)
+        Coordinates of about unit size.
+    values : ndarray of shape (n, n_outputs)
+        Outputs of about unit size.
+    weights : ndarray of shape (n,)
+        The precision of each row's noise, relative to the others.
+    degree : int
+        The degree of the trend.
+    has_level : bool
+        Whether the contour at 0 matters most. The one output is then warped, and gets a
+        *far-field nugget*: each row may be missed by a share of its value, so that kinks and jumps
+        far from the contour do not spoil the fit there.
+    remoteness : ndarray of shape (n,)
+        How far each row lies beyond the region that matters; it may be missed in proportion.
+    strict : bool
+        Whether to forbid missing a row by a share of its value after all.
+    nu : float
+        The smoothness of the residual; see `Kernel`.
+    n_directions : int
+        How many of the first coordinates are directions that were fitted to these very rows.
+    """
+
+    points: Array
+    values: Array
+    weights: Array
+    degree: int
+    has_level: bool
+    remoteness: Array
+    strict: bool = False
+    nu: float = 2.5
+    n_directions: int = 0
+
+    @property
+    def warped(self) -> bool:
+        """Whether to warp. Rows on one side fit y**2 as well as y, which folds the contour away."""
+        return self.has_level and bool(self.values.min() < 0 < self.values.max())
+
+    @cached_property
+    def free_rows(self) -> Array | slice:
+        """The rows whose density a warp changes.
+
+        A fitted direction uses up a row for each input, as in restricted maximum likelihood. Those
+        are the most crowded ones, and a warp would otherwise gain by being steep there.
+        """
+        if not self.n_directions:
+            return slice(None)
+        inputs = self.points[:, self.n_directions :]
+        distances = euclidean_distances(inputs) + np.diag(np.full(len(inputs), np.inf))
+        return np.argsort(distances.min(axis=1), kind="stable")[inputs.shape[1] :]
+
+    def subset(self, rows: Array) -> "TrainingData":
+        """Return the data of some rows."""
+        arrays = ("points", "values", "weights", "remoteness")
+        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+
+
+def split_parameters(parameters: Array) -> tuple[Array, Array, Array]:
+    """Return the kernel's parameters, the variances of `_noise_shapes`, and the warp's."""
+    return parameters[:-7], np.exp(parameters[-7:-4]), parameters[-4:]
+
+
+def _noise_shapes(data: TrainingData, values: Array) -> Array:
+    """Return the rows' plain, relative and remote noise, each at unit variance."""
+    return np.array([np.ones(len(values)), values[:, 0] ** 2, data.remoteness**2]) / data.weights
+
+
+def far_field_nugget(data: TrainingData, parameters: Array, values: Array) -> Array:
+    """Return the variance by which each row may be missed, for lying far from the contour."""
+    return split_parameters(parameters)[1][1:] @ _noise_shapes(data, values)[1:]
+
+
+def hyperprior(data: TrainingData) -> tuple[Array, Array, list[tuple[float, float]]]:
+    """Return the centre, the width and the bounds of each parameter."""
+    d = data.points.shape[1]
+    n_groups = Kernel.count(d, data.degree) - 2 * d - 3
+    variance = (-25.0, 7.0)
+    # Beside fitted directions, the residual may all but ignore the other coordinates.
+    stretch = _ALONG_DIRECTIONS if data.n_directions else 0.0
+    # The residual: its variance, and its overall roughness.
+    rows = [(-2.0, 3.0, variance), (-stretch / 2, 0.7 + stretch / 4, (-4.0 - stretch, 4.0))]
+    # Its roughness along each coordinate, and then the trend's scale along each.
+    for centre, width, most in ((stretch / 2, 0.8, 3.0), (0.0, 0.6, 2.5)):
+        rows += [(centre, 2 * width, (-7.0, most + stretch))] * data.n_directions
+        own = width * (_AMONG_MANY if data.n_directions else 1.0)
+        rows += [(0.0, own, (-7.0, most))] * (d - data.n_directions)
+    # The variances of the trend's groups, of which the linear one comes first.
+    linear = (_LEAST_LINEAR if data.n_directions else variance[0], variance[1])
+    rows += [(0.0, 2.0, linear)] + [(-3.5, 3.0, variance)] * n_groups
+    # The plain, the relative and the remote noise. Without a level, the last two are off.
+    if data.has_level:
+        relative = (-25.0, -20.0 if data.strict else -3.5)
+        rows += [(-14.0, 4.0, (-20.0, -7.0)), (-9.0, 4.0, relative), (-4.0, 4.0, (-25.0, 4.0))]
+    else:
+        rows += [(-6.0, 6.0, (-22.0, 1.0))]
+        rows += [(-99.0, 1.0, (-99.0, -99.0))] * 2
+    if data.warped:
+        rows += zip(_warp.IDENTITY, _warp.PRIOR_WIDTHS, _warp.BOUNDS, strict=True)
+    else:
+        rows += [(fixed, 1.0, (fixed, fixed)) for fixed in _warp.IDENTITY]
+    centres, widths, bounds = zip(*rows, strict=True)
+    return np.array(centres), np.array(widths), list(bounds)
+
+
+def starting_points(data: TrainingData) -> list[Array]:
+    """Return fresh starting points: a rough function, a noisy one, and one under each warp."""
+    centre = hyperprior(data)[0]
+    if data.has_level:
+        return [
+            np.concatenate([centre[:-4], warp]) for warp in _warp.STARTS[: 3 if data.warped else 1]
+        ]
+    rough = centre.copy()
+    rough[[0, 1, -7]] = 0.0, 0.7, -12.0
+    centre[-7] = -2.0
+    return [rough, centre]
+
+
+def latent_values(data: TrainingData, parameters: Array) -> tuple[Array, float]:
+    """Return the values that the process models, and the size by which they were divided."""
+    if not data.has_level:
+        return data.values, 1.0
+    warped = _warp.warp(data.values[:, 0], split_parameters(parameters)[2])[0]
+    size = float(np.sqrt(np.mean(warped**2))) or 1.0
+    return warped[:, None] / size, size
+
+
+def factorise(K: Array, data: TrainingData, parameters: Array, values: Array) -> Array:
+    """Return the lower Cholesky factor of K plus the rows' noise."""
+    diagonal = np.diag(K) + split_parameters(parameters)[1] @ _noise_shapes(data, values)
+    for jitter in _JITTER * 100.0 ** np.arange(7):
+        np.fill_diagonal(K, diagonal * (1 + jitter))
+        factor, failed = lapack.dpotrf(K, lower=1)
+        if not failed:
+            break
+    return factor
+
+
+def optimise(data: TrainingData, start: Array, max_evaluations: int) -> tuple[Array, float]:
+    """Return the most probable parameters near `start`, and their negative log posterior."""
+    centres, widths, bounds = hyperprior(data)
+    lower, upper = np.transpose(bounds)
+
+    # The optimiser works in units of the prior's widths, in which the problem is better scaled.
+    def objective(standard: Array) -> tuple[float, Array]:
+        cost, gradient = negative_log_likelihood(data, centres + widths * standard)
+        spread = _PRIOR_FREEDOM + standard**2
+        cost += (_PRIOR_FREEDOM + 1) / 2 * np.log(spread / _PRIOR_FREEDOM).sum()
+        return cost, gradient * widths + (_PRIOR_FREEDOM + 1) * standard / spread
+
+    result = optimize.minimize(
+        objective,
+        (np.clip(start, lower, upper) - centres) / widths,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds((lower - centres) / widths, (upper - centres) / widths),
+        options={"maxfun": max_evaluations, "ftol": 1e-5, "gtol": 0.02, "maxcor": 20, "maxls": 10},
+    )
+    return centres + widths * result.x, float(result.fun)
+
+
+def negative_log_likelihood(data: TrainingData, parameters: Array) -> tuple[float, Array]:
+    """Return the negative log density of the outputs, up to a constant, and its gradient."""
+    kernel, noises, warp = split_parameters(parameters)
+    covariance = Kernel(kernel, data.points.shape[1], data.degree, data.nu)
+    K, kernel_gradient = covariance.with_derivative(data.points)
+    values, log_slopes = data.values, np.zeros(5)
+    if data.has_level:
+        # The warp at its parameters, and at a small step in each, for its derivatives.
+        warped, logs = _warp.warp(values[:, 0], warp + _WARP_STEP * np.eye(5, 4, -1))
+        sizes = np.sqrt(np.mean(warped**2, axis=1)) + 1e-300
+        warped /= sizes[:, None]
+        logs = logs[:, data.free_rows]
+        values, log_slopes = warped[:1].T, logs.sum(axis=1) - logs.shape[1] * np.log(sizes)
+
+    factor = factorise(K, data, parameters, values)
+    solved = lapack.dpotrs(factor, values, lower=1)[0]
+    n_outputs = values.shape[1]
+    cost = np.vdot(solved, values) / 2 + n_outputs * np.log(np.diag(factor)).sum() - log_slopes[0]
+    inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+    G = inverse + inverse.T
+    np.fill_diagonal(G, np.diag(inverse))
+    G *= n_outputs / 2
+    G -= solved @ (solved.T / 2)
+
+    by_noise = noises * (_noise_shapes(data, values) @ np.diag(G))
+    by_warp = np.zeros(4)
+    if data.has_level:
+        by_value = solved[:, 0] + 2 * noises[1] * np.diag(G) / data.weights * values[:, 0]
+        by_warp = (
+            (warped[1:] - warped[0]) @ by_value - log_slopes[1:] + log_slopes[0]
+        ) / _WARP_STEP
+    return float(cost), np.concatenate([kernel_gradient(G), by_noise, by_warp])

@@ -1,0 +1,25 @@
+"""The loop that spends model runs on a question, whatever the question is. For the other packages.
+
+``docs/architecture.md`` describes it.
+"""
+
+from skpce.learning._batch import Batch, distances_to_nearest
+from skpce.learning._calibration import CalibratedProcess, Fitter
+from skpce.learning._loop import Goal, Loop, Request, Situation, random_stream
+from skpce.learning._runs import Runs
+from skpce.learning._source import RunSource, run_to_end
+
+__all__ = [
+    "Batch",
+    "CalibratedProcess",
+    "Fitter",
+    "Goal",
+    "Loop",
+    "Request",
+    "RunSource",
+    "Runs",
+    "Situation",
+    "distances_to_nearest",
+    "random_stream",
+    "run_to_end",
+]

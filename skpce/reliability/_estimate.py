@@ -1,0 +1,306 @@
+"""What the surrogate says about the probability, and where it doubts the sign of g."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+from skpce._utils import Array
+from skpce.distributions import Slabs, Steps
+from skpce.rare_events import (
+    Mixture,
+    cluster,
+    fit_mixture,
+    index_of,
+    mixture_on,
+    pooled_sample,
+    reach,
+    search_strata,
+    subset_simulation,
+    systematic_sample,
+)
+from skpce.reliability._options import StudyOptions
+from skpce.reliability._surrogate import Prediction, Surrogate
+
+# Below this, a region counts as impossible when nothing is predicted to fail.
+NEGLIGIBLE = 1e-10
+# The surrogate's error is found from so many draws of the process, at so many points.
+_N_PATHS = 400
+_N_DOUBTFUL = 400
+# The points in each level of a subset simulation, and the starts of a search by gradients.
+_N_PER_LEVEL = 300
+_N_STARTS = 64
+# A part of the failure region counts from this share of its probability.
+_LEAST_PART = 0.03
+# Wrong signs of both kinds cancel in the probability. The process says how far, but is not trusted
+# for this share of them.
+_UNCANCELLED = 0.35
+# The same where errors scatter like noise.
+_UNCANCELLED_SCATTER = 0.1
+# Such errors add to the probability, and this share of that rise is taken to be in doubt.
+_RISE_IN_DOUBT = 0.5
+# A correction of more than this share only shows that the surrogate is lost.
+_MOST_CORRECTION = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class SurrogateEstimate:
+    """The probability that the surrogate's margin is at most 0, from an importance sample.
+
+    Attributes
+    ----------
+    probability : float
+        With the sampling noise of `points`.
+    below, above : float
+        How far below and above that the 95% interval of the surrogate's error reaches.
+    points, weights : ndarray
+        The sample, or every outcome of discrete inputs; sums of its weights are probabilities.
+    margins : ndarray
+        The surrogate's mean there.
+    mixture : Mixture or None
+        A density for the next sample.
+    doubtful, masses : ndarray
+        Points whose sign is in doubt, and the probability that each stands for.
+    is_sampled : bool
+        Whether `points` are a sample.
+    tangents : Mixture or None
+        A density from the surrogate's gradients, where a sample alone could not find one.
+    correction : float
+        The share that the model's scatter about the surrogate, and any bias, add to `probability`.
+    """
+
+    probability: float
+    below: float
+    above: float
+    points: Array
+    weights: Array
+    margins: Array
+    mixture: Mixture | None
+    doubtful: Array
+    masses: Array
+    is_sampled: bool = True
+    tangents: Mixture | None = None
+    correction: float = 0.0
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The interval of the surrogate's and this sample's error."""
+        inside = self.weights[self.margins <= 0]
+        variance = max(inside @ inside - self.probability**2 / max(len(self.points), 1), 0)
+        noise = 1.96 * np.sqrt(variance) if self.is_sampled else 0.0
+        below, above = np.hypot([self.below, self.above], noise)
+        return self.probability - below, self.probability + above
+
+    @property
+    def relative_error(self) -> float:
+        """The longer side of the surrogate's error, over the probability."""
+        return max(self.below, self.above) / (self.probability or NEGLIGIBLE)
+
+    @cached_property
+    def parts(self) -> tuple[Array, Array]:
+        """The centres and the probabilities of sizeable parts of the failure region."""
+        points = self.points[self.margins <= 0]
+        weights = self.weights[self.margins <= 0]
+        if not self.probability:
+            return points[:0], weights[:0]
+        labels = cluster(points, weights / weights.max() + 1e-12, 6, np.random.default_rng(0))
+        members = (labels == np.unique(labels)[:, None]) * weights
+        members = members[members.sum(axis=1) > _LEAST_PART * self.probability]
+        return members @ points / members.sum(axis=1)[:, None], members.sum(axis=1)
+
+    def feet(self, centres: Array) -> Array:
+        """Return the feet of half-spaces in these directions, each with half of the probability."""
+        lengths = np.linalg.norm(centres, axis=1, keepdims=True) + 1e-300
+        return centres / lengths * index_of(self.probability / 2)
+
+    @cached_property
+    def likely_radius(self) -> float:
+        """The distance from the origin within which 99% of the probability lies."""
+        if not self.probability:
+            return 0.0
+        inside = self.margins <= 0
+        radii = np.linalg.norm(self.points[inside], axis=1)
+        order = np.argsort(radii)
+        shares = np.cumsum(self.weights[inside][order]) / self.probability
+        return float(radii[order][np.argmax(shares >= 0.99)])
+
+    def effect_of(self, errors: Array) -> Array:
+        """Return the share by which each error would move the probability, were it everywhere."""
+        if not self.probability:
+            return np.full(len(errors), np.inf)
+        order = np.argsort(np.abs(self.margins))
+        within = np.searchsorted(np.abs(self.margins[order]), np.abs(errors))
+        return np.append(0.0, np.cumsum(self.weights[order]))[within] / (2 * self.probability)
+
+    def on_surface(self, n_points: int, rng: np.random.Generator) -> Array:
+        """Return points of the predicted limit surface, drawn by their probability alone."""
+        order = np.argsort(np.abs(self.margins))
+        band = order[np.cumsum(self.weights[order]) <= 0.3 * self.probability]
+        if not self.weights[band].any():
+            return self.points[order[:n_points]]
+        odds = self.weights[band] / self.weights[band].sum()
+        return self.points[rng.choice(band, n_points, p=odds)]
+
+
+def estimate_of(
+    surrogate: Surrogate,
+    options: StudyOptions,
+    rng: np.random.Generator,
+    n_points: int,
+    mixture: Mixture | None = None,
+    search: bool = True,
+) -> SurrogateEstimate:
+    """Sample the surrogate, from the `mixture` of an earlier estimate and from a new `search`."""
+    steps = options.steps
+    is_sampled = steps.outcomes is None
+    tangents = None
+    if (surrogate.series or options.has_many_inputs) and is_sampled and not surrogate.flipped:
+        tangents = mixture_on(*surrogate.feet(rng.standard_normal((_N_STARTS, options.n_inputs))))
+    points, weights = steps.outcomes or _sample(
+        surrogate, steps, rng, n_points, mixture, tangents, search
+    )
+    if not len(points):
+        return SurrogateEstimate(0, 0, 0, points, weights, weights, None, points, weights)
+    margins, deviations = surrogate.predict(points)
+    # The chance of misclassification: that the model's sign is not the predicted one.
+    wrong = special.ndtr(-np.abs(margins) / deviations)
+    probability = float(weights @ (margins <= 0))
+    next_mixture = _next_density(points, weights, margins, wrong, rng) if is_sampled else None
+
+    # The moves are to see only points that can be run.
+    points = steps.snapped(points)
+    radius = reach(100 * (probability or NEGLIGIBLE), options.n_inputs)
+    doubt = weights * np.sqrt(wrong * (1 - wrong)) * (np.linalg.norm(points, axis=1) <= radius)
+    doubtful = points[:0]
+    masses = weights[:0]
+    below = above = 0.0
+    if doubt.sum() > 1e-9 * probability and doubt.any():
+        rows, chances = systematic_sample(doubt * (doubt > 1e-6 * doubt.mean()), _N_DOUBTFUL, rng)
+        doubtful = points[rows]
+        masses = weights[rows] / chances[rows]
+        below, above = _error_range(margins[rows], surrogate.covariance(doubtful), masses, rng)
+    unmodelled, added = _beyond_the_process(surrogate, options, points, weights, margins, wrong)
+    is_lost = abs(added) >= _MOST_CORRECTION * probability
+    return SurrogateEstimate(
+        probability=probability,
+        below=min(np.hypot(below, unmodelled), probability),
+        above=np.hypot(above, unmodelled),
+        points=points,
+        weights=weights,
+        margins=margins,
+        mixture=next_mixture,
+        doubtful=doubtful,
+        masses=masses,
+        is_sampled=is_sampled,
+        tangents=tangents,
+        correction=0.0 if is_lost else float(added / probability),
+    )
+
+
+def _next_density(
+    points: Array, weights: Array, margins: Array, wrong: Array, rng: np.random.Generator
+) -> Mixture | None:
+    """Return a density for the next sample; None if nothing fails or is in doubt."""
+    # Doubtful points count for more than their chance, so that the next sample resolves them.
+    interest = weights * np.maximum(margins <= 0, np.sqrt(wrong))
+    if not interest.any():
+        return None
+    chosen = rng.permutation(np.flatnonzero(interest > 1e-4 * interest.mean()))
+    return fit_mixture(points[chosen], interest[chosen], min(interest.sum(), 0.5), rng)
+
+
+def _beyond_the_process(
+    surrogate: Surrogate,
+    options: StudyOptions,
+    points: Array,
+    weights: Array,
+    margins: Array,
+    wrong: Array,
+) -> tuple[float, float]:
+    """Return an error that the process does not model, and what to add to the probability.
+
+    The error holds how far the latest runs have moved the probability, any bias, and the wrong
+    signs that may not cancel.
+    """
+    probability = float(weights @ (margins <= 0))
+    added = float(weights @ (margins + surrogate.bias <= 0) - probability)
+    changes = [weights @ (mean <= 0) - probability for mean in surrogate.earlier_means(points)]
+    drift = max([probability * surrogate.contradicts_data, abs(added), *map(abs, changes)])
+    uncancelled = _UNCANCELLED * weights @ wrong
+    if options.errors_scatter:
+        # More safe points than failed ones lie near the surface, so errors like noise add failures.
+        rise = max(float(weights @ np.where(margins > 0, wrong, -wrong)), 0.0)
+        uncancelled = np.hypot(_UNCANCELLED_SCATTER * (weights @ wrong), _RISE_IN_DOUBT * rise)
+        added += rise
+    return float(np.hypot(drift, uncancelled)), added
+
+
+def _sample(
+    surrogate: Surrogate,
+    steps: Steps,
+    rng: np.random.Generator,
+    n_points: int,
+    mixture: Mixture | None,
+    tangents: Mixture | None,
+    search: bool,
+) -> tuple[Array, Array]:
+    """Return an importance sample and its weights; none if nothing may fail."""
+    mixtures = [mixture] if mixture else []
+    n_inputs = steps.joint.n_random
+    if search or not mixtures:
+        # A search of the whole system could follow one cut set, and lose the others.
+        parts = surrogate.cut_sets()
+        normal = rng.standard_normal((_N_PER_LEVEL, n_inputs))
+        found = (_search(parts, optimism, normal, steps.strata, rng) for optimism in (0, 2))
+        mixtures += filter(None, found)
+    if tangents:
+        mixtures += [tangents] * max(len(mixtures), 1)
+    if not mixtures:
+        return np.empty((0, n_inputs)), np.empty(0)
+    return pooled_sample(mixtures, n_points, rng)
+
+
+def _search(
+    parts: list[Prediction], optimism: float, normal: Array, strata: Slabs, rng: np.random.Generator
+) -> Mixture | None:
+    """Return a density on the union of the regions where a part is at most 0.
+
+    Each part is first lowered by `optimism` times its standard deviation, so that the search also
+    finds what may fail.
+    """
+    found = []
+    weights = []
+    for predict in parts:
+
+        def g(U: Array, predict: Prediction = predict) -> Array:
+            margin, std = predict(U)
+            return margin - optimism * std
+
+        subset = subset_simulation(g, normal, g(normal), rng)
+        found.append(subset.points[subset.values <= 0])
+        weights.append(np.full(len(found[-1]), subset.level_probability / len(normal)))
+        for further, masses in search_strata(g, strata, normal, rng, subset.probability):
+            found.append(further)
+            weights.append(masses)
+    points = np.vstack(found)
+    masses = np.concatenate(weights)
+    if not len(points):
+        return None
+    order = rng.permutation(len(points)) if len(found) > 1 else slice(None)
+    return fit_mixture(points[order], masses[order], min(masses.sum(), 1.0), rng)
+
+
+def _error_range(
+    margins: Array, covariance: Array, masses: Array, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return how far the probabilities of sampled functions lie below and above the mean's."""
+    # Pivoting copes with the rank deficiency that smooth processes have.
+    factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=1)
+    order = pivots - 1
+    noise = np.tril(factor)[:, :rank] @ rng.standard_normal((rank, _N_PATHS // 2))
+    paths = margins[order, None] + np.hstack([noise, -noise])
+    changes = masses[order] @ (paths <= 0) - masses @ (margins <= 0)
+    low, high = np.quantile(changes, [0.025, 0.975])
+    return max(-float(low), 0.0), max(float(high), 0.0)

@@ -1,0 +1,87 @@
+"""The policy: ask the moves for runs in turn, and stop when none of them has any to propose."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from skpce._utils import Array
+from skpce.learning import Batch
+from skpce.reliability import moves
+from skpce.reliability._state import State
+from skpce.reliability._tolerances import Tolerances, is_exhausted
+
+# In order of precedence. A move comes after those whose runs would change its mind.
+PROBABILITY_MOVES: tuple[moves.Move, ...] = (
+    moves.exhaust,
+    moves.trace,
+    moves.probe_axes,
+    moves.probe,
+    moves.probe_poles,
+    moves.resolve_axes,
+    moves.descend,
+    moves.learn,
+    moves.try_values,
+    moves.look_beyond,
+    moves.check_surface,
+    moves.trace_near_miss,
+    moves.follow,
+    moves.explain,
+    moves.align,
+)
+_SEARCHES = (moves.probe_axes, moves.probe, moves.probe_poles, moves.resolve_axes)
+# A study gives up once more runs than this, and than have a value, have had none.
+_MAX_WITHOUT_VALUE = 25
+
+
+class Policy(NamedTuple):
+    """The `moves` to ask in one decision, in order, and the `tolerances` by which they judge."""
+
+    moves: tuple[moves.Move, ...]
+    tolerances: Tolerances
+
+
+class Decision(NamedTuple):
+    """The next `batch`, or else a `stop_reason`, and the `state` that was decided on."""
+
+    state: State
+    batch: Batch
+    stop_reason: str | None = None
+
+
+def decide(
+    state: State, policy_for: Callable[[State], Policy], size: int, pending: Array | None = None
+) -> Decision:
+    """Return `size` runs from the first moves that apply, or stop if none does.
+
+    The `pending` points are being run already.
+    """
+    policy = policy_for(state)
+    empty = batch = Batch.empty(state.options.joint, state.runs, size, pending)
+    for move in policy.moves:
+        if batch.n_free:
+            batch = move(state, policy.tolerances, batch)
+    stop_reason = _stopping_criterion(state, policy.tolerances, batch)
+    if stop_reason is None:
+        return Decision(state, moves.reduce_uncertainty(state, batch))
+    if not state.is_resampled:
+        # A small sample can miss a mode, so only a large one may end the study.
+        return decide(state.resampled(), policy_for, size, pending)
+    return Decision(state, empty, stop_reason)
+
+
+def _stopping_criterion(state: State, tolerances: Tolerances, batch: Batch) -> str | None:
+    """Return why to stop: runs have ceased to teach, no move applies, or no outcome is left."""
+    n_valued = int(state.runs.has_value.sum())
+    n_in_vain = 0 if state.surrogate.breakdown else len(state.runs) - n_valued
+    if n_in_vain > max(_MAX_WITHOUT_VALUE, n_valued):
+        return "wide_interval"
+    if state.is_stalled and state.is_predictive and not _has_places_to_look(state, tolerances):
+        return "no_failure_found"
+    if len(batch.points) and not is_exhausted(state, tolerances):
+        return None
+    return "converged" if state.estimate.probability else "no_failure_found"
+
+
+def _has_places_to_look(state: State, tolerances: Tolerances) -> bool:
+    """Ask the moves that look for failure, which a full batch or a policy may have passed over."""
+    batch = Batch.empty(state.options.joint, state.runs, size=1)
+    return any(len(move(state, tolerances, batch).points) for move in _SEARCHES)

@@ -1,0 +1,256 @@
+"""The record of a reliability study. Summaries, reports, plots and sensitivities read only this."""
+
+import platform
+import sys
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from skpce._utils import Array
+from skpce.distributions import JointDistribution
+from skpce.rare_events import Mixture, index_of
+from skpce.reliability._system import output_sizes, system_for
+
+_PACKAGES = {"skpce": "skpce", "NumPy": "numpy", "SciPy": "scipy", "scikit-learn": "sklearn"}
+
+
+@dataclass(frozen=True, eq=False)
+class FailureMode:
+    """One way to fail, with what a code's check asks of it.
+
+    Attributes
+    ----------
+    share : float
+        Its share of the probability.
+    index : float
+        The distance of its design point in standard space, negative if the medians fail.
+    point : ndarray of shape (n_inputs,)
+        That point, in physical units.
+    alphas : ndarray of shape (n_inputs,)
+        The direction cosines there, positive for a resistance.
+    factors : ndarray of shape (n_inputs,)
+        The partial safety factors.
+    """
+
+    share: float
+    index: float
+    point: Array
+    alphas: Array
+    factors: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """What a study keeps of its rare event, besides its surrogate.
+
+    Attributes
+    ----------
+    is_safe : bool
+        Whether that event is safety, and not failure.
+    mixture : Mixture or None
+        A density in standard-normal space that samples it well.
+    breakdown : regressor or None
+        It is at most 0 where the model gives no value, if that counts as a failure.
+    pole_scales : tuple of float
+        For each output, the size past which it is near its pole; infinite if it has none.
+    """
+
+    is_safe: bool
+    mixture: Mixture | None
+    breakdown: Any = None
+    pole_scales: tuple[float, ...] = (np.inf,)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How, when and with what a study was made, so that a colleague can repeat it.
+
+    Attributes
+    ----------
+    seed : int or None
+        The `random_state` that repeats it; None if that was a generator.
+    versions : dict
+        Those of skpce, of the libraries under it, and of Python.
+    finished_at : str or None
+        In ISO 8601 and UTC.
+    model : dict
+        Any of "model", "model_version", "fingerprint" and "store".
+    warnings : tuple of str or None
+        Those that skpce gave during the fit; None if they were not kept.
+    """
+
+    seed: int | None
+    versions: dict[str, str]
+    finished_at: str | None
+    model: dict[str, str]
+    warnings: tuple[str, ...] | None
+
+    @classmethod
+    def now(cls, random_state: Any, model: dict[str, str], warnings: list[str]) -> Self:
+        """Return the record of a fit that has just ended."""
+        seed = int(random_state) if isinstance(random_state, Integral | float) else None
+        versions = {name: sys.modules[module].__version__ for name, module in _PACKAGES.items()}
+        versions["Python"] = platform.python_version()
+        finished_at = datetime.now(UTC).isoformat(timespec="seconds")
+        return cls(seed, versions, finished_at, model, tuple(warnings))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReliabilityResult:
+    """All that a `SequentialReliabilityEstimator` has found. It is that estimator's `result_`.
+
+    Each of the estimator's other fitted attributes is here too, without the trailing underscore.
+    These come in addition.
+
+    Attributes
+    ----------
+    distribution : JointDistribution
+        The law of the inputs.
+    system : str, list or None
+        How the outputs combine, with positions in any cut sets.
+    target_probability : float or None
+        The probability of the `target_index`.
+    modes : tuple
+        A record for each failure mode, the nearest first, with its `share`, `index`, `point`,
+        direction cosines `alphas` and partial safety `factors`.
+    failed_purposes, failure_reasons : sequence of str
+        For each row of `failed_X`, why it was run and what went wrong.
+    counts_failures : bool
+        Whether those runs count as failures.
+    n_checks : int
+        How many of the `n_calls` only checked a changed model against its store.
+    n_replayed, n_unused : int
+        The stored runs that were used, and those that were not.
+    has_changed_model : bool
+        Whether some runs were made by a model that has changed since.
+    assumes_monotonic : bool
+        Whether the search for failure modes relied on `monotonic_cst`.
+    has_corners : bool
+        Whether g looks like the least of several margins.
+    region : record
+        What `sensitivities` needs to sample the failure region again.
+    method : str
+        The refinement and the surrogate, in words.
+    provenance : record
+        The `seed`, the `versions`, the time, the `model` and the `warnings` of the fit.
+    """
+
+    distribution: JointDistribution
+    system: Any
+    target_probability: float | None
+
+    failure_probability: float
+    confidence_interval: tuple[float, float]
+    converged: bool
+    meets_target: bool | None
+    stop_reason: str
+    history: dict[str, Array]
+    modes: tuple[FailureMode, ...]
+    importance_factors: Array
+    component_probabilities: Array
+    component_intervals: Array
+    cumulative_probabilities: Array | None = None
+    cumulative_intervals: Array | None = None
+
+    X_train: Array
+    y_train: Array
+    purposes: Array
+    output_names: tuple[str, ...] | None
+    failed_X: Array
+    failed_purposes: Array
+    failure_reasons: list[str]
+    counts_failures: bool
+    n_calls: int = 0
+    n_checks: int = 0
+    n_replayed: int = 0
+    n_unused: int = 0
+    has_changed_model: bool = False
+
+    estimator: Any
+    region: Region
+    assumes_monotonic: bool
+    has_corners: bool
+    method: str
+    provenance: Provenance
+
+    def __repr__(self) -> str:
+        lower, upper = self.confidence_interval
+        return (
+            f"ReliabilityResult(failure_probability={self.failure_probability:.3e}, "
+            f"confidence_interval=({lower:.3e}, {upper:.3e}), stop_reason={self.stop_reason!r})"
+        )
+
+    @property
+    def reliability_index(self) -> float:
+        """The generalised index."""
+        return index_of(self.failure_probability)
+
+    @property
+    def hasofer_lind_index(self) -> float:
+        """That of the nearest mode; NaN if there is none."""
+        return self.modes[0].index if self.modes else np.nan
+
+    @property
+    def design_point(self) -> Array:
+        """That of the nearest mode; NaN if there is none."""
+        return self.modes[0].point.copy() if self.modes else self._unknown_by_input
+
+    @property
+    def partial_safety_factors(self) -> Array:
+        """Those of the nearest mode; NaN if there is none."""
+        return self.modes[0].factors.copy() if self.modes else self._unknown_by_input
+
+    @property
+    def design_points(self) -> Array:
+        """A row for each mode."""
+        return np.reshape([mode.point for mode in self.modes], (-1, len(self.distribution.names)))
+
+    @property
+    def mode_shares(self) -> Array:
+        """Each mode's share of the probability."""
+        return np.array([mode.share for mode in self.modes])
+
+    @property
+    def outputs(self) -> Array:
+        """`y_train` with a column for each output, even if there is only one."""
+        return self.y_train.reshape(len(self.y_train), -1)
+
+    def margins(self, outputs: Array) -> Array:
+        """Return values that are at most 0 where the system fails.
+
+        Parameters
+        ----------
+        outputs : ndarray of shape (n_points, n_outputs)
+            Outputs of the model, or of its surrogate. Several are each scaled by their usual size.
+
+        Returns
+        -------
+        ndarray of shape (n_points,)
+        """
+        system = system_for(self.system, outputs.shape[1])
+        return system.margin(outputs / output_sizes(self.outputs))
+
+    @property
+    def _unknown_by_input(self) -> Array:
+        return np.full(len(self.distribution.names), np.nan)
+
+
+class ReliabilityStudy:
+    """The base of an estimator whose fit ends in a `result_`. Plots recognise a study by it."""
+
+    result_: ReliabilityResult
+
+
+def failing_outputs(result: ReliabilityResult) -> list[list[int]]:
+    """Return the cut set that fails in each mode; none for one output, or for a breakdown."""
+    if result.y_train.ndim == 1 or not result.modes:
+        return [[] for _ in result.modes]
+    system = system_for(result.system, result.y_train.shape[1])
+    margins = result.estimator.predict(result.design_points) / output_sizes(result.y_train)
+    cuts: Any = np.arange(margins.shape[1])[:, None] if system.is_series else system.cut_sets
+    if not system.is_series:
+        margins = np.array([margins[:, cut].max(axis=1) for cut in cuts]).T
+    return [list(map(int, cuts[row.argmin()])) if row.min() < 1e-3 else [] for row in margins]

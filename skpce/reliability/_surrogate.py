@@ -1,0 +1,268 @@
+"""The surrogate that chooses the runs: Gaussian processes of the outputs, joined into a system."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from skpce._utils import Array
+from skpce.gp import Observations, RefittableProcess, fit_output
+from skpce.learning import CalibratedProcess, Runs
+from skpce.rare_events import MOSTLY_FAILING, safe_side
+from skpce.reliability._options import StudyOptions
+from skpce.reliability._settings import MAX_OWN_PROCESSES
+from skpce.reliability._system import System, system_for
+from skpce.reliability.series import SeriesProcess
+
+# Where runs without a value count as failures, the outputs may already predict failure there. The
+# breakdown gets a process of its own once they put one such run this many standard deviations on
+# the safe side, or more than this many such runs on it at all.
+_PLAINLY_SAFE = 3.0
+_MAX_PREDICTED_SAFE = 4
+# So many random points tell whether nearly everything fails.
+_N_TO_ORIENT = 500
+Prediction: TypeAlias = Callable[[Array], tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """A margin in latent units that is at most 0 in the rare event, with its standard deviation.
+
+    The rare event is failure, unless nearly everything fails. The sign is then flipped here, by
+    `oriented`, so the rest of the engine calls the rare event failure.
+
+    Attributes
+    ----------
+    outputs : tuple of CalibratedProcess
+        One for each output, or one for the least of a long series of them. The system's sign is
+        as uncertain as that of the output which decides it.
+    output_system : System
+        How they combine.
+    breakdown : CalibratedProcess or None
+        Where the model gives no value, valued -1 or 1, as one more component in series. It is
+        there only if such runs count as failures, and the outputs do not predict that anyway.
+    flipped : bool
+        Whether the rare event is the safe region.
+    """
+
+    outputs: tuple[CalibratedProcess, ...]
+    output_system: System
+    breakdown: CalibratedProcess | None = None
+    flipped: bool = False
+
+    @classmethod
+    def of(cls, options: StudyOptions, runs: Runs) -> "Surrogate":
+        """Return a first fit."""
+        valued = runs.valued
+        fitter = partial(_fit, options)
+        system = system_for(options.system, valued.Y.shape[1])
+        is_long = system.is_series and valued.Y.shape[1] > MAX_OWN_PROCESSES
+        columns = [valued.Y] if is_long else valued.Y.T
+        outputs = tuple(CalibratedProcess.of(fitter, valued.with_outputs(y)) for y in columns)
+        surrogate = cls(outputs, System(((0,),)) if is_long else system)
+        if surrogate._needs_breakdown(options, runs):
+            breakdown = CalibratedProcess.of(fitter, breakdown_signs(runs))
+            surrogate = replace(surrogate, breakdown=breakdown)
+        return surrogate.facing_the_rare_event(options)
+
+    def update(
+        self, options: StudyOptions, runs: Runs, is_aimed: Array, owners: Array | None = None
+    ) -> "Surrogate":
+        """Return the fit to more runs. The mask marks the new ones aimed at the limit surface.
+
+        `owners` has the component that each was aimed at, or -1; by default the one that governs.
+        """
+        if owners is None:
+            owners = np.full(len(runs), -1)
+            owners[is_aimed] = self.governing(runs.U[is_aimed]) if is_aimed.any() else []
+        valued = runs.valued
+        fitter = partial(_fit, options)
+        n_aimed = int(is_aimed[runs.has_value].sum())
+        outputs = []
+        for position, y in enumerate(self.columns(valued.Y)):
+            is_test = owners[runs.has_value] == position
+            process = self.outputs[position]
+            outputs.append(process.update(fitter, valued.with_outputs(y), is_test, n_aimed))
+        surrogate = Surrogate(tuple(outputs), self.output_system)
+        if surrogate._needs_breakdown(options, runs):
+            signs = breakdown_signs(runs)
+            if self.breakdown:
+                is_test = owners == len(outputs)
+                breakdown = self.breakdown.update(fitter, signs, is_test, int(is_aimed.sum()))
+            else:
+                breakdown = CalibratedProcess.of(fitter, signs)
+            surrogate = replace(surrogate, breakdown=breakdown)
+        return surrogate.facing_the_rare_event(options, self.flipped)
+
+    def alone(self, options: StudyOptions, output: int) -> "Surrogate":
+        """Return the surrogate of one output."""
+        return Surrogate((self.outputs[output],), System(((0,),))).facing_the_rare_event(options)
+
+    def facing_the_rare_event(
+        self, options: StudyOptions, was_flipped: bool = False
+    ) -> "Surrogate":
+        """Return the surrogate with its sign flipped just if nearly everything fails."""
+        normal = np.random.default_rng(options.seed).normal(size=(_N_TO_ORIENT, options.n_inputs))
+        # The threshold favours the side already chosen, so that small changes do not flip it.
+        threshold = MOSTLY_FAILING - 0.1 * was_flipped
+        return replace(self, flipped=bool(np.mean(self.mean(normal) <= 0) > threshold))
+
+    @property
+    def series(self) -> SeriesProcess | None:
+        """The fit of a long series system, if this is one."""
+        fit = self.outputs[0].fit
+        return fit if isinstance(fit, SeriesProcess) else None
+
+    def columns(self, Y: Array) -> list[Array]:
+        """Return what each of the `outputs` is fitted to."""
+        return [Y] if self.series else list(Y.T)
+
+    def joined(self, Y: Array) -> Array:
+        """Return the values of runs with one column for each of the `outputs`."""
+        return Y.min(axis=1, keepdims=True) if self.series else Y
+
+    def feet(self, normal: Array) -> tuple[Array, Array]:
+        """Return the feet of planes that touch the limit surfaces, and their probabilities."""
+        fits: list[Any] = [process.fit for process in self.members]
+        found = [fit.feet(normal) for fit in fits]
+        feet, probabilities = map(np.concatenate, zip(*found, strict=True))
+        return feet, probabilities
+
+    @property
+    def members(self) -> list[CalibratedProcess]:
+        """The outputs that are in some cut set."""
+        return [self.outputs[position] for position in self.output_system.members]
+
+    @property
+    def components(self) -> tuple[CalibratedProcess, ...]:
+        """The outputs, and then any breakdown."""
+        return (*self.outputs, self.breakdown) if self.breakdown else self.outputs
+
+    @property
+    def system(self) -> System:
+        """How the components combine."""
+        system = self.output_system
+        return system.in_series_with(len(self.outputs)) if self.breakdown else system
+
+    @property
+    def noise(self) -> float:
+        """The variance of a run about the process."""
+        return max(component.fit.noise for component in self.components)
+
+    @property
+    def bias(self) -> float:
+        """How far the runs nearest to the surface lie above their prediction, in a long series.
+
+        An output governs where it is extreme, which it is in few of the runs. So its error there
+        can be of one sign, whatever the process says.
+        """
+        if not self.series:
+            return 0.0
+        sizes = np.abs(self.series.values)
+        errors = self.outputs[0].left_out.errors
+        return float(self.oriented(errors[sizes <= np.quantile(sizes, 0.3)]).mean())
+
+    @property
+    def contradicts_data(self) -> bool:
+        """Whether a run that matters is plainly on the wrong side of a process."""
+        return any(self.components[i].fit.contradicts_data for i in self.system.members)
+
+    def oriented(self, margins: Array) -> Array:
+        """Turn values that are at most 0 at failure into ones that are so in the rare event."""
+        return safe_side(margins) if self.flipped else margins
+
+    def margin(self, outputs: Array) -> Array:
+        """Return the margin of rows that have a column for each output."""
+        return self.oriented(self.output_system.margin(outputs))
+
+    def latent(self, runs: Runs) -> Array:
+        """Return the margin of further runs that have a value, in latent units."""
+        pairs = zip(self.outputs, self.columns(runs.Y), strict=True)
+        return self.margin(np.column_stack([one.fit.latent(runs.X, y) for one, y in pairs]))
+
+    def mean(self, U: Array, shifts: Array | float = 0.0) -> Array:
+        """Return the predicted margins, after adding a shift to each component."""
+        means = np.column_stack([component.fit.mean(U) for component in self.components])
+        return self.oriented(self.system.margin(means + shifts))
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        """Return the predicted margins and their standard deviations."""
+        return self._predict(self.system, U)
+
+    def cut_sets(self) -> list[Prediction]:
+        """Return `predict` for parts of the rare event whose union is all of it."""
+        if self.flipped:
+            return [self.predict]
+        return [partial(self._predict, System((cut,))) for cut in self.system.cut_sets]
+
+    def governing(self, U: Array) -> Array:
+        """Return the component that decides the system's sign at each point."""
+        if len(self.components) == 1:
+            return np.zeros(len(U), dtype=np.intp)
+        scores = [np.divide(*component.predict(U)) for component in self.components]
+        return self.system.governing(np.column_stack(scores))
+
+    def owners(self, U: Array) -> Array:
+        """Return a number for the output that decides the sign, even in a long series."""
+        return self.series.governing(U) if self.series else self.governing(U)
+
+    def covariance(self, U: Array) -> Array:
+        """Return the covariance matrix of the points."""
+        if len(self.components) == 1:
+            return self.components[0].covariance(U)
+        covariance = np.zeros((len(U), len(U)))
+        governing = self.governing(U)
+        std = self.predict(U)[1]
+        for position in np.unique(governing):
+            rows = np.flatnonzero(governing == position)
+            component = self.components[position]
+            scale = std[rows] / component.predict(U[rows])[1]
+            covariance[np.ix_(rows, rows)] = component.covariance(U[rows]) * np.outer(scale, scale)
+        return covariance
+
+    def earlier_means(self, U: Array) -> list[Array]:
+        """Return the margins as they were before some of the latest runs aimed at the surface."""
+        if not any(component.earlier for component in self.components):
+            return []
+        lags = zip(*(component.earlier_means(U) for component in self.components), strict=True)
+        return [self.oriented(self.system.margin(np.column_stack(lag))) for lag in lags]
+
+    def _predict(self, system: System, U: Array) -> tuple[Array, Array]:
+        members = system.members
+        if len(members) == 1:
+            mean, std = self.components[members[0]].predict(U)
+            return self.oriented(mean), std
+        means, stds = np.ones((2, len(U), len(self.components)))
+        for member in members:
+            means[:, member], stds[:, member] = self.components[member].predict(U)
+        mean = system.margin(means)
+        score = system.margin(means / stds)
+        # The deviation that gives the mean the deciding component's chance of a wrong sign.
+        std = np.divide(mean, score, out=stds[:, members].min(axis=1), where=score != 0)
+        return self.oriented(mean), std
+
+    def _needs_breakdown(self, options: StudyOptions, runs: Runs) -> bool:
+        if not options.counts_failures or runs.has_value.all():
+            return False
+        scores = np.divide(*self.predict(runs.valueless.U))
+        return bool((scores > _PLAINLY_SAFE).any() or (scores > 0).sum() > _MAX_PREDICTED_SAFE)
+
+
+def breakdown_signs(runs: Runs) -> Observations:
+    """Return the runs with 1 where the model gave a value, and -1 where it did not."""
+    return runs.with_outputs(2.0 * runs.has_value - 1)
+
+
+def _fit(
+    options: StudyOptions, runs: Observations, earlier: Any, thorough: bool
+) -> RefittableProcess:
+    """Fit the least of many outputs, or one output that may have a pole."""
+    if runs.y.ndim > 1:
+        return SeriesProcess(options.process, runs, earlier, thorough)
+    # A pole of any shape takes many runs to tell, so only a study that struggles looks for one.
+    is_struggling = len(runs.y) >= options.n_runs_to_struggle
+    return fit_output(
+        options.process, runs, earlier, thorough=thorough, tries_any_shape=is_struggling
+    )

@@ -1,0 +1,68 @@
+"""Test a pass where it is closest: at the points that would fail if the target were just met.
+
+A surrogate can put the probability far too low, and then has no limit surface worth a test. The
+margin at the target's quantile is its *reserve*, and runs there must show that it is real.
+"""
+
+import math
+
+import numpy as np
+
+from skpce._utils import Array
+from skpce.learning import Batch
+from skpce.rare_events import index_of, subset_simulation
+from skpce.reliability._settings import MAX_MISFIT
+from skpce.reliability._state import State
+from skpce.reliability._tolerances import Tolerances, is_accurate
+
+_N_PER_LEVEL = 300
+# A test may miss by this share of the scatter that would bring the probability up to the target.
+# More would let through wrong passes, and less would cost runs.
+_ALLOWED_SHARE = 0.4
+# A run counts as a test if it lies, or was predicted, at most this many allowed errors above the
+# reserve, and at most this many standard deviations beyond the points at that quantile.
+_HIGHEST = 0.7
+_BEYOND = 0.5
+
+
+def check_reserve(state: State, tolerances: Tolerances, batch: Batch, *, target: float) -> Batch:
+    """Add random points about the `target`'s quantile, until enough have been predicted well."""
+    if not is_accurate(state, tolerances):
+        return batch
+    points, reserve, allowed = _past_the_quantile(state, min(target, 0.3))
+    found = state.latent_margins(state.runs)
+    drops = state.errors.drops * state.origin_margin
+    is_near = np.linalg.norm(state.runs.U, axis=1) <= np.linalg.norm(points, axis=1).max() + _BEYOND
+    is_test = is_near & (np.fmin(found, found + drops) <= reserve + _HIGHEST * allowed)
+    # However wide the reserve, an error must be small beside the changes of the margin itself.
+    passes = is_test & (np.abs(drops) <= min(allowed, MAX_MISFIT * np.nanstd(found)))
+    # The count starts again after a forecast that missed.
+    last_miss = np.flatnonzero(is_test & ~passes & state.forecasts.are_known).max(initial=-1)
+    n_due = tolerances.n_tests - int(passes[last_miss + 1 :].sum())
+    return batch.adding(points, "test", at_most=n_due) if n_due > 0 else batch
+
+
+def _past_the_quantile(state: State, target: float) -> tuple[Array, float, float]:
+    """Return a sample of the points past the target's quantile, that quantile, and its leeway.
+
+    Errors that scatter by e lower the index by the factor slope / hypot(slope, e), where the slope
+    is that of the quantile by the index. The leeway is a share of the e that uses up the reserve.
+    """
+    rng = state.rng("reserve")
+    normal = rng.standard_normal((_N_PER_LEVEL, state.n_inputs))
+    values = state.surrogate.mean(normal)
+    n_levels = math.floor(-math.log10(target))
+    subset = subset_simulation(state.surrogate.mean, normal, values, rng, max_levels=n_levels)
+    n_past = int(np.clip(_N_PER_LEVEL * target / subset.level_probability, 10, _N_PER_LEVEL))
+    past = np.argsort(subset.values)[:n_past]
+    reserve = max(float(subset.values[past[-1]]), 0.0)
+
+    # The slope is measured from the last level of the simulation that is well short of the target.
+    likelier, higher = 0.5, np.median(values)
+    for level, threshold in enumerate(subset.thresholds, start=1):
+        if 0.1**level > 5 * target:
+            likelier, higher = 0.1**level, threshold
+    index = index_of(target)
+    slope = max(higher - reserve, 0.0) / (index - index_of(likelier))
+    leeway = _ALLOWED_SHARE * math.sqrt((slope + reserve / index) ** 2 - slope**2)
+    return subset.points[rng.permutation(past)], reserve, leeway

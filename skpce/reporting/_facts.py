@@ -1,0 +1,117 @@
+"""The facts of a report as plain data, for programs to read."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skpce._utils import Array, columns_by_input
+from skpce.distributions import correlated_pairs, describe, input_laws, moments_of
+from skpce.rare_events import index_of
+from skpce.reliability import FailureMode, ReliabilityResult, failing_outputs, sensitivities_of
+from skpce.reporting._notes import assumptions_of, warnings_of
+from skpce.reporting._runs import MOST_OUTPUTS, output_labels, outputs_of
+from skpce.reporting._verdict import verdict_of
+
+FORMAT_VERSION = 1
+_ATTRIBUTES = (
+    "failure_probability",
+    "confidence_interval",
+    "reliability_index",
+    "hasofer_lind_index",
+    "converged",
+    "meets_target",
+    "stop_reason",
+    "n_calls",
+)
+
+
+def facts_of(result: ReliabilityResult) -> dict[str, Any]:
+    """Return them as dicts, lists, texts and numbers. What is not finite is None."""
+    joint = result.distribution
+    known = result.provenance
+    labels = output_labels(result)
+    pair_keys = ("first", "second", "correlation", "copula_correlation")
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "verdict": " ".join(verdict_of(result)),
+        **{name: getattr(result, name) for name in _ATTRIBUTES},
+        "target_index": None
+        if result.target_probability is None
+        else round(index_of(result.target_probability), 12),
+        "method": result.method,
+        "system": result.system,
+        "warnings": warnings_of(result),
+        "assumptions": assumptions_of(result),
+        "inputs": [
+            {"name": name, "unit": joint.units.get(name), "law": describe(law)}
+            | dict(zip(("mean", "std"), moments_of(law), strict=True))
+            for name, law in input_laws(joint).items()
+        ],
+        "correlations": [dict(zip(pair_keys, one, strict=True)) for one in correlated_pairs(joint)],
+        "modes": [
+            _mode(result, mode, [labels[output] for output in outputs])
+            for mode, outputs in zip(result.modes, failing_outputs(result), strict=True)
+        ],
+        "sensitivities": vars(sensitivities_of(result)),
+        "outputs": _outputs(result, labels),
+        "history": result.history,
+        "runs": _runs(result, labels),
+        "failed_runs": [
+            {"purpose": purpose, "inputs": _by_input(result, x), "reason": reason}
+            for purpose, x, reason in zip(
+                result.failed_purposes, result.failed_X, result.failure_reasons, strict=True
+            )
+        ],
+        "failed_runs_count_as_failures": result.counts_failures,
+        "model": known.model,
+        "seed": known.seed,
+        "versions": known.versions,
+        "date": known.finished_at,
+    }
+    return _plain(facts)
+
+
+def _mode(result: ReliabilityResult, mode: FailureMode, outputs: list[str]) -> dict[str, Any]:
+    return {
+        "share": mode.share,
+        "index": mode.index,
+        "outputs": outputs,
+        "design_point": _by_input(result, mode.point),
+        "alpha": _by_input(result, mode.alphas),
+        "partial_safety_factors": _by_input(result, mode.factors),
+    }
+
+
+def _outputs(result: ReliabilityResult, labels: list[str]) -> dict[str, Any]:
+    """Return columns, since there can be 100,000 outputs."""
+    names = ["component_probabilities", "component_intervals"]
+    if result.cumulative_probabilities is not None:
+        names += ["cumulative_probabilities", "cumulative_intervals"]
+    return {"names": labels} | {name: getattr(result, name) for name in names}
+
+
+def _runs(result: ReliabilityResult, labels: list[str]) -> list[dict[str, Any]]:
+    runs = []
+    for purpose, x, y, fails in zip(
+        result.purposes, result.X_train, *outputs_of(result), strict=True
+    ):
+        shown = range(len(y)) if len(y) <= MOST_OUTPUTS else [y.argmin()]
+        outputs = {labels[output]: y[output] for output in shown}
+        inputs = _by_input(result, x)
+        runs.append({"purpose": purpose, "inputs": inputs, "outputs": outputs, "fails": fails})
+    return runs
+
+
+def _by_input(result: ReliabilityResult, values: Array) -> dict[str, Any]:
+    return {name: values[at] for name, at in columns_by_input(result.distribution.names).items()}
+
+
+def _plain(thing: Any) -> Any:
+    if isinstance(thing, np.ndarray | np.generic):
+        thing = thing.tolist()
+    if isinstance(thing, dict):
+        return {key: _plain(value) for key, value in thing.items()}
+    if isinstance(thing, list | tuple):
+        return [_plain(item) for item in thing]
+    return None if isinstance(thing, float) and not math.isfinite(thing) else thing

@@ -1,0 +1,103 @@
+"""What a report says about the trust that its result deserves."""
+
+import numpy as np
+
+from skpce.reliability import ReliabilityResult
+
+_CORNERS = (
+    "g has corners, as the least of several margins does. If it is one, return all the margins, "
+    "with system='series': that takes far fewer runs."
+)
+PURPOSES = {
+    "initial": "a point of the first design",
+    "learn": "it removed most doubt about the probability",
+    "explore": "a probe for a failure mode that the surrogate does not know of",
+    "follow": "it followed up a surprise",
+    "test": "a check of the predicted limit surface",
+    "verify": "a random run that verifies the result",
+    "given": "it was supplied, or stored without a purpose",
+}
+
+
+def advice_for(result: ReliabilityResult) -> str:
+    """Return what to add to the warning of a study that has not converged."""
+    if len(result.y_train) > 2 and not np.ptp(result.y_train, axis=0).any():
+        return "Every run gave the same value: check that the inputs reach the model."
+    return _CORNERS if result.has_corners else ""
+
+
+def remarks_of(result: ReliabilityResult) -> list[str]:
+    """Return what a reader should know before relying on the result."""
+    has_failed = result.margins(result.outputs).min() <= 0
+    remarks = {
+        "The search for failure modes relied on the signs in monotonic_cst.": (
+            result.assumes_monotonic
+        ),
+        _CORNERS: result.has_corners,
+        "The model passes through a pole, and counts as safe past it. If that is not physical, "
+        "truncate the divisor's law, or multiply g by the divisor.": (
+            np.isfinite(result.region.pole_scales).any()
+        ),
+        "The target index is negative, so it allows failure more often than not: check its sign.": (
+            result.target_probability is not None
+            and result.failure_probability < 0.5 < result.target_probability
+        ),
+        "These runs do not settle the question: go by the interval, or add runs.": (
+            result.stop_reason == "data_only" and not result.converged
+        ),
+        "The model fails at the inputs' medians: check that g <= 0 means failure.": (
+            result.hasofer_lind_index < 0
+        ),
+        "No failure was found: check that g <= 0 means failure.": (
+            result.meets_target and not result.failure_probability
+        ),
+        "No run had g <= 0: the failure region is the surrogate's extrapolation.": (
+            result.failure_probability and not has_failed and not len(result.failed_X)
+        ),
+        "The model has changed since some of its runs, and only one of those was made again.": (
+            result.has_changed_model
+        ),
+    }
+    return [remark for remark, applies in remarks.items() if applies]
+
+
+def warnings_of(result: ReliabilityResult) -> list[str]:
+    """Return the warnings of the fit, and the remarks that none of them makes."""
+    kept = result.provenance.warnings
+    if kept is None:
+        kept = ("The version that fitted this study did not keep its warnings.",)
+    # The failed runs have a list of their own.
+    given = [text.partition(" The first: ")[0] for text in kept]
+    return [*given, *(one for one in remarks_of(result) if not any(one in text for text in given))]
+
+
+def assumptions_of(result: ReliabilityResult) -> list[str]:
+    """Return what the interval rests on."""
+    assumptions = [
+        "The model is right, and gives the same result whenever it gets the same inputs. The "
+        "interval covers only the errors of the surrogate and of its sampling.",
+        "The inputs have exactly the laws and the correlation above. A small probability depends "
+        "on their far tails, which data seldom settle.",
+        "No failure mode is hidden. The search takes a mode to go on failing as the inputs go "
+        "further the same way. An island, a thin band or a narrow mode between the runs can be "
+        "missed.",
+    ]
+    if "verify" in result.purposes:
+        assumptions.append(
+            "The estimate and its interval rest on the verification runs, which were drawn at "
+            "random, mostly near the known failure modes."
+        )
+    if result.assumes_monotonic:
+        assumptions.append("Each input acts only in the direction that monotonic_cst states.")
+    if len(result.failed_X):
+        assumptions.append(
+            "Wherever the model gives no value, the structure fails."
+            if result.counts_failures
+            else "A run without a value may have been safe or not. The interval's upper end "
+            "allows for a region of such runs."
+        )
+    if result.distribution.fields:
+        assumptions.append("The terms that a random field leaves out have no effect.")
+    if result.y_train.ndim > 1:
+        assumptions.append("Nothing fails but the listed outputs, such as a time between instants.")
+    return assumptions
