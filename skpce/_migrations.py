@@ -50,7 +50,7 @@ def _archive(_: Archive, state: Attributes) -> Attributes:
     # Version 0.3.0 kept digests that no later fingerprint can be compared with.
     identity = state.get("identity", Identity())
     if not isinstance(identity.fingerprint, Fingerprint):
-        state["identity"] = Identity(None, identity.version)
+        state["identity"] = identity._replace(fingerprint=None)
     return state
 
 

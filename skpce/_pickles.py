@@ -20,11 +20,13 @@ from skpce.classical import (
     monte_carlo,
     sorm,
 )
+from skpce.evaluation import Inputs, Record
 from skpce.io import RunTable
 
 # By old module, within skpce. A dict gives the old names of what has been renamed too.
 MOVED: dict[str, list[Any] | dict[str, Any]] = {
     # Version 0.2.0.
+    "evaluation._store": [Inputs, Record],
     "reliability._approximation": [form, sorm],
     "reliability._components": [ComponentSurrogates],
     "reliability._hosrsm": [hosrsm],

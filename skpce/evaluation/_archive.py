@@ -15,7 +15,7 @@ from skpce.evaluation._runs import RunValues, row_keys, run_values
 from skpce.evaluation._side_file import SideFile, take_in_side_files
 from skpce.evaluation._store import Store
 
-# Quick runs share a commit for this long: a slow disk's time against what a power cut can take.
+# Quick runs share one commit for this long. That spares a slow disk, and a power cut loses little.
 _SECONDS_BETWEEN_COMMITS = 1.0
 
 
@@ -36,7 +36,8 @@ class Archive(UpgradeMixin, RunValues):
     """
 
     layout: Layout | None = None
-    identity = _stored_identity = Identity()
+    identity = Identity()
+    _stored_identity = Identity()
     has_changed_model = False
     _side_file: SideFile | None = None
     _committed_at = 0.0
@@ -66,7 +67,7 @@ class Archive(UpgradeMixin, RunValues):
         """Catch up with the store, and refuse other inputs than those of the runs."""
         self.save()
         self.refresh(is_first=is_first)
-        self._agree(Inputs(n_inputs, None if names is None else tuple(names)))
+        self._accept_inputs(Inputs(n_inputs, None if names is None else tuple(names)))
 
     def refresh(self, *, is_first: bool = False) -> None:
         """Take in what the store has gained, from this process or another.
@@ -81,31 +82,28 @@ class Archive(UpgradeMixin, RunValues):
             return
         inputs, layout, stored_identity = heading
         if is_first and stored_identity != self._stored_identity:
-            self.identity = self._stored_identity = stored_identity
+            self.identity = stored_identity
+            self._stored_identity = stored_identity
         elif not is_first and records:
             stored_identity.check_same_model(self.identity, self.label)
         self.layout = self.layout or layout
         if records:
             if self.inputs:
-                inputs = inputs.merged(self.inputs, *self._words())
+                inputs = inputs.merged(self.inputs, *self._holder_and_remedy())
             self.inputs = inputs
             keys = row_keys(np.array([record.inputs for record in records]))
-            for key, (_, outputs, error, _, purpose) in zip(keys, records, strict=True):
-                if purpose != "given":
-                    self.purposes.setdefault(key, purpose)
-                if outputs is not None:
-                    self.values.setdefault(key, outputs if len(outputs) > 1 else float(outputs[0]))
-                    self.failures.pop(key, None)
-                elif key not in self.values:
-                    self.failures[key] = str(error)
+            for key, record in zip(keys, records, strict=True):
+                self._take_in(key, record)
 
     def add_values(self, X: Array, y: Array, seconds: float) -> None:
         """Keep runs that took `seconds` each."""
         keys = row_keys(X)
         self.values.update(zip(keys, run_values(y), strict=True))
-        for key in keys if self.failures else ():
-            self.failures.pop(key, None)
+        if self.failures:
+            for key in keys:
+                self.failures.pop(key, None)
         if self.store and len(X):
+            # Adding 0 turns -0.0 into 0.0, so that the store sees one point in them.
             rows = zip(keys, (X + 0.0).tolist(), y.reshape(len(X), -1), strict=True)
             self._unsaved += [
                 Record(x, outputs, None, seconds, self.purposes.get(key, "given"))
@@ -171,6 +169,18 @@ class Archive(UpgradeMixin, RunValues):
             self.store.forget_failures()
         self.failures.clear()
 
+    def _take_in(self, key: bytes, record: Record) -> None:
+        """Remember a stored run. A point has one value here, so repeats and signs are left out."""
+        if record.repeat or record.signs is not None:
+            return
+        if record.purpose != "given":
+            self.purposes.setdefault(key, record.purpose)
+        if (outputs := record.outputs) is not None:
+            self.values.setdefault(key, outputs if len(outputs) > 1 else float(outputs[0]))
+            self.failures.pop(key, None)
+        elif key not in self.values:
+            self.failures[key] = str(record.error)
+
     def _heading(self) -> Heading:
         assert self.inputs
         return Heading(self.inputs, self.layout, self.identity)
@@ -180,14 +190,16 @@ class Archive(UpgradeMixin, RunValues):
         self._side_file = self._side_file or SideFile(self.store)
         self._side_file.keep(self._heading(), self._unsaved, durably=durably)
 
-    def _agree(self, inputs: Inputs) -> None:
+    def _accept_inputs(self, inputs: Inputs) -> None:
+        """Take these for the inputs, unless runs that must be kept have others."""
         if self.inputs and (self.values or (self.failures and self.store)):
-            inputs = self.inputs.merged(inputs, *self._words())
+            inputs = self.inputs.merged(inputs, *self._holder_and_remedy())
         elif inputs != self.inputs:
             self.failures.clear()
         self.inputs = inputs
 
-    def _words(self) -> tuple[str, str]:
+    def _holder_and_remedy(self) -> tuple[str, str]:
+        """Return the words for a message that refuses other inputs."""
         if self.store is None:
             return "This LimitState", "make a new LimitState for other inputs"
         return self.store.label, "use another store"

@@ -2,20 +2,78 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from skpce._utils import Array
 from skpce.evaluation._errors import ModelChanged
 from skpce.evaluation._output_names import Layout
 from skpce.evaluation.fingerprints import Fingerprint
 
+# The fields of a `Record` that hold arrays.
+ARRAY_FIELDS = ("outputs", "signs", "gradient", "forecast_mean", "forecast_std")
+
 
 class Record(NamedTuple):
-    """One run. It has outputs, or else an error, and no purpose if version 0.2.0 made it."""
+    """One finished run. It has observed values, or only their signs, or nothing.
+
+    Attributes
+    ----------
+    inputs : list of float
+        The physical point.
+    outputs : ndarray of shape (n_outputs,) or None
+        The values, all finite.
+    error : str or None
+        Why there are no values. A run with signs may have such a reason too.
+    seconds : float
+        How long the run took.
+    purpose : str or None
+        Why it was asked for. None if version 0.2.0 made it.
+    repeat : int
+        0 for the first run at these inputs. Runs that are meant to repeat it count on from 1.
+        The inputs and this number identify a run, so that writing it twice does no harm.
+    signs : ndarray of shape (n_outputs,) or None
+        +1 or -1 for each output, in place of `outputs`.
+    gradient : ndarray of shape (n_outputs, n_inputs) or None
+        In physical units, with NaN where a derivative is unknown.
+    forecast_mean, forecast_std : ndarray of shape (n_outputs,) or None
+        What the surrogate predicted when the run was asked for, with NaN for an output that it
+        did not predict. Either both are given, or neither.
+    """
 
     inputs: list[float]
     outputs: Array | None
     error: str | None
     seconds: float
     purpose: str | None = None
+    repeat: int = 0
+    signs: Array | None = None
+    gradient: Array | None = None
+    forecast_mean: Array | None = None
+    forecast_std: Array | None = None
+
+    def check(self) -> None:
+        """Raise a `ValueError` unless the fields fit together."""
+        if not (isinstance(self.repeat, int) and self.repeat >= 0):
+            raise ValueError("a run's repeat must be an int from 0")
+        if self.outputs is not None and not np.isfinite(self.outputs).all():
+            raise ValueError("a run's outputs must be finite")
+        if self.signs is not None and self.outputs is not None:
+            raise ValueError("a run cannot have both outputs and signs")
+        if self.signs is not None and not (np.abs(self.signs) == 1).all():
+            raise ValueError("a run's signs must be 1 or -1")
+        if (self.forecast_mean is None) != (self.forecast_std is None):
+            raise ValueError("a run's forecast needs both a mean and a standard deviation")
+
+        sizes = set()
+        for name in ARRAY_FIELDS:
+            if (array := getattr(self, name)) is not None:
+                shape = np.shape(array)
+                shape_per_output = (len(self.inputs),) if name == "gradient" else ()
+                if not shape or not shape[0] or shape[1:] != shape_per_output:
+                    raise ValueError(f"a run's {name} cannot have the shape {shape}")
+                sizes.add(shape[0])
+        if len(sizes) > 1:
+            raise ValueError("a run's arrays must agree on the number of outputs")
 
 
 class Inputs(NamedTuple):
@@ -76,7 +134,8 @@ class Identity(NamedTuple):
 
     def joined(self, later: "Identity") -> "Identity":
         """Return this identity, with all that another of the same model has learned from runs."""
-        mine, theirs = self.fingerprint, later.fingerprint
+        mine = self.fingerprint
+        theirs = later.fingerprint
         if not (mine and theirs) or mine.parts != theirs.parts:
             return self
         joined = mine._replace(

@@ -45,7 +45,7 @@ def test_any_client_reads_it(tmp_path):
     assert (json.loads(good[0]), json.loads(good[1]), good[2]) == ([4, 0.1], [0.25, 2], None)
     assert bad[1] is None and "FloatingPointError" in bad[2]
     assert 0 < good[3] < 60
-    assert query(path, "PRAGMA user_version") == [(1,)]
+    assert query(path, "PRAGMA user_version") == [(3,)]
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=8))
@@ -102,13 +102,15 @@ def test_another_number_of_outputs_is_refused(store):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda path: query(path, "PRAGMA user_version = 3"), "version 3.* upgrade skpce"),
+        (lambda path: query(path, "PRAGMA user_version = 4"), "version 4.* upgrade skpce"),
         (lambda path: query(path, "PRAGMA application_id = 0"), "not a run store"),
         (lambda path: path.write_text("R,S,g\n1,2,3\n"), "not a run store"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (lambda path: query(path, "UPDATE runs SET outputs = 'a' WHERE id = 3"), "id 3"),
+        (lambda path: query(path, "UPDATE runs SET outputs = '[null]' WHERE id = 3"), "id 3"),
+        (lambda path: query(path, "UPDATE runs SET gradient = '[[1]]' WHERE id = 3"), "id 3"),
     ],
-    ids=["newer", "other database", "text", "cut short", "edited"],
+    ids=["newer", "other database", "text", "cut short", "edited", "no number", "gradient"],
 )
 def test_an_unusable_file_is_refused_and_left_alone(store, spoil, message):
     spoil(store)
