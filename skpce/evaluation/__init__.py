@@ -9,7 +9,7 @@ from skpce.evaluation._calling import (
     read_output,
 )
 from skpce.evaluation._errors import LimitStateError
-from skpce.evaluation._ledger import GIVEN_AS_NAN, BudgetSpent, Ledger, any_outputs
+from skpce.evaluation._ledger import GIVEN_AS_NAN, BudgetSpent, Ledger, StandardLedger, any_outputs
 from skpce.evaluation._limit_state import (
     LimitState,
     as_limit_state,
@@ -22,7 +22,6 @@ from skpce.evaluation._records import Identity, Inputs, Record
 from skpce.evaluation._runs import row_keys, rows_with
 from skpce.evaluation._side_file import SideFile
 from skpce.evaluation._signatures import ByName
-from skpce.evaluation._standard_ledger import StandardLedger
 from skpce.evaluation._store import Store
 from skpce.evaluation.external import ExternalModel
 from skpce.evaluation.fingerprints import Fingerprint

@@ -60,7 +60,8 @@ class _Lookup:
     """Stands in for a function that looks for a file, and tells the listeners of each call."""
 
     def __init__(self, module: ModuleType, name: str) -> None:
-        self._module, self.__name__ = module, name
+        self._module = module
+        self.__name__ = name
         self.__wrapped__ = getattr(module, name)
         # Callers such as shutil look a function up in these sets, to learn which options it takes.
         for functions in _CAPABILITIES:

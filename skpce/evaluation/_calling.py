@@ -32,7 +32,8 @@ def bind(
     if hasattr(func, "predict"):
         return _bind_regressor(func, names), []
     named = ByName(func)
-    accepted, required = named.accepted, named.required
+    accepted = named.accepted
+    required = named.required
     inputs = {} if names is None else columns_by_input(names, accepted)
     used = named.taken(inputs)
     if used and not named.forwards and not named.missing(inputs):
@@ -147,7 +148,9 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
         )
     if vectorized:
         is_transposed = values.ndim == 2 and values.shape[1] == n_rows
-        hint = "Transpose it, or turn a list into a tuple. " * is_transposed + ONE_POINT_HINT
+        hint = ONE_POINT_HINT
+        if is_transposed:
+            hint = f"Transpose it, or turn a list into a tuple. {hint}"
         raise OutputError(
             f"The limit state returned shape {values.shape} for {n_rows} point(s), which is the "
             f"wrong length: return one value for each row, shape ({n_rows},), or a column "
@@ -165,10 +168,13 @@ def describe_point(x: Array, names: Sequence[str] | None) -> str:
     """Return a point as text, with every digit needed to run it again; a field is cut."""
     if names is None:
         return str(x.tolist())
-    texts = {name: repr(x[at].tolist()) for name, at in columns_by_input(names).items()}
-    return ", ".join(
-        f"{name}={text:.200}{'...]' * (len(text) > 200)}" for name, text in texts.items()
-    )
+    parts = []
+    for name, columns in columns_by_input(names).items():
+        text = repr(x[columns].tolist())
+        if len(text) > 200:
+            text = f"{text:.200}...]"
+        parts.append(f"{name}={text}")
+    return ", ".join(parts)
 
 
 def hint_for(

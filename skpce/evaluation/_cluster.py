@@ -30,7 +30,8 @@ class Cluster:
     """
 
     def __init__(self, backend: Any, n_jobs: int | None) -> None:
-        self._client, self._options = backend.client, backend.submit_kwargs
+        self._client = backend.client
+        self._options = backend.submit_kwargs
         if n_jobs is None or n_jobs < 0:
             n_jobs = max(backend.effective_n_jobs(-1) + 1 + (n_jobs or -1), 1)
         self.n_workers = n_jobs

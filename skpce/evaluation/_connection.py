@@ -17,9 +17,12 @@ from skpce._utils import warn
 
 # SQLite's own wait ignores Ctrl-C, so it is short, and repeated.
 _ATTEMPT_SECONDS = 0.2
-# How long to wait: for a moment, before a warning, and at most. The second is more than another
-# study's commit takes.
-_MOMENT_SECONDS, _NOTICE_SECONDS, _LOCK_SECONDS = 0.5, 2.0, 600.0
+# How long a transaction waits for a lock if it was told not to wait.
+_MOMENT_SECONDS = 0.5
+# The user is warned of a lock after this time, which is more than another study's commit takes.
+_NOTICE_SECONDS = 2.0
+# The longest wait for a lock.
+_LOCK_SECONDS = 600.0
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 _LOCK_FAULTS = (sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK, sqlite3.SQLITE_IOERR_UNLOCK)
 
@@ -74,7 +77,8 @@ def unusable(label: str, deed: str, cause: Exception) -> OSError:
 def _begin(link: sqlite3.Connection, path: Path, label: str, write: bool, patience: float) -> None:
     """Take every lock that the transaction will need, so that only this step can be busy."""
     start = time.monotonic()
-    has_warned = has_tried_a_lock = False
+    has_warned = False
+    has_tried_a_lock = False
     if not write:
         link.execute("BEGIN")
     while True:

@@ -106,7 +106,8 @@ class Dispatcher:
         numbered = enumerate(arguments)
         request = _Request(_place(), uuid.uuid4().hex)
         under_way: dict[int, Array] = {}
-        isolated, going = self.timeout is not None, True
+        isolated = self.timeout is not None
+        going = True
 
         def tasks() -> Iterator[tuple[int, Callable[..., Outcome]]]:
             for position, argument in chain(list(under_way.items()), numbered):

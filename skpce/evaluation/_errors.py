@@ -38,7 +38,8 @@ class RunFailed(RuntimeError):
 
     def __init__(self, deed: str, details: str) -> None:
         super().__init__(deed, details)
-        self.deed, self.details = deed, details
+        self.deed = deed
+        self.details = details
 
     def __str__(self) -> str:
         return f"The model {self.deed}. {self.details}"

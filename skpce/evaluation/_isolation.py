@@ -115,7 +115,8 @@ class _Child:
 
 def serve() -> None:
     """Answer the parent's calls. This is the whole life of a child."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     # The pipes carry the calls, so the model reads nothing, and prints to the error stream.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

@@ -1,6 +1,7 @@
 """The runs of one analysis, and its budget."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from types import TracebackType
 from typing import Any, Self
 
@@ -8,12 +9,12 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.distributions import JointDistribution, count_columns
-from skpce.evaluation._batch import Batch
 from skpce.evaluation._calling import ONE_POINT_HINT
 from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
 from skpce.evaluation._limit_state import as_limit_state
 from skpce.evaluation._model_check import ModelCheck
 from skpce.evaluation._output_names import names_of
+from skpce.evaluation._runner import Runner
 from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys, rows_with, run_values
 
 GIVEN_AS_NAN = "Its y was given as NaN."
@@ -73,7 +74,9 @@ class Ledger:
         fitting: bool = False,
         law: JointDistribution | None = None,
     ) -> None:
-        self._n_inputs, self._names, self._check_outputs = n_inputs, names, check_outputs
+        self._n_inputs = n_inputs
+        self._names = names
+        self._check_outputs = check_outputs
         self.remaining = np.inf if max_calls is None else max_calls
         self._limit_state = as_limit_state(limit_state)
         self.counts_failures = self._limit_state.on_error == "fail" and not fitting
@@ -152,7 +155,8 @@ class Ledger:
     @property
     def model_facts(self) -> dict[str, str]:
         """What a report can say of the model: its name, its store, and what stands for it there."""
-        model, runs = self._limit_state, self._limit_state._runs
+        model = self._limit_state
+        runs = model._runs
         facts = {
             "model": getattr(model.func, "__name__", None) or f"{model.func!r:.300}",
             "model_version": model.model_version,
@@ -187,14 +191,15 @@ class Ledger:
         known.expect(self._n_inputs, self._names)
         failures = {} if self._limit_state.on_error == "raise" else known.failures
         usable = known.values | failures
-        keys = list(self._runs.missing([key for key in known.purposes | usable if key in usable]))
+        in_order = [key for key in known.purposes | usable if key in usable]
+        keys = list(self._runs.missing(in_order))
         purposes = [known.purposes.get(key, "given") for key in keys]
         return rows_from_keys(keys, self._n_inputs), purposes
 
     def note_purposes(self, X: Array, purposes: Sequence[str]) -> None:
         """Have the limit state keep why these points are about to be run, unless it has them."""
-        known, keys = self._limit_state._runs, row_keys(X)
-        for key, row in known.missing(keys).items():
+        known = self._limit_state._runs
+        for key, row in known.missing(row_keys(X)).items():
             known.purposes[key] = purposes[row]
 
     def run(self, X: Array) -> Array:
@@ -208,21 +213,21 @@ class Ledger:
         self.n_asked += len(new)
         known = self._limit_state._runs
         try:
-            batch = Batch(self._limit_state, self._names, self._check, self._check_outputs)
-            batch.run(X[list(new.values())])
+            runner = Runner(self._limit_state, self._names, self._check, self._check_outputs)
+            runner.run(X[list(new.values())])
         finally:
+            # Finished runs are kept after an error too, unless their shape is the error.
             if not self._runs.values or known.output_shape == self._runs.output_shape:
                 self._runs.values.update((k, known.values[k]) for k in new if k in known.values)
         if known.failures:
             self._runs.failures.update((k, known.failures[k]) for k in new if k in known.failures)
         if self._runs.failures and not self._runs.values:
+            hint = ONE_POINT_HINT if self._limit_state.vectorized else ""
             raise LimitStateError(
                 f"None of the first {len(self._runs)} run(s) gave a value, so on_error="
                 f"{self._limit_state.on_error!r} leaves nothing to work with. "
                 f"{next(iter(self._runs.failures.values()))} Mend the model, and let it run once "
-                "with on_error='raise', which tries failed points again. "
-                + ONE_POINT_HINT
-                * self._limit_state.vectorized,
+                f"with on_error='raise', which tries failed points again. {hint}",
                 self.failed_X,
             )
         return self._runs.look_up(keys, self._limit_state._failed_value)
@@ -237,3 +242,36 @@ class Ledger:
         # The runs of a bare function end with this analysis, so they need no fingerprint.
         if self._check is None and not self._owns_limit_state:
             self._check = self._limit_state._check_model(self._n_inputs, self._names, self._law)
+
+
+class StandardLedger(Ledger):
+    """A `Ledger` that can be called as g(u). The model runs in the context `around_runs()`."""
+
+    def __init__(
+        self,
+        limit_state: Any,
+        joint: JointDistribution,
+        max_calls: int | None = None,
+        around_runs: Callable[[], AbstractContextManager[Any]] = nullcontext,
+        check_outputs: Callable[[int], None] = one_output,
+    ) -> None:
+        n_inputs = len(joint.names)
+        super().__init__(
+            limit_state, n_inputs, joint.given_names, max_calls, check_outputs, law=joint
+        )
+        self.joint = joint
+        self._around_runs = around_runs
+
+    def run(self, X: Array) -> Array:
+        """Return g at physical points, or raise `BudgetSpent`."""
+        with self._around_runs():
+            return super().run(X)
+
+    def _check_model(self) -> None:
+        # The check may run the model.
+        with self._around_runs():
+            super()._check_model()
+
+    def __call__(self, U: Array) -> Array:
+        """Return g at points of standard-normal space."""
+        return self.run(self.joint.from_standard(U))

@@ -23,9 +23,9 @@ from skpce._utils import (
 )
 from skpce.distributions import JointDistribution
 from skpce.evaluation._archive import Archive
-from skpce.evaluation._batch import Batch
 from skpce.evaluation._errors import attach_runs
 from skpce.evaluation._model_check import ModelCheck
+from skpce.evaluation._runner import Runner
 from skpce.evaluation._runs import row_keys, rows_from_keys
 from skpce.evaluation.external import ExternalModel
 
@@ -166,7 +166,7 @@ class LimitState:
         check = self._check_model(X.shape[1], names)
         n_before = self.n_calls
         try:
-            Batch(self, names, check).run(X)
+            Runner(self, names, check).run(X)
             failures = self._runs.failures
             reasons = [failures[key] for key in dict.fromkeys(keys) if key in failures]
             self._warn_of(reasons, counted=self.on_error == "fail")
@@ -211,7 +211,7 @@ class LimitState:
     ) -> ModelCheck:
         """Refuse the runs of another model, and return what watches the runs of one analysis."""
         check = ModelCheck(self._runs, self.func, self.model_version, self.on_change)
-        Batch(self, names, check).check_model(n_inputs, joint)
+        Runner(self, names, check).check_model(n_inputs, joint)
         return check
 
     def _warn_of(self, failures: list[str], counted: bool) -> None:

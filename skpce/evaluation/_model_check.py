@@ -8,7 +8,7 @@ from skpce.distributions import JointDistribution
 from skpce.evaluation._archive import Archive
 from skpce.evaluation._errors import ModelChanged
 from skpce.evaluation._records import Identity
-from skpce.evaluation._repeats import Repeats, Rerun
+from skpce.evaluation._spot_check import Rerun, SpotCheck
 from skpce.evaluation.fingerprints import (
     SCHEME,
     FileUse,
@@ -78,7 +78,7 @@ class ModelCheck:
             identity = Identity(None, self._version, identity.needs_search)
 
         if identity.needs_search and joint is not None:
-            Repeats(runs, rerun).far_ones(joint, skips_nearest=is_tested)
+            SpotCheck(runs, rerun).far_ones(joint, skips_nearest=is_tested)
             identity = identity._replace(needs_search=False)
         elif identity.needs_search and is_tested and self._on_change == "raise":
             warn(
@@ -88,7 +88,11 @@ class ModelCheck:
                 "One run proves little: if it has been edited since, do not use these runs."
             )
 
-        is_news = is_tested or identity[1:] != held[1:]
+        is_news = (
+            is_tested
+            or identity.version != held.version
+            or identity.needs_search != held.needs_search
+        )
         runs.adopt(self._with_files(identity), in_store=is_news and bool(runs.values))
         self._has_started = True
 
@@ -144,17 +148,18 @@ class ModelCheck:
         runs = self._runs
         if self._version is not None and not len(runs):
             return held, False
-        self._survey = survey = Survey(self._func)
+        survey = Survey(self._func)
+        self._survey = survey
         now = survey.fingerprint
         now = now._replace(surroundings=now.surroundings | dict(surroundings))
         old = held.fingerprint
         store_path = str(runs.store.path) if runs.store else None
         self.files = KnownFiles(survey, old.files if old else {}, store_path)
 
-        changes = [
-            _file_title(name) + _IF_UPDATED * self.files.is_updated(name)
-            for name in self.files.changed
-        ]
+        changes = []
+        for name in self.files.changed:
+            remark = _IF_UPDATED if self.files.is_updated(name) else ""
+            changes.append(_file_title(name) + remark)
         is_comparable = False
         if old and old.scheme == SCHEME:
             labels, is_comparable = _edited_parts(old, now, survey)
@@ -178,7 +183,7 @@ class ModelCheck:
             return Identity(now), False
         if changes and self._on_change == "raise":
             raise ModelChanged(self._refusal(changes))
-        Repeats(runs, rerun).nearest_one()
+        SpotCheck(runs, rerun).nearest_one()
         runs.has_changed_model |= bool(changes)
         version = None if changes else held.version
         # Where a change is known, the user has vouched for it.
@@ -245,4 +250,5 @@ def _file_title(name: str) -> str:
 def _listed(changes: list[str]) -> str:
     changes = list(dict.fromkeys(changes))
     n_more = len(changes) - _MOST_LISTED
-    return ", ".join(changes[:_MOST_LISTED]) + f" and {n_more} more" * (n_more > 0)
+    listed = ", ".join(changes[:_MOST_LISTED])
+    return f"{listed} and {n_more} more" if n_more > 0 else listed

@@ -18,7 +18,8 @@ import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36
 # The guard looks for new programs at once when one is announced, and then ever less often.
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.001, 1.0
+_SHORTEST_PAUSE = 0.001
+_LONGEST_PAUSE = 1.0
 
 
 def adopt_orphans() -> None:

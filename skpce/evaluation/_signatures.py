@@ -27,7 +27,8 @@ class ByName:
     """
 
     def __init__(self, func: Callable[..., Any], n_leading: int = 0) -> None:
-        kinds, self.func = inspect.Parameter, func
+        self.func = func
+        kinds = inspect.Parameter
         try:
             parameters = list(inspect.signature(func).parameters.values())
         except (TypeError, ValueError):

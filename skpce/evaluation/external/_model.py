@@ -96,8 +96,10 @@ class ExternalModel:
         self._command = [Template(word, "The command", number_format) for word in words]
         self._files = RunFiles(templates, files, number_format, parent)
         self._folders = RunFolders(parent, check_choice("keep", keep, ("failed", "all", "none")))
-        self._read, self._prepare = ByName(read, 1), prepare and ByName(prepare)
-        self._home, self._warned = Path.cwd(), set[str]()
+        self._read = ByName(read, 1)
+        self._prepare = prepare and ByName(prepare)
+        self._home = Path.cwd()
+        self._warned: set[str] = set()
 
     def __call__(self, /, **inputs: Any) -> Any:
         """Make one run, as a trial of the setup.
@@ -121,7 +123,8 @@ class ExternalModel:
         """Make a run whose setup has been checked. `values` include what `prepare` returns."""
         values = values or inputs | self._prepared(inputs)
         words = [word.filled(values) for word in self._command]
-        program, folder = self._program(words[0]), self._make_folder(inputs)
+        program = self._program(words[0])
+        folder = self._make_folder(inputs)
         try:
             self._files.write(folder, values)
             code = _exit_code_of([str(folder / program), *words[1:]], folder)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from skpce.evaluation._audit import unheard
-from skpce.evaluation.fingerprints._patterns import existing_part, is_pattern, matches
+from skpce.evaluation.fingerprints._wildcards import existing_part, is_pattern, matches
 
 ABSENT = "absent"
 # The clock that stamps files moves in steps of up to this length, on most file systems.

@@ -19,7 +19,7 @@ from skpce.evaluation.fingerprints._digests import (
 )
 from skpce.evaluation.fingerprints._mentions import mentions
 from skpce.evaluation.fingerprints._ownership import library_folders, top_level
-from skpce.evaluation.fingerprints._patterns import existing_part, is_pattern, matches
+from skpce.evaluation.fingerprints._wildcards import existing_part, is_pattern, matches
 
 # These describe the machine, and not the model.
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/etc/", "/usr/share/zoneinfo/")

@@ -177,7 +177,8 @@ class KnownFiles:
             same = [record for record in earlier if updated.compared(*record) == "same"]
             digest, state = (same or earlier)[-1]
             verdict = updated.compared(digest, state)
-            self.changed += [path] * (verdict == "edited")
+            if verdict == "edited":
+                self.changed.append(path)
             self.is_certain &= verdict != "unclear"
             updated.resume(state, is_same=bool(same))
             self._outputs.add(path)

@@ -12,8 +12,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 
-from skpce.evaluation.fingerprints._patterns import matches
-from skpce.evaluation.fingerprints._wildcards import patterns_in
+from skpce.evaluation.fingerprints._wildcards import matches, patterns_in
 
 _SCRIPT_SUFFIXES = (".sh", ".bash", ".py", ".tcl", ".bat", ".cmd", ".ps1")
 _SHELL = re.compile(r"\b((ba|da|z|k|t?c)?sh|bat|cmd)(\.exe)?(\s|$)")
@@ -67,7 +66,8 @@ def mentions(
         for name in _named_in_file(path, folder):
             if name not in found and name not in ignored:
                 found.add(name)
-                unread += [name] * os.path.isabs(name)
+                if os.path.isabs(name):
+                    unread.append(name)
     return found
 
 

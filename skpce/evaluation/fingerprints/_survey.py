@@ -24,8 +24,10 @@ _NUMBERS = frozenset({type(None), bool, int, float, complex, bytes})
 _MOST_LABELS = 2000
 # Some objects make new ones without end when they are taken apart. This many take several seconds.
 _MOST_OBJECTS = 1_000_000
-# The most texts that are tried as the names of files, and the most folders that they are tried in.
-_MOST_FILE_NAMES, _MOST_FOLDERS = 1000, 10
+# The most texts that are tried as the names of files.
+_MOST_FILE_NAMES = 1000
+# The most folders in which each of those names is tried.
+_MOST_FOLDERS = 10
 _LONGEST_NAME = 1000
 # A model's settings may name these, which the study's script writes anew at each start.
 _REPORT_SUFFIXES = (".html", ".pdf", ".png", ".svg", ".log")

@@ -106,11 +106,14 @@ class UpdatedFile:
         """Take in what a run has made of the file."""
         if (digest := digest_of(self._path)) == self.digest:
             return
-        old, new = self._words, _words_of(self._path)
+        old = self._words
+        new = _words_of(self._path)
         # Until a run has written it, the file may have another layout than the runs give it.
         is_comparable = self.digest != self.state.original
-        self.digest, self._words = digest, new
-        is_regular, is_log = self.state.own_words is not None, self.state.is_log
+        self.digest = digest
+        self._words = new
+        is_regular = self.state.own_words is not None
+        is_log = self.state.is_log
         if is_comparable and old != new:
             has_grown = len(new) > len(old) and new[: len(old) - 1] == old[:-1]
             is_log = has_grown and is_log is not False

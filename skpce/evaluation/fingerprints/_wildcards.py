@@ -1,5 +1,6 @@
-"""The patterns that a command line or a script has in place of the names of files."""
+"""Paths with wildcards: what they match, and where a command line or a script has them."""
 
+import glob
 import os
 import re
 import shlex
@@ -7,13 +8,42 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
 
-from skpce.evaluation.fingerprints._patterns import has_wildcard, is_pattern
+from skpce.evaluation._audit import unheard
 
+# These come and go by the work of a run store, or of Python.
+_PASSING = re.compile(r"-journal$|-waiting-\d+-\w+$|__pycache__")
 # These stars match no files: in arithmetic, escaped, or as the label of a case.
 _OTHER_STARS = re.compile(r"""\(\(.*?\)\)|\\\*|(?m:^\s*[^\s(]*\))|\$[*?]""")
 _QUOTED = re.compile(r"""(?:"[^"\n]*"|'[^'\n]*')""")
 _LIKE_A_PATH = re.compile(r"[\w .~$/\\*?\[\]-]*(\*\.[A-Za-z]|[A-Za-z]/\*)[\w./\\*?\[\]-]*")
 _SUBSTITUTION = re.compile(r"\$\(([^()]*)\)|`([^`]*)`")
+
+
+def has_wildcard(text: str) -> bool:
+    """Tell whether a shell would expand this text."""
+    return "*" in text or "?" in text or "]" in text.partition("[")[2]
+
+
+def is_pattern(path: str) -> bool:
+    """Tell whether a full path has wildcards. Those in a folder that exists are its name."""
+    return has_wildcard(path) and has_wildcard(path[len(existing_part(path)) :])
+
+
+def existing_part(path: str) -> str:
+    """Return the longest start of a full path that exists."""
+    with unheard():
+        while not os.path.exists(path) and path != os.path.dirname(path):
+            path = os.path.dirname(path)
+    return path
+
+
+def matches(pattern: str) -> list[str]:
+    """Return the full paths that a pattern matches, in order."""
+    root = existing_part(pattern)
+    with unheard():
+        names = glob.glob(os.path.relpath(pattern, root), root_dir=root, recursive=True)
+    names = sorted(name for name in names if not _PASSING.search(name))
+    return [os.path.normpath(os.path.join(root, name)) for name in names]
 
 
 def patterns_in(text: str, folders: list[str], *, is_shell: bool) -> list[str]:
@@ -38,7 +68,8 @@ def patterns_in(text: str, folders: list[str], *, is_shell: bool) -> list[str]:
 
 def _shell_words(text: str, folders: list[str]) -> Iterator[tuple[str, str]]:
     """Yield each word of a shell's text with each folder in which the shell may expand it."""
-    current, visited = folders[:1], list(folders)
+    current = folders[:1]
+    visited = list(folders)
     for program, *arguments in _commands(text):
         if program == "cd" and arguments:
             target = os.path.expanduser(arguments[-1])

@@ -20,15 +20,16 @@ from skpce.evaluation.external import ExternalModel, inputs_by_name
 if TYPE_CHECKING:
     from skpce.evaluation._limit_state import LimitState
 
-# A vectorised model that is given more rows than this is cheap. Rather than getting them one by
-# one in case it raises, it gets them all, and then halves of the batch that raised.
+# Where failed runs are tolerated, a vectorised model gets up to this many rows one by one. More
+# rows mean a cheap model, so it gets them all at once, and then the halves of any call that raised.
 _MAX_SINGLED_OUT = 500
 # A run that takes less is not worth a commit of its own, which can take as long.
 _QUICK_SECONDS = 0.1
-_LEAST_DESIGN = 5
+# A request for at least this many points is taken for a design, and not for a step of a study.
+_MIN_DESIGN_SIZE = 5
 
 
-class Batch:
+class Runner:
     """Runs points for a `LimitState`. The first fault is raised once the calls under way end.
 
     Parameters
@@ -51,15 +52,17 @@ class Batch:
         check_outputs: Callable[[int], None] = lambda n_outputs: None,
     ) -> None:
         self._check = check
-        self._model, self._runs = model, model._runs
-        self._names, self._check_outputs = names, check_outputs
+        self._model = model
+        self._runs = model._runs
+        self._names = names
+        self._check_outputs = check_outputs
         call, self._used_names = bind(model.func, names, model._counts or ())
         self._external = model.func if isinstance(model.func, ExternalModel) else None
         aftermath = partial(_aftermath, self._external, names, model._counts or ())
         self._dispatcher = Dispatcher(call, model.n_jobs, model.timeout, model._id, aftermath)
-        self._tolerant = model.on_error != "raise"
+        self._tolerates_failures = model.on_error != "raise"
         self._fault: Exception | None = None
-        self._again: list[Array] = []
+        self._halves_to_retry: list[Array] = []
         self._n_calls = 0
 
     def check_model(self, n_inputs: int, joint: JointDistribution | None) -> None:
@@ -79,17 +82,19 @@ class Batch:
         self._runs.expect(X.shape[1], self._names)
         self._check_shape()
         # Under "raise" an earlier failure is tried again, since the model may have been mended.
-        new = X[list(self._runs.missing(row_keys(X), retry=not self._tolerant).values())]
-        if len(new) and self._runs.store:
-            self._runs.store.check_writable()
+        new = X[list(self._runs.missing(row_keys(X), retry=not self._tolerates_failures).values())]
+        calls = []
         if len(new):
+            if self._runs.store:
+                self._runs.store.check_writable()
             self._get_ready(new)
-        calls = self._split(new) if len(new) else []
+            calls = self._split(new)
         self._n_calls = len(calls)
         try:
             while calls and self._fault is None:
                 self._dispatcher.run(self._still_due(calls), self._receive)
-                calls, self._again = self._again, []
+                calls = self._halves_to_retry
+                self._halves_to_retry = []
         except KeyboardInterrupt:
             self._runs.save(wait=False)
             raise
@@ -109,7 +114,7 @@ class Batch:
             model = self._model
             points = np.vstack([model.X[-100:], X])
             # Calls of `prepare` may be slow, so they are made for a design, but not for each step.
-            may_prepare = model.n_calls < _LEAST_DESIGN or len(X) >= _LEAST_DESIGN
+            may_prepare = model.n_calls < _MIN_DESIGN_SIZE or len(X) >= _MIN_DESIGN_SIZE
             counts = model._counts or ()
             self._external._check_points(points, self._names, counts, may_prepare=may_prepare)
         if self._check and self._check.files:
@@ -125,13 +130,15 @@ class Batch:
             self._check.after_runs()
 
     def _split(self, X: Array) -> list[Array]:
+        """Return the rows of each call of the model."""
         model = self._model
-        if not model.vectorized or model.timeout or (self._tolerant and len(X) <= _MAX_SINGLED_OUT):
+        singles_out_failures = self._tolerates_failures and len(X) <= _MAX_SINGLED_OUT
+        if not model.vectorized or model.timeout or singles_out_failures:
             return list(X[:, None])
         parts = np.array_split(X, min(self._dispatcher.n_workers, len(X)))
-        return [piece for part in parts for piece in self._unlike_a_square(part)]
+        return [piece for part in parts for piece in self._split_if_square(part)]
 
-    def _unlike_a_square(self, X: Array) -> list[Array]:
+    def _split_if_square(self, X: Array) -> list[Array]:
         # Given d rows of d columns, x[0] - x[1] has the right length and the wrong meaning.
         if len(X) == X.shape[1] > 1 and not self._model._takes_batches:
             return [X[:-1], X[-1:]]
@@ -139,16 +146,21 @@ class Batch:
 
     def _still_due(self, calls: list[Array]) -> Iterator[Array]:
         """Yield each call's argument at the last moment, unless another process has run it."""
-        # With joblib's workers, it is another thread that asks.
+        # With several workers another thread drives this generator, and must not touch the runs.
         may_look = self._runs.store and len(calls) > 1 and self._dispatcher.n_workers == 1
         for X in calls:
             if may_look and self._runs.is_saved:
                 self._runs.refresh()
-                X = X[list(self._runs.missing(row_keys(X), retry=not self._tolerant).values())]
+                X = X[
+                    list(
+                        self._runs.missing(row_keys(X), retry=not self._tolerates_failures).values()
+                    )
+                ]
             if len(X):
                 yield X if self._model.vectorized else X[0]
 
     def _receive(self, argument: Array, outcome: Outcome) -> bool:
+        """Keep the outcome of one call, and tell whether further calls may start."""
         X = np.atleast_2d(argument)
         if isinstance(outcome.error, SetupError):
             self._fault = self._fault or outcome.error
@@ -177,7 +189,7 @@ class Batch:
 
         def receive(argument: Array, outcome: Outcome) -> bool:
             try:
-                compare(argument.ravel(), self._repeated(np.atleast_2d(argument), outcome))
+                compare(argument.ravel(), self._outputs_of_rerun(np.atleast_2d(argument), outcome))
             except Exception as fault:
                 faults.append(fault)
             return not faults
@@ -189,7 +201,7 @@ class Batch:
         if faults:
             raise faults[0]
 
-    def _repeated(self, X: Array, outcome: Outcome) -> Array:
+    def _outputs_of_rerun(self, X: Array, outcome: Outcome) -> Array:
         """Return the outputs of one run that was made again."""
         if isinstance(outcome.error, SetupError):
             raise outcome.error
@@ -227,7 +239,7 @@ class Batch:
         ]
         for x, reason in zip(X[~finite], reasons, strict=True):
             self._runs.add_failure(x, f"{reason}.", seconds)
-        if reasons and not self._tolerant:
+        if reasons and not self._tolerates_failures:
             raise LimitStateError(
                 f"{reasons[0]} ({len(reasons)} of {len(X)} points in this call). Make it return a "
                 "finite value there, negative if that point is a failure, bound the inputs' "
@@ -236,6 +248,7 @@ class Batch:
             )
 
     def _check_like_the_others(self, X: Array, values: Array, outcome: Outcome) -> None:
+        """Refuse values of another shape than the earlier runs have, or transposed ones."""
         shape = self._runs.output_shape
         if self._runs.values and values.shape[1:] != shape:
             raise OutputError(
@@ -256,8 +269,9 @@ class Batch:
                 )
 
     def _keep_error(self, X: Array, outcome: Outcome, error: BaseException) -> None:
-        if len(X) > 1 and self._tolerant:
-            self._again += [p for half in np.array_split(X, 2) for p in self._unlike_a_square(half)]
+        if len(X) > 1 and self._tolerates_failures:
+            for half in np.array_split(X, 2):
+                self._halves_to_retry += self._split_if_square(half)
             return
         where = "; ".join(describe_point(x, self._names) for x in X[:3])
         if len(X) > 1:
@@ -266,7 +280,7 @@ class Batch:
         details = outcome.details and f"\n{outcome.details}"
         if len(X) == 1:
             self._runs.add_failure(X[0], reason + details, outcome.seconds)
-        if not self._tolerant:
+        if not self._tolerates_failures:
             unproven = self._model.vectorized and not self._model._takes_batches
             hint = hint_for(error, X, self._names, self._used_names, unproven)
             raise LimitStateError(f"{reason} {hint}{details}", X) from error

@@ -16,9 +16,10 @@ from skpce.evaluation._runs import row_keys, rows_from_keys
 # It makes runs again without keeping them, and hands each point and its outputs to a function.
 Rerun: TypeAlias = Callable[[Array, Callable[[Array, Array], None]], None]
 
-# Two values differ by more than rounding past these shares: of an output's spread over the stored
-# runs, and of its size, which serves where it has no spread.
-_OF_SPREAD, _OF_SIZE = 1e-6, 1e-12
+# A difference is more than round-off if it exceeds this share of an output's spread over the runs.
+_SPREAD_TOLERANCE = 1e-6
+# This share of the output's size is allowed as well, which matters where it has no spread.
+_SIZE_TOLERANCE = 1e-12
 # A run stands for a direction if it reaches this share of the way that the farthest run does.
 # A larger share would see smaller modes, and cost more runs.
 _REACH = 0.85
@@ -32,7 +33,7 @@ _IF_NOISY = (
 )
 
 
-class Repeats:
+class SpotCheck:
     """Makes stored runs again, and raises `ModelChanged` at the first that differs."""
 
     def __init__(self, runs: Archive, rerun: Rerun) -> None:
@@ -43,11 +44,11 @@ class Repeats:
         self._spreads = self._Y.std(axis=0)
 
     def nearest_one(self) -> None:
-        """Repeat the run nearest to g = 0, where a change matters most."""
-        self._repeat([self._nearest_row()])
+        """Make the run nearest to g = 0 again, where a change matters most."""
+        self._run_again([self._nearest_row()])
 
     def far_ones(self, joint: JointDistribution, *, skips_nearest: bool) -> None:
-        """Search afresh for failure modes, by repeating the farthest run in every direction.
+        """Search afresh for failure modes, by making the farthest run in every direction again.
 
         Those runs are the evidence that no other mode exists, and one that has been added to the
         model lowers some of their values. That shows even where it does not make them fail.
@@ -56,14 +57,14 @@ class Repeats:
         if len(rows):
             chosen = rows[_outermost(joint.to_standard(self._X[rows]))].tolist()
             done = self._nearest_row() if skips_nearest else None
-            self._repeat([row for row in chosen if row != done])
+            self._run_again([row for row in chosen if row != done])
 
     def _nearest_row(self) -> int:
-        varying = self._spreads > _OF_SIZE * np.abs(self._Y[0])
+        varying = self._spreads > _SIZE_TOLERANCE * np.abs(self._Y[0])
         margins = np.abs(self._Y[:, varying]) / self._spreads[varying]
         return int(margins.min(axis=1, initial=np.inf).argmin())
 
-    def _repeat(self, rows: list[int]) -> None:
+    def _run_again(self, rows: list[int]) -> None:
         try:
             self._rerun(self._X[rows], self._compare)
         except ModelChanged:
@@ -71,13 +72,15 @@ class Repeats:
         except LimitStateError as error:
             x = error.failed_X[0]
             stored = self._stored_at(x)
-            shown = ", ".join(f"{value:.12g}" for value in stored[:5]) + ", ..." * (len(stored) > 5)
+            shown = ", ".join(f"{value:.12g}" for value in stored[:5])
+            if len(stored) > 5:
+                shown += ", ..."
             finding = f"it fails the check at {self._described(x)}, which is stored with {shown}"
             raise self._refusal(finding, x, f" {error}") from error
 
     def _compare(self, x: Array, found: Array) -> None:
         stored = self._stored_at(x)
-        allowed = _OF_SPREAD * self._spreads + _OF_SIZE * np.abs(stored)
+        allowed = _SPREAD_TOLERANCE * self._spreads + _SIZE_TOLERANCE * np.abs(stored)
         differs = ~(np.abs(found - stored) <= allowed)
         if differs.any():
             at = int(differs.argmax())
@@ -115,6 +118,7 @@ def _outermost(U: Array) -> list[int]:
     others = np.random.default_rng(0).standard_normal((_N_DIRECTIONS, n_inputs))
     weights = np.repeat([1 / len(axes), 1 / len(others)], [len(axes), len(others)]) / 2
 
+    # Greedy set cover: each step takes the run that stands for the most directions that are left.
     reaches = U[rows] @ np.vstack([axes, others]).T
     covers = (reaches > 0) & (reaches >= _REACH * reaches.max(axis=0))
     chosen = []
