@@ -2,7 +2,6 @@
 
 import codecs
 import math
-from typing import Any
 
 from charset_normalizer import from_bytes
 
@@ -11,19 +10,6 @@ from charset_normalizer import from_bytes
 # script do not keep the numbers from being read.
 _USUAL_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 ENCODING_REMEDY = 'pass the one that it was saved in, such as encoding="utf-8" or "cp1251"'
-
-
-def checked_encoding(encoding: Any) -> str | None:
-    """Return the `encoding` argument, checked."""
-    if encoding is not None:
-        try:
-            "a".encode(encoding)
-        except (LookupError, TypeError):
-            raise ValueError(
-                f"encoding={encoding!r:.80} is not valid: pass the name of a text encoding, such "
-                'as "utf-8" or "cp1251".'
-            ) from None
-    return encoding
 
 
 def decoded(data: bytes, encoding: str | None, label: str) -> tuple[str, str]:

@@ -8,7 +8,8 @@ from typing import Any
 
 from skpce.io._text import as_text_cell
 
-# "E [MPa]", "E (MPa)", "E / MPa", "E, MPa" and "E in MPa", but not a field's "E[3]".
+# This finds the unit in "E [MPa]", "E (MPa)", "E / MPa", "E, MPa" and "E in MPa". It finds none in
+# "E[3]", which is a point of a random field.
 _UNIT = re.compile(
     r"(.+?)\s*(?:[(\[{](?!\d+\]$)([^()\[\]{}]*)[)\]}]|(?:\s/|,|\sin\s)\s*(\S+))\s*$", re.DOTALL
 )
@@ -31,14 +32,15 @@ def without_unit(title: str) -> str:
     return match[1] if match else title
 
 
-def loosely(text: str) -> str:
+def loose_key(text: str) -> str:
     """Return a text without what people vary: case, spacing, and the forms of one character."""
-    return _tightly(text).casefold()
+    return _strict_key(text).casefold()
 
 
 def words_of(text: str) -> str:
     """Return the words and numbers of a text in lower case, with one space between them."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()))
+    without_camel_case = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", without_camel_case.casefold()))
 
 
 def match_columns(titles: Sequence[str], names: Sequence[str]) -> dict[str, list[int]]:
@@ -46,34 +48,37 @@ def match_columns(titles: Sequence[str], names: Sequence[str]) -> dict[str, list
 
     Exact matches come first. Each looser way of comparing sees only what is still unmatched.
     """
-    ways: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
+    # Each pair makes a key of a name, and a key of a title. They match if the keys are equal.
+    comparisons: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
         (str, str),
         (as_text_cell, str),
         (str.strip, str.strip),
-        (_tightly, _tightly),
-        (_tightly, lambda title: _tightly(without_unit(title))),
-        (loosely, loosely),
-        (loosely, lambda title: loosely(without_unit(title))),
+        (_strict_key, _strict_key),
+        (_strict_key, lambda title: _strict_key(without_unit(title))),
+        (loose_key, loose_key),
+        (loose_key, lambda title: loose_key(without_unit(title))),
     ]
     found: dict[str, list[int]] = {}
-    free = dict(enumerate(titles))
-    for of_name, of_title in ways:
+    unmatched = dict(enumerate(titles))
+    for key_of_name, key_of_title in comparisons:
         if len(found) == len(names):
             break
-        columns, wanted = defaultdict(list), defaultdict(list)
-        for column, title in free.items():
-            columns[of_title(title)].append(column)
+        columns = defaultdict(list)
+        for column, title in unmatched.items():
+            columns[key_of_title(title)].append(column)
+        wanted = defaultdict(list)
         for name in names:
             if name not in found:
-                wanted[of_name(name)].append(name)
-        for key, alike in wanted.items():
-            if key and len(alike) == 1 and key in columns:
-                found[alike[0]] = columns[key]
+                wanted[key_of_name(name)].append(name)
+        for key, names_with_key in wanted.items():
+            if key and len(names_with_key) == 1 and key in columns:
+                found[names_with_key[0]] = columns[key]
                 for column in columns[key]:
-                    del free[column]
+                    del unmatched[column]
     return found
 
 
-def _tightly(text: str) -> str:
+def _strict_key(text: str) -> str:
+    """Return a text without spacing, punctuation or variant characters, but with its case."""
     text = unicodedata.normalize("NFKC", text).strip().lstrip("#%'")
     return re.sub(r"[\s_\-.*:\ufeff\u200b]+", "", text)

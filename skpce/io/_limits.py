@@ -2,8 +2,10 @@
 
 from skpce._utils import check_size
 
-# About what fits in 2 GB of memory as text, and is read in a minute.
-MAX_BYTES, MAX_ROWS, MAX_CELLS = 200_000_000, 1_000_000, 20_000_000
+# A table of this size takes about 2 GB of memory as text, and a minute to read.
+MAX_BYTES = 200_000_000
+MAX_ROWS = 1_000_000
+MAX_CELLS = 20_000_000
 
 
 def check_table_size(label: str, *, n_bytes: int = 0, n_rows: int = 0, n_cells: int = 0) -> None:

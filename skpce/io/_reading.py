@@ -9,20 +9,14 @@ import numpy as np
 from skpce._utils import Array, as_path
 from skpce.distributions import JointDistribution, as_joint, unrounded
 from skpce.evaluation import row_keys
-from skpce.io._encoding import checked_encoding
-from skpce.io._plausibility import check_plausible
+from skpce.io._arguments import checked_encoding, missing_numbers, output_names
+from skpce.io._plausibility import check_plausible, check_units
 from skpce.io._result_column import only_result
-from skpce.io._results import (
-    is_pending,
-    missing_numbers,
-    warn_of_codes,
-    warn_of_unknown_words,
-)
+from skpce.io._results import is_pending, warn_of_codes, warn_of_unknown_words
 from skpce.io._rows import run_rows
 from skpce.io._search import file_content, find_table
 from skpce.io._status import check_statuses
-from skpce.io._table import Table
-from skpce.io._units import check_units
+from skpce.io._table import CellTable
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,58 +99,54 @@ def read_runs(
     return _runs_in(table, joint, columns, codes)
 
 
-def output_names(outputs: Any) -> list[str]:
-    """Return the `outputs` argument as a list."""
-    names = list(outputs) if isinstance(outputs, list | tuple | np.ndarray) else [outputs]
-    if not names or not all(isinstance(name, str) and name.strip() for name in names):
-        raise TypeError(
-            f"outputs={outputs!r:.200} is not valid: pass a column's name, or a list of names."
-        )
-    if len(set(names)) < len(names):
-        raise ValueError(f"outputs={outputs!r:.200} has a name twice: give each its own.")
-    return [str(name) for name in names]
-
-
 def _runs_in(
-    table: Table, joint: JointDistribution, outputs: Sequence[int], missing: Sequence[float]
+    table: CellTable, joint: JointDistribution, outputs: Sequence[int], missing: Sequence[float]
 ) -> RunTable:
     """Return the runs of a table whose results are in these columns. Without any, all wait."""
     rows = run_rows(table, outputs)
     style = table.style(outputs)
 
     def numbers(column: int) -> Array:
-        values, is_unclear = table.columns[column].resolved(style, is_checked=column not in outputs)
-        if is_unclear[rows].any():
+        values, is_ambiguous = table.columns[column].resolved(
+            style, is_checked=column not in outputs
+        )
+        if is_ambiguous[rows].any():
+            where = table.describe_cell(rows[is_ambiguous[rows].argmax()], column)
             raise ValueError(
-                f"{table.cell(rows[is_unclear[rows].argmax()], column)}, where the separator could "
+                f"{where}, where the separator could "
                 "mark decimals or thousands: write all numbers alike, with none for thousands."
             )
         return values[rows]
 
+    # A constant that has no column keeps the value of its law.
     X = np.empty((len(rows), len(joint.names)))
-    for at, (name, law) in enumerate(zip(joint.names, joint.marginals, strict=True)):
-        X[:, at] = numbers(table.inputs[name]) if name in table.inputs else law
+    for place, (name, law) in enumerate(zip(joint.names, joint.marginals, strict=True)):
+        X[:, place] = numbers(table.inputs[name]) if name in table.inputs else law
     X = unrounded(joint, X)
     check_units(table, joint)
     check_plausible(table, rows, X, joint)
+
     Y = np.empty((len(rows), len(outputs)))
     is_empty = np.zeros(Y.shape, dtype=bool)
-    for at, column in enumerate(outputs):
-        Y[:, at] = numbers(column)
-        for row in np.flatnonzero(np.isnan(Y[:, at])):
-            is_empty[row, at] = is_pending(table, rows[row], column)
+    for place, column in enumerate(outputs):
+        Y[:, place] = numbers(column)
+        for row in np.flatnonzero(np.isnan(Y[:, place])):
+            is_empty[row, place] = is_pending(table, rows[row], column)
     Y[np.isin(Y, missing)] = np.nan
+
+    # One failed output makes a failed run. Otherwise, one empty output leaves the run pending.
     has_failed = (~np.isfinite(Y) & ~is_empty).any(axis=1)
-    waits = (is_empty.any(axis=1) | (not outputs)) & ~has_failed
+    is_waiting = (is_empty.any(axis=1) | (not outputs)) & ~has_failed
     Y[has_failed] = np.nan
-    has_value = ~waits & ~has_failed
+    has_value = ~is_waiting & ~has_failed
     check_statuses(table, rows[has_value], outputs, Y[has_value])
     warn_of_unknown_words(table, rows[has_failed], outputs)
     warn_of_codes(table, outputs, X, Y)
+
     # A result may have been added as a row of its own, below one that waits or has failed.
-    has_ended = ~waits & ~(has_failed & _are_among(X, has_value))
+    has_ended = ~is_waiting & ~(has_failed & _are_among(X, has_value))
     y = Y[has_ended] if len(outputs) > 1 else Y[has_ended].ravel()
-    return RunTable(X=X[has_ended], y=y, pending_X=X[waits & ~_are_among(X, has_ended)])
+    return RunTable(X=X[has_ended], y=y, pending_X=X[is_waiting & ~_are_among(X, has_ended)])
 
 
 def _are_among(X: Array, chosen: Any) -> Array:

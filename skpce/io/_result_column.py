@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from skpce._utils import Array
-from skpce.io._header import loosely, without_unit, words_of
+from skpce.io._header import loose_key, without_unit, words_of
 from skpce.io._numbers import is_blank
-from skpce.io._table import DEFAULT_OUTPUT, Table
+from skpce.io._table import DEFAULT_OUTPUT, CellTable
 
 # These are matched against a name without its case, spacing and unit.
 _COUNTER = re.compile(r"|(run|eval|case|job|sample)?(id|no|nr|number)?|index|row|unnamed\d+")
@@ -25,18 +25,23 @@ _BOOKKEEPING = re.compile(
 )
 
 
-def only_result(table: Table) -> list[int]:
+def only_result(table: CellTable) -> list[int]:
     """Return the one column that can hold the results, or none if no run has ended.
 
     A column of words, or an empty one, can be the results too, of runs that have failed or are
     still to come. Only its name, or that of the column of numbers, can rule that out.
     """
-    others = [at for at in table.others if not _is_counter(table, at)]
-    numeric = [at for at in others if table.columns[at].is_number.any()]
-    titled = [at for at in others if table.titles[at].strip()]
-    rivals = [at for at in titled if at not in numeric and not _is_named(table.titles[at], _NOTE)]
+    others = [column for column in table.other_columns if not _is_counter(table, column)]
+    numeric = [column for column in others if table.columns[column].is_number.any()]
+    titled = [column for column in others if table.titles[column].strip()]
+    # A column without numbers is a rival for the results, unless its name says that it holds notes.
+    rivals = [
+        column
+        for column in titled
+        if column not in numeric and not _is_named(table.titles[column], _NOTE)
+    ]
     candidates = sorted(numeric + rivals) or titled
-    named = [at for at in candidates if _is_named_as_result(table.titles[at])]
+    named = [column for column in candidates if _is_named_as_result(table.titles[column])]
     if len(named) == 1 and set(numeric) <= set(named):
         return named
     if len(candidates) == 1:
@@ -47,15 +52,16 @@ def only_result(table: Table) -> list[int]:
             f"{table.sheet.label} has no column of results besides the inputs: add one named "
             f"{DEFAULT_OUTPUT!r}, or name one with outputs=."
         )
-    if all(is_blank(row[at]) for row in table.rows for at in candidates):
+    if all(is_blank(row[column]) for row in table.rows for column in candidates):
         return []
+    titles = [table.titles[column] for column in candidates]
     raise ValueError(
-        f"{table.sheet.label} has the columns {[table.titles[at] for at in candidates]!r:.300} "
+        f"{table.sheet.label} has the columns {titles!r:.300} "
         "besides the inputs: say which hold the results with outputs=."
     )
 
 
-def _check_is_no_bookkeeping(table: Table, column: int) -> None:
+def _check_is_no_bookkeeping(table: CellTable, column: int) -> None:
     """Refuse a lone column of numbers whose name or values say that it holds no margins."""
     title = table.titles[column]
     values = _numbers(table, column)
@@ -74,14 +80,14 @@ def _check_is_no_bookkeeping(table: Table, column: int) -> None:
     )
 
 
-def _numbers(table: Table, column: int) -> Array:
+def _numbers(table: CellTable, column: int) -> Array:
     point, comma = table.columns[column].values
     values = np.where(np.isnan(point), comma, point)
     return values[~np.isnan(values)]
 
 
 def _is_named(title: str, names: re.Pattern[str]) -> bool:
-    return bool(names.fullmatch(loosely(without_unit(title))))
+    return bool(names.fullmatch(loose_key(without_unit(title))))
 
 
 def _is_named_as_result(title: str) -> bool:
@@ -89,14 +95,14 @@ def _is_named_as_result(title: str) -> bool:
     return without_unit(title).strip() == DEFAULT_OUTPUT or _is_named(title, _RESULT)
 
 
-def _is_counter(table: Table, column: int) -> bool:
+def _is_counter(table: CellTable, column: int) -> bool:
     """Tell whether a column numbers the runs, by its name or by counting 1, 2, 3."""
     title = table.titles[column]
     values = _numbers(table, column)
     if _is_named(title, _COUNTER):
         return bool((values == values.round()).all())
     # A lone n or i is a counter only if it counts, since it can also be a number of cycles.
-    is_short_name = loosely(title) in ("n", "i")
+    is_short_name = loose_key(title) in ("n", "i")
     n_needed = 1 if is_short_name else 3
     counts = len(values) >= n_needed and values[0] in (0, 1) and (np.diff(values) == 1).all()
     return bool(counts) and not _is_named_as_result(title)

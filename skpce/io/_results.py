@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from skpce._utils import Array, warn
-from skpce.io._numbers import is_blank, is_nearly_a_number, readings
+from skpce.io._numbers import is_blank, is_nearly_a_number, number_readings
 from skpce.io._rows import remedy_for
-from skpce.io._table import Table
+from skpce.io._table import CellTable
 
-# What is written for a failed run. pandas would turn "NaN" into an empty cell, which means pending.
+# A failed run is written as this word. pandas would turn "NaN" into an empty cell, a pending run.
 FAILED = "failed"
 _WAITING = re.compile(
     r"^[-?.\u2013\u2014\u2026]+$|\b(pending|running|queue|wait|submitted|started|progress|hold"
@@ -24,27 +22,17 @@ _FAILING = re.compile(
     r"|diverge|(\bno[nt]?|\bun)[\W_]*converge|singular|collaps",
     re.IGNORECASE,
 )
+# These words give neither a margin nor a reason why there is none, so they are refused.
 _VERDICTS = {"true", "false", "yes", "no", "ok", "pass", "passed", "safe", "unsafe"}
 _VERDICTS |= {"converged", "done", "finished", "success"}
 # Windows programs print NaN and infinity as -1.#IND and 1.#INF.
 _NOT_FINITE = re.compile(r"[-+]?1\.#")
-# Codes for "no result" that give themselves away in a single row: -999, 9999 or 1e30.
+# Some codes for "no result" can be recognised in a single row, such as -999, 9999 or 1e30.
 _NINES = re.compile(r"-?9{3,}\.0")
 _HUGE = 1e20
 
 
-def missing_numbers(missing: Any) -> list[float]:
-    """Return the `missing` argument as a list."""
-    values = list(missing) if np.iterable(missing) else [missing]
-    if not all(isinstance(one, Real) and not isinstance(one, bool) for one in values):
-        raise TypeError(
-            f"missing={missing!r:.200} is not valid: pass the numbers that stand for a failed run, "
-            "such as [-1, 1e30]. A word such as 'diverged' needs no mention."
-        )
-    return [float(one) for one in values]
-
-
-def is_pending(table: Table, row: int, column: int) -> bool:
+def is_pending(table: CellTable, row: int, column: int) -> bool:
     """Tell whether a result that is no number is still to come. Otherwise the run has failed."""
     cell = table.rows[row][column]
     text = str(cell).strip()
@@ -55,23 +43,24 @@ def is_pending(table: Table, row: int, column: int) -> bool:
     hides_value = is_nearly_a_number(text) or set(text) in ({"#"}, {"*"})
     if not is_word or (hides_value and not _NOT_FINITE.match(text)):
         wanted = f"the margin as a plain number, {FAILED!r}, or nothing if it is still to come"
-        raise ValueError(f"{table.cell(row, column)}: {remedy_for(cell, wanted)}.")
+        raise ValueError(f"{table.describe_cell(row, column)}: {remedy_for(cell, wanted)}.")
     return False
 
 
-def warn_of_unknown_words(table: Table, rows: Array, outputs: Sequence[int]) -> None:
+def warn_of_unknown_words(table: CellTable, rows: Array, outputs: Sequence[int]) -> None:
     """Warn of the texts in these rows of failed runs that do not plainly say so."""
-    cells = {table.rows[row][at] for row in rows.tolist() for at in outputs}
-    texts = (cell for cell in cells if not (is_blank(cell) or readings(cell)))
-    if unknown := sorted(t for t in texts if not (_FAILING.search(t) or _NOT_FINITE.match(t))):
+    cells = {table.rows[row][column] for row in rows.tolist() for column in outputs}
+    texts = (cell for cell in cells if not (is_blank(cell) or number_readings(cell)))
+    unknown = [text for text in texts if not (_FAILING.search(text) or _NOT_FINITE.match(text))]
+    if unknown:
         warn(
-            f"{table.sheet.label} has the results {unknown!r:.200}, which are taken for failed "
-            f"runs: write {FAILED!r} if they are, and leave the cell empty if a run is still to "
-            "come."
+            f"{table.sheet.label} has the results {sorted(unknown)!r:.200}, which are taken for "
+            f"failed runs: write {FAILED!r} if they are, and leave the cell empty if a run is "
+            "still to come."
         )
 
 
-def warn_of_codes(table: Table, outputs: Sequence[int], X: Array, Y: Array) -> None:
+def warn_of_codes(table: CellTable, outputs: Sequence[int], X: Array, Y: Array) -> None:
     """Warn of a result that looks like a solver's code for a failed run, such as -1 or 1e30."""
     for column, results in zip(outputs, Y.T, strict=True):
         code = _likely_code(X, results)
@@ -85,6 +74,7 @@ def warn_of_codes(table: Table, outputs: Sequence[int], X: Array, Y: Array) -> N
 
 
 def _likely_code(X: Array, results: Array) -> float | None:
+    """Return a result that is too extreme or too frequent to be a margin, if there is one."""
     values, counts = np.unique(results[np.isfinite(results)], return_counts=True)
     if len(values) < 2:
         return None
@@ -101,4 +91,5 @@ def _likely_code(X: Array, results: Array) -> float | None:
     n_points = len(np.unique(X[results == commonest], axis=0))
     # A few runs share a result where an input has no effect, but hardly ever a whole number.
     n_needed = 3 if commonest.is_integer() else 10
-    return commonest if n_points >= max(n_needed, 3 * np.sort(counts)[-2]) else None
+    second_count = np.sort(counts)[-2]
+    return commonest if n_points >= max(n_needed, 3 * second_count) else None

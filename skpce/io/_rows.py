@@ -10,7 +10,7 @@ import numpy as np
 
 from skpce._utils import Array, warn
 from skpce.io._numbers import first_text, is_blank, is_nearly_a_number, numbers_in
-from skpce.io._table import Table
+from skpce.io._table import CellTable
 from skpce.io._workbook import UNCALCULATED
 
 _SUMMARY_LABEL = re.compile(
@@ -30,20 +30,20 @@ _SUMMARIES: tuple[Callable[[Array], Any], ...] = (
 )
 # These labels are also usual as names of load cases.
 _CASE_NAME = re.compile(r"mean|median|min|max", re.IGNORECASE)
-# A label that so many runs have had is the name of a load case, and is not tested again.
-_MOST_TESTS = 3
-# A spreadsheet's error, a formula, or Fortran's stars for a number that did not fit its field.
+# Once this many rows with one label have proved to be runs, the label names a load case.
+_MAX_TESTS_OF_A_LABEL = 3
+# These stand in place of a number: a spreadsheet's error, a formula, or Fortran's overflow stars.
 _HIDDEN_VALUE = re.compile(r"#|=(?!=)|\*{4,}$")
 _FOOTER_LABEL = re.compile(r"\D*([^\W\d]{4}|:)\D*")
 # These units have a digit in front: [1], 1/s and 10^3 N.
 _UNIT_WITH_NUMBER = re.compile(r"\[.*\]|\(?(1/[^\W\d]|10\^).*")
 
 
-def run_rows(table: Table, outputs: Sequence[int]) -> Array:
+def run_rows(table: CellTable, outputs: Sequence[int]) -> Array:
     """Return the rows that are runs. Any other row with numbers is refused, or warned of."""
     inputs = list(table.inputs.values())
     used = [*inputs, *outputs]
-    is_number = np.array([table.columns[at].is_number for at in used]).T.reshape(-1, len(used))
+    is_number = np.column_stack([table.columns[column].is_number for column in used])
     is_run = np.asarray(is_number[:, : len(inputs)].all(axis=1))
     totals = _totals(table, used, is_run)
     is_run[totals] = False
@@ -52,23 +52,27 @@ def run_rows(table: Table, outputs: Sequence[int]) -> Array:
     passed_over = list(totals)
     for row in np.setdiff1d(np.flatnonzero(~is_run), totals).tolist():
         cells = table.rows[row]
-        if _is_spoilt_run(cells, inputs, used, is_below_runs=row > last_run):
+        if _is_damaged_run(cells, inputs, used, is_below_runs=row > last_run):
             column = inputs[is_number[row].argmin()]
             wanted = "a plain number, or start the row with # if it is no run"
-            raise ValueError(f"{table.cell(row, column)}: {remedy_for(cells[column], wanted)}.")
+            raise ValueError(
+                f"{table.describe_cell(row, column)}: {remedy_for(cells[column], wanted)}."
+            )
         # The row of units may come again, as in joined files.
         is_new_text = first_run < row < last_run and cells not in table.rows[:first_run]
         if is_new_text and _could_be_header(cells, used):
+            where = table.describe_cell(row, used[0])
             raise ValueError(
-                f"{table.cell(row, used[0])}, which looks like the header of another table: move "
+                f"{where}, which looks like the header of another table: move "
                 "that table away, or start the row with # if it is a note."
             )
         if is_number[row].any() or numbers_in(cells) >= min(len(inputs), 2):
             passed_over.append(row)
-    if numbers := sorted([*table.set_aside, *(table.numbers[row] for row in passed_over)]):
+    lines = sorted(table.set_aside + [table.line_numbers[row] for row in passed_over])
+    if lines:
         warn(
             f"{table.sheet.label} has numbers that are not taken for runs, in "
-            f"{table.sheet.place}(s) {numbers!r:.200}: they look like totals, notes or comments, "
+            f"{table.sheet.place}(s) {lines!r:.200}: they look like totals, notes or comments, "
             "or lie above the header. If one is a run, write it like the others."
         )
     return np.flatnonzero(is_run)
@@ -84,46 +88,54 @@ def remedy_for(cell: Any, wanted: str) -> str:
     return f"enter {wanted}"
 
 
-def _is_spoilt_run(
+def _is_damaged_run(
     cells: Sequence[Any], inputs: Sequence[int], used: Sequence[int], *, is_below_runs: bool
 ) -> bool:
     """Tell whether a row that lacks a number for some input was still meant as a run."""
-    if any(_HIDDEN_VALUE.match(str(cells[at])) for at in inputs):
+    if any(_HIDDEN_VALUE.match(str(cells[column])) for column in inputs):
         return True
-    texts = [str(cells[at]).strip() for at in used if not is_blank(cells[at])]
-    values = [t for t in texts if is_nearly_a_number(t) and not _UNIT_WITH_NUMBER.fullmatch(t)]
+    texts = [str(cells[column]).strip() for column in used if not is_blank(cells[column])]
+    values = [
+        text for text in texts if is_nearly_a_number(text) and not _UNIT_WITH_NUMBER.fullmatch(text)
+    ]
     # A footer is a label and one number, such as "Runs: 12".
     has_label = bool(_FOOTER_LABEL.fullmatch(first_text(cells)))
-    is_footer = is_below_runs and has_label and len(values) == 1 < len(inputs)
+    is_footer = is_below_runs and has_label and len(values) == 1 and len(inputs) > 1
     return bool(values) and not is_footer
 
 
 def _could_be_header(cells: Sequence[Any], used: Sequence[int]) -> bool:
     """Tell whether each of these columns holds a word of its own."""
-    words = {str(cells[at]) for at in used if any(map(str.isalpha, str(cells[at] or "")))}
-    return len(words) == len(used) > 1
+    words = {
+        str(cells[column]) for column in used if any(map(str.isalpha, str(cells[column] or "")))
+    }
+    return len(used) > 1 and len(words) == len(used)
 
 
 def _is_summary_label(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_SUMMARY_LABEL.fullmatch(cell))
 
 
-def _totals(table: Table, used: Sequence[int], is_complete: Array) -> list[int]:
+def _totals(table: CellTable, used: Sequence[int], is_complete: Array) -> list[int]:
     """Return the rows that are labelled as a total or the like, and whose values bear that out.
 
     A label alone is not enough, since "max" or "mean" can also be the name of a load case.
     """
-    with_text = [at for at, column in enumerate(table.columns) if not column.is_number.all()]
+    with_text = [
+        column for column, numbers in enumerate(table.columns) if not numbers.is_number.all()
+    ]
     labelled = {
-        row: cells[at]
+        row: cells[column]
         for row, cells in enumerate(table.rows)
-        for at in with_text
-        if _is_summary_label(cells[at])
+        for column in with_text
+        if _is_summary_label(cells[column])
     }
     if not labelled:
         return []
     style = table.style(used)
-    values = np.array([table.columns[at].resolved(style, is_checked=True)[0] for at in used])
+    values = np.array(
+        [table.columns[column].resolved(style, is_checked=True)[0] for column in used]
+    )
     is_run = is_complete.copy()
     totals: list[int] = []
     n_runs_labelled: Counter[str] = Counter()
@@ -131,7 +143,7 @@ def _totals(table: Table, used: Sequence[int], is_complete: Array) -> list[int]:
     for row, label in labelled.items():
         # A run with an empty input and a note behind it must not pass for a total.
         can_be_total = is_complete[row] or _is_summary_label(first_text(table.rows[row]))
-        if not can_be_total or n_runs_labelled[label] >= _MOST_TESTS:
+        if not can_be_total or n_runs_labelled[label] >= _MAX_TESTS_OF_A_LABEL:
             continue
         above = np.flatnonzero(is_run[:row])
         # A subtotal covers only the runs since the last one.
@@ -142,8 +154,9 @@ def _totals(table: Table, used: Sequence[int], is_complete: Array) -> list[int]:
             if row + 1 not in labelled:
                 block_start = row
         elif is_complete[row] and not _CASE_NAME.search(label):
+            where = table.describe_cell(row, table.rows[row].index(label))
             raise ValueError(
-                f"{table.cell(row, table.rows[row].index(label))}, but its values do not sum up "
+                f"{where}, but its values do not sum up "
                 "the runs above it: remove that row, or give it another label if it is a run."
             )
         else:
@@ -165,5 +178,6 @@ def _sums_up(total: Array, runs: Array) -> bool:
 
 
 def _rounds_to(exact: float, shown: float) -> bool:
+    """Tell whether a value agrees with another as far as that one shows its digits."""
     n_decimals = len(np.format_float_positional(shown, trim="-").partition(".")[2])
     return abs(exact - shown) <= 0.5 * 10.0**-n_decimals + 1e-3 * abs(exact)

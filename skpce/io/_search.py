@@ -5,16 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from skpce.distributions import JointDistribution
+from skpce.io._alignment import Header, MisalignedError, counts_rows, table_below
+from skpce.io._arguments import check_options_apply
 from skpce.io._header import match_columns, titles_of
-from skpce.io._layout import Header, MisalignedError, counts_rows, table_below
 from skpce.io._limits import check_table_size
-from skpce.io._numbers import is_blank, readings
-from skpce.io._table import DEFAULT_OUTPUT, Sheet, Table, encoding_hint
+from skpce.io._numbers import is_blank, number_readings
+from skpce.io._table import DEFAULT_OUTPUT, CellTable, Sheet, encoding_hint
 from skpce.io._text import text_sheets
 from skpce.io._workbook import WorkbookSheet, workbook_sheets
 
-# The header must lie within so many rows of the top.
-_MOST_ABOVE = 200
+# The header must lie within this many rows of the top.
+_MAX_HEADER_ROW = 200
+# A file's first bytes tell its kind. An xlsx workbook is a zip archive.
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -30,18 +32,19 @@ def file_content(path: Path) -> bytes:
 
 def find_table(
     path: Path, data: bytes, joint: JointDistribution, sheet: Any, encoding: str | None
-) -> Table:
+) -> CellTable:
     """Return the table whose header names the random inputs. `data` is the content of `path`."""
     label = f"path={str(path)!r}"
     laws = zip(joint.names, joint.marginals, strict=True)
     needed = {name for name, law in laws if not isinstance(law, float)}
-    headers = [_header_of(one, joint, needed) for one in _sheets(data, label, sheet, encoding)]
-    whole = [header for header in headers if needed <= header.found.keys()]
-    titles = [one.sheet.title for one in whole if isinstance(one.sheet, WorkbookSheet)]
+    sheets = _sheets(data, label, sheet, encoding)
+    headers = [_header_of(candidate, joint, needed) for candidate in sheets]
+    complete = [header for header in headers if needed <= header.found.keys()]
+    titles = [header.sheet.title for header in complete if isinstance(header.sheet, WorkbookSheet)]
     if len(titles) > 1:
         raise ValueError(f"{label} has runs in the sheets {titles!r:.300}: choose one with sheet=.")
-    if whole:
-        return _first_that_lines_up(whole, joint.names)
+    if complete:
+        return _first_that_lines_up(complete, joint.names)
     best = max(headers, key=_merit, default=None)
     if best is None or not best.titles:
         raise ValueError(f"{label} holds no table: write the first runs to it with write_runs.")
@@ -68,32 +71,27 @@ def _sheets(data: bytes, label: str, sheet: Any, encoding: str | None) -> Sequen
     return text_sheets(data, label, encoding)
 
 
-def check_options_apply(label: str, sheet: Any, encoding: str | None, *, is_workbook: bool) -> None:
-    """Refuse a sheet for a text file, and an encoding for a workbook."""
-    if is_workbook and encoding is not None:
-        raise ValueError(f"encoding={encoding!r} is for text, but {label} is a workbook: omit it.")
-    if not is_workbook and sheet is not None:
-        raise ValueError(f"sheet={sheet!r:.80} is for a workbook, but {label} is text: omit it.")
-
-
 def _header_of(sheet: Sheet, joint: JointDistribution, needed: set[str]) -> Header:
     """Return the row near the top that names the most inputs."""
     best = Header(sheet, 0, [], {})
     has_numbers_below_best = False
-    for number, cells in sheet.possible_headers(_MOST_ABOVE):
-        is_whole = needed <= best.found.keys()
-        has_numbers = any(map(readings, cells))
-        if is_whole and has_numbers_below_best:
+    for number, cells in sheet.possible_headers(_MAX_HEADER_ROW):
+        names_all_inputs = needed <= best.found.keys()
+        has_numbers = any(map(number_readings, cells))
+        if names_all_inputs and has_numbers_below_best:
             break
         has_numbers_below_best |= has_numbers
-        if all(map(is_blank, cells)) or (best.titles and all(map(readings, cells[:20]))):
+        if all(map(is_blank, cells)) or (best.titles and all(map(number_readings, cells[:20]))):
             continue
         titles = titles_of(cells)
-        # A result is never taken for an input of nearly its name.
-        names = list(dict.fromkeys([*joint.names, *{DEFAULT_OUTPUT}.intersection(titles)]))
-        found = {k: v for k, v in match_columns(titles, names).items() if k in joint.names}
+        # Matching the result "g" too keeps its column from being taken for an input "G".
+        names = list(joint.names)
+        if DEFAULT_OUTPUT in titles and DEFAULT_OUTPUT not in names:
+            names.append(DEFAULT_OUTPUT)
+        matches = match_columns(titles, names)
+        found = {name: columns for name, columns in matches.items() if name in joint.names}
         header = Header(sheet, number, titles, found)
-        if is_whole and needed <= found.keys():
+        if names_all_inputs and needed <= found.keys():
             # A title can name the inputs too, but has no run under it.
             is_better = len(titles) >= len(best.titles)
         else:
@@ -101,20 +99,24 @@ def _header_of(sheet: Sheet, joint: JointDistribution, needed: set[str]) -> Head
         if is_better:
             best = header
             has_numbers_below_best = False
-    is_bare = best.titles and not best.found and all(map(readings, filter(None, best.titles)))
-    if is_bare and not joint.given_names and len(best.titles) >= len(joint.names):
+
+    has_only_numbers = (
+        best.titles and not best.found and all(map(number_readings, filter(None, best.titles)))
+    )
+    if has_only_numbers and not joint.given_names and len(best.titles) >= len(joint.names):
         # Inputs without names are known by their order alone.
-        others = [f"column {at + 1}" for at in range(len(joint.names), len(best.titles))]
-        found = {name: [at] for at, name in enumerate(joint.names)}
+        others = [f"column {column + 1}" for column in range(len(joint.names), len(best.titles))]
+        found = {name: [column] for column, name in enumerate(joint.names)}
         return Header(sheet, 0, [*joint.names, *others], found)
     return best
 
 
 def _merit(header: Header) -> tuple[int, int]:
+    """Rank a header by the inputs that it names, and then by whether it was split at all."""
     return len(header.found), min(len(header.titles), 2)
 
 
-def _first_that_lines_up(headers: Sequence[Header], names: Sequence[str]) -> Table:
+def _first_that_lines_up(headers: Sequence[Header], names: Sequence[str]) -> CellTable:
     """Return the table of the first of these readings whose rows fit its header."""
     refusals: list[MisalignedError] = []
     first = headers[0]

@@ -60,15 +60,17 @@ def _extended(xml: str, rows: Sequence[Sequence[Any]]) -> str:
     old_rows = {}
     number = 0
     for match in _ROW.finditer(xml, *sheet_data.span(2)):
+        # A row that states no number follows the one before it.
         number = int(_attribute("r", match[1]) or number + 1)
         old_rows[number] = match
-    last_used = next(n for n in reversed(old_rows) if _CONTENT.search(old_rows[n][2] or ""))
+    last_used = next(row for row in reversed(old_rows) if _CONTENT.search(old_rows[row][2] or ""))
     last_added = last_used + len(rows)
     letters = [_letters(column) for column in range(max(map(len, rows), default=0))]
     added = "".join(
         _row_xml(number, dict(zip(letters, row, strict=False)), old_rows.get(number))
         for number, row in enumerate(rows, start=last_used + 1)
     )
+    # New elements need the namespace prefix that the sheet has, if any.
     if prefix := sheet_data[1]:
         added = re.sub("</?", rf"\g<0>{prefix}", added)
 

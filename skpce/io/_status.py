@@ -14,20 +14,21 @@ from skpce._utils import Array
 from skpce.io._header import words_of
 from skpce.io._numbers import is_blank
 from skpce.io._results import FAILED
-from skpce.io._table import Table
+from skpce.io._table import CellTable
 
-# These are searched for among the words of a cell. The first count in any column, and the second
-# only in one of remarks, since "crash" can also be the name of a load case.
+# In any column, these words say that a run gave no result.
 _NO_RESULT = re.compile(
     r"\bdiverg|(\bno[nt]?|n t|\bun|\bnever|\bnicht|\bkeine) ?(fully |yet )?[ck]onverg"
     r"|\b(failed|crashed|aborted|killed|timed out|cancell?ed|segfault|abgebrochen)\b"
 )
+# These say so only in a column of remarks, since "crash" can also be the name of a load case.
 _TROUBLE = re.compile(
     r"\b(fails?|crash|abort|time ?out|singular|invalid|incomplete|unfinished|unsuccessful|fatal"
     r"|exception|not (ok|finished|completed?|valid)|max\w* iter\w*)\b|\berrors?\b(?! \d| of| est)"
     r"|^(err|error \d+|failure|nan|nok|running|pending|queued|stopped)$"
     r"|(solver|run|convergence|mesh|licen[cs]e) (failure|problem|issue)"
 )
+# Phrases such as "no errors" are removed before those words are sought.
 _DENIAL = re.compile(r"\b(no|not|0|zero|without|never) (errors?|diverg\w*|fail\w*|crash\w*)")
 # These are matched against the words of a column's name.
 _REMARKS = re.compile(
@@ -40,29 +41,34 @@ _BAD_FLAG = re.compile(
     r"|(exit|return|error) ?(code|status)"
 )
 _STATUS = re.compile(r"(run |solver |job )?status( code)?")
-_YES, _NO = ("1", "1.0", "true", "yes", "y", "x"), ("0", "0.0", "false", "no", "n")
-_FAILS, _PASSES = ("fail", "fails", "failed", "failure"), {"pass", "passed", "passes", "safe"}
+# These are compared with a whole cell.
+_YES = {"1", "1.0", "true", "yes", "y", "x"}
+_NO = {"0", "0.0", "false", "no", "n"}
+_FAILS = {"fail", "fails", "failed", "failure"}
+_PASSES = {"pass", "passed", "passes", "safe"}
 
 
-def check_statuses(table: Table, rows: Array, outputs: Sequence[int], Y: Array) -> None:
+def check_statuses(table: CellTable, rows: Array, outputs: Sequence[int], Y: Array) -> None:
     """Refuse any of these rows, which have the results Y, if it is marked as a failed run."""
     if not Y.size:
         return
-    for column in sorted(set(table.others).difference(outputs)):
+    for column in sorted(set(table.other_columns).difference(outputs)):
         title = words_of(table.titles[column])
-        is_flag = any(one.fullmatch(title) for one in (_GOOD_FLAG, _BAD_FLAG, _STATUS))
+        is_flag = any(pattern.fullmatch(title) for pattern in (_GOOD_FLAG, _BAD_FLAG, _STATUS))
         if table.columns[column].is_number.all() and not is_flag:
             continue
         cells = [_text(table.rows[row][column]) for row in rows.tolist()]
-        marks = {cell: _is_a_mark(cell, title) for cell in set(cells)}
+        marks = {cell: _marks_a_failed_run(cell, title) for cell in set(cells)}
         is_marked = np.array([marks[cell] for cell in cells])
-        if _STATUS.fullmatch(title) and len(codes := set(filter(_is_a_code, marks))) > 1:
-            # Nothing tells which of the codes stands for success.
+        codes = set(filter(_is_a_code, marks)) if _STATUS.fullmatch(title) else set()
+        if len(codes) > 1:
+            # Nothing tells which code stands for success, so the most frequent is taken for it.
             usual = max(sorted(codes), key=cells.count)
             is_marked |= [cell in codes and cell != usual for cell in cells]
         if is_marked.any() and not _is_a_verdict(cells, is_marked, Y):
+            where = table.describe_cell(rows[is_marked.argmax()], column)
             raise ValueError(
-                f"{table.cell(rows[is_marked.argmax()], column)}, which suggests that the run gave "
+                f"{where}, which suggests that the run gave "
                 f"no valid result, but it has a number as its result ({is_marked.sum():,} such "
                 f"row(s)): enter {FAILED!r} in place of that number, or pass it in missing=. If "
                 "the number is a valid result, clear the other cell, or remove its column."
@@ -77,7 +83,8 @@ def _is_a_code(cell: str) -> bool:
     return cell.removesuffix(".0").lstrip("-").isdecimal() or cell in ("true", "false")
 
 
-def _is_a_mark(cell: str, title: str) -> bool:
+def _marks_a_failed_run(cell: str, title: str) -> bool:
+    """Tell whether this cell, in a column of this title, marks its run as failed."""
     if _GOOD_FLAG.fullmatch(title) and cell in _NO:
         return True
     if _BAD_FLAG.fullmatch(title) and cell not in _NO and (cell in _YES or _is_a_code(cell)):

@@ -5,12 +5,12 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from skpce.io._encoding import decoded, encoded, encoded_to_follow
 from skpce.io._limits import check_table_size
-from skpce.io._spaced_header import WAYS_TO_SPLIT
 
 _DELIMITERS = (",", ";", "\t", "|")
 # A spreadsheet takes a cell that starts with one of these for a formula.
@@ -18,6 +18,17 @@ _FORMULA_STARTS = tuple("=+-@\t\r")
 # The header is sought within so many characters of the start.
 _SAMPLE_CHARACTERS = 2_000_000
 _LINE_END = re.compile(r"\r\n?|\n")
+
+# The patterns below split a header whose names are separated by spaces, and may hold spaces too.
+# Dakota, NumPy and many solvers mark the header as a comment.
+_COMMENT_SIGN = re.compile(r"^\s*(?:[#%!$*;]+|//)\s+")
+_QUOTED = r'"(?:[^"]|"")*"(?!\S)'
+_UNIT = r"(?:\[[^\[\]]*\]|\([^()]*\)|\{[^{}]*\})"
+_WORD = rf"(?:{_UNIT}|\S)+"
+# Words belong together unless a tab, or more than one space, lies between them.
+_PHRASES = re.compile(rf'{_QUOTED}|{_WORD}(?: (?!"){_WORD}|\s+{_UNIT}(?!\S))*')
+# Each word is a name, and keeps a unit in brackets that follows it.
+_WORDS = re.compile(rf"{_QUOTED}|{_WORD}(?:\s+{_UNIT}(?!\S))*")
 
 
 @dataclass(frozen=True)
@@ -88,9 +99,25 @@ class TextSheet:
 def text_sheets(data: bytes, label: str, encoding: str | None) -> list[TextSheet]:
     """Return the ways to read a file, the likeliest first."""
     text, encoding = decoded(data, encoding, label)
-    delimited = [TextSheet(label, data, text, encoding, one) for one in _DELIMITERS]
-    spaced = [TextSheet(label, data, text, encoding, " ", split) for split in WAYS_TO_SPLIT]
+    delimited = [TextSheet(label, data, text, encoding, mark) for mark in _DELIMITERS]
+    # A leading "#" mostly marks a comment, but it can also be the name of the runs' numbers.
+    splitters = [
+        partial(_split_spaced_header, pattern, sign_is_name=sign_is_name)
+        for sign_is_name in (False, True)
+        for pattern in (_PHRASES, _WORDS)
+    ]
+    spaced = [TextSheet(label, data, text, encoding, " ", split) for split in splitters]
     return delimited + spaced
+
+
+def _split_spaced_header(pattern: re.Pattern[str], line: str, *, sign_is_name: bool) -> list[str]:
+    if not sign_is_name:
+        line = _COMMENT_SIGN.sub("", line)
+    return [_unquoted(name) for name in pattern.findall(line)]
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, name) else name
 
 
 def new_text(
@@ -99,7 +126,8 @@ def new_text(
     """Return a file's bytes. No name in it can be taken for a formula, under any delimiter."""
     cells = (as_text_cell(name).replace('"', '""') for name in header)
     quoted = (f'"{cell}"' if re.search(r'[,;\t"\r\n]|^ ', cell) else cell for cell in cells)
-    text = delimiter.join(quoted) + "\n" + _lines(rows, delimiter, "\n", "." * len(header))
+    decimal_marks = ["."] * len(header)
+    text = delimiter.join(quoted) + "\n" + _lines(rows, delimiter, "\n", decimal_marks)
     return encoded(text, encoding)
 
 

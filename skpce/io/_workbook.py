@@ -16,7 +16,7 @@ from skpce.io._limits import check_table_size
 from skpce.io._sheet_xml import workbook_part, workbook_with_rows
 
 MAX_COLUMNS = 16_384
-# It stands for a formula that no spreadsheet has calculated yet.
+# This text stands for a formula that no spreadsheet has calculated yet.
 UNCALCULATED = "=(not calculated)"
 
 
@@ -39,20 +39,24 @@ class WorkbookSheet:
 
     def rows(self) -> Iterator[tuple[int, list[Any]]]:
         """Yield each row that has cells, with its number. A formula is given as its result."""
-        is_formula: list[tuple[int, int]] = []
+        formulas: list[tuple[int, int]] = []
         rows: dict[int, list[Any]] = {}
         n_cells = 0
         with self._opened(data_only=False) as sheet:
             for number, cells in enumerate(sheet.iter_rows(), start=1):
                 if cells:
                     check_table_size(self.label, n_rows=len(rows), n_cells=n_cells)
-                    rows[number], n_cells = [cell.value for cell in cells], n_cells + len(cells)
-                    is_formula += [(number, c.column - 1) for c in cells if c.data_type == "f"]
-        if is_formula:
+                    rows[number] = [cell.value for cell in cells]
+                    n_cells += len(cells)
+                    formulas += [
+                        (number, cell.column - 1) for cell in cells if cell.data_type == "f"
+                    ]
+        if formulas:
+            # openpyxl gives either the formulas or their results, so the sheet is read again.
             with self._opened(data_only=True) as sheet:
                 results = dict(enumerate(sheet.iter_rows(), start=1))
             awaits_calculation = self._awaits_calculation()
-            for number, column in is_formula:
+            for number, column in formulas:
                 cell = results[number][column]
                 is_missing = cell.value is None and cell.data_type == "n"
                 # XlsxWriter saves a 0 for each formula, and asks the spreadsheet to calculate them.
@@ -62,7 +66,7 @@ class WorkbookSheet:
 
     def is_alone(self) -> bool:
         """Tell whether the workbook has no other sheet."""
-        with _workbook(self.data, self.label, True) as workbook:
+        with _workbook(self.data, self.label, data_only=True) as workbook:
             return len(workbook.sheetnames) == 1
 
     def with_rows(self, rows: Sequence[Sequence[Any]], decimal_marks: Sequence[str]) -> bytes:
@@ -78,7 +82,7 @@ class WorkbookSheet:
 
     @contextmanager
     def _opened(self, *, data_only: bool) -> Iterator[Any]:
-        with _workbook(self.data, self.label, data_only) as workbook:
+        with _workbook(self.data, self.label, data_only=data_only) as workbook:
             sheet = workbook[self.title]
             # Many programs state a wrong size.
             sheet.reset_dimensions()
@@ -90,8 +94,8 @@ def workbook_sheets(data: bytes, label: str, sheet: Any) -> list[WorkbookSheet]:
     with _readable(label), zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
     check_table_size(f"{label}, unpacked,", n_bytes=sum(part.file_size for part in parts))
-    with _workbook(data, label, True) as workbook:
-        titles = [one.title for one in workbook.worksheets]
+    with _workbook(data, label, data_only=True) as workbook:
+        titles = [worksheet.title for worksheet in workbook.worksheets]
     if sheet is not None:
         is_position = type(sheet) is int and 0 <= sheet < len(titles)
         if not (is_position or sheet in titles):
@@ -124,9 +128,11 @@ def new_workbook(header: Sequence[str], rows: Sequence[Sequence[Any]], sheet_nam
     sheet.freeze_panes = "A2"
     for column, name in enumerate(header, start=1):
         cell = sheet.cell(1, column, name)
-        cell.data_type, cell.quotePrefix = "s", True
+        cell.data_type = "s"
+        cell.quotePrefix = True
         sheet.column_dimensions[cell.column_letter].width = 14
-    workbook.save(data := io.BytesIO())
+    data = io.BytesIO()
+    workbook.save(data)
     return workbook_with_rows(data.getvalue(), sheet.title, rows)
 
 
@@ -135,9 +141,9 @@ def _openpyxl() -> Any:
 
 
 @contextmanager
-def _workbook(data: bytes, label: str, data_only: bool) -> Iterator[Any]:
+def _workbook(data: bytes, label: str, *, data_only: bool) -> Iterator[Any]:
     load = _openpyxl().load_workbook
-    # Its warnings are of styles and extensions, which do not touch the values.
+    # openpyxl warns of styles and extensions, which do not touch the values.
     with (
         warnings.catch_warnings(action="ignore"),
         _readable(label),
@@ -148,6 +154,7 @@ def _workbook(data: bytes, label: str, data_only: bool) -> Iterator[Any]:
 
 @contextmanager
 def _readable(label: str) -> Iterator[None]:
+    """Turn any error into one that names the file, unless it does so already."""
     try:
         yield
     except Exception as error:

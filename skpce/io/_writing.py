@@ -10,13 +10,12 @@ import numpy as np
 from skpce._utils import Array, as_path, extend_file, replace_file
 from skpce.distributions import JointDistribution, as_joint, physical_rows
 from skpce.evaluation import named_outputs
-from skpce.io._encoding import checked_encoding
+from skpce.io._arguments import check_options_apply, checked_encoding, output_names
 from skpce.io._limits import check_table_size
 from skpce.io._numbers import is_blank
-from skpce.io._reading import output_names
 from skpce.io._results import FAILED
-from skpce.io._search import check_options_apply, file_content, find_table
-from skpce.io._table import DEFAULT_OUTPUT, Table
+from skpce.io._search import file_content, find_table
+from skpce.io._table import DEFAULT_OUTPUT, CellTable
 from skpce.io._text import TextSheet, as_text_cell, new_text
 from skpce.io._workbook import WorkbookSheet, new_workbook
 
@@ -107,7 +106,7 @@ def write_runs(
 
 
 def _append(
-    path: Path, table: Table, joint: JointDistribution, values: Array, names: list[str] | None
+    path: Path, table: CellTable, joint: JointDistribution, values: Array, names: list[str] | None
 ) -> None:
     """Add rows to the table of a file. `values` has the inputs, and any results of these names."""
     n_rows = len(table.rows) + len(values)
@@ -147,7 +146,7 @@ def _check_reads_back(
     joint: JointDistribution,
     sheet: Any,
     encoding: str | None,
-    old: Table | None,
+    old: CellTable | None,
     columns: Sequence[int],
     values: Array,
 ) -> None:
@@ -178,11 +177,12 @@ def _holds_only_pending_runs(path: Path, joint: JointDistribution, encoding: str
         if isinstance(table.sheet, WorkbookSheet) and not table.sheet.is_alone():
             return False
         n_filled = [sum(not is_blank(cell) for cell in cells) for _, cells in table.sheet.rows()]
+        # The first row that holds anything is the header.
         below_first = [count for count in n_filled if count][1:]
         has_only_inputs = below_first == [len(table.inputs)] * len(table.rows)
-        are_numbers = all(table.columns[at].is_number.all() for at in table.inputs.values())
+        are_numbers = all(table.columns[column].is_number.all() for column in table.inputs.values())
         # A table with no column for results is no list of pending runs, but may be measurements.
-        return bool(table.others) and has_only_inputs and are_numbers
+        return bool(table.other_columns) and has_only_inputs and are_numbers
     return False
 
 
@@ -190,7 +190,7 @@ def _checked_results(y: Any, names: list[str], n_runs: int) -> tuple[Array | Non
     """Return y as columns, with NaN for whatever is not finite, and their names."""
     if y is None:
         return None, names
-    y, own = named_outputs(y)
+    y, names_in_y = named_outputs(y)
     Y = np.asarray(y)
     if Y.dtype.kind not in "fiuO" or Y.ndim > 2 or len(np.atleast_1d(Y)) != n_runs:
         raise ValueError(
@@ -198,11 +198,11 @@ def _checked_results(y: Any, names: list[str], n_runs: int) -> tuple[Array | Non
             "a row of numbers, for each."
         )
     Y = Y.astype(float).reshape(n_runs, Y.shape[1] if Y.ndim == 2 else 1)
-    if own and names == [DEFAULT_OUTPUT]:
-        names = list(own)
-    elif own and sorted(own) == sorted(names):
-        Y = Y[:, [own.index(name) for name in names]]
-    elif len(names) == 1 < Y.shape[1]:
+    if names_in_y and names == [DEFAULT_OUTPUT]:
+        names = list(names_in_y)
+    elif names_in_y and sorted(names_in_y) == sorted(names):
+        Y = Y[:, [names_in_y.index(name) for name in names]]
+    elif len(names) == 1 and Y.shape[1] > 1:
         names = [f"{names[0]}[{place}]" for place in range(Y.shape[1])]
     if len(names) != Y.shape[1]:
         raise ValueError(

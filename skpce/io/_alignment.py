@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from skpce.io._header import loosely, match_columns, titles_of
-from skpce.io._numbers import first_text, is_blank, numbers_in, readings
-from skpce.io._table import Sheet, Table, check_unique
+from skpce.io._header import loose_key, match_columns, titles_of
+from skpce.io._numbers import first_text, is_blank, number_readings, numbers_in
+from skpce.io._table import CellTable, Sheet, check_unique
 
 # A spreadsheet's errors, such as #DIV/0! and #N/A in any language, start like a comment.
 _ERROR = re.compile(r"#\S+[!?]|#N/?[A-Z]")
@@ -17,7 +17,19 @@ _RUN_NUMBER = re.compile(r"#\s?\d+")
 
 
 class Header(NamedTuple):
-    """The row that names the inputs: its `number` is 0 in a table that has no such row."""
+    """The row that names the inputs.
+
+    Attributes
+    ----------
+    sheet : TextSheet or WorkbookSheet
+        The reading of the file in which the row was found.
+    number : int
+        Its line or row, from 1. It is 0 in a table that has no header.
+    titles : list of str
+        Its cells.
+    found : dict
+        For each input that it names, the columns that could hold it.
+    """
 
     sheet: Sheet
     number: int
@@ -33,7 +45,7 @@ class MisalignedError(ValueError):
         self.line = line
 
 
-def table_below(header: Header, names: Sequence[str]) -> Table:
+def table_below(header: Header, names: Sequence[str]) -> CellTable:
     """Return the rows below a header, without comments and without that header again."""
     sheet = header.sheet
     check_unique(sheet.label, header.titles, header.found)
@@ -56,25 +68,25 @@ def table_below(header: Header, names: Sequence[str]) -> Table:
         _check_lined_up(header, rows)
     width = len(header.titles)
     empty = "" if sheet.delimiter else None
-    padded = [
-        cells if len(cells) == width else [*cells, *[empty] * width][:width]
-        for cells in rows.values()
-    ]
-    return Table(sheet, header.titles, inputs, list(rows), padded, set_aside)
+    padded = [cells[:width] + [empty] * (width - len(cells)) for cells in rows.values()]
+    return CellTable(sheet, header.titles, inputs, list(rows), padded, set_aside)
 
 
 def counts_rows(rows: Sequence[Sequence[Any]], column: int) -> bool:
     """Tell whether a column numbers the rows, upward from 0 or 1."""
     cells = [
-        str(row[column]).strip() for row in rows if column < len(row) and readings(row[column])
+        str(row[column]).strip()
+        for row in rows
+        if column < len(row) and number_readings(row[column])
     ]
     if not cells or not all(map(str.isdecimal, cells)):
         return False
-    return int(cells[0]) <= 1 and all(int(a) < int(b) for a, b in pairwise(cells))
+    numbers = [int(cell) for cell in cells]
+    return numbers[0] <= 1 and all(earlier < later for earlier, later in pairwise(numbers))
 
 
 def _has_numbers_at(cells: Sequence[Any], columns: Sequence[int]) -> bool:
-    return all(at < len(cells) and readings(cells[at]) for at in columns)
+    return all(column < len(cells) and number_readings(cells[column]) for column in columns)
 
 
 def _comments(rows: dict[int, list[Any]], inputs: dict[str, int]) -> set[int]:
@@ -99,7 +111,7 @@ def _is_comment(cells: Sequence[Any], n_first: int) -> bool:
     start = first_text(cells[:n_first])
     if _TOO_NARROW.fullmatch(start):
         others = [str(cell) for cell in cells if not is_blank(cell)][1:]
-        return not any(readings(cell) or _TOO_NARROW.fullmatch(cell) for cell in others)
+        return not any(number_readings(cell) or _TOO_NARROW.fullmatch(cell) for cell in others)
     return start.startswith(("#", "%")) and not _ERROR.fullmatch(start)
 
 
@@ -109,21 +121,21 @@ def _repeated_headers(
     """Return the rows that are the header again, as in joined files. Refuse any other header."""
 
     def names_in(cells: Sequence[Any]) -> list[str]:
-        return [name for name in map(loosely, titles_of(cells)) if name]
+        return [name for name in map(loose_key, titles_of(cells)) if name]
 
-    first = names_in(header_cells)
+    own_names = names_in(header_cells)
     column = min(columns[0] for columns in header.found.values())
     repeats = []
     for number, cells in rows.items():
-        # This quick test spares nearly all runs the slow ones.
+        # A row with a number for an input is no header. This spares most rows the slow tests.
         if column < len(cells) and re.match(r"[-+]?\d", str(cells[column])):
             continue
         names = names_in(cells)
         names_inputs = len(match_columns(titles_of(cells), list(header.found))) == len(header.found)
-        is_prose = number in comments and len(names) != len(first)
-        if not first or is_prose or not (names_inputs or sorted(names) == sorted(first)):
+        is_prose = number in comments and len(names) != len(own_names)
+        if not own_names or is_prose or not (names_inputs or sorted(names) == sorted(own_names)):
             continue
-        if any(name != own for name, own in zip(names, first, strict=False)):
+        if any(name != own for name, own in zip(names, own_names, strict=False)):
             raise ValueError(
                 f"{header.sheet.label} has another header in {header.sheet.place} {number}, with "
                 "other columns or another order: give all runs the same columns."
@@ -139,11 +151,11 @@ def _check_lined_up(header: Header, rows: dict[int, list[Any]]) -> None:
     is_spaced = sheet.delimiter == " "
     # Numbers under no name are the sign of a shift, unless they count the rows.
     unnamed = [
-        at
-        for at, title in enumerate(header.titles)
+        column
+        for column, title in enumerate(header.titles)
         if not any(map(str.isalnum, title))
-        and [at] not in header.found.values()
-        and not counts_rows(list(rows.values()), at)
+        and [column] not in header.found.values()
+        and not counts_rows(list(rows.values()), column)
     ]
     for number, cells in rows.items():
         if len(cells) > width:
@@ -152,10 +164,10 @@ def _check_lined_up(header: Header, rows: dict[int, list[Any]]) -> None:
             # Nothing shows which of the cells is missing.
             fits = False
         elif len(cells) < width or is_spaced:
-            fits = not any(_has_numbers_at(cells, [at]) for at in unnamed)
+            fits = not any(_has_numbers_at(cells, [column]) for column in unnamed)
         else:
             fits = True
-        if fits or sum(bool(readings(cell)) for cell in cells) < len(header.found):
+        if fits or sum(bool(number_readings(cell)) for cell in cells) < len(header.found):
             continue
         if is_spaced:
             remedy = (
@@ -177,4 +189,4 @@ def _is_only_text_beyond(cells: Sequence[str], width: int) -> bool:
     extra = cells[width:]
     if all(map(is_blank, extra)) or _is_comment(extra, len(extra)):
         return True
-    return not any(map(readings, cells[width - 1 :]))
+    return not any(map(number_readings, cells[width - 1 :]))
