@@ -81,8 +81,7 @@ class Runner:
         """Give every row of X a value or, if `on_error` allows, a failure."""
         self._runs.expect(X.shape[1], self._names)
         self._check_shape()
-        # Under "raise" an earlier failure is tried again, since the model may have been mended.
-        new = X[list(self._runs.missing(row_keys(X), retry=not self._tolerates_failures).values())]
+        new = self._rows_to_run(X)
         calls = []
         if len(new):
             if self._runs.store:
@@ -105,6 +104,12 @@ class Runner:
         if self._fault is not None:
             raise self._fault
         self._check_shape()
+
+    def _rows_to_run(self, X: Array) -> Array:
+        """Return the distinct rows of X that still need a run."""
+        # Under "raise" an earlier failure is tried again, since the model may have been mended.
+        missing = self._runs.missing(row_keys(X), retry=not self._tolerates_failures)
+        return X[list(missing.values())]
 
     def _get_ready(self, X: Array) -> None:
         """Refuse a setup that would spoil the runs of these points, and watch their files."""
@@ -151,11 +156,7 @@ class Runner:
         for X in calls:
             if may_look and self._runs.is_saved:
                 self._runs.refresh()
-                X = X[
-                    list(
-                        self._runs.missing(row_keys(X), retry=not self._tolerates_failures).values()
-                    )
-                ]
+                X = self._rows_to_run(X)
             if len(X):
                 yield X if self._model.vectorized else X[0]
 

@@ -135,7 +135,7 @@ def record_of(row: dict[str, Any], n_inputs: int) -> Record:
     inputs = [float(value) for value in json.loads(row["inputs"])]
     if len(inputs) != n_inputs or not all(map(math.isfinite, inputs)):
         raise ValueError(f"its inputs must be {n_inputs} finite numbers")
-    fields = row | {"inputs": inputs}
+    fields: dict[str, Any] = row | {"inputs": inputs}
     for name in ARRAY_FIELDS:
         if row.get(name) is not None:
             fields[name] = _decoded(row[name])
