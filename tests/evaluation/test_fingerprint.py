@@ -90,7 +90,7 @@ def limit_of(module):
 
 WRAPPED = functools.update_wrapper(functools.partial(modulus, h=82), modulus)
 MASKED = np.ma.array([1.0, 2.0], mask=[False, True])
-CHAIN = functools.reduce(lambda rest, value: Link(value, rest), range(2000), Link(84, None))
+CHAIN = functools.reduce(lambda rest, value: Link(value, rest), range(N_LINKS), Link(84, None))
 OTHERS = [Private(), collections.defaultdict(lambda: 85), np.vectorize(abs, otypes=[float])]
 IN_A_FORMULA, DATA = 86, pathlib.Path(__file__).parent / "data"
 
@@ -130,10 +130,11 @@ EDITS = [
 ]
 
 
-def write(folder, old="", new=""):
+def write(folder, old="", new="", n_links=2):
     (folder / "package").mkdir(parents=True)
     assert not old or any(old in text for text in FILES.values())
     for name, text in FILES.items():
+        text = text.replace("N_LINKS", str(n_links))
         (folder / name).write_text(text.replace(old, new) if old else text)
     return folder
 
@@ -187,14 +188,32 @@ def test_comments_places_and_other_data_are_not(tmp_path, store, edit):
     assert n_calls_in(write(tmp_path / "moved", *edit), store) == 0
 
 
-def test_another_process_agrees_under_another_name(tmp_path, store):
-    folder = write(tmp_path / "moved")
+# So many links exceed both Python's depth of recursion and the number of parts that get a label.
+LONG_CHAIN = 2000
+
+
+def test_a_model_of_very_many_parts_is_followed_to_its_end(tmp_path):
+    def n_calls(name, *edit):
+        return n_calls_in(write(tmp_path / name, *edit, n_links=LONG_CHAIN), tmp_path / "runs")
+
+    assert n_calls("original") == 3
+    assert n_calls("moved", "UNRELATED = 93", "UNRELATED = 9") == 0
+    edits = {"chain": ("(84,", "(8,"), "module": ("= 92", "= 9"), "function": ("= 73", "= 7")}
+    for name, edit in edits.items():
+        with pytest.raises(LimitStateError, match=r"has changed.*What differs"):
+            n_calls(name, *edit)
+
+
+def test_another_process_agrees_under_another_name(tmp_path):
+    store = str(tmp_path / "runs")
+    n_calls_in(write(tmp_path / "original", n_links=LONG_CHAIN), store)
+    folder = write(tmp_path / "moved", n_links=LONG_CHAIN)
     ending = f"""
 import skpce
 g = skpce.LimitState(model, store={store!r})
 print(g([[30, 10]]).size, g.n_calls)
 """
-    (folder / "main.py").write_text(SCRIPT + ending)
+    (folder / "main.py").write_text((folder / "script.py").read_text() + ending)
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     found = subprocess.check_output([sys.executable, folder / "main.py"], env=environment)
     assert found.split() == [b"1", b"0"]

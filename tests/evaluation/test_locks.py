@@ -37,7 +37,8 @@ def client_of(folder):
 )
 def test_it_says_that_it_waits_and_goes_on_once_the_lock_is_free(tmp_path, lock, monkeypatch):
     g = opened(tmp_path)
-    monkeypatch.setattr("skpce.evaluation._connection._NOTICE_SECONDS", 0.6)
+    for name, seconds in {"ATTEMPT": 0.02, "MOMENT": 0.05, "NOTICE": 0.1}.items():
+        monkeypatch.setattr(f"skpce.evaluation._connection._{name}_SECONDS", seconds)
     with client_of(tmp_path) as other:
         other.executescript(lock)
         said = []

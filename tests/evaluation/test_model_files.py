@@ -12,26 +12,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from evaluation.counting import X, n_calls
 from support import program
 
 from skpce import ExternalModel, LimitState, LimitStateError
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX programs.")
-X = pd.DataFrame({"S": [10.0, 14, 5]})
 
 
 @pytest.fixture(autouse=True)
-def project(tmp_path, monkeypatch):
-    (tmp_path / "project").mkdir()
-    monkeypatch.chdir(tmp_path / "project")
+def capacity_file(project):
     Path("capacity.txt").write_text("25")
-    return tmp_path / "project"
-
-
-def n_calls(model, rows=X, **options):
-    g = LimitState(model, vectorized=False, store="runs.sqlite", **options)
-    g(rows)
-    return g.n_calls
 
 
 def write_program(path, text):
