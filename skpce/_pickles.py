@@ -19,6 +19,7 @@ from skpce.classical import (
     monte_carlo,
     sorm,
 )
+from skpce.evaluation import Inputs, Record
 from skpce.gp import OutputWarp
 from skpce.io import RunTable
 from skpce.studies import AdaptiveRefinement, SequentialReliabilityEstimator, SparseGridRefinement
@@ -27,14 +28,15 @@ from skpce.surrogates import ComponentSurrogates, ProcessModel, SharedSurrogates
 # By old module, within skpce. A dict gives the old names of what has been renamed too.
 MOVED: dict[str, list[Any] | dict[str, Any]] = {
     # Version 0.2.0.
+    "evaluation._store": [Inputs, Record],
     "reliability._adaptive": [AdaptiveRefinement],
     "reliability._approximation": [form, sorm],
     "reliability._components": [ComponentSurrogates],
     "reliability._estimator": [SequentialReliabilityEstimator],
-    "reliability._sparse_grid": [SparseGridRefinement],
     "reliability._hosrsm": [hosrsm],
     "reliability._results": [FormResult, SamplingResult, SormResult],
     "reliability._sampling": [importance_sampling, monte_carlo],
+    "reliability._sparse_grid": [SparseGridRefinement],
     "surrogates._trend": [_migrations.SparseTrend],
     # Version 0.3.0.
     "active_learning": [ComponentSurrogates, SharedSurrogates],
