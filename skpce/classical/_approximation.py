@@ -63,6 +63,12 @@ def form(
         `design_point`, `importance_factors`, `partial_safety_factors`, `n_calls`, `converged`
         and `stop_reason`.
 
+    Notes
+    -----
+    The search reaches 10 standard deviations in each input, and accepts a point only where g
+    changes sign. A start is abandoned if one of its runs has no value. `stop_reason` is
+    "search_failed" if the optimiser did not converge, as at a corner or a jump.
+
     Examples
     --------
     >>> from scipy import stats

@@ -62,6 +62,12 @@ def hosrsm(
     g : ndarray of shape (n_samples,)
         The surface at each sample.
 
+    Notes
+    -----
+    For physical inputs, pass ``lambda Z: g(JointDistribution(inputs).from_standard(Z))``. A
+    `LimitState` with ``on_error="fail"`` is refused. The warning of a poor fit comes only if the
+    leave-one-out error could double the probability.
+
     Examples
     --------
     >>> from skpce import hosrsm

@@ -49,6 +49,11 @@ def monte_carlo(
         A frozen record with `failure_probability`, `reliability_index`, `relative_std`,
         `confidence_interval` (95%, Clopper-Pearson), `n_calls`, `converged` and `stop_reason`.
 
+    Notes
+    -----
+    Runs that are left out under ``on_error="skip"`` widen the interval. Only the latest runs, some
+    200,000, are kept unless the model is a `LimitState`.
+
     Examples
     --------
     >>> from scipy import stats
@@ -116,6 +121,11 @@ def importance_sampling(
     result
         A frozen record with `failure_probability`, `reliability_index`, `relative_std`,
         `confidence_interval` (95%), `n_calls`, `converged` and `stop_reason`.
+
+    Notes
+    -----
+    Runs that are left out under ``on_error="skip"`` widen the interval. Only the latest runs, some
+    200,000, are kept unless the model is a `LimitState`.
 
     Examples
     --------

@@ -52,6 +52,11 @@ class SubsetSimulationDesign(BaseEstimator):
     n_calls_ : int
         The rows that the model was given.
 
+    Notes
+    -----
+    The chains follow the slope of g, so they can pass by a rare value of a discrete input. The
+    design warns if such a value could matter.
+
     References
     ----------
     A. Ahmed and A.-H. Soubra, "Extension of subset simulation approach for uncertainty propagation

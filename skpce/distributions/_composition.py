@@ -36,6 +36,11 @@ def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Law:
     distribution
         It has the methods of a frozen SciPy distribution.
 
+    Notes
+    -----
+    If values below 0 are to count as 0 instead of being dropped, write ``mixture([0, truncated(law,
+    0)], [law.cdf(0), law.sf(0)])``.
+
     Examples
     --------
     >>> from skpce import marginal, truncated
@@ -91,6 +96,18 @@ def mixture(laws: Sequence[Any], weights: Sequence[float]) -> Law:
     distribution
         It has the methods of a frozen SciPy distribution. `pmf` gives the point masses, and `pdf`
         the density of the rest.
+
+    Notes
+    -----
+    A study runs every rare tail that could matter, and every value or part of a mixture if there
+    are at most 12. Each side of a step has its own design point. If all inputs are discrete and
+    independent, and at most 50,000 combinations matter, the study sums over those. Once it has run
+    them all, its answer is exact.
+
+    `importance_sampling`, `fragility_curve` and `solve_design` search each rare event on its own,
+    and likely combinations of them. `propagate` and `sobol_indices` favour rare values in a
+    weighted sample. A chaos uses the law's own polynomials, up to one degree less than there are
+    values. If such an input is correlated, the moments of the chaos are sampled.
 
     Examples
     --------

@@ -71,6 +71,14 @@ class RandomField:
     Martinsson and Tropp 2011). If such a field needs more than about 500 terms, they are those of
     a pivoted Cholesky factor, which is quicker and needs more of them to keep the same share.
 
+    A scale of fluctuation t is a `length` of ``t / 2`` for the exponential kernel, and of ``t /
+    sqrt(pi)`` for the Gaussian one.
+
+    The columns of a field E are named ``E[0]``, ``E[1]`` and so on. Summaries, the importance plot
+    and Sobol indices take the field as one input. It is independent of the other inputs, and
+    `monotonic_cst` makes no use of its sign. A stored run counts only if the present terms can give
+    its values.
+
     Examples
     --------
     >>> import numpy as np

@@ -119,6 +119,11 @@ def fit_marginal(data: Any, kinds: Sequence[str] | str | None = None) -> Margina
         `candidates` maps each kind, the best first, to a record of its `law`, its `bic` and its
         far `quantiles`. ``summary()`` tabulates them, and `ProbabilityPlotDisplay` draws them.
 
+    Notes
+    -----
+    A gap in BIC below 6 is weak evidence. A single 0 rules out the kinds that hold only positive
+    values, so drop it if it stands for a missing result. NaN and masked values are refused.
+
     Examples
     --------
     >>> from skpce import fit_marginal

@@ -86,6 +86,19 @@ class JointDistribution(UpgradeMixin):
     its principal components instead. A point mass has a range of scores, and `to_standard` gives
     that of the middle of its probability.
 
+    Given marginals cannot reach every `correlation`, and the error then gives the range. A singular
+    correlation must not involve point masses. Slightly negative eigenvalues are dropped if that
+    moves no entry by more than 0.001, or by 0.01 in the Nataf model.
+
+    Each tail is mapped through its own probability, so u = 9 maps back to 9. A few rare families,
+    such as ``mielke`` and ``argus``, lose accuracy beyond u = 7. Truncated, mixed and converted
+    laws are inverted through a table, to about 1e-10 in z.
+
+    SciPy's newer objects, such as ``stats.Normal``, can lose their parameters in `clone` and
+    `pickle` unless they are in this class. A kernel density has almost no tail beyond its data, so
+    it is a poor choice for a small probability. ``stats.vonmises`` gives values within one turn
+    about its mean.
+
     Examples
     --------
     >>> from scipy import stats

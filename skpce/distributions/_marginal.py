@@ -57,6 +57,12 @@ def marginal(
     -------
     frozen scipy.stats distribution
 
+    Notes
+    -----
+    A Rayleigh or exponential law needs one fact, a triangular law three, and a beta law two and its
+    bounds. Further facts are allowed if they agree to six digits. A `relative_std` above 2 is
+    probably in per cent, and gets a warning.
+
     Examples
     --------
     >>> from skpce import marginal

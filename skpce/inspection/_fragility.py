@@ -92,6 +92,13 @@ def fragility_curve(
         A frozen record with `names`, `thresholds`, `failure_probability`, `reliability_index`,
         `hasofer_lind_index`, `design_point` and `partial_safety_factors`.
 
+    Notes
+    -----
+    A threshold is not covered if its design point lies over 0.3 standard deviations past the runs,
+    or if the surrogate's own standard deviation there could change the probability by a factor of
+    1.5. A safety factor on a function of an input, such as tan(phi), can be computed from
+    `design_point`.
+
     Examples
     --------
     >>> from scipy import stats

@@ -124,6 +124,18 @@ def propagate(
         A frozen record with `mean`, `std`, `relative_std`, `skewness` and `kurtosis` (excess), and
         the methods `pdf(y)`, `cdf(y)` and `quantile(probability)`.
 
+    Notes
+    -----
+    `cdf` is rough below about 1e-5, or 1e-3 with many inputs, so use `fragility_curve` there. If
+    the response has point masses, read `cdf` and not `pdf`.
+
+    For a what-if study, a plain dict means independent inputs, so give any correlation again. A
+    constant cannot change, since the surrogate has never seen it vary. The warning comes if over 5%
+    of the probability, or 30% of the variance, lies well beyond the runs along one direction.
+
+    If neither the call nor an expansion has a distribution, its inputs are taken as independent,
+    with laws read off its rows. It warns if the rows plainly contradict that.
+
     Examples
     --------
     >>> from scipy import stats

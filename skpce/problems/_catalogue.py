@@ -59,6 +59,21 @@ def get_problem(name: str) -> Problem:
     -------
     Problem
 
+    Notes
+    -----
+    Every limit state pickles, and none is a fitted stand-in. Those of the group "papers" give a
+    point the same value in any batch.
+
+    "gavin_yau_3" is 0.04 m less the peak displacement, over 2 s, of a hysteretic oscillator under
+    one cycle of a sine force. "gavin_yau_4" is a weighted sum of the margins of storey drift,
+    equipment acceleration and platform travel, over 4 s, in four floors on an isolator with stops.
+    Both are in SI units, and are integrated by fourth-order Runge-Kutta steps that each point sets
+    from its own stiffness and speed. Their true probabilities come from importance sampling on
+    eight scrambled Sobol sequences, with 524,288 and 131,072 points in all.
+
+    "corroded_beam_28" has a margin for every tenth of a year. It has failed by the years 0, 5, 10
+    and 15 with the probabilities 2.29e-6 (to 3%), 2.48e-5, 6.31e-5 and 1.317e-4.
+
     Examples
     --------
     >>> from skpce.problems import get_problem

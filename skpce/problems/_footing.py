@@ -46,6 +46,10 @@ def bearing_capacity(c: Any, phi: Any) -> Any:
     -----
     A negative `c` or `phi` counts as zero: a normal law reaches such values, and a soil does not.
 
+    Newton's method optimises the 20 angles, and SLSQP finishes in very weak soil, where the best
+    mechanism meets its constraints. The paper prints neither the unit weight nor the number of
+    triangles. It has 1071.72 kPa for the first example below.
+
     References
     ----------
     Ahmed and Soubra (2012), Extension of subset simulation approach for uncertainty propagation

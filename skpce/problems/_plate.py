@@ -62,6 +62,9 @@ def plate_response(
     ``s1 * (s1 - s2) / X**2 + (s2 / Y)**2 + (t / T12)**2``. It is taken on both faces of each ply
     at each element's 2 x 2 Gauss points.
 
+    The plies are equally thick, and the shear factor is 5/6. The elements are integrated at 3 x 3
+    Gauss points, and at 2 x 2 for shear.
+
     References
     ----------
     Rathi, Sharma and Chakraborty, Sequential stochastic response surface method using moving least
