@@ -1,52 +1,85 @@
 """Verdicts against a target, sensitivities, and design optimisation, over many seeds."""
 
-import argparse
 import time
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
 import numpy as np
 from design_problems import DESIGN_PROBLEMS
 from generated import FIRST_UNSEEN, SURPRISES, generate
-from joblib import Parallel, delayed
+from page import Row, Section, table
+from running import Benchmark, count, make_parser, span
 from scipy import special, stats
 from sensitivity_problems import SENSITIVITY_PROBLEMS
 
 import skpce
 from skpce.problems import get_problem, list_problems
 
-# How far the target lies above the true index. None is a study without a target.
-OFFSETS = (None, 0.5, -0.5, 0.01, -0.01)
+SECTIONS = [
+    Section(
+        "clear-verdicts",
+        "Verdicts",
+        "Each problem of the suite gets a `target_index` above or below its true index.",
+    ),
+    Section(
+        "close-verdicts",
+        "Verdicts close to the target",
+        "Here the target's probability is about as near to the truth as an interval reaches.",
+    ),
+    Section(
+        "sensitivities",
+        "Sensitivities",
+        """
+        Each derivative is multiplied by its input's standard deviation, and compared with a
+        difference of exact probabilities. A study's error is its largest, over the largest
+        derivative.
+        """,
+    ),
+    Section(
+        "optima",
+        "Design optimisation",
+        """
+        Three problems are from the literature, and the ten bars have an optimum in closed form. The
+        method was developed with them in view. The reserve is the true index less the target, for
+        the requirement that is nearest to its target.
+        """,
+    ),
+]
+# How far the target lies above the true index, by section.
+OFFSETS = {"clear-verdicts": (0.5, -0.5), "close-verdicts": (0.01, -0.01)}
 
 
-def verdict(name: str, offset: float | None, seed: int) -> tuple[int, bool | None, bool]:
+def verdict(name: str, offset: float, seed: int) -> tuple[int, bool | None, bool]:
     """Return a study's runs, its verdict, and whether its interval holds the truth."""
     problem = generate(name, FIRST_UNSEEN + seed) if name in SURPRISES else get_problem(name)
     truth = problem.failure_probability
     study = skpce.SequentialReliabilityEstimator(
         distribution=problem.distribution,
-        target_index=None if offset is None else offset - special.ndtri(truth),
+        target_index=offset - special.ndtri(truth),
         random_state=seed,
     ).fit(limit_state=problem.limit_state)
     lower, upper = study.confidence_interval_
     return study.n_calls_, study.meets_target_, lower <= truth <= upper
 
 
-def print_verdicts(run: Callable, seeds: range, only: str, offsets: list[float | None]) -> None:
-    """Print a row for each offset of the target. The first is the study to compare with."""
-    names = [only] if only in SURPRISES else [name for name in list_problems() if only in name]
-    print("| Target, above the true index | Right | Undecided | Wrong | Covered | Runs | Share |")
-    print("|---" * 7 + "|")
-    full = None
-    for offset in offsets:
-        calls, verdicts, covered = zip(*run(verdict, names, [offset], seeds), strict=True)
-        runs = stats.gmean(calls)
-        full, right = full or runs, offset is not None and offset < 0
-        counts = [verdicts.count(one) for one in (right, None, not right)]
-        cells = [offset, *counts, sum(covered), f"{runs:.1f}", f"{runs / full:.2f}"]
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def verdict_rows(benchmark: Benchmark) -> Iterator[Row]:
+    """Yield a row for each offset of the target."""
+    options = benchmark.options
+    names = [name for name in list_problems() if options.only in name]
+    if options.only in SURPRISES:
+        names = [options.only]
+    for offset in OFFSETS[options.section] if names else ():
+        found = benchmark.map(verdict, product(names, [offset], range(options.seeds)))
+        calls, verdicts, covered = zip(*found, strict=True)
+        should_pass = offset < 0
+        yield {
+            "Target": f"{abs(offset)} {'below' if should_pass else 'above'}",
+            "Right": verdicts.count(should_pass),
+            "Undecided": verdicts.count(None),
+            "Wrong": verdicts.count(not should_pass),
+            "Covered": sum(covered),
+            "Runs, geometric mean": f"{stats.gmean(calls):.1f}",
+        }
 
 
 def sensitivity(name: str, seed: int) -> tuple[float, float, float]:
@@ -63,14 +96,20 @@ def sensitivity(name: str, seed: int) -> tuple[float, float, float]:
     return errors.max() / np.abs(exact).max(), np.mean(errors <= allowed), seconds
 
 
-def print_sensitivities(run: Callable, seeds: range, only: str) -> None:
-    """Print a row for each problem."""
-    print("| Problem | Median error | Worst | Within 1.96 standard errors | Seconds |")
-    print("|---" * 5 + "|")
-    for name in (name for name in SENSITIVITY_PROBLEMS if only in name):
-        errors, covered, seconds = np.transpose(run(sensitivity, [name], seeds))
-        cells = f"{np.median(errors):.1%} | {errors.max():.1%} | {covered.mean():.0%}"
-        print(f"| {name} | {cells} | {seconds.max():.1f} |", flush=True)
+def sensitivity_rows(benchmark: Benchmark) -> Iterator[Row]:
+    """Yield one row for all the problems."""
+    names = [name for name in SENSITIVITY_PROBLEMS if benchmark.options.only in name]
+    if not names:
+        return
+    found = benchmark.map(sensitivity, product(names, range(benchmark.options.seeds)))
+    errors, covered, seconds = np.reshape(found, (len(names), -1, 3)).transpose(2, 0, 1)
+    yield {
+        "Problems": len(names),
+        "A problem's median error": span(np.median(errors, axis=1), ".1%"),
+        "Worst": f"{errors.max():.1%}",
+        "Within 1.96 standard errors": span(covered.mean(axis=1), ".0%"),
+        "Seconds, most": f"{seconds.max():.1f}",
+    }
 
 
 def optimum(name: str, seed: int) -> tuple[float, ...]:
@@ -85,52 +124,33 @@ def optimum(name: str, seed: int) -> tuple[float, ...]:
     return excess, reserve, result.n_calls, result.converged, is_covered, seconds
 
 
-def print_optima(run: Callable, seeds: range, only: str) -> None:
-    """Print a row for each problem."""
-    print(
-        "| Problem | Cost over the optimum | True index less the target | Converged | Covered | "
-        "Runs, median (most) | Seconds, most |\n" + "|---" * 7 + "|"
-    )
-    for name in (name for name in DESIGN_PROBLEMS if only in name):
-        excess, reserve, calls, converged, covered, seconds = np.transpose(
-            run(optimum, [name], seeds)
-        )
-        print(
-            f"| {name} | {excess.min():+.2%} to {excess.max():+.2%} | {reserve.min():+.3f} to "
-            f"{reserve.max():+.3f} | {converged.sum():.0f} | {covered.sum():.0f} | "
-            f"{np.median(calls):.0f} ({calls.max():.0f}) | {seconds.max():.0f} |",
-            flush=True,
-        )
-
-
-def quietly(job: Callable, *arguments: Any) -> Any:
-    """Run one job without its warnings."""
-    with warnings.catch_warnings(action="ignore"):
-        return job(*arguments)
+def optimum_rows(benchmark: Benchmark) -> Iterator[Row]:
+    """Yield a row for each problem."""
+    for name in (name for name in DESIGN_PROBLEMS if benchmark.options.only in name):
+        found = benchmark.map(optimum, product([name], range(benchmark.options.seeds)))
+        excess, reserve, calls, converged, covered, seconds = np.transpose(found)
+        yield {
+            "Problem": name,
+            "Cost over the optimum": span(excess, "+.2%"),
+            "Reserve": span(reserve, "+.3f"),
+            "Converged and covered": count(converged * covered),
+            "Runs, median (most)": f"{np.median(calls):.0f} ({calls.max():.0f})",
+            "Seconds, most": f"{seconds.max():.0f}",
+        }
 
 
 def main() -> None:
-    """Print the table that is asked for."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["verdicts", "sensitivities", "optima"])
-    parser.add_argument("--seeds", type=int, default=10)
+    """Measure one section."""
+    parser = make_parser(__doc__, SECTIONS, seeds=10)
     parser.add_argument(
         "--only",
         default="",
         help=f"part of a problem's name; for verdicts, also one of {', '.join(SURPRISES)}",
     )
-    parser.add_argument("--offsets", type=float, nargs="+", help="of the target, for verdicts")
-    parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
-    options = parser.parse_args()
-
-    def run(job: Callable, *arguments: Iterable) -> list[Any]:
-        return Parallel(options.jobs)(delayed(quietly)(job, *one) for one in product(*arguments))
-
-    shared = run, range(options.seeds), options.only
-    if options.table == "verdicts":
-        print_verdicts(*shared, options.offsets or list(OFFSETS))
-    else:
-        (print_optima if options.table == "optima" else print_sensitivities)(*shared)
+    benchmark = Benchmark(parser, SECTIONS)
+    measures = {"sensitivities": sensitivity_rows, "optima": optimum_rows}
+    measures |= dict.fromkeys(OFFSETS, verdict_rows)
+    benchmark.publish(table(measures[benchmark.section.name](benchmark)))
 
 
 if __name__ == "__main__":

@@ -1,26 +1,43 @@
-"""Studies of discrete, mixed, truncated and field inputs, against exact probabilities.
+"""Studies of discrete, mixed, truncated and field inputs, and the cost of building a field."""
 
-With --fields, the time and the memory that it takes to build fields of 10,000 points instead.
-"""
-
-import argparse
-import resource
 import time
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from itertools import chain, pairwise, product
+from collections.abc import Callable, Iterator
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
-from regressors import print_table
+from page import Row, Section, table
+from running import FAR_OFF, Benchmark, make_parser, peak_megabytes, positive, worst
 from scipy import integrate, optimize, special, stats
 from scipy.spatial.distance import cdist
-from threadpoolctl import threadpool_limits
 
 from skpce import RandomField, SequentialReliabilityEstimator, marginal, mixture, truncated
 
+SECTIONS = [
+    Section(
+        "inputs",
+        "Discrete inputs, rare events and fields",
+        """
+        The true probabilities are exact, for a field with the terms that it keeps. The generated
+        problems mix rare events and counts in a curved model.
+        """,
+    ),
+    Section(
+        "fields",
+        "Building a random field",
+        "Each `RandomField` covers a unit line, square or cube, with `length=0.3`.",
+    ),
+]
+# The points along each axis, the axes, and the options of each field to build.
+FIELDS = [
+    (10_000, 1, {}),
+    (100, 2, {"kernel": "matern"}),
+    (100, 2, {"retained": 0.95}),
+    (100, 2, {}),
+    (21, 3, {}),
+]
+# Lower numbers are for development.
+FIRST_UNSEEN = 1000
 N = stats.norm
 
 
@@ -200,92 +217,84 @@ def field_means() -> Iterator[Problem]:
             )
 
 
-def study(problem: Problem, seed: int) -> tuple[float, ...]:
-    """Return the error, whether it is covered, whether it converged, the runs and the seconds."""
+GROUPS = {
+    "Rare loads": rare_loads,
+    "Counts, truncations and two peaks": counts_and_cuts,
+    "Fields of 10 to 20 terms": field_means,
+}
+GENERATED = "Generated"
+
+
+def study(group: str, name: str, seed: int) -> tuple[float, bool, bool, int]:
+    """Return the error, whether it is covered, whether it converged, and the runs."""
+    if group == GENERATED:
+        problem = generated(seed)
+    else:
+        problem = next(one for one in GROUPS[group]() if one.name == name)
     estimator = SequentialReliabilityEstimator(distribution=problem.inputs, random_state=seed)
-    start = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        estimator.fit(limit_state=problem.g)
+    estimator.fit(limit_state=problem.g)
     low, high = estimator.confidence_interval_
     return (
         estimator.failure_probability_ / problem.exact - 1,
         low * (1 - 1e-9) <= problem.exact <= high * (1 + 1e-9),
         estimator.converged_,
         estimator.n_calls_,
-        time.perf_counter() - start,
     )
 
 
-def build(n_points: int, n_axes: int, options: dict[str, Any]) -> list[str]:
-    """Return a field's terms, their share, the seconds, and this process's peak memory."""
+def study_rows(benchmark: Benchmark) -> Iterator[Row]:
+    """Yield a row for each group of problems."""
+    options = benchmark.options
+    studies = {
+        group: list(product([one.name for one in problems()], range(options.seeds)))
+        for group, problems in GROUPS.items()
+    }
+    numbers = range(options.first, options.first + options.problems)
+    studies[GENERATED] = [(GENERATED, number) for number in numbers]
+    for group, of_group in studies.items():
+        cases = [(group, name, seed) for name, seed in of_group if options.only in name]
+        if not cases:
+            continue
+        errors, covered, converged, runs = map(
+            np.array, zip(*benchmark.map(study, cases), strict=True)
+        )
+        yield {
+            "Problems": group,
+            "Studies": len(cases),
+            "Converged within 5%": np.sum(converged & (np.abs(errors) <= 0.05)),
+            "Covered": covered.sum(),
+            "Confidently wrong": np.sum(converged & ~covered & (np.abs(errors) > FAR_OFF)),
+            "Worst": worst(errors),
+            "Runs, most": runs.max(),
+        }
+
+
+def build(n_points: int, n_axes: int, options: dict[str, Any]) -> Row:
+    """Build one field, and return its row."""
     start = time.perf_counter()
-    with threadpool_limits(1):
-        field = RandomField(grid(n_points, n_axes), N(), length=0.3, **options)
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return [f"{field.n_terms:,}", f"{field.retained:.1%}", f"{seconds:.0f}", f"{peak / 1e6:.1f}"]
-
-
-def field_rows() -> Iterator[list[str]]:
-    """Yield a row for each field, built in a process of its own."""
-    yield ["Points", "Options", "Terms", "Kept", "Seconds", "GB"]
-    for n_points, n_axes, options in [
-        (10_000, 1, {}),
-        (100, 2, {"kernel": "gaussian"}),
-        (100, 2, {"kernel": "matern"}),
-        (100, 2, {"n_terms": 20}),
-        (100, 2, {"retained": 0.95}),
-        (100, 2, {}),
-        (21, 3, {}),
-    ]:
-        with ProcessPoolExecutor(1) as pool:
-            figures = pool.submit(build, n_points, n_axes, options).result()
-        settings = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
-        yield [" by ".join([f"{n_points:,}"] * n_axes), settings or "Defaults", *figures]
+    field = RandomField(grid(n_points, n_axes), N(), length=0.3, **options)
+    settings = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
+    return {
+        "Points": " by ".join([f"{n_points:,}"] * n_axes),
+        "Options": settings or "Defaults",
+        "Terms": f"{field.n_terms:,}",
+        "Seconds": f"{time.perf_counter() - start:.0f}",
+        "GB": f"{peak_megabytes() * 1024 / 1e6:.1f}",
+    }
 
 
 def main() -> None:
-    """Print a Markdown table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10, help="seeds for each problem, from 0")
-    parser.add_argument("--only", default="", help="only the problems with this in their name")
-    parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
-    parser.add_argument(
-        "--generated", type=int, nargs=2, metavar=("FIRST", "COUNT"), help="random problems instead"
-    )
-    parser.add_argument("--fields", action="store_true", help="time the building of fields")
-    arguments = parser.parse_args()
-    if arguments.fields:
-        print_table("Building a field", field_rows())
-        return
-
-    def row(name: str, exact: str, studies: Iterable[tuple[Problem, int]]) -> list[str]:
-        results = Parallel(arguments.jobs)(delayed(study)(*one) for one in studies)
-        errors, covered, converged, runs, seconds = np.array(results).T
-        wrong = (converged > 0) & (covered == 0) & (np.abs(errors) > 0.15)
-        counts = (converged > 0) & (np.abs(errors) <= 0.05), covered, wrong
-        return [
-            name,
-            exact,
-            *(f"{count.sum():.0f}" for count in counts),
-            f"{errors[np.abs(errors).argmax()]:+z.1%}",
-            f"{np.median(runs):.0f} ({runs.max():.0f})",
-            f"{np.median(seconds):.1f}",
-        ]
-
-    header = ["Problem", "Exact", "Converged within 5%", "Covered", "Confidently wrong"]
-    header += ["Worst error", "Runs, median (most)", "Seconds"]
-    if arguments.generated:
-        first, count = arguments.generated
-        studies = ((generated(number), number) for number in range(first, first + count))
-        print_table("One study of each", iter([header, row(f"{count} generated", "", studies)]))
-        return
-    rows = (
-        row(one.name, f"{one.exact:.3e}", product([one], range(arguments.seeds)))
-        for one in chain(rare_loads(), counts_and_cuts(), field_means())
-        if arguments.only in one.name
-    )
-    print_table(f"Studies, {arguments.seeds} seeds", chain([header], rows))
+    """Measure one section."""
+    parser = make_parser(__doc__, SECTIONS, seeds=10)
+    parser.add_argument("--only", default="", help="part of a problem's name")
+    parser.add_argument("--problems", type=positive, default=60, help="generated ones")
+    parser.add_argument("--first", type=int, default=FIRST_UNSEEN, help="the first one's number")
+    benchmark = Benchmark(parser, SECTIONS)
+    if benchmark.section.name == "fields":
+        benchmark.ignore_seeds()
+        benchmark.publish(table(benchmark.map(build, FIELDS)))
+    else:
+        benchmark.publish(table(study_rows(benchmark)))
 
 
 if __name__ == "__main__":

@@ -1,20 +1,29 @@
 """The time, the memory and the store of one history, as its instants grow to 100,000."""
 
-import resource
 import tempfile
 import time
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from regressors import print_table
+from page import Row, Section, table
+from running import Benchmark, make_parser, peak_megabytes, positive
 from scipy import stats
 
 from skpce import LimitState, SequentialReliabilityEstimator, marginal
 
+SECTIONS = [
+    Section(
+        "long-series",
+        "Long histories",
+        """
+        One history of 10 inputs is studied at ever more instants, with a store. A restart makes no
+        run, but goes through the same steps so that it ends the same way.
+        """,
+    )
+]
 
-def measure(n_outputs: int) -> list[str]:
+
+def measure(n_outputs: int) -> Row:
     """Study a decaying resistance under a load of eight terms, and then start it again."""
     times, orders = np.linspace(0, 1, n_outputs), np.arange(1, 5)[:, None]
     modes = np.vstack([np.cos(2 * np.pi * orders * times), np.sin(2 * np.pi * orders * times)]) / 8
@@ -31,30 +40,27 @@ def measure(n_outputs: int) -> list[str]:
         for _ in range(2):
             start = time.process_time()
             model = LimitState(margins, store=store)
-            opening = time.process_time() - start
             study.fit(limit_state=model)
             seconds.append(time.process_time() - start)
         size = store.stat().st_size
-    return [
-        f"{n_outputs:,}",
-        f"{study.failure_probability_:.2e}",
-        str(len(study.X_train_)),
-        f"{seconds[0]:.0f}",
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}",
-        f"{size / 1e6:.1f}",
-        f"{opening:.2f}",
-        f"{seconds[1]:.0f}",
-    ]
+    return {
+        "Outputs": f"{n_outputs:,}",
+        "Runs": len(study.X_train_),
+        "Seconds": f"{seconds[0]:.0f}",
+        "Seconds to restart": f"{seconds[1]:.0f}",
+        "Peak MB": f"{peak_megabytes():.0f}",
+        "Store, MB": f"{size / 1e6:.1f}",
+    }
 
 
-def rows() -> Iterator[list[str]]:
-    """Yield a header, and a row from a fresh process for each size."""
-    header = ["Outputs", "Probability", "Runs", "Seconds", "Peak memory, MB", "Store, MB"]
-    yield [*header, "Seconds to open it", "Seconds to restart"]
-    for n_outputs in (1000, 10_000, 100_000):
-        with ProcessPoolExecutor(1) as pool:
-            yield pool.submit(measure, n_outputs).result()
+def main() -> None:
+    """Give a row for each number of instants."""
+    parser = make_parser(__doc__, SECTIONS)
+    parser.add_argument("--outputs", type=positive, nargs="+", default=[1000, 10_000, 100_000])
+    benchmark = Benchmark(parser, SECTIONS)
+    cases = [(n_outputs,) for n_outputs in benchmark.options.outputs]
+    benchmark.publish(table(benchmark.map(measure, cases)))
 
 
 if __name__ == "__main__":
-    print_table("One history", rows())
+    main()

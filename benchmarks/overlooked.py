@@ -1,14 +1,15 @@
 """Verdicts and probabilities for generated problems whose failure is easy to overlook."""
 
-import argparse
-import sys
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import page
 from generated import FIRST_UNSEEN
 from generated_physical import FAMILIES, generate
-from joblib import Parallel, delayed
+from page import Section, table
+from running import FAR_OFF, Benchmark, make_parser, positive
 from scipy import special, stats
 
 from skpce import SequentialReliabilityEstimator
@@ -16,8 +17,24 @@ from skpce import SequentialReliabilityEstimator
 # How far each problem's index lies below its target.
 SHORTFALL = 0.3
 FEW_RUNS = 120
-# A converged answer that misses its interval is confidently wrong if it is this far off.
-FAR_OFF = 0.15
+
+VERDICTS = Section(
+    "verdicts",
+    "Failure that is easy to overlook",
+    f"""
+    Each generated design misses its `target_index` by {SHORTFALL}, so a pass is wrong. It has 2 to
+    10 physical inputs, and its true probability is from quadrature. A `resonance` is lightly
+    damped. A `thin_pole` divides by a normal stiffness, and an `amplification` by 1 - load /
+    critical load. A `convex_mode` is steep, and hides behind a plain mode. A `regime` adds a load
+    or takes strength away only where one input is extreme.
+    """,
+)
+PROBABILITIES = Section(
+    "probabilities",
+    "Probabilities of such failure",
+    "These studies are of the same designs, with no target.",
+)
+SECTIONS = [VERDICTS, PROBABILITIES]
 
 
 @dataclass(frozen=True)
@@ -74,29 +91,53 @@ def counts(outcomes: list[Outcome], has_target: bool) -> dict[str, object]:
     return cells
 
 
-def main() -> None:
-    """Print each study as it ends, and then a row for each family."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("question", choices=["verdicts", "probabilities"])
-    parser.add_argument("--problems", type=int, default=40, help="of each family")
-    parser.add_argument("--first", type=int, default=FIRST_UNSEEN, help="the first one's number")
-    parser.add_argument("--jobs", type=int, default=1, help="studies to run at once")
-    options = parser.parse_args()
-    has_target = options.question == "verdicts"
-
-    numbers = range(options.first, options.first + options.problems)
-    jobs = (delayed(study)(family, number, has_target) for number in numbers for family in FAMILIES)
-    outcomes = []
-    for outcome in Parallel(options.jobs, return_as="generator", batch_size=1)(jobs):
-        print(outcome, file=sys.stderr, flush=True)
-        outcomes.append(outcome)
-
+def family_table(outcomes: list[Outcome], has_target: bool) -> str:
+    """Return a row for each family that has outcomes, and one for all."""
     groups = {name: [one for one in outcomes if one.name.startswith(name)] for name in FAMILIES}
-    rows = {name: counts(group, has_target) for name, group in (groups | {"All": outcomes}).items()}
-    print("| Family | " + " | ".join(rows["All"]) + " |")
-    print("|---" * (1 + len(rows["All"])) + "|")
-    for name, cells in rows.items():
-        print(f"| {name} | " + " | ".join(map(str, cells.values())) + " |")
+    groups["All"] = outcomes
+    return table(
+        {"Family": name, **counts(group, has_target)} for name, group in groups.items() if group
+    )
+
+
+def write_outcomes(
+    outcomes: list[Outcome],
+    has_target: bool,
+    command: str,
+    measured_at: str,
+    path: Path = page.PAGE,
+) -> None:
+    """Write the section of studies that are already made.
+
+    Parameters
+    ----------
+    outcomes : list of Outcome
+        What `study` returned.
+    has_target : bool
+        Whether they are verdicts.
+    command : str
+        The command that makes these studies.
+    measured_at : str
+        The version of skpce that made them, or "commit" and its hash.
+    path : Path, optional
+        The page.
+    """
+    section = VERDICTS if has_target else PROBABILITIES
+    tables = [family_table(outcomes, has_target)]
+    page.write(section, tables, page.caption(command, measured_at), path)
+
+
+def main() -> None:
+    """Measure one section."""
+    parser = make_parser(__doc__, SECTIONS)
+    parser.add_argument("--problems", type=positive, default=40, help="of each family")
+    parser.add_argument("--first", type=int, default=FIRST_UNSEEN, help="the first one's number")
+    benchmark = Benchmark(parser, SECTIONS)
+    options = benchmark.options
+    has_target = benchmark.section is VERDICTS
+    numbers = range(options.first, options.first + options.problems)
+    cases = [(family, number, has_target) for number in numbers for family in FAMILIES]
+    benchmark.publish(family_table(benchmark.map(study, cases), has_target))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,25 @@
 """Error and calls on systems whose probabilities are known, with a surrogate for each output."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
+from page import Row, Section, table
+from running import Benchmark, count, make_parser, span, worst
 from scipy import stats
 
 from skpce import SequentialReliabilityEstimator
 
-N_SEEDS = 10
+SECTIONS = [
+    Section(
+        "systems",
+        "Systems",
+        """
+        The series system is `four_branch_7` as four outputs. The others have independent margins in
+        very different units.
+        """,
+    )
+]
 
 
 def four_branches(U: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -20,30 +34,44 @@ def members(U: np.ndarray) -> tuple[np.ndarray, ...]:
     return 2 - U[:, 0], 1e6 * (np.exp(1.5) - np.exp(U[:, 1])), 3.2 - U[:, 2]
 
 
+FIRST, SECOND, THIRD = stats.norm.sf([2, 1.5, 3.2])
+# A model, its number of inputs, its `system`, and its true probability.
+SYSTEMS = [
+    (four_branches, 2, "series", 2.2228e-3),
+    (lambda U: members(U)[:2], 3, "parallel", FIRST * SECOND),
+    (members, 3, [[0, 1], [2]], 1 - (1 - FIRST * SECOND) * (1 - THIRD)),
+]
+
+
+def measure(place: int, seed: int) -> tuple[float, bool, int, int]:
+    """Return a study's error, whether it is covered, its runs, and its number of design points."""
+    g, n_inputs, system, truth = SYSTEMS[place]
+    study = SequentialReliabilityEstimator(
+        distribution=[stats.norm()] * n_inputs, system=system, random_state=seed
+    ).fit(limit_state=g)
+    lower, upper = study.confidence_interval_
+    error = study.failure_probability_ / truth - 1
+    return error, lower < truth < upper, study.n_calls_, len(study.design_points_)
+
+
+def rows(benchmark: Benchmark) -> Iterator[Row]:
+    """Yield a row for each system."""
+    for place, (_, _, system, _) in enumerate(SYSTEMS):
+        found = benchmark.map(measure, product([place], range(benchmark.options.seeds)))
+        errors, covered, calls, n_points = zip(*found, strict=True)
+        yield {
+            "`system`": f"`{system!r}`",
+            "Worst": worst(errors),
+            "Covered": count(covered),
+            "Runs": span(calls),
+            "Design points": span(n_points),
+        }
+
+
 def main() -> None:
-    """Print a row for each system."""
-    first, second, third = stats.norm.sf([2, 1.5, 3.2])
-    cases = [
-        (four_branches, 2, "series", 2.2228e-3),
-        (lambda U: members(U)[:2], 3, "parallel", first * second),
-        (members, 3, [[0, 1], [2]], 1 - (1 - first * second) * (1 - third)),
-    ]
-    print("| `system` | Worst error | Covered | Runs | Design points |\n" + "|---" * 5 + "|")
-    for g, n_inputs, system, truth in cases:
-        studies = [
-            SequentialReliabilityEstimator(
-                distribution=[stats.norm()] * n_inputs, system=system, random_state=seed
-            ).fit(limit_state=g)
-            for seed in range(N_SEEDS)
-        ]
-        worst = max((study.failure_probability_ / truth - 1 for study in studies), key=abs)
-        lower, upper = np.transpose([study.confidence_interval_ for study in studies])
-        calls = [study.n_calls_ for study in studies]
-        n_points = sorted({len(study.design_points_) for study in studies})
-        print(
-            f"| `{system!r}` | {worst:+.1%} | {((lower < truth) & (truth < upper)).sum()} of "
-            f"{N_SEEDS} | {min(calls)} to {max(calls)} | {' or '.join(map(str, n_points))} |"
-        )
+    """Measure the section."""
+    benchmark = Benchmark(make_parser(__doc__, SECTIONS, seeds=10), SECTIONS)
+    benchmark.publish(table(rows(benchmark)))
 
 
 if __name__ == "__main__":

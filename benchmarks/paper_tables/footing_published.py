@@ -10,10 +10,8 @@ MEANS = np.array([20.0, 30.0])  # c in kPa, phi in degrees
 TARGET_PROBABILITY = 1e-3
 # Read off their Figure 7 as 125 kPa, after a safety factor of 3.
 LOAD_AT_TARGET = 375.0
-# Table 2, by degree.
-R_SQUARED = {2: 0.9971, 3: 0.9999, 4: 0.9999}
-# Section 5.2.1: the subset simulation's probability and its CoV, by the points in a level.
-SUBSET_RUNS = {1000: (2.56e-4, 0.315), 10_000: (3.15e-4, 0.10)}
+# Section 5.2.1: the runs of their subset simulation.
+N_CALLS = 37_000
 
 # Table 3, by load: the probability by sampling the model, and by sampling the chaos.
 PROBABILITIES = {
@@ -100,3 +98,8 @@ CASES = {
     "Normal, correlated": get_problem("footing_normal_correlated").distribution,
 }
 COPULA_CORRELATIONS = {case: -0.5 if "correlated" in case else 0.0 for case in CASES}
+
+
+def loads_of(case: str) -> list[float]:
+    """Return the loads at which a case is compared."""
+    return LOADS if case == REFERENCE else [APPLIED_LOAD]

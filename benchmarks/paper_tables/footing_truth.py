@@ -9,7 +9,6 @@ from scipy.interpolate import CubicSpline
 
 from paper_tables.footing_figures import Figures, tangent_factor
 from paper_tables.footing_published import CASES, COPULA_CORRELATIONS, MEANS
-from paper_tables.recording import MEMORY
 from skpce.problems import bearing_capacity
 
 _N_NODES = 24
@@ -18,7 +17,6 @@ _SCORES = np.linspace(-8, 8, 49)
 _BRACKET, _N_BISECTIONS = 10.0, 24
 
 
-@MEMORY.cache
 def true_figures(case: str, loads: Sequence[float]) -> Figures:
     """Return the figures of a case, at these loads."""
     laws, rho = CASES[case].marginals, COPULA_CORRELATIONS[case]

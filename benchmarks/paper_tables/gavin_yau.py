@@ -2,45 +2,44 @@
 
 from collections.abc import Iterator
 
-from paper_tables import markdown, methods
+from page import Row, table
+from running import Benchmark
+
+from paper_tables import cells, methods
 from skpce.problems import get_problem
 
-N_SEEDS = 10
 # The default study takes seconds, and varies far less.
 N_DEFAULT_SEEDS = 5
-# The paper's degrees and probability by example, where we have them.
-PUBLISHED = {1: ("3, 2", ""), 2: ("2, 2, 3", "0.0372"), 3: ("", "5.3e-3"), 4: ("", "0.196")}
+# The paper's probability by example, where we have it.
+PUBLISHED = {1: "", 2: "0.0372", 3: "5.3e-3", 4: "0.196"}
+# Examples on which `hosrsm` also runs with an argument changed. docs/papers.md says why.
+REMEDIES = {1: {"n_samples": 10**7}, 4: {"h_reg": 2}}
 
 
-def tables() -> Iterator[str]:
-    """Yield the examples' degrees and probabilities, and then each method's errors."""
-    yield markdown.table(
-        "Degrees and probabilities",
-        ["Example", "Paper's degrees", "Our degrees", "Paper's probability", "True probability"],
-        map(_example_row, PUBLISHED),
-    )
-    yield markdown.table(
-        "Errors over seeds",
-        ["Example", "Method", *methods.COLUMNS],
-        ([str(number), *row] for number in PUBLISHED for row in _method_rows(number)),
-    )
+def tables(benchmark: Benchmark) -> Iterator[str]:
+    """Yield the table of all examples."""
+    yield table(row for number in PUBLISHED for row in _rows(benchmark, number))
 
 
-def _example_row(number: int) -> list[str]:
-    name, (degrees, probability) = f"gavin_yau_{number}", PUBLISHED[number]
-    truth = markdown.probability(get_problem(name).failure_probability)
-    return [str(number), degrees, markdown.listed(methods.probed_degrees(name)), probability, truth]
-
-
-def _method_rows(number: int) -> Iterator[list[str]]:
+def _rows(benchmark: Benchmark, number: int) -> Iterator[Row]:
     name = f"gavin_yau_{number}"
-    yield ["`hosrsm`", *methods.cells(methods.hosrsm, name, N_SEEDS)]
-    if number == 1:
-        # Only about 100 of the usual million samples fail, and their noise hides the surface's.
-        more_samples = methods.cells(methods.hosrsm, name, N_SEEDS, n_samples=10**7)
-        yield ["`hosrsm`, 1e7 samples", *more_samples]
-    if number == 4:
-        # In the corners of the usual box the building strikes its stops, and g plunges.
-        yield ["`hosrsm`, `h_reg=2`", *methods.cells(methods.hosrsm, name, N_SEEDS, h_reg=2)]
-    yield ["Quadratic", *methods.cells(methods.quadratic, name, N_SEEDS)]
-    yield ["Our default", *methods.cells(methods.default, name, N_DEFAULT_SEEDS)]
+    high_order = methods.over_seeds(benchmark, methods.hosrsm, name)
+    yield {
+        "Example": number,
+        "Paper": PUBLISHED[number],
+        "True": cells.probability(get_problem(name).failure_probability),
+        "Our degrees": cells.listed(methods.probed_degrees(name)),
+        "`hosrsm`": _error_and_runs(high_order),
+        "Warned": high_order.warned,
+        "Quadratic": _error_and_runs(methods.over_seeds(benchmark, methods.quadratic, name)),
+        "Default study": _error_and_runs(
+            methods.over_seeds(benchmark, methods.default, name, N_DEFAULT_SEEDS)
+        ),
+    }
+    for key, value in REMEDIES.get(number, {}).items():
+        remedied = methods.over_seeds(benchmark, methods.hosrsm, name, **{key: value})
+        yield {"Example": f"`{key}={value:_}`", "`hosrsm`": remedied.error}
+
+
+def _error_and_runs(summary: methods.Summary) -> str:
+    return f"{summary.error} ({summary.median_calls})"

@@ -6,54 +6,54 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from running import Benchmark, CountedModel, count, span
 
 import skpce
-from paper_tables import markdown
-from paper_tables.plate_model import plate_margin
-from paper_tables.recording import MEMORY, noting_warnings
+from paper_tables import cells
+from paper_tables.recording import noting_warnings
 from skpce.problems import Problem, get_problem
 
-COLUMNS = ["Ours", "Error", "Calls", "Warned"]
 Method = Callable[..., float]
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """One run of a method: its probability, the points it ran, and its warnings."""
+class Summary:
+    """The cells that sum up one method on one problem, over its seeds."""
 
-    probability: float
-    calls: int
-    warnings: tuple[str, ...]
+    probability: str
+    error: str
+    median_calls: str
+    span_of_calls: str
+    warned: str
 
 
-@MEMORY.cache
-def measure(method: Method, name: str, seed: int, **options: Any) -> Outcome:
-    """Run a method on a problem, counting the model's calls from outside."""
-    problem, batches = get_problem(name), []
-    model = plate_margin if name == "plate" else problem.limit_state
-
-    def counted(X: np.ndarray) -> np.ndarray:
-        batches.append(len(X))
-        return model(X)
-
+def measure(
+    method: Method, name: str, seed: int, options: dict[str, Any]
+) -> tuple[float, int, bool]:
+    """Return a method's probability, its runs as counted from outside, and whether it warned."""
+    problem = get_problem(name)
+    model = CountedModel(problem.limit_state)
     with noting_warnings() as noted:
-        probability = method(replace(problem, limit_state=counted), seed, **options)
-    return Outcome(probability, sum(batches), tuple(str(note.message) for note in noted))
+        probability = method(replace(problem, limit_state=model.run), seed, **options)
+    return probability, model.n_calls, bool(noted)
 
 
-def cells(method: Method, name: str, n_seeds: int, **options: Any) -> list[str]:
-    """Return the cells under `COLUMNS`, over the seeds from 0."""
-    outcomes = [measure(method, name, seed, **options) for seed in range(n_seeds)]
-    probabilities = np.array([outcome.probability for outcome in outcomes])
-    return [
-        markdown.probability(np.median(probabilities)),
-        markdown.median_and_worst(probabilities / get_problem(name).failure_probability - 1),
-        f"{np.median([outcome.calls for outcome in outcomes]):,.0f}",
-        markdown.count([bool(outcome.warnings) for outcome in outcomes]),
-    ]
+def over_seeds(
+    benchmark: Benchmark, method: Method, name: str, most_seeds: int | None = None, **options: Any
+) -> Summary:
+    """Run a method with each seed from 0."""
+    seeds = range(benchmark.options.seeds)[:most_seeds]
+    found = benchmark.map(measure, [(method, name, seed, options) for seed in seeds])
+    probabilities, calls, warned = np.transpose(found)
+    return Summary(
+        cells.probability(np.median(probabilities)),
+        cells.median_and_worst(probabilities / get_problem(name).failure_probability - 1),
+        f"{np.median(calls):,.0f}",
+        span(calls),
+        count(warned),
+    )
 
 
-@MEMORY.cache
 def probed_degrees(name: str) -> list[int]:
     """Return the degrees that `HighOrderDesign` finds. Its probes do not depend on the seed."""
     problem, design = get_problem(name), skpce.HighOrderDesign(random_state=0)

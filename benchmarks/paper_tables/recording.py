@@ -1,13 +1,8 @@
-"""Keeping measurements between runs, and noting their warnings."""
+"""Noting the warnings of a measurement."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-
-from joblib import Memory
-
-MEMORY = Memory(Path(__file__).parents[1] / "results" / "papers", verbose=0)
 
 
 @contextmanager

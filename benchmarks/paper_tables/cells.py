@@ -1,16 +1,9 @@
-"""Tables, and the cells that sum up several seeds."""
+"""The cells that sum up several seeds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Return a table under its title. Short rows are padded."""
-    lines = [header, ["---"] * len(header), *rows]
-    padded = ([*line, *[""] * (len(header) - len(line))] for line in lines)
-    return f"### {title}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in padded)
 
 
 def probability(value: float, digits: int = 4) -> str:
@@ -35,8 +28,3 @@ def median_and_worst(errors: ArrayLike, spec: str = ".1%") -> str:
 def listed(values: Iterable[int]) -> str:
     """Return degrees or levels, in order."""
     return ", ".join(map(str, values))
-
-
-def count(flags: Sequence[bool]) -> str:
-    """Return how many of the seeds something held for."""
-    return f"{sum(flags)} of {len(flags)}"
