@@ -39,9 +39,10 @@ SECTIONS = [
         "optima",
         "Design optimisation",
         """
-        Three problems are from the literature, and the ten bars have an optimum in closed form. The
-        method was developed with them in view. The reserve is the true index less the target, for
-        the requirement that is nearest to its target.
+        The column, Youn and Choi's problem and Chateauneuf and Aoues's bracket are published. The
+        ten bars have an optimum in closed form. The method was developed with them in view. The
+        reserve is the true index less the target, for the requirement that is nearest to its
+        target.
         """,
     ),
 ]

@@ -44,7 +44,7 @@ SECTIONS = [
         For each seed, one default `SubsetSimulationDesign` feeds one default `HermitePCERegressor`.
         Every figure is read off that surface, also under other laws of the inputs, where a cell is
         the worst error. The true values are from quadrature. A law that reaches well past the runs
-        has its points clipped, with a warning.
+        has its points clipped, with a warning, and its kurtosis comes out low.
         """,
     ),
 ]

@@ -60,10 +60,10 @@ SECTIONS = [
         """
         `turned` problems are the suite's, rotated in standard space, and `warped` ones also distort
         g. A `union` or an `intersection` joins half-spaces or paraboloids. A `jump` has a step near
-        the limit surface, and a `hidden` mode shows only close to its failure. Other problems of
-        these families have missed their intervals by more, in the ways that [Trust](trust.md)
-        lists. Turned `RP54`, with 20 skewed inputs, is the hardest smooth case known, and does not
-        converge.
+        the limit surface, and a `hidden` mode shows only close to its failure. On other problems of
+        these families, converged answers have missed their intervals by far more, in the ways that
+        [Trust](trust.md) lists. Turned `RP54`, with 20 skewed inputs, is the hardest smooth case
+        known, and does not converge.
         """,
     ),
     Section(
