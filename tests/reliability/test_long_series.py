@@ -109,7 +109,7 @@ def test_screened_outputs_are_counted_and_a_restart_is_exact(seed, tmp_path):
     assert (again.n_calls_, again.failure_probability_) == (0, study.failure_probability_)
     assert store.stat().st_size < 1.1 * study.y_train_.nbytes + 30_000
     with closing(sqlite3.connect(store)) as link:
-        assert link.execute("PRAGMA user_version").fetchone() == (2,)
+        assert link.execute("PRAGMA user_version").fetchone() == (3,)
 
 
 @pytest.mark.slow

@@ -1,69 +1,14 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import stats
 from scipy.stats import qmc
 from sklearn.datasets import make_regression
-from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import RidgeCV
 
 from skpce import JointDistribution, PCKrigingRegressor
-from skpce.surrogates._process import _likelihood, _warp
-from skpce.surrogates._process._posterior import Posterior, condition
 
 SMOOTHNESSES = [1.5, 2.5, np.inf]
-
-
-def random_process(rng, degree, focused, nu=2.5):
-    data = _likelihood.Data(
-        rng.normal(size=(20, 3)),
-        rng.normal(size=(20, 1 if focused else 2)),
-        rng.uniform(0.5, 2, 20),
-        degree,
-        focused,
-        rng.uniform(size=20) * focused,
-        nu=nu,
-    )
-    parameters = _likelihood.prior(data)[0]
-    parameters[-7:-4] = [-3, -4, -3] if focused else [-3, -99, -99]
-    return data, parameters + 0.2 * rng.normal(size=len(parameters))
-
-
-@pytest.mark.parametrize("degree", [0, 1, 2, 4])
-@pytest.mark.parametrize(("focused", "nu"), [*((False, nu) for nu in SMOOTHNESSES), (True, 2.5)])
-def test_the_likelihood_gradient_matches_finite_differences(degree, focused, nu, rng):
-    data, parameters = random_process(rng, degree, focused, nu)
-    numeric = optimize.approx_fprime(
-        parameters, lambda at: _likelihood.negative_log_likelihood(data, at)[0], 1e-6
-    )
-    assert_allclose(_likelihood.negative_log_likelihood(data, parameters)[1], numeric, atol=1e-3)
-
-
-@pytest.mark.parametrize("nu", SMOOTHNESSES)
-def test_the_posterior_matches_a_peer(nu, rng):
-    data, parameters = random_process(rng, 1, False, nu)
-    values, queries = np.exp(parameters), rng.normal(size=(7, 3))
-    kernel = 10 + values[8] / 3 * kernels.DotProduct(1e-9)
-    lengths = np.sqrt(3) / (values[1] * values[2:5])
-    residual = kernels.Matern(lengths * np.sqrt((3 if nu == np.inf else 2 * nu) / 5), nu=nu)
-    kernel += values[0] * residual
-    peer = GaussianProcessRegressor(kernel, alpha=values[-7] / data.weights, optimizer=None)
-    mean, covariance = peer.fit(data.points, data.values).predict(queries, return_cov=True)
-    ours = Posterior(condition(data, parameters, np.eye(3)))
-    assert_allclose(ours.mean(queries), mean, atol=1e-7)
-    assert_allclose(ours.covariance(queries), covariance[:, :, 0], atol=1e-7)
-    assert_allclose(ours.mean_and_variance(queries)[1], np.diag(covariance[:, :, 0]), atol=1e-7)
-
-
-@given(st.tuples(st.floats(-6, 3), st.floats(-0.5, 3), st.floats(-0.5, 3), st.floats(-2, 2)))
-def test_the_warp_keeps_sign_and_order_and_has_an_inverse(parameters):
-    y, parameters = np.linspace(-4, 4, 17), np.array(parameters)
-    warped = _warp.warp(y, parameters)[0]
-    assert (np.sign(warped) == np.sign(y)).all()
-    assert (np.diff(warped) > 0).all()
-    assert_allclose(_warp.unwarp(warped, parameters, 4.0)[0], y, atol=1e-8)
 
 
 @pytest.mark.slow

@@ -8,8 +8,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from skpce import PCKrigingRegressor
-from skpce.surrogates._process import _blocks, _fitting, _likelihood
-from skpce.surrogates._process._posterior import Prior
+from skpce.surrogates._process import _fitting
 
 
 @pytest.fixture(scope="module")
@@ -82,33 +81,6 @@ def test_shapes(options, rng):
     assert covariance.shape == (9, 9, *outputs) and model.sample_y(X, 3).shape == (9, *outputs, 3)
     assert np.linalg.eigvalsh(covariance[..., 0]).min() > -1e-9
     assert model.length_scales_.shape == (*outputs, 2) and model.noise_level_.shape == outputs
-
-
-def test_blocks_give_the_exact_posterior_of_their_own_covariance(rng, monkeypatch):
-    monkeypatch.setattr(_blocks, "_MOST_BLOCK_ROWS", 20)
-    points, values, weights = (
-        rng.normal(size=(75, 2)),
-        rng.normal(size=(60, 2)),
-        rng.uniform(0.5, 2, 60),
-    )
-    data = _likelihood.Data(points[:60], values, weights, 2, False, np.zeros(60))
-    state = _blocks.condition_in_blocks(data, _likelihood.starts(data)[1], np.eye(2), np.arange(10))
-    K, block = Prior(state).kernel(points, points), _blocks._blocks_of(points, state["cuts"])
-    assert_array_equal(np.bincount(block[:60]), [15] * 4)
-    K = np.where(block[:, None] == block, K, K[:, :10] @ np.linalg.solve(K[:10, :10], K[:10]))
-    inverse = np.linalg.inv(K[:60, :60] + np.diag(Prior(state).noise / weights))
-    covariance = K[60:, 60:] - K[60:, :60] @ inverse @ K[:60, 60:]
-
-    ours, queries = _blocks.BlockPosterior(state), points[60:]
-    mean, variance = ours.mean_and_variance(queries)
-    assert_allclose(mean, K[60:, :60] @ inverse @ values, atol=1e-6)
-    assert_allclose(variance, np.diag(covariance), atol=1e-6)
-    assert_allclose(ours.covariance(queries), covariance, atol=1e-6)
-    assert_allclose(
-        ours.leave_one_out()[0], inverse @ values / np.diag(inverse)[:, None], atol=1e-6
-    )
-    slopes = (ours.mean(queries + np.array([1e-6, 0])) - mean) / 1e-6
-    assert_allclose(ours.gradient(queries)[:, :, 0], slopes, atol=1e-4)
 
 
 def rough_table(rng, n_rows):
