@@ -10,12 +10,13 @@ A resonance resembles one over the *size* of D: it has the same sign on both sid
 D has a step where D is 0, so it is sought by allowing for such a step.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from skpce._utils import Array
 from skpce.gp._selection import MANY_INPUTS
@@ -29,12 +30,14 @@ _MOST_RUNS = 120
 _NEARLY_ZERO = 0.1
 # A run lies at the pole if the divisor is smaller than this there.
 _AT_THE_POLE = 0.05
-# The most inputs of a divisor, and the most pairs of them that are tried.
-_MOST_INPUTS, _MOST_PAIRED = 5, 12
+# The most inputs of a divisor, and the most inputs among which pairs are tried.
+_MOST_INPUTS = 5
+_MOST_PAIRED = 12
 # What each input of a divisor must add to the log likelihood, since it was picked among many.
 _CHARGE = 3.0
 # A peak is sought beside this many of the best poles, in so many gaps between the nearest runs.
-_MOST_PEAKS, _MOST_GAPS = 4, 10
+_MOST_PEAKS = 4
+_MOST_GAPS = 10
 # The variances of what the polynomial leaves of N, from a rough output to an exact one.
 _MISFITS = (1e-2, 1e-4, 1e-6, 1e-9)
 # The variance of N's other products of inputs, over that of the misfit.
@@ -77,26 +80,35 @@ class Divisor:
         return values - self.centers
 
 
-def likeliest_divisor(X: Array, y: Array, center: Array) -> tuple[Divisor | None, float]:
+def likeliest_divisor(
+    X: Array, y: Array, center: Array, *, with_peaks: bool = True
+) -> tuple[Divisor | None, float]:
     """Return the divisor that explains the runs best, and what it adds to their log likelihood.
 
     It is 1 at the physical point `center`, and near 0 or below at some run. There is none if the
-    runs are too few to tell, or the inputs too many.
+    runs are too few to tell, or the inputs too many. It may be even only `with_peaks`.
     """
     X, y = _thinned(X, y)
     n_varying = np.count_nonzero(np.ptp(X, axis=0))
     if n_varying > MANY_INPUTS or len(y) < _LEAST_RUNS + 2 * n_varying or not np.ptp(y):
         return None, 0.0
     search = _Search(X, y, center)
-    best, least = None, np.inf
-    for in_logs in (False, True):
-        divisor, cost = search.best(in_logs)
-        if cost < least:
-            best, least = divisor, cost
-    return best, search.cost_without_divisor() - least
+    found = [search.best(in_logs, with_peaks) for in_logs in (False, True)]
+    divisor, cost = min(found, key=lambda pair: pair[1])
+    return (None, 0.0) if divisor is None else (divisor, search.cost_without_divisor() - cost)
 
 
-def is_a_pole(divisor: Divisor, X: Array, y: Array, center: Array) -> bool:
+def likeliest_pole(X: Array, y: Array, center: Array) -> tuple[Divisor | None, float]:
+    """Return what `likeliest_divisor` does, but none unless the runs bear out a true pole."""
+    # Peaks take most of the search, and matter only if there is a pole for them to outdo.
+    for with_peaks in (False, True):
+        divisor, gain = likeliest_divisor(X, y, center, with_peaks=with_peaks)
+        if divisor is None or gain <= 0 or not _is_a_pole(divisor, X, y, center):
+            return None, 0.0
+    return divisor, gain
+
+
+def _is_a_pole(divisor: Divisor, X: Array, y: Array, center: Array) -> bool:
     """Tell whether a divisor is odd, has runs past its zero, and is borne out from afar.
 
     A pole placed right at an odd run would explain any value there. A real one shows in the others.
@@ -115,7 +127,8 @@ def _thinned(X: Array, y: Array) -> tuple[Array, Array]:
     """Return few enough runs: the extreme ones, where a pole shows most, and a spread of others."""
     if len(y) <= _MOST_RUNS:
         return X, y
-    order, n_extreme = np.argsort(-np.abs(y - np.median(y))), _MOST_RUNS // 4
+    order = np.argsort(-np.abs(y - np.median(y)))
+    n_extreme = _MOST_RUNS // 4
     others = np.linspace(n_extreme, len(y) - 1, _MOST_RUNS - n_extreme).astype(int)
     rows = order[np.append(np.arange(n_extreme), others)]
     return X[rows], y[rows]
@@ -125,12 +138,15 @@ class _Search:
     """The divisors of one table of runs, each scored with a polynomial for N."""
 
     def __init__(self, X: Array, y: Array, center: Array) -> None:
-        self._X, self._center = X, center
+        self._X = X
+        self._center = center
         self._varying = np.flatnonzero(np.ptp(X, axis=0) > 0).tolist()
         # Neither a shift nor a scale of the output moves a pole.
         self._y = (y - np.median(y)) / np.ptp(y)
         self._inputs = (X - center) / np.maximum(np.abs(X - center).max(axis=0), 1e-300)
         self._linear = 1 + self._inputs @ self._inputs.T
+        rest = _CURVATURE * self._linear**2 + np.eye(len(y))
+        self._misfits = np.multiply.outer(_MISFITS, rest)
 
     def cost_without_divisor(self) -> float:
         """Return the least cost of a polynomial alone, or of two that meet at a step."""
@@ -139,20 +155,21 @@ class _Search:
             shapes += [((column,), None), ((), self._sides_of_step(column) / np.sqrt(_STEP))]
         ones = np.ones(len(self._y))
         return min(
-            _cost(whiten @ self._y, ones) - np.log(np.diag(whiten)).sum()
+            _cost(_whitened(factor, self._y), ones, factor)
             for columns, sides in shapes
-            for whiten in self._whitenings(columns, sides)
+            for factor in self._factors(columns, sides)
         )
 
     def _sides_of_step(self, column: int) -> Array:
         """Return 1 for the runs past the threshold that explains most, and -1 for the others."""
-        values, whiten = self._X[:, column], self._whitenings(())[0]
+        values = self._X[:, column]
+        factor = self._factors(())[0]
         steps = np.where(values[:, None] > np.unique(values)[:-1], 1.0, -1.0)
-        whitened = whiten @ steps
-        explained = (whiten @ self._y @ whitened) ** 2 / (whitened**2).sum(axis=0)
+        whitened = _whitened(factor, steps)
+        explained = (_whitened(factor, self._y) @ whitened) ** 2 / (whitened**2).sum(axis=0)
         return steps[:, explained.argmax()]
 
-    def best(self, in_logs: bool) -> tuple[Divisor | None, float]:
+    def best(self, in_logs: bool, with_peaks: bool) -> tuple[Divisor | None, float]:
         """Try single inputs and pairs, and then add one input at a time to the best."""
         is_positive = (self._X > 0).all(axis=0) & (self._center > 0)
         usable = [column for column in self._varying if is_positive[column] or not in_logs]
@@ -170,7 +187,7 @@ class _Search:
         poles = sorted(scored.values(), key=lambda pair: pair[1])
         # A peak makes a poor pole, and further inputs would only blur its place.
         suspects = [poles[0][0], *(scored[column,][0] for column in ranked[: _MOST_PEAKS - 1])]
-        peaks = [peak for divisor in suspects for peak in self._peaks(divisor)]
+        peaks = [peak for divisor in suspects if with_peaks for peak in self._peaks(divisor)]
         for divisor, cost in sorted(poles + peaks, key=lambda pair: pair[1]):
             if (divisor(self._X) < _NEARLY_ZERO).any():
                 return divisor, cost
@@ -194,35 +211,44 @@ class _Search:
 
         It is even if `sides` has the side of its peak on which each run lies.
         """
-        centers, no_weights = self._center[list(columns)], np.zeros(len(columns))
-        divisor = Divisor(columns, centers, no_weights, in_logs, is_even=sides is not None)
-        offsets, y = divisor.offsets(self._X), self._y
-        sizes, least = np.abs(offsets).max(axis=0), np.inf
-        for whiten in self._whitenings(columns, sides):
-            constant, terms = whiten @ y, whiten @ (y[:, None] * offsets / sizes)
-            weights = np.linalg.lstsq(terms, -constant, rcond=None)[0]
-            cost = _cost(constant + terms @ weights, 1 + offsets @ (weights / sizes))
-            cost += _CHARGE * len(columns) - np.log(np.diag(whiten)).sum()
+        centers = self._center[list(columns)]
+        divisor = Divisor(columns, centers, np.zeros(len(columns)), in_logs, sides is not None)
+        offsets = divisor.offsets(self._X)
+        sizes = np.abs(offsets).max(axis=0)
+        offsets /= sizes
+        # N = y * D is linear in the weights of D: a constant part, and a term for each weight.
+        parts = self._y[:, None] * np.column_stack([np.ones(len(offsets)), offsets])
+        least = np.inf
+        best = divisor.weights
+        for factor in self._factors(columns, sides):
+            whitened = _whitened(factor, parts)
+            constant, terms = whitened[:, 0], whitened[:, 1:]
+            weights = -lapack.dgelss(terms, constant)[1][: len(columns)]
+            cost = _cost(constant + terms @ weights, 1 + offsets @ weights, factor)
             if cost < least:
-                divisor, least = replace(divisor, weights=weights / sizes), cost
-        return divisor, least
+                best, least = weights, cost
+        return replace(divisor, weights=best / sizes), least + _CHARGE * len(columns)
 
-    def _whitenings(self, columns: tuple[int, ...], sides: Array | None = None) -> list[Array]:
-        """Return the inverse Cholesky factor of N's covariance, for each size of misfit.
+    def _factors(self, columns: tuple[int, ...], sides: Array | None = None) -> list[Array]:
+        """Return the Cholesky factor of N's covariance, for each size of misfit.
 
         An output that is linear apart from its pole has an N with the products of the divisor's
         inputs and all the others, so those terms are as large as the linear ones.
         """
         own = self._inputs[:, list(columns)]
-        main = self._linear * (1 + own @ own.T)
+        products = 1 + own @ own.T
         if sides is not None:
-            main = main + _STEP * self._linear * np.outer(sides, sides)
-        rest = _CURVATURE * self._linear**2 + np.eye(len(main))
-        factors = (linalg.lapack.dpotrf(main + misfit * rest, lower=1)[0] for misfit in _MISFITS)
-        return [linalg.lapack.dtrtri(factor, lower=1)[0] for factor in factors]
+            products += _STEP * np.outer(sides, sides)
+        covariances = self._misfits + self._linear * products
+        return [lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)[0] for matrix in covariances]
 
 
-def _cost(whitened: Array, divisors: Array) -> float:
+def _whitened(factor: Array, values: Array) -> Array:
+    return lapack.dtrtrs(factor, values, lower=1)[0]
+
+
+def _cost(whitened: Array, divisors: Array, factor: Array) -> float:
     """Return the negative log density of the outputs, with the variance of N at its best."""
-    log_squares = np.log(whitened @ whitened + 1e-300)
-    return float(len(divisors) / 2 * log_squares - np.log(np.abs(divisors) + 1e-300).sum())
+    log_squares = math.log(whitened @ whitened + 1e-300)
+    log_volume = np.log(factor.diagonal() / (np.abs(divisors) + 1e-300)).sum()
+    return float(len(divisors) / 2 * log_squares + log_volume)

@@ -80,13 +80,17 @@ class InputMap:
     def _physical(self, scores: Array) -> Array:
         scores = np.clip(scores, _SCORES[0], _SCORES[-2])
         pieces = ((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(int)
-        cubic = self._cubics[:, pieces, np.arange(scores.shape[1])]
-        offset = scores - _SCORES[pieces]
-        return ((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3]
+        offset = scores - _SCORES.take(pieces)
+        places = pieces * scores.shape[1] + np.arange(scores.shape[1])
+        values = self._cubics[0].take(places)
+        for coefficients in self._cubics[1:]:
+            values *= offset
+            values += coefficients.take(places)
+        return values
 
     @cached_property
     def _cubics(self) -> Array:
         """The coefficients of the quantile functions, of shape (4, n_pieces, n_variables)."""
         laws = basic_laws(self.joint)
         values = by_column(from_score, laws, np.tile(_SCORES[:, None], len(laws)))
-        return PchipInterpolator(_SCORES, values).c
+        return np.ascontiguousarray(PchipInterpolator(_SCORES, values).c)

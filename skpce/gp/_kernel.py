@@ -37,10 +37,11 @@ class Kernel:
         self._n = max(n_inputs, 1)
         self._nu = nu
         values = np.exp(parameters)
-        self._residual = values[0]
+        # Arithmetic on a few numbers is quicker in Python's floats than in NumPy's.
+        self._residual = float(values[0])
         self._roughness = values[1] * values[2 : 2 + n_inputs] * math.sqrt(5 / self._n)
         self._scales = values[2 + n_inputs : 2 + 2 * n_inputs]
-        groups = values[2 + 2 * n_inputs :]
+        groups = values[2 + 2 * n_inputs :].tolist()
         self._linear = groups[0] if degree >= 1 else 0.0
         self._bowl = groups[1] if degree >= 2 else 0.0
         # From degree 2 on, each has a variance for all its terms, and one for its pure powers.
@@ -69,41 +70,51 @@ class Kernel:
             K *= distance
             K += self._residual
             K *= np.exp(np.negative(distance, out=distance), out=distance)
-        K += self._features(A) @ self._features(B).T
-        if len(self._mixed):
-            P = (A * (self._scales**2 / self._n)) @ B.T
+        K += np.matmul(self._features(A), self._features(B).T, out=distance)
+        if self._mixed:
+            P = A @ (B * (self._scales**2 / self._n)).T
             K += self._mixed_terms(P, out=distance)
         return K
 
     def diagonal(self, A: Array) -> Array:
         """Return the variance at each row."""
-        P = ((A * self._scales) ** 2).sum(axis=1) / self._n
-        mixed = self._mixed_terms(P) if len(self._mixed) else 0.0
-        return self._residual + (self._features(A) ** 2).sum(axis=1) + mixed
+        features = self._features(A)
+        variance = self._residual + np.einsum("ij,ij->i", features, features)
+        if self._mixed:
+            variance += self._mixed_terms(A**2 @ (self._scales**2 / self._n))
+        return variance
 
     def with_derivative(self, C: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Return K(C, C), and the map from a symmetric G to the gradient of sum(G * K)."""
-        residual, slope = self._radial(self._distance(C, C))
-        Z, features = C * self._scales, self._features(C)
+        R = C * self._roughness
+        products = R @ R.T
+        squares = products.diagonal()
+        distance = np.sqrt(np.abs(squares + squares[:, None] - 2 * products))
+        residual, slope = self._radial(distance)
+        Z = C * self._scales
+        features = self._features(C)
         P = Z @ Z.T / self._n
         K = residual + features @ features.T
-        if len(self._mixed):
+        if self._mixed:
             K += self._mixed_terms(P)
 
         def gradient(G: Array) -> Array:
-            d, S, R = C.shape[1], G * slope, C * self._roughness
-            by_roughness = -2 / 3 * (S.sum(axis=1) @ R**2 - ((S @ R) * R).sum(axis=0))
+            d = C.shape[1]
+            S = G * slope
+            by_roughness = -2 / 3 * (S.sum(axis=1) @ R**2 - np.einsum("ij,ij->j", S @ R, R))
             pulled = G @ features
-            by_feature = (pulled * features).sum(axis=0)
+            by_feature = np.einsum("ij,ij->j", pulled, features)
+            # The columns of the features are the constant, the bowl, and then d for each power.
+            by_power = by_feature[2:].reshape(len(self._pure) + 1, d)
             by_scale = 4 * math.sqrt(self._bowl) / self._n * (pulled[:, 1] @ Z**2)
-            by_group = [by_feature[2 : 2 + d].sum(), by_feature[1]]
-            power = G * P
+            power_totals = by_power.sum(axis=1)
+            by_group = [power_totals[0], by_feature[1]]
+            power = G
             for k, variance in enumerate(self._mixed, start=2):
-                by_input = variance / self._n * ((power @ Z) * Z).sum(axis=0)
-                by_pure = by_feature[2 + (k - 1) * d : 2 + k * d]
-                by_scale += 2 * k * (by_input + by_pure)
-                by_group += [by_input.sum(), by_pure.sum()]
-                power *= P
+                power = power * P
+                by_input = variance / self._n * np.einsum("ij,ij->j", power @ Z, Z)
+                by_scale += 2 * k * (by_input + by_power[k - 1])
+                by_group += [by_input.sum(), power_totals[k - 1]]
             overall = [np.vdot(G, residual), by_roughness.sum()]
             return np.concatenate([overall, by_roughness, by_scale, by_group])
 
@@ -114,9 +125,11 @@ class Kernel:
 
         `coef` is a vector, or has a row for each row of A.
         """
-        d, pull = A.shape[1], self._radial(self._distance(A, B))[1] * (coef / -3)
+        d = A.shape[1]
+        pull = self._radial(self._distance(A, B))[1] * (coef / -3)
         slope = (pull.sum(axis=1)[:, None] * A - pull @ B) * self._roughness**2
-        load, Z = coef @ self._features(B), A * self._scales
+        load = coef @ self._features(B)
+        Z = A * self._scales
         slope += math.sqrt(self._linear / self._n) * load[..., 2 : 2 + d]
         along_z = 2 * math.sqrt(self._bowl) / self._n * load[..., 1:2] * Z
         P = Z @ (B * self._scales).T / self._n
@@ -143,25 +156,37 @@ class Kernel:
         )
 
     def _distance(self, A: Array, B: Array) -> Array:
-        A, B = A * self._roughness, B * self._roughness
-        squared = A @ (-2 * B.T)
-        squared += (A**2).sum(axis=1)[:, None]
-        squared += (B**2).sum(axis=1)
+        """Return the distances in the residual's lengths, by |a - b|**2 = a.a - 2 a.b + b.b."""
+        d = A.shape[1]
+        # Two further coordinates let one matrix product add the three terms.
+        left = np.empty((d + 2, len(A)))
+        right = np.empty((d + 2, len(B)))
+        for columns, points in ((left, A), (right, B)):
+            np.multiply(points.T, self._roughness[:, None], out=columns[:d])
+        left[d] = np.einsum("ij,ij->j", left[:d], left[:d])
+        left[d + 1] = right[d] = 1.0
+        right[d + 1] = np.einsum("ij,ij->j", right[:d], right[:d])
+        right[:d] *= -2
+        squared = left.T @ right
         return np.sqrt(np.abs(squared, out=squared), out=squared)
 
     def _features(self, C: Array) -> Array:
         """Return the constant, the bowl, the linear and the pure terms, times their deviations."""
-        Z = C * self._scales
-        columns = [
-            np.full(len(C), math.sqrt(_CONSTANT_VARIANCE)),
-            math.sqrt(self._bowl) / self._n * (Z * Z).sum(axis=1),
-            math.sqrt(self._linear / self._n) * C,
-        ]
+        d = C.shape[1]
+        # NumPy is far quicker along long rows, so each term is a row until the end.
+        terms = np.empty((2 + d * (len(self._pure) + 1), len(C)))
+        terms[2 : 2 + d] = C.T
+        Z = terms[2 : 2 + d] * self._scales[:, None]
+        terms[0] = math.sqrt(_CONSTANT_VARIANCE)
+        terms[1] = math.sqrt(self._bowl) / self._n * np.einsum("ij,ij->j", Z, Z)
+        terms[2 : 2 + d] *= math.sqrt(self._linear / self._n)
         power = Z
-        for variance in self._pure:
+        for k, variance in enumerate(self._pure, start=1):
             power = power * Z
-            columns.append(math.sqrt(variance / self._n) * power)
-        return np.column_stack(columns)
+            np.multiply(
+                power, math.sqrt(variance / self._n), out=terms[2 + k * d : 2 + (k + 1) * d]
+            )
+        return terms.T
 
     def _mixed_terms(self, P: Array, out: Array | None = None) -> Array:
         """Return the sum over k of each variance times P**k."""

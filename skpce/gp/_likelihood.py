@@ -12,10 +12,13 @@ from skpce._utils import Array
 from skpce.gp import _warp
 from skpce.gp._kernel import Kernel
 
-_JITTER = 1e-12
+# Shares of the diagonal that are added in turn, until a covariance matrix can be factorised.
+_JITTERS = (1e-12 * 100.0 ** np.arange(7)).tolist()
 # Priors are Student-t, so that the data can switch a group or a coordinate off altogether.
 _PRIOR_FREEDOM = 4.0
+# The warp is evaluated at its parameters, and at a small step in each, for its derivatives.
 _WARP_STEP = 1e-6
+_WARP_STEPS = _WARP_STEP * np.eye(5, 4, -1)
 # A few runs for each of hundreds of inputs cannot tune all their lengths, so the priors of those
 # have this share of the usual width. Less would hide the few inputs that bend the response.
 _AMONG_MANY = 0.3
@@ -64,7 +67,7 @@ class TrainingData:
     nu: float = 2.5
     n_directions: int = 0
 
-    @property
+    @cached_property
     def warped(self) -> bool:
         """Whether to warp. Rows on one side fit y**2 as well as y, which folds the contour away."""
         return self.has_level and bool(self.values.min() < 0 < self.values.max())
@@ -96,6 +99,11 @@ def split_parameters(parameters: Array) -> tuple[Array, Array, Array]:
 def _noise_shapes(data: TrainingData, values: Array) -> Array:
     """Return the rows' plain, relative and remote noise, each at unit variance."""
     return np.array([np.ones(len(values)), values[:, 0] ** 2, data.remoteness**2]) / data.weights
+
+
+def row_noise(data: TrainingData, parameters: Array, values: Array) -> Array:
+    """Return the variance of each row about the process."""
+    return split_parameters(parameters)[1] @ _noise_shapes(data, values)
 
 
 def far_field_nugget(data: TrainingData, parameters: Array, values: Array) -> Array:
@@ -152,17 +160,20 @@ def latent_values(data: TrainingData, parameters: Array) -> tuple[Array, float]:
     """Return the values that the process models, and the size by which they were divided."""
     if not data.has_level:
         return data.values, 1.0
-    warped = _warp.warp(data.values[:, 0], split_parameters(parameters)[2])[0]
+    warped = data.values[:, 0]
+    if data.warped:
+        warped = _warp.warp(warped, split_parameters(parameters)[2])[0]
     size = float(np.sqrt(np.mean(warped**2))) or 1.0
     return warped[:, None] / size, size
 
 
-def factorise(K: Array, data: TrainingData, parameters: Array, values: Array) -> Array:
-    """Return the lower Cholesky factor of K plus the rows' noise."""
-    diagonal = np.diag(K) + split_parameters(parameters)[1] @ _noise_shapes(data, values)
-    for jitter in _JITTER * 100.0 ** np.arange(7):
-        np.fill_diagonal(K, diagonal * (1 + jitter))
-        factor, failed = lapack.dpotrf(K, lower=1)
+def factorise(K: Array, noise: Array) -> Array:
+    """Return the lower Cholesky factor of K plus the rows' noise. K gets that noise in place."""
+    diagonal = K.diagonal() + noise
+    for jitter in _JITTERS:
+        K.flat[:: len(K) + 1] = diagonal * (1 + jitter)
+        # K is symmetric, and its transpose is in the order that LAPACK needs.
+        factor, failed = lapack.dpotrf(K.T, lower=1)
         if not failed:
             break
     return factor
@@ -196,30 +207,34 @@ def negative_log_likelihood(data: TrainingData, parameters: Array) -> tuple[floa
     kernel, noises, warp = split_parameters(parameters)
     covariance = Kernel(kernel, data.points.shape[1], data.degree, data.nu)
     K, kernel_gradient = covariance.with_derivative(data.points)
-    values, log_slopes = data.values, np.zeros(5)
-    if data.has_level:
-        # The warp at its parameters, and at a small step in each, for its derivatives.
-        warped, logs = _warp.warp(values[:, 0], warp + _WARP_STEP * np.eye(5, 4, -1))
-        sizes = np.sqrt(np.mean(warped**2, axis=1)) + 1e-300
+    values = data.values
+    log_slopes = np.zeros(len(_WARP_STEPS))
+    if data.warped:
+        warped, logs = _warp.warp(values[:, 0], warp + _WARP_STEPS)
+        sizes = np.sqrt(np.einsum("ij,ij->i", warped, warped) / len(values)) + 1e-300
         warped /= sizes[:, None]
         logs = logs[:, data.free_rows]
-        values, log_slopes = warped[:1].T, logs.sum(axis=1) - logs.shape[1] * np.log(sizes)
+        values = warped[:1].T
+        log_slopes = logs.sum(axis=1) - logs.shape[1] * np.log(sizes)
+    elif data.has_level:
+        values, size = latent_values(data, parameters)
+        log_slopes -= len(values[data.free_rows]) * np.log(size)
 
-    factor = factorise(K, data, parameters, values)
+    shapes = _noise_shapes(data, values)
+    factor = factorise(K, noises @ shapes)
     solved = lapack.dpotrs(factor, values, lower=1)[0]
     n_outputs = values.shape[1]
-    cost = np.vdot(solved, values) / 2 + n_outputs * np.log(np.diag(factor)).sum() - log_slopes[0]
-    inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
-    G = inverse + inverse.T
-    np.fill_diagonal(G, np.diag(inverse))
+    cost = np.vdot(solved, values) / 2 + n_outputs * np.log(factor.diagonal()).sum() - log_slopes[0]
+
+    # G is the derivative of the cost by the covariance matrix of the rows.
+    whiten = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+    G = whiten.T @ whiten
     G *= n_outputs / 2
     G -= solved @ (solved.T / 2)
-
-    by_noise = noises * (_noise_shapes(data, values) @ np.diag(G))
+    by_noise = noises * (shapes @ G.diagonal())
     by_warp = np.zeros(4)
-    if data.has_level:
-        by_value = solved[:, 0] + 2 * noises[1] * np.diag(G) / data.weights * values[:, 0]
-        by_warp = (
-            (warped[1:] - warped[0]) @ by_value - log_slopes[1:] + log_slopes[0]
-        ) / _WARP_STEP
+    if data.warped:
+        by_value = solved[:, 0] + 2 * noises[1] * G.diagonal() / data.weights * values[:, 0]
+        by_warp = (warped[1:] - warped[0]) @ by_value - log_slopes[1:] + log_slopes[0]
+        by_warp /= _WARP_STEP
     return float(cost), np.concatenate([kernel_gradient(G), by_noise, by_warp])

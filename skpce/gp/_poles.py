@@ -7,7 +7,7 @@ from scipy import optimize
 
 from skpce._utils import Array
 from skpce.gp._contour import ContourProcess, Observations
-from skpce.gp._divisors import Divisor, is_a_pole, likeliest_divisor
+from skpce.gp._divisors import Divisor, likeliest_pole
 from skpce.gp._level import ProcessOptions
 from skpce.gp._transforms import StereographicSine, TimesDivisor, Unchanged
 
@@ -51,9 +51,7 @@ def fit_output(
 
     assert options.joint is not None
     medians = options.joint.from_standard(np.zeros(runs.U.shape[1]))
-    divisor, gain = likeliest_divisor(runs.X, runs.y, medians)
-    if divisor is not None and not (gain > 0 and is_a_pole(divisor, runs.X, runs.y, medians)):
-        divisor = None
+    divisor, gain = likeliest_pole(runs.X, runs.y, medians)
     if is_rational and divisor is None:
         # A pole can mimic a peak, a step or an odd run, and yet be far off between the runs.
         return ContourProcess(options, runs)

@@ -14,6 +14,7 @@ from skpce.gp._likelihood import (
     factorise,
     far_field_nugget,
     latent_values,
+    row_noise,
     split_parameters,
 )
 
@@ -104,7 +105,8 @@ class Posterior(Prior):
         """Condition a process on the data, whose `points` are already inputs @ `axes`."""
         prior = Prior(parameters=parameters, degree=data.degree, nu=data.nu, axes=axes)
         values, size = latent_values(data, parameters)
-        factor = factorise(prior.kernel(data.points, data.points), data, parameters, values)
+        K = prior.kernel(data.points, data.points)
+        factor = factorise(K, row_noise(data, parameters, values))
         return cls(
             **vars(prior),
             points=data.points,

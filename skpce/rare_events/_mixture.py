@@ -15,7 +15,7 @@ _WHOLE_SHARE = 0.15
 _SIZES = (3, 6, 12)
 _MAX_FIT_POINTS = 3000
 _FEW_INPUTS = 8
-_BLOCK_POINTS = 512
+_BLOCK_VALUES = 2**16
 # More centres than this are thinned evenly: noise against time.
 _MOST_CENTRES = 400
 
@@ -28,11 +28,11 @@ class Component:
     axes: Array
     scales: Array
 
-    def log_ratio(self, U: Array) -> Array:
-        """Return the log of this density over the standard normal one."""
-        along = U @ self.axes - self.mean @ self.axes
-        stretch = along**2 @ (1 - self.scales**-2) / 2 - np.log(self.scales).sum()
-        return U @ self.mean - self.mean @ self.mean / 2 + stretch
+    def log_ratio(self, columns: Array) -> Array:
+        """Return the log of this density over the standard normal one, at points as columns."""
+        along = self.axes.T @ columns - (self.mean @ self.axes)[:, None]
+        stretch = (1 - self.scales**-2) / 2 @ along**2 - np.log(self.scales).sum()
+        return self.mean @ columns - self.mean @ self.mean / 2 + stretch
 
     def transform(self, normal: Array) -> Array:
         """Map standard-normal draws to draws of this component."""
@@ -59,14 +59,16 @@ class Mixture:
 
     def weights(self, U: Array) -> Array:
         """Return the standard normal density over the mixture's."""
-        wide = (U**2).sum(axis=1) * (1 - self.wide_scale**-2) / 2
+        wide = np.einsum("ij,ij->i", U, U) * (1 - self.wide_scale**-2) / 2
         wide -= U.shape[1] * np.log(self.wide_scale)
         parts, centres, shares = self._split
         weights = np.empty(len(U))
-        for rows in range(0, len(U), _BLOCK_POINTS):
-            at = slice(rows, rows + _BLOCK_POINTS)
-            shifted = centres @ U[at].T - (centres**2).sum(axis=1)[:, None] / 2
-            logs = np.vstack([*(part.log_ratio(U[at]) for part in parts), shifted, wide[at]])
+        n_rows = max(_BLOCK_VALUES // len(shares), 1)
+        for start in range(0, len(U), n_rows):
+            at = slice(start, start + n_rows)
+            columns = U[at].T
+            shifted = centres @ columns - (centres**2).sum(axis=1)[:, None] / 2
+            logs = np.vstack([*(part.log_ratio(columns) for part in parts), shifted, wide[at]])
             top = logs.max(axis=0)
             # Subnormal numbers would slow the exponential down many times.
             weights[at] = np.exp(-top) / (shares @ np.exp(np.maximum(logs - top, -300)))
@@ -186,20 +188,34 @@ def cluster(points: Array, weights: Array, size: int, rng: np.random.Generator) 
     scikit-learn's KMeans costs ten times as much on such small samples, and its threads make
     its rounding depend on the machine's load.
     """
-    centres = points[[rng.choice(len(points), p=weights / weights.sum())]]
+    # NumPy is far quicker along long rows, so each coordinate is a row.
+    columns = np.ascontiguousarray(points.T)
+    chosen = [_drawn(weights, rng)]
     gaps = np.full(len(points), np.inf)
     for _ in range(size - 1):
-        gaps = np.minimum(gaps, ((points - centres[-1]) ** 2).sum(axis=1))
+        offsets = columns - columns[:, chosen[-1:]]
+        gaps = np.minimum(gaps, np.einsum("ij,ij->j", offsets, offsets))
         # Squaring the gap again favours a small, distant part over splitting a large one.
         odds = weights * gaps**2
         if not odds.any():
             break
-        centres = np.vstack([centres, points[rng.choice(len(points), p=odds / odds.sum())]])
+        chosen.append(_drawn(odds, rng))
+    centres = points[chosen]
+    weighted = columns * weights
     for _ in range(6):
-        labels = np.argmax(points @ centres.T - (centres**2).sum(axis=1) / 2, axis=1)
-        members = (labels == np.unique(labels)[:, None]) * weights
-        centres = members @ points / members.sum(axis=1)[:, None]
+        nearness = points @ centres.T
+        nearness -= np.einsum("ij,ij->i", centres, centres) / 2
+        labels = nearness.argmax(axis=1)
+        totals = np.bincount(labels, weights)
+        sums = np.array([np.bincount(labels, row) for row in weighted]).reshape(-1, len(totals))
+        centres = sums.T[totals > 0] / totals[totals > 0, None]
     return labels
+
+
+def _drawn(odds: Array, rng: np.random.Generator) -> int:
+    """Return one position, with a chance in proportion to its odds."""
+    totals = odds.cumsum()
+    return int(totals.searchsorted(rng.random() * totals[-1], side="right"))
 
 
 def _fit_gaussian(points: Array, weights: Array) -> Component:
