@@ -75,6 +75,14 @@ class LimitState:
     failed_X : ndarray
         The points at which the model gave no value.
 
+    Notes
+    -----
+    A function is called by name when all its required arguments name inputs. Under "skip" and
+    "fail", a vectorised model gets one row at a time; of a batch of over 500 rows, it gets halves
+    until the culprit is found. joblib's ``parallel_config("threading")`` runs it in threads. On
+    Dask, at most `n_jobs` runs are under way, and only the calling process writes to the store. A
+    store is meant for slow models: a million rows take a minute or two.
+
     Examples
     --------
     >>> from skpce import LimitState

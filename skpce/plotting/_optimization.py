@@ -115,6 +115,6 @@ class OptimizationDisplay(Display):
             panel.sharex(design)
             panel.tick_params(labelbottom=False)
         for panel in (index, design):
-            n_columns = 1 + len(panel.get_legend_handleslabels[1]) // 7
+            n_columns = 1 + len(panel.get_legend_handles_labels()[1]) // 7
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": n_columns}
             panel.legend(fontsize="small", frameon=False, **place)

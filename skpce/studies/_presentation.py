@@ -59,14 +59,15 @@ class PresentationMixin(ReliabilityStudy):
         """Return how the reliability index changes with each input's mean and standard deviation.
 
         They come from the surrogate, with no new run, and allow for every failure mode. Each law
-        keeps its kind and its other moment, and the correlation stays as it was given.
+        keeps its other moment, and the correlation stays as it was given. A lognormal, gamma,
+        Weibull, Frechet or beta law keeps its kind and its bounds, and any other is shifted and
+        stretched. A field changes at all its points.
 
         Returns
         -------
-        record
-            With `names`; the derivatives `mean` and `std`, per unit of each input; and their
-            standard errors `mean_error` and `std_error`. Where a derivative does not exist it is
-            NaN, and `reasons` says why.
+        Sensitivities
+            There is no derivative for a constant, a law with point masses or no variance, a
+            singular correlation, or a study with no limit surface. It is then NaN, with a reason.
 
         Examples
         --------

@@ -47,8 +47,8 @@ class AdaptiveRefinement(Refinement):
 
     The study stops when none of these is called for. The default regressor is
     `PCKrigingRegressor`. With any other, such a process still chooses those runs; further ones
-    then go where the two disagree. The budget is 250 runs, or 5 for each input past 50 inputs.
-    The accuracy is the study's `tol`.
+    then go where the two disagree, until they agree or 80 such runs leave them far apart.
+    The budget is 250 runs, or 5 for each input past 50 inputs. The accuracy is the study's `tol`.
 
     Examples
     --------
@@ -72,7 +72,8 @@ class SparseGridRefinement(Refinement):
     """The sequential method of Rathi et al.: ever smaller sparse grids on the design point.
 
     It follows one design point, so it can be far too low when there are several failure modes.
-    Its default regressor is ``MLSPCERegressor(alpha=0)``, which is slow beyond about 15 inputs.
+    It cannot `suggest` runs. Its default regressor is ``MLSPCERegressor(alpha=0)``, which is slow
+    beyond about 15 inputs.
 
     Parameters
     ----------

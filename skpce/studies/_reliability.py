@@ -72,7 +72,8 @@ class SequentialReliabilityEstimator(
     estimator : regressor or pipeline, optional
         The surrogate; by default the refinement's own. It is cloned, and trained on
         standard-normal coordinates, or on physical ones if it has a `distribution` at any depth.
-        A `PCKrigingRegressor` is given the study's distribution and ``level=0``.
+        A `PCKrigingRegressor` is given the study's distribution and ``level=0``. Any other is
+        first fitted to made-up data, so that a wrong option costs no run.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the inputs. Without it, only the surrogate is fitted.
     refinement : AdaptiveRefinement or SparseGridRefinement, optional
@@ -80,7 +81,8 @@ class SequentialReliabilityEstimator(
     system : {"series", "parallel"} or list of lists of int or str, optional
         For a model with several outputs: the system fails when any output does, when all do, or
         when all of any one cut set do. Outputs count from 0, or go by their names. A series may
-        have 100,000, such as the instants of a history; the others have at most 100.
+        have 100,000, such as the instants of a history; the others have at most 100. An output in
+        no cut set cannot fail the system. A key with several outputs names them ``stress[0]``, ...
     monotonic_cst : dict or array-like of shape (n_inputs,), optional
         By name, or by position with the constants: 1 if g never falls as this input grows (a
         resistance), -1 if it never rises (a load), and 0 if unknown. It holds for every output.
@@ -105,10 +107,12 @@ class SequentialReliabilityEstimator(
         Batches take fewer rounds, and more runs.
     n_verify : int, default=0
         Further runs of the model, drawn by importance. The estimate and its interval then rest on
-        them, and not on the surrogate. The half-width is at best about ``12 / n_verify``.
+        them, and not on the surrogate. The half-width is at best about ``12 / n_verify``. If the
+        study left places unexplored, up to a third of them only aim the others.
     random_state : int, Generator, RandomState or None, default=None
         Source of randomness. It also seeds every unset `random_state` inside `estimator`. With
         None, a limit state's store lends its own seed, so that a restart ends the same way.
+        Without a store, a seed is drawn, and the summary gives it.
     verbose : int, default=0
         With 1, print a line for each step.
 
@@ -126,11 +130,13 @@ class SequentialReliabilityEstimator(
         The most probable failure point, in physical units. It and what derives from it are NaN
         if there is none.
     design_points_ : ndarray of shape (n_modes, n_inputs)
-        The design point of each failure mode of the surrogate, nearest first.
+        The design point of each failure mode of the surrogate, nearest first. A mode with under
+        0.5% of the probability is not listed.
     mode_shares_ : ndarray of shape (n_modes,)
         Each mode's share of the probability.
     importance_factors_ : ndarray of shape (n_inputs,)
-        Each input's share at the design point. They sum to 1.
+        Each input's share at the design point. They sum to 1, and are taken in the inputs' normal
+        scores, so they do not depend on the order of correlated inputs.
     partial_safety_factors_ : ndarray of shape (n_inputs,)
         Mean over design value for a resistance, the inverse for a load; NaN where the mean is 0,
         and for an input that is usually 0.

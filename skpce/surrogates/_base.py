@@ -114,10 +114,11 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
     def feature_importances_(self) -> Array:
         """Each column's share in the variation of the prediction, of shape (n_features,).
 
-        The shares are at least 0 and sum to 1. They are computed when read, among the training
-        rows. For independent columns they are in proportion to the total Sobol indices, and a
-        column gets nothing for being correlated with one that matters. scikit-learn's
-        `SelectFromModel`, `RFE` and `RFECV` choose columns by these shares.
+        The shares are at least 0 and sum to 1. They are the variances of accumulated local effects,
+        computed when read, among up to 512 training rows. For independent columns they are in
+        proportion to the total Sobol indices, and a column gets nothing for being correlated with
+        one that matters. scikit-learn's `SelectFromModel`, `RFE` and `RFECV` choose columns by
+        these shares.
         """
         check_is_fitted(self)
         return column_importances(self._model, self._runs)

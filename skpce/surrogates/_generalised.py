@@ -58,7 +58,18 @@ class PCERegressor(TruncatedRegressor):
     an exponential Laguerre's, and any other law polynomials computed by quadrature. An input that
     is correlated, or lacks the moments for `degree`, gets Hermite's polynomials of its
     standard-normal coordinate. Heavy-tailed inputs, such as lognormal ones, are tried both ways.
-    The terms are always orthonormal under the distribution.
+    The terms are always orthonormal under the distribution. Where they are of standard-normal
+    coordinates, a value on the edge of a bounded support is read as the farthest one inside it.
+
+    A search of dense expansions stops after three degrees that gain under 2%. A sparse search
+    offers the terms so far, their neighbours and sets of rising degree, and stops after four rounds
+    that gain under 5%. With "auto", there are at most 2,000 dense terms, and fewer for many rows.
+    They are chosen on 4,000 rows, or on 2,000 for sparse terms.
+
+    On a table, fits are weighted by their error to the power -3, and dropped under 8%. The
+    prediction is ``ridge + (fit - ridge) / (1 + (v / (c * D))**2)``, where v is the fit's variance
+    beyond that at any training row, D its mean squared departure from the ridge, and c is 3 to 30.
+    `term_coef_` is that of the plain polynomial. A category of under eight rows enters no product.
 
     Examples
     --------

@@ -81,7 +81,8 @@ class MLSPCERegressor(ChaosRegressor):
     -----
     A run at distance s from the query has the weight ``((s/r)**2 + epsilon)**-2 -
     (1 + epsilon)**-2`` inside the radius r. The coefficients minimise the weighted sum of squared
-    residuals plus the penalty.
+    residuals plus the penalty. On a grid, a small numeric radius can make the surface very steep.
+    Automatic options are chosen on at most 1,100 rows.
 
     References
     ----------
