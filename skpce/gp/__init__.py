@@ -17,6 +17,7 @@ from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
 from skpce.gp._likelihood import TrainingData, hyperprior, optimise, starting_points
 from skpce.gp._poles import fit_output, pole_scale
 from skpce.gp._posterior import Posterior
+from skpce.gp._ridges import likeliest_ridge
 from skpce.gp._selection import MANY_INPUTS, Hyperparameters, place, retune, tune
 from skpce.gp._shared import SharedProcess
 from skpce.gp._targets import MAX_TUNING_ROWS, Targets, merge_rows, row_priority
@@ -49,6 +50,7 @@ __all__ = [
     "fit_output",
     "hyperprior",
     "likeliest_divisor",
+    "likeliest_ridge",
     "merge_rows",
     "optimise",
     "place",

@@ -68,19 +68,23 @@ class Monotonicity:
         """
         U = runs.valued.U
         order = np.argsort(-np.linalg.norm(U, axis=1), kind="stable")
-        U = U[np.append(order[:-1][:_MAX_RUNS], order[-1])]
+        rows = np.append(order[:-1][:_MAX_RUNS], order[-1])
+        U = U[rows]
         outputs = surrogate.members
         evidence = np.max([self._evidence(output, U) for output in outputs], axis=0)
-        is_disproved = any(self._is_disproved(output, U) for output in outputs)
+        is_disproved = any(self._is_disproved(output, U, rows) for output in outputs)
         return np.argsort(-evidence)[: max(np.count_nonzero(evidence > 1), is_disproved)]
 
-    def _is_disproved(self, output: CalibratedProcess, U: Array) -> bool:
+    def _is_disproved(self, output: CalibratedProcess, U: Array, rows: Array) -> bool:
         """Tell whether a run is as harmless as another in every input, yet plainly less safe."""
         scores = self.dependence.to_scores(U)
-        means = output.fit.mean(U)
         changes = scores[:, None] - scores
         dominates = np.where(self.harm, changes * self.harm <= 0, changes == 0).all(axis=2)
-        return bool(((means - means[:, None])[dominates] > _least_change(output, U)).any())
+        # The runs' own values may be noisy, and the fit may miss a far run, so both must show it.
+        values = output.fit.values[rows]
+        means = output.fit.mean(U)
+        gains = np.minimum(values - values[:, None], means - means[:, None])
+        return bool((gains[dominates] > _least_change(output, U)).any())
 
     def _evidence(self, output: CalibratedProcess, U: Array) -> Array:
         """Return each input's largest effect in the wrong direction, over what chance explains.
@@ -91,8 +95,11 @@ class Monotonicity:
         scores = self.dependence.to_scores(U)
         means, stds = output.predict(U)
         evidence = np.full(len(self.harm), -np.inf)
-        # A process overshoots at a kink, by about as much as it errs at its own runs.
-        floor = max(_least_change(output, U), 2 * np.sqrt(np.mean(output.left_out.errors**2)))
+        # A process overshoots at a kink, by about as much as it errs at its own runs. Few of many
+        # runs lie at the kink, so the worst error counts too.
+        errors = output.left_out.errors
+        overshoot = max(2 * np.sqrt(np.mean(errors**2)), np.abs(errors).max() / 2)
+        floor = max(_least_change(output, U), overshoot)
         for i in np.flatnonzero(self.harm):
             moved = np.where(np.arange(len(self.harm)) == i, 0.0, scores)
             at_median, deviations = output.predict(self.dependence.to_standard(moved))

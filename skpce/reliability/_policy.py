@@ -16,6 +16,7 @@ PROBABILITY_MOVES: tuple[moves.Move, ...] = (
     moves.probe_axes,
     moves.probe,
     moves.probe_poles,
+    moves.probe_ridges,
     moves.resolve_axes,
     moves.descend,
     moves.learn,
@@ -27,7 +28,13 @@ PROBABILITY_MOVES: tuple[moves.Move, ...] = (
     moves.explain,
     moves.align,
 )
-_SEARCHES = (moves.probe_axes, moves.probe, moves.probe_poles, moves.resolve_axes)
+_SEARCHES = (
+    moves.probe_axes,
+    moves.probe,
+    moves.probe_poles,
+    moves.probe_ridges,
+    moves.resolve_axes,
+)
 # A study gives up once more runs than this, and than have a value, have had none.
 _MAX_WITHOUT_VALUE = 25
 

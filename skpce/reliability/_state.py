@@ -296,6 +296,10 @@ class State:
         harm = self.options.monotonic if self.surrogate.flipped else -self.options.monotonic
         return Monotonicity(harm, self.options.joint.dependence)
 
+    def is_called_harmless(self, U: Array) -> bool:
+        """Tell whether some point lies far out on a side that the user has called harmless."""
+        return self.monotonicity is not None and not np.allclose(self.monotonicity.held_back(U), U)
+
     # Inputs that are all discrete have a list of outcomes, and a run settles one of them for good.
 
     @cached_property

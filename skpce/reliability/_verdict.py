@@ -40,6 +40,7 @@ _NOT_FOR_A_FAIL = (
     moves.trace,
     moves.probe_axes,
     moves.probe,
+    moves.probe_ridges,
     moves.resolve_axes,
     moves.descend,
     moves.trace_near_miss,

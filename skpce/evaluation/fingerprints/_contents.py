@@ -110,6 +110,11 @@ class Contents:
             return [str(thing)]
         if isinstance(thing, ctypes.CDLL):
             return [_compiled_library(thing._name)]
+        if isinstance(thing, ctypes._CFuncPtr):
+            # A function of a compiled library keeps that library among the objects it depends on.
+            held = thing._objects.values() if isinstance(thing._objects, dict) else ()
+            libraries = [one for one in held if isinstance(one, ctypes.CDLL)]
+            return [*libraries, *self._of_object(thing)]
         if thing is os.environ or thing is os.getenv:
             self.texts["environ"] = None
             return []

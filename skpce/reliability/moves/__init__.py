@@ -27,6 +27,7 @@ from skpce.reliability.moves._look_beyond import look_beyond
 from skpce.reliability.moves._probe import probe, searches
 from skpce.reliability.moves._probe_axes import probe_axes
 from skpce.reliability.moves._probe_poles import probe_poles
+from skpce.reliability.moves._probe_ridges import probe_ridges
 from skpce.reliability.moves._resolve_axes import resolve_axes
 from skpce.reliability.moves._trace import trace, trace_near_miss
 from skpce.reliability.moves._try_values import try_values, untried_values
@@ -48,6 +49,7 @@ __all__ = [
     "probe",
     "probe_axes",
     "probe_poles",
+    "probe_ridges",
     "reduce_uncertainty",
     "resolve_axes",
     "searches",

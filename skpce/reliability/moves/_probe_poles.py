@@ -76,10 +76,7 @@ def _beside(state: State, tolerances: Tolerances, divisor: Divisor) -> Array:
     pole = next(found, None)
     if pole is None or not 0 < pole.index < tolerances.max_mode_distance:
         return runs.U[:0]
-    known = state.monotonicity
-    foot = pole.u[None]
-    if known and not np.allclose(known.held_back(foot), foot):
-        # It lies far out on a side that the user has called harmless.
+    if state.is_called_harmless(pole.u[None]):
         return runs.U[:0]
     has_failed = state.margins <= 0
     is_nearby = np.linalg.norm(runs.U - pole.u, axis=1) < _NEARBY
