@@ -252,7 +252,8 @@ class Fenced(Model):
 
     def _clip(self, X: Array) -> tuple[Array, Array]:
         """Return the nearest physical rows inside the fence, and the coordinates' excess."""
-        U, inside = self.coordinates(X), X.copy()
+        U = self.coordinates(X)
+        inside = X.copy()
         clipped = np.clip(U, *self.fence)
         inside[:, self.coordinates.columns] = (
             clipped * self.coordinates.scale + self.coordinates.center

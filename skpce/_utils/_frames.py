@@ -44,7 +44,8 @@ def column_names(X: Any) -> list[str] | None:
 def check_same_names(given: Sequence[str], names: Sequence[str]) -> None:
     """Refuse columns that are not exactly the named inputs, in some order."""
     if sorted(given) != sorted(names):
-        has, wants = set(given), set(names)
+        has = set(given)
+        wants = set(names)
         missing = [name for name in names if name not in has]
         extra = [name for name in given if name not in wants]
         raise ValueError(

@@ -70,7 +70,8 @@ def html_of_parts(parts: Report, max_rows: int | None) -> str:
 
 def _table(table: Table, max_rows: int | None) -> str:
     n_head = int(table.has_header)
-    head, body = table.rows[:n_head], table.rows[n_head:]
+    head = table.rows[:n_head]
+    body = table.rows[n_head:]
     lines = [
         '<div style="overflow-x:auto"><table style="margin:0 0 1em;table-layout:auto">',
         *(f"<thead>{_row(row, table.n_left, 'col')}</thead>" for row in head),

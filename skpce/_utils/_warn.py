@@ -15,9 +15,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside the package, however deep this call is."""
     if (record := _RECORD.get()) is not None and message not in record:
         record.append(message)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -38,7 +38,8 @@ def capped_indices(degrees: Sequence[int], mixed_degree: int) -> Array:
     """
     check_capped_size(degrees, mixed_degree, "Lower degree, or pass degree='auto'.")
     columns = np.arange(len(degrees))
-    levels, last = [np.zeros((1, len(degrees)), dtype=np.intp)], np.zeros(1, dtype=np.intp)
+    levels = [np.zeros((1, len(degrees)), dtype=np.intp)]
+    last = np.zeros(1, dtype=np.intp)
     for total in range(1, max([mixed_degree, *degrees]) + 1):
         # Raising only the last input of a term, or a later one, reaches each term once.
         allowed = (columns >= last[:, None]) & (levels[-1] < degrees)

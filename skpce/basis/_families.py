@@ -59,6 +59,8 @@ def discrete_recurrence(
         size = np.sqrt(following @ following)
         if not np.abs(first @ following).max() < _MAX_DRIFT * size or size < 1e-6:
             return recurrence, k
-        a[k], b[k + 1] = centre, size
-        previous, current = current, following / size
+        a[k] = centre
+        b[k + 1] = size
+        previous = current
+        current = following / size
     return recurrence, degree

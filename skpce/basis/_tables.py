@@ -84,10 +84,8 @@ def multiply_rows(table: Array, rows: Array, out: Array | None = None) -> Array:
     """Return the product of the rows of a flattened table that each column of `rows` lists."""
     table = table.reshape(-1, table.shape[-1])
     if table.shape[1] >= _LONG_ROW and len(rows) == 2:
-        values, factors = (
-            np.empty((rows.shape[1], table.shape[1])) if out is None else out,
-            list(table),
-        )
+        values = np.empty((rows.shape[1], table.shape[1])) if out is None else out
+        factors = list(table)
         for product, first, second in zip(values, *rows.tolist(), strict=True):
             np.multiply(factors[first], factors[second], out=product)
         return values
@@ -102,7 +100,9 @@ def quadratic_parts(
     indices: Array, coef: Array, recurrence: Array | None
 ) -> tuple[float, Array, Array]:
     """Return c, g and H such that an expansion of degree 2 is c + g @ u + u @ H @ u."""
-    n_inputs, degrees, highest = indices.shape[1], indices.sum(axis=1), indices.max(axis=1)
+    n_inputs = indices.shape[1]
+    degrees = indices.sum(axis=1)
+    highest = indices.max(axis=1)
     a, b = np.tile(hermite_recurrence(2)[..., None], n_inputs) if recurrence is None else recurrence
     squares = coef @ (indices == 2) / b[2]
     pairs = indices[degrees > highest].astype(float)

@@ -178,7 +178,8 @@ def _starts(n_inputs: int, n_starts: int) -> Iterator[Array]:
 def _first_order(
     ledger: StandardLedger, n_starts: int, step: float
 ) -> tuple[FormResult, DesignPoint | None]:
-    joint, stop_reason = ledger.joint, "converged"
+    joint = ledger.joint
+    stop_reason = "converged"
     found: list[DesignPoint] = []
     try:
         for start in _starts(joint.n_random, n_starts):
@@ -197,11 +198,13 @@ def _first_order(
     except _NoValue:
         stop_reason = "search_failed"
     if not found:
-        probability, failed = math.nan, ledger.y <= 0
+        probability = math.nan
+        failed = ledger.y <= 0
         if stop_reason == "converged":
             stop_reason = "search_failed"
             if (failed.all() or not failed.any()) and not len(ledger.failed_X):
-                probability, stop_reason = float(failed.all()), one_sided_stop(bool(failed.all()))
+                probability = float(failed.all())
+                stop_reason = one_sided_stop(bool(failed.all()))
         unknown = np.full((3, len(joint.names)), np.nan)
         return FormResult(
             probability, ledger.n_calls, stop_reason, math.nan, *unknown, names=joint.names
@@ -269,7 +272,8 @@ def _curvatures(ledger: StandardLedger, point: DesignPoint, step: float) -> Arra
 
 
 def _paraboloid_probability(index: float, curvatures: Array, formula: str) -> float:
-    tail, density = stats.norm.sf(index), stats.norm.pdf(index)
+    tail = stats.norm.sf(index)
+    density = stats.norm.pdf(index)
     strongest = {"breitung": index, "hohenbichler": density / tail, "tvedt": index + 1}[formula]
     if not (1 + strongest * curvatures > 1e-3).all():
         return math.nan

@@ -75,7 +75,8 @@ def hosrsm(
     >>> print(round(pf, 2), g.shape)
     0.02 (100000,)
     """
-    n, g_idx = check_integer("n", n, 1, _MAX_INPUTS), check_integer("g_idx", g_idx, 0)
+    n = check_integer("n", n, 1, _MAX_INPUTS)
+    g_idx = check_integer("g_idx", g_idx, 0)
     n_samples = check_integer("n_samples", n_samples, 1, MAX_SAMPLES)
     if z_mcs is not None:
         z_mcs = checked_array("z_mcs", z_mcs, ensure_2d=False)
@@ -99,7 +100,8 @@ def hosrsm(
                 "from 0, not from 1 as in MATLAB."
             )
 
-    rng, joint = generator_for(limit_state, random_state), JointDistribution([stats.norm()] * n)
+    rng = generator_for(limit_state, random_state)
+    joint = JointDistribution([stats.norm()] * n)
     design = HighOrderDesign(tol=tol, h_ord=h_ord, h_reg=h_reg, random_state=rng)
     Z, y = design._run(limit_state, joint, slice(g_idx, g_idx + 1), check_outputs)
     y = y.reshape(len(y), -1)[:, g_idx]

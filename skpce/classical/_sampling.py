@@ -17,7 +17,8 @@ LEAST_EVENTS = 10
 # An estimate has not converged if the skipped runs could raise it by more than this share.
 _MOST_SKIPPED = 0.1
 # A model that is run more often than this is cheap, and its runs are not worth the memory.
-_MAX_KEPT_RUNS, _MAX_KEPT_VALUES = 200_000, 20_000_000
+_MAX_KEPT_RUNS = 200_000
+_MAX_KEPT_VALUES = 20_000_000
 
 
 def monte_carlo(
@@ -62,9 +63,12 @@ def monte_carlo(
     >>> print(round(result.failure_probability, 2))
     0.2
     """
-    joint, rng = as_joint(distribution), generator_for(limit_state, random_state)
+    joint = as_joint(distribution)
+    rng = generator_for(limit_state, random_state)
     n_samples = check_integer("n_samples", n_samples, 1)
-    batch, n_failed, n_skipped = max(_BATCH_VALUES // (8 + len(joint.names)), 1), 0, 0
+    batch = max(_BATCH_VALUES // (8 + len(joint.names)), 1)
+    n_failed = 0
+    n_skipped = 0
     with StandardLedger(limit_state, joint) as ledger:
         for start in range(0, n_samples, batch):
             U = rng.standard_normal((min(batch, n_samples - start), joint.n_random))
@@ -135,7 +139,8 @@ def importance_sampling(
     >>> print(f"{result.failure_probability:.0e}")
     2e-03
     """
-    joint, rng = as_joint(distribution), generator_for(limit_state, random_state)
+    joint = as_joint(distribution)
+    rng = generator_for(limit_state, random_state)
     relative_std = check_real("relative_std", relative_std, above=0, below=1)
     max_calls = check_integer("max_calls", max_calls, 1000)
     with StandardLedger(limit_state, joint) as ledger:
@@ -148,12 +153,16 @@ def importance_sampling(
             n_per_level=min(max_calls // 10, 2000),
             strata=Steps(joint).strata,
         )
-        rare, probability = estimate.rare_probability, estimate.probability
+        rare = estimate.rare_probability
+        probability = estimate.probability
         if rare:
             stop_reason = "converged" if estimate.std <= relative_std * rare else "max_calls"
-            lower, upper = rare - 1.96 * estimate.std, rare + 1.96 * estimate.std
+            lower = rare - 1.96 * estimate.std
+            upper = rare + 1.96 * estimate.std
         else:
-            stop_reason, lower, upper = one_sided_stop(estimate.rare_is_safe), 0.0, estimate.bound
+            stop_reason = one_sided_stop(estimate.rare_is_safe)
+            lower = 0.0
+            upper = estimate.bound
         if rare and estimate.unknown > _MOST_SKIPPED * rare:
             stop_reason = "wide_interval"
         warn_of(stop_reason)
@@ -167,7 +176,8 @@ def importance_sampling(
 
 
 def _run_cheaply(ledger: StandardLedger, U: Array) -> Array:
-    values, joint = [], ledger.joint
+    values = []
+    joint = ledger.joint
     for rows in point_blocks(joint, len(U)):
         if len(ledger) > min(_MAX_KEPT_RUNS, _MAX_KEPT_VALUES / len(joint.names)):
             ledger.forget()

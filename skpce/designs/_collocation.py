@@ -38,7 +38,8 @@ class CollocationDesign(GridDesign):
         self.degree = degree
 
     def _grid(self, joint: JointDistribution, weighted: bool) -> tuple[Array, Array]:
-        n_inputs, laws = len(joint.names), independent_laws(joint)
+        n_inputs = len(joint.names)
+        laws = independent_laws(joint)
         sizes = [
             k + 1 for k in check_degrees(self.degree, n_inputs, joint.random_columns, MAX_DEGREE)
         ]

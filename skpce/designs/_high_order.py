@@ -110,10 +110,12 @@ class HighOrderDesign(BaseEstimator):
         tol = check_real("tol", self.tol, at_least=0, below=1)
         h_ord = check_real("h_ord", self.h_ord, above=0, at_most=_MAX_HALF_WIDTH)
         h_reg = check_real("h_reg", self.h_reg, above=0, at_most=_MAX_HALF_WIDTH)
-        rng, n_inputs = generator_for(limit_state, self.random_state), joint.n_random
+        rng = generator_for(limit_state, self.random_state)
+        n_inputs = joint.n_random
         remedy = "Raise tol, or use SequentialReliabilityEstimator."
         check_capped_size([_LEAST_DEGREE] * n_inputs, _LEAST_DEGREE, remedy)
-        nodes, steps = chebyshev.chebpts1(_N_NODES), Steps(joint)
+        nodes = chebyshev.chebpts1(_N_NODES)
+        steps = Steps(joint)
         with Ledger(
             limit_state,
             len(joint.names),
@@ -129,7 +131,8 @@ class HighOrderDesign(BaseEstimator):
             values = ledger.run(probes).reshape(n_inputs, _N_NODES, -1)
             degrees = []
             for place, axis in enumerate(values):
-                at, rows = nodes, np.arange(_N_NODES)
+                at = nodes
+                rows = np.arange(_N_NODES)
                 if place in steps.with_atoms:
                     # The polynomial is one of the input's own values, of which there may be few.
                     own = probes[place * _N_NODES + rows, joint.random_columns[place]]
@@ -141,13 +144,15 @@ class HighOrderDesign(BaseEstimator):
             spread = rng.uniform(-h_reg, h_reg, (2 * n_terms, n_inputs))
             ledger.run(joint.from_standard(_over_steps(steps, spread, h_reg)))
             self.degrees_ = np.zeros(len(joint.names), dtype=np.intp)
-            self.degrees_[joint.random_columns], self.n_calls_ = degrees, ledger.n_calls
+            self.degrees_[joint.random_columns] = degrees
+            self.n_calls_ = ledger.n_calls
         return ledger.X, ledger.y
 
 
 def _over_steps(steps: Steps, U: Array, half_width: float) -> Array:
     """Stretch the outer half of an input's range so that it lies past its first rare step."""
-    scores, is_done = steps.joint.dependence.to_scores(U).copy(), set()
+    scores = steps.joint.dependence.to_scores(U).copy()
+    is_done = set()
     tails = steps.strata[np.isinf(steps.strata.highs)]
     for foot in steps.joint.dependence.to_scores(tails.normals * tails.lows[:, None]):
         place = int(np.abs(foot).argmax())
@@ -161,8 +166,10 @@ def _over_steps(steps: Steps, U: Array, half_width: float) -> Array:
 
 def _degree(nodes: Array, values: Array, tol: float) -> int:
     """Return the degree of a function of one input, from its values at Chebyshev nodes."""
-    nodes, values = nodes[np.isfinite(values)], values[np.isfinite(values)]
-    n_nodes, degree = len(nodes), _LEAST_DEGREE
+    nodes = nodes[np.isfinite(values)]
+    values = values[np.isfinite(values)]
+    n_nodes = len(nodes)
+    degree = _LEAST_DEGREE
     for trial in range(_LEAST_DEGREE + 1, n_nodes):
         if trial > degree + 2:
             break

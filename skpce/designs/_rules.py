@@ -82,9 +82,11 @@ def _on_possible_values(
     if len(values) <= 2 * size:
         return scores, weights
     (mean,), (std,) = column_moments(values[:, None], weights)
-    standard, rows = (values - mean) / std, [np.sqrt(weights)]
+    standard = (values - mean) / std
+    rows = [np.sqrt(weights)]
     for _ in range(2 * size - 1):
-        row, basis = standard * rows[-1], np.array(rows)
+        row = standard * rows[-1]
+        basis = np.array(rows)
         for _ in range(2):
             row = row - (basis @ row) @ basis
         rows.append(row / np.linalg.norm(row))

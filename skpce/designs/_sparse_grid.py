@@ -80,10 +80,8 @@ class SparseGridDesign(GridDesign):
             return self._gauss_grid(joint, level, weighted)
         if weighted:
             Steps(joint).refuse(f"Quadrature with nodes={nodes!r}", "nodes='gauss'")
-        given, center = (
-            _DEFAULT_EXTENT if self.extent is None else self.extent,
-            np.zeros(joint.n_random),
-        )
+        given = _DEFAULT_EXTENT if self.extent is None else self.extent
+        center = np.zeros(joint.n_random)
         extent = check_real("extent", given, above=0, at_most=MAX_SCORE)
         if self.center is not None:
             if np.shape(self.center) != (len(joint.names),):
@@ -136,14 +134,17 @@ def _count(new_nodes: list[list[Array]]) -> int:
 
 def _smolyak_points(new_nodes: list[list[Array]]) -> Array:
     """Return the grid for the nodes that each level adds to each input, centre first."""
-    n_inputs, level, n_points = len(new_nodes), len(new_nodes[0]) - 1, _count(new_nodes)
+    n_inputs = len(new_nodes)
+    level = len(new_nodes[0]) - 1
+    n_points = _count(new_nodes)
     check_grid_size(
         f"A sparse grid of level={level} in {n_inputs} dimensions",
         n_points,
         n_inputs,
         "Lower the level, or make unimportant inputs constant.",
     )
-    grid, start = np.tile([new[0][0] for new in new_nodes], (n_points, 1)), 0
+    grid = np.tile([new[0][0] for new in new_nodes], (n_points, 1))
+    start = 0
     for levels in _compositions(level, n_inputs):
         for columns in combinations(range(n_inputs), len(levels)):
             added = (new_nodes[column][k] for column, k in zip(columns, levels, strict=True))

@@ -15,7 +15,8 @@ from skpce.rare_events import PROPOSALS, Santoso, subset_simulation
 
 _LEAST_PROBABILITY = 1e-12
 # A rare step matters from this share of the probability, and needs so many runs past it.
-_NOTABLE_SHARE, _LEAST_RUNS_PAST_STEP = 0.1, 20
+_NOTABLE_SHARE = 0.1
+_LEAST_RUNS_PAST_STEP = 20
 
 
 class SubsetSimulationDesign(BaseEstimator):
@@ -104,7 +105,8 @@ class SubsetSimulationDesign(BaseEstimator):
         y : ndarray of shape (n_points,)
             The model's values.
         """
-        joint, rng = as_joint(distribution), generator_for(limit_state, self.random_state)
+        joint = as_joint(distribution)
+        rng = generator_for(limit_state, self.random_state)
         n_points, max_levels = self._check_options(len(joint.names), joint.n_random)
         with Ledger(limit_state, len(joint.names), joint.given_names, law=joint) as ledger:
 
@@ -116,8 +118,10 @@ class SubsetSimulationDesign(BaseEstimator):
             result = subset_simulation(
                 g, first, g(first), rng, p0=self.p0, max_levels=max_levels, proposal=proposal
             )
-            self.failure_probability_, self.relative_std_ = result.probability, result.relative_std
-            self.thresholds_, self.n_calls_ = np.append(result.thresholds, 0.0), ledger.n_calls
+            self.failure_probability_ = result.probability
+            self.relative_std_ = result.relative_std
+            self.thresholds_ = np.append(result.thresholds, 0.0)
+            self.n_calls_ = ledger.n_calls
             if not result.probability:
                 warn(
                     f"No failure was found in {max_levels + 1} levels, down to a probability of "

@@ -119,7 +119,8 @@ def count_columns(joint: "JointDistribution") -> tuple[int, ...]:
 
 def correlated_pairs(joint: "JointDistribution") -> list[tuple[str, str, float | None, float]]:
     """Return the names of each, with Pearson's correlation if that was given, and the copula's."""
-    names, copula = [joint.names[i] for i in joint._single_columns()], joint.copula_correlation
+    names = [joint.names[i] for i in joint._single_columns()]
+    copula = joint.copula_correlation
     pearson = joint._pearson
     return [
         (names[i], names[j], None if pearson is None else float(pearson[i, j]), float(copula[i, j]))

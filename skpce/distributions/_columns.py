@@ -113,7 +113,8 @@ def unrounded(joint: JointDistribution, X: Array) -> Array:
     """Return X, with values put back that rounding has moved off those that can be taken."""
     X = X.copy()
     for law, columns in runs_of(joint.marginals):
-        values, (lower, upper) = X[:, columns], support_of([law])[:, 0]
+        values = X[:, columns]
+        lower, upper = support_of([law])[:, 0]
         inside = nearest_possible(law, np.clip(values, lower, upper))
         slack = _FOUR_DIGITS * np.abs(inside)
         if lower < upper:
@@ -126,7 +127,8 @@ def unrounded(joint: JointDistribution, X: Array) -> Array:
 
 def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
     """Warn when columns are on another scale than their laws. Designs in the tails pass."""
-    scores, basic = joint._scores(X).T, to_basic(joint, X).T
+    scores = joint._scores(X).T
+    basic = to_basic(joint, X).T
     for name, are_outside in outside_terms(joint, X).items():
         if are_outside.any():
             warn(
@@ -135,7 +137,8 @@ def warn_if_implausible(joint: JointDistribution, X: Array) -> None:
                 "correlation cannot, and the rest counts as noise. Check the rows, or add terms."
             )
             return
-    laws, names = basic_laws(joint), basic_names(joint)
+    laws = basic_laws(joint)
+    names = basic_names(joint)
     for column, name, law, values, z in zip(
         joint.random_columns, names, laws, basic, scores, strict=True
     ):

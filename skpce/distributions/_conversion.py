@@ -16,7 +16,8 @@ from skpce.distributions._scores import density_of, parameters_of, quiet, tails_
 MAX_ATOMS = 2**20
 # A discrete law is listed as far as this share of its likeliest value's probability, which is
 # past any score that a study reaches. One too long for that may lose at most the second.
-_LEAST_MASS, _MOST_LOST = 1e-40, 1e-9
+_LEAST_MASS = 1e-40
+_MOST_LOST = 1e-9
 _KERNEL_BLOCK = 2**21
 
 
@@ -59,7 +60,8 @@ def from_new_style(subject: str, law: Any) -> Any:
         lower, upper = law.support()
         return stats.uniform(lower, upper - lower)
     with quiet():
-        median, (lower, upper) = float(law.median()), map(float, law.support())
+        median = float(law.median())
+        lower, upper = map(float, law.support())
         # No public class marks the discrete ones, and their cdf may rise between their values.
         if np.isinf(law.pdf(median)) and not law.pdf(median + np.array([-1e-3, 1e-3])).any():
             return MixedLaw(label, *_from_lattice(subject, label, law, law.ccdf, -np.inf, np.inf))
@@ -86,7 +88,8 @@ def from_kernel_density(subject: str, kde: Any) -> TabulatedLaw:
             f"{subject} is a gaussian_kde of {kde.d} variables: make one for each input, and give "
             "their correlation to JointDistribution."
         )
-    data, width = kde.dataset[0].astype(float), float(np.sqrt(kde.covariance[0, 0]))
+    data = kde.dataset[0].astype(float)
+    width = float(np.sqrt(kde.covariance[0, 0]))
 
     def mean_of(kernel: Callable[[Array], Array], x: Array) -> Array:
         blocks = np.array_split(x, len(x) * len(data) // _KERNEL_BLOCK + 1)
@@ -107,12 +110,15 @@ def _from_lattice(
 ) -> tuple[Array, Array]:
     """List values that are 1 apart, outwards from the median, until they are negligible."""
     with quiet():
-        median, (start, end) = float(law.median()), law.support()
+        median = float(law.median())
+        start, end = law.support()
         start = max(start, median + np.ceil(low - median))
         end = min(end, median + np.floor(high - median))
-        middle, reach = min(max(median, start), end), 16
+        middle = min(max(median, start), end)
+        reach = 16
         while True:
-            first, last = max(start, middle - reach), min(end, middle + reach)
+            first = max(start, middle - reach)
+            last = min(end, middle + reach)
             atoms = first + np.arange(max(round(last - first) + 1, 0))
             masses = np.nan_to_num(law.pmf(atoms))
             is_kept = masses > _LEAST_MASS * masses.max(initial=0.0)

@@ -94,10 +94,12 @@ class Coordinates:
             slopes[:, place] /= np.hypot(X[:, self.columns[place]] - anchor, knee)
         if self.joint is not None:
             for place, _ in self.scored:
-                law, x = self.joint.marginals[self.columns[place]], X[:, self.columns[place]]
+                law = self.joint.marginals[self.columns[place]]
+                x = X[:, self.columns[place]]
                 slopes[:, place] = score_slope(law, x, to_score(law, x))
             gradient = self.joint.dependence.gradients_in_scores(gradient, self(X))
-        physical, gradient = np.zeros((*gradient.shape[:2], X.shape[1])), gradient * slopes[:, None]
+        physical = np.zeros((*gradient.shape[:2], X.shape[1]))
+        gradient = gradient * slopes[:, None]
         physical[:, :, self.columns] = gradient
         for expansion in self.expansions:
             physical[:, :, expansion.columns] = expansion.pull(gradient[:, :, expansion.places], X)
@@ -105,7 +107,8 @@ class Coordinates:
 
     def with_scales(self, scales: dict[int, tuple[float, float]]) -> "Coordinates":
         """Return the map with some scores replaced by the column, less a center, over a scale."""
-        center, scale = self.center.copy(), self.scale.copy()
+        center = self.center.copy()
+        scale = self.scale.copy()
         for place, moments in scales.items():
             center[place], scale[place] = moments
         scored = tuple(pair for pair in self.scored if pair[0] not in scales)
@@ -123,8 +126,10 @@ def standard_coordinates(joint: JointDistribution | None, X: Array, weights: Arr
         return Coordinates(columns, center[columns], scale[columns])
     # The edge of a support is infinitely far out, where polynomials are wild. The response levels
     # off there, so such a value is read as the farthest one inside.
-    sizes, least = np.abs(basic_scores(joint, X)), -special.ndtri(0.25 / len(X))
-    edge_scores, steps = sizes.max(axis=0, where=sizes != EDGE_SCORE, initial=least), Steps(joint)
+    sizes = np.abs(basic_scores(joint, X))
+    least = -special.ndtri(0.25 / len(X))
+    edge_scores = sizes.max(axis=0, where=sizes != EDGE_SCORE, initial=least)
+    steps = Steps(joint)
     # Mixing physical values with scores would give coordinates that are not even bounded alike.
     scores = _score_coordinates(
         joint._uncorrelated() if steps.are_correlated else joint, edge_scores
@@ -139,7 +144,8 @@ def smooth_coordinates(joint: JointDistribution, X: Array, weights: Array) -> li
 
     The second is left out where it is the same as the first.
     """
-    laws, stepped = basic_laws(joint), Steps(joint).laws
+    laws = basic_laws(joint)
+    stepped = Steps(joint).laws
     scales = {place: _stepped_scale(law) for place, law in stepped.items()}
     standard = standard_coordinates(joint, X, weights).with_scales(scales)
     if joint.dependence.is_independent and not standard.scored:
@@ -154,7 +160,8 @@ def with_factors_in_logs(joint: JointDistribution, choices: list[Coordinates]) -
 
     Lognormal inputs tend to multiply, and keep their scores. Others, such as loads, tend to add.
     """
-    laws, (standard, *others) = basic_laws(joint), choices
+    laws = basic_laws(joint)
+    standard, *others = choices
     adding = [place for place, _ in standard.scored if not is_lognormal(laws[place])]
     is_plain = joint.dependence.is_independent and not joint._expansions
     if not is_plain or not 0 < len(adding) < len(standard.scored):
@@ -168,14 +175,16 @@ def _stepped_scale(law: Any) -> tuple[float, float]:
 
     The standard deviation of a rare load would put the load itself a hundred units out.
     """
-    median, first_step = law.median(), law._edges[np.abs(law._edges).argmin()]
+    median = law.median()
+    first_step = law._edges[np.abs(law._edges).argmin()]
     scores = np.append(_USUAL_SCORES, first_step + np.copysign(0.5, first_step))
     return float(median), float(np.abs((from_score(law, scores) - median) / scores).max())
 
 
 def _score_coordinates(joint: JointDistribution, edge_scores: Array) -> Coordinates:
     """Return the standard-normal coordinates that give these scores to the supports' edges."""
-    laws, bounds = basic_laws(joint), support_of(joint.marginals)
+    laws = basic_laws(joint)
+    bounds = support_of(joint.marginals)
     scores = Coordinates(
         joint.random_columns,
         np.zeros(len(laws)),

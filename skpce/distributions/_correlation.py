@@ -17,12 +17,15 @@ from skpce.distributions._quantile_table import normal_density
 from skpce.distributions._scores import from_score, has_steps
 
 # The series of a law that jumps converges far more slowly.
-_SERIES_DEGREE, _STEPPED_DEGREE = 60, 2000
+_SERIES_DEGREE = 60
+_STEPPED_DEGREE = 2000
 # A matrix is singular below the first eigenvalue, and its terms are dropped below the second.
-_SMALLEST_EIGENVALUE, _SMALLEST_TERM = 1e-10, 1e-8
+_SMALLEST_EIGENVALUE = 1e-10
+_SMALLEST_TERM = 1e-8
 # A singular matrix gets negative eigenvalues by being rounded, or by the Nataf model. They are
 # dropped if that changes no entry by more than this.
-_MOST_ROUNDED, _MOST_NATAF = 1e-3, 1e-2
+_MOST_ROUNDED = 1e-3
+_MOST_NATAF = 1e-2
 
 
 def check_correlation(argument: str, value: Any, names: Sequence[str], random: Array) -> Array:
@@ -204,10 +207,13 @@ def _hermite_series(law: Any, name: str) -> Array:
 
 def _stepped_series(law: Law) -> Array:
     """Integrate by parts, which turns each jump into one exact term."""
-    table, series = law._table, np.zeros(_STEPPED_DEGREE + 1)
-    z, rises = (table.scores[:-1] + table.scores[1:]) / 2, np.diff(table.values)
+    table = law._table
+    series = np.zeros(_STEPPED_DEGREE + 1)
+    z = (table.scores[:-1] + table.scores[1:]) / 2
+    rises = np.diff(table.values)
     z, rises = (column[(rises > 0) & (np.abs(z) < 14)] for column in (z, rises))
-    previous, current = np.zeros_like(z), rises * normal_density(z)
+    previous = np.zeros_like(z)
+    current = rises * normal_density(z)
     for k in range(1, len(series)):
         series[k] = current.sum() / np.sqrt(k)
         previous, current = current, (z * current - np.sqrt(k - 1) * previous) / np.sqrt(k)

@@ -45,7 +45,9 @@ class MixedLaw(Law):
         parts: Sequence[Any] = (),
         weights: Sequence[float] = (),
     ) -> None:
-        self._label, self._parts, total = label, tuple(parts), masses.sum() + sum(weights)
+        self._label = label
+        self._parts = tuple(parts)
+        total = masses.sum() + sum(weights)
         self._atoms, places = np.unique(atoms[masses > 0] + 0.0, return_inverse=True)
         self._masses = np.bincount(places, masses[masses > 0]) / total
         self._weights = np.array(weights, dtype=float) / total
@@ -65,7 +67,8 @@ class MixedLaw(Law):
         below, above = (sums[rows] for sums in _running_sums(self._masses))
         for part, weight in zip(self._parts, self._weights, strict=True):
             own = tails_of(part, x)
-            below, above = below + weight * own[0], above + weight * own[1]
+            below = below + weight * own[0]
+            above = above + weight * own[1]
         return np.minimum(below, 1.0), np.minimum(above, 1.0)
 
     def _density(self, x: Array) -> Array:
@@ -90,13 +93,16 @@ class TruncatedLaw(Law):
     """
 
     def __init__(self, label: str, parent: Any, low: float, high: float) -> None:
-        self._label, self._parent, (start, end) = label, parent, parent.support()
+        self._label = label
+        self._parent = parent
+        start, end = parent.support()
         self._support = float(max(low, start)), float(max(min(high, end), low, start))
         self._kept = float(self._between(*np.array(self._support)[:, None])[0])
 
     def _tails(self, x: Array) -> tuple[Array, Array]:
         x, (low, high) = np.clip(x, *self._support), (np.full_like(x, at) for at in self._support)
-        below, above = self._between(low, x), self._between(x, high)
+        below = self._between(low, x)
+        above = self._between(x, high)
         return below / (below + above), above / (below + above)
 
     def _density(self, x: Array) -> Array:
@@ -136,7 +142,9 @@ class TabulatedLaw(Law):
     """
 
     def __init__(self, label: str, table: QuantileTable, support: tuple[float, float]) -> None:
-        self._label, self._knots, self._support = label, table, support
+        self._label = label
+        self._knots = table
+        self._support = support
 
     @cached_property
     def _table(self) -> QuantileTable:
@@ -148,7 +156,8 @@ class TabulatedLaw(Law):
         return special.ndtr(z), special.ndtr(-z)
 
     def _density(self, x: Array) -> Array:
-        (first, last), (z, slopes) = self._knots.values[[0, -1]], self._knots.score_at(x)
+        first, last = self._knots.values[[0, -1]]
+        z, slopes = self._knots.score_at(x)
         return np.where((first <= x) & (x <= last), slopes * normal_density(z), 0.0)
 
     def _seeds(self) -> Array:

@@ -15,16 +15,19 @@ from skpce.distributions._quantile_table import MAX_SCORE
 from skpce.distributions._scores import from_score, has_steps, is_lognormal, parameters_of, to_score
 
 # The values within the first score of any design lie within the second of the enclosing law.
-_COVERED, _EDGE = 3.0, 3.5
+_COVERED = 3.0
+_EDGE = 3.5
 # An input that is positive this far out, and spans less than this factor, is enclosed by a
 # lognormal law. That lets a surrogate try its logarithm.
-_SURELY, _WIDEST_RATIO = 8.0, 1e4
+_SURELY = 8.0
+_WIDEST_RATIO = 1e4
 _SCORES = np.linspace(-10, 10, 401)
 
 
 def enclosing(joints: Sequence[JointDistribution]) -> JointDistribution:
     """Return independent inputs: each law that all these share, and a wide one for any other."""
-    first, all_laws = joints[0], [input_laws(joint) for joint in joints]
+    first = joints[0]
+    all_laws = [input_laws(joint) for joint in joints]
     laws = {}
     for name, law in all_laws[0].items():
         own = [one[name] for one in all_laws]
@@ -47,7 +50,8 @@ class Embedding:
     """The map from the standard-normal space of one design to that of the `enclosing` law."""
 
     def __init__(self, joint: JointDistribution, whole: JointDistribution) -> None:
-        self.joint, self.whole = joint, whole
+        self.joint = joint
+        self.whole = whole
         if len(joint._expansions) > len(joint.fields):
             raise ValueError(
                 "make_distribution returns a singular correlation: weaken it, or compute in the "
@@ -79,7 +83,8 @@ class Embedding:
 
     def __call__(self, U: Array) -> Array:
         """Return the same physical points in the enclosing law's standard-normal space."""
-        Z, result = self.joint.dependence.to_scores(U), np.empty((len(U), len(self._sources)))
+        Z = self.joint.dependence.to_scores(U)
+        result = np.empty((len(U), len(self._sources)))
         for at, (place, source) in enumerate(self._sources):
             if place is None:
                 result[:, at] = source
@@ -116,7 +121,9 @@ def _wide_law(laws: Sequence[Any]) -> Any:
     ends = np.array(
         [[law] * 3 if isinstance(law, float) else from_score(law, scores) for law in laws]
     )
-    least, low, high = ends[:, 0].min(), ends[:, 1].min(), ends[:, 2].max()
+    least = ends[:, 0].min()
+    low = ends[:, 1].min()
+    high = ends[:, 2].max()
     if low == high:
         # Only a rare event's size changes.
         high = max(from_score(law, np.array([_SURELY]))[0] for law in laws)

@@ -69,7 +69,8 @@ def solutions(kind: Kind, facts: Sequence[Fact]) -> list[Solution]:
 
 def value_in(kind: Kind, solution: Solution, fact: Fact) -> float:
     """Return what a law has in place of a fact's value."""
-    law, unit = solution.law, kind.family(*solution.shapes)
+    law = solution.law
+    unit = kind.family(*solution.shapes)
     if fact.what == "relative_std":
         return float(law.std() / abs(law.mean()))
     scale = solution.spread / np.ptp(unit.ppf([0.25, 0.75]))
@@ -97,7 +98,8 @@ def _linear_fit(
     kind: Kind, facts: Sequence[Fact], sign: int, shapes: Array
 ) -> tuple[tuple[float, float, float], Array]:
     """Return the best location and scale and their spread, and each fact's miss over that."""
-    unit, rows = kind.family(*shapes), []
+    unit = kind.family(*shapes)
+    rows = []
     for what, value in facts:
         if what == "relative_std":
             rows.append((-sign * value, unit.std() - sign * value * unit.mean(), 0.0))
@@ -105,7 +107,8 @@ def _linear_fit(
             rows.append((1.0, 0.0, value))
         else:
             rows.append((float(what != "std"), _of_unit_law(kind, unit, shapes, what), value))
-    system, failed = np.array(rows), ((0.0, 0.0, 0.0), np.full(len(rows), 1e3))
+    system = np.array(rows)
+    failed = ((0.0, 0.0, 0.0), np.full(len(rows), 1e3))
     if not np.isfinite(system).all():
         return failed
     # A positive law may span many decades, so each of its facts is met relatively too.

@@ -102,7 +102,8 @@ class RandomField:
     ) -> None:
         self.points = _checked_points(points)
         places = self.points.reshape(len(self.points), -1)
-        self.law, self.kernel = check_law("law", law), check_choice("kernel", kernel, _KERNELS)
+        self.law = check_law("law", law)
+        self.kernel = check_choice("kernel", kernel, _KERNELS)
         if isinstance(self.law, float) or has_atoms(self.law):
             raise ValueError(
                 f"law={describe(law)} is not continuous: pass a law without point masses, and "
@@ -226,7 +227,8 @@ def _extrapolated(shares: Array, n_terms: int) -> Array:
 def _pivoted_cholesky(correlation: Array) -> Array:
     """Factor the matrix in place, and return the factor's rows for the points in their order."""
     factor, pivots, rank, _ = linalg.lapack.dpstrf(correlation.T, lower=1, overwrite_a=1)
-    shapes, order = factor.T[:rank], np.argsort(pivots)
+    shapes = factor.T[:rank]
+    order = np.argsort(pivots)
     for term, row in enumerate(shapes):
         row[:term] = 0.0
         row[:] = row[order]

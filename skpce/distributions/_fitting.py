@@ -219,7 +219,8 @@ def _fitted(name: str, values: Array) -> FittedKind | None:
                 return None
             # Round-off must not leave a value outside a fitted bound.
             slack = 0.0 if kind.starts_at_zero else 1e-12 * (abs(shift) + unit)
-            loc, scale = shift + unit * loc - slack, unit * scale + 2 * slack
+            loc = shift + unit * loc - slack
+            scale = unit * scale + 2 * slack
             law = kind.family(*map(float, shapes), loc=float(loc), scale=float(scale))
         n_parameters = len(kind.shapes) + 2 - kind.starts_at_zero
         bic = float(n_parameters * math.log(len(values)) - 2 * law.logpdf(values).sum())

@@ -224,7 +224,8 @@ class JointDistribution(UpgradeMixin):
         if self.fields:
             self.names = ColumnNames(columns)
             self.names.fields = tuple(self.fields)
-        inputs, single = columns_by_input(self.names), self._single_columns()
+        inputs = columns_by_input(self.names)
+        single = self._single_columns()
         blocks = [(name, np.array(inputs[name]), one._modes) for name, one in self.fields.items()]
         is_plain = np.ones(len(single), dtype=bool)
         for members, modes in singular_blocks(self.copula_correlation):
@@ -263,10 +264,12 @@ class JointDistribution(UpgradeMixin):
 
     def _reordered(self, names: Sequence[str]) -> "JointDistribution":
         """Return the same law with its columns in the order of `names`."""
-        laws, other = dict(zip(self.names, self.marginals, strict=True)), copy(self)
+        laws = dict(zip(self.names, self.marginals, strict=True))
+        other = copy(self)
         places = {self.names[i]: place for place, i in enumerate(self._single_columns())}
         order = np.array([places[name] for name in names if name in places], dtype=np.intp)
-        other._named, other.copula_correlation = True, self.copula_correlation[np.ix_(order, order)]
+        other._named = True
+        other.copula_correlation = self.copula_correlation[np.ix_(order, order)]
         if self._pearson is not None:
             other._pearson = self._pearson[np.ix_(order, order)]
         other._lay_out({str(name): laws[name] for name in names})
@@ -292,7 +295,8 @@ class JointDistribution(UpgradeMixin):
         """Return the normal scores of the basic variables, after checking every column."""
         if (outside := outside_support(self, X)).any():
             column = outside.any(axis=0).argmax()
-            law, row = self.marginals[column], outside[:, column].argmax()
+            law = self.marginals[column]
+            row = outside[:, column].argmax()
             lower, upper = support_of([law])[:, 0]
             allowed = "constant" if lower == upper else f"support [{lower:g}, {upper:g}] of"
             raise ValueError(
@@ -337,13 +341,15 @@ def _columns_of(laws: dict[str, Any]) -> dict[str, Any]:
 
 def _correlations(laws: dict[str, Any], pearson: Any, copula: Any) -> tuple[Array, Array | None]:
     """Return the copula's correlation, and Pearson's if that was given."""
-    names, given = list(laws), list(laws.values())
+    names = list(laws)
+    given = list(laws.values())
     single = np.flatnonzero([not isinstance(law, float | RandomField) for law in given])
     if pearson is not None and copula is not None:
         raise ValueError("correlation and copula_correlation were both given: pass only one.")
     if pearson is not None:
         matrix = check_correlation("correlation", pearson, names, single)
-        own_laws, own_names = [given[i] for i in single], [names[i] for i in single]
+        own_laws = [given[i] for i in single]
+        own_names = [names[i] for i in single]
         return nataf_correlation(matrix, own_laws, own_names), matrix
     if copula is not None:
         return check_correlation("copula_correlation", copula, names, single), None

@@ -12,7 +12,8 @@ from skpce._utils import Array, RandomState, as_generator, check_integer, masked
 from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable, score_of
 
 # A moment is infinite if more than this share of it lies past this score.
-_DIVERGENT_SHARE, _FAR_SCORE = 1e-3, 20.0
+_DIVERGENT_SHARE = 1e-3
+_FAR_SCORE = 20.0
 # A probability that is a point mass's own may come out this much higher, as a score.
 _ROUND_OFF = 1e-11
 
@@ -55,7 +56,8 @@ class Law(ABC):
     @cached_property
     def _atom_scores(self) -> Array:
         """The least score of each point mass, that of the middle of its mass, and the greatest."""
-        before, after = self._tails(np.nextafter(self._atoms, -np.inf)), self._tails(self._atoms)
+        before = self._tails(np.nextafter(self._atoms, -np.inf))
+        after = self._tails(self._atoms)
         middle = score_of(before[0] + self._masses / 2, after[1] + self._masses / 2)
         return np.array([score_of(*before), middle, score_of(*after)])
 
@@ -79,7 +81,8 @@ class Law(ABC):
 
     def pmf(self, x: Any) -> Any:
         """Return the probability of exactly x."""
-        atoms, masses = np.append(self._atoms, np.nan), np.append(self._masses, 0.0)
+        atoms = np.append(self._atoms, np.nan)
+        masses = np.append(self._masses, 0.0)
         rows = np.searchsorted(self._atoms, x)
         return (masses[rows] * (atoms[rows] == x))[()]
 
@@ -142,7 +145,8 @@ class Law(ABC):
 
     def stats(self, moments: str = "mv") -> Any:
         """Return any of the mean "m", variance "v", skewness "s" and excess kurtosis "k"."""
-        mean, variance = self.mean(), self.var()
+        mean = self.mean()
+        variance = self.var()
         with np.errstate(all="ignore"):
             third, fourth = (self._moment(k, mean) / variance ** (k / 2) for k in (3, 4))
         known = {"m": mean, "v": variance, "s": third, "k": fourth - 3}
@@ -157,7 +161,8 @@ class Law(ABC):
         conditional: bool = False,
     ) -> float:
         """Return the integral of `func`, or of x, from `lb` to `ub`; if `conditional`, its mean."""
-        low, high = -np.inf if lb is None else lb, np.inf if ub is None else ub
+        low = -np.inf if lb is None else lb
+        high = np.inf if ub is None else ub
         cuts = np.array([low, high])
         table = QuantileTable.of(
             self._tails, self._density, np.append(self._table.values, cuts), self._atoms
@@ -204,7 +209,8 @@ class Law(ABC):
 def _elementwise(function: Callable[[Array], Array], x: Any) -> Any:
     """Apply a function of flat arrays to a number or any array. NaN stays NaN."""
     x = np.asarray(masked_as_nan(x), dtype=float)
-    result, is_number = np.full(x.shape, np.nan), ~np.isnan(x)
+    result = np.full(x.shape, np.nan)
+    is_number = ~np.isnan(x)
     with np.errstate(all="ignore"):
         result[is_number] = function(x[is_number])
     return result[()]

@@ -96,17 +96,21 @@ def is_count(given: Any, checked: Any) -> bool:
 
 def mixed(label: str, laws: Sequence[Any], weights: Sequence[float]) -> MixedLaw:
     """Return the mixture of checked laws, with those that are mixtures taken apart."""
-    atoms, masses = [np.empty(0)], [np.empty(0)]
+    atoms = [np.empty(0)]
+    masses = [np.empty(0)]
     parts: list[Any] = []
     shares: list[float] = []
     for law, weight in zip(laws, weights, strict=True):
         if isinstance(law, float):
             law = MixedLaw("", np.array([law]), np.ones(1))
         if weight > 0 and isinstance(law, MixedLaw):
-            atoms, masses = [*atoms, law._atoms], [*masses, weight * law._masses]
-            parts, shares = [*parts, *law._parts], [*shares, *(weight * law._weights)]
+            atoms = [*atoms, law._atoms]
+            masses = [*masses, weight * law._masses]
+            parts = [*parts, *law._parts]
+            shares = [*shares, *(weight * law._weights)]
         elif weight > 0:
-            parts, shares = [*parts, law], [*shares, weight]
+            parts = [*parts, law]
+            shares = [*shares, weight]
     return MixedLaw(label, np.concatenate(atoms), np.concatenate(masses), parts, shares)
 
 
@@ -158,7 +162,8 @@ def _as_meant(subject: str, law: Any) -> Any:
         return stats.vonmises_line(*law.args, **law.kwds)
     if isinstance(law.dist, type(stats.truncnorm)):
         shapes, loc, scale = parameters_of(law)
-        a, b = shapes["a"], shapes["b"]
+        a = shapes["a"]
+        b = shapes["b"]
         if max(a, -b) > (0 if a < loc < b < math.inf else _IMPLAUSIBLE_CUT):
             warn(
                 f"{subject} is {describe(law)}, whose bounds count standard deviations from the "

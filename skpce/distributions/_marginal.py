@@ -162,8 +162,10 @@ def _bound_facts(name: str, bounds: Any, facts: list[Fact]) -> list[Fact]:
 
 
 def _solved(name: str, given: list[Fact]) -> Any:
-    kind, facts = KINDS[name], given
-    n_needed, has_start = 2 + len(kind.shapes), any(fact.what == 0 for fact in given)
+    kind = KINDS[name]
+    facts = given
+    n_needed = 2 + len(kind.shapes)
+    has_start = any(fact.what == 0 for fact in given)
     is_shifted = has_start or (not kind.shapes and len(given) >= n_needed)
     if name == "loguniform" or (kind.starts_at_zero and not is_shifted):
         facts = [Fact("location", 0.0), *given]

@@ -70,7 +70,8 @@ def _beta(mean: float, std: float, lower: float, upper: float) -> Any:
             f"std={std:g} is out of reach of a beta law with mean={mean:g} on ({lower:g}, "
             f"{upper:g}): pass a value below {largest:g}, or widen bounds."
         )
-    total, share = (largest / std) ** 2 - 1, (mean - lower) / (upper - lower)
+    total = (largest / std) ** 2 - 1
+    share = (mean - lower) / (upper - lower)
     return stats.beta(total * share, total * (1 - share), loc=lower, scale=upper - lower)
 
 

@@ -29,7 +29,8 @@ def score_rates(joint: JointDistribution, name: str, U: Array) -> Array | str:
     law = joint.marginals[column]
     if reason := _why_none(joint, name, law, column):
         return reason
-    Z, rates = joint.dependence.to_scores(U), np.zeros((2, *U.shape))
+    Z = joint.dependence.to_scores(U)
+    rates = np.zeros((2, *U.shape))
     for moment, change in enumerate(_STEP * np.eye(2)):
         quantiles = [_changed(law, *sign * change) for sign in (1, -1)]
         if name in joint.fields:
@@ -63,7 +64,8 @@ def _why_none(joint: JointDistribution, name: str, law: Any, column: int) -> str
 
 def _changed(law: Any, shift: float, stretch: float) -> tuple[Callable[[Array], Array], Any]:
     """Return the values by score of a law with changed moments, and that law if it is reshaped."""
-    mean, std = law.mean(), law.std()
+    mean = law.mean()
+    std = law.std()
     if getattr(getattr(law, "dist", None), "name", None) not in _SHAPED:
         return lambda z: mean + shift * std + (1 + stretch) * (from_score(law, z) - mean), None
     shapes, loc, scale = parameters_of(law)
@@ -86,8 +88,10 @@ def _recorrelated(joint: JointDistribution, column: int, law: Any, U: Array) -> 
     """Return the scores under the copula that gives a new law the same Pearson correlations."""
     single = joint._single_columns()
     place = int(single.searchsorted(column))
-    copula, pearson = joint.copula_correlation.copy(), np.asarray(joint._pearson)
+    copula = joint.copula_correlation.copy()
+    pearson = np.asarray(joint._pearson)
     for other in set(np.flatnonzero(pearson[place])) - {place}:
-        pair, laws = np.ix_(*[[place, other]] * 2), [law, joint.marginals[single[other]]]
+        pair = np.ix_(*[[place, other]] * 2)
+        laws = [law, joint.marginals[single[other]]]
         copula[pair] = nataf_correlation(pearson[pair], laws, ["", ""])
     return joint._with_copula(copula).dependence.to_scores(U)

@@ -9,7 +9,8 @@ from skpce.distributions._law import Law
 from skpce.distributions._scores import from_score
 
 # The trapezoidal rule in the normal score has this step, and goes this far into an endless tail.
-_STEP, _UNBOUNDED_REACH = 1 / 32, 16
+_STEP = 1 / 32
+_UNBOUNDED_REACH = 16
 
 
 def discretised(law: Any, bounded_reach: float) -> tuple[Array, Array, Array]:

@@ -20,7 +20,8 @@ SEED_SCORES = np.linspace(-MAX_SCORE, MAX_SCORE, 301)
 # The error in the score that is allowed up to each score: accuracy against knots.
 _TOLERANCES = {9.0: 1e-10, 17.0: 1e-6, np.inf: 1e-2}
 # A law whose own probabilities are noisy would be refined for ever.
-_MAX_ROUNDS, _MAX_ADDED = 60, 40_000
+_MAX_ROUNDS = 60
+_MAX_ADDED = 40_000
 
 # Maps values to the probabilities of at most them, and of more.
 Tails: TypeAlias = Callable[[Array], tuple[Array, Array]]
@@ -66,7 +67,8 @@ class QuantileTable:
             table = np.hstack([knots(atoms, np.nextafter(atoms, -np.inf)), knots(x, x)])
             table = table[:, np.argsort(table[0], kind="stable")]
             table = table[:, np.isfinite(table[1])]
-            is_open, most = np.ones(table.shape[1], dtype=bool), table.shape[1] + _MAX_ADDED
+            is_open = np.ones(table.shape[1], dtype=bool)
+            most = table.shape[1] + _MAX_ADDED
             for _ in range(_MAX_ROUNDS):
                 table[1] = np.maximum.accumulate(table[1])
                 rows = cls(*table)._splittable(is_open)[: most - table.shape[1]]
@@ -107,9 +109,11 @@ class QuantileTable:
 
     def _split(self, rows: Array, knots: BatchFunction) -> tuple[Array, Array]:
         """Return a knot in the middle of each interval, and whether the spline missed it."""
-        low, high = self.scores[rows], self.scores[rows + 1]
+        low = self.scores[rows]
+        high = self.scores[rows + 1]
         new = knots(self.value_at((low + high) / 2))
-        x, z = new[0], np.clip(np.where(np.isnan(new[1]), low, new[1]), low, high)
+        x = new[0]
+        z = np.clip(np.where(np.isnan(new[1]), low, new[1]), low, high)
         new[1] = z
         errors = np.maximum(np.abs(z - (low + high) / 2), np.abs(z - self.score_at(x)[0]))
         rounding = 2 * np.abs(np.spacing(x)) * (high - low) / np.diff(self.values)[rows]
@@ -119,11 +123,13 @@ class QuantileTable:
 def _hermite(knots: Array, values: Array, slopes: Array, at: Array) -> tuple[Array, Array]:
     """Return a rising cubic spline and its slope. It is constant past its ends."""
     i = np.clip(np.searchsorted(knots, at) - 1, 0, len(knots) - 2)
-    width, rise = knots[i + 1] - knots[i], values[i + 1] - values[i]
+    width = knots[i + 1] - knots[i]
+    rise = values[i + 1] - values[i]
     width = np.where(width > 0, width, np.inf)
     t = np.clip((at - knots[i]) / width, 0, 1)
     # Fritsch and Carlson's limit on the slopes keeps it from falling.
     a, b = (np.fmin(slopes[end] * width, 3 * rise) for end in (i, i + 1))
-    square, cube = 3 * rise - 2 * a - b, a + b - 2 * rise
+    square = 3 * rise - 2 * a - b
+    cube = a + b - 2 * rise
     result = np.clip(values[i] + t * (a + t * (square + t * cube)), values[i], values[i + 1])
     return result, (a + t * (2 * square + 3 * t * cube)) / width

@@ -41,7 +41,8 @@ def to_score(law: Any, x: Array) -> Array:
         return (x - loc) / scale
     z = score_of(*tails_of(law, x))
     lower, upper = law.support()
-    z[x <= lower], z[x >= upper] = -EDGE_SCORE, EDGE_SCORE
+    z[x <= lower] = -EDGE_SCORE
+    z[x >= upper] = EDGE_SCORE
     if has_atoms(law):
         rows = nearest_atoms(law, x)
         is_atom = np.abs(x - law._atoms[rows]) <= ROUNDING * np.abs(x)
@@ -70,7 +71,9 @@ def tails_of(law: Any, x: Array) -> tuple[Array, Array]:
     with quiet():
         if isinstance(law, Law):
             return law._tails(x)
-        (lower, upper), smaller, upper_half = law.support(), np.zeros_like(x), x > law.median()
+        lower, upper = law.support()
+        smaller = np.zeros_like(x)
+        upper_half = x > law.median()
         for sign, half in ((-1, ~upper_half & (x > lower)), (1, upper_half & (x < upper))):
             if half.any():
                 smaller[half] = _tail(law, x[half], sign)
@@ -142,7 +145,8 @@ def parameters_of(law: Any) -> tuple[dict[str, float], float, float]:
     """Return the shapes by name, the location and the scale of a frozen distribution."""
     names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = dict(zip(names, law.args, strict=False)) | law.kwds
-    loc, scale = given.pop("loc", 0.0), given.pop("scale", 1.0)
+    loc = given.pop("loc", 0.0)
+    scale = given.pop("scale", 1.0)
     return given, loc, scale
 
 
@@ -161,7 +165,8 @@ def _tail(law: Any, x: Array, sign: int) -> Array:
     rounded = ~(probability >= _SMALL_TAIL)
     if rounded.any():
         # A result of a subtraction is zero, or does not move with x. Integrate the density instead.
-        small, at = probability[rounded], x[rounded]
+        small = probability[rounded]
+        at = x[rounded]
         nudged = at + 1e-9 * small / law.pdf(at)
         rounded[rounded] = ~(small > 0) | ((nudged != at) & (beyond(nudged) == small))
     if rounded.any():
@@ -169,10 +174,12 @@ def _tail(law: Any, x: Array, sign: int) -> Array:
         edge = law.support()[sign > 0]
         if np.isfinite(edge):
             reach = np.abs(edge - start)
-            steps, weights = _NODES / (1 + _NODES), _WEIGHTS / (1 + _NODES) ** 2
+            steps = _NODES / (1 + _NODES)
+            weights = _WEIGHTS / (1 + _NODES) ** 2
         else:
             reach = np.abs(start - law.median()) / 16
-            steps, weights = _NODES, _WEIGHTS
+            steps = _NODES
+            weights = _WEIGHTS
         density = np.nan_to_num(law.pdf(start + sign * reach * steps), posinf=0.0)
         probability[rounded] = reach[:, 0] * (density @ weights)
     return probability
@@ -187,7 +194,8 @@ def _tail_quantile(law: Any, probability: Array, sign: int) -> Array:
         x = invert(np.maximum(probability, _SMALL_TAIL))
     far = np.flatnonzero(probability < _SMALL_TAIL)
     if far.size:
-        target, guess = probability[far], x[far]
+        target = probability[far]
+        guess = x[far]
         # Next to a bound, neighbouring floats differ in probability by more than the tolerance.
         slack = sign * 2 * np.abs(np.spacing(guess))
         right = (_tail(law, guess + slack, sign) <= target * (1 + 1e-9)) & (
@@ -201,7 +209,8 @@ def _tail_quantile(law: Any, probability: Array, sign: int) -> Array:
 
 def _bisect_tail(law: Any, probability: Array, sign: int) -> Array:
     """Solve for the logarithm of the distance to the bound, or else to the median."""
-    median, edge = law.median(), law.support()[sign > 0]
+    median = law.median()
+    edge = law.support()[sign > 0]
     bounded = np.isfinite(edge)
 
     def point(log_distance: Array) -> Array:
@@ -212,12 +221,14 @@ def _bisect_tail(law: Any, probability: Array, sign: int) -> Array:
     # March outwards from the last trusted quantile: absurdly far, SciPy's results mean nothing.
     trusted = (law.isf if sign > 0 else law.ppf)(10 * _SMALL_TAIL)
     start = -np.log(abs(edge - trusted) + 1e-300) if bounded else np.log(abs(trusted - median))
-    inner, outer = np.full_like(probability, start), np.full_like(probability, start + 0.5)
+    inner = np.full_like(probability, start)
+    outer = np.full_like(probability, start + 0.5)
     for _ in range(11):
         short = _tail(law, point(outer), sign) > probability
         outer = np.where(short, np.minimum(2 * outer - inner, 700.0), outer)
     for _ in range(60):
         middle = (inner + outer) / 2
         short = _tail(law, point(middle), sign) > probability
-        inner, outer = np.where(short, middle, inner), np.where(short, outer, middle)
+        inner = np.where(short, middle, inner)
+        outer = np.where(short, outer, middle)
     return point(inner)

@@ -21,14 +21,17 @@ from skpce.distributions._slabs import Slabs
 
 # A step is rare if it leaves less than this share of what the one before it leaves. A level of
 # subset simulation keeps as much, and so would cross a likelier one.
-_RARE, _NEGLIGIBLE = 0.1, 1e-12
+_RARE = 0.1
+_NEGLIGIBLE = 1e-12
 # A law with more rare ranges than this is a fine lattice, along which g has a slope.
 _MOST_THIN = 10
 # A tilted sample gives about this share of its points to values that are rarer than the second.
-_TILT, _SELDOM_SAMPLED = 0.3, 0.01
+_TILT = 0.3
+_SELDOM_SAMPLED = 0.01
 # Outcomes are listed down to this probability, if there are no more than this: exactness against
 # the time of each step of a study.
-_LEAST_OUTCOME, MAX_OUTCOMES = 1e-18, 50_000
+_LEAST_OUTCOME = 1e-18
+MAX_OUTCOMES = 50_000
 # How far inside its range a score is put, so that round-off leaves it there.
 _INSIDE = 1e-6
 # The shares of a distance that are tried for the inputs with point masses: fineness against time.
@@ -93,7 +96,8 @@ class Steps:
         """
         best = self.snapped(distance * directions)
         stepped = np.isin(np.arange(directions.shape[1]), self.with_atoms) * directions
-        free, sizes = directions - stepped, np.linalg.norm(stepped, axis=1, keepdims=True)
+        free = directions - stepped
+        sizes = np.linalg.norm(stepped, axis=1, keepdims=True)
         free /= np.linalg.norm(free, axis=1, keepdims=True) + 1e-300
         for reach in distance * _REACHES if self.with_atoms else ():
             inner = self.innermost(stepped * reach / (sizes + 1e-300))
@@ -171,9 +175,11 @@ class Steps:
                 * (own.probabilities > _NEGLIGIBLE)
             )
             chances = own.probabilities + share * extra / (extra.sum() or 1.0)
-            ends, at = np.cumsum(chances) / chances.sum(), special.ndtr(U[:, place])
+            ends = np.cumsum(chances) / chances.sum()
+            at = special.ndtr(U[:, place])
             rows = np.minimum(np.searchsorted(ends, at), len(own) - 1)
-            sizes, signs = chances[rows] / chances.sum(), own.normals[rows, place]
+            sizes = chances[rows] / chances.sum()
+            signs = own.normals[rows, place]
             within = special.ndtri(np.clip(1 - (ends[rows] - at) / sizes, 1e-16, 1 - 1e-16))
             U[:, place] = signs * own[rows].scores_at(signs * within)
             weights *= own.probabilities[rows] / sizes
@@ -198,20 +204,24 @@ class Steps:
         It is given as a map that takes other points into the piece, and as the `normals` and
         `offsets` with which ``U @ normals.T <= offsets`` inside it.
         """
-        scores, (low, high) = self.joint.dependence.to_scores(u[None])[0], np.empty((2, len(u)))
-        low[:], high[:] = -np.inf, np.inf
+        scores = self.joint.dependence.to_scores(u[None])[0]
+        low, high = np.empty((2, len(u)))
+        low[:] = -np.inf
+        high[:] = np.inf
         for place, law in self.laws.items():
             edges = np.concatenate([[-np.inf], law._edges, [np.inf]])
             row = np.searchsorted(edges, scores[place])
             margin = min(_INSIDE, (edges[row] - edges[row - 1]) / 4)
-            low[place], high[place] = edges[row - 1] + margin, edges[row] - margin
+            low[place] = edges[row - 1] + margin
+            high[place] = edges[row] - margin
 
         def into_piece(U: Array) -> Array:
             return self.joint.dependence.to_standard(
                 np.clip(self.joint.dependence.to_scores(U), low, high)
             )
 
-        normals, offsets = np.vstack([-self._normals, self._normals]), np.append(-low, high)
+        normals = np.vstack([-self._normals, self._normals])
+        offsets = np.append(-low, high)
         return into_piece, normals[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
 
     @cached_property
@@ -219,7 +229,8 @@ class Steps:
         """Every point and its probability, if the inputs are discrete, independent and few."""
         if not self.is_discrete or self.are_correlated:
             return None
-        points, masses = np.empty((1, 0)), np.ones(1)
+        points = np.empty((1, 0))
+        masses = np.ones(1)
         for law in self.laws.values():
             likeliest = np.argsort(-law._masses, kind="stable")
             counts = np.searchsorted(-law._masses[likeliest], -_LEAST_OUTCOME / masses)
@@ -251,7 +262,8 @@ class Steps:
         scores = self.joint.dependence.to_scores(U)
         ranges = np.array([scores] * 3)
         for place in self.with_atoms:
-            table, z = self.laws[place]._atom_scores, scores[:, place]
+            table = self.laws[place]._atom_scores
+            z = scores[:, place]
             z = np.clip(z, 1e-9 - MAX_SCORE, MAX_SCORE)
             atoms = table[:, np.minimum(np.searchsorted(table[2], z), table.shape[1] - 1)]
             ranges[:, :, place] = np.where((atoms[0] < z) & (z <= atoms[2]), atoms, z)

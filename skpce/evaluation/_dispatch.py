@@ -47,7 +47,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()
 
 
-class _Request(NamedTuple):
+class _Assignment(NamedTuple):
     """Some calls that were asked for together: by which process, and a name for them all."""
 
     home: tuple[int, float]
@@ -104,7 +104,7 @@ class Dispatcher:
         Once that returns False no more calls are handed out, but those that were are seen through.
         """
         numbered = enumerate(arguments)
-        request = _Request(_place(), uuid.uuid4().hex)
+        request = _Assignment(_place(), uuid.uuid4().hex)
         under_way: dict[int, Array] = {}
         isolated = self.timeout is not None
         going = True
@@ -139,7 +139,7 @@ class Dispatcher:
                     outcomes.close()
 
     def _outcomes(
-        self, tasks: Iterator[tuple[int, Callable[..., Outcome]]], request: _Request
+        self, tasks: Iterator[tuple[int, Callable[..., Outcome]]], request: _Assignment
     ) -> Generator[tuple[int, Outcome], None, None]:
         if cluster := Cluster.active(self.n_jobs):
             killed = Outcome(0.0, error=ChildDied(), deed="ended every worker that ran it")
@@ -153,7 +153,7 @@ class Dispatcher:
         else:
             yield from ((position, task()) for position, task in tasks)
 
-    def _attempt(self, argument: Array, request: _Request, *, isolated: bool) -> Outcome:
+    def _attempt(self, argument: Array, request: _Assignment, *, isolated: bool) -> Outcome:
         attempt = partial(_attempt, self.call, argument, request, self.watch)
         # A worker would go on with the old code of an edited module, which a child loads anew.
         is_outdated = request.home != _place() and has_edited_modules(request.name)
@@ -192,7 +192,7 @@ def _backend() -> str | None:
 
 
 def _on_a_worker(
-    position: int, task: Callable[[], Outcome], request: _Request, surroundings: Surroundings
+    position: int, task: Callable[[], Outcome], request: _Assignment, surroundings: Surroundings
 ) -> tuple[int, Outcome]:
     if os.getppid() == request.home[0]:
         _die_with_parent(request.home[0])
@@ -218,7 +218,7 @@ def _die_with_parent(parent: int) -> None:
 
 
 def _attempt(
-    call: Callable[[Array], Any], argument: Array, request: _Request, watch: FileWatch | None
+    call: Callable[[Array], Any], argument: Array, request: _Assignment, watch: FileWatch | None
 ) -> Outcome:
     """Make one call in this process, with an eye on its programs, its files and its warnings."""
     is_at_home = request.home == _place()

@@ -227,7 +227,8 @@ def _inverse_factor(matrix: Array, sizes: Array) -> Array:
 
 def _cuts(points: Array) -> Array:
     """Return the normal and the offset of each plane that halves a node of a binary tree."""
-    nodes, cuts = [points], []
+    nodes = [points]
+    cuts = []
     for node in range(2 ** int(np.ceil(np.log2(max(len(points) / _MOST_BLOCK_ROWS, 1)))) - 1):
         own = nodes[node]
         centred = own - own.mean(axis=0)

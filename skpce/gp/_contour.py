@@ -89,7 +89,10 @@ class RefittableProcess(LatentProcess, Protocol):
         """Return the errors at further runs, over their predicted deviations."""
 
     def feet(self, starts: Array) -> tuple[Array, Array]:
-        """Return the `tangent_feet` of the contour at 0, found from these points."""
+        """Return the *feet* of planes that touch the contour at 0, and the probability past each.
+
+        The foot of a plane is its point nearest to the origin. The search begins at `starts`.
+        """
 
 
 class ContourProcess:
@@ -108,7 +111,7 @@ class ContourProcess:
     thorough : bool
         Whether to choose the coordinates again, and not only to tune those of `earlier`.
     may_turn : bool
-        Whether the axes may be turned. They would then suit no other output.
+        Whether the kernel's axes may be rotated to follow this output. They then suit no other.
 
     Attributes
     ----------

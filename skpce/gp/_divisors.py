@@ -92,7 +92,7 @@ def likeliest_divisor(
     n_varying = np.count_nonzero(np.ptp(X, axis=0))
     if n_varying > MANY_INPUTS or len(y) < _LEAST_RUNS + 2 * n_varying or not np.ptp(y):
         return None, 0.0
-    search = _Search(X, y, center)
+    search = _DivisorSearch(X, y, center)
     found = [search.best(in_logs, with_peaks) for in_logs in (False, True)]
     divisor, cost = min(found, key=lambda pair: pair[1])
     return (None, 0.0) if divisor is None else (divisor, search.cost_without_divisor() - cost)
@@ -119,7 +119,7 @@ def _is_a_pole(divisor: Divisor, X: Array, y: Array, center: Array) -> bool:
     X, y = _thinned(X[is_afar], y[is_afar])
     if len(y) < _LEAST_RUNS or not (np.ptp(y) and np.ptp(divisor.offsets(X), axis=0).all()):
         return False
-    search = _Search(X, y, center)
+    search = _DivisorSearch(X, y, center)
     return search.scored(divisor.columns, divisor.in_logs)[1] < search.cost_without_divisor()
 
 
@@ -134,7 +134,7 @@ def _thinned(X: Array, y: Array) -> tuple[Array, Array]:
     return X[rows], y[rows]
 
 
-class _Search:
+class _DivisorSearch:
     """The divisors of one table of runs, each scored with a polynomial for N."""
 
     def __init__(self, X: Array, y: Array, center: Array) -> None:
@@ -222,11 +222,13 @@ class _Search:
         best = divisor.weights
         for factor in self._factors(columns, sides):
             whitened = _whitened(factor, parts)
-            constant, terms = whitened[:, 0], whitened[:, 1:]
+            constant = whitened[:, 0]
+            terms = whitened[:, 1:]
             weights = -lapack.dgelss(terms, constant)[1][: len(columns)]
             cost = _cost(constant + terms @ weights, 1 + offsets @ weights, factor)
             if cost < least:
-                best, least = weights, cost
+                best = weights
+                least = cost
         return replace(divisor, weights=best / sizes), least + _CHARGE * len(columns)
 
     def _factors(self, columns: tuple[int, ...], sides: Array | None = None) -> list[Array]:

@@ -64,7 +64,8 @@ def _steps_come_from_inputs(multiples: Array, X: Array) -> bool:
 
 
 def _is_lattice(column: Array, most_steps: int) -> bool:
-    places, n_steps = (np.unique(column) - column.min()) / (np.ptp(column) or 1.0), 1
+    places = (np.unique(column) - column.min()) / (np.ptp(column) or 1.0)
+    n_steps = 1
     for place in places:
         n_steps = math.lcm(n_steps, Fraction(place).limit_denominator(most_steps).denominator)
         if n_steps > most_steps:

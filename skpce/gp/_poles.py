@@ -15,14 +15,15 @@ from skpce.gp._transforms import StereographicSine, TimesDivisor, Unchanged
 # poles late, and less would take other outputs for them: generated poles gain up to 10, and most
 # other generated problems lose.
 _LEAST_GAIN = 1.0
-# A divisor is worth a fit if the search finds that gain in this many runs, however many there are.
+# The search for a divisor gives the gain of all the runs together. It reads only about this many,
+# so a longer table need not gain more.
 _ENOUGH_RUNS = 100
 # A numerator and its divisor are fitted in turn, for at most this many rounds, and only until the
 # divisor changes by less than the tolerance at every run.
 _MAX_ROUNDS = 3
 _DIVISOR_TOLERANCE = 1e-4
 # An output is near its pole from this multiple of its size at the origin. That is also the scale of
-# the stereographic projection. With less, the safe region would come near the pole on the circle;
+# the stereographic projection. With less, the safe region would be projected near the pole;
 # with more, the sine would turn sharply at the pole.
 _NEAR_POLE = 1.5
 

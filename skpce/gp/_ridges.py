@@ -100,7 +100,8 @@ def _refined(background: _Background, U: Array, weights: Array) -> Ridge:
     inputs = np.flatnonzero(weights)
 
     def cost(parameters: Array) -> float:
-        own, log_width = parameters[:-1], min(parameters[-1], 0.0)
+        own = parameters[:-1]
+        log_width = min(parameters[-1], 0.0)
         offsets = (U[:, inputs] @ own - 1) / np.linalg.norm(own)
         return background.costs(1 / np.hypot(offsets, np.exp(log_width) + _LEAST_WIDTH)[None])[0]
 

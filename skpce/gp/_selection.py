@@ -64,7 +64,8 @@ def place(
     data: TrainingData, views: Sequence[Array], candidate: Hyperparameters
 ) -> tuple[TrainingData, Array]:
     """Return `data` as a candidate sees it, and the matrix that turns and normalises its view."""
-    inputs, turn = views[candidate.view], candidate.turn
+    inputs = views[candidate.view]
+    turn = candidate.turn
     size = np.sqrt(np.mean(inputs**2)) if inputs.any() else 1.0
     axes = (np.eye(inputs.shape[1]) if turn is None else turn) / size
     n_directions = axes.shape[1] - len(axes)

@@ -65,11 +65,15 @@ class Targets:
 def merge_rows(X: Array, Y: Array, weights: Array) -> Targets:
     """Drop rows of zero weight, merge equal rows and sort them."""
     if not weights.all():
-        X, Y, weights = X[weights > 0], Y[weights > 0], weights[weights > 0]
+        X = X[weights > 0]
+        Y = Y[weights > 0]
+        weights = weights[weights > 0]
     order = np.argsort(X[:, 0])
     if (np.diff(X[order, 0]) == 0).any():
         order = np.lexsort(X.T[::-1])
-    X, Y, weights = X[order], Y[order], weights[order]
+    X = X[order]
+    Y = Y[order]
+    weights = weights[order]
 
     is_first = np.concatenate([[True], (X[1:] != X[:-1]).any(axis=1)])
     starts = np.flatnonzero(is_first)

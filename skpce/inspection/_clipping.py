@@ -19,7 +19,8 @@ from skpce.distributions import (
 _NEGLIGIBLE = 1e-15
 # Towards a bound, a model of normal scores is followed this many past its runs. If they come
 # within this share of their range of the bound, nothing is gained by going past them.
-_REACH, _CLOSE = 1.5, 0.05
+_REACH = 1.5
+_CLOSE = 0.05
 
 
 class Clipping:
@@ -35,13 +36,15 @@ class Clipping:
     """
 
     def __init__(self, laws: Sequence[Any], runs: Array | None) -> None:
-        self._laws, self._support = laws, support_of(laws)
+        self._laws = laws
+        self._support = support_of(laws)
         self.box = self._support.copy()
         for side, column in np.argwhere(np.isfinite(self.box)):
             if runs is not None and not (
                 isinstance(laws[column], float) or has_atoms(laws[column])
             ):
-                bound, values = self.box[side, column], runs[:, column]
+                bound = self.box[side, column]
+                values = runs[:, column]
                 last = values.max(keepdims=True) if side else values.min(keepdims=True)
                 if abs(bound - last[0]) > _CLOSE * np.ptp(values):
                     score = to_score(laws[column], last) + (_REACH if side else -_REACH)
@@ -60,10 +63,12 @@ class Clipping:
                     f"it constant at {old:g}, and knows nothing of its effect: fit to runs in "
                     "which it varies."
                 )
-        box, shares = self._support, _outside(joint.marginals, self._support)
+        box = self._support
+        shares = _outside(joint.marginals, self._support)
         clipped = _outside(joint.marginals, self.box)
         if (clipped - shares > 10 * _outside(self._laws, self.box) + 1e-6).any():
-            box, shares = self.box, clipped
+            box = self.box
+            shares = clipped
         if shares.sum() > _NEGLIGIBLE:
             column = int(shares.argmax())
             warn(

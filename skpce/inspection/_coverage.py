@@ -18,8 +18,10 @@ from skpce.rare_events import DesignPoint
 
 # A surrogate is trusted beyond its runs by this share of their range, or, towards a design point,
 # by this many standard deviations.
-_MARGIN, _REACH = 0.15, 0.3
-_MOST_PROBABILITY, _MOST_VARIANCE = 0.05, 0.3
+_MARGIN = 0.15
+_REACH = 0.3
+_MOST_PROBABILITY = 0.05
+_MOST_VARIANCE = 0.3
 _DOUBTFUL_FACTOR = 1.5
 _ADVICE = "Add runs there, or check the result against the model."
 
@@ -32,7 +34,8 @@ def check_bulk(subject: Subject) -> None:
         return
     if subject.runs is None or subject.joint is None:
         return
-    joint, runs = subject.joint, _scores_of_runs(subject)
+    joint = subject.joint
+    runs = _scores_of_runs(subject)
     U, weights = weighted_normal(2**12, subject.n_random, np.random.default_rng(0))
     labels = [
         f"in {name!r}" for name in with_term_names(joint, subject.names)[joint.random_columns]
@@ -42,7 +45,8 @@ def check_bulk(subject: Subject) -> None:
         # Runs of correlated inputs leave corners empty.
         axes = np.hstack([axes, np.linalg.eigh(np.cov(runs.T))[1]])
         labels += ["in a combination of the inputs"] * subject.n_random
-    along, reached = joint.dependence.to_scores(Steps(joint).snapped(U)) @ axes, runs @ axes
+    along = joint.dependence.to_scores(Steps(joint).snapped(U)) @ axes
+    reached = runs @ axes
     margin = _MARGIN * np.ptp(reached, axis=0)
     outside = (along < reached.min(axis=0) - margin) | (along > reached.max(axis=0) + margin)
     X = subject.from_standard(U)
@@ -108,7 +112,8 @@ def _check_assumed_law(subject: Subject) -> None:
     varying = np.flatnonzero(np.ptp(runs, axis=0) > 1e-12 * np.abs(runs).max(axis=0))
     if not len(varying):
         return
-    columns, names = stats.zscore(runs[:, varying]), [subject.names[i] for i in varying]
+    columns = stats.zscore(runs[:, varying])
+    names = [subject.names[i] for i in varying]
     meaning = "The result describes the model under {}, not under the law of the data: "
     remedy = "pass distribution."
     if subject.joint is not None:

@@ -107,7 +107,8 @@ def fragility_curve(
     >>> print(curve.hasofer_lind_index.round(2), curve.partial_safety_factors[:, 0].round(2))
     [3. 2.] [1.43 1.25]
     """
-    subject, rng = Subject(model, distribution, X), as_generator(random_state)
+    subject = Subject(model, distribution, X)
+    rng = as_generator(random_state)
     if subject.assumed:
         raise ValueError(
             "distribution=None, and the model was fitted without one, so its tails are unknown: "
@@ -134,7 +135,8 @@ def fragility_curve(
         if doubt:
             doubts[float(level)] = doubt
         if nearest:
-            index[row], points[row] = nearest.index, joint.from_standard(nearest.u)
+            index[row] = nearest.index
+            points[row] = joint.from_standard(nearest.u)
             factors[row] = partial_safety_factors(joint, points[row], nearest.direction)
     if doubts:
         first, doubt = next(iter(doubts.items()))

@@ -19,7 +19,8 @@ def columns_of_groups(groups: Any, names: Sequence[str]) -> dict[str, Array]:
         raise TypeError(
             f"groups={groups!r:.200} is not valid: pass a dict such as {{'soil': ['c', 'phi']}}."
         )
-    in_order, result = list(inputs.values()), {}
+    in_order = list(inputs.values())
+    result = {}
     for key, members in groups.items():
         if not isinstance(members, list | tuple | range | set | np.ndarray) or not len(members):
             raise ValueError(

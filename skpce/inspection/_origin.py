@@ -95,7 +95,8 @@ def _of_estimator(model: Any) -> Origin:
         if joint is not None and hasattr(model, "estimator_")
         else Origin()
     )
-    runs, judge = getattr(model, "X_train_", None), None if inner.judge is None else model
+    runs = getattr(model, "X_train_", None)
+    judge = None if inner.judge is None else model
     return Origin(joint, runs=runs, judge=judge, uses_scores=inner.uses_scores)
 
 
@@ -103,11 +104,9 @@ def _of_pipeline(pipeline: Pipeline) -> Origin:
     *front, last = (step for _, step in pipeline.steps if step not in (None, "passthrough"))
     origin = origin_of(last)
     for step in reversed(front):
-        judge, runs, moments = (
-            None if origin.judge is None else pipeline,
-            origin.runs,
-            origin.moments,
-        )
+        judge = None if origin.judge is None else pipeline
+        runs = origin.runs
+        moments = origin.moments
         if not isinstance(step, (*_AFFINE_SCALERS, StandardNormalTransformer)):
             origin = Origin(judge=judge)
             continue

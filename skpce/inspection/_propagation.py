@@ -146,7 +146,8 @@ def propagate(
     >>> print(f"{response.mean:.2f} {response.skewness:.2f} {response.quantile(0.95):.2f}")
     1.00 2.83 3.84
     """
-    subject, rng = Subject(model, distribution, X), as_generator(random_state)
+    subject = Subject(model, distribution, X)
+    rng = as_generator(random_state)
     size = check_sample_size(n_samples, subject.n_random)
     first = subject(np.zeros((subject.n_random + 1, subject.n_random)))[0]
     check_size(f"n_samples={n_samples}", size * first.size, MAX_VALUES, "outputs", "Lower it.")

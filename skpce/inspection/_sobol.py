@@ -98,7 +98,8 @@ def sobol_indices(
     >>> print(indices.names, indices.first_order.round(3), indices.total_order.round(3))
     ('a', 'b') [0.5 0. ] [1.  0.5]
     """
-    subject, rng = Subject(model, distribution, X), as_generator(random_state)
+    subject = Subject(model, distribution, X)
+    rng = as_generator(random_state)
     columns = columns_of_groups(groups, subject.names)
     check_independent(subject.joint, columns)
     first = subject(np.zeros((subject.n_random + 1, subject.n_random)))[0]

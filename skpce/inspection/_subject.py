@@ -51,7 +51,8 @@ class Subject:
 
     def __init__(self, model: Any, distribution: Any, X: Any) -> None:
         as_limit_state(model)
-        self._model, origin = model, origin_of(model)
+        self._model = model
+        origin = origin_of(model)
         self.joint = origin.joint if distribution is None else as_joint(distribution)
         self.assumed = self.joint is None
         if self.joint is None and origin.moments is not None:
@@ -155,7 +156,8 @@ class Subject:
         # Laws with steps may differ only in where those are.
         feet = np.vstack([Steps(one).edge_points for one in (self.joint, other)])
         U = np.vstack([U, (1 - 1e-9) * feet, (1 + 1e-9) * feet])
-        ours, theirs = self.joint.from_standard(U), other.from_standard(U)
+        ours = self.joint.from_standard(U)
+        theirs = other.from_standard(U)
         return bool((np.abs(ours - theirs) <= 1e-9 * np.ptp(ours, axis=0)).all())
 
     def _check_runs(self, X: Any) -> Array:

@@ -71,7 +71,8 @@ def solve_design(
             f"make_limit_state={make_limit_state!r:.80} is not valid: pass a function that takes "
             "the parameter and returns a limit state, as in lambda load: lambda X: ... - load."
         )
-    joint, target = as_joint(distribution), _target_index(target_probability, target_index)
+    joint = as_joint(distribution)
+    target = _target_index(target_probability, target_index)
     relative_std = check_real("relative_std", relative_std, at_least=1e-3, below=1)
     if np.shape(bounds) != (2,):
         raise ValueError(f"bounds={bounds!r:.80} is not valid: pass a pair (low, high).")

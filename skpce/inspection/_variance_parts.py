@@ -13,7 +13,8 @@ from skpce.surrogates import ExpansionRegressor
 _N_BLOCKS = 16
 # A sample says little of a variance if one point makes this share of it, beyond the second number
 # of points' worth. Points yet to be drawn would then make more.
-_ONE_POINT_SHARE, _USUAL_POINTS = 0.04, 50
+_ONE_POINT_SHARE = 0.04
+_USUAL_POINTS = 50
 
 
 class VarianceParts(NamedTuple):
@@ -34,16 +35,20 @@ class VarianceParts(NamedTuple):
 
 def exact_parts(expansion: ExpansionRegressor, groups: list[Array]) -> VarianceParts:
     """Return them from the coefficients of orthonormal terms."""
-    coef, used = np.atleast_2d(expansion.term_coef_), expansion.multi_indices_[1:] > 0
+    coef = np.atleast_2d(expansion.term_coef_)
+    used = expansion.multi_indices_[1:] > 0
     squares = coef[:, 1:] ** 2
     counts = np.column_stack([used[:, at].sum(axis=1) for at in groups])
-    present, sizes = counts > 0, used.sum(axis=1)
-    first, total = squares @ (counts == sizes[:, None]), squares @ present
+    present = counts > 0
+    sizes = used.sum(axis=1)
+    first = squares @ (counts == sizes[:, None])
+    total = squares @ present
     second = np.zeros((len(coef), len(groups), len(groups)))
     for place, own in enumerate(counts.T):
         rows = np.flatnonzero((own > 0) & (own < sizes))
         second[:, place] = squares[:, rows] @ (counts[rows] == (sizes - own)[rows, None])
-    errors, is_erratic = np.zeros((2, *first.shape)), np.zeros(len(coef), dtype=bool)
+    errors = np.zeros((2, *first.shape))
+    is_erratic = np.zeros(len(coef), dtype=bool)
     return VarianceParts(coef[:, 0], squares.sum(axis=1), first, total, second, errors, is_erratic)
 
 
@@ -74,8 +79,10 @@ def sampled_parts(
     def by_block(terms: Array) -> Array:
         return (terms * weights).reshape(*terms.shape[:-1], _N_BLOCKS, -1).sum(axis=-1)
 
-    at_a, at_b = predict(A), predict(B)
-    from_a, from_b = changes(A, B, at_a), changes(B, A, at_b)
+    at_a = predict(A)
+    at_b = predict(B)
+    from_a = changes(A, B, at_a)
+    from_b = changes(B, A, at_b)
     mean = (at_a + at_b) @ weights / 2
     squares = ((at_a - mean[:, None]) ** 2 + (at_b - mean[:, None]) ** 2) / 2
     # Products of differences alone: an input that does nothing gets exactly 0.
@@ -83,8 +90,10 @@ def sampled_parts(
     first = by_block((from_a - from_b) * (at_b - at_a)[:, None] / 2) - total
     second = from_a * weights @ from_b.transpose(0, 2, 1)
 
-    blocks, variances = np.array([first, total]), by_block(squares)
-    parts, variance = blocks.sum(axis=-1), variances.sum(axis=-1)
+    blocks = np.array([first, total])
+    variances = by_block(squares)
+    parts = blocks.sum(axis=-1)
+    variance = variances.sum(axis=-1)
     shares = variances / (variance[:, None] + 1e-300)
     errors = np.sqrt(_N_BLOCKS) * (blocks - parts[..., None] * shares[:, None]).std(axis=-1, ddof=1)
     is_erratic = (squares * weights).max(axis=1) > (

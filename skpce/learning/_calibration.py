@@ -13,8 +13,9 @@ import numpy as np
 from skpce._utils import Array
 from skpce.gp import LatentProcess, LeaveOneOut, Observations, RefittableProcess
 
-# The coordinates of the process are chosen again once the runs have grown by this factor, or by the
-# smaller one after a poor forecast. More often would be a little more accurate, and slower.
+# A process reads the inputs in *coordinates* of its choice: as normal scores, in their own scales,
+# or along rotated axes. It chooses again once the runs have grown by this factor, or by the smaller
+# one after a poor forecast. More often would be a little more accurate, and slower.
 _GROWTH_TO_RESELECT = 1.15
 _GROWTH_AFTER_POOR_FORECAST = 1.04
 # In standard deviations: a forecast is poor past the first, and counts as no worse than the second.
@@ -27,7 +28,10 @@ _ROUND_OFF = 1e-6
 
 
 class Fitter(Protocol):
-    """Fits a process to runs, starting from an `earlier` one of fewer runs if there is one."""
+    """Fits a process to runs, starting from an `earlier` one of fewer runs if there is one.
+
+    For an output whose contour at 0 matters, it calls `skpce.gp.fit_output`.
+    """
 
     def __call__(self, runs: Observations, earlier: Any, thorough: bool) -> RefittableProcess:
         """Return the process. Only a `thorough` fit chooses its coordinates again."""
@@ -75,6 +79,7 @@ class CalibratedProcess:
         was_poor = (np.abs(errors) > _POOR_FORECAST).any()
         growth = _GROWTH_AFTER_POOR_FORECAST if was_poor else _GROWTH_TO_RESELECT
         thorough = n_runs >= growth * self.n_at_selection
+        # A batch leaves one fit for several runs, so that fit stands once for each of them.
         earlier = (*self.earlier, *[self.fit] * min(n_aimed, _N_EARLIER_FITS))
         return CalibratedProcess(
             fitter(runs, self.fit, thorough),
@@ -115,6 +120,7 @@ class CalibratedProcess:
 
     def earlier_means(self, U: Array) -> list[Array]:
         """Return the means as they were a few aimed runs ago, and half as many ago."""
+        # One run changes a large table little, so the lag grows to a twelfth of the runs.
         longest = min(max(3, self.fit.n_fitted // 12), len(self.earlier))
         lags = (longest, (longest + 1) // 2)
         return [(self.earlier[-lag] if lag else self.fit).mean(U) for lag in lags]

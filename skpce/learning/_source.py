@@ -159,6 +159,9 @@ def run_to_end(
 ) -> tuple[Loop[State], str]:
     """Ask and tell until the goal stops or the budget is spent, and return the reason too.
 
+    The reason is "max_calls" whenever the goal has given none, and yet no new run can be had. So a
+    goal that has no point left to ask for should say so with a reason of its own.
+
     Parameters
     ----------
     loop : Loop

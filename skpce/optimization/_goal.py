@@ -12,8 +12,8 @@ from skpce.evaluation import row_keys
 from skpce.learning import Request, Runs, Situation
 from skpce.optimization._knowledge import Knowledge
 from skpce.optimization._locating import doubtful_points, were_foreseen
-from skpce.optimization._requirements import Targets
-from skpce.optimization._search import Design, Search, improved
+from skpce.optimization._requirements import DesignTargets
+from skpce.optimization._search import Design, DesignSearch, improved
 from skpce.optimization._space import DesignSpace
 from skpce.optimization._start import first_designs, n_last_runs, physical
 from skpce.optimization._state import Asked, Locating, OptimumState, Settling
@@ -52,7 +52,7 @@ class OptimumGoal:
     """A `Goal` that finds the cheapest design of a `space` that meets the `targets`."""
 
     space: DesignSpace
-    targets: Targets
+    targets: DesignTargets
     options: StudyOptions
 
     def first_design(self, runs: Runs, situation: Situation) -> Request:
@@ -277,10 +277,10 @@ class OptimumGoal:
             return VerdictGoal(state.options, float(target))
         return ProbabilityGoal(state.options)
 
-    def _search(self, state: OptimumState, optimism: float, n_points: int) -> Search:
+    def _search(self, state: OptimumState, optimism: float, n_points: int) -> DesignSearch:
         rng = self.options.rng(len(state.knowledge.runs), f"search {optimism}")
         indices = -special.ndtri(_aims(state))
-        return Search(self.space, state.knowledge, indices, optimism, n_points, rng)
+        return DesignSearch(self.space, state.knowledge, indices, optimism, n_points, rng)
 
     def _rough_indices(self, design: Design) -> Array:
         embedding = self.space.embedding(design.point)

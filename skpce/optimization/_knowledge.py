@@ -9,7 +9,7 @@ import numpy as np
 from skpce._utils import Array
 from skpce.distributions import Embedding
 from skpce.learning import Runs
-from skpce.optimization._requirements import Requirement, Targets
+from skpce.optimization._requirements import DesignTargets, Requirement
 from skpce.optimization._slice import part_of, runs_at, sliced_state
 from skpce.rare_events import Mixture
 from skpce.reliability import (
@@ -65,7 +65,7 @@ class Knowledge:
     forecasts: dict[int, _Forecast] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, options: StudyOptions, targets: Targets, runs: Runs) -> Self:
+    def of(cls, options: StudyOptions, targets: DesignTargets, runs: Runs) -> Self:
         """Return that of the first runs."""
         sizes = output_sizes(runs.valued.Y) if runs.Y.shape[1] > MAX_OWN_PROCESSES else None
         runs = _least_margins(runs, sizes)

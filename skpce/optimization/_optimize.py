@@ -10,7 +10,7 @@ from skpce._utils import EXPLANATIONS, Log, RandomState, check_integer, one_thre
 from skpce.evaluation import StandardLedger, generator_for
 from skpce.learning import Loop, RunSource, run_to_end
 from skpce.optimization._goal import OptimumGoal
-from skpce.optimization._requirements import Targets
+from skpce.optimization._requirements import DesignTargets
 from skpce.optimization._result import OptimalDesign
 from skpce.optimization._space import DesignSpace
 from skpce.optimization._start import n_first_runs, n_last_runs
@@ -108,7 +108,7 @@ def optimize_design(
     (8.0, True)
     """
     check_system(system)
-    targets = Targets(target_index, target_probability, system)
+    targets = DesignTargets(target_index, target_probability, system)
     batch_size = check_integer("batch_size", batch_size, 1, MAX_BATCH)
     log = Log(verbose)
     space = DesignSpace(make_distribution, cost, bounds, constraints)

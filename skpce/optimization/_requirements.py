@@ -24,13 +24,14 @@ class Requirement:
     target: float
 
 
-class Targets:
+class DesignTargets:
     """The arguments `target_index` and `target_probability`, checked, as probabilities."""
 
     def __init__(self, index: Any, probability: Any, system: Any) -> None:
         check_one_target(index, probability)
         self._name = "target_probability" if index is None else "target_index"
-        self._given, self._system = probability if index is None else index, system
+        self._given = probability if index is None else index
+        self._system = system
         self._is_single = not isinstance(self._given, Mapping | list | tuple | np.ndarray)
         if system is not None and not self._is_single:
             raise ValueError(

@@ -53,7 +53,7 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class DesignSearch:
     """Searches of the current surrogate.
 
     Attributes

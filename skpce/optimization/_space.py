@@ -18,7 +18,8 @@ _N_TRIED = 32
 _N_LINES = 6
 # A variable stays this share of its range away from a bound of 0, where a law may have no spread.
 _OFF_ZERO = 1e-6
-_ROUND_OFF, _SMALL_STEP = 1e-13, 1e-6
+_ROUND_OFF = 1e-13
+_SMALL_STEP = 1e-6
 
 
 class DesignSpace:

@@ -36,7 +36,8 @@ class BarsDisplay(Display):
         shares = np.array(list(series.values()))
         sizes = shares[-1] if weights is None else weights @ np.abs(shares)
         self._order = order = np.argsort(-sizes, kind="stable")[: check_max_inputs(max_inputs)]
-        self._names, self._n_inputs = [names[row] for row in order], len(names)
+        self._names = [names[row] for row in order]
+        self._n_inputs = len(names)
         self._series = {label: shares[order] for label, shares in series.items()}
 
     def _labels(self) -> list[str]:
@@ -53,7 +54,8 @@ class BarsDisplay(Display):
         return width + em * max(longest - 16, 0) / 2, max(1.2 + rows, 2.2)
 
     def _draw(self, ax: Any) -> None:
-        rows, thickness = np.arange(len(self._names)), 0.8 / len(self._series)
+        rows = np.arange(len(self._names))
+        thickness = 0.8 / len(self._series)
         shares = np.array(list(self._series.values()))
         for place, label in enumerate(self._series):
             self._draw_bars(ax, label, rows - 0.4 + (place + 0.5) * thickness, thickness)

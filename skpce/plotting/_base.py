@@ -52,6 +52,7 @@ class Display(ABC):
         if ax is None:
             size = self._figure_size(*matplotlib().rcParams["figure.figsize"])
             ax = matplotlib("pyplot").subplots(figsize=size, layout="constrained")[1]
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         self._draw(ax)
         return self

@@ -50,7 +50,9 @@ class ConvergenceDisplay(Display):
         target: float | None = None,
     ) -> None:
         self._target = target
-        self._history, self._had_runs, self._name = history, had_runs, name
+        self._history = history
+        self._had_runs = had_runs
+        self._name = name
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, name: str | None = None, ax: Any = None) -> Self:
@@ -77,7 +79,8 @@ class ConvergenceDisplay(Display):
     def _draw(self, ax: Any) -> None:
         keys = ("n_calls", "failure_probability", "lower", "upper")
         calls, estimate, lower, upper = (self._history[key] for key in keys)
-        is_shared, label = holds_probabilities(ax), legend_label(self._name)
+        is_shared = holds_probabilities(ax)
+        label = legend_label(self._name)
         final = np.array([estimate[-1], lower[-1], upper[-1]])
         final = final[final > 0]
         values = np.concatenate([estimate, lower, upper])

@@ -39,7 +39,8 @@ class FragilityDisplay(Display):
     """
 
     def __init__(self, result: FragilityCurve, name: str | None) -> None:
-        self._result, self._name = result, name
+        self._result = result
+        self._name = name
 
     @classmethod
     def from_estimator(
@@ -96,7 +97,8 @@ class FragilityDisplay(Display):
         return cls(result, check_name(name)).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        order, is_shared = np.argsort(self._result.thresholds), holds_probabilities(ax)
+        order = np.argsort(self._result.thresholds)
+        is_shared = holds_probabilities(ax)
         probability = self._result.failure_probability[order]
         draw_probabilities(
             ax, self._result.thresholds[order], probability, legend_label(self._name)

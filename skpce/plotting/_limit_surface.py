@@ -11,7 +11,8 @@ from skpce.plotting._section import Section, section_of
 from skpce.plotting._text import literal
 
 MAX_RESOLUTION = 500
-_SAFE, _FAILED = "tab:blue", "tab:red"
+_SAFE = "tab:blue"
+_FAILED = "tab:red"
 _REGION = {"facecolor": _FAILED, "alpha": 0.15, "lw": 0, "label": "Failure region"}
 _OUTCOMES = [(True, _SAFE, "none", "Safe run"), (False, _FAILED, _FAILED, "Run that fails")]
 _PURPOSES = {
@@ -115,7 +116,8 @@ def _legend_beside(ax: Any, title: str | None) -> None:
     legend = ax.legend(title=title, fontsize="small", title_fontsize="small", **place)
     if is_first and ax.figure.get_layout_engine() is None:
         # Nothing else would make room for it.
-        box, is_in_layout = ax.get_position(original=True), ax.get_in_layout()
+        box = ax.get_position(original=True)
+        is_in_layout = ax.get_in_layout()
         needed = legend.get_window_extent().width / ax.figure.bbox.width
         ax.set_position([box.x0, box.y0, max(box.width - needed, box.width / 2), box.height])
         ax.set_in_layout(is_in_layout)
@@ -150,7 +152,8 @@ def _draw_map(ax: Any, section: Section) -> None:
 
 
 def _draw_curve(ax: Any, section: Section) -> None:
-    (grid,), edge_to_edge = section.grids, ax.get_xaxis_transform()
+    (grid,) = section.grids
+    edge_to_edge = ax.get_xaxis_transform()
     ax.set_ylabel("g" if section.outputs.shape[-1] == 1 else "System margin, of scaled outputs")
     if section.margin.min() <= 0:
         # Finer than the grid, so that the shade ends where the curve crosses 0.
@@ -169,7 +172,8 @@ def _draw_curve(ax: Any, section: Section) -> None:
 
 def _draw_runs(ax: Any, section: Section, runs: Array, design_points: Array) -> None:
     """Draw points, given as two rows of coordinates. Those that fail are filled."""
-    safe, size = section.run_margins > 0, 5 if len(section.runs) <= 300 else 2.5
+    safe = section.run_margins > 0
+    size = 5 if len(section.runs) <= 300 else 2.5
     for is_safe, colour, face, label in _OUTCOMES:
         style = {"ms": size, "color": colour, "mfc": face, "mew": size / 5, "alpha": 0.85}
         for purpose, (marker, _) in _PURPOSES.items():

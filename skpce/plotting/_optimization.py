@@ -73,17 +73,20 @@ class OptimizationDisplay(Display):
         return width, 1.3 * height
 
     def _draw(self, ax: Any) -> None:
-        result, calls = self._result, self._result.history["n_calls"]
+        result = self._result
+        calls = self._result.history["n_calls"]
         ax.set_axis_off()
         self.axes_ = [ax.inset_axes([0, bottom, 1, 0.3]) for bottom in (0.7, 0.35, 0)]
-        (cost, index, design), style = self.axes_, {"marker": "o", "markersize": 3}
+        cost, index, design = self.axes_
+        style = {"marker": "o", "markersize": 3}
         cost.plot(calls, result.history["cost"], color="black", **style)
         cost.update_datalim([(calls[-1], result.cost * (1 + end)) for end in _LEAST_COST_VIEW])
         cost.set_ylabel("Cost")
 
         indices = result.history["reliability_index"].reshape(len(calls), -1)
         targets = np.atleast_1d(result.target_index)
-        low, high = targets.min() - _WIDEST_VIEW, targets.max() + _WIDEST_VIEW
+        low = targets.min() - _WIDEST_VIEW
+        high = targets.max() + _WIDEST_VIEW
         low = min(low, np.nan_to_num(indices[-1].min(), neginf=-8) - 0.2)
         for label, values, target in zip(result.labels, indices.T, targets, strict=True):
             # One that is far safer than it need be runs along the upper edge.

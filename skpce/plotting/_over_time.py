@@ -46,7 +46,9 @@ class FailureOverTimeDisplay(Display):
     def __init__(
         self, times: Array | None, probabilities: Array, intervals: Array, name: str | None
     ) -> None:
-        self._times, self._probabilities, self._intervals = times, probabilities, intervals
+        self._times = times
+        self._probabilities = probabilities
+        self._intervals = intervals
         self._name = name
 
     @classmethod
@@ -89,9 +91,11 @@ class FailureOverTimeDisplay(Display):
         return cls(times[last], probabilities[last], intervals[last], name).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        probabilities, (lower, upper) = self._probabilities, self._intervals.T
+        probabilities = self._probabilities
+        lower, upper = self._intervals.T
         times = np.arange(len(probabilities)) if self._times is None else self._times
-        is_shared, label = holds_probabilities(ax), legend_label(self._name)
+        is_shared = holds_probabilities(ax)
+        label = legend_label(self._name)
         colour = draw_probabilities(ax, times, probabilities, label or "Estimate")
         band = {"color": colour, "alpha": 0.2, "lw": 0, "label": None if label else "95% interval"}
         ax.fill_between(times, np.maximum(lower, 1e-100), upper, **band)
@@ -131,7 +135,8 @@ def _checked_times(times: Any, n_outputs: int) -> Array:
 
 def _show_indices(ax: Any) -> None:
     """Mark round reliability indices on the right, at their probabilities."""
-    ticker, label = matplotlib("ticker"), "Reliability index"
+    ticker = matplotlib("ticker")
+    label = "Reliability index"
     earlier = [child for child in ax.child_axes if child.get_ylabel() == label]
     right = earlier[0] if earlier else ax.secondary_yaxis("right")
     least, most = -special.ndtri(np.minimum(ax.get_ylim(), 0.9)[::-1])

@@ -37,7 +37,10 @@ class ParityDisplay(Display):
     """
 
     def __init__(self, y_true: Array, y_pred: Array, method: str, is_margin: bool) -> None:
-        self.y_true, self.y_pred, self._method, self._is_margin = y_true, y_pred, method, is_margin
+        self.y_true = y_true
+        self.y_pred = y_pred
+        self._method = method
+        self._is_margin = is_margin
 
     @classmethod
     def from_estimator(
@@ -82,8 +85,11 @@ class ParityDisplay(Display):
         if is_study:
             estimator = estimator.estimator_
             if n_outputs > 1:
-                estimator, y, output = estimator.estimators_[output], y[:, output], 0
-        folds, every_row = assign_folds(X, max_folds), assign_folds(X, len(y))
+                estimator = estimator.estimators_[output]
+                y = y[:, output]
+                output = 0
+        folds = assign_folds(X, max_folds)
+        every_row = assign_folds(X, len(y))
         with one_thread():
             predicted = predict_held_out(estimator, X, y, folds)
         method = "Leave-one-out" if every_row.max() < max_folds else f"{max_folds}-fold"
@@ -94,7 +100,8 @@ class ParityDisplay(Display):
         return 1.08 * height, height
 
     def _draw(self, ax: Any) -> None:
-        true, predicted = self.y_true, self.y_pred
+        true = self.y_true
+        predicted = self.y_pred
         size = 22 if len(true) <= 300 else 6
         wrong = ((true > 0) != (predicted > 0)) & self._is_margin
         ax.scatter(true[~wrong], predicted[~wrong], size, alpha=0.7, linewidths=0, zorder=2)

@@ -32,9 +32,11 @@ def scale_probabilities(ax: Any, values: Array, is_shared: bool) -> None:
     values = values[values > 0]
     low, high = (values.min(), values.max()) if len(values) else (1e-12, 1.0)
     margin = max((high / low) ** 0.06, 1.25)
-    low, high = low / margin, min(high * margin, 1.25)
+    low = low / margin
+    high = min(high * margin, 1.25)
     if is_shared:
-        low, high = min(low, ax.get_ylim()[0]), max(high, ax.get_ylim()[1])
+        low = min(low, ax.get_ylim()[0])
+        high = max(high, ax.get_ylim()[1])
     # The limits come first, or a curve of zeros alone would make matplotlib warn.
     ax.set_ylim(low, high)
     ax.set_yscale("log")

@@ -38,7 +38,8 @@ class ProbabilityPlotDisplay(Display):
     """
 
     def __init__(self, fit: MarginalFit, name: str) -> None:
-        self._fit, self._name = fit, name
+        self._fit = fit
+        self._name = name
 
     @classmethod
     def from_result(cls, result: MarginalFit, *, name: str = "Value", ax: Any = None) -> Self:
@@ -61,7 +62,8 @@ class ProbabilityPlotDisplay(Display):
         return cls(result, str(name)).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        fit, data = self._fit, self._fit.data
+        fit = self._fit
+        data = self._fit.data
         # Blom's plotting positions.
         ranks = special.ndtri((np.arange(1, len(data) + 1) - 0.375) / (len(data) + 0.25))
         scores = np.linspace(-1, 1, 201) * max(4.0, ranks[-1] + 0.2)
@@ -70,7 +72,8 @@ class ProbabilityPlotDisplay(Display):
             label, width = ("best", 2.5) if kind == fit.kind else (f"BIC +{gap:.1f}", 1.0)
             ax.plot(from_score(one.law, scores), scores, lw=width, label=f"{kind} ({label})")
         ax.plot(data, ranks, "o", color="black", markersize=3.5, label=f"{len(data)} values")
-        (low, high), reach = ax.get_xlim(), _MOST_BEYOND * np.ptp(data)
+        low, high = ax.get_xlim()
+        reach = _MOST_BEYOND * np.ptp(data)
         ax.set_xlim(max(low, data[0] - reach), min(high, data[-1] + reach))
         ax.set_ylim(scores[0], scores[-1])
         ax.set_yticks(special.ndtri(_TICKS), [f"{tick:g}" for tick in _TICKS])

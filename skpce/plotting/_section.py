@@ -23,7 +23,9 @@ from skpce.distributions import (
 from skpce.reliability import ReliabilityResult
 
 # Each axis spans these normal scores at least, and a little more than the points that it shows.
-_LEAST_SCORE, _MARGIN, _MOST_SCORE = 3.0, 0.25, 8.0
+_LEAST_SCORE = 3.0
+_MARGIN = 0.25
+_MOST_SCORE = 8.0
 # A positive input that spans more than this factor gets a logarithmic axis.
 _LOG_RATIO = 200
 # More outputs than this get no line each.
@@ -126,7 +128,8 @@ def _leading_places(result: ReliabilityResult) -> list[int]:
 
 def _named_places(joint: JointDistribution, inputs: Any) -> list[int]:
     chosen = list(inputs) if isinstance(inputs, list | tuple | np.ndarray) else [inputs]
-    names, places = basic_names(joint), []
+    names = basic_names(joint)
+    places = []
     known = names if joint.fields else list(joint.names)
     for one in chosen:
         is_position = isinstance(one, Integral) and one in range(len(joint.names))

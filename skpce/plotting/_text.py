@@ -16,7 +16,8 @@ def literal(name: str, width: int = 48, max_lines: int | None = 2) -> str:
     lines = textwrap.wrap(name, width)
     if max_lines and len(lines) > max_lines:
         lines = [*lines[: max_lines - 1], "..." + " ".join(name.split())[3 - width :]]
-    text, settings = "\n".join(lines), matplotlib().rcParams
+    text = "\n".join(lines)
+    settings = matplotlib().rcParams
     if settings["text.usetex"]:
         return re.sub(r"[\\^~<>|$&%#_{}]", lambda hit: _TEX.get(hit[0], "\\" + hit[0]), text)
     # Escapes, unlike an option of one Text, survive when ticks or a legend are made again.

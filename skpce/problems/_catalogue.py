@@ -115,7 +115,8 @@ def _lognormal(mean: float, std: float) -> Any:
 
 
 def _entries() -> Iterator[tuple[str, float, str, str, Any]]:
-    normal, standard = stats.norm, stats.norm()
+    normal = stats.norm
+    standard = stats.norm()
 
     yield "franke", 2.44068e-2, "Humps and a crater", _RATHI.format(1), [normal(0.4, 0.1)] * 2
 

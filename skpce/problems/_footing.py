@@ -96,7 +96,8 @@ def _least_pressure(phi: Array, weights: Array) -> Array:
         # A step that is short only because it is damped says nothing of the minimum.
         moving = np.abs((step * gradient[active]).sum(axis=1)) > _TOLERANCE * scale
         moving |= damping[active] > _FIRST_DAMPING
-        active, step = active[moving], step[moving]
+        active = active[moving]
+        step = step[moving]
         if not active.size:
             break
         trial = pressure(angles[active] + step, phi[active], weights[active])
@@ -116,7 +117,8 @@ def _least_constrained_pressure(start: Array, phi: Array, weights: Array) -> flo
     # SLSQP's first steps are as long as the gradient, and a long one can collapse a triangle.
     scale = 10 * max(pressure(start[None], phi, weights)[0][0], _SMALLEST_SCALE)
     forms, low, high = admissible_range(phi[0])
-    normals, limits = np.vstack([forms, -forms]), np.concatenate([low, -high]) + _ANGLE_MARGIN
+    normals = np.vstack([forms, -forms])
+    limits = np.concatenate([low, -high]) + _ANGLE_MARGIN
 
     def objective(angles: Array) -> tuple[float, Array]:
         value, gradient, _ = pressure(angles[None], phi, weights)

@@ -34,8 +34,11 @@ _MEANS = np.array(
 _STDS = np.array(
     [4e4, 4e4, 0.12, 0.15, 0.3, 0.35, 0.3, 0.4, 0.65, 0.75, 0.6, 0.8, 1, 1.2, 1, 1.1, 1.3, 1.5]
 )
-_BAYS, _STOREYS = (25, 30, 25), (16, 12, 12, 12, 12)
-_N_FREE, _TOP_RIGHT, _METRES = 60, 57, 0.3048
+_BAYS = (25, 30, 25)
+_STOREYS = (16, 12, 12, 12, 12)
+_N_FREE = 60
+_TOP_RIGHT = 57
+_METRES = 0.3048
 
 
 def frame(X: Array) -> Array:
@@ -44,9 +47,11 @@ def frame(X: Array) -> Array:
 
 
 def _sway(X: Array) -> Array:
-    (sections, lengths, bases), values = _members(), _properties(X[:, 3:])
+    sections, lengths, bases = _members()
+    values = _properties(X[:, 3:])
     modulus = values[:, (sections < 4) * 1]
-    moment, area = values[:, 2 + sections], values[:, 10 + sections]
+    moment = values[:, 2 + sections]
+    area = values[:, 10 + sections]
     # Poisson's ratio is 0.3, and the shear area 5/6 of the whole.
     shear = 12 * 2.6 * 1.2 * moment / (area * lengths**2)
     rigidities = modulus[:, :, None] * np.stack([area, 3 * moment / (1 + shear), moment], axis=2)
@@ -58,9 +63,11 @@ def _sway(X: Array) -> Array:
 def _properties(scores: Array) -> Array:
     """Return correlated normal values, cut off at zero."""
     correlation = np.zeros((18, 18))
-    correlation[:2, :2], correlation[2:, 2:] = 0.9, 0.13 + 0.82 * np.tile(np.eye(8), (2, 2))
+    correlation[:2, :2] = 0.9
+    correlation[2:, 2:] = 0.13 + 0.82 * np.tile(np.eye(8), (2, 2))
     np.fill_diagonal(correlation, 1)
-    z, cut = scores @ np.linalg.cholesky(correlation).T, special.ndtr(-_MEANS / _STDS)
+    z = scores @ np.linalg.cholesky(correlation).T
+    cut = special.ndtr(-_MEANS / _STDS)
     below = special.ndtri(cut + (1 - cut) * special.ndtr(z))
     above = -special.ndtri((1 - cut) * special.ndtr(-z))
     return np.maximum(_MEANS + _STDS * np.where(z < 0, below, above), 1e-9 * _MEANS)
@@ -76,7 +83,8 @@ def _members() -> tuple[Array, Array, Array]:
 
     def add(section: int, a: int, b: int, length: int, *, upright: bool) -> None:
         along, across, sign = (1, 0, -1) if upright else (0, 1, 1)
-        strains, turns = np.zeros((3, _N_FREE + 12)), [3 * a + 2, 3 * b + 2]
+        strains = np.zeros((3, _N_FREE + 12))
+        turns = [3 * a + 2, 3 * b + 2]
         strains[0, [3 * a + along, 3 * b + along]] = -1, 1
         strains[1, [3 * a + across, 3 * b + across]] = 2 * sign / length, -2 * sign / length
         strains[1:, turns] = [[1, 1], [1, -1]]
@@ -84,7 +92,8 @@ def _members() -> tuple[Array, Array, Array]:
         bases[section, length] = bases.get((section, length), 0) + stiffness
 
     for storey, (height, outer) in enumerate(zip(_STOREYS, (2, 1, 1, 0, 0), strict=True)):
-        foot, head = 4 * storey, 4 * storey + 4
+        foot = 4 * storey
+        head = 4 * storey + 4
         for line in range(4):
             add(outer + (line in (1, 2)), foot + line, head + line, height, upright=True)
         for bay, span in enumerate(_BAYS):

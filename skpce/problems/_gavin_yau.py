@@ -30,8 +30,12 @@ BUILDING_INPUTS = {
 }
 
 _GAP = 0.5
-_PLATFORM_MASS, _PLATFORM_STIFFNESS, _PLATFORM_DAMPING = 500.0, 2500.0, 350.0
-_EQUIPMENT_MASS, _EQUIPMENT_STIFFNESS, _EQUIPMENT_DAMPING = 100.0, 1e5, 200.0
+_PLATFORM_MASS = 500.0
+_PLATFORM_STIFFNESS = 2500.0
+_PLATFORM_DAMPING = 350.0
+_EQUIPMENT_MASS = 100.0
+_EQUIPMENT_STIFFNESS = 1e5
+_EQUIPMENT_DAMPING = 200.0
 
 
 def gavin_yau_1(X: Array) -> Array:
@@ -118,7 +122,9 @@ class _Building(PulsedSystem):
     A: Array
 
     def rates(self, state: Array, pulse: Array) -> Array:
-        x, v, z = state[:6], state[6:12], state[12]
+        x = state[:6]
+        v = state[6:12]
+        z = state[12]
         shears = self.k_f * (x[1:4] - x[:3]) + self.c_f * (v[1:4] - v[:3])
         platform = _PLATFORM_STIFFNESS * (x[4] - x[1]) + _PLATFORM_DAMPING * (v[4] - v[1])
         equipment = _equipment_force(state)
@@ -154,5 +160,6 @@ class _Building(PulsedSystem):
 
 
 def _equipment_force(state: Array) -> Array:
-    stretch, rate = state[5] - state[4], state[11] - state[10]
+    stretch = state[5] - state[4]
+    rate = state[11] - state[10]
     return _EQUIPMENT_STIFFNESS * stretch + _EQUIPMENT_DAMPING * rate

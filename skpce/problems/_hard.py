@@ -16,7 +16,8 @@ from skpce.problems._problem import Problem
 
 def hard_problems() -> Iterator[Problem]:
     """Yield the problems of the group "hard"."""
-    wind, weight = marginal("gumbel", mean=50, std=20), stats.gamma(25, scale=2.4)
+    wind = marginal("gumbel", mean=50, std=20)
+    weight = stats.gamma(25, scale=2.4)
     yield Problem(
         name="portal_frame",
         **_series(functions.portal_margins),

@@ -26,8 +26,10 @@ def portal_margins(X: Array) -> Array:
     """Return the margins of the sway, beam and combined mechanisms, in kN m."""
     correlation = np.log1p(0.3 * 0.04) / np.log1p(0.04)
     root = np.linalg.cholesky(correlation + (1 - correlation) * np.eye(5))
-    (a, b, c, d, e), (wind, weight) = _lognormal(150, 30, root @ X[:, :5].T), X[:, 5:].T
-    sway, beam = a + b + d + e - 5 * wind, b + 2 * c + d - 5 * weight
+    a, b, c, d, e = _lognormal(150, 30, root @ X[:, :5].T)
+    wind, weight = X[:, 5:].T
+    sway = a + b + d + e - 5 * wind
+    beam = b + 2 * c + d - 5 * weight
     return np.column_stack([sway, beam, a + 2 * c + 2 * d + e - 5 * (wind + weight)])
 
 
@@ -68,7 +70,8 @@ def side_impact_margins(X: Array) -> Array:
 def beam_margins(X: Array) -> Array:
     """Return the plastic moment less the acting one at each of the `YEARS`, in N m."""
     strength, width, height = X[:, :3].T[:, :, None]
-    loss, load = 2 * 5e-5 * YEARS, 3500 + 700 * X[:, 3:] @ _load_modes()
+    loss = 2 * 5e-5 * YEARS
+    load = 3500 + 700 * X[:, 3:] @ _load_modes()
     capacity = (width - loss) * (height - loss) ** 2 * strength / 4
     return capacity - load * 5 / 4 - 78.5e3 * width * height * 25 / 8
 
@@ -101,20 +104,23 @@ def _lognormal(mean: float, std: float, scores: Array) -> Array:
 def _load_modes() -> Array:
     """Return 25 scaled Karhunen-Loève modes of a Gaussian correlation with a length of a year."""
     values, vectors = np.linalg.eigh(np.exp(-(np.subtract.outer(YEARS, YEARS) ** 2)))
-    values, vectors = values[:-26:-1], vectors[:, :-26:-1]
+    values = values[:-26:-1]
+    vectors = vectors[:, :-26:-1]
     return (vectors * np.sign(vectors[0]) * np.sqrt(values)).T
 
 
 @cache
 def _conductivity_modes() -> Array:
     """Return 150 scaled Karhunen-Loève modes of exp(-|s - t| / 0.01) on [0, 1], in closed form."""
-    length, orders = 0.01, np.arange(1, 151)
+    length = 0.01
+    orders = np.arange(1, 151)
 
     def mismatch(rate: float, end: float) -> float:
         return rate + 2 * np.arctan(rate * length) - end
 
     rates = np.c_[[optimize.brentq(mismatch, end - np.pi, end, (end,)) for end in orders * np.pi]]
-    is_even, phases = orders[:, None] % 2 == 1, rates * (_MIDPOINTS - 0.5)
+    is_even = orders[:, None] % 2 == 1
+    phases = rates * (_MIDPOINTS - 0.5)
     norms = 0.5 + np.where(is_even, 1, -1) * np.sin(rates) / (2 * rates)
     sizes = np.sqrt(2 * length / (1 + (rates * length) ** 2) / norms)
     return sizes * np.where(is_even, np.cos(phases), np.sin(phases))

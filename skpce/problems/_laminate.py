@@ -42,11 +42,13 @@ class Laminate:
             for z in faces
         ]
         along, across, shear = self._ply_stiffness() @ np.hstack(at_faces)
-        X, Y = np.where(along > 0, self.Xt, self.Xc), np.where(across > 0, self.Yt, self.Yc)
+        X = np.where(along > 0, self.Xt, self.Xc)
+        Y = np.where(across > 0, self.Yt, self.Yc)
         return np.max(along * (along - across) / X**2 + (across / Y) ** 2 + (shear / self.T12) ** 2)
 
     def _ply_stiffness(self) -> Array:
         scale = 1 / (1 - self.nu12**2 * self.E2 / self.E1)
-        along, across = scale * self.E1, scale * self.E2
+        along = scale * self.E1
+        across = scale * self.E2
         coupling = self.nu12 * across
         return np.array([[along, coupling, 0], [coupling, across, 0], [0, 0, self.G12]])

@@ -38,7 +38,8 @@ class _Tables:
 def _tables() -> _Tables:
     n = N_TRIANGLES
     theta, *free, phi, pi = np.eye(N_ANGLES + 2)
-    alpha, beta = [*free[: n - 1], pi - theta - sum(free[: n - 1])], free[n - 1 :]
+    alpha = [*free[: n - 1], pi - theta - sum(free[: n - 1])]
+    beta = free[n - 1 :]
     forms: list[Array] = []
     # A product is held as its vector of powers, so adding two multiplies them.
     unit_powers = np.eye(8 * n)
@@ -50,17 +51,23 @@ def _tables() -> _Tables:
     def cos(form: Array) -> Array:
         return sin(pi / 2 - form)
 
-    cos_theta, cos_phi = cos(theta), cos(phi)
+    cos_theta = cos(theta)
+    cos_phi = cos(phi)
     terms = [(sin(theta) - cos_theta, -0.5, 0.0)]
     signed = []
     # The radial sides are measured in half widths of the footing.
-    side, direction = -cos_theta, theta
-    speed, jump = cos(theta - phi), cos(beta[0] - theta - phi)
+    side = -cos_theta
+    direction = theta
+    speed = cos(theta - phi)
+    jump = cos(beta[0] - theta - phi)
     for i in range(n):
         slip = sin(beta[i] - 2 * phi)
-        speed, jump = speed - slip, jump - slip
-        sin_alpha, sin_apex = sin(alpha[i]), sin(alpha[i] + beta[i])
-        base, next_side = side + sin_alpha - sin_apex, side + sin(beta[i]) - sin_apex
+        speed = speed - slip
+        jump = jump - slip
+        sin_alpha = sin(alpha[i])
+        sin_apex = sin(alpha[i] + beta[i])
+        base = side + sin_alpha - sin_apex
+        next_side = side + sin(beta[i]) - sin_apex
         signed.append(len(forms))
         rise = sin(direction - beta[i] + phi)
         terms += [
@@ -71,7 +78,8 @@ def _tables() -> _Tables:
         if i < n - 1:
             jump = speed + sin(alpha[i] + beta[i] - beta[i + 1])
             speed = speed + sin(alpha[i] + beta[i] - 2 * phi)
-            side, direction = next_side, direction + alpha[i]
+            side = next_side
+            direction = direction + alpha[i]
     return _Tables(
         forms=np.array(forms).T.copy(),
         powers=np.array([term[0][: len(forms)] for term in terms]),

@@ -86,7 +86,8 @@ def plate_response(
     material["nu12"] = check_values("nu12", nu12, "")
     material = dict(zip(material, broadcast(**material), strict=True))
 
-    deflection, index = np.empty(material["nu12"].shape), np.empty(material["nu12"].shape)
+    deflection = np.empty(material["nu12"].shape)
+    index = np.empty(material["nu12"].shape)
     with one_thread():
         for at in np.ndindex(index.shape):
             laminate = Laminate(**{name: float(values[at]) for name, values in material.items()})

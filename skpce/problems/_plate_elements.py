@@ -41,7 +41,8 @@ class QuarterPlate:
     def __init__(self) -> None:
         skfem = import_extra("skfem", "plate", "The composite plate")
         ticks = np.linspace(0, HALF_SIDE, _N_ELEMENTS + 1)
-        mesh, element = skfem.MeshQuad.init_tensor(ticks, ticks), skfem.ElementQuad2()
+        mesh = skfem.MeshQuad.init_tensor(ticks, ticks)
+        element = skfem.ElementQuad2()
         # 3 x 3 Gauss points, and 2 x 2 for the shear, which would otherwise lock.
         self._full = skfem.Basis(mesh, element, intorder=5)
         self._reduced = skfem.Basis(mesh, element, intorder=3)
@@ -55,7 +56,8 @@ class QuarterPlate:
         edge_x, edge_y = np.isclose(self._full.doflocs, 0)
         middle_x, middle_y = np.isclose(self._full.doflocs, HALF_SIDE)
         # Edges hold what moves along them, and lines of symmetry what moves across them.
-        along_x, along_y = edge_y | middle_x, edge_x | middle_y
+        along_x = edge_y | middle_x
+        along_y = edge_x | middle_y
         self.free = ~np.array([along_x, along_y, edge_x | edge_y, along_x, along_y])
         self.center = int(np.argmax(middle_x & middle_y))
         self.areas = skfem.LinearForm(lambda v, _: v).assemble(self._full)

@@ -21,7 +21,8 @@ _STRAIN_OF_SLOPE = np.array([[[1.0, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 
 
 def solve_plate(laminate: Laminate, *, nonlinear: bool) -> tuple[float, Array, Array]:
     """Return the centre's deflection, and the strains and curvatures at the 2 x 2 Gauss points."""
-    mesh, plate = quarter_plate(), _Plate(laminate)
+    mesh = quarter_plate()
+    plate = _Plate(laminate)
     fields = plate.nonlinear_fields() if nonlinear else plate.linear_fields()
     gradients = mesh.gradients(fields, reduced=True)
     strains = _membrane_strains(gradients) if nonlinear else _linear_strains(gradients[:2])
@@ -68,7 +69,8 @@ class _Plate:
             # Rounding in the energy must not refuse the last, short steps.
             while (trial := self._energy(fields + step)) > energy + 1e-9 * abs(energy):
                 step /= 2
-            fields, energy = fields + step, trial
+            fields = fields + step
+            energy = trial
         raise np.linalg.LinAlgError(f"no equilibrium in {_MAX_STEPS} Newton steps")
 
     def _plane_stiffness(self, moduli: Array) -> Array:
@@ -87,7 +89,8 @@ class _Plate:
 
     def _linearise(self, fields: Array) -> tuple[Array, Array]:
         """Return the unbalanced forces and the tangent stiffness of the unknowns."""
-        mesh, n = self.mesh, self.n_nodes
+        mesh = self.mesh
+        n = self.n_nodes
         gradients = mesh.gradients(fields[:3])
         slope = gradients[2]
         resultants = np.tensordot(self.membrane, _membrane_strains(gradients), 1)
@@ -98,8 +101,10 @@ class _Plate:
 
         coupling_moduli = np.einsum("aibj,beq->aijeq", _tensor(self.membrane), slope)
         coupling = np.vstack([mesh.stiffness(moduli) for moduli in coupling_moduli])
-        tangent, w = linalg.block_diag(self.in_plane, self.flexural), slice(2 * n, 3 * n)
-        tangent[: 2 * n, w], tangent[w, : 2 * n] = coupling, coupling.T
+        tangent = linalg.block_diag(self.in_plane, self.flexural)
+        w = slice(2 * n, 3 * n)
+        tangent[: 2 * n, w] = coupling
+        tangent[w, : 2 * n] = coupling.T
         tangent[w, w] += mesh.stiffness(
             stress + np.einsum("aijeq,aeq->ijeq", coupling_moduli, slope)
         )

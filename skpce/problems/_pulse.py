@@ -40,7 +40,8 @@ class PulsedSystem(ABC):
 
         Each system has steps of its own, so that its result does not depend on the others.
         """
-        density, forced = self.steps_per_second(), np.minimum(self.T, self.duration)
+        density = self.steps_per_second()
+        forced = np.minimum(self.T, self.duration)
         # The load has a kink where the pulse ends, so a step ends there too.
         n_forced = np.maximum(np.ceil(density * forced), _MIN_PULSE_STEPS)
         n_free = np.ceil(density * (self.duration - forced))
@@ -54,10 +55,12 @@ class PulsedSystem(ABC):
         return peaks
 
     def _integrate(self, forced: Array, n_forced: Array, n_free: Array) -> Array:
-        forced_step, n_steps = forced / n_forced, n_forced + n_free
+        forced_step = forced / n_forced
+        n_steps = n_forced + n_free
         free_step = (self.duration - forced) / np.maximum(n_free, 1)
         phase_step = 2 * np.pi * (forced / self.T) / n_forced
-        state, end = np.zeros((self.n_states, len(forced))), np.zeros(len(forced))
+        state = np.zeros((self.n_states, len(forced)))
+        end = np.zeros(len(forced))
         peaks = self.responses(state)
         for i in range(int(n_steps.max())):
             is_forced = i < n_forced

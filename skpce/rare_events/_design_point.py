@@ -55,7 +55,8 @@ def search(
         if point is not None and not stationary:
             again, stationary_again = surface.descend(point, origin_fails)
             if again is not None and np.linalg.norm(again) < np.linalg.norm(point) + 1e-3:
-                point, stationary = again, stationary_again
+                point = again
+                stationary = stationary_again
         if point is not None and point.any():
             index = float(np.linalg.norm(point)) * (-1 if origin_fails else 1)
             yield DesignPoint(point, index, point / index, stationary)
@@ -87,7 +88,8 @@ def within_piece(
     The `piece` is a map into it, and the normals and offsets of its faces. It holds `start`.
     """
     into_piece, normals, offsets = piece
-    surface, side = _Surface(lambda U: g(into_piece(U)), 1e-3), 1 if origin_fails else -1
+    surface = _Surface(lambda U: g(into_piece(U)), 1e-3)
+    side = 1 if origin_fails else -1
     faces = {"type": "ineq", "fun": lambda u: offsets - normals @ u, "jac": lambda u: -normals}
     slope = np.linalg.norm(surface.gradient(start))
     result = _nearest(start, [faces, surface.constraint(side / slope)] if slope else [faces], 1e-8)
@@ -137,7 +139,8 @@ class _Surface:
     """Values and forward-difference gradients of g at single points, each computed once."""
 
     def __init__(self, g: BatchFunction, step: float) -> None:
-        self._g, self._step = g, step
+        self._g = g
+        self._step = step
         self._values: dict[bytes, float] = {}
         self._gradients: dict[bytes, Array] = {}
 
@@ -169,7 +172,8 @@ class _Surface:
 
     def descend(self, start: Array, origin_fails: bool) -> tuple[Array | None, bool]:
         """Return the nearest point of the surface found from `start`, and if it is stationary."""
-        value, gradient = self.value(start), self.gradient(start)
+        value = self.value(start)
+        gradient = self.gradient(start)
         slope = np.linalg.norm(gradient)
         if abs(value) >= _LONGEST_STEP * slope:
             # The first step would run the model at absurd inputs: walk along a ray instead.
@@ -192,7 +196,8 @@ class _Surface:
     def _minimise_distance(self, start: Array, origin_fails: bool) -> tuple[Array, bool]:
         """Minimise |u| on the other side of the surface."""
         scale = (1 if origin_fails else -1) / np.linalg.norm(self.gradient(start))
-        n_before, ftol = len(self._values), max(1e-6, self._step**2)
+        n_before = len(self._values)
+        ftol = max(1e-6, self._step**2)
 
         def stop_if_thrashing(u: Array) -> None:
             if len(self._values) > n_before + _MAX_VALUES:
@@ -213,14 +218,16 @@ class _Surface:
             return (self.value(t * u) <= 0) != origin_fails
 
         farthest = MAX_COORDINATE / np.abs(u).max()
-        inwards, near = beyond(1.0), 1.0
+        inwards = beyond(1.0)
+        near = 1.0
         while True:
             far = max(1 - gap, 0.0) if inwards else min(1 + gap, farthest)
             if beyond(far) != inwards:
                 break
             if far in (0.0, farthest):
                 return None
-            near, gap = far, gap * (10 if gap < 0.01 else 2)
+            near = far
+            gap = gap * (10 if gap < 0.01 else 2)
 
         def signed(t: float) -> float:
             # Zero is failure; the root finder must not stop inside a region where g is 0.

@@ -113,7 +113,8 @@ def estimate_probability(
     known = float(np.mean(~np.isnan(values)))
     if rare_is_safe is None:
         rare_is_safe = bool(np.mean(values <= 0) > MOSTLY_FAILING * known)
-    n_calls, unknown = n_per_level, 0.0
+    n_calls = n_per_level
+    unknown = 0.0
 
     def margin(U: Array) -> Array:
         nonlocal n_calls
@@ -123,12 +124,14 @@ def estimate_probability(
     max_levels = min(MAX_LEVELS, max_calls // n_per_level - 2)
     values = safe_side(values) if rare_is_safe else values
     subset = subset_simulation(margin, points, values, rng, max_levels=max_levels)
-    probability, points = subset.probability, subset.points[subset.values <= 0]
+    probability = subset.probability
+    points = subset.points[subset.values <= 0]
     weights = np.full(len(points), probability / max(len(points), 1))
     if strata:
         normal = rng.standard_normal((min(n_per_level, _N_PER_STRATUM), n_inputs))
         for further, masses in search_strata(margin, strata, normal, rng, probability):
-            points, weights = np.concatenate([points, further]), np.concatenate([weights, masses])
+            points = np.concatenate([points, further])
+            weights = np.concatenate([weights, masses])
             if n_calls > max_calls / 2:
                 break
         order = rng.permutation(len(points))
@@ -141,7 +144,8 @@ def estimate_probability(
         order = rng.permutation(len(points))
         points, weights, probability = points[order], weights[order], min(weights.sum(), 1.0)
     if not probability:
-        points, weights = points[:0], weights[:0]
+        points = points[:0]
+        weights = weights[:0]
         bound = subset.level_probability * 3 / n_per_level
         return Estimate(0.0, math.nan, rare_is_safe, points, weights, bound, None, 1 - known)
 
@@ -164,13 +168,18 @@ def estimate_probability(
         mixture = fit_mixture(points[order], weights[order], probability, rng).blended(fixed)
 
     kept: list[tuple[Array, Array]] = []
-    n_drawn, total, total_square, unknown, n_next = 0, 0.0, 0.0, 0.0, n_per_level
+    n_drawn = 0
+    total = 0.0
+    total_square = 0.0
+    unknown = 0.0
+    n_next = n_per_level
     while (n_points := min(n_next, _MAX_BATCH, max_calls - n_calls)) > 0:
         batch = draw(mixture, n_points)
         if sum(len(earlier) for earlier, _ in kept) < _MAX_KEPT:
             kept.append(batch)
         n_drawn += n_points
-        total, total_square = total + batch[1].sum(), total_square + batch[1] @ batch[1]
+        total = total + batch[1].sum()
+        total_square = total_square + batch[1] @ batch[1]
         variance_ratio = n_drawn * total_square / total**2 - 1 if total else math.inf
         if variance_ratio <= n_drawn * relative_std**2:
             break

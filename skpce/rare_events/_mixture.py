@@ -119,11 +119,13 @@ def mixture_on(centres: Array, odds: Array) -> Mixture | None:
     if not matters.any():
         return None
     # Small parts get more than their share, since their mass is the least well known.
-    centres, shares = centres[matters], odds[matters] ** 0.75
+    centres = centres[matters]
+    shares = odds[matters] ** 0.75
     shares /= shares.sum()
     if len(shares) > _MOST_CENTRES:
         counts = np.diff(np.floor(_MOST_CENTRES * shares.cumsum() + 0.5), prepend=0)
-        centres, shares = centres[counts > 0], counts[counts > 0] / counts.sum()
+        centres = centres[counts > 0]
+        shares = counts[counts > 0] / counts.sum()
     return replace(unit_mixture(centres), shares=np.append(shares, 0.0))
 
 
@@ -141,7 +143,8 @@ def fit_mixture(
     The number of components is that with the least variance of the weights on half of the sample
     when fitted to the other half.
     """
-    points, weights = points[:_MAX_FIT_POINTS], weights[:_MAX_FIT_POINTS]
+    points = points[:_MAX_FIT_POINTS]
+    weights = weights[:_MAX_FIT_POINTS]
     # Capping the largest weights keeps a few points from making the whole fit.
     weights = np.clip(weights / weights.mean(), 1e-12, np.sqrt(len(weights)))
     wide_scale = wide_mixture(points.shape[1], probability).wide_scale
@@ -171,14 +174,17 @@ def fit_mixture(
     single = Mixture(points.shape[1], [whole], np.array([1 - _WIDE_SHARE, _WIDE_SHARE]), wide_scale)
     if points.shape[1] > _FEW_INPUTS and not (whole.scales > 1).any():
         return single
-    first, second = slice(len(points) // 2), slice(len(points) // 2, None)
-    best_size, least = 1, weights[second] @ single.weights(points[second])
+    first = slice(len(points) // 2)
+    second = slice(len(points) // 2, None)
+    best_size = 1
+    least = weights[second] @ single.weights(points[second])
     for size in _SIZES:
         if len(points) >= 30 * size:
             second_moment = weights[second] @ fit(first, size).weights(points[second])
             # Too many components cost little; too few can leave a small mode unsampled.
             if second_moment < 1.1 * least:
-                best_size, least = size, min(second_moment, least)
+                best_size = size
+                least = min(second_moment, least)
     return single if best_size == 1 else fit(slice(None), best_size)
 
 

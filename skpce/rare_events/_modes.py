@@ -25,10 +25,12 @@ def find_modes(
     Each of the `intersections` is a set of functions, of which g fails wherever all do. If g has
     steps, `piece_at` gives the piece round a point that has none, as `within_piece` takes it.
     """
-    points, weights = estimate.points, estimate.weights
+    points = estimate.points
+    weights = estimate.weights
     if not len(points):
         return [], np.empty(0)
-    n_inputs, norms = points.shape[1], np.linalg.norm(points, axis=1)
+    n_inputs = points.shape[1]
+    norms = np.linalg.norm(points, axis=1)
     labels = cluster(points, weights / weights.max() + 1e-12, _N_STARTS, rng)
     starts = [points[labels == label][norms[labels == label].argmin()] for label in set(labels)]
     if piece_at is not None:

@@ -15,7 +15,8 @@ from skpce.rare_events._design_point import MAX_COORDINATE
 
 _N_STEPS = 5
 # In standard deviations: the longest step, and how near to the surface the last must begin.
-_LONGEST_STEP, _ARRIVED = 3.0, 0.5
+_LONGEST_STEP = 3.0
+_ARRIVED = 0.5
 
 
 def tangent_feet(
@@ -30,7 +31,8 @@ def tangent_feet(
     for _ in range(_N_STEPS):
         values, gradients = tangents(points)
         slopes = np.linalg.norm(gradients, axis=1) + 1e-300
-        normals, distances = -gradients / slopes[:, None], values / slopes
+        normals = -gradients / slopes[:, None]
+        distances = values / slopes
         points = points + normals * np.clip(distances, -_LONGEST_STEP, _LONGEST_STEP)[:, None]
     indices = (points * normals).sum(axis=1)
     has_arrived = (np.abs(distances) < _ARRIVED) & (indices < MAX_COORDINATE)

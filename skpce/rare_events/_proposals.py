@@ -45,12 +45,14 @@ class Santoso(Proposal):
 
     def move(self, current: Array, rng: np.random.Generator) -> Array:
         """Return a candidate for each chain. Redrawing does not keep the normal law."""
-        result, waiting = current.copy(), np.arange(len(current))
+        result = current.copy()
+        waiting = np.arange(len(current))
         while len(waiting):
             start = current[waiting]
             moved = start + rng.uniform(-_HALF_WIDTH, _HALF_WIDTH, start.shape)
             accepted = rng.exponential(size=len(start)) >= (moved**2 - start**2).sum(axis=1) / 2
-            result[waiting[accepted]], waiting = moved[accepted], waiting[~accepted]
+            result[waiting[accepted]] = moved[accepted]
+            waiting = waiting[~accepted]
         return result
 
 

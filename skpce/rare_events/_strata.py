@@ -15,7 +15,8 @@ from skpce._utils import Array, BatchFunction
 from skpce.rare_events._subset import subset_simulation
 
 # A stratum is searched down to this share of the probability that has been found, or the second.
-_LEAST_SHARE, _LEAST_PROBABILITY = 1e-3, 1e-12
+_LEAST_SHARE = 1e-3
+_LEAST_PROBABILITY = 1e-12
 # At most so many intersections are searched: joint events found against time.
 _MOST_INTERSECTIONS = 15
 
@@ -63,7 +64,8 @@ def search_strata(
 
 def _intersections(strata: Strata) -> Iterator[tuple[float, Strata]]:
     """Yield single strata and sets of them, with their probability if they were independent."""
-    chances, normals = strata.probabilities, strata.normals
+    chances = strata.probabilities
+    normals = strata.normals
     heap: list[tuple[float, tuple[int, ...]]] = [(-p, (row,)) for row, p in enumerate(chances)]
     heapq.heapify(heap)
     n_left = _MOST_INTERSECTIONS

@@ -69,9 +69,14 @@ def subset_simulation(
     nested events, and the sample crosses a plateau outwards instead of stalling on it. Points
     where g is NaN are left out, so the result is conditional on g having a value.
     """
-    points, values = points[~np.isnan(values)], values[~np.isnan(values)]
-    n_points, n_seeds = len(points), max(round(p0 * len(points)), 1)
-    probability, thresholds, ancestors, mover = 1.0, [], np.arange(n_points), proposal()
+    points = points[~np.isnan(values)]
+    values = values[~np.isnan(values)]
+    n_points = len(points)
+    n_seeds = max(round(p0 * len(points)), 1)
+    probability = 1.0
+    thresholds = []
+    ancestors = np.arange(n_points)
+    mover = proposal()
     for _ in range(max_levels):
         norms = (points**2).sum(axis=1)
         order = np.lexsort((-norms, values))
@@ -105,10 +110,12 @@ def _grow_chains(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Advance one Markov chain from each seed, all in step, until there are `n_points`."""
-    points, values = [seeds], [seed_values]
+    points = [seeds]
+    values = [seed_values]
     for move in range(1, math.ceil(n_points / len(seeds))):
         n_chains = min(len(seeds), n_points - move * len(seeds))
-        current, current_values = points[-1][:n_chains], values[-1][:n_chains]
+        current = points[-1][:n_chains]
+        current_values = values[-1][:n_chains]
         proposed = mover.move(current, rng)
         proposed_values = g(proposed)
         accepted = _in_level(proposed_values, (proposed**2).sum(axis=1), level)

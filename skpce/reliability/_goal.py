@@ -77,7 +77,8 @@ class ProbabilityGoal:
         # A run without a value is of unknown sign too, unless such runs count as failures. A
         # pending point can then stand among them, which keeps every move away from it.
         if not self.options.counts_failures:
-            runs, pending = runs + pending, pending[:0]
+            runs = runs + pending
+            pending = pending[:0]
         loop, request = Loop(self, runs).ask(Situation(n_points, pending))
         if request.stop_reason:
             size = n_points or self.options.batch_size

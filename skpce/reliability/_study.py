@@ -18,6 +18,7 @@ from skpce.reliability._options import StudyOptions
 from skpce.reliability._result import Provenance, ReliabilityResult
 from skpce.reliability._sparse_grids import GridState, SparseGridGoal
 from skpce.reliability._state import State
+from skpce.reliability._verdict import VerdictGoal
 from skpce.reliability._verification import verify
 
 # Stored runs that are left over are replayed one by one up to this size of table. That keeps a
@@ -159,7 +160,7 @@ class Study:
         # The estimator completes the provenance, once the model is closed and has had its say.
         return ReliabilityResult(
             **findings,
-            target_probability=getattr(self.goal, "target", None),
+            target_probability=self.goal.target if isinstance(self.goal, VerdictGoal) else None,
             history=self.progress.history(),
             method=self.method,
             provenance=Provenance.now(None, {}, []),

@@ -80,7 +80,9 @@ class ResponseSurface:
         may_break_down = options.counts_failures and not runs.has_value.all()
         if surrogate is None and (may_break_down or not self._is_users_own):
             surrogate = Surrogate.of(options, runs)
-        X, U, Y = self._runs.X, self._runs.U, self._runs.Y
+        X = self._runs.X
+        U = self._runs.U
+        Y = self._runs.Y
         self._fits: list[Any]
         if surrogate and not self._is_users_own:
             self._fits = [one.fit for one in surrogate.outputs]

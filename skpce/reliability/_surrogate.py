@@ -103,7 +103,7 @@ class Surrogate:
     def facing_the_rare_event(
         self, options: StudyOptions, was_flipped: bool = False
     ) -> "Surrogate":
-        """Return the surrogate with its sign flipped just if nearly everything fails."""
+        """Return the surrogate with its sign flipped where nearly everything fails."""
         normal = np.random.default_rng(options.seed).normal(size=(_N_TO_ORIENT, options.n_inputs))
         # The threshold favours the side already chosen, so that small changes do not flip it.
         threshold = MOSTLY_FAILING - 0.1 * was_flipped

@@ -95,7 +95,9 @@ def unwatched(state: State) -> tuple[float, float]:
     points = np.vstack(samples)
     owners = np.repeat(drawn, _N_PER_OUTPUT)
     is_safe = series.mean(points) > 0
-    points, owners, weights = points[is_safe], owners[is_safe], weights[is_safe]
+    points = points[is_safe]
+    owners = owners[is_safe]
+    weights = weights[is_safe]
     n_failing = np.zeros(len(points))
     owner_fails = np.zeros(len(points), dtype=bool)
     for outputs, fit in state.surface.all_groups:

@@ -10,8 +10,8 @@ from skpce.reliability._state import ROUGH_ERROR, State
 
 # Learning aims at this share of tol, since the interval holds more than the surrogate's own error.
 AIM = 0.8
-# A study whose errors scatter like noise aims at this share instead, and so at an interval that is
-# just within twice tol.
+# A study whose errors scatter like noise aims at this share instead. With its other parts, the
+# interval is then about twice tol, which is the most that counts as converged.
 _WIDEST_AIM = 1.1
 # On replay, the stored runs are enough if they meet this multiple of tol. Less would have a restart
 # pay for round-off, and more would take the interval past twice tol.

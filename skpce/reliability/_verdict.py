@@ -33,7 +33,8 @@ _UNSEARCHED = 3.0
 _MAX_TESTS = 12
 
 # Below the target, these moves are needless. The first could only lower the probability, and
-# `check_reserve` does the job of the others where it bears on the target.
+# `check_reserve` does the job of the others. It tests the *reserve*: the margin at the points that
+# would begin to fail if the target were just met.
 _NOT_FOR_A_PASS = (moves.look_beyond, moves.descend, moves.explain)
 # Above it, these are needless, since they could only raise the probability.
 _NOT_FOR_A_FAIL = (
@@ -88,7 +89,7 @@ class VerdictGoal(ProbabilityGoal):
         return replace(conclusion, answer=answer)
 
     def with_verdict(self, conclusion: Conclusion) -> Conclusion:
-        """Return the last conclusion, with "target_decided" as its reason just if it is decided."""
+        """Return the last conclusion, whose reason is "target_decided" only if it has a verdict."""
         answer = conclusion.answer
         if conclusion.stop_reason == "verification_failed":
             return conclusion

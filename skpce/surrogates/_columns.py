@@ -23,7 +23,8 @@ def flag_scales(U: Array) -> Array:
 
     Standardising makes a rare flag huge, so that its few rows count as much as a whole column.
     """
-    low, high = U.min(axis=0), U.max(axis=0)
+    low = U.min(axis=0)
+    high = U.max(axis=0)
     is_flag = ((low == U) | (high == U)).all(axis=0) & (high > low)
     return 2 / np.where(is_flag, high - low, 2.0)
 
@@ -35,10 +36,8 @@ def with_level_flags(coordinates: Coordinates, X: Array) -> Coordinates:
 
 def compressed_coordinates(targets: Targets) -> Coordinates | None:
     """Return standardised columns with the long tails compressed, or None if there are none."""
-    plain, sample = (
-        standard_coordinates(None, targets.points, targets.weights),
-        thinned(targets, _MAX_ROWS)[1],
-    )
+    plain = standard_coordinates(None, targets.points, targets.weights)
+    sample = thinned(targets, _MAX_ROWS)[1]
     found = [_compression(sample.points[:, column], sample.weights) for column in plain.columns]
     compressed = tuple((place, *pair) for place, pair in enumerate(found) if pair)
     if not compressed:

@@ -94,7 +94,8 @@ class ExpansionRegressor(ChaosRegressor):
         # It is not called coef_, since scikit-learn's selectors would read that by column.
         self.term_coef_ = self._like_y(coef)
         self.alpha_ = max(leaves, key=lambda leaf: leaf.weights.sum()).model.alpha
-        mean, variance = coef[:, 0].copy(), (coef[:, 1:] ** 2).sum(axis=1)
+        mean = coef[:, 0].copy()
+        variance = (coef[:, 1:] ** 2).sum(axis=1)
         if (sample := self._sample_for_moments(coordinates, targets)) is not None:
             # The coefficients' moments are those of rows that never occur.
             basis = basis_for(indices, leaves[0].model.recurrence)
@@ -128,7 +129,8 @@ def _sum_of(leaves: list[Leaf], n_outputs: int) -> tuple[Array, Array]:
     indices, places = np.unique(
         np.vstack([leaf.model.indices for leaf in leaves]), axis=0, return_inverse=True
     )
-    coef, start = np.zeros((len(indices), n_outputs)), 0
+    coef = np.zeros((len(indices), n_outputs))
+    start = 0
     for polynomial, outputs, weights in leaves:
         own = places.ravel()[start : start + len(polynomial.indices)]
         coef[np.ix_(own, outputs)] += polynomial.coef * weights

@@ -101,7 +101,8 @@ class PolynomialChaosFeatures(TransformerMixin, OneToOneFeatureMixin, BaseEstima
         if self._joint is not None:
             warn_if_implausible(self._joint, rows.points)
         space = own_spaces(self._joint, rows.points, rows.weights, degree, degree)[0]
-        self._coordinates, self._recurrence = space.coordinates, space.recurrence
+        self._coordinates = space.coordinates
+        self._recurrence = space.recurrence
         indices = multi_indices(len(space.coordinates.columns), degree, q, max_interaction)
         indices = indices[(indices <= space.highest).all(axis=1)]
         self.multi_indices_ = np.zeros((len(indices), X.shape[1]), dtype=np.intp)

@@ -125,7 +125,8 @@ class HighOrderPCERegressor(ExpansionRegressor):
             is_table = self._is_table(targets)
             trial = fit_outputs(partial(_adapt, space, max_degree, tol, is_table), targets)
         else:
-            columns, rows = space.coordinates.columns, Rows(space, targets)
+            columns = space.coordinates.columns
+            rows = Rows(space, targets)
             degrees = check_degrees(self.degree, self.n_features_in_, columns, MAX_DEGREE)
             trial = rows.trial(_fit(rows, degrees, max(degrees, default=0), "auto"))
         self._describe(trial, targets)
@@ -143,7 +144,8 @@ def _fit(
 
 def _adapt(space: Space, max_degree: int, tol: float, is_table: bool, targets: Targets) -> Trial:
     """Fit the degrees that the F-tests find, unless leave-one-out errors speak against them."""
-    rows, n_rows = Rows(space, targets), len(targets.weights)
+    rows = Rows(space, targets)
+    n_rows = len(targets.weights)
     sample = rows.thinned(MAX_SEARCH_ROWS)
     fit = partial(_fit, sample, decay=_DECAY if is_table else None)
     shape = search_degrees(sample.U, sample.targets, max_degree, tol)
@@ -173,7 +175,8 @@ def _adapt(space: Space, max_degree: int, tol: float, is_table: bool, targets: T
 
 def _guarded(rows: Rows, terms: Terms, *, may_be_plane: bool) -> Trial:
     """Guard the fit to a table by a ridge, which has a share too if the rows are few."""
-    plane, (n_rows, n_inputs) = rows.trial(rows.plane()), rows.U.shape
+    plane = rows.trial(rows.plane())
+    n_rows, n_inputs = rows.U.shape
     optimism = 1 + np.mean(1 - terms.fit.slack)
     is_unsure = may_be_plane and n_rows < _SURE_ROWS_PER_INPUT * n_inputs
     if is_unsure:

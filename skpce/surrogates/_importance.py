@@ -13,7 +13,9 @@ from skpce.surrogates._models._model import Model
 
 _N_BINS = 24
 # Predictions to spend, and bounds on the paths for each column: more are steadier, and slower.
-_BUDGET, _FEWEST_PATHS, _MOST_PATHS = 2**15, 16, 512
+_BUDGET = 2**15
+_FEWEST_PATHS = 16
+_MOST_PATHS = 512
 # An effect is read off this middle share of a step, which keeps near-collinear columns together.
 _SHARE = 0.1
 
@@ -26,14 +28,16 @@ def column_importances(model: Model, X: Array) -> Array:
     starts = X[np.sort(np.random.default_rng(0).choice(len(X), n_paths, replace=False))]
     # A flag has no values between its two, so it stays as it is while another column moves.
     moves = np.array([len(nodes) > 2 for nodes, _ in grids])
-    centred, box = X - X.mean(axis=0), (X.min(axis=0), X.max(axis=0))
+    centred = X - X.mean(axis=0)
+    box = (X.min(axis=0), X.max(axis=0))
     variances = np.zeros(X.shape[1])
     for column, (nodes, weights) in enumerate(grids):
         if len(nodes) < 2:
             continue
         own = centred[:, column] / np.ptp(nodes)
         slopes = moves * (own @ centred) / (own @ centred[:, column])
-        middles, steps = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
+        middles = (nodes[1:] + nodes[:-1]) / 2
+        steps = np.diff(nodes)
         paths = np.clip(
             starts + np.subtract.outer(middles, starts[:, column])[..., None] * slopes, *box
         )

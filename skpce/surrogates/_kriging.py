@@ -175,7 +175,8 @@ class PCKrigingRegressor(ChaosRegressor):
         -------
         ndarray of shape (n_rows, n_samples) or (n_rows, n_outputs, n_samples)
         """
-        n_samples, rng = check_integer("n_samples", n_samples, 1), as_generator(random_state)
+        n_samples = check_integer("n_samples", n_samples, 1)
+        rng = as_generator(random_state)
         mean, covariance = self._mean_and_covariance(X)
         check_size(
             f"n_samples={n_samples}",
@@ -217,7 +218,8 @@ class PCKrigingRegressor(ChaosRegressor):
         check_is_fitted(self)
         # The error bounds the noise, and stands for it in the share of the fits that model none.
         most = np.full(len(self._y_scale), self.loo_error_ if self.level is None else np.inf)
-        noise, rest = np.zeros_like(most), np.ones_like(most)
+        noise = np.zeros_like(most)
+        rest = np.ones_like(most)
         for model, outputs, weights in self._model.leaves():
             if isinstance(model, ProcessModel):
                 noise[outputs] += weights * np.minimum(model.noise, most[outputs])
@@ -237,12 +239,11 @@ class PCKrigingRegressor(ChaosRegressor):
     def _mean_and_covariance(self, X: Any) -> tuple[Array, Array]:
         X = validate_queries(self, X, accept_sparse="csr")
         shape = X.shape[0], X.shape[0], len(self._y_scale)
-        what, remedy = (
-            f"The covariance of X with {shape[0]:,} rows",
-            "Pass fewer rows, or use return_std.",
-        )
+        what = f"The covariance of X with {shape[0]:,} rows"
+        remedy = "Pass fewer rows, or use return_std."
         check_size(what, math.prod(shape), MAX_COVARIANCE_VALUES, "values", remedy)
-        X, covariance = as_dense(X), np.zeros(shape)
+        X = as_dense(X)
+        covariance = np.zeros(shape)
         for process, outputs, weights in self._processes():
             covariance[:, :, outputs] += process.correlation(X)[:, :, None] * weights
         mean, variance = self._model.predict(X, True)

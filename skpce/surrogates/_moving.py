@@ -139,7 +139,8 @@ class MLSPCERegressor(ChaosRegressor):
         U = coordinates(targets.points)
         degree = check_integer("degree", self.degree, 0, MAX_DEGREE)
         epsilon = check_real("epsilon", self.epsilon, at_least=1e-7)
-        radius, alphas = np.inf, list(_PENALTIES if degree > 1 else [0.0])
+        radius = np.inf
+        alphas = list(_PENALTIES if degree > 1 else [0.0])
         if not is_auto(self.radius):
             radius = check_real("radius", self.radius, above=0, also="'auto'")
         if not is_auto(self.alpha):
@@ -159,11 +160,11 @@ class MLSPCERegressor(ChaosRegressor):
             # No higher term is freer than a linear one.
             alphas = [alpha for alpha in alphas if alpha >= linear] or alphas
 
-        def test(U: Array, targets: Targets, alpha: float, stretch: Array) -> _Trial:
+        def test(U: Array, targets: Targets, alpha: float, stretch: Array) -> _LocalTrial:
             state = prepare(indices, U, targets, alpha, radius, epsilon, linear)
-            return _Trial({**state, "stretch": stretch}, targets)
+            return _LocalTrial({**state, "stretch": stretch}, targets)
 
-        def choose_penalty(stretch: Array) -> _Trial:
+        def choose_penalty(stretch: Array) -> _LocalTrial:
             trials = (test(U[rows], sample, alpha, stretch) for alpha in alphas)
             return reduce(lambda old, new: new if new.beats(old, by=0.001) else old, trials)
 
@@ -186,21 +187,23 @@ class MLSPCERegressor(ChaosRegressor):
         )
 
 
-class _Trial:
+class _LocalTrial:
     """The leave-one-out errors of one choice of the penalty and the distance."""
 
     def __init__(self, state: dict[str, Array], targets: Targets) -> None:
-        self.state, local = state, LocalFit(state)
+        self.state = state
+        local = LocalFit(state)
         rows = np.unique(np.linspace(0, len(targets.values) - 1, _MAX_LEFT_OUT).astype(int))
         rows = rows[1 - local.leverages()[rows] > MIN_SLACK]
         mean, self.variance = local.predict(state["runs"][rows], left_out=rows)
-        self.rows, self.misses = rows, targets.values[rows] - mean
+        self.rows = rows
+        self.misses = targets.values[rows] - mean
         self.squares = self.misses**2 + targets.scatter
         self.error = np.full(len(targets.scale), np.nan)
         if len(rows):
             self.error = np.average(self.squares, axis=0, weights=targets.weights[rows])
 
-    def beats(self, other: "_Trial", by: float) -> bool:
+    def beats(self, other: "_LocalTrial", by: float) -> bool:
         """Tell whether more rows can be left out, or else the error is smaller by this share."""
         if len(self.squares) != len(other.squares):
             return len(self.squares) > len(other.squares)
@@ -227,18 +230,18 @@ def _linear_penalty(
     """Return the ridge that a local plane needs, when there are few rows for its slopes."""
     plane = indices[indices.sum(axis=1) <= 1]
     trials = (
-        (linear, _Trial(prepare(plane, U, targets, 0.0, radius, epsilon, linear), targets))
+        (linear, _LocalTrial(prepare(plane, U, targets, 0.0, radius, epsilon, linear), targets))
         for linear in _LINEAR_PENALTIES
     )
     return reduce(lambda old, new: new if new[1].beats(old[1], by=0.02) else old, trials)[0]
 
 
-def _stretch(best: _Trial, targets: Targets) -> _Trial:
+def _stretch(best: _LocalTrial, targets: Targets) -> _LocalTrial:
     """Make distance count more along the inputs in which the response is least polynomial."""
     for _ in range(_MAX_STRETCHES):
         stretch = best.state["stretch"]
         moves = 1 + (_STRETCH - 1) * np.eye(len(stretch))
-        trials = (_Trial({**best.state, "stretch": stretch * move}, targets) for move in moves)
+        trials = (_LocalTrial({**best.state, "stretch": stretch * move}, targets) for move in moves)
         trial = min(trials, key=lambda trial: trial.error.mean())
         if not trial.beats(best, by=_LEAST_STRETCH_GAIN):
             break

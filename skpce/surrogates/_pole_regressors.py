@@ -47,7 +47,8 @@ class RationalRegressor(CheckedScoreMixin, BaseEstimator):
         return numerators / divisors, std / np.abs(divisors)
 
     def _with_numerator(self, numerator: PCKrigingRegressor) -> Self:
-        self.numerator_, self.n_features_in_ = numerator, numerator.n_features_in_
+        self.numerator_ = numerator
+        self.n_features_in_ = numerator.n_features_in_
         return self
 
     def _divisors(self, X: Any) -> Array:
@@ -90,7 +91,8 @@ class StereographicRegressor(CheckedScoreMixin, BaseEstimator):
         return y, angle_std * (self.scale + y**2 / self.scale) / 2
 
     def _with_sine(self, sine: PCKrigingRegressor, X: Any, y: Any) -> Self:
-        self.sine_, self.n_features_in_ = sine, sine.n_features_in_
+        self.sine_ = sine
+        self.n_features_in_ = sine.n_features_in_
         cosines = np.cos(stereographic_angle(y, self.scale))
         self.cosine_ = clone(self.regressor).set_params(level=None).fit(X, cosines)
         return self

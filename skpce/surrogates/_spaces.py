@@ -82,7 +82,8 @@ def own_spaces(
     in its standard-normal coordinate. The polynomials of a heavy-tailed law need not converge to a
     response, so a second space follows in which such inputs get Hermite's too.
     """
-    standard, degree = standard_coordinates(joint, X, weights), max(degree, 1)
+    standard = standard_coordinates(joint, X, weights)
+    degree = max(degree, 1)
     if not len(standard.columns):
         return [Space(standard)]
     if joint is None:
@@ -109,7 +110,9 @@ def hermite_space(joint: JointDistribution | None, targets: Targets) -> Space:
 
 def table_spaces(targets: Targets, degree: int) -> list[Space]:
     """Return the space of the columns' data, and that of their compressed values if any are."""
-    X, weights, compressed = targets.points, targets.weights, compressed_coordinates(targets)
+    X = targets.points
+    weights = targets.weights
+    compressed = compressed_coordinates(targets)
     spaces = own_spaces(None, X, weights, degree, 1)
     return (
         spaces
@@ -131,7 +134,8 @@ def _space_of(standard: Coordinates, families: dict[int, _Family], degree: int) 
     highest = np.full(len(standard.columns), degree)
     recurrence = np.repeat(hermite_recurrence(degree)[..., None], len(highest), axis=-1)
     for place, family in families.items():
-        recurrence[..., place], highest[place] = family.recurrence, family.highest
+        recurrence[..., place] = family.recurrence
+        highest[place] = family.highest
     scales = {place: (family.mean, family.std) for place, family in families.items()}
     return Space(standard.with_scales(scales), recurrence, highest)
 
@@ -166,7 +170,8 @@ def _numerical_family(law: Any, degree: int) -> _Family | None:
         return None
     outermost = np.array([0, len(nodes) - 1])[unbounded]
     recurrence, highest = discrete_recurrence((nodes - mean) / std, weights, degree, outermost)
-    median, halfway = np.interp(0, scores, nodes), np.interp(scores[outermost] / 2, scores, nodes)
+    median = np.interp(0, scores, nodes)
+    halfway = np.interp(scores[outermost] / 2, scores, nodes)
     grows = np.abs(nodes[outermost] - median) > _HEAVY_GROWTH * np.abs(halfway - median)
     # A narrow lognormal shows its tail only farther out.
     heavy = bool(grows.any()) or isinstance(getattr(law, "dist", None), type(stats.lognorm))

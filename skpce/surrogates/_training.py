@@ -15,7 +15,9 @@ from skpce.gp import Targets
 MAX_DENSE_VALUES = 10**8
 # Twins are nearer than this share of the usual distance to a tenth neighbour, and their outputs
 # differ by less than this share of the deviation. So little is lost even if they are no copies.
-_TWIN_DISTANCE, _NEIGHBOUR, _TWIN_OUTPUT = 0.05, 10, 1e-3
+_TWIN_DISTANCE = 0.05
+_NEIGHBOUR = 10
+_TWIN_OUTPUT = 1e-3
 _SPACING_ROWS = 2000
 _OUTLINE_VALUES = 20_000
 
@@ -49,7 +51,8 @@ def without_twins(targets: Targets) -> Targets:
     for row in np.flatnonzero(has_twin):
         if weights[row]:
             twins = tree.query_ball_point(tree.data[row], 1.0)
-            total, weights[twins] = weights[twins].sum(), 0.0
+            total = weights[twins].sum()
+            weights[twins] = 0.0
             weights[row] = total
     return replace(targets, weights=weights).subset(weights > 0) if has_twin.any() else targets
 

@@ -45,14 +45,13 @@ class TruncatedRegressor(ExpansionRegressor):
     def _fit_targets(self, targets: Targets) -> Trial:
         q, max_interaction = check_truncation(self.q, self.max_interaction)
         solver = check_choice("solver", self.solver, ("auto", "ols", "ridge", "lars"))
-        auto, degree = is_auto(self.degree), MAX_AUTO_DEGREE
+        auto = is_auto(self.degree)
+        degree = MAX_AUTO_DEGREE
         if not auto:
             degree = check_integer("degree", self.degree, 0, MAX_DEGREE, also="'auto'")
         options = Options(degree, auto, q, max_interaction, solver)
-        spaces, is_table = (
-            self._spaces(targets, degree, 1 if auto else degree),
-            self._is_table(targets),
-        )
+        spaces = self._spaces(targets, degree, 1 if auto else degree)
+        is_table = self._is_table(targets)
         if is_table:
             spaces = [best_table_space(spaces, options, targets)]
         fits = [partial(fit_terms, space, options, is_table=is_table) for space in spaces]

@@ -1,13 +1,16 @@
 """Stored and remembered runs of another version of the model are never used unasked."""
 
+import ctypes
 import pickle
 import sqlite3
+import subprocess
 from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import program
 
 import skpce
 from skpce import LimitState, LimitStateError, SequentialReliabilityEstimator
@@ -214,6 +217,33 @@ def test_another_version_of_a_library_costs_one_run(tmp_path, monkeypatch):
     assert n_calls() == 3
     monkeypatch.setattr(np, "__version__", np.__version__ + ".1")
     assert [n_calls(), n_calls()] == [1, 0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("holds_the_library", [False, True])
+def test_a_compiled_library_that_is_built_again_is_another_model(holds_the_library, tmp_path):
+    def build(factor):
+        (tmp_path / "g.c").write_text(
+            f"double g(double r, double s) {{ return r - {factor} * s; }}"
+        )
+        command = [program("gcc"), "-shared", "-fPIC", "g.c", "-o", "g.so"]
+        subprocess.run(command, cwd=tmp_path, check=True)
+
+    build(1)
+    library = ctypes.CDLL(str(tmp_path / "g.so"))
+    function = library.g
+    function.restype, function.argtypes = ctypes.c_double, [ctypes.c_double] * 2
+    model = (lambda R, S: library.g(R, S)) if holds_the_library else (lambda R, S: function(R, S))
+
+    def stored():
+        return LimitState(model, vectorized=False, store=tmp_path / "runs")
+
+    assert stored()(X).tolist() == [20, -3, 15]
+    again = stored()
+    assert again(X)[0] == 20 and again.n_calls == 0
+    build(2)
+    with pytest.raises(LimitStateError, match="has changed"):
+        stored()(X)
 
 
 def test_a_version_stands_for_the_model(tmp_path):

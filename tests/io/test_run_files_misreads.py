@@ -308,3 +308,10 @@ def test_a_lone_column_about_the_runs_is_not_taken_for_the_margin(read, title, v
     with pytest.raises(ValueError, match=r"only the column.*outputs="):
         read(*lines)
     assert read(*lines, outputs=title).y.tolist() == list(values)
+
+
+def test_a_table_whose_numbers_all_miss_the_header_is_refused(read):
+    names = "# ,P1 - R [MPa],P2 - S [MPa],P3 - g [MPa]"
+    rows = [f"DP {number},{row}" for number, row in enumerate(CSV)]
+    with pytest.raises(ValueError, match="none of them is a run under the header"):
+        read("# The parameters:", names, "Name,P1,P2,P3", *rows)

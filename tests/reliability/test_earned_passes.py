@@ -116,3 +116,20 @@ def test_an_optimum_keeps_clear_of_a_resonance(seed):
     probability = chances @ N.pdf(f - best.design["mean"]) * (f[1] - f[0])
     assert best.confidence_interval[0] <= probability <= best.confidence_interval[1]
     assert probability <= N.sf(3.8) or not best.converged
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.filterwarnings("ignore:Not converged")
+def test_a_faint_resonance_of_several_inputs_gets_no_pass(seed):
+    def margin(L, C, f, V, breakdown):
+        ratio = 0.87054 * f * np.sqrt(L * C)
+        return breakdown - V * (1 + 0.01 / np.hypot(1 - ratio**2, ratio / 150)) / np.sqrt(C)
+
+    inputs = {"L": stats.norm(1, 0.05), "C": stats.norm(1, 0.05), "f": stats.norm(1, 0.02)}
+    inputs |= {"V": stats.norm(400, 15), "breakdown": stats.lognorm(0.05, scale=649.2)}
+    study = SequentialReliabilityEstimator(
+        distribution=inputs, target_index=3.8, max_calls=60, random_state=seed
+    ).fit(limit_state=margin)
+    # Six million Monte Carlo samples give 2.5e-4, and so an index of 3.48.
+    assert study.meets_target_ is not True and study.confidence_interval_[1] > 2.5e-4

@@ -159,6 +159,21 @@ def test_probe_poles_goes_to_where_an_input_vanishes():
     assert abs(point[0]) < 1e-3 and 0 < point[1] < 0.05
 
 
+def test_probe_ridges_goes_to_an_oblique_dip_between_the_runs_and_nowhere_without_one():
+    def curved(U):
+        return 9 - U[:, 0] + 0.05 * U[:, 1] ** 2
+
+    def with_a_ridge(U):
+        return curved(U) - 0.6 / np.hypot(U @ [-0.6, 0.8] - 3, 0.03)
+
+    points = [*EVERYWHERE, [-3, 3], [-3.5, 0.2], [0.5, 3.5], [-4, 2.5]]
+    assert with_a_ridge(np.array(points)).min() > 0
+    assert_allclose(
+        proposed(moves.probe_ridges, state_of(points, with_a_ridge), 2), [[-1.8, 2.4]], atol=0.1
+    )
+    assert not len(proposed(moves.probe_ridges, state_of(points, curved), 2))
+
+
 def test_resolve_axes_goes_between_runs_that_hide_a_peak():
     def peaked(U):
         return 60 + 0.2 * U[:, 1] - 1 / np.hypot(U[:, 0] + 3.3, 0.01)

@@ -48,7 +48,8 @@ class RunFiles:
                     "in it, or choose another folder."
                 )
         self.templates = {name: Template.from_file(path, number_format) for name, path in sources}
-        self._sources, self._copied = dict(sources), dict(copied)
+        self._sources = dict(sources)
+        self._copied = dict(copied)
         self._modes = {name: path.stat().st_mode for name, path in sources}
         self._digests = {path: digest_of(path) for _, path in sources + copied}
         self._stamps = {path: _stamp(path) for path in self._digests}

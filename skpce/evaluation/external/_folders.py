@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
-LOG_NAME, POINT_NAME = "skpce.log", "skpce-inputs.json"
-_TAIL_LINES, _TAIL_BYTES = 15, 2000
+LOG_NAME = "skpce.log"
+POINT_NAME = "skpce-inputs.json"
+_TAIL_LINES = 15
+_TAIL_BYTES = 2000
 
 
 @dataclass(frozen=True)

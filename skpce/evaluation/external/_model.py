@@ -85,7 +85,8 @@ class ExternalModel:
         keep: str = "failed",
         number_format: str = DEFAULT_FORMAT,
     ) -> None:
-        words, self._number_format = _checked_command(command), check_number_format(number_format)
+        words = _checked_command(command)
+        self._number_format = check_number_format(number_format)
         if not callable(read):
             raise TypeError(f"read={read!r:.80} is not valid: pass a function of the run's folder.")
         if not (prepare is None or callable(prepare)):

@@ -30,7 +30,9 @@ class Template:
     """A text to fill in. `label` says which, in messages."""
 
     def __init__(self, text: str, label: str, number_format: str) -> None:
-        self.text, self._label, self._number_format = text, label, number_format
+        self.text = text
+        self._label = label
+        self._number_format = number_format
 
     def describe(self, name: str, style: str | None) -> str:
         """Return the start of a message about one placeholder."""

@@ -37,6 +37,8 @@ _VOLATILE = (
 # These compile or cache a function. Their wrappers hold random names and line numbers, so only the
 # function itself counts.
 _ACCELERATORS = ("numba", "jax", "jaxlib", "tensorflow", "joblib")
+# The base of all functions that ctypes calls, for which it has no public name.
+_COMPILED_FUNCTION: Any = ctypes.CFUNCTYPE(None).__base__
 # A wrapper copies these from the function that it wraps.
 _DESCRIPTIONS = ("__doc__", "__module__", "__name__", "__qualname__", "__annotations__")
 # A larger dict is a table, and is not worth a label for each key.
@@ -110,7 +112,7 @@ class Contents:
             return [str(thing)]
         if isinstance(thing, ctypes.CDLL):
             return [_compiled_library(thing._name)]
-        if isinstance(thing, ctypes._CFuncPtr):
+        if isinstance(thing, _COMPILED_FUNCTION):
             # A function of a compiled library keeps that library among the objects it depends on.
             held = thing._objects.values() if isinstance(thing._objects, dict) else ()
             libraries = [one for one in held if isinstance(one, ctypes.CDLL)]

@@ -58,10 +58,12 @@ def _past_the_quantile(state: State, target: float) -> tuple[Array, float, float
     reserve = max(float(subset.values[past[-1]]), 0.0)
 
     # The slope is measured from the last level of the simulation that is well short of the target.
-    likelier, higher = 0.5, np.median(values)
+    likelier = 0.5
+    higher = np.median(values)
     for level, threshold in enumerate(subset.thresholds, start=1):
         if 0.1**level > 5 * target:
-            likelier, higher = 0.1**level, threshold
+            likelier = 0.1**level
+            higher = threshold
     index = index_of(target)
     slope = max(higher - reserve, 0.0) / (index - index_of(likelier))
     leeway = _ALLOWED_SHARE * math.sqrt((slope + reserve / index) ** 2 - slope**2)

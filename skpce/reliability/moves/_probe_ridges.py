@@ -37,7 +37,7 @@ def probe_ridges(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     if not (state.is_resampled or is_lost) or state.n_inputs > FEW_INPUTS:
         return batch
     farthest = min(tolerances.max_mode_distance, index_of(state.estimate.probability) - _NEARER)
-    if _n_in_vain(state, farthest) >= _MOST_IN_VAIN:
+    if _has_searched_enough(state, farthest):
         return batch
     runs = state.runs.valued
     outputs = state.surrogate.oriented(state.surrogate.joined(runs.Y))
@@ -54,14 +54,12 @@ def probe_ridges(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     return batch
 
 
-def _n_in_vain(state: State, farthest: float) -> int:
-    """Count the runs that followed a suspicion within this distance, and were as predicted."""
+def _has_searched_enough(state: State, farthest: float) -> bool:
+    """Tell whether enough runs have followed a suspicion within this distance, all in vain."""
     runs = state.runs
-    could_have_followed = runs.purposes == "follow"
     if (runs.purposes == "given").all():
-        # Ask and tell keeps no purposes. Other moves seldom go this near, unless along an axis.
-        scores = state.options.joint.dependence.to_scores(runs.U)
-        could_have_followed = np.count_nonzero(np.abs(scores) > _TESTED_WITHIN, axis=1) > 1
-    is_near = np.linalg.norm(runs.U, axis=1) <= farthest
-    is_ordinary = ~(state.errors.drops > SURPRISE_SIZE)
-    return int(np.count_nonzero(could_have_followed & is_near & is_ordinary))
+        # Ask and tell keeps no purposes, so there the search goes on until the study struggles.
+        return state.is_struggling and state.is_predictive
+    has_followed = (runs.purposes == "follow") & (np.linalg.norm(runs.U, axis=1) <= farthest)
+    was_ordinary = ~(state.errors.drops > SURPRISE_SIZE)
+    return bool(np.count_nonzero(has_followed & was_ordinary) >= _MOST_IN_VAIN)

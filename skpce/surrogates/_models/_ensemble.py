@@ -74,7 +74,8 @@ class Ensemble(Model):
 
     def gradient(self, X: Array) -> Array:
         """Return the gradients of the means."""
-        gradient, level = self.plane.gradient(X), self.plane.predict(X)[0]
+        gradient = self.plane.gradient(X)
+        level = self.plane.predict(X)[0]
         slopes = gradient.copy()
         for member, weight, size in zip(self.members, self.weights, self.tolerances, strict=True):
             mean, _, excess = member.predict_with_excess(X, False)
@@ -123,7 +124,8 @@ def combine(
     one trial. The best of the first `n_vital` trials stays, even with no weight. `n_tuned`
     lengths, if the trials have any, widen the intervals.
     """
-    base, tests = plane.tested(), [trial.tested() for trial in trials]
+    base = plane.tested()
+    tests = [trial.tested() for trial in trials]
     X = thinned(targets, _DEPARTURE_ROWS)[1].points
     level = plane.model.predict(X)[0]
     tolerances = np.empty((len(trials), len(targets.scale)))
@@ -139,7 +141,8 @@ def combine(
         optimism = 1 + sum(w * (test.optimism - 1) for w, test in zip(weights, tests, strict=True))
         return LeftOut(errors, variance, np.zeros_like(errors), optimism)
 
-    weights, kept = np.ones_like(tolerances), np.ones(len(trials), dtype=bool)
+    weights = np.ones_like(tolerances)
+    kept = np.ones(len(trials), dtype=bool)
     if average:
         alone = np.eye(len(trials) + 1, len(trials))[:, :, None]
         errors = np.array([left_out(only).error(targets.weights) for only in alone])
@@ -179,7 +182,8 @@ def _average(
     tolerances: Array,
 ) -> tuple[Array, Any]:
     """Return the mean and the variance, from those of the plane and the members' with excess."""
-    mean, variance = plane[0].copy(), plane[1]
+    mean = plane[0].copy()
+    variance = plane[1]
     for (own_mean, own_variance, excess), weight, size in zip(
         parts, weights, tolerances, strict=True
     ):

@@ -8,7 +8,8 @@ import numpy as np
 from skpce._utils import Array
 
 # So many random directions give a leverage to 25%, and under a third of it once in 10,000 times.
-_N_PROBES, _MARGIN = 32, 3.0
+_N_PROBES = 32
+_MARGIN = 3.0
 
 
 def leverage(values: Array, spread: dict[str, Array]) -> Array:
@@ -26,7 +27,8 @@ def leverage(values: Array, spread: dict[str, Array]) -> Array:
 
 def mean_leverage(spread: dict[str, Array]) -> float:
     """Return the mean of `leverage` under the law for which the basis is orthonormal."""
-    directions, offset = spread["directions"], -spread["mean"]
+    directions = spread["directions"]
+    offset = -spread["mean"]
     offset[0] += 1
     squares = (directions[:, 1:] ** 2).sum(axis=1) + (directions @ offset) ** 2
     unprobed = max(len(offset) - 1 + offset @ offset - squares.sum(), 0)
@@ -42,7 +44,8 @@ def leverage_beyond(reach: float, spread: dict[str, Array]) -> Callable[[Array],
     sketch = {**spread, "directions": probes, "variances": np.full(_N_PROBES, 1 / _N_PROBES)}
 
     def screened(values: Array) -> Array:
-        result, near = np.zeros(values.shape[1]), ~(_MARGIN * leverage(values, sketch) < reach)
+        result = np.zeros(values.shape[1])
+        near = ~(_MARGIN * leverage(values, sketch) < reach)
         result[near] = leverage(values[:, near], spread)
         return result
 

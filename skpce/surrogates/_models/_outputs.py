@@ -105,7 +105,8 @@ def _groups(
 
 def _two_means(values: Array) -> list[Array]:
     """Return the places of the low and the high values, with the most variance between them."""
-    order, counts = np.argsort(values, kind="stable"), np.arange(1, len(values))
+    order = np.argsort(values, kind="stable")
+    counts = np.arange(1, len(values))
     sums = np.cumsum(values[order] - values.mean())[:-1]
     return np.split(order, [counts[np.argmax(sums**2 / (counts * counts[::-1]))]])
 

@@ -58,7 +58,8 @@ class Polynomial(Model):
 
     def predict_with_excess(self, X: Array, return_variance: bool) -> tuple[Array, Any, Array]:
         """Return also the variance that comes of a leverage beyond `reach`."""
-        basis, U = basis_for(self.indices, self.recurrence), self.coordinates(X)
+        basis = basis_for(self.indices, self.recurrence)
+        U = self.coordinates(X)
         is_screened = not return_variance and len(U) * basis.n_terms > _BLOCK_VALUES
         gauge = leverage_beyond(self.reach if is_screened else 0.0, self.spread)
         blocks = row_blocks(len(U), basis.n_terms, _BLOCK_VALUES)
@@ -69,14 +70,16 @@ class Polynomial(Model):
 
     def gradient(self, X: Array) -> Array:
         """Return the gradients of the means."""
-        basis, U = basis_for(self.indices, self.recurrence), self.coordinates(X)
+        basis = basis_for(self.indices, self.recurrence)
+        U = self.coordinates(X)
         gradient = np.empty((len(U), self.coef.shape[1], U.shape[1]))
         for column in range(U.shape[1]):
             gradient[:, :, column] = basis.expand(U, self.coef, along=column)
         return self.coordinates.pull(gradient, X)
 
     def _is_quadratic_in(self, X: Array) -> bool:
-        is_alone, is_dense = self.coef.shape[1] == 1, 8 * len(self.indices) > X.shape[1] ** 2
+        is_alone = self.coef.shape[1] == 1
+        is_dense = 8 * len(self.indices) > X.shape[1] ** 2
         return (
             is_alone
             and is_dense
@@ -92,8 +95,10 @@ class Polynomial(Model):
             self.indices, self.coef[:, 0], self.recurrence
         )
         to_coordinates = self.coordinates.pull(np.eye(len(slopes))[None], center[None])[0]
-        slopes, curvatures = slopes @ to_coordinates, to_coordinates.T @ curvatures @ to_coordinates
-        mean, centers = np.empty(len(X)), np.tile(center, (_QUADRATIC_ROWS, 1))
+        slopes = slopes @ to_coordinates
+        curvatures = to_coordinates.T @ curvatures @ to_coordinates
+        mean = np.empty(len(X))
+        centers = np.tile(center, (_QUADRATIC_ROWS, 1))
         for rows in row_blocks(len(X), 1, _QUADRATIC_ROWS):
             offsets = X[rows] - centers[: len(mean[rows])]
             mean[rows] = offsets @ slopes + np.einsum("ij,ij->i", offsets @ curvatures, offsets)

@@ -30,7 +30,8 @@ _N_FOLDS = 5
 # Folds stop once they have tested this many rows.
 _ENOUGH_TESTS = 500
 # The trend's leave-one-out error over the process's, past which folds need not compare them.
-_HOPELESS, _OVERWHELMING = 10.0, 1e-3
+_HOPELESS = 10.0
+_OVERWHELMING = 1e-3
 _LEAST_GAIN = 0.01
 _LEAST_FACTOR = 0.5
 # Folds that do worse than this have missed a structure that all the rows show.
@@ -103,7 +104,8 @@ class Blender:
             for fold in folds
         ]
         factor = np.maximum(coverage_factor(np.vstack(scores)), _LEAST_FACTOR)
-        factor, misses = factor * _gain(left_out, mixture), _mix(left_out, mixture)
+        factor = factor * _gain(left_out, mixture)
+        misses = _mix(left_out, mixture)
         if wide:
             # Its folds tune quite different processes, so their ratios alone are a poor guide.
             scaled = misses / posterior.leave_one_out()[1][:, None]
@@ -121,7 +123,8 @@ class Blender:
         )
         if trend is None or not mixture[:, 1:].any():
             return blend
-        y, residuals = self.data.values, self._residuals(trend, slice(None))
+        y = self.data.values
+        residuals = self._residuals(trend, slice(None))
         values = mixture[:, 0] * y + mixture[:, 1] * residuals
         return blend._replace(
             posterior=posterior.with_values(values[self.kept]),
@@ -143,11 +146,13 @@ class Blender:
     def _fold(self, number: int, fitted: Sequence[Hyperparameters], sparse: bool) -> _Fold:
         held = self.kept[number::_N_FOLDS]
         rest = np.delete(np.arange(len(self.data.values)), held)
-        tuning, kept = np.setdiff1d(self.tuning, held), np.setdiff1d(self.kept, held)
+        tuning = np.setdiff1d(self.tuning, held)
+        kept = np.setdiff1d(self.kept, held)
         tuned = self.data.subset(tuning), [view[tuning] for view in self.views]
         wide = self.targets.is_wide
         candidate = retune(*tuned, fitted, afresh=wide)
-        inputs, axes = self.views[candidate.view], place(*tuned, candidate)[1]
+        inputs = self.views[candidate.view]
+        axes = place(*tuned, candidate)[1]
         known = replace(self.data.subset(kept), points=inputs[kept] @ axes, nu=candidate.nu)
         posterior = Posterior.of(known, candidate.parameters, axes)
         trend = self._fit_trend(self.targets.subset(rest)) if sparse else None
@@ -164,7 +169,8 @@ class Blender:
         self, posterior: Posterior, trend: Trial | None, rows: Array
     ) -> tuple[Array, Posterior]:
         """Return the predictors' leave-one-out errors, and the process of the trend's residuals."""
-        residuals, growth = self._residuals(trend, rows), 1.0
+        residuals = self._residuals(trend, rows)
+        growth = 1.0
         of_residuals = posterior.with_values(residuals)
         if trend is not None:
             # The trend has seen these rows, so its residuals are raised to its own stated error.

@@ -139,7 +139,9 @@ def draft_process(
     sample: Sample, joint: JointDistribution | None, degree: int, *, sparse: bool
 ) -> Draft:
     """Fit the process that has the most freedom: turned axes, two kernels, and a `sparse` trend."""
-    targets, tuning, kept = sample.targets, sample.first(MAX_TUNING_ROWS), sample.kept
+    targets = sample.targets
+    tuning = sample.first(MAX_TUNING_ROWS)
+    kept = sample.kept
     choices = coordinate_choices(joint, targets)
     views = [coordinates(targets.points) for coordinates in choices]
     data = plain_data(views[0], targets, degree)

@@ -63,7 +63,8 @@ class ProcessModel(UpgradeMixin, Model):
         mean, variance = self.predict(X, return_variance)
         posterior = self.posterior
         inputs = self.coordinates(X)
-        priors, excess = posterior.prior_variance(inputs), np.zeros_like(mean)
+        priors = posterior.prior_variance(inputs)
+        excess = np.zeros_like(mean)
         if (far := priors > self.reach[0]).any():
             excess[far] = self._excess(*posterior.mean_and_variance(inputs[far]), priors[far])
         return mean, variance, excess

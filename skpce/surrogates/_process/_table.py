@@ -37,7 +37,8 @@ from skpce.surrogates._spaces import table_spaces
 # A process with less error than this has found a smooth function, and rough ones cannot help.
 _SMOOTH = 1e-3
 # Rough processes need more rows to tell short lengths from noise; a step costs their cube.
-_TUNING_ROWS, _EVALUATIONS = 700, 40
+_TUNING_ROWS = 700
+_EVALUATIONS = 40
 # Each parameter that tuning moves lowers the log of the error by about this, over the rows.
 _LUCK = 3.0
 # Each costs as much again as the first, in time and in memory.
@@ -46,14 +47,18 @@ _MOST_EXTENDED = 2
 
 def fit_table(sample: Sample, flexible: Draft) -> Trial:
     """Average the `flexible` process, rough ones, a chaos and the ridge that guards them."""
-    targets, rows, drafts, chaos = sample.targets, sample.kept, [flexible], []
+    targets = sample.targets
+    rows = sample.kept
+    drafts = [flexible]
+    chaos = []
     if (flexible.left_out.error(targets.weights[rows]) > _SMOOTH).any():
         drafts += _rough_drafts(sample)
         space = best_table_space(table_spaces(targets, MAX_AUTO_DEGREE), Options(), targets)
         chaos = [fit_terms(space, Options(), targets, is_table=True)]
     if sample.is_large:
         errors = np.array([draft.left_out.error(targets.weights[rows]) for draft in drafts])
-        weights, rows = weigh(errors).sum(axis=1), np.arange(len(sample.order))
+        weights = weigh(errors).sum(axis=1)
+        rows = np.arange(len(sample.order))
         heaviest = np.argsort(-weights, kind="stable")[:_MOST_EXTENDED]
         drafts = [drafts[place].extended(sample) for place in heaviest if weights[place]]
     tested = targets.subset(rows)
@@ -87,7 +92,9 @@ def _rough_draft(
     sample: Sample, coordinates: Coordinates, nu: float, warp: OutputWarp | None
 ) -> Draft:
     """Fit a Matern process with a linear trend along the columns' own axes. It needs no guard."""
-    targets, tuning, kept = sample.targets, sample.first(_TUNING_ROWS), sample.kept
+    targets = sample.targets
+    tuning = sample.first(_TUNING_ROWS)
+    kept = sample.kept
     inputs = coordinates(targets.points)
     values = targets.values if warp is None else warp.latent(targets.values)
     data = replace(plain_data(inputs, targets, 1), values=values, nu=nu)

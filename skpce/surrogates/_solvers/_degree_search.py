@@ -17,11 +17,13 @@ MAX_SEARCH_ROWS = 3000
 # that go on raising degrees to chase a response that no polynomial suits.
 _MOST_WORK = 1.1e10
 # Many raises are tried, so their test is strict. Leaving an input out altogether is a larger loss.
-_LEVEL, _LINEAR_LEVEL = 1e-3, 0.05
+_LEVEL = 1e-3
+_LINEAR_LEVEL = 0.05
 _LENIENCE = 100.0
 _DEPENDENT = 1e-9
 # Down to this, the Gram matrix gives the SVD accurately, and so many times quicker.
-_LEAST_EIGENVALUE, _SVD_COST = 1e-5, 4
+_LEAST_EIGENVALUE = 1e-5
+_SVD_COST = 4
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ def search_degrees(U: Array, targets: Targets, max_degree: int, tol: float) -> S
     outputs = targets.values * root[:, None]
     # Inputs that act only through products show once all are in.
     start = int(2 * len(highest) + 2 <= min(len(U), MAX_SEARCH_TERMS))
-    shape, seen = Shape(tuple(min(start, top) for top in highest), 1), set()
+    shape = Shape(tuple(min(start, top) for top in highest), 1)
+    seen = set()
     work = 0
     # Missing terms pass for noise and hide one another, so the first raises are lenient.
     while (
@@ -78,7 +81,10 @@ class _Fit:
     """Least squares in one shape, from which its neighbours are tested without a new fit."""
 
     def __init__(self, shape: Shape, U: Array, root: Array, outputs: Array, tol: float) -> None:
-        self._shape, self._U, self._root, self._outputs = shape, U, root, outputs
+        self._shape = shape
+        self._U = U
+        self._root = root
+        self._outputs = outputs
         self._indices = capped_indices(shape.degrees, shape.mixed)
         self.work = 0
         self._span, self._singular, self._directions = self._range_of(self._columns(self._indices))
@@ -89,7 +95,8 @@ class _Fit:
 
     def best_raise(self, highest: list[int], lenience: float = 1.0) -> Shape | None:
         """Return the larger shape whose new terms are the most significant, if any are."""
-        best, least = None, lenience
+        best = None
+        least = lenience
         if self._error <= self._least_gain:
             return None
         for shape in self._raises(highest):
@@ -101,12 +108,14 @@ class _Fit:
             columns = self._columns(indices[new])
             self.work += columns.size * len(self._indices)
             span = self._range_of(columns - self._span @ (self._span.T @ columns))[0]
-            gain, size = float(((span.T @ self._residuals) ** 2).sum()), span.shape[1]
+            gain = float(((span.T @ self._residuals) ** 2).sum())
+            size = span.shape[1]
             doubt = self._doubt(gain, indices[new], size, self._error - gain, self._freedom - size)
             # Overwhelming evidence underflows, and the gain for each term then decides.
             doubt = doubt or -gain / size
             if doubt < least and (doubt < 1 or indices[new].sum() > 1):
-                best, least = shape, doubt
+                best = shape
+                least = doubt
         return best
 
     def best_cut(self) -> Shape | None:
@@ -116,7 +125,8 @@ class _Fit:
         cuts += [shape.moved(column, -1) for column in np.flatnonzero(shape.degrees).tolist()]
         whitened = self._directions / self._singular[:, None]
         projected = self._span.T @ self._outputs
-        best, most = None, (1.0, -np.inf)
+        best = None
+        most = (1.0, -np.inf)
         for cut in cuts:
             lost = ~cut.holds(self._indices)
             if not lost.any():
@@ -128,14 +138,17 @@ class _Fit:
             only_theirs = np.linalg.qr(
                 whitened[:, lost] @ combinations[:, shares > 1 - _DEPENDENT]
             )[0]
-            loss, size = float(((only_theirs.T @ projected) ** 2).sum()), only_theirs.shape[1]
+            loss = float(((only_theirs.T @ projected) ** 2).sum())
+            size = only_theirs.shape[1]
             doubt = self._doubt(loss, self._indices[lost], size, self._error, self._freedom)
             if (doubt, -loss) > most:
-                best, most = cut, (doubt, -loss)
+                best = cut
+                most = (doubt, -loss)
         return best
 
     def _raises(self, highest: list[int]) -> Iterator[Shape]:
-        degrees, mixed = self._shape.degrees, self._shape.mixed
+        degrees = self._shape.degrees
+        mixed = self._shape.mixed
         # An odd or an even function gains nothing from the very next degree.
         for by in (1, 2):
             for column, (degree, top) in enumerate(zip(degrees, highest, strict=True)):

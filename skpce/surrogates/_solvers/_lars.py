@@ -20,7 +20,8 @@ ROUND_OFF = 1e-24
 _INDEPENDENT = 1e-6
 # A row with less slack than this all but fixes a coefficient alone, and cannot be left out.
 _LEAST_SLACK = 1e-7
-_FORWARD_PATIENCE, _BACKWARD_PATIENCE = 10, 5
+_FORWARD_PATIENCE = 10
+_BACKWARD_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def least_angle(
     """
     n_rows = values.shape[1]
     # The chosen terms are triangle' @ frame, with orthonormal rows in frame.
-    frame, inverse_triangle = np.zeros((max_terms, n_rows)), np.zeros((max_terms, max_terms))
+    frame = np.zeros((max_terms, n_rows))
+    inverse_triangle = np.zeros((max_terms, max_terms))
     inverse_triangle[0, 0] = 1 / np.linalg.norm(values[0])
     frame[0] = values[0] * inverse_triangle[0, 0]
     lengths = np.sqrt(np.einsum("ij,ij->i", values, values))
@@ -82,15 +84,20 @@ def least_angle(
     scales = (priors / np.where(free, spreads, np.inf))[:, None]
 
     residuals = outputs - np.outer(frame[0], frame[0] @ outputs)
-    slack, trace, order = 1 - frame[0] ** 2, inverse_triangle[0, 0] ** 2, [0]
-    least_error, n_best = _corrected_error(residuals, slack, 1, trace), 1
+    slack = 1 - frame[0] ** 2
+    trace = inverse_triangle[0, 0] ** 2
+    order = [0]
+    least_error = _corrected_error(residuals, slack, 1, trace)
+    n_best = 1
     # Correlations on the path, and at the least-squares fit towards which it is heading.
     current = values @ residuals * scales
     heading = current.copy()
     sizes = np.linalg.norm(current, axis=1)
-    term, level = int(sizes.argmax()), float(sizes.max())
+    term = int(sizes.argmax())
+    level = float(sizes.max())
     while level > 0 and len(order) < min(max_terms, n_best + max(_FORWARD_PATIENCE, n_best // 2)):
-        k, free[term] = len(order), False
+        k = len(order)
+        free[term] = False
         along = frame[:k] @ values[term]
         new = values[term] - along @ frame[:k]
         new -= (frame[:k] @ new) @ frame[:k]
@@ -110,7 +117,8 @@ def least_angle(
             order.append(term)
             error = _corrected_error(residuals, slack, k + 1, trace)
             if error < least_error:
-                least_error, n_best = error, k + 1
+                least_error = error
+                n_best = k + 1
         remaining = _way_left_at_entry(current, heading, level) * free
         term = int(remaining.argmax())
         current = heading + remaining[term] * (current - heading)
@@ -121,7 +129,8 @@ def least_angle(
 def _way_left_at_entry(current: Array, heading: Array, level: float) -> Array:
     """Solve ``|heading + t (current - heading)| = t level`` for each candidate's t in [0, 1]."""
     gap = current - heading
-    square, cross = np.einsum("ij,ij->i", heading, heading), np.einsum("ij,ij->i", heading, gap)
+    square = np.einsum("ij,ij->i", heading, heading)
+    cross = np.einsum("ij,ij->i", heading, gap)
     discriminant = cross**2 + (level**2 - np.einsum("ij,ij->i", gap, gap)) * square
     return square / np.maximum(np.sqrt(np.abs(discriminant)) - cross, square + 1e-300)
 
@@ -134,7 +143,8 @@ def eliminate(
     slack = 1 - np.einsum("ij,ij->j", dual, values[terms])
     best = None
     while True:
-        variances, coef = np.einsum("ij,ij->i", dual, dual), dual @ outputs
+        variances = np.einsum("ij,ij->i", dual, dual)
+        coef = dual @ outputs
         error = _corrected_error(residuals, slack, len(terms), variances.sum())
         score = math.log(error) + charges[terms].sum()
         if best is None or score <= best.score:

@@ -22,7 +22,9 @@ _BLOCK_VALUES = 2**22
 _KEPT_BLOCKS = 3
 # The Gram matrix squares the condition number. Past the first of these, or with less slack than
 # the third, leverages lose too many digits; up to the second, a second factorisation mends that.
-_FAIR_CONDITION, _WORST_CONDITION, _FAIR_SLACK = 1e8, 1e13, 1e-5
+_FAIR_CONDITION = 1e8
+_WORST_CONDITION = 1e13
+_FAIR_SLACK = 1e-5
 # A row whose leverage is this close to 1 fixes a coefficient alone, and cannot be left out.
 MIN_SLACK = 1e-9
 _MAX_CHEAP_SVD = 100
@@ -80,7 +82,8 @@ def fit_linear(
     proportion to `sizes`, of which the first is 1. In choosing its penalty, the log of the error is
     charged `caution` for each degree of freedom a row.
     """
-    rows, fit = _WeightedRows(basis, U, targets, sizes), None
+    rows = _WeightedRows(basis, U, targets, sizes)
+    fit = None
     is_large = basis.n_terms > _MAX_CHEAP_SVD
     if solver in ("ols", "auto") and len(U) >= basis.n_terms:
         fit = _fit_by_cholesky(rows, _WORST_CONDITION)
@@ -95,7 +98,10 @@ class _WeightedRows:
     """Blocks of basis values (terms by rows) and outputs, times the roots of the weights."""
 
     def __init__(self, basis: Basis, U: Array, targets: Targets, sizes: Array | None) -> None:
-        self.basis, self.U, self.targets, self.sizes = basis, U, targets, sizes
+        self.basis = basis
+        self.U = U
+        self.targets = targets
+        self.sizes = sizes
         width = basis.n_terms + targets.values.shape[1]
         self._slices = list(row_blocks(len(U), width, max(_BLOCK_VALUES, basis.n_terms * width)))
         self._blocks = self.reusable(lambda: map(self._block, self._slices))
@@ -122,9 +128,12 @@ class _WeightedRows:
     ) -> LinearFit:
         """Return the fit, with the coefficients of the unscaled terms."""
         if self.sizes is not None:
-            coef, spread = coef * self.sizes[:, None], {**spread, "sizes": self.sizes}
-        defined, scatter = slack > 0, self.targets.scatter
-        squares, inverse = residuals[defined] ** 2, 1 / slack[defined]
+            coef = coef * self.sizes[:, None]
+            spread = {**spread, "sizes": self.sizes}
+        defined = slack > 0
+        scatter = self.targets.scatter
+        squares = residuals[defined] ** 2
+        inverse = 1 / slack[defined]
         loo = inverse**2 @ squares / len(slack) if defined.all() else np.nan
         # With no spare row, nothing is explained.
         noise = inverse @ squares / defined.sum() if defined.any() else 1.0
@@ -173,7 +182,9 @@ def _fit_by_cholesky(rows: _WeightedRows, most_condition: float) -> LinearFit | 
         return None
     first, condition = factorised
     whitened = rows.reusable(lambda: (_times(first, values) for values, _, _ in rows))
-    whiten, slack, n_refinements = first, _slack(whitened()), 1
+    whiten = first
+    slack = _slack(whitened())
+    n_refinements = 1
     if condition > _FAIR_CONDITION or slack.min() < _FAIR_SLACK:
         # This is CholeskyQR2: the whitened terms are nearly orthonormal, and factorise accurately.
         if most_condition < _WORST_CONDITION or not (
@@ -181,7 +192,8 @@ def _fit_by_cholesky(rows: _WeightedRows, most_condition: float) -> LinearFit | 
         ):
             return None
         slack = _slack(_times(again[0], block) for block in whitened())
-        whiten, n_refinements = again[0] @ first, 3
+        whiten = again[0] @ first
+        n_refinements = 3
         slack[slack < MIN_SLACK] = 0.0
     coef = whiten.T @ (whiten @ rows.moments)
     # Refinement wins back the digits that the Gram matrix cost.
@@ -214,7 +226,8 @@ def _fit_by_eigenvalues(rows: _WeightedRows, caution: float) -> LinearFit | None
     values, vectors = np.linalg.eigh(rows.gram - np.outer(rows.gram[:, 0], mean))
     floor = _LEAST_EIGENVALUE * values[-1]
     kept = values > floor / 1e3
-    singular, directions = np.sqrt(values[kept]), vectors[:, kept].T
+    singular = np.sqrt(values[kept])
+    directions = vectors[:, kept].T
     projected = directions @ (rows.moments - np.outer(mean, rows.moments[0])) / singular[:, None]
     alphas = len(rows.U) * _PENALTIES
     # The least eigenvalue is that of the constant.
@@ -228,8 +241,10 @@ def _fit_by_eigenvalues(rows: _WeightedRows, caution: float) -> LinearFit | None
 
 
 def _fit_by_svd(rows: _WeightedRows, solver: str, caution: float) -> LinearFit:
-    n_rows, n_terms = len(rows.U), rows.basis.n_terms
-    triangle, rotated = np.empty((0, n_terms)), np.empty((0, rows.targets.values.shape[1]))
+    n_rows = len(rows.U)
+    n_terms = rows.basis.n_terms
+    triangle = np.empty((0, n_terms))
+    rotated = np.empty((0, rows.targets.values.shape[1]))
     for values, outputs, _ in rows:
         product, triangle = linalg.qr_multiply(
             np.vstack([triangle, values.T]), np.vstack([rotated, outputs]).T, overwrite_a=True
@@ -255,7 +270,8 @@ def _best_ridge(
     rows: _WeightedRows, spectrum: _Spectrum, alphas: Array, caution: float, *, exact: bool
 ) -> LinearFit:
     """Fit with the penalty of least leave-one-out error. An `exact` spectrum is the SVD's."""
-    (mean, singular, directions, projected), n_rows = spectrum, len(rows.U)
+    mean, singular, directions, projected = spectrum
+    n_rows = len(rows.U)
 
     def unpenalised() -> Iterator[tuple[Array, Array, Array]]:
         for values, outputs, root in rows:
@@ -264,7 +280,8 @@ def _best_ridge(
             residuals = outputs - scores @ projected
             # What a ridge adds to these is tiny, so their round-off must not stand in for it.
             fixed = exact & ((slack < MIN_SLACK) | (len(singular) == n_rows - 1))
-            slack[fixed], residuals[fixed] = 0.0, 0.0
+            slack[fixed] = 0.0
+            residuals[fixed] = 0.0
             yield scores, residuals, slack
 
     def penalised(block: tuple[Array, Array, Array], penalties: Array) -> tuple[Array, Array]:
@@ -274,7 +291,8 @@ def _best_ridge(
         added = np.tensordot(scores, withheld[:, :, None] * projected[:, None], axes=1)
         return residuals[:, None] + added, slack[:, None] + scores**2 @ withheld
 
-    blocks, errors = rows.reusable(unpenalised), np.zeros(len(alphas))
+    blocks = rows.reusable(unpenalised)
+    errors = np.zeros(len(alphas))
     for block in blocks() if len(alphas) > 1 else ():
         for some in row_blocks(len(alphas), block[1].size, _BLOCK_VALUES):
             residuals, slack = penalised(block, alphas[some])

@@ -93,7 +93,8 @@ class LocalFit:
     def __init__(self, state: dict[str, Array]) -> None:
         self._state = state
         self._basis = basis_for(state["indices"])
-        self._runs, self._features = state["runs"], state["features"]
+        self._runs = state["runs"]
+        self._features = state["features"]
         self._size = self._features.shape[1]
         self._pull = state["penalty"] @ state["global_coef"]
 
@@ -106,7 +107,8 @@ class LocalFit:
 
         Query i ignores the run ``left_out[i]``.
         """
-        mean, variance = np.empty((len(U), self._pull.shape[1])), np.empty(len(U))
+        mean = np.empty((len(U), self._pull.shape[1]))
+        variance = np.empty(len(U))
         for block in self._solve(U, left_out):
             influence = block.weights * (block.solution @ self._features.T)
             mean[block.rows] = (
@@ -120,7 +122,8 @@ class LocalFit:
 
     def gradient(self, U: Array) -> Array:
         """Return the full derivative, that of the weights included."""
-        state, runs = self._state, self._runs
+        state = self._state
+        runs = self._runs
         gradient = np.empty((len(U), self._pull.shape[1], U.shape[1]))
         for block in self._solve(U):
             queries = U[block.rows]
@@ -148,8 +151,10 @@ class LocalFit:
         return gradient
 
     def _solve(self, U: Array, left_out: Array | None = None) -> Iterator[_Block]:
-        state, n_runs = self._state, len(self._runs)
-        epsilon, diagonal = state["epsilon"], np.arange(self._size)
+        state = self._state
+        n_runs = len(self._runs)
+        epsilon = state["epsilon"]
+        diagonal = np.arange(self._size)
         for rows in row_blocks(len(U), max(self._size**2, 4 * n_runs), _BLOCK_VALUES):
             squared = cdist(
                 U[rows] * state["stretch"], self._runs * state["stretch"], "sqeuclidean"
@@ -175,7 +180,8 @@ class LocalFit:
         """Return each query's squared radius, which is continuous in the query."""
         given = float(self._state["radius"])
         if np.isinf(given):
-            anchor, given = squared.argmax(axis=1), 0.0
+            anchor = squared.argmax(axis=1)
+            given = 0.0
         else:
             needed = min(self._size + leaving_out, squared.shape[1] - 1)
             anchor = np.argpartition(squared, needed, axis=1)[:, needed]
@@ -184,7 +190,8 @@ class LocalFit:
 
     def _moments(self, weights: Array, n_queries: int) -> Array:
         """Return features' diag(w) features + penalty for each row w of `weights`."""
-        features, penalty = self._features, self._state["penalty"]
+        features = self._features
+        penalty = self._state["penalty"]
         # The table of products pays off only if many queries share it, and must fit in memory.
         if n_queries < 16 or features.size * self._size / 2 > _MAX_PRODUCT_VALUES:
             rooted = (features * root[:, None] for root in np.sqrt(weights))

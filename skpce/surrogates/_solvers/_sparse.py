@@ -26,14 +26,17 @@ _MOST_WORK = 1.3e9
 _MAX_TERMS_PER_ROW = 0.7
 _MAX_COMPONENTS = 16
 _MAX_NEIGHBOURS = 20_000
-_MAX_ROUNDS, _PATIENCE, _LEAST_GAIN = 20, 4, 0.05
+_MAX_ROUNDS = 20
+_PATIENCE = 4
+_LEAST_GAIN = 0.05
 # A neighbour's coefficient is expected to be this much smaller for each degree between them.
 _DECAY = 0.3
 # How strongly the expected sizes steer the selection. Taking turns escapes a poor early choice.
 _STEERING = (0.25, 0.5, 0.75)
 # Larger pools are screened down to this many new candidates, or to twice the terms so far.
 _MAX_SCREENED = 600
-_WIDE_TERMS, _WIDE_VALUES = 3500, 10**6
+_WIDE_TERMS = 3500
+_WIDE_VALUES = 10**6
 # One more try always gains a little by chance, so a rescue must halve the error.
 _LEAST_RESCUE_GAIN = 0.7
 _HEAD_START = 1e3
@@ -77,10 +80,11 @@ def select_terms(
     if not U.shape[1]:
         return np.zeros((1, 0), dtype=np.intp)
     rows, targets = thinned(targets, MAX_SEARCH_ROWS)
-    search = _Search(U[rows], targets, recurrence, truncation)
+    search = _SparseSearch(U[rows], targets, recurrence, truncation)
     n_stale = 0
     for number, steering in zip(range(_MAX_ROUNDS), cycle(_STEERING)):
-        earlier, degree = search.best.score, None if whole else number + 2
+        earlier = search.best.score
+        degree = None if whole else number + 2
         search.improve(search.pool(degree), steering)
         # A stalled search may lack a term that is no neighbour, or one that larger terms mask.
         if n_stale == 1 and not whole:
@@ -94,13 +98,15 @@ def select_terms(
     return indices[graded_order(indices)]
 
 
-class _Search:
+class _SparseSearch:
     """The best terms so far (`indices`) and their fit (`best`)."""
 
     def __init__(
         self, U: Array, targets: Targets, recurrence: Array | None, truncation: Truncation
     ) -> None:
-        self._U, self._recurrence, self._truncation = U, recurrence, truncation
+        self._U = U
+        self._recurrence = recurrence
+        self._truncation = truncation
         self._root = np.sqrt(targets.weights)
         self._outputs = _leading_components(targets.values * self._root[:, None])
         self._max_terms = max(min(int(_MAX_TERMS_PER_ROW * len(U)), MAX_SPARSE_TERMS), 1)
@@ -111,10 +117,12 @@ class _Search:
 
     def pool(self, degree: int | None, *, wide: bool = False) -> Array:
         """Return affordable truncated sets of at most this degree, or else all allowed terms."""
-        limits, (n_rows, n_inputs) = self._truncation, self._U.shape
+        limits = self._truncation
+        n_rows, n_inputs = self._U.shape
         if degree is None:
             return self._set(limits.degree, limits.q)
-        sets, affordable = [], min(3 * n_rows, 2000)
+        sets = []
+        affordable = min(3 * n_rows, 2000)
         if wide:
             affordable = max(affordable, min(_WIDE_VALUES // n_rows, _WIDE_TERMS))
         for q in {limits.q, min(limits.q, 0.5)}:
@@ -138,12 +146,14 @@ class _Search:
         candidates, sizes = self._candidates(pool)
         priors = sizes**steering
         kept = self._screen(candidates, priors)
-        candidates, priors = candidates[kept], priors[kept]
+        candidates = candidates[kept]
+        priors = priors[kept]
         if extend:
             priors *= self._head_starts(candidates)
         trial = self._select(candidates, priors)
         if trial.score < self.best.score - least_gain:
-            self.best, self.indices = trial, candidates[trial.terms]
+            self.best = trial
+            self.indices = candidates[trial.terms]
 
     def _set(self, degree: int, q: float) -> Array:
         if (degree, q) not in self._sets:
@@ -158,7 +168,8 @@ class _Search:
         sizes = np.linalg.norm(self.best.coef, axis=1)
         sizes[0] = sizes[1:].max(initial=noise)
         parents = np.argsort(-sizes, kind="stable")[: max(_MAX_NEIGHBOURS // (4 * n_inputs), 1)]
-        blocks, expected = [self.indices, pool], [sizes, np.zeros(len(pool))]
+        blocks = [self.indices, pool]
+        expected = [sizes, np.zeros(len(pool))]
         # An odd or an even response has no use for the very next degree.
         for step in (1, -1, 2, -2):
             moved = self.indices[parents, None] + step * np.eye(n_inputs, dtype=np.int8)
@@ -217,7 +228,8 @@ def _charges(indices: Array) -> Array:
 
     The best of many useless terms lowers the error by chance, and the more so the more there are.
     """
-    n_inputs, orders = indices.shape[1], np.count_nonzero(indices, axis=1)
+    n_inputs = indices.shape[1]
+    orders = np.count_nonzero(indices, axis=1)
     log_choices = -np.log1p(n_inputs) - special.betaln(orders + 1, n_inputs - orders + 1)
     return log_choices + np.maximum(indices.sum(axis=1) - 1, 0)
 

@@ -23,7 +23,8 @@ _MAX_AUTO_TERMS = 2000
 # The rows that choose a dense degree: a few for each term are enough, and more only cost time.
 _MAX_AUTO_ROWS = 4000
 # Rows times terms squared. It trades the last digits of a smooth fit to many rows for seconds.
-_MOST_WORK, _ALWAYS_AFFORDABLE_TERMS = 1.1e10, 1050
+_MOST_WORK = 1.1e10
+_ALWAYS_AFFORDABLE_TERMS = 1050
 # A ridge on a table takes twice as long as least squares, and is fitted twice.
 _GRADED_TERMS = 720
 # Past this many terms and half the rows, a dense fit is slow, and seldom beats a sparse one.
@@ -51,11 +52,11 @@ def fit_terms(space: Space, options: Options, targets: Targets, *, is_table: boo
     """Choose and fit the terms. For a table, "auto" guards them and may average several sets."""
     rows = Rows(space, targets)
     if not options.auto:
-        search = _Search(rows, options)
+        search = _TermSearch(rows, options)
         if options.solver == "lars":
             return rows.trial(_corrected(rows, search.sparse(whole=True)))
         return rows.trial(search.dense(options.degree, options.solver))
-    search = _Search(rows.thinned(_MAX_AUTO_ROWS), options, len(targets.weights))
+    search = _TermSearch(rows.thinned(_MAX_AUTO_ROWS), options, len(targets.weights))
     if is_table:
         return _fit_table(rows, search)
     best, is_sparse = search.best()
@@ -82,8 +83,11 @@ def best_table_space(spaces: Sequence[Space], options: Options, targets: Targets
         return spaces[0]
     errors = []
     for space in spaces:
-        search = _Search(Rows(space, targets).thinned(_SCOUTING_ROWS), replace(options, degree=3))
-        rows, plane = search.rows, search.rows.plane()
+        search = _TermSearch(
+            Rows(space, targets).thinned(_SCOUTING_ROWS), replace(options, degree=3)
+        )
+        rows = search.rows
+        plane = search.rows.plane()
         trials = [rows.trial(terms) for terms in search.graded(plane, _MAX_CROWDED_TERMS)]
         errors.append(
             np.log(combine(rows.trial(plane), trials, rows.targets).error + ROUND_OFF).mean()
@@ -91,8 +95,10 @@ def best_table_space(spaces: Sequence[Space], options: Options, targets: Targets
     return spaces[int(np.argmin(errors + 0.01 * np.arange(len(errors))))]
 
 
-def _fit_table(rows: Rows, search: "_Search") -> Trial:
-    solver, plane, n_rows = search.options.solver, rows.plane(), len(rows.U)
+def _fit_table(rows: Rows, search: "_TermSearch") -> Trial:
+    solver = search.options.solver
+    plane = rows.plane()
+    n_rows = len(rows.U)
     chosen: list[Terms] = []
     if solver in ("ols", "ridge"):
         chosen = [search.raise_degree(solver)]
@@ -108,7 +114,7 @@ def _fit_table(rows: Rows, search: "_Search") -> Trial:
 
 
 @dataclass(frozen=True)
-class _Search:
+class _TermSearch:
     """Fits to some `rows`, for a final one to `n_final` rows."""
 
     rows: Rows
@@ -118,7 +124,8 @@ class _Search:
     @cached_property
     def limits(self) -> Truncation:
         """The terms that the options, the families and the columns' values allow."""
-        U, options = self.rows.U, self.options
+        U = self.rows.U
+        options = self.options
         distinct = highest_degrees(U)
         lone = _rare_flags(U, distinct) if options.auto else np.empty(0, dtype=np.intp)
         highest = np.minimum(self.rows.space.highest, distinct)
@@ -147,7 +154,8 @@ class _Search:
 
     def graded(self, plane: Terms, most_terms: int = _GRADED_TERMS) -> list[Terms]:
         """Return the best additive and the best dense ridge, of those that beat the plane."""
-        most_terms, found = min(most_terms, self._most_terms("best")), []
+        most_terms = min(most_terms, self._most_terms("best"))
+        found = []
         interactions = self.options.max_interaction if self.rows.U.shape[1] > 1 else 1
         for max_interaction in dict.fromkeys([1, interactions]):
             best = self._climb(plane, most_terms, max_interaction, "best", _DECAYS[0])
@@ -167,7 +175,8 @@ class _Search:
 
     def sparse(self, *, whole: bool) -> Terms:
         """Fit the terms that `select_terms` finds."""
-        rows, recurrence = self.rows, self.rows.space.recurrence
+        rows = self.rows
+        recurrence = self.rows.space.recurrence
         indices = select_terms(rows.U, rows.targets, recurrence, self.limits, whole=whole)
         return rows.solve(indices, "ols")
 
@@ -188,7 +197,8 @@ class _Search:
         decay: float | None = None,
     ) -> Terms:
         """Raise the degree from that of a plane for as long as it pays."""
-        best_degree, n_terms = 1, len(best.indices)
+        best_degree = 1
+        n_terms = len(best.indices)
         # Most terms in the flags of a table do not exist, and so do not count against the limit.
         most_offered = most_terms if decay is None else 4 * _MAX_AUTO_TERMS
         for degree in range(2, self.options.degree + 1):
@@ -202,7 +212,8 @@ class _Search:
             if len(indices) > most_terms:
                 break
             if len(indices) > n_terms:
-                trial, n_terms = self.rows.solve(indices, solver, decay), len(indices)
+                trial = self.rows.solve(indices, solver, decay)
+                n_terms = len(indices)
                 best, best_degree = (trial, degree) if trial.beats(best) else (best, best_degree)
         return best
 

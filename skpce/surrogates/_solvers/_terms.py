@@ -20,7 +20,8 @@ from skpce.surrogates._training import thinned
 _LEAST_GAIN = 0.02
 # A fit that all but passes through the rows has an erratic leave-one-out error. More caution gives
 # up accuracy for safety, which matters most in the plane, since nothing guards that.
-_CAUTION, _PLANE_CAUTION = 0.7, 2.5
+_CAUTION = 0.7
+_PLANE_CAUTION = 2.5
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ class Rows:
         With a `decay`, a ridge expects each degree to matter that much less than the one before,
         and a rare flag to do no more than a common one.
         """
-        basis, sizes, caution = basis_for(indices, self.space.recurrence), None, 0.0
+        basis = basis_for(indices, self.space.recurrence)
+        sizes = None
+        caution = 0.0
         if decay is not None:
             caution = _CAUTION
             sizes = decay ** np.maximum(indices.sum(axis=1) - 1.0, 0)
@@ -86,7 +89,8 @@ class Rows:
     def plane(self) -> Terms:
         """Fit a ridge of degree 1. Rare flags get less or more say only if that plainly helps."""
         indices = multi_indices(self.U.shape[1], 1)
-        basis, level = basis_for(indices), np.append(1.0, self._flag_scales)
+        basis = basis_for(indices)
+        level = np.append(1.0, self._flag_scales)
         choices = [level, np.where(level < 1, level / 2, 1.0), np.ones_like(level)]
         fits = (
             Terms(
@@ -101,7 +105,8 @@ class Rows:
 
     def trial(self, terms: Terms, optimism: float = 1.0) -> Trial:
         """Return the model of some fitted terms, with its leave-one-out results."""
-        fit, weights = terms.fit, self.targets.weights
+        fit = terms.fit
+        weights = self.targets.weights
         # The allowance is for round-off, so that no training row is beyond the reach.
         reach = float(((1 - fit.slack) / weights).max()) * (1 + 1e-6)
         model = Polynomial(
@@ -116,7 +121,8 @@ class Rows:
         )
         # A row that alone fixes a coefficient is as far beyond the others as a row can be.
         slack = np.maximum(fit.slack, 1e-100)
-        leverages, noise = (1 - slack) / (slack * weights), np.maximum(fit.noise, 1e-50)
+        leverages = (1 - slack) / (slack * weights)
+        noise = np.maximum(fit.noise, 1e-50)
         errors = (
             np.where(fit.slack[:, None] > 0, fit.residuals, 0.0)
             / (slack * np.sqrt(weights))[:, None]
@@ -128,7 +134,8 @@ class Rows:
 
     def inflated(self, terms: Terms, factor: float) -> Terms:
         """Raise the error and the noise of terms that were chosen to make them small."""
-        fit, scatter = terms.fit, self.targets.scatter
+        fit = terms.fit
+        scatter = self.targets.scatter
         loo_error, noise = ((e - scatter) * factor + scatter for e in (fit.loo_error, fit.noise))
         return replace(terms, fit=replace(fit, loo_error=loo_error, noise=noise))
 
