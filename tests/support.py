@@ -21,3 +21,8 @@ def program(name):
 def exhaustive(*values):
     """Return one more case of a slow test, which only .ci/matrix has the time for."""
     return pytest.param(*values, marks=pytest.mark.exhaustive)
+
+
+def seeds(n_seeds):
+    """Return the seeds of a slow test, of which .ci/run takes the first alone."""
+    return [0, *map(exhaustive, range(1, n_seeds))]

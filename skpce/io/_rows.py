@@ -72,8 +72,8 @@ def run_rows(table: CellTable, outputs: Sequence[int]) -> Array:
     if not is_run.any() and table.line_numbers and lines and lines[-1] >= table.line_numbers[0]:
         raise ValueError(
             f"{table.sheet.label} has numbers in {table.sheet.place}(s) {lines!r:.200}, but none "
-            f"of them is a run under the header {table.titles!r:.200}: put the inputs' names directly "
-            "above their columns, with the same separator."
+            f"of them is a run under the header {table.titles!r:.200}: put the inputs' names "
+            "directly above their columns, with the same separator."
         )
     if lines:
         warn(

@@ -45,13 +45,13 @@ def assert_trustworthy(studies, exact, most_calls):
     [
         ("franke", 1, 35),
         ("clutch", 1, 40),
-        ("RP25", 1, 80),
-        ("RP35", 3, 70),
+        exhaustive("RP25", 1, 80),
+        exhaustive("RP35", 3, 70),
         # Failure is so rare here that both extremes of all ten inputs lie past the first design.
-        ("RP107", 1, 50 + 20),
-        ("RP111", 4, 90),
+        exhaustive("RP107", 1, 50 + 20),
+        exhaustive("RP111", 4, 90),
         ("four_branch_7", 4, 70),
-        ("truss", 1, 100),
+        exhaustive("truss", 1, 100),
     ],
 )
 def test_part_of_the_suite(name, n_modes, most_calls):
@@ -106,7 +106,7 @@ def test_failure_on_all_sides():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["RP14", "RP28", "RP35"])
+@pytest.mark.parametrize("name", [exhaustive("RP14"), "RP28", "RP35"])
 def test_solver_noise(name, rng):
     problem = get_problem(name)
     noise = 1e-3 * problem.limit_state(problem.distribution.sample(2000, 0)).std()
@@ -132,7 +132,7 @@ def test_outputs_that_say_little(g):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("max_calls", [8, 12, 20, 30])
+@pytest.mark.parametrize("max_calls", [8, 12, 20, exhaustive(30)])
 def test_thin_evidence_gives_a_wide_interval(max_calls):
     problem = get_problem("four_branch_7")
     with pytest.warns(ConvergenceWarning, match="max_calls"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
-from support import exhaustive, holds
+from support import exhaustive, holds, seeds
 
 from skpce import SequentialReliabilityEstimator, marginal, optimize_design
 
@@ -40,7 +40,7 @@ PROBLEMS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, *map(exhaustive, range(1, 5))])
+@pytest.mark.parametrize("seed", seeds(5))
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_design_that_fails_is_found_to(name, seed):
     inputs, margin, probability, target = PROBLEMS[name]
@@ -97,7 +97,7 @@ def test_runs_that_cannot_be_predicted_bear_no_pass():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("seed", [0, *map(exhaustive, range(1, 3))])
+@pytest.mark.parametrize("seed", seeds(3))
 def test_an_optimum_keeps_clear_of_a_resonance(seed):
     def margin(F, f):
         return 15 - F / np.hypot(1 - 100 / f**2, 0.4 / f)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 from sklearn.exceptions import ConvergenceWarning
-from support import holds
+from support import holds, seeds
 
 from skpce import LimitState, SequentialReliabilityEstimator, SparseGridRefinement
 from skpce.problems import get_problem
@@ -32,7 +32,7 @@ def breaking(where, on_error):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_batches_take_few_rounds_of_distinct_points(spy, seed):
     problem = get_problem("four_branch_7")
     model = spy(problem.limit_state)
@@ -53,7 +53,7 @@ def test_sparse_grids_refuse_a_batch_size():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_runs_that_crash_at_random_are_skipped(spy, seed):
     model = spy(lambda u: np.nan if zlib.crc32(u.tobytes()) % 3 == 0 else 3 - u[0])
     with pytest.warns(UserWarning, match="left out") as caught:
@@ -66,7 +66,7 @@ def test_runs_that_crash_at_random_are_skipped(spy, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_model_that_gives_no_value_just_when_it_fails(seed):
     with pytest.warns(UserWarning, match="counted as failures"):
         study = solve(breaking(lambda u: u[0] > 3, "fail"), seed)
@@ -91,7 +91,7 @@ def test_probes_retreat_from_extreme_inputs_at_which_the_model_crashes():
 
 @pytest.mark.slow
 @may_not_converge
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_breakdown_just_short_of_the_limit_surface_is_followed_up(seed):
     with pytest.warns(UserWarning, match="counted as failures"):
         study = solve(breaking(lambda u: u[0] > 2.5 and u[1] > 0, "fail"), seed, max_calls=40)
@@ -118,7 +118,7 @@ def test_the_intervals_on_the_way_allow_for_their_small_samples():
 @pytest.mark.slow
 @may_not_converge
 @pytest.mark.filterwarnings("ignore:.* gave no value")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_far_crowd_of_skipped_runs_is_followed_to_its_edge(seed):
     def g(U):
         return np.where(U[:, 1:] @ [0.7, 0.5, 0.5, 0.1] > 3.3, np.nan, 3.1 - U[:, 0])
@@ -128,7 +128,7 @@ def test_a_far_crowd_of_skipped_runs_is_followed_to_its_edge(seed):
 
 
 @may_not_converge
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 @pytest.mark.slow
 def test_a_first_design_that_mostly_crashes(seed):
     with pytest.warns(UserWarning, match="left out"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
-from support import exhaustive, holds
+from support import exhaustive, holds, seeds
 
 from skpce import LimitState, SequentialReliabilityEstimator
 from skpce.problems import get_problem
@@ -33,7 +33,7 @@ def test_a_hard_problem_converges_with_the_default_budget(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, exhaustive(1)])
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_sum_of_skewed_inputs(seed):
     study = study_of(60, seed, stats.expon()).fit(limit_state=lambda X: 88 - X.sum(axis=1))
     assert study.converged_ and holds(study, stats.gamma(60).sf(88)) and study.n_calls_ <= 240

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.linear_model import LinearRegression
-from support import holds
+from support import holds, seeds
 
 from skpce import LimitState, SequentialReliabilityEstimator, read_runs, write_runs
 
@@ -41,7 +41,7 @@ def test_it_has_the_answer_and_the_warning_of_on_error(policy, fate):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.* gave no value")
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_ask_and_tell_through_a_file_counts_the_runs_that_diverge(tmp_path, seed):
     path, study = tmp_path / "runs.csv", study_of("fail", seed, batch_size=8)
     for _ in range(7):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
-from support import holds
+from support import holds, seeds
 
 from skpce import JointDistribution, SequentialReliabilityEstimator
 from skpce.problems import get_problem
@@ -73,7 +73,7 @@ def test_a_wrong_sign_is_named_and_does_no_harm():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_wrong_sign_on_a_second_mode(seed):
     def g(U):
         return np.minimum(3 + (U[:, 0] - U[:, 1]) / 2**0.5, 3.2 - U[:, 2])

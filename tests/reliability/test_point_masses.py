@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
-from support import holds
+from support import holds, seeds
 
 from skpce import (
     JointDistribution,
@@ -105,7 +105,7 @@ def test_a_study_is_right_in_few_runs(name, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(2))
 @pytest.mark.parametrize(("inputs", "g", "exact"), [CLASSES, RESONANCE])
 def test_an_odd_value_between_ordinary_ones_is_found(inputs, g, exact, seed):
     assert_right(study_of(inputs, seed).fit(limit_state=g), exact)

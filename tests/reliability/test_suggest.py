@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 from scipy.spatial.distance import cdist, pdist
+from support import seeds
 
 from skpce import JointDistribution, SequentialReliabilityEstimator, SparseGridRefinement
 from skpce.problems import get_problem
@@ -25,7 +26,7 @@ def margin(X):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_loop_through_a_rounded_and_shuffled_file_with_gaps(seed):
     rng, X = np.random.default_rng(seed), make(seed=seed).suggest()
     y = margin(X)
@@ -109,7 +110,7 @@ def test_refusals(call, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_few_distant_runs_do_not_vouch_for_a_smooth_surface(seed):
     def stepped(U):
         return 3.8 - U[:, 0] + 0.6 * np.sign(3.8 - U[:, 0])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
-from support import exhaustive, holds
+from support import exhaustive, holds, seeds
 
 from skpce import SequentialReliabilityEstimator, marginal
 
@@ -19,7 +19,9 @@ def solve(g, distribution, seed=0, **options):
 
 @pytest.mark.slow
 @may_not_converge
-@pytest.mark.parametrize(("seed", "n_verify"), [*((seed, 0) for seed in range(10)), (1, 100)])
+@pytest.mark.parametrize(
+    ("seed", "n_verify"), [(0, 0), (1, 100), *(exhaustive(seed, 0) for seed in range(1, 10))]
+)
 def test_a_rare_extra_load_is_not_explained_away(seed, n_verify):
     inputs = {
         "R": stats.norm(20, 2),
@@ -55,7 +57,7 @@ def test_a_band_of_failure_is_not_taken_for_a_half_space():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_model_that_never_fails_is_given_up_soon(seed):
     with pytest.warns(ConvergenceWarning, match="no failure was found"):
         study = solve(lambda U: 1 + np.exp(-U[:, 0]), [NORMAL] * 2, seed)

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.linear_model import LinearRegression
-from support import holds
+from support import holds, seeds
 
 from skpce import LimitState, SequentialReliabilityEstimator, form
 from skpce.reliability import system_for
@@ -37,7 +37,7 @@ def make(system, n_inputs=3, seed=0, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_four_branches_in_series(seed):
     study = make("series", 2, seed).fit(limit_state=four_branches)
     assert study.converged_ and study.n_calls_ <= 30
@@ -48,7 +48,7 @@ def test_four_branches_in_series(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_parallel_system(seed):
     study = make("parallel", seed=seed).fit(limit_state=lambda U: members(U)[:, :2])
     assert study.converged_ and holds(study, BOTH)

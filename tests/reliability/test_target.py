@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import holds
+from support import holds, seeds
 
 from skpce import ConvergenceDisplay, LimitState, SequentialReliabilityEstimator
 from skpce.problems import get_problem
@@ -91,7 +91,7 @@ def test_ask_and_tell_and_a_store(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_mode_that_no_slope_shows_is_not_passed(seed):
     def model(U):
         return np.minimum(4 - U[:, 0], 20 * (2.5 + U @ [0.3, 0.6, 0.74]))

@@ -5,6 +5,7 @@ from scipy import stats
 from scipy.stats import qmc
 from sklearn.datasets import make_regression
 from sklearn.linear_model import RidgeCV
+from support import exhaustive
 
 from skpce import JointDistribution, PCKrigingRegressor
 
@@ -12,7 +13,7 @@ SMOOTHNESSES = [1.5, 2.5, np.inf]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n_rows", [30, 100])
+@pytest.mark.parametrize("n_rows", [30, exhaustive(100)])
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_intervals_are_calibrated(n_rows, noise):
     covered = []
