@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from skpce.reliability import (
     first_design,
     output_sizes,
 )
+from skpce.surrogates import regressor_of
 
 # In standard deviations. A run's forecast holds for a design under which it lies this near to where
 # it was made.
@@ -104,11 +106,11 @@ class Knowledge:
     def first_design(self, embedding: Embedding) -> Array:
         """Return what the runs that bear on a design leave of a study's first design there."""
         options = self._options_at(embedding, self.requirements[0])
-        return first_design(options, runs_at(embedding, self.surrogate, self.runs)[1])
+        return first_design(options, runs_at(embedding, self._regressors, self.runs)[1])
 
     def states(self, embedding: Embedding) -> list[State]:
         """Return the state of each requirement at a design."""
-        rows, local = runs_at(embedding, self.surrogate, self.runs)
+        rows, local = runs_at(embedding, self._regressors, self.runs)
         errors = np.full((len(self.requirements), len(RunErrors._fields), len(rows)), np.nan)
         for column, (row, u) in enumerate(zip(rows.tolist(), local.U, strict=True)):
             forecast = self.forecasts.get(row)
@@ -134,6 +136,12 @@ class Knowledge:
         """Return it with the densities of these estimates, from which the next ones start."""
         mixtures = (None if state.surrogate.flipped else state.estimate.mixture for state in states)
         return replace(self, mixtures=tuple(mixtures))
+
+    @cached_property
+    def _regressors(self) -> list[Any]:
+        """The surrogate of each output, in physical units."""
+        fits: list[Any] = [output.fit for output in self.surrogate.outputs]
+        return [regressor_of(fit) for fit in fits]
 
     def _forecasts_of(
         self, new: Runs, askers: Sequence[int], states: Sequence[State]

@@ -4,6 +4,7 @@ The moves then judge that design as they would any study. They see only the runs
 while its predictions gain from every run.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,7 +26,6 @@ from skpce.reliability import (
     estimate_of,
     system_for,
 )
-from skpce.surrogates import regressor_of
 
 # A run bears on a design if their constants differ by less than this, in the standard deviations of
 # all designs, which span about seven. More would miss hidden modes, and less would cost runs.
@@ -92,10 +92,11 @@ def part_of(whole: Surrogate, outputs: list[int], system: Any) -> Surrogate:
     return Surrogate(own, system_for(system, len(own)), whole.breakdown)
 
 
-def runs_at(embedding: Embedding, whole: Surrogate, runs: Runs) -> tuple[Array, Runs]:
+def runs_at(embedding: Embedding, regressors: Sequence[Any], runs: Runs) -> tuple[Array, Runs]:
     """Return the rows of the runs that bear on a design, and those runs in its own space.
 
-    A run whose constants differ slightly is moved there, with its values shifted as predicted.
+    A run whose constants differ slightly is moved there, with its values shifted as the
+    `regressors` of the outputs predict.
     """
     joint = embedding.joint
     X = runs.X.copy()
@@ -107,10 +108,8 @@ def runs_at(embedding: Embedding, whole: Surrogate, runs: Runs) -> tuple[Array, 
     is_near = np.linalg.norm(joint.to_standard(X[rows]), axis=1) <= _farthest(joint.n_random)
     rows = rows[is_near]
     if len(moved := rows[moves[rows] > 0]):
-        for output, process in enumerate(whole.outputs):
-            fit: Any = process.fit
-            predict = regressor_of(fit).predict
-            Y[moved, output] += predict(X[moved]) - predict(runs.X[moved])
+        for output, regressor in enumerate(regressors):
+            Y[moved, output] += regressor.predict(X[moved]) - regressor.predict(runs.X[moved])
     return rows, Runs.of(joint, X[rows], Y[rows], runs.purposes[rows])
 
 
