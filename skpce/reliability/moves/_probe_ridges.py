@@ -7,6 +7,7 @@ of a flank and so places the next run better, or clears the suspicion.
 
 import numpy as np
 
+from skpce._utils import Array
 from skpce.gp import likeliest_ridge
 from skpce.learning import Batch, distances_to_nearest
 from skpce.rare_events import index_of
@@ -18,6 +19,10 @@ from skpce.reliability._tolerances import Tolerances
 _LEAST_MISFIT = 0.04
 # A ridge gets a run if it adds this much to the log likelihood of the runs.
 _SUSPECT_GAIN = 5.0
+# Some run within so many standard deviations of it must also lie below its prediction, by this
+# share of the margin at the origin.
+_FLANK_WIDTH = 1.5
+_FLANK_DROP = 0.03
 # In standard deviations. A ridge nearer to the origin than this would show plainly there.
 _NEAREST = 1.5
 # A band holds only a small part of the probability beyond it. So it can matter only if it is this
@@ -47,11 +52,27 @@ def probe_ridges(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
         ridge = likeliest_ridge(runs.U, outputs[:, position], _NEAREST, farthest)
         if ridge is None or ridge.gain < _SUSPECT_GAIN:
             continue
+        if not _shows_a_flank(state, position, ridge.foot):
+            continue
         foot = state.options.steps.snapped(ridge.foot[None])
         is_tested = distances_to_nearest(foot, state.runs.U)[0] < _TESTED_WITHIN
         if not (is_tested or state.is_called_harmless(foot) or state.surrogate.mean(foot)[0] <= 0):
             batch = batch.adding(foot, "follow")
     return batch
+
+
+def _shows_a_flank(state: State, output: int, foot: Array) -> bool:
+    """Tell whether some run beside a ridge is less safe than the origin, and than predicted.
+
+    Otherwise the ridge only stands in for a smooth shape that no polynomial has.
+    """
+    process = state.surrogate.outputs[output]
+    distance = np.linalg.norm(foot)
+    is_beside = np.abs(state.runs.valued.U @ foot / distance - distance) < _FLANK_WIDTH
+    at_origin = abs(process.at_origin(state.n_inputs))
+    is_low = state.surrogate.oriented(process.fit.values) < at_origin
+    was_overrated = state.surrogate.oriented(process.left_out.errors) < -_FLANK_DROP * at_origin
+    return bool((is_beside & is_low & was_overrated).any())
 
 
 def _has_searched_enough(state: State, farthest: float) -> bool:
