@@ -5,6 +5,7 @@ process takes it for roughness. Here the output is a polynomial, less a multiple
 distance to a plane. The plane is chosen by the likelihood of the runs.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +87,7 @@ class _Background:
         return (n_runs / 2 * np.log(left) + self._log_volumes[:, None]).min(axis=0)
 
 
+@lru_cache(maxsize=4)
 def _sparse_directions(n_inputs: int) -> Array:
     """Return unit vectors that each involve a few inputs. They are the same for any seed."""
     rng = np.random.default_rng(0)

@@ -24,9 +24,11 @@ _LEAST_SPREAD = 0.05
 # How often the optimiser may evaluate the likelihood: to follow a few new rows, to compare starting
 # points, to adapt to a fold of the rows, and to finish a fit.
 _QUICK = 15
-_SCOUT = 30
+_SCOUT = 25
 _RETUNE = 50
 _FULL = 80
+# Parameters are kept as they are until the rows have grown by this factor.
+_GROWTH_TO_RETUNE = 1.07
 # A latent value past this is plainly on its side of 0. It is five times the most noise of a process
 # that has a level.
 _PLAIN = 0.15
@@ -50,6 +52,8 @@ class Hyperparameters:
         Whether it was fitted to strict data.
     nu : float
         The smoothness of its residual.
+    n_rows : int
+        The number of rows that the parameters were fitted to.
     """
 
     view: int
@@ -58,6 +62,7 @@ class Hyperparameters:
     cost: float = np.inf
     strict: bool = False
     nu: float = 2.5
+    n_rows: int = 0
 
 
 def place(
@@ -138,6 +143,8 @@ def _select(
     if data.has_level and views[0].shape[1] > MANY_INPUTS:
         return _select_directions(data, views, earlier, thorough)
     if earlier and not thorough:
+        if earlier[0].n_rows < len(data.values) < _GROWTH_TO_RETUNE * earlier[0].n_rows:
+            return list(earlier)
         return [fit(earlier[0], _QUICK), *earlier[1:]]
     fitted = []
     for view in range(len(views)):
@@ -192,7 +199,13 @@ def _fit(
     parameters, cost = optimise(place(data, views, candidate)[0], candidate.parameters, effort)
     # Turned axes were read off the same rows, which flatters the fit, so they pay a charge.
     charge = 0.0 if candidate.turn is None else 1.0 + 1.5 * (len(candidate.turn) - 1)
-    return replace(candidate, parameters=parameters, cost=cost + charge, strict=data.strict)
+    return replace(
+        candidate,
+        parameters=parameters,
+        cost=cost + charge,
+        strict=data.strict,
+        n_rows=len(data.values),
+    )
 
 
 def _select_directions(

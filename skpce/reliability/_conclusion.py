@@ -191,6 +191,7 @@ def integrate(state: State, margin: BatchFunction, relative_std: float) -> Estim
         state.n_inputs,
         state.rng("integrate"),
         relative_std=relative_std,
+        n_pilots=1,
         hint=state.estimate.mixture,
         fixed=state.estimate.tangents,
         rare_is_safe=False,

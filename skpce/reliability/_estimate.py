@@ -28,10 +28,12 @@ from skpce.reliability._surrogate import Prediction, Surrogate
 NEGLIGIBLE = 1e-10
 # The surrogate's error is found from so many draws of the process, at so many points.
 _N_PATHS = 400
-_N_DOUBTFUL = 400
+_N_DOUBTFUL = 256
 # The points in each level of a subset simulation, and the starts of a search by gradients.
 _N_PER_LEVEL = 300
 _N_STARTS = 64
+# A density serves again while its sample is worth this share of an ideal one.
+_GOOD_EFFICIENCY = 0.15
 # A part of the failure region counts from this share of its probability.
 _LEAST_PART = 0.03
 # Wrong signs of both kinds cancel in the probability. The process says how far, but is not trusted
@@ -167,7 +169,8 @@ def estimate_of(
     # The chance of misclassification: that the model's sign is not the predicted one.
     wrong = special.ndtr(-np.abs(margins) / deviations)
     probability = float(weights @ (margins <= 0))
-    next_mixture = _next_density(points, weights, margins, wrong, rng) if is_sampled else None
+    if is_sampled:
+        mixture = _next_density(points, weights, margins, wrong, None if search else mixture, rng)
 
     # The moves are to see only points that can be run.
     points = steps.snapped(points)
@@ -190,7 +193,7 @@ def estimate_of(
         points=points,
         weights=weights,
         margins=margins,
-        mixture=next_mixture,
+        mixture=mixture,
         doubtful=doubtful,
         masses=masses,
         is_sampled=is_sampled,
@@ -200,13 +203,21 @@ def estimate_of(
 
 
 def _next_density(
-    points: Array, weights: Array, margins: Array, wrong: Array, rng: np.random.Generator
+    points: Array,
+    weights: Array,
+    margins: Array,
+    wrong: Array,
+    current: Mixture | None,
+    rng: np.random.Generator,
 ) -> Mixture | None:
-    """Return a density for the next sample; None if nothing fails or is in doubt."""
+    """Return the `current` density or a better one; None if nothing fails or is in doubt."""
     # Doubtful points count for more than their chance, so that the next sample resolves them.
     interest = weights * np.maximum(margins <= 0, np.sqrt(wrong))
     if not interest.any():
         return None
+    shares = interest / interest.sum()
+    if current and 1 / (shares @ shares) > _GOOD_EFFICIENCY * len(shares):
+        return current
     chosen = rng.permutation(np.flatnonzero(interest > 1e-4 * interest.mean()))
     return fit_mixture(points[chosen], interest[chosen], min(interest.sum(), 0.5), rng)
 

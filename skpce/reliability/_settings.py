@@ -12,7 +12,7 @@ MODE_DEPTH = 0.2
 
 # The points of the importance sample at each step, and for a result. More would be slower, and
 # fewer would be noisier.
-N_STEP_POINTS = 3000
+N_STEP_POINTS = 2000
 N_FINAL_POINTS = 12_000
 
 # Up to this many inputs, each can have runs of its own. With more, the errors of a surrogate also
