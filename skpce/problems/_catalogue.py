@@ -13,6 +13,7 @@ from skpce.problems import _functions
 from skpce.problems._hard import hard_problems
 from skpce.problems._papers import paper_problems
 from skpce.problems._problem import Problem
+from skpce.problems.engineering import engineering_problems
 
 _RATHI = "Rathi, Sharma and Chakraborty, Example {}"
 _TNO = "TNO black-box reliability challenge"
@@ -27,10 +28,11 @@ def list_problems(group: str = "suite") -> list[str]:
 
     Parameters
     ----------
-    group : {"suite", "papers", "hard", "all"}, default="suite"
+    group : {"suite", "papers", "hard", "engineering", "all"}, default="suite"
         "suite" is the 17 closed-form problems of the benchmarks. "papers" is the further examples
         of the papers behind this library, most of them numerical models. "hard" is eight with many
-        modes, instants or inputs. "all" is every one.
+        modes, instants or inputs. "engineering" is nine formulas of practice, with caps, regimes
+        and flat regions; their laws and sizes are ours. "all" is every one.
 
     Returns
     -------
@@ -42,8 +44,13 @@ def list_problems(group: str = "suite") -> list[str]:
     >>> len(list_problems()), list_problems(group="papers")[0]
     (17, 'footing')
     """
-    groups = {"suite": [_suite], "papers": [_papers], "hard": [_hard]}
-    groups["all"] = [_suite, _papers, _hard]
+    groups = {
+        "suite": [_suite],
+        "papers": [_papers],
+        "hard": [_hard],
+        "engineering": [_engineering],
+    }
+    groups["all"] = [_suite, _papers, _hard, _engineering]
     return [name for part in groups[check_choice("group", group, groups)] for name in part()]
 
 
@@ -81,7 +88,7 @@ def get_problem(name: str) -> Problem:
     >>> clutch.distribution.names, clutch.failure_probability
     (('hub', 'roller_1', 'roller_2', 'cage'), 0.00120448)
     """
-    problems = _suite() | _papers() | _hard()
+    problems = _suite() | _papers() | _hard() | _engineering()
     return problems[check_choice("name", name, problems)]
 
 
@@ -93,6 +100,11 @@ def _papers() -> dict[str, Problem]:
 @cache
 def _hard() -> dict[str, Problem]:
     return {problem.name: problem for problem in hard_problems()}
+
+
+@cache
+def _engineering() -> dict[str, Problem]:
+    return {problem.name: problem for problem in engineering_problems()}
 
 
 @cache

@@ -20,13 +20,13 @@ class Problem:
     distribution : JointDistribution
         The law of the inputs.
     failure_probability : float
-        The true value: exact, by quadrature, or sampled to a standard error below 0.3%. For a
-        numerical model it is that of the model as discretised here, and can differ from the
-        figure in `source`.
+        The true value: exact, by quadrature, or sampled to a standard error below 0.3%. In the
+        group "engineering" it is good to 0.6%. For a numerical model it is that of the model as
+        discretised here, and can differ from the figure in `source`.
     description : str
         What the problem is, or what makes it hard.
     source : str
-        Where it was published.
+        Where it was published, if it was.
     margins : callable or None
         If `limit_state` is the least of several margins, a function that returns them all, in an
         array of shape (n, m). Study it with ``system="series"``.

@@ -9,8 +9,8 @@ from skpce.problems import get_problem, list_problems
 from skpce.problems.__main__ import main
 
 
-@pytest.mark.parametrize("name", list_problems())
-def test_the_function_has_its_published_probability(name):
+@pytest.mark.parametrize("name", list_problems() + list_problems(group="engineering"))
+def test_the_function_has_its_stated_probability(name):
     problem = pickle.loads(pickle.dumps(get_problem(name)))
     result = importance_sampling(
         problem.limit_state,
@@ -49,8 +49,8 @@ def test_a_hard_problem_has_its_stated_probability(name):
     assert abs(terms.mean() - problem.failure_probability) < 3 * error < 0.25 * terms.mean()
 
 
-@pytest.mark.parametrize("name", list_problems(group="hard"))
-def test_a_hard_limit_state_is_the_least_of_its_margins(name):
+@pytest.mark.parametrize("name", list_problems(group="hard") + list_problems(group="engineering"))
+def test_a_limit_state_is_the_least_of_its_margins(name):
     problem = get_problem(name)
     X = problem.distribution.sample(4, random_state=0)
     margins = problem.margins(X) if problem.margins else problem.limit_state(X)[:, None]
@@ -68,8 +68,10 @@ def test_the_groups_divide_the_problems():
     assert len(list_problems()) == 17
     assert list_problems(group="suite") == list_problems()
     assert len(list_problems(group="hard")) == 8
-    groups = [name for group in ("suite", "papers", "hard") for name in list_problems(group)]
-    assert list_problems(group="all") == groups
+    assert len(list_problems(group="engineering")) == 9
+    groups = ("suite", "papers", "hard", "engineering")
+    names = [name for group in groups for name in list_problems(group)]
+    assert list_problems(group="all") == names
     with pytest.raises(ValueError, match=r"group='paper'.*'papers'"):
         list_problems(group="paper")
 
