@@ -19,7 +19,7 @@ from skpce.distributions import (
     alpha_factors,
     partial_safety_factors,
 )
-from skpce.evaluation import Archive, Fingerprint, Identity
+from skpce.evaluation import Archive, ExternalModel, Fingerprint, Identity
 from skpce.gp import BlockPosterior, OutputWarp, Posterior
 from skpce.rare_events import MOSTLY_FAILING, unit_mixture
 from skpce.reliability import FailureMode, Provenance, Region, ReliabilityResult
@@ -62,6 +62,12 @@ def _archive(_: Archive, state: Attributes) -> Attributes:
     if not isinstance(identity.fingerprint, Fingerprint):
         state["identity"] = identity._replace(fingerprint=None)
     return state
+
+
+@upgraded.register
+def _external_model(_: ExternalModel, state: Attributes) -> Attributes:
+    # Version 0.3.0 read the results only after the exit code 0.
+    return {"_ok_exit_codes": (0,)} | state
 
 
 @upgraded.register

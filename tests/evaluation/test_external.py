@@ -1,6 +1,7 @@
 """External models, with the system's own small programs for solvers."""
 
 import json
+import pickle
 import shutil
 import sys
 
@@ -109,6 +110,71 @@ def test_a_failed_run_says_where_to_look(tmp_path, script, read, message):
     assert "\n    50\n" not in str(caught.value) and (folder / "deck").read_text() == "30.0 10.0"
 
 
+def model_that_ends(ending, **options):
+    """Return a model whose program writes its whole result, and then runs this shell command."""
+    return model_of(command=["sh", "-c", f"cp deck out; {ending}"], **options)
+
+
+@pytest.mark.parametrize("codes", [(0, 201), 201, [201], {3, 201}, np.array([201]), range(256)])
+@pytest.mark.parametrize("code", [0, 201])
+def test_the_result_is_read_after_an_ok_exit_code_and_after_0(tmp_path, codes, code):
+    assert model_that_ends(f"exit {code}", ok_exit_codes=codes)(R=3, S=1) == 2
+    assert not list((tmp_path / "runs").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("ending", "options", "message"),
+    [
+        ("exit 7", {}, r"(?s)exit code 7.*pass ok_exit_codes=\(0, 7\)"),
+        ("exit 7", {"ok_exit_codes": 3}, r"(?s)exit code 7.*pass ok_exit_codes=\(0, 3, 7\)"),
+        ("rm out; exit 7", {"ok_exit_codes": 7}, "exit code 7, but read raised"),
+        ("kill -9 $$", {"ok_exit_codes": range(256)}, "(?s)signal 9(?!.*ok_exit_codes=)"),
+    ],
+)
+def test_any_other_ending_is_a_failed_run(ending, options, message):
+    with pytest.raises(LimitStateError, match=message):
+        LimitState(model_that_ends(ending, **options))(X)
+
+
+@pytest.mark.slow
+def test_a_timeout_is_a_failed_run_whatever_the_exit_codes():
+    model = model_that_ends(
+        "trap 'exit 7' TERM; sleep 600 & wait", read=lambda folder: 1, ok_exit_codes=range(256)
+    )
+    with pytest.raises(LimitStateError, match="timeout=1 s"):
+        LimitState(model, timeout=1)(X[:1])
+
+
+@pytest.mark.parametrize(
+    ("first", "same", "other"), [((0,), 0, (0, 201)), ((0, 3, 201), [201, 3, 3], (0,)), (3, 3, 4)]
+)
+def test_other_exit_codes_make_another_model(first, same, other):
+    def n_calls(codes):
+        g = LimitState(model_of(ok_exit_codes=codes), store="store")
+        g(X)
+        return g.n_calls
+
+    assert [n_calls(first), n_calls(same)] == [3, 0]
+    with pytest.raises(LimitStateError, match=r"has changed.*ok_exit_codes"):
+        n_calls(other)
+
+
+def test_the_default_exit_code_adds_nothing_to_the_fingerprint_that_stores_already_hold():
+    parts = {"file deck", "program", "command", "number_format", "read", "prepare"}
+    assert model_of()._fingerprint_parts().keys() == parts
+
+
+def test_a_pickle_keeps_its_exit_codes_and_one_without_any_gets_the_default():
+    model = model_that_ends("exit {{code}}", ok_exit_codes=7)
+    assert pickle.loads(pickle.dumps(model))(R=3, S=1, code=7) == 2
+    # Version 0.3.0 had all the other attributes.
+    del model._ok_exit_codes
+    old = pickle.loads(pickle.dumps(model))
+    assert old(R=3, S=1, code=0) == 2
+    with pytest.raises(RuntimeError, match="exit code 7"):
+        old(R=3, S=1, code=7)
+
+
 @pytest.mark.parametrize(("keep", "n_kept"), [("all", 3), ("failed", 1), ("none", 0)])
 def test_keep(tmp_path, keep, n_kept):
     model = model_of(command=["sh", "-c", "grep -v ^11 deck > out"], keep=keep)
@@ -145,6 +211,11 @@ def test_parallel_runs_with_a_timeout(tmp_path):
         ({"prepare": lambda R: R}, "prepare returned"),
         ({"keep": "some"}, "keep="),
         ({"number_format": "%.3f"}, "number_format="),
+        ({"ok_exit_codes": "201"}, r"ok_exit_codes='201'.*as in \(0, 201\)"),
+        ({"ok_exit_codes": None}, "ok_exit_codes=None.*an integer"),
+        ({"ok_exit_codes": True}, "ok_exit_codes=True.*an integer"),
+        ({"ok_exit_codes": [0, 1.5]}, r"ok_exit_codes=\[0, 1.5\].*an integer"),
+        ({"ok_exit_codes": (0, -9)}, r"ok_exit_codes=\(0, -9\).*at least 0.*signal"),
     ],
 )
 def test_a_wrong_setup_is_an_error_before_any_run_and_no_failed_run(tmp_path, options, message):

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from skpce._utils import Array, check_choice, columns_by_input, masked_as_nan, warn
+from skpce._utils import Array, UpgradeMixin, check_choice, columns_by_input, masked_as_nan, warn
 from skpce.evaluation._errors import MissingFileError, RunFailed, SetupError
 from skpce.evaluation._processes import end_tree
 from skpce.evaluation._signatures import ByName
 from skpce.evaluation._supervision import supervise
+from skpce.evaluation.external._exit_codes import ONLY_SUCCESS, checked_exit_codes
 from skpce.evaluation.external._files import RunFiles
 from skpce.evaluation.external._folders import LOG_NAME, RunFolders
 from skpce.evaluation.external._rounding import check_rounding
@@ -31,12 +32,13 @@ _MOST_PREPARED = 8
 _MOST_CHECKED = 200
 
 
-class ExternalModel:
+class ExternalModel(UpgradeMixin):
     """A limit state that fills in a solver's input files, runs it, and reads the margin.
 
     Each run has a new folder, in which the program starts. What it prints goes to ``skpce.log``
-    there. A run fails if the program exits with an error, or if `read` raises or returns no finite
-    value. Wrap the model in a `LimitState` for a store, a timeout or parallel runs.
+    there. A run fails if the program's exit code is not among `ok_exit_codes`, or if `read` raises
+    or returns no finite value. Wrap the model in a `LimitState` for a store, a timeout or parallel
+    runs.
 
     Parameters
     ----------
@@ -59,6 +61,10 @@ class ExternalModel:
     number_format : str, default=".12g"
         The format of a number whose placeholder has none. The default takes at most 19 characters.
         A real number is written with a point, and a count without one.
+    ok_exit_codes : int or list of int, default=(0,)
+        The exit codes after which `read` is still called, as for a solver that reports collapse by
+        one. 0 is always among them. If the solver uses the same code for other errors, have `read`
+        raise for those. A run that is ended by a signal or a timeout always fails.
 
     Examples
     --------
@@ -84,9 +90,11 @@ class ExternalModel:
         folder: Any = None,
         keep: str = "failed",
         number_format: str = DEFAULT_FORMAT,
+        ok_exit_codes: int | Iterable[int] = ONLY_SUCCESS,
     ) -> None:
         words = _checked_command(command)
         self._number_format = check_number_format(number_format)
+        self._ok_exit_codes = checked_exit_codes(ok_exit_codes)
         if not callable(read):
             raise TypeError(f"read={read!r:.80} is not valid: pass a function of the run's folder.")
         if not (prepare is None or callable(prepare)):
@@ -132,16 +140,19 @@ class ExternalModel:
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise
+        ran = f"ran {words[0]!r}"
         if code:
             ending = f"exit code {code}" if code > 0 else f"signal {-code}"
-            raise self._failure(f"ran {words[0]!r}, which ended with {ending}", folder, words)
+            ran += f", which ended with {ending}"
+        if code not in self._ok_exit_codes:
+            raise self._failure(ran, folder, words, self._advice_on_exit_code(code))
         try:
             result = self._read(inputs, folder)
         except (Exception, SystemExit) as error:
-            deed = f"ran {words[0]!r}, but read raised {type(error).__name__}: {error}"
+            deed = f"{ran}, but read raised {type(error).__name__}: {error}"
             raise self._failure(deed, folder, words) from error
         if _lacks_a_value(result):
-            raise self._failure(f"ran {words[0]!r}, but read returned {result!r:.200}", folder, [])
+            raise self._failure(f"{ran}, but read returned {result!r:.200}", folder, [])
         self._folders.close(folder, has_failed=False)
         return result
 
@@ -164,6 +175,9 @@ class ExternalModel:
             if os.path.isabs(word) and os.path.isfile(word):
                 parts[f"argument {place}"] = Content("file", word, digest_of(word))
                 words[place] = ""
+        # The default is left out, so that stores made before this option existed still match.
+        if self._ok_exit_codes != ONLY_SUCCESS:
+            parts["ok_exit_codes"] = self._ok_exit_codes
         return parts | {
             "command": words,
             "number_format": self._number_format,
@@ -285,13 +299,22 @@ class ExternalModel:
                 "another with folder=."
             ) from error
 
-    def _failure(self, deed: str, folder: Path, words: list[str]) -> RunFailed:
+    def _advice_on_exit_code(self, code: int) -> str:
+        """Say how to accept this code, unless it is negative and so stands for a signal."""
+        if code < 0:
+            return ""
+        return (
+            "If that code reports a result, such as collapse, and no fault, pass "
+            f"ok_exit_codes={(*self._ok_exit_codes, code)} to the ExternalModel. "
+        )
+
+    def _failure(self, deed: str, folder: Path, words: list[str], advice: str = "") -> RunFailed:
         hints = [
             f"If it needs {word!r}, list that in files: it starts in a folder of its own. "
             for word in words[1:]
             if os.path.isfile(self._home / word) and not os.path.exists(folder / word)
         ]
-        return RunFailed(deed, "".join(hints) + self._folders.close_failed(folder))
+        return RunFailed(deed, "".join(hints) + advice + self._folders.close_failed(folder))
 
 
 def inputs_by_name(x: Array, names: Sequence[str] | None, counts: Sequence[int]) -> dict[str, Any]:
