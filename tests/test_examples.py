@@ -1,25 +1,40 @@
-"""The manual's two decks, with their real solvers."""
+"""The manual's decks, with their real solvers."""
 
 import runpy
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from support import holds, program
+
+from skpce import LimitState, LimitStateError
+
+EXAMPLES = Path(__file__).parents[1] / "docs/examples"
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.* gave no value")]
 
 
 @pytest.fixture
-def study_of(tmp_path, monkeypatch):
+def example(tmp_path, monkeypatch):
+    """Give the variables of an example, from a copy. As "__main__", it also runs its study."""
+
+    def load(name, run_name=None):
+        return runpy.run_path(str(tmp_path / f"{name}.py"), run_name=run_name)
+
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return load
+
+
+@pytest.fixture
+def study_of(example, tmp_path):
     def run(name):
-        for path in (Path(__file__).parents[1] / "docs/examples").glob(f"{name}.*"):
-            shutil.copy(path, tmp_path)
-        study = runpy.run_path(str(tmp_path / f"{name}.py"), run_name="__main__")["study"]
+        study = example(name, run_name="__main__")["study"]
         assert f"{study.failure_probability_:.2e}" in (tmp_path / f"{name}.html").read_text("utf-8")
         return study
 
-    monkeypatch.chdir(tmp_path)
     return run
 
 
@@ -28,6 +43,33 @@ def test_the_cantilever_in_calculix(study_of):
     study = study_of("cantilever")
     assert study.converged_ and study.failure_probability_ == pytest.approx(7.67e-5, rel=0.05)
     assert study_of("cantilever").n_calls_ == 0
+
+
+def test_the_column_in_calculix_has_a_margin_in_every_run(study_of):
+    program("ccx")
+    study = study_of("column")
+    assert study.converged_ and study.failure_probability_ == pytest.approx(1.47e-4, rel=0.05)
+    assert not len(study.failed_X_) and study.y_train_.min() < 0
+
+
+def test_the_column_has_no_sway_beyond_its_last_load_factor(example):
+    program("ccx")
+    column = example("column")
+    capacity = 1000 * (1 + column["model"](fy=330.0, e0=6.0, P=1000.0))
+    points = pd.DataFrame({"fy": 330.0, "e0": 6.0, "P": [0.995 * capacity, 1.005 * capacity]})
+    standing, collapsed = LimitState(column["sway_model"], on_error="skip")(points)
+    assert 0.8 < standing < 1 and np.isnan(collapsed)
+
+
+@pytest.mark.parametrize("name", ["cantilever", "column"])
+def test_another_error_of_calculix_is_not_read_as_collapse(example, tmp_path, name):
+    program("ccx")
+    template = tmp_path / f"{name}.inp.template"
+    template.write_text(template.read_text().replace("INC=100", "INC=2"))
+    script = example(name)
+    point = pd.DataFrame(script["inputs"].sample(1, 0), columns=script["inputs"].names)
+    with pytest.raises(LimitStateError, match=r"exit code 201.*another reason than collapse"):
+        LimitState(script["model"])(point)
 
 
 def test_the_memory_cell_in_ngspice(study_of):

@@ -1,9 +1,14 @@
 """An elastic-plastic steel cantilever in CalculiX, which fails if its tip moves over 16 mm.
 
+Each run raises the load well past its actual value, and the margin compares the two loads: that at
+which the tip reaches its limit, and the actual one. So a beam that collapses has a margin too.
+
 Copy this script and its template to a folder, install ccx, and run it. It writes cantilever.html.
 """
 
 from pathlib import Path
+
+import numpy as np
 
 from skpce import (
     ExternalModel,
@@ -13,9 +18,15 @@ from skpce import (
     marginal,
 )
 
-LENGTH, MOST_DEFLECTION = 1000.0, 16.0
+LENGTH = 1000.0
+MOST_DEFLECTION = 16.0
+# The load rises to this multiple of P. The step lasts as long, so its time is the load factor.
+FINAL_FACTOR = 3.0
+# CalculiX exits with 201 after any error. These are its words for finding no equilibrium.
+NO_EQUILIBRIUM = ("increment size smaller than minimum", "too many cutbacks")
 # Quadratic elements along the beam and through its depth, and the rows of nodes that they make.
-N_ALONG, N_DEEP = 8, 3
+N_ALONG = 8
+N_DEEP = 3
 ROWS = range(2 * N_DEEP + 1)
 
 inputs = JointDistribution(
@@ -54,16 +65,22 @@ def mesh_and_load(h, P):
         "elements": elements,
         "fix": [f"{node(0, j)}," for j in ROWS],
         "tip": [f"{node(2 * N_ALONG, j)}," for j in ROWS],
-        "Pn": -P / len(ROWS),
+        "Pn": -FINAL_FACTOR * P / len(ROWS),
+        "final_factor": FINAL_FACTOR,
     }
 
 
 def margin(folder):
-    """Return 1 - deflection / limit, from the last increment that CalculiX printed."""
-    block = (folder / "cantilever.dat").read_text().split("displacements")[-1].splitlines()
-    if abs(float(block[0].split()[-1]) - 1) > 1e-6:
-        raise RuntimeError("The beam collapsed before the end of the step.")
-    return 1 + float(block[2 + N_DEEP].split()[2]) / MOST_DEFLECTION
+    """Return the load factor at the limit of deflection, less 1."""
+    log = (folder / "skpce.log").read_text()
+    if "Job finished" not in log and not any(words in log for words in NO_EQUILIBRIUM):
+        raise RuntimeError("CalculiX stopped for another reason than collapse.")
+    blocks = (folder / "cantilever.dat").read_text().split("displacements")[1:]
+    increments = [block.splitlines() for block in blocks]
+    load_factors = [float(lines[0].split()[-1]) for lines in increments]
+    deflections = [-float(lines[2 + N_DEEP].split()[2]) for lines in increments]
+    # If the tip never reaches the limit, this gives the last converged factor.
+    return np.interp(MOST_DEFLECTION, deflections, load_factors) - 1
 
 
 model = ExternalModel(
@@ -72,11 +89,11 @@ model = ExternalModel(
     prepare=mesh_and_load,
     read=margin,
     folder="cantilever-runs",
+    ok_exit_codes=(0, 201),
 )
 
 if __name__ == "__main__":
-    # CalculiX finds no equilibrium where the beam collapses, so such a run counts as a failure.
-    limit_state = LimitState(model, store="cantilever.sqlite", on_error="fail", timeout=600)
+    limit_state = LimitState(model, store="cantilever.sqlite", timeout=600)
     study = SequentialReliabilityEstimator(distribution=inputs, random_state=0, verbose=1)
     study.fit(limit_state=limit_state).report("cantilever.html")
     print(study.summary())
