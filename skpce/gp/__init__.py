@@ -6,6 +6,7 @@
 from skpce.gp._blocks import N_INDUCING, BlockPosterior
 from skpce.gp._contour import (
     SAME_RUN,
+    TWINS_WITHIN,
     ContourProcess,
     LatentProcess,
     LeaveOneOut,
@@ -29,6 +30,7 @@ __all__ = [
     "MAX_TUNING_ROWS",
     "N_INDUCING",
     "SAME_RUN",
+    "TWINS_WITHIN",
     "BlockPosterior",
     "ContourProcess",
     "Divisor",

@@ -11,13 +11,19 @@ from skpce._utils import Array
 from skpce.distributions import smooth_coordinates
 from skpce.gp._inputs import InputMap
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
+from skpce.gp._plateaus import only_signs
 from skpce.gp._posterior import Posterior
+from skpce.gp._signs import given_sign
 from skpce.gp._targets import merge_rows
 from skpce.gp._transforms import LoweredPlateau, OutputTransform, PowerWarp, Unchanged
 from skpce.rare_events import tangent_feet
 
 # In standard deviations. A point this near to a run is that run, perhaps rounded in a file.
 SAME_RUN = 0.003
+# Runs this near to one another are *twins*: a smooth model gives them all but the same value.
+TWINS_WITHIN = 0.013
+# Twins of an exact model are fitted as one if they differ by less than this share of a usual value.
+_ALIKE = 0.03
 # Where a run's sign is known, a value of exactly 0 is moved this far down, and its deviation is the
 # square of this.
 _NO_DOUBT = 1e-12
@@ -110,8 +116,11 @@ class ContourProcess:
         A fit to fewer runs, from whose parameters this one starts.
     thorough : bool
         Whether to choose the coordinates again, and not only to tune those of `earlier`.
-    may_turn : bool
-        Whether the kernel's axes may be rotated to follow this output. They then suit no other.
+    is_shared : bool
+        Whether other outputs are to use its covariance. Its axes are then not rotated to follow
+        this output, and every run counts with its value.
+    cap : float
+        Of an output larger than this, only the sign counts.
 
     Attributes
     ----------
@@ -119,6 +128,9 @@ class ContourProcess:
         The fit to the transformed output at the `fitted_rows` of the runs.
     warp : PowerWarp
         The warp that it has chosen.
+    is_sign : ndarray of bool
+        The runs of which only the sign counts. Their latent value is the one to be expected from
+        that sign and the other runs.
     """
 
     def __init__(
@@ -129,17 +141,21 @@ class ContourProcess:
         earlier: "ContourProcess | None" = None,
         *,
         thorough: bool = True,
-        may_turn: bool = True,
+        is_shared: bool = False,
+        cap: float = np.inf,
     ) -> None:
         assert options.joint is not None
         self.options = options
         self.runs = runs
         self.transform = transform or Unchanged()
+        self.cap = cap
+        self._is_shared = is_shared
         self._joint = options.joint
         self._inputs: InputMap = earlier._inputs if earlier else InputMap(self._joint)
 
         transformed = self.transform(runs.X, runs.y)
-        self.fitted_rows = _thinned(runs.U, transformed)
+        self._fitted_for = _thinned(runs.U, transformed, options.is_noisy)
+        self.fitted_rows = np.unique(self._fitted_for)
         self.n_fitted = len(self.fitted_rows)
         targets = merge_rows(
             runs.X[self.fitted_rows], transformed[self.fitted_rows, None], np.ones(self.n_fitted)
@@ -151,23 +167,35 @@ class ContourProcess:
             smooth_coordinates(self._joint, targets.points, targets.weights),
             earlier.level_fit.candidates if earlier else (),
             thorough=thorough,
-            may_turn=may_turn,
+            may_turn=not is_shared,
+            is_sign=self._only_signs(targets.points, targets.unscaled[:, 0]),
         )
         self.posterior = self.level_fit.posterior
-        self.noise = self.posterior.noise
+        # The posterior's noise is that of an average row, which may be the mean of several runs.
+        self.noise = self.posterior.noise * self.n_fitted / len(targets.points)
         self.contradicts_data = self.level_fit.contradicts_data
         scale = self.level_fit.scale or 1.0
         self.warp = PowerWarp(self.posterior.warp_parameters, scale, self.posterior.size)
         self._to_latent = self.transform.then(LoweredPlateau(self._joint)).then(self.warp)
         # The posterior models these. Past a pole, their sign is opposite to that of the output.
         self._modelled = self._to_latent(runs.X, runs.y)[:, None]
+        self.is_sign = self._only_signs(runs.X, transformed)
+        if self.is_sign.any():
+            self._modelled[self.is_sign, 0] = self._expected_from_signs()[self.is_sign]
         self.values = self._modelled[:, 0] * self.transform.signs(runs.X)
 
     def latent(self, X: Array, y: Array) -> Array:
         """Return the latent values of further runs."""
         # Only a whole table shows whether an output is clipped or rounded.
-        values = self._to_latent(np.vstack([self.runs.X, X]), np.append(self.runs.y, y))
-        return values[len(self.runs.y) :] * self.transform.signs(X)
+        table = np.vstack([self.runs.X, X]), np.append(self.runs.y, y)
+        further = slice(len(self.runs.y), None)
+        values = self._to_latent(*table)[further] * self.transform.signs(X)
+        if self.is_sign.any():
+            is_sign = self._only_signs(table[0], self.transform(*table))[further]
+            means, stds = self.predict(self._joint.to_standard(X[is_sign]))
+            signs = np.where(values[is_sign] > 0, 1.0, -1.0)
+            values[is_sign] = given_sign(signs, means, np.sqrt(stds**2 + self.noise))
+        return values
 
     def mean(self, U: Array) -> Array:
         """Return the means. They have the sign of the predicted output."""
@@ -192,21 +220,18 @@ class ContourProcess:
 
     def leave_one_out(self) -> LeaveOneOut:
         """Return how well each run is predicted by the others."""
-        deviations = self.posterior.leave_one_out()[1]
-        plain = np.sqrt(np.maximum(deviations**2 - self.posterior.far_field_nugget, self.noise))
-        rows = self._rows_of_runs
-        both = np.array([deviations, plain])[:, rows]
-        if (rows < 0).any():
-            both[:, rows < 0] = np.sqrt(self.predict(self.runs.U[rows < 0])[1] ** 2 + self.noise)
-        errors = self.left_out_errors_of(self.posterior, self._modelled)[:, 0]
-        return LeaveOneOut(errors * self.transform.signs(self.runs.X), *both)
+        means, deviations, plain = self._left_out
+        errors = self._modelled[self._fitted_for, 0] - means
+        return LeaveOneOut(errors * self.transform.signs(self.runs.X), deviations, plain)
 
-    def log_densities(self) -> Array:
-        """Return the log density of each run's output, when that run is left out."""
+    def log_densities(self, is_sign: Array) -> Array:
+        """Return the log density of each run when it is left out: of its output, or of its sign."""
         errors, deviations, _ = self.leave_one_out()
         # Heavy tails keep a few wild errors from deciding between two fits.
         of_latent = stats.t.logpdf(errors, 4, scale=deviations)
-        return of_latent + self._to_latent.log_slopes(self.runs.X, self.runs.y)
+        of_output = of_latent + self._to_latent.log_slopes(self.runs.X, self.runs.y)
+        of_sign = stats.t.logcdf(np.sign(self.values) * (self.values - errors) / deviations, 4)
+        return np.where(is_sign, of_sign, of_output)
 
     def feet(self, starts: Array) -> tuple[Array, Array]:
         """Return the `tangent_feet` of the contour; before a pole, those of its near edge."""
@@ -225,7 +250,7 @@ class ContourProcess:
     def run_of_each_row(self) -> Array:
         """A run for each row of the posterior, which sorts the runs and merges equal ones."""
         rows, first = np.unique(self._rows_of_runs, return_index=True)
-        return first[rows >= 0]
+        return self._fitted_for[first[rows >= 0]]
 
     # The next three also serve a `SharedProcess`. They take this posterior with other outputs'
     # values, and those `values` at all the runs, with a column for each output.
@@ -241,13 +266,40 @@ class ContourProcess:
         return means, np.where(is_repeat, _NO_DOUBT**2, np.sqrt(variance))
 
     def left_out_errors_of(self, posterior: Posterior, values: Array) -> Array:
-        """Return the error of each run when it is left out, or as it is if it was not fitted."""
+        """Return the error of each run when its row is left out, or as it is if it has none."""
         rows = self._rows_of_runs
         errors = posterior.leave_one_out()[0][rows]
         if (rows < 0).any():
             predicted = posterior.mean(self._inputs_at(self.runs.U[rows < 0]))
             errors[rows < 0] = values[rows < 0] - predicted
         return errors
+
+    def _only_signs(self, X: Array, transformed: Array) -> Array:
+        """Tell of which rows of a whole table only the sign counts."""
+        if self._is_shared:
+            return np.zeros(len(X), dtype=bool)
+        margins = LoweredPlateau(self._joint)(X, transformed)
+        return only_signs(margins) | (np.abs(margins) > self.cap)
+
+    def _expected_from_signs(self) -> Array:
+        """Return the value that each run has by its sign and by all the other runs."""
+        signs = np.where(self._modelled[:, 0] > 0, 1.0, -1.0)
+        return given_sign(signs, *self._left_out[:2])
+
+    @cached_property
+    def _left_out(self) -> Array:
+        """Each run's mean when its row is left out, its deviation, and its plain deviation."""
+        posterior = self.posterior
+        errors, deviations = posterior.leave_one_out()
+        variances = np.maximum(deviations**2 - posterior.site_variances, 1e-9 * deviations**2)
+        plain = np.maximum(variances - posterior.far_field_nugget, self.noise)
+        rows = self._rows_of_runs
+        found = np.array([(posterior.values - errors)[:, 0], variances**0.5, plain**0.5])[:, rows]
+        if (rows < 0).any():
+            means, variance = posterior.mean_and_variance(self._inputs_at(self.runs.U[rows < 0]))
+            found[0, rows < 0] = means[:, 0]
+            found[1:, rows < 0] = np.sqrt(variance + self.noise)
+        return found
 
     def _inputs_at(self, U: Array) -> Array:
         return self._inputs(self.level_fit.coordinates, U)
@@ -274,26 +326,36 @@ class ContourProcess:
 
     @cached_property
     def _rows_of_runs(self) -> Array:
-        """Each run's row in the posterior, or -1 if it was not fitted."""
-        points = self.level_fit.coordinates(self.runs.X) @ self.posterior.axes
+        """The row of the posterior that stands for each run; -1 if the runs were too many."""
+        points = self.level_fit.coordinates(self.runs.X[self._fitted_for]) @ self.posterior.axes
         distances, rows = KDTree(self.posterior.points).query(points, distance_upper_bound=1e-6)
         return np.where(np.isfinite(distances), rows, -1)
 
 
-def _thinned(U: Array, y: Array) -> Array:
-    """Return the rows to fit: of runs that crowd together, one on each side of the contour.
+def _thinned(U: Array, y: Array, is_noisy: bool) -> Array:
+    """Return the run to fit for each: of runs that crowd together, one on each side of the contour.
 
-    The finite differences of FORM make such crowds. They say no more than one run does, yet would
-    set the scale of the output, and predict one another perfectly when left out.
+    Twins and the finite differences of FORM make such crowds. They say no more than one run does,
+    yet would set the scale of the output, and predict one another perfectly when left out. Those
+    of a noisy model each have a scatter of their own, and so all stay.
     """
+    fitted_for = np.arange(len(U))
+    if is_noisy:
+        return fitted_for
     tree = KDTree(U)
-    is_kept = np.ones(len(U), dtype=bool)
     fails = y <= 0
-    is_crowded = tree.query(U, 2, distance_upper_bound=SAME_RUN)[0][:, 1] < np.inf
+    is_crowded = tree.query(U, 2, distance_upper_bound=TWINS_WITHIN)[0][:, 1] < np.inf
+    alike = _ALIKE * np.quantile(np.abs(y), 0.8)
+    is_placed = np.zeros(len(U), dtype=bool)
     # The runs nearest to the contour are kept, whatever their order.
     for row in sorted(np.flatnonzero(is_crowded), key=lambda row: (abs(y[row]), *U[row])):
-        if is_kept[row]:
-            near = np.array(tree.query_ball_point(U[row], SAME_RUN))
+        if fitted_for[row] == row:
+            is_placed[row] = True
+            near = np.array(tree.query_ball_point(U[row], TWINS_WITHIN))
+            distances = np.linalg.norm(U[near] - U[row], axis=1)
+            is_alike = (distances < SAME_RUN) | (np.abs(y[near] - y[row]) <= alike)
             # Repeats of a run stay, to be averaged.
-            is_kept[near[(fails[near] == fails[row]) & (U[near] != U[row]).any(axis=1)]] = False
-    return np.flatnonzero(is_kept)
+            near = near[is_alike & (fails[near] == fails[row]) & (distances > 0) & ~is_placed[near]]
+            fitted_for[near] = row
+            is_placed[near] = True
+    return fitted_for

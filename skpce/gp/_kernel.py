@@ -13,10 +13,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skpce._utils import Array
 
 _CONSTANT_VARIANCE = 10.0
+# Shares of the diagonal that are added in turn, until a covariance matrix can be factorised.
+_JITTERS = (1e-12 * 100.0 ** np.arange(7)).tolist()
 
 
 class Kernel:
@@ -196,3 +199,15 @@ class Kernel:
             total *= P
         total *= P
         return total
+
+
+def factorise(K: Array, noise: Array) -> Array:
+    """Return the lower Cholesky factor of K plus the rows' noise. K gets that noise in place."""
+    diagonal = K.diagonal() + noise
+    for jitter in _JITTERS:
+        K.flat[:: len(K) + 1] = diagonal * (1 + jitter)
+        # K is symmetric, and its transpose is in the order that LAPACK needs.
+        factor, failed = lapack.dpotrf(K.T, lower=1)
+        if not failed:
+            break
+    return factor

@@ -20,11 +20,15 @@ _MAX_ROWS = 3000
 
 @dataclass(frozen=True, eq=False)
 class ProcessOptions:
-    """What is given of a process before it is fitted, as `PCKrigingRegressor` describes it."""
+    """What is given of a process before it is fitted, as `PCKrigingRegressor` describes it.
+
+    An output with a level is taken to be all but exact, unless it `is_noisy`.
+    """
 
     joint: JointDistribution | None
     degree: int | str = "auto"
     random_state: RandomState = None
+    is_noisy: bool = False
 
     def degree_for(self, n_rows: int) -> int:
         """Return the degree of the trend, which is less than the number of distinct rows."""
@@ -74,11 +78,16 @@ def fit_about_level(
     *,
     thorough: bool = True,
     may_turn: bool = True,
+    is_sign: Array | None = None,
 ) -> LevelFit:
-    """Fit a warped process in the best of some `choices`. The last arguments are as for `tune`."""
+    """Fit a warped process in the best of some `choices`.
+
+    Of the targets that `is_sign` marks, only the side counts. The others are as for `tune`.
+    """
     margins = signed_margins(targets.unscaled - level, targets.points, options.joint)
     # Runs crowd at the level, and a few far from it can be huge: take a size between them.
-    scale = np.quantile(np.abs(margins), 0.8) or np.abs(margins).max()
+    sizes = np.abs(margins if is_sign is None or is_sign.all() else margins[~is_sign])
+    scale = np.quantile(sizes, 0.8) or np.abs(margins).max()
     values = margins / (scale or 1.0)
     if options.joint is not None:
         choices = with_factors_in_logs(options.joint, choices)
@@ -91,6 +100,8 @@ def fit_about_level(
         options.degree_for(n_rows),
         has_level=True,
         remoteness=_remoteness(views[0], values[:, 0]),
+        is_sign=_anchored(is_sign, views[0]),
+        is_noisy=options.is_noisy,
     )
     order = row_priority(n_rows, as_generator(options.random_state), np.abs(values[:, 0]))
     # With many inputs, the slopes alone use up a row for each.
@@ -108,6 +119,19 @@ def fit_about_level(
         candidates=tuned.candidates,
         contradicts_data=tuned.contradicts_data,
     )
+
+
+def _anchored(is_sign: Array | None, U: Array) -> Array | None:
+    """Return the rows to fit as signs, if any. Where all are signs, the central one is not.
+
+    Signs leave the scale of the process open, and its doubt about that would pass for doubt about
+    the sign at the likeliest points. One value fixes the scale, and any value will do.
+    """
+    if is_sign is None or not is_sign.any():
+        return None
+    if not is_sign.all():
+        return is_sign
+    return np.arange(len(U)) != np.linalg.norm(U, axis=1).argmin()
 
 
 def _remoteness(U: Array, values: Array) -> Array:

@@ -10,10 +10,9 @@ from sklearn.metrics import euclidean_distances
 
 from skpce._utils import Array
 from skpce.gp import _warp
-from skpce.gp._kernel import Kernel
+from skpce.gp._kernel import Kernel, factorise
+from skpce.gp._signs import Sites, sites_for
 
-# Shares of the diagonal that are added in turn, until a covariance matrix can be factorised.
-_JITTERS = (1e-12 * 100.0 ** np.arange(7)).tolist()
 # Priors are Student-t, so that the data can switch a group or a coordinate off altogether.
 _PRIOR_FREEDOM = 4.0
 # The warp is evaluated at its parameters, and at a small step in each, for its derivatives.
@@ -55,6 +54,10 @@ class TrainingData:
         The smoothness of the residual; see `Kernel`.
     n_directions : int
         How many of the first coordinates are directions that were fitted to these very rows.
+    is_sign : ndarray of shape (n,) or None
+        The rows of which only the sign counts, if there are any. That needs a level.
+    is_noisy : bool
+        Whether an output with a level scatters from run to run. Otherwise it is all but exact.
     """
 
     points: Array
@@ -66,11 +69,19 @@ class TrainingData:
     strict: bool = False
     nu: float = 2.5
     n_directions: int = 0
+    is_sign: Array | None = None
+    is_noisy: bool = False
+
+    @cached_property
+    def valued_rows(self) -> Array | slice:
+        """The rows of which the value counts, and not only the sign."""
+        return slice(None) if self.is_sign is None else np.flatnonzero(~self.is_sign)
 
     @cached_property
     def warped(self) -> bool:
         """Whether to warp. Rows on one side fit y**2 as well as y, which folds the contour away."""
-        return self.has_level and bool(self.values.min() < 0 < self.values.max())
+        has_values = len(self.values[self.valued_rows]) > 1
+        return self.has_level and has_values and bool(self.values.min() < 0 < self.values.max())
 
     @cached_property
     def free_rows(self) -> Array | slice:
@@ -80,14 +91,17 @@ class TrainingData:
         are the most crowded ones, and a warp would otherwise gain by being steep there.
         """
         if not self.n_directions:
-            return slice(None)
+            return self.valued_rows
         inputs = self.points[:, self.n_directions :]
         distances = euclidean_distances(inputs) + np.diag(np.full(len(inputs), np.inf))
-        return np.argsort(distances.min(axis=1), kind="stable")[inputs.shape[1] :]
+        rows = np.argsort(distances.min(axis=1), kind="stable")[inputs.shape[1] :]
+        return rows if self.is_sign is None else rows[~self.is_sign[rows]]
 
     def subset(self, rows: Array) -> "TrainingData":
         """Return the data of some rows."""
-        arrays = ("points", "values", "weights", "remoteness")
+        arrays = ["points", "values", "weights", "remoteness"]
+        if self.is_sign is not None:
+            arrays.append("is_sign")
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
 
 
@@ -98,7 +112,11 @@ def split_parameters(parameters: Array) -> tuple[Array, Array, Array]:
 
 def _noise_shapes(data: TrainingData, values: Array) -> Array:
     """Return the rows' plain, relative and remote noise, each at unit variance."""
-    return np.array([np.ones(len(values)), values[:, 0] ** 2, data.remoteness**2]) / data.weights
+    shapes = np.array([np.ones(len(values)), values[:, 0] ** 2, data.remoteness**2])
+    if data.is_sign is not None:
+        # A sign has no size that could bend the process, however far out it lies.
+        shapes[1:, data.is_sign] = 0.0
+    return shapes / data.weights
 
 
 def row_noise(data: TrainingData, parameters: Array, values: Array) -> Array:
@@ -131,7 +149,8 @@ def hyperprior(data: TrainingData) -> tuple[Array, Array, list[tuple[float, floa
     # The plain, the relative and the remote noise. Without a level, the last two are off.
     if data.has_level:
         relative = (-25.0, -20.0 if data.strict else -3.5)
-        rows += [(-14.0, 4.0, (-20.0, -7.0)), (-9.0, 4.0, relative), (-4.0, 4.0, (-25.0, 4.0))]
+        plain = (-5.0, 4.0, (-20.0, 0.0)) if data.is_noisy else (-14.0, 4.0, (-20.0, -7.0))
+        rows += [plain, (-9.0, 4.0, relative), (-4.0, 4.0, (-25.0, 4.0))]
     else:
         rows += [(-6.0, 6.0, (-22.0, 1.0))]
         rows += [(-99.0, 1.0, (-99.0, -99.0))] * 2
@@ -163,20 +182,9 @@ def latent_values(data: TrainingData, parameters: Array) -> tuple[Array, float]:
     warped = data.values[:, 0]
     if data.warped:
         warped = _warp.warp(warped, split_parameters(parameters)[2])[0]
-    size = float(np.sqrt(np.mean(warped**2))) or 1.0
+    known = warped[data.valued_rows]
+    size = float(np.sqrt(np.mean(known**2))) if known.any() else 1.0
     return warped[:, None] / size, size
-
-
-def factorise(K: Array, noise: Array) -> Array:
-    """Return the lower Cholesky factor of K plus the rows' noise. K gets that noise in place."""
-    diagonal = K.diagonal() + noise
-    for jitter in _JITTERS:
-        K.flat[:: len(K) + 1] = diagonal * (1 + jitter)
-        # K is symmetric, and its transpose is in the order that LAPACK needs.
-        factor, failed = lapack.dpotrf(K.T, lower=1)
-        if not failed:
-            break
-    return factor
 
 
 def optimise(data: TrainingData, start: Array, max_evaluations: int) -> tuple[Array, float]:
@@ -184,9 +192,12 @@ def optimise(data: TrainingData, start: Array, max_evaluations: int) -> tuple[Ar
     centres, widths, bounds = hyperprior(data)
     lower, upper = np.transpose(bounds)
 
+    sites = None
+
     # The optimiser works in units of the prior's widths, in which the problem is better scaled.
     def objective(standard: Array) -> tuple[float, Array]:
-        cost, gradient = negative_log_likelihood(data, centres + widths * standard)
+        nonlocal sites
+        cost, gradient, sites = negative_log_likelihood(data, centres + widths * standard, sites)
         spread = _PRIOR_FREEDOM + standard**2
         cost += (_PRIOR_FREEDOM + 1) / 2 * np.log(spread / _PRIOR_FREEDOM).sum()
         return cost, gradient * widths + (_PRIOR_FREEDOM + 1) * standard / spread
@@ -202,8 +213,13 @@ def optimise(data: TrainingData, start: Array, max_evaluations: int) -> tuple[Ar
     return centres + widths * result.x, float(result.fun)
 
 
-def negative_log_likelihood(data: TrainingData, parameters: Array) -> tuple[float, Array]:
-    """Return the negative log density of the outputs, up to a constant, and its gradient."""
+def negative_log_likelihood(
+    data: TrainingData, parameters: Array, sites: Sites | None = None
+) -> tuple[float, Array, Sites | None]:
+    """Return the negative log density of the outputs, up to a constant, and its gradient.
+
+    The sites of any signs come last. Given back with nearby parameters, they settle sooner.
+    """
     kernel, noises, warp = split_parameters(parameters)
     covariance = Kernel(kernel, data.points.shape[1], data.degree, data.nu)
     K, kernel_gradient = covariance.with_derivative(data.points)
@@ -211,20 +227,28 @@ def negative_log_likelihood(data: TrainingData, parameters: Array) -> tuple[floa
     log_slopes = np.zeros(len(_WARP_STEPS))
     if data.warped:
         warped, logs = _warp.warp(values[:, 0], warp + _WARP_STEPS)
-        sizes = np.sqrt(np.einsum("ij,ij->i", warped, warped) / len(values)) + 1e-300
-        warped /= sizes[:, None]
+        known = warped[:, data.valued_rows]
+        sizes = np.sqrt(np.einsum("ij,ij->i", known, known) / known.shape[1]) + 1e-300
         logs = logs[:, data.free_rows]
-        values = warped[:1].T
+        values = warped[:1].T / sizes[0]
         log_slopes = logs.sum(axis=1) - logs.shape[1] * np.log(sizes)
     elif data.has_level:
         values, size = latent_values(data, parameters)
         log_slopes -= len(values[data.free_rows]) * np.log(size)
 
     shapes = _noise_shapes(data, values)
-    factor = factorise(K, noises @ shapes)
+    variances = noises @ shapes
+    cost = -log_slopes[0]
+    if data.is_sign is not None:
+        # Settled sites are stationary, so the gradient is that of their values as fixed data.
+        sites = sites_for(K + np.diag(variances), values, data.is_sign, sites)
+        values = sites.values
+        variances += sites.variances
+        cost += sites.cost
+    factor = factorise(K, variances)
     solved = lapack.dpotrs(factor, values, lower=1)[0]
     n_outputs = values.shape[1]
-    cost = np.vdot(solved, values) / 2 + n_outputs * np.log(factor.diagonal()).sum() - log_slopes[0]
+    cost += np.vdot(solved, values) / 2 + n_outputs * np.log(factor.diagonal()).sum()
 
     # G is the derivative of the cost by the covariance matrix of the rows.
     whiten = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
@@ -235,6 +259,7 @@ def negative_log_likelihood(data: TrainingData, parameters: Array) -> tuple[floa
     by_warp = np.zeros(4)
     if data.warped:
         by_value = solved[:, 0] + 2 * noises[1] * G.diagonal() / data.weights * values[:, 0]
-        by_warp = (warped[1:] - warped[0]) @ by_value - log_slopes[1:] + log_slopes[0]
+        by_warp = (known[1:] / sizes[1:, None] - known[0] / sizes[0]) @ by_value[data.valued_rows]
+        by_warp += log_slopes[0] - log_slopes[1:]
         by_warp /= _WARP_STEP
-    return float(cost), np.concatenate([kernel_gradient(G), by_noise, by_warp])
+    return float(cost), np.concatenate([kernel_gradient(G), by_noise, by_warp]), sites

@@ -1,6 +1,7 @@
-"""Outputs that stay at exactly 0 over a region, because they are clipped or rounded.
+"""Outputs that stay at one value over a region: clipped, rounded, or a mere yes or no.
 
-Such a plateau belongs to the event y <= 0, but a smooth process would put half of it above 0.
+A plateau at 0 belongs to the event y <= 0, but a smooth process would put half of it above 0. And
+a plateau that fills a whole side of 0 tells nothing but the sign.
 """
 
 import math
@@ -38,6 +39,18 @@ def signed_margins(values: Array, X: Array, joint: JointDistribution | None) -> 
         # At some point masses the output is 0 whatever the other inputs are.
         return np.where(values == 0, -np.quantile(np.abs(values[values != 0]), 0.25), values)
     return values
+
+
+def only_signs(values: Array) -> Array:
+    """Tell which of the `signed_margins` lie on a side of 0 that has only one value."""
+    fails = values <= 0
+    if fails.all() or not fails.any():
+        return np.zeros(len(values), dtype=bool)
+    sides = np.array([fails, ~fails])
+    is_flat = np.array([not np.ptp(values[side]) for side in sides])
+    # One run shows no plateau, unless the other side has a single value too.
+    is_plateau = is_flat & ((sides.sum(axis=1) > 1) | is_flat.all())
+    return np.asarray(sides[is_plateau].any(axis=0))
 
 
 def _step_of(values: Array) -> float:

@@ -26,6 +26,8 @@ _DIVISOR_TOLERANCE = 1e-4
 # the stereographic projection. With less, the safe region would be projected near the pole;
 # with more, the sine would turn sharply at the pole.
 _NEAR_POLE = 1.5
+_CAP = 0.6
+_CAP_GAIN = 0.1
 
 
 def fit_output(
@@ -45,9 +47,10 @@ def fit_output(
         process = _fit_rational(options, runs, earlier.transform.divisor, earlier, thorough)
     else:
         transform = earlier.transform if earlier else None
-        process = ContourProcess(options, runs, transform, earlier, thorough=thorough)
+        cap = earlier.cap if earlier else np.inf
+        process = ContourProcess(options, runs, transform, earlier, thorough=thorough, cap=cap)
     is_rational = isinstance(process.transform, TimesDivisor)
-    if not (thorough or is_rational):
+    if not (thorough or is_rational) or (process.is_sign.all() and np.isinf(process.cap)):
         return process
 
     assert options.joint is not None
@@ -59,7 +62,7 @@ def fit_output(
     if not thorough:
         return process
 
-    is_smooth = isinstance(process.transform, Unchanged)
+    is_smooth = isinstance(process.transform, Unchanged) and np.isinf(process.cap)
     rivals = [] if is_smooth else [ContourProcess(options, runs)]
     if divisor is not None and gain > _LEAST_GAIN * min(len(runs.y), _ENOUGH_RUNS):
         rivals.append(_fit_rational(options, runs, divisor, None, thorough=True))
@@ -68,12 +71,17 @@ def fit_output(
     is_projected = isinstance(process.transform, StereographicSine)
     if tries_any_shape and is_large_both_ways and not is_projected:
         rivals.append(ContourProcess(options, runs, StereographicSine(scale, options.joint)))
-    if not rivals:
-        return process
-    # A pole must earn its place, but then keeps it until another fit does better.
-    best = max(rivals, key=_merit)
-    handicap = _LEAST_GAIN if is_smooth else 0.0
-    return best if _merit(best) > _merit(process) + handicap else process
+    if tries_any_shape and _CAP and not options.is_noisy:
+        rivals.append(ContourProcess(options, runs, cap=float(np.quantile(np.abs(runs.y), _CAP))))
+    best = process
+    for rival in rivals:
+        # A pole must earn its place, but then keeps it until another fit does better.
+        handicap = _LEAST_GAIN if is_smooth and np.isinf(rival.cap) else _CAP_GAIN * is_smooth
+        is_sign = rival.is_sign | best.is_sign
+        gain = np.mean(rival.log_densities(is_sign) - best.log_densities(is_sign))
+        if gain > handicap:
+            best = rival
+    return best
 
 
 def pole_scale(process: object) -> float:
@@ -85,10 +93,6 @@ def pole_scale(process: object) -> float:
 
 def _size_near_pole(runs: Observations) -> float:
     return _NEAR_POLE * abs(float(runs.y[np.linalg.norm(runs.U, axis=1).argmin()]))
-
-
-def _merit(process: ContourProcess) -> float:
-    return float(process.log_densities().mean())
 
 
 def _fit_rational(

@@ -8,15 +8,15 @@ from scipy.linalg import lapack
 
 from skpce._utils import Array
 from skpce.basis import row_blocks
-from skpce.gp._kernel import Kernel
+from skpce.gp._kernel import Kernel, factorise
 from skpce.gp._likelihood import (
     TrainingData,
-    factorise,
     far_field_nugget,
     latent_values,
     row_noise,
     split_parameters,
 )
+from skpce.gp._signs import sites_for
 
 # Predictions are made in blocks of about this many covariances, which fit the processor's cache.
 _BLOCK_VALUES = 2**15
@@ -82,7 +82,7 @@ class Posterior(Prior):
     points : ndarray of shape (n_rows, n_axes)
         The rows that it has seen.
     values : ndarray of shape (n_rows, n_outputs)
-        Their latent values.
+        Their latent values, or the made-up values that stand for signs.
     size : float
         What the warped outputs were divided by, to give those values.
     far_field_nugget : ndarray of shape (n_rows,)
@@ -91,6 +91,8 @@ class Posterior(Prior):
         The inverse Cholesky factor of K, the covariance of the rows with their noise.
     coef : ndarray of shape (n_rows, n_outputs)
         The solution of ``K @ coef = values``.
+    site_variances : ndarray of shape (n_rows,) or 0
+        The variance of each made-up value about its row, and 0 where the value is known.
     """
 
     points: Array
@@ -99,6 +101,7 @@ class Posterior(Prior):
     far_field_nugget: Array
     whiten: Array
     coef: Array
+    site_variances: Array | float = 0.0
 
     @classmethod
     def of(cls, data: TrainingData, parameters: Array, axes: Array) -> Self:
@@ -106,7 +109,11 @@ class Posterior(Prior):
         prior = Prior(parameters=parameters, degree=data.degree, nu=data.nu, axes=axes)
         values, size = latent_values(data, parameters)
         K = prior.kernel(data.points, data.points)
-        factor = factorise(K, row_noise(data, parameters, values))
+        noise = row_noise(data, parameters, values)
+        site_variances: Array | float = 0.0
+        if data.is_sign is not None:
+            values, site_variances, _ = sites_for(K + np.diag(noise), values, data.is_sign)
+        factor = factorise(K, noise + site_variances)
         return cls(
             **vars(prior),
             points=data.points,
@@ -115,6 +122,7 @@ class Posterior(Prior):
             far_field_nugget=far_field_nugget(data, parameters, values),
             whiten=lapack.dtrtri(factor, lower=1)[0],
             coef=lapack.dpotrs(factor, values, lower=1)[0],
+            site_variances=site_variances,
         )
 
     def with_values(self, values: Array) -> Self:

@@ -29,9 +29,9 @@ _RETUNE = 50
 _FULL = 80
 # Parameters are kept as they are until the rows have grown by this factor.
 _GROWTH_TO_RETUNE = 1.07
-# A latent value past this is plainly on its side of 0. It is five times the most noise of a process
-# that has a level.
+# A latent value is plainly on its side of 0 past this, and past so many deviations of the noise.
 _PLAIN = 0.15
+_PLAIN_DEVIATIONS = 5.0
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,9 @@ def _contradicts(data: TrainingData, posterior: Posterior) -> bool:
     values = posterior.values[:, 0]
     of_points = replace(posterior, axes=np.eye(data.points.shape[1]))
     is_misplaced = values * of_points.mean(data.points)[:, 0] < 0
-    return bool((is_misplaced & (np.abs(values) > _PLAIN) & (data.remoteness == 0)).any())
+    is_plain = np.abs(values) > max(_PLAIN, _PLAIN_DEVIATIONS * np.sqrt(posterior.noise))
+    # The made-up value of a sign says nothing of its side.
+    return bool((is_misplaced & is_plain & (data.remoteness == 0))[data.valued_rows].any())
 
 
 def _fit(

@@ -8,8 +8,10 @@ from skpce.learning._calibration import CalibratedProcess, Fitter
 from skpce.learning._loop import Goal, Loop, Request, Situation, random_stream
 from skpce.learning._runs import Runs
 from skpce.learning._source import RunSource, run_to_end
+from skpce.learning._twins import TWIN_STEP, Twins
 
 __all__ = [
+    "TWIN_STEP",
     "Batch",
     "CalibratedProcess",
     "Fitter",
@@ -19,6 +21,7 @@ __all__ = [
     "RunSource",
     "Runs",
     "Situation",
+    "Twins",
     "distances_to_nearest",
     "random_stream",
     "run_to_end",

@@ -12,6 +12,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.gp import LatentProcess, LeaveOneOut, Observations, RefittableProcess
+from skpce.learning._twins import Twins
 
 # A process reads the inputs in *coordinates* of its choice: as normal scores, in their own scales,
 # or along rotated axes. It chooses again once the runs have grown by this factor, or by the smaller
@@ -25,6 +26,11 @@ _WORST_FORECAST = 5.0
 _N_FORECASTS = 10
 _N_EARLIER_FITS = 20
 _ROUND_OFF = 1e-6
+# Twins agree if they differ by less than this share of the usual leave-one-out error. Noise would
+# make them differ by about all of it.
+_AGREEING = 0.05
+# Twins of a noisy model agree within so many standard deviations of the noise.
+_AGREEING_IF_NOISY = 6.0
 
 
 class Fitter(Protocol):
@@ -51,17 +57,20 @@ class CalibratedProcess:
         The errors of the latest forecasts, over their deviations.
     earlier : tuple of LatentProcess
         The process as it was before each of the latest aimed runs.
+    is_noisy : bool
+        Whether the output is known to scatter from run to run, as its fitter has been told.
     """
 
     fit: LatentProcess
     n_at_selection: int
     forecast_errors: tuple[float, ...] = ()
     earlier: tuple[LatentProcess, ...] = ()
+    is_noisy: bool = False
 
     @classmethod
-    def of(cls, fitter: Fitter, runs: Observations) -> Self:
+    def of(cls, fitter: Fitter, runs: Observations, is_noisy: bool = False) -> Self:
         """Return a first fit."""
-        return cls(fitter(runs, None, thorough=True), len(runs.y))
+        return cls(fitter(runs, None, thorough=True), len(runs.y), is_noisy=is_noisy)
 
     def update(
         self, fitter: Fitter, runs: Observations, is_test: Array, n_aimed: int
@@ -86,12 +95,41 @@ class CalibratedProcess:
             n_runs if thorough else self.n_at_selection,
             (*self.forecast_errors, *errors)[-_N_FORECASTS:],
             earlier[-_N_EARLIER_FITS:],
+            self.is_noisy,
         )
 
     @cached_property
     def left_out(self) -> LeaveOneOut:
         """How well each run is predicted by the others."""
         return self.fit.leave_one_out()
+
+    @cached_property
+    def is_near(self) -> Array:
+        """Whether each run is predicted by the others to be in the half that is nearest to 0.
+
+        Its own value would not do, since that picks the runs whose noise happens to point there.
+        """
+        sizes = np.abs(self.fit.values - self.left_out.errors)
+        return sizes <= max(np.median(sizes), 2 * np.sqrt(self.fit.noise))
+
+    @cached_property
+    def usual_error(self) -> float:
+        """The standard deviation of those runs' errors, as their median gives it."""
+        return 1.48 * float(np.median(np.abs(self.left_out.errors[self.is_near])))
+
+    @cached_property
+    def scatter(self) -> float:
+        """The standard deviation of a noisy output about its trend, near 0; otherwise 0."""
+        if not self.is_noisy:
+            return 0.0
+        # The process has one noise for all its runs, but a model's often grows with the load.
+        scores = (self.left_out.errors / self.left_out.deviations)[self.is_near]
+        return float(np.sqrt(self.fit.noise * np.mean(scores**2)))
+
+    def twins(self, U: Array, values: Array, *, beyond_scatter: bool = False) -> Twins:
+        """Compare the twins among runs of these latent values, exactly or allowing for noise."""
+        allowed = _AGREEING_IF_NOISY * self.scatter * beyond_scatter
+        return Twins.of(self.fit, U, values, max(_AGREEING * self.usual_error, allowed, _ROUND_OFF))
 
     @cached_property
     def inflation(self) -> float:
@@ -134,7 +172,10 @@ class CalibratedProcess:
         # Values count by their logarithm from the usual size on. Otherwise an output that grows
         # steadily but fast would be judged by its one largest run.
         size = max(abs(self.at_origin(n_inputs)), float(np.median(np.abs(values)))) or 1.0
-        found, predicted = np.arcsinh(np.array([values, values - self.left_out.errors]) / size)
+        # No surrogate could predict the scatter.
+        errors = self.left_out.errors
+        errors = errors - np.clip(errors, -2 * self.scatter, 2 * self.scatter)
+        found, predicted = np.arcsinh(np.array([values, values - errors]) / size)
         misses = (found - predicted)[rows]
         # An output that is constant but for round-off has nothing to explain.
         if not len(misses) or found.std() <= _ROUND_OFF:

@@ -23,8 +23,8 @@ class Runs:
     has_value : ndarray of bool
         Whether it gave one.
     purposes : ndarray of str
-        Why each run was made: "initial", "learn", "explore", "follow", "test", "verify", or
-        "given" where that is not known.
+        Why each run was made: "initial", "learn", "explore", "follow", "test", "twin",
+        "verify", or "given" where that is not known.
     output_names : tuple of str or None
         A name for each output, if they have any.
     """

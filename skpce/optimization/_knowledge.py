@@ -15,6 +15,7 @@ from skpce.optimization._slice import part_of, runs_at, sliced_state
 from skpce.rare_events import Mixture
 from skpce.reliability import (
     MAX_OWN_PROCESSES,
+    ReviewedFit,
     RunErrors,
     State,
     StudyOptions,
@@ -46,10 +47,8 @@ class Knowledge:
         Those of the surrogate of all designs.
     requirements : list of Requirement
         What must be safe enough.
-    runs : Runs
-        Every run. Of a long series system, it has only the least margin.
-    surrogate : Surrogate
-        Their fit.
+    fit : ReviewedFit
+        Every run, and their surrogate. Of a long series system, it has only the least margin.
     sizes : ndarray or None
         What the outputs of a long series system are divided by, to take their least.
     mixtures : tuple
@@ -60,8 +59,7 @@ class Knowledge:
 
     options: StudyOptions
     requirements: list[Requirement]
-    runs: Runs
-    surrogate: Surrogate
+    fit: ReviewedFit
     sizes: Array | None
     mixtures: tuple[Mixture | None, ...]
     forecasts: dict[int, _Forecast] = field(default_factory=dict)
@@ -74,8 +72,18 @@ class Knowledge:
         requirements = targets.requirements(runs.Y.shape[1], runs.output_names)
         # Outputs that each have a target explain a run without a value only if they all fail.
         options = replace(options, system=requirements[0].system or "parallel")
-        surrogate = Surrogate.of(options, runs)
-        return cls(options, requirements, runs, surrogate, sizes, (None,) * len(requirements))
+        fit = ReviewedFit.as_given(runs, Surrogate.of(options, runs))
+        return cls(options, requirements, fit, sizes, (None,) * len(requirements))
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The runs, with a stand-in for each bad one."""
+        return self.fit.runs
+
+    @property
+    def surrogate(self) -> Surrogate:
+        """The fit to those."""
+        return self.fit.surrogate
 
     @property
     def parts(self) -> list[Surrogate]:
@@ -88,8 +96,7 @@ class Knowledge:
         The `states` of the design at which they were made forecast them first.
         """
         new = _least_margins(new, self.sizes)
-        runs = self.runs + new
-        owners = np.full(len(runs), -1)
+        owners = np.full(len(self.runs) + len(new), -1)
         for row, asker in enumerate(askers):
             if new.purposes[row] in ("learn", "test"):
                 # The last component is where the model breaks down.
@@ -98,8 +105,7 @@ class Knowledge:
                 owners[len(self.runs) + row] = components[governing]
         return replace(
             self,
-            runs=runs,
-            surrogate=self.surrogate.update(self.options, runs, owners >= 0, owners),
+            fit=self.fit.update(self.options, new, owners >= 0, owners),
             forecasts=self.forecasts | (self._forecasts_of(new, askers, states) if states else {}),
         )
 

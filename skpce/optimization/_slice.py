@@ -18,12 +18,12 @@ from skpce.learning import CalibratedProcess, Runs
 from skpce.rare_events import Mixture, reach
 from skpce.reliability import (
     N_STEP_POINTS,
+    ReviewedFit,
     RunErrors,
     State,
     StudyOptions,
     Surrogate,
     breakdown_signs,
-    estimate_of,
     system_for,
 )
 
@@ -145,8 +145,8 @@ def sliced_state(
         breakdown = sliced(whole.breakdown, rows, runs.X, breakdown_signs(runs).y)
     surrogate = Surrogate(outputs, whole.output_system, breakdown).facing_the_rare_event(options)
     rng = options.rng(len(all_runs), "estimate")
-    estimate = estimate_of(surrogate, options, rng, N_STEP_POINTS, mixture)
-    return State(options, runs, surrogate, estimate, forecasts)
+    fit = ReviewedFit.as_given(runs, surrogate)
+    return State.estimated(options, fit, forecasts, rng, N_STEP_POINTS, mixture)
 
 
 def _farthest(n_inputs: int) -> float:

@@ -4,7 +4,6 @@
 """
 
 from skpce.reliability._conclusion import Answer, Conclusion
-from skpce.reliability._estimate import estimate_of
 from skpce.reliability._first_design import first_design, first_size
 from skpce.reliability._goal import ProbabilityGoal
 from skpce.reliability._monotonicity import SIGN_MEANINGS
@@ -17,6 +16,7 @@ from skpce.reliability._result import (
     ReliabilityStudy,
     failing_outputs,
 )
+from skpce.reliability._review import ReviewedFit
 from skpce.reliability._sensitivities import Sensitivities, sensitivities_of, sensitivities_part
 from skpce.reliability._settings import MAX_OWN_PROCESSES, N_STEP_POINTS
 from skpce.reliability._sparse_grids import SparseGridGoal
@@ -50,6 +50,7 @@ __all__ = [
     "Region",
     "ReliabilityResult",
     "ReliabilityStudy",
+    "ReviewedFit",
     "RunErrors",
     "Sensitivities",
     "SparseGridGoal",
@@ -63,7 +64,6 @@ __all__ = [
     "check_outputs_fit",
     "check_own_surrogates",
     "check_system",
-    "estimate_of",
     "failing_outputs",
     "first_design",
     "first_size",

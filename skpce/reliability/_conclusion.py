@@ -23,9 +23,9 @@ from skpce.reliability._tolerances import Tolerances, is_exhausted, mode_share, 
 from skpce.reliability.moves import disputes, searches, untried_values
 
 # No interval is narrower than this share of tol, since no model of the error is exact. The second
-# share is for a study that settles for less, whose error wavers.
+# share is for a study that settles for less with errors like noise, whose size wavers.
 _LEAST_HALF_WIDTH = 0.5
-_LEAST_HALF_WIDTH_IF_SETTLING = 0.9
+_LEAST_HALF_WIDTH_IF_WAVERING = 0.9
 # A study stops when its error estimate happens to be low, so that is raised by this factor.
 _STOPPING_BIAS = 1.5
 # A process with this relative error may as well have invented the failure region.
@@ -207,12 +207,16 @@ def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Estimate, Est
     floor = _least_half_width(state)
     of_process = of_surface = integrate(state, surrogate.mean, tol / 8)
     below, above = _STOPPING_BIAS * state.loo_inflation * np.array([estimate.below, estimate.above])
-    interval = own = _widened(of_process, below, above, floor)
+    interval = _widened(of_process, below, above, floor)
     if state.options.has_own_regressor:
         of_surface = integrate(state, lambda U: surrogate.oriented(surface(U)), tol / 5)
         disputed = float(np.abs(disputes(state, surface)).sum())
         own = _widened(of_surface, disputed / 2, disputed / 2, floor)
-    answer = Answer(surrogate.flipped, of_surface.rare_probability, *interval).holding(*own)
+        # The user's regressor is of the trend alone.
+        answer = Answer(surrogate.flipped, of_surface.rare_probability, *own)
+        answer = answer.times(estimate.scatter.rise).holding(*interval)
+    else:
+        answer = Answer(surrogate.flipped, of_process.rare_probability, *interval)
     return answer, of_process, of_surface
 
 
@@ -226,7 +230,9 @@ def _if_errors_agree(state: State) -> tuple[float, float]:
     if not len(estimate.points):
         return 0.0, 0.0
     margins, deviations = state.surrogate.predict(estimate.points)
-    deviations = state.loo_inflation * np.hypot(deviations, np.sqrt(state.surrogate.noise))
+    # A known scatter is no error of the surrogate, but any other noise of its fit is.
+    noises = [one.fit.noise for one in state.surrogate.components if not one.is_noisy]
+    deviations = state.loo_inflation * np.hypot(deviations, np.sqrt(max(noises, default=0.0)))
     errors = 1.96 * deviations
     lower, upper = (float(estimate.weights @ (margins <= end)) for end in (-errors, errors))
     return lower, upper
@@ -256,7 +262,8 @@ def _guarded(state: State, answer: Answer, has_failed: bool) -> Answer:
 
 def _least_half_width(state: State) -> float:
     """Return the least relative half-width."""
-    share = _LEAST_HALF_WIDTH_IF_SETTLING if settles_for_less(state) else _LEAST_HALF_WIDTH
+    wavers = state.options.errors_scatter and settles_for_less(state)
+    share = _LEAST_HALF_WIDTH_IF_WAVERING if wavers else _LEAST_HALF_WIDTH
     return mode_share(state.options.tol) * share
 
 

@@ -25,6 +25,9 @@ def has_corners(state: State, has_converged: bool) -> bool:
     is_cheap = has_converged and len(runs) < _COSTLY * (state.n_inputs + 2)
     if runs.Y.shape[1] > 1 or surrogate.flipped or not estimate.probability or is_cheap:
         return False
+    # Noise, bad runs and bare signs make a surrogate rough too, and no system would mend them.
+    if any(surrogate.are_noisy) or len(state.fit.suspects) or state.has_only_signs:
+        return False
     output = surrogate.outputs[0]
     safe = runs.U[runs.Y[:, 0] > 0]
     roughness = np.sqrt(np.mean(output.left_out.errors**2)) / (output.fit.values.std() or np.inf)

@@ -1,6 +1,6 @@
 """What the surrogate says about the probability, and where it doubts the sign of g."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from skpce.rare_events import (
     systematic_sample,
 )
 from skpce.reliability._options import StudyOptions
+from skpce.reliability._scatter import NO_SCATTER, Scatter, with_scatter
 from skpce.reliability._surrogate import Prediction, Surrogate
 
 # Below this, a region counts as impossible when nothing is predicted to fail.
@@ -36,6 +37,8 @@ _N_STARTS = 64
 _GOOD_EFFICIENCY = 0.15
 # A part of the failure region counts from this share of its probability.
 _LEAST_PART = 0.03
+# At least this share of the variance between those draws is taken to be real.
+_LEAST_SHARED = 0.25
 # Wrong signs of both kinds cancel in the probability. The process says how far, but is not trusted
 # for this share of them.
 _UNCANCELLED = 0.35
@@ -70,7 +73,9 @@ class SurrogateEstimate:
     tangents : Mixture or None
         A density from the surrogate's gradients, where a sample alone could not find one.
     correction : float
-        The share that the model's scatter about the surrogate, and any bias, add to `probability`.
+        The share that the surrogate's own errors add to `probability`, if like noise or biased.
+    scatter : Scatter
+        What a noisy model's scatter has added to it.
     """
 
     probability: float
@@ -85,6 +90,7 @@ class SurrogateEstimate:
     is_sampled: bool = True
     tangents: Mixture | None = None
     correction: float = 0.0
+    scatter: Scatter = NO_SCATTER
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -153,8 +159,40 @@ def estimate_of(
     n_points: int,
     mixture: Mixture | None = None,
     search: bool = True,
+) -> tuple[Surrogate, SurrogateEstimate]:
+    """Sample the surrogate, from the `mixture` of an earlier estimate and from a new `search`.
+
+    The surrogate is returned too, since that of a noisy model gets its level from the sample.
+    """
+    estimate = _at_its_level(surrogate, options, rng, n_points, mixture, search)
+    if options.filter_noise or not surrogate.scatters.any() or not estimate.is_sampled:
+        return surrogate, estimate
+    centres = estimate.parts[0]
+    if not len(centres):
+        centres = _lowest_points(surrogate, options.n_inputs, rng)
+    surrogate, scatter = with_scatter(surrogate, estimate.mixture, centres, 4 * n_points, rng)
+    estimate = _at_its_level(surrogate, options, rng, n_points, estimate.mixture, search=False)
+    doubt = scatter.doubt * estimate.probability
+    below = min(np.hypot(estimate.below, doubt), estimate.probability)
+    above = np.hypot(estimate.above, doubt)
+    return surrogate, replace(estimate, below=below, above=above, scatter=scatter)
+
+
+def _lowest_points(surrogate: Surrogate, n_inputs: int, rng: np.random.Generator) -> Array:
+    """Return some points at which a trend that never fails comes nearest to it."""
+    normal = rng.standard_normal((_N_PER_LEVEL, n_inputs))
+    lowest = subset_simulation(surrogate.mean, normal, surrogate.mean(normal), rng, max_levels=2)
+    return lowest.points[np.argsort(lowest.values)[:10]]
+
+
+def _at_its_level(
+    surrogate: Surrogate,
+    options: StudyOptions,
+    rng: np.random.Generator,
+    n_points: int,
+    mixture: Mixture | None,
+    search: bool,
 ) -> SurrogateEstimate:
-    """Sample the surrogate, from the `mixture` of an earlier estimate and from a new `search`."""
     steps = options.steps
     is_sampled = steps.outcomes is None
     tangents = None
@@ -183,7 +221,9 @@ def estimate_of(
         rows, chances = systematic_sample(doubt * (doubt > 1e-6 * doubt.mean()), _N_DOUBTFUL, rng)
         doubtful = points[rows]
         masses = weights[rows] / chances[rows]
-        below, above = _error_range(margins[rows], surrogate.covariance(doubtful), masses, rng)
+        covariance = surrogate.covariance(doubtful)
+        is_smooth = not steps.is_discrete
+        below, above = _error_range(margins[rows], covariance, masses, is_smooth, rng)
     unmodelled, added = _beyond_the_process(surrogate, options, points, weights, margins, wrong)
     is_lost = abs(added) >= _MOST_CORRECTION * probability
     return SurrogateEstimate(
@@ -304,7 +344,7 @@ def _search(
 
 
 def _error_range(
-    margins: Array, covariance: Array, masses: Array, rng: np.random.Generator
+    margins: Array, covariance: Array, masses: Array, is_sampled: bool, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return how far the probabilities of sampled functions lie below and above the mean's."""
     # Pivoting copes with the rank deficiency that smooth processes have.
@@ -312,6 +352,13 @@ def _error_range(
     order = pivots - 1
     noise = np.tril(factor)[:, :rank] @ rng.standard_normal((rank, _N_PATHS // 2))
     paths = margins[order, None] + np.hstack([noise, -noise])
-    changes = masses[order] @ (paths <= 0) - masses @ (margins <= 0)
+    fails = paths <= 0
+    changes = masses[order] @ fails - masses @ (margins <= 0)
+    if is_sampled:
+        # Each point stands for many, which would not all change their signs together. So its own
+        # variance belongs to the sample, and not to the surrogate.
+        own = masses[order] ** 2 @ fails.var(axis=1)
+        share = np.sqrt(max(1 - own / (changes.var() or np.inf), _LEAST_SHARED))
+        changes = changes.mean() + share * (changes - changes.mean())
     low, high = np.quantile(changes, [0.025, 0.975])
     return max(-float(low), 0.0), max(float(high), 0.0)

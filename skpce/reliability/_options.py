@@ -41,6 +41,8 @@ class StudyOptions:
         Whether a run without a value counts as a failure. If not, its sign is unknown.
     monotonic : ndarray or None
         For each random input: 1 if no output falls as it grows, -1 if none rises, else 0.
+    filter_noise : bool
+        Whether to ask for the probability of a noisy model's trend, without its scatter.
     """
 
     joint: JointDistribution
@@ -51,6 +53,7 @@ class StudyOptions:
     seed: int = 0
     counts_failures: bool = False
     monotonic: Array | None = None
+    filter_noise: bool = False
 
     def for_outputs_of(self, runs: Runs) -> "StudyOptions":
         """Return the options with positions in the cut sets, once the runs show the names."""

@@ -8,7 +8,7 @@ import numpy as np
 from skpce._utils import Array
 from skpce.rare_events import Mixture
 from skpce.reliability._conclusion import Answer, conclude_alone
-from skpce.reliability._estimate import NEGLIGIBLE, estimate_of
+from skpce.reliability._estimate import NEGLIGIBLE
 from skpce.reliability._settings import N_FINAL_POINTS
 from skpce.reliability._state import State
 from skpce.reliability._system import system_for
@@ -49,11 +49,11 @@ def _one_by_one(state: State) -> tuple[Array, list[Mixture]]:
     rows = []
     densities = []
     for output, surface in enumerate(state.surface.outputs):
-        surrogate = state.surrogate.alone(state.options, output)
+        fit = replace(state.fit, surrogate=state.surrogate.alone(state.options, output))
         rng = state.rng(f"output {output}")
-        estimate = estimate_of(surrogate, state.options, rng, N_FINAL_POINTS)
-        has_failed = bool((surrogate.oriented(state.runs.valued.Y[:, output]) <= 0).any())
-        alone = replace(state, surrogate=surrogate, estimate=estimate)
+        alone = State.estimated(state.options, fit, state.forecasts, rng, N_FINAL_POINTS)
+        estimate = alone.estimate
+        has_failed = bool((alone.surrogate.oriented(state.runs.valued.Y[:, output]) <= 0).any())
         answer = conclude_alone(alone, surface, has_failed)
         rows.append([answer.probability, *answer.interval])
         if estimate.mixture:

@@ -12,6 +12,7 @@ from skpce.reliability._tolerances import Tolerances, is_exhausted
 # In order of precedence. A move comes after those whose runs would change its mind.
 PROBABILITY_MOVES: tuple[moves.Move, ...] = (
     moves.exhaust,
+    moves.twin,
     moves.trace,
     moves.probe_axes,
     moves.probe,

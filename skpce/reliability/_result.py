@@ -56,12 +56,15 @@ class Region:
         It is at most 0 where the model gives no value, if that counts as a failure.
     pole_scales : tuple of float
         For each output, the size past which it is near its pole; infinite if it has none.
+    levels : ndarray or 0
+        For each output, the value at which its trend fails as often as it does with its scatter.
     """
 
     is_safe: bool
     mixture: Mixture | None
     breakdown: Any = None
     pole_scales: tuple[float, ...] = (np.inf,)
+    levels: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,8 @@ class ReliabilityResult:
         For each row of `failed_X`, why it was run and what went wrong.
     counts_failures : bool
         Whether those runs count as failures.
+    filter_noise : bool
+        Whether the probability is that of the trend, without any scatter.
     n_checks : int
         How many of the `n_calls` only checked a changed model against its store.
     n_replayed, n_unused : int
@@ -168,6 +173,9 @@ class ReliabilityResult:
     n_replayed: int = 0
     n_unused: int = 0
     has_changed_model: bool = False
+    noise_std: Array | float
+    filter_noise: bool
+    suspect_runs: Array
 
     estimator: Any
     region: Region

@@ -186,7 +186,7 @@ def _rare_margins(result: ReliabilityResult, U: Array) -> Array:
     margins = np.empty(len(U))
     for rows in row_blocks(len(U), len(joint.names) + result.outputs.shape[1], 2**22):
         X = joint.from_standard(U[rows])
-        outputs = result.estimator.predict(X).reshape(len(X), -1)
+        outputs = result.estimator.predict(X).reshape(len(X), -1) - region.levels
         # A pole is an edge of the region too, so the margin must pass through 0 there.
         margins[rows] = result.margins(outputs / (1 + (outputs / region.pole_scales) ** 2))
         if region.breakdown is not None:

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from skpce._utils import Array
-from skpce.learning import Runs
+from skpce.learning import Runs, Twins
+from skpce.rare_events import Mixture
 from skpce.reliability._estimate import NEGLIGIBLE, SurrogateEstimate, estimate_of
 from skpce.reliability._monotonicity import Monotonicity
 from skpce.reliability._options import StudyOptions
+from skpce.reliability._review import ReviewedFit
 from skpce.reliability._settings import (
     MAX_MISFIT,
     MAX_MISFIT_IF_ROUGH,
@@ -24,6 +26,8 @@ from skpce.reliability._surrogate import Surrogate
 # The surrogate is searched afresh for failure after every so many runs. More often would find a new
 # mode sooner, and be slower.
 _SEARCH_EVERY = 8
+# A study that struggles has errors of both signs, which cancel only in a sample so much larger.
+_LARGER_SAMPLE = 2
 # A run is at the limit surface if the probability between the two is below this share of the whole.
 _AT_SURFACE = 0.5
 # In standard deviations. A run is far if it lies this much beyond the likely failures.
@@ -79,10 +83,8 @@ class State:
     ----------
     options : StudyOptions
         What the user has asked.
-    runs : Runs
-        The runs so far, of which some have a value.
-    surrogate : Surrogate
-        The fit to them.
+    fit : ReviewedFit
+        The runs so far, of which some have a value, and their surrogate.
     estimate : SurrogateEstimate
         Its probability.
     forecasts : RunErrors
@@ -92,8 +94,7 @@ class State:
     """
 
     options: StudyOptions
-    runs: Runs
-    surrogate: Surrogate
+    fit: ReviewedFit
     estimate: SurrogateEstimate
     forecasts: RunErrors
     is_resampled: bool = False
@@ -101,10 +102,34 @@ class State:
     @classmethod
     def of(cls, options: StudyOptions, runs: Runs) -> Self:
         """Return the state of runs that arrive all at once."""
-        surrogate = Surrogate.of(options, runs)
         rng = options.rng(len(runs), "estimate")
-        estimate = estimate_of(surrogate, options, rng, N_STEP_POINTS)
-        return cls(options, runs, surrogate, estimate, RunErrors.unknown(len(runs)))
+        fit = ReviewedFit.of(options, runs)
+        return cls.estimated(options, fit, RunErrors.unknown(len(runs)), rng, N_STEP_POINTS)
+
+    @classmethod
+    def estimated(
+        cls,
+        options: StudyOptions,
+        fit: ReviewedFit,
+        forecasts: RunErrors,
+        rng: np.random.Generator,
+        n_points: int,
+        mixture: Mixture | None = None,
+        search: bool = True,
+    ) -> Self:
+        """Return the state of a fit. The last arguments are as for `estimate_of`."""
+        surrogate, estimate = estimate_of(fit.surrogate, options, rng, n_points, mixture, search)
+        return cls(options, replace(fit, surrogate=surrogate), estimate, forecasts)
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The runs, with a stand-in for each bad one."""
+        return self.fit.runs
+
+    @property
+    def surrogate(self) -> Surrogate:
+        """The fit to those."""
+        return self.fit.surrogate
 
     def forecast(self, new: Runs) -> RunErrors:
         """Return the errors of the surrogate at runs that it has not seen."""
@@ -117,31 +142,31 @@ class State:
         # A run of unknown purpose counts as aimed at the limit surface if it lies there.
         is_aimed = np.isin(new.purposes, ("learn", "test"))
         is_aimed |= (new.purposes == "given") & np.isfinite(forecasts.effects)
-        runs = self.runs + new
-        surrogate = self.surrogate.update(self.options, runs, np.pad(is_aimed, (len(self.runs), 0)))
-        estimate = estimate_of(
-            surrogate,
+        is_aimed = np.pad(is_aimed, (len(self.runs), 0))
+        fit = self.fit.update(self.options, new, is_aimed)
+        all_forecasts = np.hstack([self.forecasts, forecasts])
+        # The forecast of a bad run says nothing of its stand-in.
+        all_forecasts[:, fit.replaced] = np.nan
+        n_runs = len(fit.made)
+        return State.estimated(
             self.options,
-            self.options.rng(len(runs), "estimate"),
-            N_STEP_POINTS,
-            self.estimate.mixture if surrogate.flipped == self.surrogate.flipped else None,
-            search=len(runs) % _SEARCH_EVERY < len(new) or "follow" in new.purposes,
+            fit,
+            RunErrors(*all_forecasts),
+            self.options.rng(n_runs, "estimate"),
+            N_STEP_POINTS * (_LARGER_SAMPLE if self.is_struggling else 1),
+            self.estimate.mixture if fit.surrogate.flipped == self.surrogate.flipped else None,
+            search=n_runs % _SEARCH_EVERY < len(new) or bool({"follow", "twin"} & {*new.purposes}),
         )
-        all_forecasts = RunErrors(*np.hstack([self.forecasts, forecasts]))
-        return State(self.options, runs, surrogate, estimate, all_forecasts)
 
     def resampled(self) -> "State":
         """Return the state with an estimate fit to report, from a new search and a large sample."""
         if self.is_resampled:
             return self
-        estimate = estimate_of(
-            self.surrogate,
-            self.options,
-            self.rng("resample"),
-            N_FINAL_POINTS,
-            self.estimate.mixture,
+        rng = self.rng("resample")
+        state = State.estimated(
+            self.options, self.fit, self.forecasts, rng, N_FINAL_POINTS, self.estimate.mixture
         )
-        return replace(self, estimate=estimate, is_resampled=True)
+        return replace(state, is_resampled=True)
 
     def rng(self, name: str) -> np.random.Generator:
         """Return a generator that depends only on the seed, the number of runs and a name."""
@@ -171,6 +196,17 @@ class State:
             margins[runs.has_value] = self.surrogate.latent(runs.valued)
         return margins
 
+    @cached_property
+    def twins(self) -> list[Twins]:
+        """What the twins among the runs that have a value say of each output."""
+        return self.fit.twins()
+
+    @cached_property
+    def has_only_signs(self) -> bool:
+        """Whether each output has given no more than a yes or a no."""
+        Y = self.runs.valued.Y
+        return bool(((Y.min(axis=0) == Y) | (Y.max(axis=0) == Y)).all())
+
     @property
     def has_failed(self) -> bool:
         """Whether any run has failed."""
@@ -188,6 +224,11 @@ class State:
     def is_struggling(self) -> bool:
         """Whether there are many more runs than a smooth model needs to be located."""
         return len(self.runs) >= self.options.n_runs_to_struggle
+
+    @cached_property
+    def n_learning(self) -> int:
+        """The number of runs that are not known to be a first design or a search."""
+        return int(np.isin(self.runs.purposes, ("learn", "test", "given")).sum())
 
     @cached_property
     def is_stalled(self) -> bool:
@@ -236,8 +277,8 @@ class State:
         values = np.column_stack([output.fit.values for output in outputs])
         errors = np.column_stack([output.left_out.errors for output in outputs])
         found, predicted = np.full((2, len(self.runs)), np.nan)
-        found[self.runs.has_value] = self.surrogate.margin(values)
-        predicted[self.runs.has_value] = self.surrogate.margin(values - errors)
+        found[self.runs.has_value] = self.surrogate.latent_margin(values)
+        predicted[self.runs.has_value] = self.surrogate.latent_margin(values - errors)
         left_out = self._errors(self.runs.U, predicted, found, placed_by=found)
         return RunErrors(*np.where(self.forecasts.are_known, self.forecasts, left_out))
 
@@ -250,8 +291,11 @@ class State:
         """Return a second opinion: a fit that has not seen some of the runs that have a value."""
         key = is_held_out.tobytes()
         if key not in self._second_opinions:
-            rest = Surrogate.of(self.options, self.runs.valued[~is_held_out])
-            self._second_opinions[key] = replace(rest, flipped=self.surrogate.flipped)
+            own = self.surrogate
+            rest = Surrogate.of(self.options, self.runs.valued[~is_held_out], own.are_noisy)
+            self._second_opinions[key] = replace(
+                rest, flipped=own.flipped, level_in_scatters=own.level_in_scatters
+            )
         return self._second_opinions[key]
 
     # What the surrogate says.

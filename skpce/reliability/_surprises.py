@@ -237,6 +237,7 @@ def _held_out(
             contrast * np.quantile(np.abs(errors[is_held]), 1 / 3),
             over_left_out * np.abs(output.left_out.errors).max(),
         )
+        deviations = np.hypot(deviations, output.scatter)
         least[is_held] = np.maximum(SURPRISE_DEVIATIONS * deviations, usual)
         yield from _mispredicted(state, rest, position, errors, least)
 

@@ -1,8 +1,9 @@
 """The surrogate that chooses the runs: Gaussian processes of the outputs, joined into a system."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import zip_longest
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,29 +42,35 @@ class Surrogate:
     output_system : System
         How they combine.
     breakdown : CalibratedProcess or None
-        Where the model gives no value, valued -1 or 1, as one more component in series. It is
+        Where the model gives no value, learned from signs, as one more component in series. It is
         there only if such runs count as failures, and the outputs do not predict that anyway.
     flipped : bool
         Whether the rare event is the safe region.
+    level_in_scatters : float
+        A noisy output counts as failed up to so many times its scatter above 0. That level makes
+        its trend alone fail as often as trend and scatter do together.
     """
 
     outputs: tuple[CalibratedProcess, ...]
     output_system: System
     breakdown: CalibratedProcess | None = None
     flipped: bool = False
+    level_in_scatters: float = 0.0
 
     @classmethod
-    def of(cls, options: StudyOptions, runs: Runs) -> "Surrogate":
-        """Return a first fit."""
+    def of(cls, options: StudyOptions, runs: Runs, are_noisy: Sequence[bool] = ()) -> "Surrogate":
+        """Return a first fit. Unless they `are_noisy`, the outputs are taken to be exact."""
         valued = runs.valued
-        fitter = partial(_fit, options)
         system = system_for(options.system, valued.Y.shape[1])
         is_long = system.is_series and valued.Y.shape[1] > MAX_OWN_PROCESSES
         columns = [valued.Y] if is_long else valued.Y.T
-        outputs = tuple(CalibratedProcess.of(fitter, valued.with_outputs(y)) for y in columns)
+        outputs = tuple(
+            CalibratedProcess.of(partial(_fit, options, is_noisy), valued.with_outputs(y), is_noisy)
+            for y, is_noisy in zip_longest(columns, are_noisy, fillvalue=False)
+        )
         surrogate = cls(outputs, System(((0,),)) if is_long else system)
         if surrogate._needs_breakdown(options, runs):
-            breakdown = CalibratedProcess.of(fitter, breakdown_signs(runs))
+            breakdown = CalibratedProcess.of(partial(_fit, options, False), breakdown_signs(runs))
             surrogate = replace(surrogate, breakdown=breakdown)
         return surrogate.facing_the_rare_event(options)
 
@@ -78,23 +85,25 @@ class Surrogate:
             owners = np.full(len(runs), -1)
             owners[is_aimed] = self.governing(runs.U[is_aimed]) if is_aimed.any() else []
         valued = runs.valued
-        fitter = partial(_fit, options)
         n_aimed = int(is_aimed[runs.has_value].sum())
         outputs = []
         for position, y in enumerate(self.columns(valued.Y)):
             is_test = owners[runs.has_value] == position
             process = self.outputs[position]
+            fitter = partial(_fit, options, process.is_noisy)
             outputs.append(process.update(fitter, valued.with_outputs(y), is_test, n_aimed))
         surrogate = Surrogate(tuple(outputs), self.output_system)
         if surrogate._needs_breakdown(options, runs):
             signs = breakdown_signs(runs)
+            fitter = partial(_fit, options, False)
             if self.breakdown:
                 is_test = owners == len(outputs)
                 breakdown = self.breakdown.update(fitter, signs, is_test, int(is_aimed.sum()))
             else:
                 breakdown = CalibratedProcess.of(fitter, signs)
             surrogate = replace(surrogate, breakdown=breakdown)
-        return surrogate.facing_the_rare_event(options, self.flipped)
+        surrogate = surrogate.facing_the_rare_event(options, self.flipped)
+        return replace(surrogate, level_in_scatters=self.level_in_scatters)
 
     def alone(self, options: StudyOptions, output: int) -> "Surrogate":
         """Return the surrogate of one output."""
@@ -152,6 +161,21 @@ class Surrogate:
         return max(component.fit.noise for component in self.components)
 
     @property
+    def are_noisy(self) -> tuple[bool, ...]:
+        """Whether each output is known to scatter from run to run."""
+        return tuple(output.is_noisy for output in self.outputs)
+
+    @cached_property
+    def scatters(self) -> Array:
+        """The standard deviation of each component's scatter."""
+        return np.array([component.scatter for component in self.components])
+
+    @cached_property
+    def levels(self) -> Array:
+        """The latent value at which each component counts as failed."""
+        return self.level_in_scatters * self.scatters
+
+    @property
     def bias(self) -> float:
         """How far the runs nearest to the surface lie above their prediction, in a long series.
 
@@ -180,12 +204,19 @@ class Surrogate:
     def latent(self, runs: Runs) -> Array:
         """Return the margin of further runs that have a value, in latent units."""
         pairs = zip(self.outputs, self.columns(runs.Y), strict=True)
-        return self.margin(np.column_stack([one.fit.latent(runs.X, y) for one, y in pairs]))
+        return self.latent_margin(np.column_stack([one.fit.latent(runs.X, y) for one, y in pairs]))
+
+    def latent_margin(self, values: Array) -> Array:
+        """Return the margin of rows that have a latent value for each output."""
+        return self.margin(values - self.levels[: len(self.outputs)])
+
+    def trends(self, U: Array) -> Array:
+        """Return a column of means for each component."""
+        return np.column_stack([component.fit.mean(U) for component in self.components])
 
     def mean(self, U: Array, shifts: Array | float = 0.0) -> Array:
         """Return the predicted margins, after adding a shift to each component."""
-        means = np.column_stack([component.fit.mean(U) for component in self.components])
-        return self.oriented(self.system.margin(means + shifts))
+        return self.oriented(self.system.margin(self.trends(U) + (shifts - self.levels)))
 
     def predict(self, U: Array) -> tuple[Array, Array]:
         """Return the predicted margins and their standard deviations."""
@@ -201,7 +232,7 @@ class Surrogate:
         """Return the component that decides the system's sign at each point."""
         if len(self.components) == 1:
             return np.zeros(len(U), dtype=np.intp)
-        scores = [np.divide(*component.predict(U)) for component in self.components]
+        scores = [np.divide(*self._predict_one(one, U)) for one in range(len(self.components))]
         return self.system.governing(np.column_stack(scores))
 
     def owners(self, U: Array) -> Array:
@@ -227,16 +258,21 @@ class Surrogate:
         if not any(component.earlier for component in self.components):
             return []
         lags = zip(*(component.earlier_means(U) for component in self.components), strict=True)
-        return [self.oriented(self.system.margin(np.column_stack(lag))) for lag in lags]
+        means = (np.column_stack(lag) - self.levels for lag in lags)
+        return [self.oriented(self.system.margin(lag)) for lag in means]
+
+    def _predict_one(self, component: int, U: Array) -> tuple[Array, Array]:
+        mean, std = self.components[component].predict(U)
+        return mean - self.levels[component], std
 
     def _predict(self, system: System, U: Array) -> tuple[Array, Array]:
         members = system.members
         if len(members) == 1:
-            mean, std = self.components[members[0]].predict(U)
+            mean, std = self._predict_one(members[0], U)
             return self.oriented(mean), std
         means, stds = np.ones((2, len(U), len(self.components)))
         for member in members:
-            means[:, member], stds[:, member] = self.components[member].predict(U)
+            means[:, member], stds[:, member] = self._predict_one(member, U)
         mean = system.margin(means)
         score = system.margin(means / stds)
         # The deviation that gives the mean the deciding component's chance of a wrong sign.
@@ -256,13 +292,12 @@ def breakdown_signs(runs: Runs) -> Observations:
 
 
 def _fit(
-    options: StudyOptions, runs: Observations, earlier: Any, thorough: bool
+    options: StudyOptions, is_noisy: bool, runs: Observations, earlier: Any, thorough: bool
 ) -> RefittableProcess:
     """Fit the least of many outputs, or one output that may have a pole."""
+    process = replace(options.process, is_noisy=is_noisy)
     if runs.y.ndim > 1:
-        return SeriesProcess(options.process, runs, earlier, thorough)
+        return SeriesProcess(process, runs, earlier, thorough)
     # A pole of any shape takes many runs to tell, so only a study that struggles looks for one.
     is_struggling = len(runs.y) >= options.n_runs_to_struggle
-    return fit_output(
-        options.process, runs, earlier, thorough=thorough, tries_any_shape=is_struggling
-    )
+    return fit_output(process, runs, earlier, thorough=thorough, tries_any_shape=is_struggling)

@@ -10,7 +10,7 @@ from skpce.reliability._state import ROUGH_ERROR, State
 
 # Learning aims at this share of tol, since the interval holds more than the surrogate's own error.
 AIM = 0.8
-# A study whose errors scatter like noise aims at this share instead. With its other parts, the
+# A study that struggles, or has many inputs, aims at this share instead. With its other parts, the
 # interval is then about twice tol, which is the most that counts as converged.
 _WIDEST_AIM = 1.1
 # On replay, the stored runs are enough if they meet this multiple of tol. Less would have a restart
@@ -96,7 +96,7 @@ def known_probability(state: State) -> float:
 
 def settles_for_less(state: State) -> bool:
     """Tell whether a study aims only at the widest interval that counts as converged."""
-    return state.options.has_many_inputs or (state.options.errors_scatter and state.is_struggling)
+    return state.options.has_many_inputs or state.is_struggling
 
 
 def is_accurate(state: State, tolerances: Tolerances) -> bool:
@@ -106,12 +106,12 @@ def is_accurate(state: State, tolerances: Tolerances) -> bool:
 
 def is_located(state: State, tolerances: Tolerances) -> bool:
     """Tell whether the probability is known well enough to say which other regions would matter."""
-    # A study that stalls or struggles may never get there, and must look for other modes anyway.
+    # A study that stalls, or learns for long, may never get there, and must look for other modes anyway.
     return (
         state.estimate.relative_error < ROUGH_ERROR
         or is_accurate(state, tolerances)
         or state.is_stalled
-        or state.is_struggling
+        or state.n_learning >= state.options.n_runs_to_struggle
     )
 
 

@@ -39,6 +39,8 @@ RELIABILITY_ATTRIBUTES = (
     "meets_target_",
     "stop_reason_",
     "history_",
+    "noise_std_",
+    "suspect_runs_",
 )
 
 

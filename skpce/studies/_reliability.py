@@ -210,6 +210,7 @@ class SequentialReliabilityEstimator(
         system: Any = None,
         monotonic_cst: Any = None,
         on_missing: str = "raise",
+        filter_noise: bool = False,
         max_calls: int | None = None,
         tol: float = 0.05,
         target_index: float | None = None,
@@ -224,6 +225,7 @@ class SequentialReliabilityEstimator(
         self.system = system
         self.monotonic_cst = monotonic_cst
         self.on_missing = on_missing
+        self.filter_noise = filter_noise
         self.max_calls = max_calls
         self.tol = tol
         self.target_index = target_index
@@ -445,6 +447,7 @@ class SequentialReliabilityEstimator(
             seed=int(rng.integers(2**31)),
             counts_failures=is_counted,
             monotonic=check_monotonic(self.monotonic_cst, joint),
+            filter_noise=bool(self.filter_noise),
         )
         if self.target_index is None:
             return ProbabilityGoal(options)

@@ -6,6 +6,7 @@ run a purpose:
 - "learn": it is aimed at the limit surface, so its forecast calibrates the process;
 - "test": the same, at the likely part of a surface that is already accurate;
 - "follow": it follows a surprise, so the surrogate is then searched afresh for modes;
+- "twin": it lies right beside another run, to show whether that one can be repeated;
 - "explore": it goes anywhere else.
 """
 
@@ -31,6 +32,7 @@ from skpce.reliability.moves._probe_ridges import probe_ridges
 from skpce.reliability.moves._resolve_axes import resolve_axes
 from skpce.reliability.moves._trace import trace, trace_near_miss
 from skpce.reliability.moves._try_values import try_values, untried_values
+from skpce.reliability.moves._twin import twin
 
 Move: TypeAlias = Callable[[State, Tolerances, Batch], Batch]
 
@@ -56,5 +58,6 @@ __all__ = [
     "trace",
     "trace_near_miss",
     "try_values",
+    "twin",
     "untried_values",
 ]

@@ -39,4 +39,8 @@ def disputes(state: State, surface: BatchFunction) -> Array:
     if not len(estimate.points):
         return estimate.weights
     claimed = state.surrogate.oriented(surface(estimate.points)) <= 0
-    return estimate.weights * (claimed.astype(float) - (estimate.margins <= 0))
+    margins = estimate.margins
+    if state.surrogate.levels.any():
+        # The user's regressor knows nothing of the scatter.
+        margins = state.surrogate.mean(estimate.points, state.surrogate.levels)
+    return estimate.weights * (claimed.astype(float) - (margins <= 0))

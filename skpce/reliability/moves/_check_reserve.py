@@ -35,7 +35,9 @@ def check_reserve(state: State, tolerances: Tolerances, batch: Batch, *, target:
     is_near = np.linalg.norm(state.runs.U, axis=1) <= np.linalg.norm(points, axis=1).max() + _BEYOND
     is_test = is_near & (np.fmin(found, found + drops) <= reserve + _HIGHEST * allowed)
     # However wide the reserve, an error must be small beside the changes of the margin itself.
-    passes = is_test & (np.abs(drops) <= min(allowed, MAX_MISFIT * np.nanstd(found)))
+    most = min(allowed, MAX_MISFIT * np.nanstd(found))
+    # A scatter that is known is in the probability already, or is not to count.
+    passes = is_test & (np.abs(drops) <= most + 2 * state.surrogate.scatters.max())
     # The count starts again after a forecast that missed.
     last_miss = np.flatnonzero(is_test & ~passes & state.forecasts.are_known).max(initial=-1)
     n_due = tolerances.n_tests - int(passes[last_miss + 1 :].sum())

@@ -6,7 +6,7 @@ from skpce.learning import Batch
 from skpce.reliability._hidden_modes import HiddenModes
 from skpce.reliability._state import State
 from skpce.reliability._tolerances import Tolerances, is_located
-from skpce.reliability.moves._trace import traces
+from skpce.reliability.moves._trace import WITHIN_REACH, traces
 
 # Past a rare step, the other inputs can stay near their medians, and their direction is then noise.
 # This is added to the product of two modes, so that such ones do not count as distinct.
@@ -37,7 +37,10 @@ def searches(state: State, tolerances: Tolerances) -> list[HiddenModes]:
 
 
 def _has_distinct_modes(state: State, tolerances: Tolerances) -> bool:
-    modes = np.vstack([state.modes, *(foot for _, foot in traces(state, tolerances))])
+    feet = np.vstack([state.modes[:0], *(foot for _, foot in traces(state, tolerances))])
+    # Nearly any model fails in some other way if it is pushed far enough.
+    is_within_reach = np.linalg.norm(feet, axis=1) <= tolerances.max_mode_distance + WITHIN_REACH
+    modes = np.vstack([state.modes, feet[is_within_reach]])
     owners = state.surrogate.owners(modes) if len(modes) else np.empty(0)
     # One mechanism has a mode on each side of a step, so a step counts only where they oppose.
     is_stepped = np.isin(np.arange(state.n_inputs), list(state.options.steps.laws))

@@ -28,14 +28,16 @@ from skpce.reliability._tolerances import (
 _STEP = 0.3
 _ROUNDED = 0.03
 _MAX_SUSPECTS = 50
-# Where errors scatter, curvature moves every far run, and fails many on the flank of a known mode.
-# A failed run is then traced only if it was predicted to keep this share of the origin's margin.
+# Curvature moves every far run, and fails many on the flank of a known mode. So a failed run is
+# traced only if it was predicted to keep this share of the margin at the origin or, among few
+# inputs, if it fell short by the second share.
 _PLAINLY_SAFE = 0.5
+_PLUNGE = 1.0
 # A safe run is traced only while there are fewer traces than this, and only if its cosine with each
 # of them is below a half.
 _MAX_NEAR_MISSES = 3
 # In standard deviations. Its slope must point to failure at most this far beyond what matters.
-_WITHIN_REACH = 1.0
+WITHIN_REACH = 1.0
 
 
 def trace(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
@@ -87,9 +89,10 @@ def _suspects(state: State, tolerances: Tolerances) -> list[int]:
     is_begun = _are_begun(state, runs.U[rows])
     drops = state.errors.drops[rows]
     is_surprise = (state.margins[rows] <= 0) & (drops > NOTABLE_DROP)
-    if state.options.errors_scatter and is_surprise.any():
+    if is_surprise.any():
         found = state.surrogate.latent(runs[rows]) / state.origin_margin
-        is_surprise &= found + drops > _PLAINLY_SAFE
+        is_plunge = (drops > _PLUNGE) & (not state.options.errors_scatter)
+        is_surprise &= (found + drops > _PLAINLY_SAFE) | is_plunge
     is_suspect = is_begun | (is_surprise & (runs.purposes[rows] != "follow"))
     order = np.lexsort((-drops, ~is_begun))
     return list(rows[order][is_suspect[order]][:_MAX_SUSPECTS])
@@ -131,7 +134,8 @@ def _trace(state: State, tolerances: Tolerances, row: int) -> tuple[Array, Array
     point = runs.U[row]
     distance = tolerances.max_mode_distance
     outward = point / np.linalg.norm(point)
-    steps = _neighbours(state, point)
+    # A model that says only yes or no has no slope to measure.
+    steps = runs.U[:0] if state.has_only_signs else _neighbours(state, point)
     if (is_due := distances_to_nearest(steps, runs.U) > _ROUNDED).any():
         # Until its slope is known, a failed run stands for a mode in its own direction.
         has_failed = state.margins[row] <= 0
@@ -146,7 +150,7 @@ def _trace(state: State, tolerances: Tolerances, row: int) -> tuple[Array, Array
     if slope @ point < 0 or (values[0] > 0 and slope.any()):
         direction = -slope / np.linalg.norm(slope)
         boundary = direction @ point + values[0] / np.linalg.norm(slope)
-    if values[0] > 0 and not 0 < boundary < distance + _WITHIN_REACH:
+    if values[0] > 0 and not 0 < boundary < distance + WITHIN_REACH:
         return steps[:0], steps[:0]
     foot = max(boundary, distance) * direction[None]
     # On the flank of a convex mode, its axis lies between the slope and the run itself.

@@ -60,7 +60,7 @@ class SeriesProcess:
 
         def fit(output: int, start: ContourProcess | None = None) -> ContourProcess:
             own = Observations(X, U, Y[:, output].copy())
-            return ContourProcess(options, own, earlier=start, thorough=thorough, may_turn=False)
+            return ContourProcess(options, own, earlier=start, thorough=thorough, is_shared=True)
 
         kept = None if thorough else earlier
         self._sizes: Array = kept._sizes if kept else _sizes(Y)
