@@ -39,9 +39,9 @@ from skpce.distributions._dependence import Dependence, GaussianCopula, Independ
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
 from skpce.distributions._enclosing import Embedding, enclosing
 from skpce.distributions._factors import alpha_factors, importance_factors, partial_safety_factors
-from skpce.distributions._field import RandomField, moments_of
+from skpce.distributions._field import RandomField, is_whole, moments_of
 from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
-from skpce.distributions._joint import JointDistribution, as_joint, count_random
+from skpce.distributions._joint import JointDistribution, as_joint, count_random, how_to_have_fewer
 from skpce.distributions._karhunen_loeve import Expansion, Modes
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
@@ -102,10 +102,12 @@ __all__ = [
     "from_basic",
     "from_score",
     "has_atoms",
+    "how_to_have_fewer",
     "importance_factors",
     "input_laws",
     "input_names",
     "is_normal",
+    "is_whole",
     "joint_for_columns",
     "marginal",
     "mixture",

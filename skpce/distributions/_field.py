@@ -27,6 +27,11 @@ _SKETCHES = (120, 700)
 _USABLE = 0.75
 # A term below this share of the whole variance is round-off.
 _ROUND_OFF = 1e-13
+# Terms stand for the whole field if they omit at most this share of the variance at every point.
+# The probability that its weakest point fails is then at most about 1% too low, with any kernel.
+_MOST_OMITTED = 3e-5
+# An omitted share below this cannot be told from the round-off of many terms.
+_NOTHING_OMITTED = 1e-11
 
 
 class RandomField:
@@ -46,10 +51,12 @@ class RandomField:
     kernel : {"exponential", "gaussian", "matern"}, default="exponential"
         The correlation of the normal scores. With r the distance over `length`, it is exp(-r),
         exp(-r**2) or (1 + sqrt(3) r) exp(-sqrt(3) r). The first is rough and needs many terms.
-    retained : float, default=0.99
+    retained : float, optional
         The share of the scores' variance that the terms are to keep, on average over the points.
+        The field is then the sum of those terms alone, which is smoother than the whole field.
     n_terms : int, optional
-        The number of terms, in place of `retained`.
+        The number of terms, in place of `retained`. With neither, the terms stand for the whole
+        field, even at its weakest point.
 
     Attributes
     ----------
@@ -64,12 +71,18 @@ class RandomField:
 
     Notes
     -----
+    By default the terms omit at most 3e-5 of the variance at any point, and less if all the points
+    are strongly correlated. A rough field then has a term for nearly every point. With
+    ``retained=0.99`` it has far fewer, and an average over many points hardly changes. But the
+    probability that the weakest point fails can then be half of what it is in the whole field.
+
     The terms are not scaled up to make good what is left out, since that would inflate every
     spatial average. Every point counts the same, so a fine part of a mesh gets more of the terms.
 
-    Past 3,000 points the eigenvectors come from a random sketch with a fixed seed (Halko,
-    Martinsson and Tropp 2011). If such a field needs more than about 500 terms, they are those of
-    a pivoted Cholesky factor, which is quicker and needs more of them to keep the same share.
+    Past 3,000 points the eigenvectors are those of a pivoted Cholesky factor or, for a stated
+    `retained` or `n_terms`, of a random sketch with a fixed seed (Halko, Martinsson and Tropp
+    2011). Where those would be too many to find quickly, the terms are the factor's own rows, of
+    which it takes more to keep the same share.
 
     A scale of fluctuation t is a `length` of ``t / 2`` for the exponential kernel, and of ``t /
     sqrt(pi)`` for the Gaussian one.
@@ -87,7 +100,7 @@ class RandomField:
     >>> modulus = RandomField(np.linspace(0, 6, 60), law, length=3, kernel="gaussian")
     >>> joint = JointDistribution({"E": modulus, "load": marginal("gumbel", mean=10, std=2)})
     >>> modulus.n_terms, joint.n_random, joint.sample(5, random_state=0).shape
-    (4, 5, (5, 61))
+    (7, 8, (5, 61))
     """
 
     def __init__(
@@ -97,7 +110,7 @@ class RandomField:
         *,
         length: Any,
         kernel: str = "exponential",
-        retained: float = 0.99,
+        retained: float | None = None,
         n_terms: int | None = None,
     ) -> None:
         self.points = _checked_points(points)
@@ -110,11 +123,16 @@ class RandomField:
                 "round or cut the field's values in the model."
             )
         self.length = _checked_length(length, places.shape[1])
-        share = check_real("retained", retained, above=0, at_most=1)
+        if retained is not None:
+            retained = check_real("retained", retained, above=0, at_most=1)
         if n_terms is not None:
             n_terms = check_integer("n_terms", n_terms, 1, len(places), also="None")
         correlation = _correlation((places - places.mean(axis=0)) / self.length, kernel)
-        self._modes = Modes.of(_leading_shapes(correlation, share, n_terms))
+        if retained is None and n_terms is None:
+            shapes = _whole_shapes(correlation)
+        else:
+            shapes = _leading_shapes(correlation, retained or 1.0, n_terms)
+        self._modes = Modes.of(shapes)
         self.n_terms = len(self._modes.shapes)
         self.retained = min(float(_shares(self._modes.shapes).sum()), 1.0)
 
@@ -133,6 +151,12 @@ def moments_of(law: Any) -> tuple[float, float]:
     """Return the mean and the standard deviation of an input, or of a field at any point."""
     law = law.law if isinstance(law, RandomField) else law
     return (law, 0.0) if isinstance(law, float) else (float(law.mean()), float(law.std()))
+
+
+def is_whole(field: RandomField) -> bool:
+    """Tell whether a field's terms omit too little to matter, even at its weakest point."""
+    shapes = field._modes.shapes
+    return bool(1 - np.einsum("ij,ij->j", shapes, shapes).min() <= _MOST_OMITTED)
 
 
 def _checked_points(points: Any) -> Array:
@@ -180,6 +204,26 @@ def _shares(shapes: Array) -> Array:
     return np.einsum("ij,ij->i", shapes, shapes) / shapes.shape[1]
 
 
+def _whole_shapes(correlation: Array) -> Array:
+    """Return the fewest terms that stand for the whole field. The correlation is overwritten."""
+    # Where all points move nearly as one, a model can still respond to their small differences.
+    allowed = max(_MOST_OMITTED * min(1 - correlation.min(), 1.0), _NOTHING_OMITTED)
+    if len(correlation) <= _MOST_FOR_ALL:
+        shapes = _eigenshapes(correlation)
+    else:
+        # The factor may omit only a part of what is allowed, so that its rotation can drop terms.
+        shapes = _pivoted_cholesky(correlation, most_omitted=allowed / 4)
+        if len(shapes) <= _MOST_FOR_ALL:
+            rotation = linalg.eigh(shapes @ shapes.T, driver="evd")[1]
+            shapes = rotation.T[::-1] @ shapes
+    omitted = np.ones(shapes.shape[1])
+    n_terms = 0
+    while n_terms < len(shapes) and omitted.max() > allowed:
+        omitted -= shapes[n_terms] ** 2
+        n_terms += 1
+    return shapes[:n_terms].copy()
+
+
 def _leading_shapes(correlation: Array, retained: float, n_terms: int | None) -> Array:
     """Return the first rows of a root of the correlation, which is overwritten."""
 
@@ -189,8 +233,7 @@ def _leading_shapes(correlation: Array, retained: float, n_terms: int | None) ->
         return min(wanted, int(np.append(shares > _ROUND_OFF, [True, False]).argmin()))
 
     if len(correlation) <= _MOST_FOR_ALL:
-        values, vectors = linalg.eigh(correlation, overwrite_a=True, driver="evd")
-        shapes = (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
+        shapes = _eigenshapes(correlation)
         return shapes[: needed(_shares(shapes))].copy()
     fewest, most = (int(_USABLE * size) for size in _SKETCHES)
     n_sought = max(n_terms or 0, fewest)
@@ -205,6 +248,12 @@ def _leading_shapes(correlation: Array, retained: float, n_terms: int | None) ->
         n_sought = max(count, min(int(1.5 * count), most))
     shapes = _pivoted_cholesky(correlation)
     return shapes[: needed(_shares(shapes))].copy()
+
+
+def _eigenshapes(correlation: Array) -> Array:
+    """Return all the Karhunen-Loève terms, the largest first. The correlation is overwritten."""
+    values, vectors = linalg.eigh(correlation, overwrite_a=True, driver="evd")
+    return (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
 
 
 def _sketched(correlation: Array, size: int) -> Array:
@@ -224,9 +273,14 @@ def _extrapolated(shares: Array, n_terms: int) -> Array:
     return np.append(shares, shares[-1] * (n_known / np.arange(n_known + 1, n_terms + 1)) ** power)
 
 
-def _pivoted_cholesky(correlation: Array) -> Array:
-    """Factor the matrix in place, and return the factor's rows for the points in their order."""
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(correlation.T, lower=1, overwrite_a=1)
+def _pivoted_cholesky(correlation: Array, most_omitted: float = -1.0) -> Array:
+    """Factor the matrix in place, and return the factor's rows for the points in their order.
+
+    It stops once no point lacks more than `most_omitted` of its variance; by default, round-off.
+    """
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(
+        correlation.T, tol=most_omitted, lower=1, overwrite_a=1
+    )
     shapes = factor.T[:rank]
     order = np.argsort(pivots)
     for term, row in enumerate(shapes):

@@ -316,6 +316,23 @@ def count_random(distribution: Any) -> int:
     return sum(law.n_terms if isinstance(law, RandomField) else not is_number(law) for law in laws)
 
 
+def how_to_have_fewer(distribution: Any) -> str:
+    """Return the remedy for a `distribution` argument that has too many basic variables."""
+    if isinstance(distribution, JointDistribution):
+        laws: Mapping[str, Any] = distribution.fields
+    else:
+        laws = _by_name("distribution", distribution)
+    n_terms = {name: law.n_terms for name, law in laws.items() if isinstance(law, RandomField)}
+    if 2 * sum(n_terms.values()) < count_random(distribution):
+        return "Hold the unimportant ones constant."
+    name = max(n_terms, key=n_terms.__getitem__)
+    return (
+        f"The field {name!r} counts as its {n_terms[name]:,} terms. Give it fewer points or a "
+        "smoother kernel, or state n_terms or retained. Those define a smoother field, which "
+        "suits an average over many points, but fails too seldom at its weakest point."
+    )
+
+
 def as_joint(distribution: Any) -> JointDistribution:
     """Return any `distribution` argument as a `JointDistribution`."""
     if isinstance(distribution, JointDistribution):

@@ -17,6 +17,7 @@ from skpce.optimization._search import Design, DesignSearch, improved
 from skpce.optimization._space import DesignSpace
 from skpce.optimization._start import first_designs, n_last_runs, physical
 from skpce.optimization._state import Asked, Locating, OptimumState, Settling
+from skpce.optimization._survey import most_surprising, survey
 from skpce.rare_events import index_of
 from skpce.reliability import Answer, Conclusion, ProbabilityGoal, State, StudyOptions, VerdictGoal
 
@@ -125,7 +126,11 @@ class OptimumGoal:
         search = self._search(state, _OPTIMISM, _N_ROUGH)
         start = state.optimistic_design
         is_global = start is None or not phase.n_until_global
-        design = search.anywhere(start) if start is None or is_global else search.near(start)
+        starts = [] if start is None else [start]
+        if is_global:
+            design = search.anywhere(starts + most_surprising(state))
+        else:
+            design = search.near(*starts)
         state = replace(state, optimistic_design=design.point)
         embedding = self.space.embedding(design.point)
         # Enough runs are kept back to give the last design an interval.
@@ -140,10 +145,19 @@ class OptimumGoal:
             state = state.with_step(situation.n_spent, design.point, self._rough_indices(design))
             asked = Asked(X, askers, reserves=design.reserves)
             return replace(state, phase=phase, asked=asked), Request.of(X, "learn")
+        is_located = not len(U)
+        if is_located:
+            visits, X = survey(self.space, state, design)
+            if visits and (n_spare >= len(X) or situation.has_stored):
+                # These runs may show a safe design anywhere, so the next search starts all over.
+                phase = phase._replace(n_until_global=0)
+                state = replace(state, phase=phase, visits=(*state.visits, *visits))
+                return state, Request.of(X, "explore")
+            is_located = not visits
         if not (len(U) or is_global) and self._is_worth_moving(state, design):
             # Only a search of all the bounds may end this phase.
             return replace(state, phase=phase._replace(n_until_global=0)), None
-        settling = Settling(is_located=not len(U), n_runs_before=len(state.knowledge.runs))
+        settling = Settling(is_located, n_runs_before=len(state.knowledge.runs))
         return self._move(state, self._best_design(state), settling, situation)
 
     def _settle(self, state: OptimumState, phase: Settling, situation: Situation) -> _Outcome:

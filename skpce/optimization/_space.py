@@ -9,7 +9,14 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from skpce._utils import Array, check_real, check_size, masked_as_nan
-from skpce.distributions import Embedding, JointDistribution, as_joint, count_random, enclosing
+from skpce.distributions import (
+    Embedding,
+    JointDistribution,
+    as_joint,
+    count_random,
+    enclosing,
+    how_to_have_fewer,
+)
 from skpce.evaluation import ByName
 from skpce.gp import MANY_INPUTS
 
@@ -104,7 +111,7 @@ class DesignSpace:
         design = self.design(point)
         try:
             distribution = self._make(design)
-            remedy = "Hold the unimportant ones constant."
+            remedy = how_to_have_fewer(distribution)
             check_size("It", count_random(distribution), MANY_INPUTS, "random inputs", remedy)
             joint = as_joint(distribution)
         except Exception as error:

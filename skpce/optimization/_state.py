@@ -58,6 +58,20 @@ class Asked(NamedTuple):
     states: Sequence[State] = ()
 
 
+class Visit(NamedTuple):
+    """A run at a design that no run had been near: a `point` of the unit cube.
+
+    It has this `row` among the runs, and tests the forecast of the `asker` among the `reserves`.
+    One that `follows_surprise` was made because an earlier visit beside it was safer than forecast.
+    """
+
+    point: Array
+    row: int
+    reserves: Sequence[Reserve]
+    asker: int
+    follows_surprise: bool
+
+
 class Step(NamedTuple):
     """After `n_calls` runs: a design as a `point` of the unit cube, and its reliability indices."""
 
@@ -86,6 +100,8 @@ class OptimumState:
         Those of the requirements at the `best` design, if it has stopped there.
     history : tuple of Step
         The steps so far.
+    visits : tuple of Visit
+        The designs that were run only because no run had been near them.
     """
 
     knowledge: Knowledge
@@ -95,6 +111,7 @@ class OptimumState:
     asked: Asked | None = None
     answers: list[Answer] | None = None
     history: tuple[Step, ...] = ()
+    visits: tuple[Visit, ...] = ()
 
     def with_step(self, n_calls: int, point: Array, indices: Sequence[float] | Array) -> Self:
         """Return it with a further step, in place of any earlier one from the same runs."""

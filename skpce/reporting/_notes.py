@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skpce.distributions import is_whole
 from skpce.reliability import ReliabilityResult
 
 _CORNERS = (
@@ -96,7 +97,7 @@ def assumptions_of(result: ReliabilityResult) -> list[str]:
             else "A run without a value may have been safe or not. The interval's upper end "
             "allows for a region of such runs."
         )
-    if result.distribution.fields:
+    if not all(map(is_whole, result.distribution.fields.values())):
         assumptions.append("The terms that a random field leaves out have no effect.")
     if result.y_train.ndim > 1:
         assumptions.append("Nothing fails but the listed outputs, such as a time between instants.")

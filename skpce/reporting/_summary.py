@@ -13,7 +13,14 @@ from skpce._utils import (
     number,
     with_unit,
 )
-from skpce.distributions import RandomField, correlated_pairs, describe, input_laws, moments_of
+from skpce.distributions import (
+    RandomField,
+    correlated_pairs,
+    describe,
+    input_laws,
+    is_whole,
+    moments_of,
+)
 from skpce.rare_events import index_of
 from skpce.reliability import FailureMode, ReliabilityResult, failing_outputs
 from skpce.reporting._notes import remarks_of
@@ -103,10 +110,12 @@ def inputs_part(result: ReliabilityResult, most_pairs: int | None = None) -> Rep
     else:
         parts.append("The inputs are independent.")
     for name, field in joint.fields.items():
+        scope = f"leave out {1 - field.retained:.2%} of its variance. The interval omits that part"
+        if is_whole(field):
+            scope = "stand for the whole field"
         parts.append(
             f"The field {name} has {len(field.points):,} points and {field.n_terms:,} terms, which "
-            f"leave out {1 - field.retained:.2%} of its variance. The interval omits that part. "
-            f"Its kernel is {field.kernel}, of length {field.length}."
+            f"{scope}. Its kernel is {field.kernel}, of length {field.length}."
         )
     return parts
 
