@@ -17,7 +17,7 @@ from skpce.optimization._search import Design, DesignSearch, improved
 from skpce.optimization._space import DesignSpace
 from skpce.optimization._start import first_designs, n_last_runs, physical
 from skpce.optimization._state import Asked, Locating, OptimumState, Settling
-from skpce.optimization._survey import most_surprising, survey
+from skpce.optimization._survey import survey, surveyed_by
 from skpce.rare_events import index_of
 from skpce.reliability import Answer, Conclusion, ProbabilityGoal, State, StudyOptions, VerdictGoal
 
@@ -87,7 +87,9 @@ class OptimumGoal:
             knowledge = state.knowledge.update(new)
         else:
             knowledge = state.knowledge.update(new, asked.askers[: len(new)], asked.states)
-        if asked is not None and isinstance(phase, Locating):
+        if asked is not None and asked.designs:
+            state = replace(state, surveyed=(*state.surveyed, *surveyed_by(self.space, asked, new)))
+        elif asked is not None and isinstance(phase, Locating):
             learned = knowledge.runs[-len(new) :]
             is_foreseen = were_foreseen(learned, asked.reserves, asked.askers)
             phase = phase._replace(n_foreseen=phase.n_foreseen + len(new) if is_foreseen else 0)
@@ -126,11 +128,7 @@ class OptimumGoal:
         search = self._search(state, _OPTIMISM, _N_ROUGH)
         start = state.optimistic_design
         is_global = start is None or not phase.n_until_global
-        starts = [] if start is None else [start]
-        if is_global:
-            design = search.anywhere(starts + most_surprising(state))
-        else:
-            design = search.near(*starts)
+        design = search.anywhere(start) if start is None or is_global else search.near(start)
         state = replace(state, optimistic_design=design.point)
         embedding = self.space.embedding(design.point)
         # Enough runs are kept back to give the last design an interval.
@@ -146,14 +144,12 @@ class OptimumGoal:
             asked = Asked(X, askers, reserves=design.reserves)
             return replace(state, phase=phase, asked=asked), Request.of(X, "learn")
         is_located = not len(U)
-        if is_located:
-            visits, X = survey(self.space, state, design)
-            if visits and (n_spare >= len(X) or situation.has_stored):
+        if is_located and (asked := survey(self.space, state, design)).designs:
+            if n_spare >= len(asked.X) or situation.has_stored:
                 # These runs may show a safe design anywhere, so the next search starts all over.
                 phase = phase._replace(n_until_global=0)
-                state = replace(state, phase=phase, visits=(*state.visits, *visits))
-                return state, Request.of(X, "explore")
-            is_located = not visits
+                return replace(state, phase=phase, asked=asked), Request.of(asked.X, "explore")
+            is_located = False
         if not (len(U) or is_global) and self._is_worth_moving(state, design):
             # Only a search of all the bounds may end this phase.
             return replace(state, phase=phase._replace(n_until_global=0)), None

@@ -17,7 +17,7 @@ from skpce.optimization._reserve import Reserve
 _SURE_WITHIN = 0.06
 _N_CANDIDATES = 200
 # In the standard deviations of all designs. A point this near to a run would repeat it.
-REPEAT = 0.01
+_REPEAT = 0.01
 
 
 def doubtful_points(
@@ -50,18 +50,14 @@ def doubtful_points(
 def were_foreseen(new: Runs, reserves: Sequence[Reserve], askers: Sequence[int]) -> bool:
     """Tell whether the surrogates of these reserves predicted the runs that were made for them."""
     for row, asker in enumerate(askers[: len(new)]):
+        reserve = reserves[asker]
         run = new[[row]]
-        if run.has_value.all() and abs(forecast_error(run, reserves, asker)) > _SURE_WITHIN:
-            return False
+        if run.has_value.all():
+            Y = run.Y if len(reserves) == 1 else run.Y[:, [asker]]
+            error = reserve.surrogate.latent(replace(run, Y=Y)) - reserve.surrogate.mean(run.U)
+            if abs(error[0]) > _SURE_WITHIN * reserve.slope:
+                return False
     return True
-
-
-def forecast_error(run: Runs, reserves: Sequence[Reserve], asker: int) -> float:
-    """Return how much safer one run was than a requirement's surrogate said, as an index."""
-    reserve = reserves[asker]
-    Y = run.Y if len(reserves) == 1 else run.Y[:, [asker]]
-    error = reserve.surrogate.latent(replace(run, Y=Y)) - reserve.surrogate.mean(run.U)
-    return float(error[0] / reserve.slope)
 
 
 def _ranked(
@@ -83,11 +79,11 @@ def _ranked(
     places = embedding(points)
     covariance = reserve.surrogate.covariance(places)
     chosen: list[int] = []
-    is_free = cdist(places, knowledge.runs.U).min(axis=1) > REPEAT
+    is_free = cdist(places, knowledge.runs.U).min(axis=1) > _REPEAT
     while len(chosen) < size and is_free.any():
         variances = np.maximum(np.diag(covariance), 0) + reserve.surrogate.noise + 1e-300
         best = int(np.argmax(is_free * ((covariance**2).sum(axis=0) / variances + 1e-300)))
         covariance = covariance - np.outer(covariance[best], covariance[best] / variances[best])
-        is_free &= np.linalg.norm(places - places[best], axis=1) > REPEAT
+        is_free &= np.linalg.norm(places - places[best], axis=1) > _REPEAT
         chosen.append(best)
     return points[chosen]

@@ -77,15 +77,16 @@ class DesignSearch:
     n_points: int
     rng: np.random.Generator
 
-    def anywhere(self, starts: Sequence[Array]) -> Design:
-        """Return the best design from any `starts`, and from the best few of all the bounds."""
+    def anywhere(self, start: Array | None) -> Design:
+        """Return the best design from `start`, if any, and from the best few of all the bounds."""
         first = self.space.embedding(self.space.spread[0])
         rough = [
             Reserve.all_round(first, part, index, self.optimism, self.rng)
             for part, index in zip(self.knowledge.parts, self.indices, strict=True)
         ]
         merits = [Design.at(self.space, rough, point).merit for point in self.space.spread]
-        starts = [*starts, *self.space.spread[np.argsort(merits)[:_N_STARTS]]]
+        starts = [start] if start is not None else []
+        starts += list(self.space.spread[np.argsort(merits)[:_N_STARTS]])
         return min(map(self.near, starts), key=lambda design: design.merit)
 
     def near(self, start: Array) -> Design:

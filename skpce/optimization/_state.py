@@ -50,26 +50,14 @@ class Asked(NamedTuple):
     """The points `X` that were last asked for, and the requirement that each is for.
 
     They are to be forecast by the `reserves` while locating, and by the `states` while settling.
+    Those of a survey are not forecast, and each is for one of the `designs`.
     """
 
     X: Array
     askers: Sequence[int]
     reserves: Sequence[Reserve] = ()
     states: Sequence[State] = ()
-
-
-class Visit(NamedTuple):
-    """A run at a design that no run had been near: a `point` of the unit cube.
-
-    It has this `row` among the runs, and tests the forecast of the `asker` among the `reserves`.
-    One that `follows_surprise` was made because an earlier visit beside it was safer than forecast.
-    """
-
-    point: Array
-    row: int
-    reserves: Sequence[Reserve]
-    asker: int
-    follows_surprise: bool
+    designs: Sequence[Array] = ()
 
 
 class Step(NamedTuple):
@@ -100,7 +88,7 @@ class OptimumState:
         Those of the requirements at the `best` design, if it has stopped there.
     history : tuple of Step
         The steps so far.
-    visits : tuple of Visit
+    surveyed : tuple of ndarray
         The designs that were run only because no run had been near them.
     """
 
@@ -111,7 +99,7 @@ class OptimumState:
     asked: Asked | None = None
     answers: list[Answer] | None = None
     history: tuple[Step, ...] = ()
-    visits: tuple[Visit, ...] = ()
+    surveyed: tuple[Array, ...] = ()
 
     def with_step(self, n_calls: int, point: Array, indices: Sequence[float] | Array) -> Self:
         """Return it with a further step, in place of any earlier one from the same runs."""
