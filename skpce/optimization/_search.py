@@ -28,6 +28,9 @@ _MOST_SAMPLES = 3
 _N_STARTS = 2
 # What it costs, in ranges of the cost, to move across the whole cube from a design that is held.
 _HOLD = 3.0
+# The optimiser starts at most so often, and not again after a step below this share of each range.
+_MOST_DESCENTS = 8
+_LEAST_LEAP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +118,31 @@ class DesignSearch:
 def improved(
     space: DesignSpace, reserves: Sequence[Reserve], start: Array, *, is_held: bool = False
 ) -> Design:
-    """Return the best design near `start`. One that `is_held` moves little more than it must.
+    """Return the best design near `start`. One that `is_held` moves little more than it must."""
+    best = Design.at(space, reserves, start)
+    reach = np.inf
+    for _ in range(_MOST_DESCENTS):
+        found = _descended(space, best, reach, is_held)
+        step = np.abs(found.point - best.point).max()
+        if found.merit <= best.merit:
+            best = found
+            if step < 0.99 * reach:
+                break
+        elif step > _LEAST_LEAP:
+            # The optimiser has leapt out of a small region of safe designs, and has not come back.
+            reach = step / 4
+        else:
+            break
+    return best
+
+
+def _descended(space: DesignSpace, first: Design, reach: float, is_held: bool) -> Design:
+    """Return where the optimiser ends, within this share of each range from the first design.
 
     A last variable of the optimiser takes up any shortfall of the indices.
     """
+    start = first.point
+    reserves = first.reserves
 
     @cache
     def functions(point: tuple[float, ...]) -> Array:
@@ -137,7 +161,6 @@ def improved(
         ]
         return np.transpose(changes)
 
-    first = Design.at(space, reserves, start)
     slack = np.zeros(len(functions(tuple(start))))
     slack[0] = _PENALTY
     slack[1 : 1 + len(reserves)] = 1.0
@@ -156,7 +179,7 @@ def improved(
             np.append(start, max(-first.values.min(), 0.0)),
             jac=lambda x: jacobian(x)[0].copy(),
             method="SLSQP",
-            bounds=[(0, 1)] * len(start) + [(0, None)],
+            bounds=[(max(at - reach, 0), min(at + reach, 1)) for at in start] + [(0, None)],
             constraints={
                 "type": "ineq",
                 "fun": lambda x: values(x)[1:],
@@ -166,4 +189,4 @@ def improved(
         )
     point = np.clip(np.nan_to_num(result.x[:-1]), 0, 1)
     point = space.allowed(np.where(np.minimum(point, 1 - point) < 1e-9, point.round(), point))
-    return min(Design.at(space, reserves, point), first, key=lambda design: design.merit)
+    return Design.at(space, reserves, point)

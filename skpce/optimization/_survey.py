@@ -17,8 +17,8 @@ from skpce.optimization._space import DesignSpace
 from skpce.optimization._start import physical
 from skpce.optimization._state import Asked, OptimumState
 
-# An optimisation surveys at most so many designs. They cover the whole range of one variable, but
-# no affordable number would cover several.
+# An optimisation surveys at most so many designs. They leave only small gaps in the range of one
+# variable, and no affordable number would cover several.
 _MOST_DESIGNS = 8
 # A design stands for those within this distance in the unit cube.
 _SAME_DESIGN = 1 / (2 * _MOST_DESIGNS)
