@@ -30,7 +30,7 @@ SECTIONS = [
 ]
 # The points along each axis, the axes, and the options of each field to build.
 FIELDS = [
-    (10_000, 1, {}),
+    (10_000, 1, {"retained": 0.99}),
     (100, 2, {"kernel": "matern"}),
     (100, 2, {"retained": 0.95}),
     (100, 2, {}),

@@ -74,7 +74,7 @@ class RandomField:
     By default the terms omit at most 3e-5 of the variance at any point, and less if all the points
     are strongly correlated. A rough field then has a term for nearly every point. With
     ``retained=0.99`` it has far fewer, and an average over many points hardly changes. But the
-    probability that the weakest point fails can then be half of what it is in the whole field.
+    probability that the weakest point fails can then be too low by a third or more.
 
     The terms are not scaled up to make good what is left out, since that would inflate every
     spatial average. Every point counts the same, so a fine part of a mesh gets more of the terms.

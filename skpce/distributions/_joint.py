@@ -323,13 +323,13 @@ def how_to_have_fewer(distribution: Any) -> str:
     else:
         laws = _by_name("distribution", distribution)
     n_terms = {name: law.n_terms for name, law in laws.items() if isinstance(law, RandomField)}
-    if 2 * sum(n_terms.values()) < count_random(distribution):
+    if 2 * sum(n_terms.values()) <= count_random(distribution):
         return "Hold the unimportant ones constant."
     name = max(n_terms, key=n_terms.__getitem__)
     return (
         f"The field {name!r} counts as its {n_terms[name]:,} terms. Give it fewer points or a "
-        "smoother kernel, or state n_terms or retained. Those define a smoother field, which "
-        "suits an average over many points, but fails too seldom at its weakest point."
+        "smoother kernel, or state n_terms or retained. Either drops the field's fine ripples, "
+        "which hardly changes an average, but makes its weakest point fail too seldom."
     )
 
 

@@ -85,7 +85,8 @@ def optimize_design(
     -----
     The search keeps the target's quantile of g above 0, as Moustapha, Sudret, Bourinet and
     Guillaume (2016) do. It first runs the model at the cheapest design that *may* be safe enough,
-    until the surrogate is sure of that design and has predicted three runs in a row well.
+    until the surrogate is sure of that design and has predicted three runs in a row well. Up to
+    eight further runs go to cheaper designs that no run has been near, in case some are safe.
 
     A variable stays a millionth of its range away from a bound of 0, where a law may have no
     spread. A variable that the model leaves out is only a warning if a constraint ties it to

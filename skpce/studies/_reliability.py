@@ -25,7 +25,13 @@ from skpce._utils import (
     recorded_warnings,
     warn_of,
 )
-from skpce.distributions import JointDistribution, as_joint, count_random, validate_queries
+from skpce.distributions import (
+    JointDistribution,
+    as_joint,
+    count_random,
+    how_to_have_fewer,
+    validate_queries,
+)
 from skpce.evaluation import StandardLedger, seed_for
 from skpce.learning import Runs, RunSource
 from skpce.reliability import (
@@ -451,7 +457,7 @@ class SequentialReliabilityEstimator(
         return VerdictGoal(options, float(special.ndtr(-self.target_index)))
 
     def _checked_joint(self, chooses_budget: bool = False) -> JointDistribution:
-        remedy = "Hold the unimportant ones constant, or use importance_sampling or form."
+        remedy = f"{how_to_have_fewer(self.distribution)} Or use importance_sampling or form."
         n_random = count_random(self.distribution)
         check_size("distribution", n_random, MAX_INPUTS, "random inputs", remedy)
         if chooses_budget and not isinstance(self.refinement, SparseGridRefinement):

@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
+from support import holds, seeds
 
 from skpce import (
     HermitePCERegressor,
@@ -21,6 +23,7 @@ from skpce import (
     form,
     importance_sampling,
     monte_carlo,
+    optimize_design,
     propagate,
     sobol_indices,
 )
@@ -85,6 +88,98 @@ def test_many_points_keep_their_share_too(kernel, retained, rng, monkeypatch):
     assert np.linalg.eigvalsh(left_out)[0] > -1e-6
     joint, U = JointDistribution([field]), rng.normal(size=(3, field.n_terms))
     assert_allclose(joint.to_standard(joint.from_standard(U)), U, atol=1e-7)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("length", [0.3, 30.0])
+@pytest.mark.parametrize("most_for_all", [100, 3000], ids=["many points", "few points"])
+def test_by_default_the_terms_give_every_covariance(kernel, length, most_for_all, rng, monkeypatch):
+    monkeypatch.setattr(_field, "_MOST_FOR_ALL", most_for_all)
+    points = rng.random((150, 2))
+    field = RandomField(points, N(), length=length, kernel=kernel)
+    stated = KERNELS[kernel](cdist(points, points) / length)
+    # The differences between the points must be right too, however small they are.
+    assert np.abs(stated - score_covariance(field)).max() <= 3e-5 * np.ptp(stated)
+    assert kernel != "gaussian" or field.n_terms < 100
+
+
+def weakest_point(**options):
+    """Return the inputs, their margins, and the mean and the covariance of those."""
+    places = np.linspace(0, 6, 60)
+    inputs = {"R": RandomField(places, N(30, 3), length=12, **options), "S": N(16.2, 1)}
+    covariance = 9 * np.exp(-np.abs(np.subtract.outer(places, places)) / 12) + 1
+    return inputs, lambda R, S: R - S[:, None], 13.8, covariance
+
+
+def highest_load(kernel, **options):
+    """Return the same for a load that varies in time."""
+    times = np.linspace(0, 10, 41)
+    inputs = {
+        "R": N(135, 5),
+        "S": RandomField(times, N(70, 18), length=2, kernel=kernel, **options),
+    }
+    covariance = 18**2 * KERNELS[kernel](np.abs(np.subtract.outer(times, times)) / 2) + 25
+    return inputs, lambda R, S: R[:, None] - S, 65, covariance
+
+
+def chance_that_any_fails(mean, covariance, n_samples=40_000):
+    """Draw normal margins given that one of them fails, and weigh each draw by how many do."""
+    rng = np.random.default_rng(0)
+    variance = covariance[0, 0]
+    each = N.cdf(-mean / np.sqrt(variance))
+    draws = rng.multivariate_normal(np.zeros(len(covariance)), covariance, n_samples)
+    chosen = rng.integers(len(covariance), size=n_samples)
+    failing = np.sqrt(variance) * N.ppf(each * rng.random(n_samples))
+    draws += covariance[chosen] / variance * (failing - draws[range(n_samples), chosen])[:, None]
+    return len(covariance) * each * np.mean(1 / (mean + draws <= 0).sum(axis=1))
+
+
+EXTREMES = {
+    "exponential": (weakest_point, 5.05e-5),
+    "gaussian": (partial(highest_load, "gaussian"), 2.748e-3),
+    "matern": (partial(highest_load, "matern"), 3.016e-3),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", seeds(5))
+@pytest.mark.parametrize("kernel", EXTREMES)
+def test_a_study_holds_the_probability_of_the_whole_field(kernel, seed):
+    make, true = EXTREMES[kernel]
+    inputs, margins, mean, covariance = make()
+    assert chance_that_any_fails(mean, covariance) == pytest.approx(true, rel=0.025)
+    study = SequentialReliabilityEstimator(distribution=inputs, system="series", random_state=seed)
+    study.fit(limit_state=margins)
+    assert study.converged_ and holds(study, true)
+    assert study.failure_probability_ == pytest.approx(true, rel=0.05)
+    assert "stand for the whole field" in " ".join(study.summary().split())
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("kernel", EXTREMES)
+def test_stored_runs_of_fewer_terms_do_not_hide_the_others(kernel, tmp_path):
+    make, true = EXTREMES[kernel]
+    study = SequentialReliabilityEstimator(system="series", random_state=0)
+    for options in ({"retained": 0.99}, {}):
+        inputs, margins, _, _ = make(**options)
+        study.set_params(distribution=inputs)
+        study.fit(limit_state=LimitState(margins, store=tmp_path / "runs.sqlite"))
+        assert study.converged_ and holds(study, true) == (not options)
+
+
+def test_a_whole_field_of_too_many_terms_is_refused_before_any_run(spy):
+    model = spy(lambda X: X[:, 0])
+    field = RandomField(np.linspace(0, 1, 300), N(), length=0.3)
+    remedy = "'E' counts as its 300 terms.*n_terms or retained"
+    study = SequentialReliabilityEstimator(distribution={"E": field, "q": N()})
+    with pytest.raises(ValueError, match=remedy):
+        study.fit(limit_state=model)
+    with pytest.raises(ValueError, match=remedy):
+        optimize_design(
+            model, lambda a: {"E": field, "a": a}, lambda a: a, {"a": (1, 2)}, target_index=3
+        )
+    assert not model.batches
 
 
 def test_samples_have_the_marginal_and_the_correlation():

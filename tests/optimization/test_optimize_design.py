@@ -3,11 +3,13 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
-from support import exhaustive
+from scipy import optimize, special, stats
+from support import exhaustive, seeds
 
 import skpce
 from skpce import LimitState, optimize_design
+from skpce.optimization._search import improved
+from skpce.optimization._space import DesignSpace
 
 LOAD = stats.norm(500, 100)
 # The index of a bar is its area less 5.
@@ -130,6 +132,51 @@ def test_a_mode_that_no_slope_shows_is_found(seed):
     )
     true = special.ndtri(special.ndtr(result.cost) * special.ndtr(result.cost - 1))
     assert_is_optimal(result, 4.007, true)
+
+
+def index_with_a_peak(x):
+    return 0.45 * x + 4 * np.exp(-(((x - 2) / 0.7) ** 2))
+
+
+# Its designs are safe from 1.64 to 2.45, and again from 8.44.
+PEAK = {
+    "limit_state": lambda x, load: index_with_a_peak(x) - load,
+    "make_distribution": lambda x: {"x": x, "load": stats.norm()},
+    "cost": lambda x: x,
+    "bounds": {"x": (0.5, 10)},
+    "target_index": 3.8,
+    "random_state": 0,
+}
+LEAST_OF_PEAK = optimize.brentq(lambda x: index_with_a_peak(x) - 3.8, 0.5, 2)
+
+
+@slow
+@pytest.mark.parametrize("seed", [0, 1, *map(exhaustive, range(2, 8))])
+def test_a_separate_region_of_cheap_and_safe_designs_is_found(seed):
+    result = optimize_design(**PEAK | {"random_state": seed})
+    assert_is_optimal(result, LEAST_OF_PEAK, index_with_a_peak(result.cost))
+
+
+@slow
+@pytest.mark.parametrize("seed", seeds(3))
+def test_stored_runs_of_dear_designs_do_not_stand_for_the_cheap_ones(seed, tmp_path):
+    def optimum(**options):
+        model = LimitState(PEAK["limit_state"], store=tmp_path / "runs")
+        return optimize_design(**PEAK | {"limit_state": model, "random_state": seed} | options)
+
+    assert optimum(bounds={"x": (6, 10)}).cost == pytest.approx(3.8 / 0.45, rel=0.01)
+    result = optimum()
+    assert_is_optimal(result, LEAST_OF_PEAK, index_with_a_peak(result.cost))
+
+
+@pytest.mark.parametrize("start", [1.8, 2.0, 2.1, 2.3])
+def test_a_search_from_inside_a_small_safe_region_ends_at_its_cheap_edge(start):
+    def reserve(embedding):
+        return index_with_a_peak(embedding.joint.from_standard(np.zeros(1))[0]) - 3.8
+
+    space = DesignSpace(PEAK["make_distribution"], PEAK["cost"], PEAK["bounds"], None)
+    design = improved(space, [reserve], np.array([(start - 0.5) / 9.5]))
+    assert space.cost(design.point) == pytest.approx(LEAST_OF_PEAK, rel=1e-3)
 
 
 @slow
