@@ -16,9 +16,11 @@ from skpce.gp._contour import (
 from skpce.gp._divisors import Divisor, likeliest_divisor
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
 from skpce.gp._likelihood import TrainingData, hyperprior, optimise, starting_points
-from skpce.gp._poles import fit_output, pole_scale
+from skpce.gp._poles import pole_scale
 from skpce.gp._posterior import Posterior
+from skpce.gp._regimes import GATE_STEEPNESS, RegimeProcess, blend
 from skpce.gp._ridges import likeliest_ridge
+from skpce.gp._rivals import OutputProcess, fit_output
 from skpce.gp._selection import MANY_INPUTS, Hyperparameters, place, retune, tune
 from skpce.gp._shared import SharedProcess
 from skpce.gp._targets import MAX_TUNING_ROWS, Targets, merge_rows, row_priority
@@ -26,6 +28,7 @@ from skpce.gp._transforms import StereographicSine, TimesDivisor, stereographic_
 from skpce.gp._warp import OutputWarp
 
 __all__ = [
+    "GATE_STEEPNESS",
     "MANY_INPUTS",
     "MAX_TUNING_ROWS",
     "N_INDUCING",
@@ -39,15 +42,18 @@ __all__ = [
     "LeaveOneOut",
     "LevelFit",
     "Observations",
+    "OutputProcess",
     "OutputWarp",
     "Posterior",
     "ProcessOptions",
     "RefittableProcess",
+    "RegimeProcess",
     "SharedProcess",
     "StereographicSine",
     "Targets",
     "TimesDivisor",
     "TrainingData",
+    "blend",
     "fit_about_level",
     "fit_output",
     "hyperprior",

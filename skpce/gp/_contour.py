@@ -13,7 +13,7 @@ from skpce.gp._inputs import InputMap
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
 from skpce.gp._plateaus import only_signs
 from skpce.gp._posterior import Posterior
-from skpce.gp._signs import given_sign
+from skpce.gp._signs import given_sign, thinned_tails
 from skpce.gp._targets import merge_rows
 from skpce.gp._transforms import LoweredPlateau, OutputTransform, PowerWarp, Unchanged
 from skpce.rare_events import tangent_feet
@@ -119,8 +119,8 @@ class ContourProcess:
     is_shared : bool
         Whether other outputs are to use its covariance. Its axes are then not rotated to follow
         this output, and every run counts with its value.
-    cap : float
-        Of an output larger than this, only the sign counts.
+    ignores_sizes : bool
+        Whether to use only the sign of every run, because its size would mislead.
 
     Attributes
     ----------
@@ -142,13 +142,13 @@ class ContourProcess:
         *,
         thorough: bool = True,
         is_shared: bool = False,
-        cap: float = np.inf,
+        ignores_sizes: bool = False,
     ) -> None:
         assert options.joint is not None
         self.options = options
         self.runs = runs
         self.transform = transform or Unchanged()
-        self.cap = cap
+        self.ignores_sizes = ignores_sizes
         self._is_shared = is_shared
         self._joint = options.joint
         self._inputs: InputMap = earlier._inputs if earlier else InputMap(self._joint)
@@ -204,19 +204,29 @@ class ContourProcess:
     def predict(self, U: Array) -> tuple[Array, Array]:
         """Return the means and the standard deviations."""
         means, std = self.moments_of(self.posterior, self._modelled, U)
+        if self.is_sign.all():
+            std = thinned_tails(means[:, 0], std)
         return means[:, 0] * self._signs(U), std
 
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""
         covariance = self.posterior.covariance(self._inputs_at(U))
+        if self.is_sign.all():
+            shares = self.predict(U)[1] / np.sqrt(np.abs(covariance.diagonal()) + 1e-300)
+            covariance *= np.outer(shares, shares)
         signs = self._signs(U)
         return covariance if self.transform.keeps_sign else covariance * np.outer(signs, signs)
 
     def standard_errors(self, runs: Observations) -> Array:
         """Return the errors at further runs, over their predicted deviations."""
-        mean, std = self.predict(runs.U)
-        variance = std**2 + self.noise + self.posterior.relative_noise * mean**2
-        return (self.latent(runs.X, runs.y) - mean) / np.sqrt(variance)
+        mean, deviations = self._forecasts(runs.U)
+        return (self.latent(runs.X, runs.y) - mean) / deviations
+
+    def forecast_densities(self, runs: Observations) -> Array:
+        """Return the log density of the outputs of further runs."""
+        mean, deviations = self._forecasts(runs.U)
+        of_latent = stats.t.logpdf(self.latent(runs.X, runs.y), 4, mean, deviations)
+        return of_latent + self._to_latent.log_slopes(runs.X, runs.y)
 
     def leave_one_out(self) -> LeaveOneOut:
         """Return how well each run is predicted by the others."""
@@ -274,12 +284,16 @@ class ContourProcess:
             errors[rows < 0] = values[rows < 0] - predicted
         return errors
 
+    def _forecasts(self, U: Array) -> tuple[Array, Array]:
+        """Return the means, and the standard deviations of new runs about them."""
+        mean, std = self.predict(U)
+        return mean, np.sqrt(std**2 + self.noise + self.posterior.relative_noise * mean**2)
+
     def _only_signs(self, X: Array, transformed: Array) -> Array:
         """Tell of which rows of a whole table only the sign counts."""
-        if self._is_shared:
-            return np.zeros(len(X), dtype=bool)
-        margins = LoweredPlateau(self._joint)(X, transformed)
-        return only_signs(margins) | (np.abs(margins) > self.cap)
+        if self._is_shared or self.ignores_sizes:
+            return np.full(len(X), self.ignores_sizes)
+        return only_signs(LoweredPlateau(self._joint)(X, transformed))
 
     def _expected_from_signs(self) -> Array:
         """Return the value that each run has by its sign and by all the other runs."""

@@ -26,6 +26,8 @@ _AMONG_MANY = 0.3
 _LEAST_LINEAR = -4.0
 # How far the log roughness along such a direction may exceed that along the inputs.
 _ALONG_DIRECTIONS = 5.0
+# Values span decades if the large ones are so many times the small ones.
+_DECADES = 30.0
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,17 @@ class TrainingData:
 
     @cached_property
     def warped(self) -> bool:
-        """Whether to warp. Rows on one side fit y**2 as well as y, which folds the contour away."""
-        has_values = len(self.values[self.valued_rows]) > 1
-        return self.has_level and has_values and bool(self.values.min() < 0 < self.values.max())
+        """Whether to warp. Rows that are all on one side need it only if they span decades."""
+        sizes = np.abs(self.values[self.valued_rows])
+        if not self.has_level or len(sizes) < 2:
+            return False
+        small, large = np.quantile(sizes, [0.2, 0.8])
+        return self.has_both_signs or bool(large > _DECADES * small)
+
+    @property
+    def has_both_signs(self) -> bool:
+        """Whether there are rows on each side of 0."""
+        return bool(self.values.min() < 0 < self.values.max())
 
     @cached_property
     def free_rows(self) -> Array | slice:
@@ -155,7 +165,8 @@ def hyperprior(data: TrainingData) -> tuple[Array, Array, list[tuple[float, floa
         rows += [(-6.0, 6.0, (-22.0, 1.0))]
         rows += [(-99.0, 1.0, (-99.0, -99.0))] * 2
     if data.warped:
-        rows += zip(_warp.IDENTITY, _warp.PRIOR_WIDTHS, _warp.BOUNDS, strict=True)
+        limits = _warp.BOUNDS if data.has_both_signs else _warp.ONE_SIDED_BOUNDS
+        rows += zip(_warp.IDENTITY, _warp.PRIOR_WIDTHS, limits, strict=True)
     else:
         rows += [(fixed, 1.0, (fixed, fixed)) for fixed in _warp.IDENTITY]
     centres, widths, bounds = zip(*rows, strict=True)

@@ -21,6 +21,8 @@ _TOLERANCE = 0.02
 _MAX_SWEEPS = 60
 # A sign that was certain anyway still removes this share of the variance, to keep its site finite.
 _LEAST_SHRINKAGE = 1e-5
+# In standard deviations: about where the tails of such a process are taken to end.
+_THIN_FROM = 3.0
 
 
 class Sites(NamedTuple):
@@ -44,6 +46,15 @@ class Sites(NamedTuple):
 def given_sign(signs: Array, means: Array, deviations: Array) -> Array:
     """Return the means of normal variables once they are known to have these signs."""
     return means + signs * deviations * _hazard(signs * means / deviations)
+
+
+def thinned_tails(means: Array, deviations: Array) -> Array:
+    """Return smaller deviations where a process of signs alone is already fairly sure.
+
+    Its true law is cut off at every run, and so has thinner tails than the normal one that stands
+    in for it. No further run could remove the doubt that those leave, even at the run itself.
+    """
+    return deviations / np.sqrt(1 + np.minimum(np.abs(means) / deviations / _THIN_FROM, 2) ** 4)
 
 
 def sites_for(

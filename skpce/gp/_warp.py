@@ -14,6 +14,9 @@ from skpce.distributions import column_moments
 # The log of the knee, the power above and below zero, and the log of the slope below zero.
 IDENTITY = np.array([0.0, 1.0, 1.0, 0.0])
 BOUNDS = [(-30.0, 4.0), (-0.5, 4.0), (-0.5, 4.0), (-5.0, 5.0)]
+# Rows on one side fit y**2 as well as y, which would fold the contour away. So they get no power
+# above 1.
+ONE_SIDED_BOUNDS = [(-30.0, 4.0), (0.0, 1.0), (0.0, 1.0), (0.0, 0.0)]
 PRIOR_WIDTHS = np.array([3.0, 0.4, 0.4, 0.15])
 STARTS = [IDENTITY, np.array([-12.0, 0.4, 0.4, 0.0]), np.array([-4.0, 2.0, 2.0, 0.0])]
 # An output is left alone unless it is more skewed than this.

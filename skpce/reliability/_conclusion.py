@@ -80,7 +80,7 @@ class Answer:
     def times(self, factor: float) -> "Answer":
         """Return the answer with the rare event so many times as likely."""
         ends = (factor * end for end in (self.rare_probability, self.lower, self.upper))
-        return Answer(self.flipped, *ends)
+        return Answer(self.flipped, *map(float, ends))
 
     def within(self, lower: float, upper: float) -> "Answer":
         """Return the answer inside bounds that are certain."""
@@ -127,7 +127,7 @@ def conclude(state: State, tolerances: Tolerances, stop_reason: str) -> Conclusi
     if stop_reason != "converged":
         answer = answer.holding(*_if_errors_agree(state)).holding(*_if_trend_goes_on(state))
     if not state.options.has_own_regressor:
-        answer = answer.with_failures(*unwatched(state)).times(1 + state.estimate.correction)
+        answer = answer.with_failures(*np.multiply(unwatched(state), 1 + state.estimate.correction))
 
     is_cut_short = stop_reason in ("max_calls", "out_of_reach")
     if is_cut_short and not (state.has_failed or answer.rare_probability):
@@ -208,15 +208,15 @@ def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Estimate, Est
     of_process = of_surface = integrate(state, surrogate.mean, tol / 8)
     below, above = _STOPPING_BIAS * state.loo_inflation * np.array([estimate.below, estimate.above])
     interval = _widened(of_process, below, above, floor)
+    answer = Answer(surrogate.flipped, of_process.rare_probability, *interval)
+    answer = answer.times(1 + estimate.correction)
     if state.options.has_own_regressor:
         of_surface = integrate(state, lambda U: surrogate.oriented(surface(U)), tol / 5)
         disputed = float(np.abs(disputes(state, surface)).sum())
-        own = _widened(of_surface, disputed / 2, disputed / 2, floor)
+        interval = _widened(of_surface, disputed / 2, disputed / 2, floor)
+        own = Answer(surrogate.flipped, of_surface.rare_probability, *interval)
         # The user's regressor is of the trend alone.
-        answer = Answer(surrogate.flipped, of_surface.rare_probability, *own)
-        answer = answer.times(estimate.scatter.rise).holding(*interval)
-    else:
-        answer = Answer(surrogate.flipped, of_process.rare_probability, *interval)
+        answer = own.times(estimate.scatter.rise).holding(answer.lower, answer.upper)
     return answer, of_process, of_surface
 
 

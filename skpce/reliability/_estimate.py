@@ -40,14 +40,17 @@ _LEAST_PART = 0.03
 # At least this share of the variance between those draws is taken to be real.
 _LEAST_SHARED = 0.25
 # Wrong signs of both kinds cancel in the probability. The process says how far, but is not trusted
-# for this share of them.
+# for this share of them. Errors cancel better among more inputs, so past the second number of those
+# the share falls with its root.
 _UNCANCELLED = 0.35
-# The same where errors scatter like noise.
-_UNCANCELLED_SCATTER = 0.1
-# Such errors add to the probability, and this share of that rise is taken to be in doubt.
+_FEW_TO_CANCEL = 4
+# They do not cancel wholly, since more safe points than failed ones lie near the surface. That rise
+# is added to the probability, and this share of it is taken to be in doubt.
 _RISE_IN_DOUBT = 0.5
-# A correction of more than this share only shows that the surrogate is lost.
-_MOST_CORRECTION = 0.5
+# It adds at most this share, or the second where errors scatter like noise. A larger one would
+# only show that the surrogate is unsure.
+_MOST_RISE = 0.05
+_MOST_RISE_IF_SCATTERED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class SurrogateEstimate:
     probability : float
         With the sampling noise of `points`.
     below, above : float
-        How far below and above that the 95% interval of the surrogate's error reaches.
+        How far the 95% interval of the surrogate's error reaches from that, once it is corrected.
     points, weights : ndarray
         The sample, or every outcome of discrete inputs; sums of its weights are probabilities.
     margins : ndarray
@@ -73,7 +76,7 @@ class SurrogateEstimate:
     tangents : Mixture or None
         A density from the surrogate's gradients, where a sample alone could not find one.
     correction : float
-        The share that the surrogate's own errors add to `probability`, if like noise or biased.
+        The share that the surrogate's own errors, and any bias, add to `probability`.
     scatter : Scatter
         What a noisy model's scatter has added to it.
     """
@@ -99,7 +102,8 @@ class SurrogateEstimate:
         variance = max(inside @ inside - self.probability**2 / max(len(self.points), 1), 0)
         noise = 1.96 * np.sqrt(variance) if self.is_sampled else 0.0
         below, above = np.hypot([self.below, self.above], noise)
-        return self.probability - below, self.probability + above
+        centre = self.probability * (1 + self.correction)
+        return centre - below, centre + above
 
     @property
     def relative_error(self) -> float:
@@ -216,16 +220,25 @@ def _at_its_level(
     doubt = weights * np.sqrt(wrong * (1 - wrong)) * (np.linalg.norm(points, axis=1) <= radius)
     doubtful = points[:0]
     masses = weights[:0]
+    # Where all inputs are discrete, each point is an outcome of its own and no mere sample.
+    is_smooth = not steps.is_discrete
+    rise = _rise(options, weights, margins, wrong) if is_smooth else 0.0
     below = above = 0.0
     if doubt.sum() > 1e-9 * probability and doubt.any():
         rows, chances = systematic_sample(doubt * (doubt > 1e-6 * doubt.mean()), _N_DOUBTFUL, rng)
         doubtful = points[rows]
         masses = weights[rows] / chances[rows]
         covariance = surrogate.covariance(doubtful)
-        is_smooth = not steps.is_discrete
-        below, above = _error_range(margins[rows], covariance, masses, is_smooth, rng)
-    unmodelled, added = _beyond_the_process(surrogate, options, points, weights, margins, wrong)
-    is_lost = abs(added) >= _MOST_CORRECTION * probability
+        low, high = _error_range(margins[rows], covariance, masses, is_smooth, rng)
+        below = max(rise - low, 0.0)
+        above = max(high - rise, 0.0)
+    biased = float(weights @ (margins + surrogate.bias <= 0) - probability)
+    uncancelled = (
+        _UNCANCELLED * min(np.sqrt(_FEW_TO_CANCEL / options.n_inputs), 1) * weights @ wrong
+    )
+    drift = max(_drift(surrogate, points, weights, probability), abs(biased))
+    unmodelled = np.linalg.norm([drift, uncancelled, _RISE_IN_DOUBT * rise])
+    is_lost = abs(biased) >= _MOST_RISE_IF_SCATTERED * probability
     return SurrogateEstimate(
         probability=probability,
         below=min(np.hypot(below, unmodelled), probability),
@@ -238,7 +251,7 @@ def _at_its_level(
         masses=masses,
         is_sampled=is_sampled,
         tangents=tangents,
-        correction=0.0 if is_lost else float(added / probability),
+        correction=0.0 if is_lost else (rise + biased) / probability,
     )
 
 
@@ -262,30 +275,17 @@ def _next_density(
     return fit_mixture(points[chosen], interest[chosen], min(interest.sum(), 0.5), rng)
 
 
-def _beyond_the_process(
-    surrogate: Surrogate,
-    options: StudyOptions,
-    points: Array,
-    weights: Array,
-    margins: Array,
-    wrong: Array,
-) -> tuple[float, float]:
-    """Return an error that the process does not model, and what to add to the probability.
+def _rise(options: StudyOptions, weights: Array, margins: Array, wrong: Array) -> float:
+    """Return how much likelier failure is with the surrogate's errors than without them."""
+    most = _MOST_RISE_IF_SCATTERED if options.errors_scatter else _MOST_RISE
+    rise = weights @ np.where(margins > 0, wrong, -wrong)
+    return float(np.clip(rise, 0.0, most * weights @ (margins <= 0)))
 
-    The error holds how far the latest runs have moved the probability, any bias, and the wrong
-    signs that may not cancel.
-    """
-    probability = float(weights @ (margins <= 0))
-    added = float(weights @ (margins + surrogate.bias <= 0) - probability)
+
+def _drift(surrogate: Surrogate, points: Array, weights: Array, probability: float) -> float:
+    """Return how far the latest runs have moved the probability; all of it if the fit is wrong."""
     changes = [weights @ (mean <= 0) - probability for mean in surrogate.earlier_means(points)]
-    drift = max([probability * surrogate.contradicts_data, abs(added), *map(abs, changes)])
-    uncancelled = _UNCANCELLED * weights @ wrong
-    if options.errors_scatter:
-        # More safe points than failed ones lie near the surface, so errors like noise add failures.
-        rise = max(float(weights @ np.where(margins > 0, wrong, -wrong)), 0.0)
-        uncancelled = np.hypot(_UNCANCELLED_SCATTER * (weights @ wrong), _RISE_IN_DOUBT * rise)
-        added += rise
-    return float(np.hypot(drift, uncancelled)), added
+    return float(max([probability * surrogate.contradicts_data, *map(abs, changes)]))
 
 
 def _sample(
@@ -346,7 +346,7 @@ def _search(
 def _error_range(
     margins: Array, covariance: Array, masses: Array, is_sampled: bool, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """Return how far the probabilities of sampled functions lie below and above the mean's."""
+    """Return the 95% range of the probabilities of sampled functions, less that of the mean."""
     # Pivoting copes with the rank deficiency that smooth processes have.
     factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=1)
     order = pivots - 1
@@ -361,4 +361,4 @@ def _error_range(
         share = np.sqrt(max(1 - own / (changes.var() or np.inf), _LEAST_SHARED))
         changes = changes.mean() + share * (changes - changes.mean())
     low, high = np.quantile(changes, [0.025, 0.975])
-    return max(-float(low), 0.0), max(float(high), 0.0)
+    return float(low), float(high)

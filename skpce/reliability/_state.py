@@ -203,9 +203,9 @@ class State:
 
     @cached_property
     def has_only_signs(self) -> bool:
-        """Whether each output has given no more than a yes or a no."""
-        Y = self.runs.valued.Y
-        return bool(((Y.min(axis=0) == Y) | (Y.max(axis=0) == Y)).all())
+        """Whether the surrogate has no more than a yes or a no of every run."""
+        fits = [output.fit for output in self.surrogate.members]
+        return all(np.all(getattr(fit, "is_sign", False)) for fit in fits)
 
     @property
     def has_failed(self) -> bool:

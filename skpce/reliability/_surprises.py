@@ -15,6 +15,7 @@ import numpy as np
 from scipy import optimize, special
 
 from skpce._utils import Array, BatchFunction
+from skpce.gp import RegimeProcess
 from skpce.learning import distances_to_nearest
 from skpce.rare_events import index_of, unit_mixture
 from skpce.reliability._hidden_modes import n_to_confirm_breakdown
@@ -226,6 +227,9 @@ def _held_out(
     That is by `contrast` times as much as the better held runs, and by `over_left_out` times the
     worst leave-one-out error of the others.
     """
+    # A fit to fewer runs would lose a known regime, and take all of it for a surprise.
+    if any(isinstance(output.fit, RegimeProcess) for output in state.surrogate.members):
+        return
     held = state.runs.valued[is_held]
     rest = state.surrogate_without(is_held)
     for position in rest.output_system.members:

@@ -294,10 +294,8 @@ def breakdown_signs(runs: Runs) -> Observations:
 def _fit(
     options: StudyOptions, is_noisy: bool, runs: Observations, earlier: Any, thorough: bool
 ) -> RefittableProcess:
-    """Fit the least of many outputs, or one output that may have a pole."""
+    """Fit the least of many outputs, or one output in the way that suits it."""
     process = replace(options.process, is_noisy=is_noisy)
     if runs.y.ndim > 1:
         return SeriesProcess(process, runs, earlier, thorough)
-    # A pole of any shape takes many runs to tell, so only a study that struggles looks for one.
-    is_struggling = len(runs.y) >= options.n_runs_to_struggle
-    return fit_output(process, runs, earlier, thorough=thorough, tries_any_shape=is_struggling)
+    return fit_output(process, runs, earlier, thorough=thorough)

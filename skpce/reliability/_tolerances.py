@@ -106,7 +106,7 @@ def is_accurate(state: State, tolerances: Tolerances) -> bool:
 
 def is_located(state: State, tolerances: Tolerances) -> bool:
     """Tell whether the probability is known well enough to say which other regions would matter."""
-    # A study that stalls, or learns for long, may never get there, and must look for other modes anyway.
+    # A study that stalls or learns for long may never get there, and must look for modes anyway.
     return (
         state.estimate.relative_error < ROUGH_ERROR
         or is_accurate(state, tolerances)

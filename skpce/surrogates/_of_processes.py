@@ -8,9 +8,10 @@ import numpy as np
 
 from skpce.distributions import JointDistribution, as_joint, quiet_fit
 from skpce.gp import (
-    ContourProcess,
+    OutputProcess,
     Posterior,
     ProcessOptions,
+    RegimeProcess,
     SharedProcess,
     StereographicSine,
     TimesDivisor,
@@ -18,6 +19,7 @@ from skpce.gp import (
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._pole_regressors import RationalRegressor, StereographicRegressor
 from skpce.surrogates._process._model import ProcessModel
+from skpce.surrogates._regime_regressor import RegimeRegressor
 
 
 def process_options_of(regressor: Any, joint: JointDistribution) -> ProcessOptions | None:
@@ -30,13 +32,17 @@ def process_options_of(regressor: Any, joint: JointDistribution) -> ProcessOptio
     return ProcessOptions(joint, regressor.degree, regressor.random_state)
 
 
-def regressor_of(process: ContourProcess) -> Any:
+def regressor_of(process: OutputProcess) -> Any:
     """Return a fitted regressor of the output itself, with the process's transform undone."""
     X, _, y = process.runs
     options = process.options
     unfitted = PCKrigingRegressor(
         options.degree, distribution=options.joint, level=0.0, random_state=options.random_state
     )
+    if isinstance(process, RegimeProcess):
+        experts = [regressor_of(expert) for expert in process.experts]
+        size = float(np.abs(y).max())
+        return RegimeRegressor(unfitted)._with_parts(experts, regressor_of(process.gate), size)
     regressor = copy(unfitted)
     rows = process.fitted_rows
     with quiet_fit():
