@@ -257,6 +257,14 @@ class ContourProcess:
         return means, self._inputs.pull(self.level_fit.coordinates, U, gradients)
 
     @property
+    def is_repeatable(self) -> bool:
+        """Whether some runs have twins, and no twins on one side of the contour differ."""
+        fitted = self.runs.at(self.fitted_rows)
+        first, second = KDTree(fitted.U).query_pairs(TWINS_WITHIN, output_type="ndarray").T
+        differ = (fitted.y[first] * fitted.y[second] > 0) & (fitted.y[first] != fitted.y[second])
+        return self.n_fitted < len(self.runs.y) and not differ.any()
+
+    @property
     def run_of_each_row(self) -> Array:
         """A run for each row of the posterior, which sorts the runs and merges equal ones."""
         rows, first = np.unique(self._rows_of_runs, return_index=True)

@@ -6,6 +6,7 @@ about failure.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import special, stats
@@ -16,6 +17,8 @@ from skpce.gp._level import ProcessOptions
 
 # The gate's values are multiplied by this, so that the blend of the experts is a thin layer.
 GATE_STEEPNESS = 4.0
+# A gate must lose less than this share of the log probability that a mere guess would.
+_MOST_GATE_LOSS = 0.6
 
 
 def blend(usual: Array, other: Array, gate: Array) -> Array:
@@ -82,6 +85,18 @@ class RegimeProcess:
         self.noise = max(usual.noise, ratio**2 * other.noise)
         self.contradicts_data = usual.contradicts_data or other.contradicts_data
 
+    @property
+    def has_a_pattern(self) -> bool:
+        """Whether the gate predicts the regime of left-out runs. Bad runs lie anywhere instead."""
+        share = self.is_other.mean()
+        by_chance = special.entr(share) + special.entr(1 - share)
+        return bool(-self._of_gate.mean() < _MOST_GATE_LOSS * by_chance)
+
+    @cached_property
+    def _of_gate(self) -> Array:
+        """The log probability of each run's regime, when it is left out."""
+        return self.gate.log_densities(np.ones(len(self.is_other), dtype=bool))
+
     def are_other(self, runs: Observations) -> Array:
         """Tell which further runs are likelier to be of the second regime."""
         means, deviations = self.gate.predict(runs.U)
@@ -136,7 +151,7 @@ class RegimeProcess:
         own = self._by_run(
             usual.log_densities(is_sign[~is_other]), other.log_densities(is_sign[is_other])
         )
-        of_gate = self.gate.log_densities(np.ones(len(is_other), dtype=bool))
+        of_gate = self._of_gate
         # A run's sign may come out right even where the gate is wrong.
         scores = self._by_run(
             *(np.divide(*a.predict(b.runs.U)) for a, b in [(other, usual), (usual, other)])

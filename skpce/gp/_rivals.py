@@ -61,6 +61,8 @@ def fit_output(
         return ContourProcess(options, runs)
     if not thorough:
         return process
+    if isinstance(process, RegimeProcess) and not process.has_a_pattern:
+        process = ContourProcess(options, runs)
 
     is_smooth = isinstance(process, ContourProcess) and not (is_rational or process.ignores_sizes)
     best = process
@@ -108,11 +110,11 @@ def _rough_rivals(
         # An expert needs the runs for a slope along each input.
         if is_new and is_worth and is_other.sum() >= n_inputs + 2:
             regimes = RegimeProcess(options, runs, is_other)
-            errors = regimes.gate.leave_one_out().errors
-            # Bad runs make a regime too, but no gate can tell where they lie.
-            if np.mean((regimes.gate.values - errors)[is_other] < 0) > 0.5:
+            if regimes.has_a_pattern:
                 yield regimes, _REGIME_GAIN * (known is None)
-    if runs.y.min() <= 0 < runs.y.max() and not best.is_sign.all():
+    # Signs would hide noise and bad runs, so twins must first have shown that there are none.
+    is_exact = isinstance(best, RegimeProcess) or best.is_repeatable
+    if is_exact and runs.y.min() <= 0 < runs.y.max() and not best.is_sign.all():
         loss = -best.log_densities(np.ones(n_runs, dtype=bool)).mean()
         if loss > _UNSURE_OF_SIGNS:
             yield ContourProcess(options, runs, ignores_sizes=True), _SIGN_SHARE * loss

@@ -128,7 +128,8 @@ class CalibratedProcess:
 
     def twins(self, U: Array, values: Array, *, beyond_scatter: bool = False) -> Twins:
         """Compare the twins among runs of these latent values, exactly or allowing for noise."""
-        allowed = _AGREEING_IF_NOISY * self.scatter * beyond_scatter
+        # Bad runs inflate the scatter, but hardly the usual error.
+        allowed = _AGREEING_IF_NOISY * min(self.scatter, self.usual_error) * beyond_scatter
         return Twins.of(self.fit, U, values, max(_AGREEING * self.usual_error, allowed, _ROUND_OFF))
 
     @cached_property

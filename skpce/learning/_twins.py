@@ -1,12 +1,12 @@
 """Twins: runs so near to one another that a smooth model gives them the same value.
 
 No surrogate can tell a rough model from a noisy one, or a narrow mode from a bad run, by runs that
-lie apart. Twins can. If they agree, the value is real. If the two on either side of a run agree
-with each other and not with it, that run is bad. If none agree, the model is noisy.
+lie apart. Twins can. If they agree, the value is real. If the twins on either side of a run agree
+with each other and not with it, that run is bad. If hardly any agree, the model is noisy.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,10 +24,16 @@ _OPPOSITE = -0.8
 # The trend between two twins is the slope of the process over this distance to either side, since
 # the process may bend to meet twins that differ.
 _HALF_SPAN = 0.3
-# In latent units for each standard deviation: the error that is allowed in that slope.
-_SLOPE_ERROR = 0.25
-# It takes so many runs that no twin agrees with to show noise. Fewer may be two bad runs.
-_LEAST_FOR_NOISE = 4
+# That slope may be off by so many of its standard deviations, but by at most the second number of
+# latent units for each standard deviation of the inputs.
+_SLOPE_DEVIATIONS = 3.0
+_MOST_SLOPE_ERROR = 0.25
+# In latent units. A run that differs from its twins by less does no harm, and may be mere noise.
+_LEAST_BAD = 0.03
+# Noise takes so many pairs of twins to show, of which at most this share may agree. Four twins make
+# six pairs, and one of those agrees if two of the four are bad.
+_PAIRS_FOR_NOISE = 5
+_MOST_AGREEING = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,91 +44,111 @@ class Twins:
     ----------
     counts : ndarray of int
         How many twins it has.
+    n_agreeing : ndarray of int
+        How many of those bear it out.
     nearest : ndarray of int
-        The nearest of those, or else itself.
-    is_borne_out : ndarray of bool
-        Whether it agrees with a twin, or lies on a line with two.
+        The nearest of them, or else itself.
     stand_ins : ndarray of int
-        One of two twins that contradict it from either side, or else itself.
+        Itself, unless it lies between twins, and one that is borne out contradicts it.
     """
 
     counts: Array
+    n_agreeing: Array
     nearest: Array
-    is_borne_out: Array
     stand_ins: Array
 
     @classmethod
     def of(cls, process: LatentProcess, U: Array, values: Array, tolerance: float) -> Self:
         """Compare the twins among runs with these latent values, allowing them a `tolerance`."""
-        everyone = np.arange(len(U))
-        distances, others = KDTree(U).query(U, _N_COMPARED + 1, distance_upper_bound=TWINS_WITHIN)
-        # A run finds itself too, though not always first if it has exact repeats.
-        is_twin = np.isfinite(distances) & (others != everyone[:, None])
-        others = np.where(is_twin, others, everyone[:, None])
-        nearest = others[everyone, is_twin.argmax(axis=1)]
-        twins = cls(is_twin.sum(axis=1), nearest, np.zeros(len(U), dtype=bool), everyone)
-        rows = np.flatnonzero(twins.counts)
-        if len(rows):
-            twins._compare(process, U, values, tolerance, rows, others[rows])
-        return twins
+        counts, n_agreeing = np.zeros((2, len(U)), dtype=int)
+        nearest, stand_ins = np.tile(np.arange(len(U)), (2, 1))
+        crowd = _Crowd.among(U)
+        rows, others, is_twin, _, distances = crowd
+        if not len(rows):
+            return cls(counts, n_agreeing, nearest, stand_ins)
+        trends, leeways = crowd.trends(process, U)
+        differences = values[others] - values[rows, None] - trends
+        agrees = is_twin & (np.abs(differences) <= tolerance + leeways)
+        counts[rows] = is_twin.sum(axis=1)
+        n_agreeing[rows] = agrees.sum(axis=1)
+        nearest[rows] = others[np.arange(len(rows)), is_twin.argmax(axis=1)]
+
+        # A steep model can put three twins far apart in value, but still on one line.
+        flanks = crowd.flanks()
+        weighted = differences[:, :, None] * distances[:, None, :]
+        off_line = np.abs(weighted + weighted.transpose(0, 2, 1))
+        spans = distances[:, :, None] + distances[:, None, :]
+        is_in_line = (flanks & (off_line < tolerance / 2 * spans)).any(axis=2)
+        in_line = np.append(others[is_in_line], rows[is_in_line.any(axis=1)])
+        n_agreeing[in_line] = np.maximum(n_agreeing[in_line], 2).clip(max=counts[in_line])
+
+        # A run at the end of a line of twins is not outvoted, as it may be the first past a jump.
+        contradicts = is_twin & (n_agreeing[others] > 0) & (np.abs(differences) > _LEAST_BAD)
+        is_bad = flanks.any(axis=(1, 2)) & contradicts.any(axis=1) & (n_agreeing[rows] == 0)
+        stand_ins[rows[is_bad]] = others[is_bad, contradicts[is_bad].argmax(axis=1)]
+        return cls(counts, n_agreeing, nearest, stand_ins)
 
     @property
     def is_disputed(self) -> Array:
         """Whether a run has twins, and none of them bears it out."""
-        return (self.counts > 0) & ~self.is_borne_out
+        return (self.counts > 0) & (self.n_agreeing == 0)
 
     @property
     def is_outvoted(self) -> Array:
-        """Whether a run is contradicted from either side."""
+        """Whether a run has another as its stand-in."""
         return self.stand_ins != np.arange(len(self.stand_ins))
 
     @property
     def show_noise(self) -> bool:
         """Whether twins differ as a rule, and not only now and then."""
-        n_disputed = self.is_disputed.sum()
-        return bool(n_disputed >= _LEAST_FOR_NOISE and n_disputed > self.is_borne_out.sum())
+        n_pairs = self.counts.sum() / 2
+        return bool(
+            n_pairs >= _PAIRS_FOR_NOISE and self.n_agreeing.sum() / 2 < _MOST_AGREEING * n_pairs
+        )
 
-    def _compare(
-        self,
-        process: LatentProcess,
-        U: Array,
-        values: Array,
-        tolerance: float,
-        rows: Array,
-        others: Array,
-    ) -> None:
-        """Fill in the findings for some `rows`. Each has a row of `others`, padded with itself."""
-        is_twin = others != rows[:, None]
+
+class _Crowd(NamedTuple):
+    """The `rows` that have twins. For each, the other arrays have a column for each of its twins.
+
+    Those are the `others`, padded with the run itself where `is_twin` is False.
+    """
+
+    rows: Array
+    others: Array
+    is_twin: Array
+    steps: Array
+    distances: Array
+
+    @classmethod
+    def among(cls, U: Array) -> Self:
+        """Return that of some points."""
+        everyone = np.arange(len(U))[:, None]
+        distances, others = KDTree(U).query(U, _N_COMPARED + 1, distance_upper_bound=TWINS_WITHIN)
+        # A run finds itself too, though not always first if it has exact repeats.
+        is_twin = np.isfinite(distances) & (others != everyone)
+        rows = np.flatnonzero(is_twin.any(axis=1))
+        others = np.where(is_twin, others, everyone)[rows]
         steps = U[others] - U[rows, None]
-        distances = np.linalg.norm(steps, axis=2)
-        differences = values[others] - values[rows, None]
-        starts = U[rows[np.nonzero(distances)[0]]]
-        differences[distances > 0] -= _trends(process, starts, steps[distances > 0])
-        agrees = is_twin & (np.abs(differences) <= tolerance + _SLOPE_ERROR * distances)
+        return cls(rows, others, is_twin[rows], steps, np.linalg.norm(steps, axis=2))
 
-        # From here on, the last two axes run over the pairs of a run's twins.
-        to_first = distances[:, :, None]
-        to_second = distances[:, None, :]
-        flank = np.triu(is_twin[:, :, None] & is_twin[:, None, :], 1)
-        flank &= steps @ steps.transpose(0, 2, 1) <= _OPPOSITE * to_first * to_second
-        first = differences[:, :, None]
-        second = differences[:, None, :]
-        spans = to_first + to_second
-        # A steep model can put three twins far apart in value, but still on one line.
-        off_line = np.abs(first * to_second + second * to_first)
-        are_in_line = flank & (spans > 0) & (off_line <= tolerance / 2 * spans)
-        are_in_line |= are_in_line.transpose(0, 2, 1)
-        self.is_borne_out[rows[agrees.any(axis=1) | are_in_line.any(axis=(1, 2))]] = True
-        self.is_borne_out[others[are_in_line.any(axis=2)]] = True
+    def flanks(self) -> Array:
+        """Tell, for each run and each two of its twins, whether they lie on either side of it."""
+        are_twins = self.is_twin[:, :, None] & self.is_twin[:, None, :]
+        are_twins &= ~np.eye(self.is_twin.shape[1], dtype=bool)
+        lengths = self.distances[:, :, None] * self.distances[:, None, :]
+        return are_twins & (self.steps @ self.steps.transpose(0, 2, 1) <= _OPPOSITE * lengths)
 
-        outvote = (flank & (np.abs(first - second) <= tolerance + _SLOPE_ERROR * spans)).any(axis=2)
-        is_outvoted = outvote.any(axis=1) & ~self.is_borne_out[rows]
-        self.stand_ins[rows[is_outvoted]] = others[is_outvoted, outvote[is_outvoted].argmax(axis=1)]
-
-
-def _trends(process: LatentProcess, starts: Array, steps: Array) -> Array:
-    """Return how much the process changes over each of some short steps."""
-    lengths = np.linalg.norm(steps, axis=1)
-    across = _HALF_SPAN * steps / lengths[:, None]
-    rises = process.mean(starts + across) - process.mean(starts - across)
-    return rises * lengths / (2 * _HALF_SPAN)
+    def trends(self, process: LatentProcess, U: Array) -> tuple[Array, Array]:
+        """Return how much the process changes on the way to each twin, and how far that may err."""
+        trends, leeways = np.zeros((2, *self.distances.shape))
+        is_apart = self.distances > 0
+        if is_apart.any():
+            starts = U[self.rows[np.nonzero(is_apart)[0]]]
+            lengths = self.distances[is_apart]
+            across = _HALF_SPAN * self.steps[is_apart] / lengths[:, None]
+            ahead, ahead_std = process.predict(starts + across)
+            behind, behind_std = process.predict(starts - across)
+            errors = _SLOPE_DEVIATIONS * np.hypot(ahead_std, behind_std) / (2 * _HALF_SPAN)
+            trends[is_apart] = lengths * (ahead - behind) / (2 * _HALF_SPAN)
+            leeways[is_apart] = lengths * np.minimum(errors, _MOST_SLOPE_ERROR)
+        return trends, leeways

@@ -233,9 +233,8 @@ def _at_its_level(
         below = max(rise - low, 0.0)
         above = max(high - rise, 0.0)
     biased = float(weights @ (margins + surrogate.bias <= 0) - probability)
-    uncancelled = (
-        _UNCANCELLED * min(np.sqrt(_FEW_TO_CANCEL / options.n_inputs), 1) * weights @ wrong
-    )
+    share = _UNCANCELLED * min(np.sqrt(_FEW_TO_CANCEL / options.n_inputs), 1)
+    uncancelled = share * weights @ wrong
     drift = max(_drift(surrogate, points, weights, probability), abs(biased))
     unmodelled = np.linalg.norm([drift, uncancelled, _RISE_IN_DOUBT * rise])
     is_lost = abs(biased) >= _MOST_RISE_IF_SCATTERED * probability

@@ -16,7 +16,6 @@ from scipy import optimize, special
 
 from skpce._utils import Array, BatchFunction
 from skpce.gp import RegimeProcess
-from skpce.learning import distances_to_nearest
 from skpce.rare_events import index_of, unit_mixture
 from skpce.reliability._hidden_modes import n_to_confirm_breakdown
 from skpce.reliability._settings import (
@@ -124,7 +123,7 @@ def suspect_regions(
         for direction in _directions(surprise)
         for region in _half_space(state, tolerances, surprise, direction)
     ]
-    regions = [region for region in [*regions, *_pockets(state)] if region.probability]
+    regions = [region for region in regions if region.probability]
     return sorted(regions, key=lambda region: -region.probability)
 
 
@@ -337,19 +336,3 @@ def _edge(surprise: _Surprise, direction: Array, start: float) -> float:
         confirms &= across < np.sqrt(len(direction) - 1) + 1
     depths = np.sort(along[confirms]) - start
     return depths[surprise.n_to_confirm - 1] if len(depths) >= surprise.n_to_confirm else np.inf
-
-
-def _pockets(state: State) -> Iterator[SuspectRegion]:
-    """Yield where the nearest run broke down and the surrogate disagrees, which no plane finds."""
-    if state.surrogate.breakdown:
-        broken = state.runs.valueless.U
-        failed = state.margins[~state.runs.has_value][0] <= 0
-        mixture = unit_mixture(np.vstack([broken, 0.7 * broken]))
-        points = mixture.sample(2 * _N_POINTS, state.rng("pockets"))
-        runs = state.options.steps.snapped(points)
-        nearer = distances_to_nearest(runs, broken) < distances_to_nearest(
-            runs, state.runs.valued.U
-        )
-        points = points[nearer & ((state.surrogate.mean(points) <= 0) != failed)]
-        weights = mixture.weights(points) / (2 * _N_POINTS)
-        yield SuspectRegion(points, weights, bool(failed), np.ones(len(points)), 0.0, True)

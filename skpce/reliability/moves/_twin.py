@@ -20,6 +20,8 @@ _MOST_TWINS = 4
 _HARMLESS = 0.011
 # Learning drags once it has taken this many runs for each input, and for three more inputs.
 _DRAGGING = 2
+# A study that has gone well ends with a twin only for a run that is off by so many deviations.
+_GLARING = 10.0
 # A twin goes in the one of so many directions in which the surrogate changes least.
 _N_DIRECTIONS = 30
 
@@ -51,7 +53,7 @@ def _calling_for_a_twin(state: State, tolerances: Tolerances) -> Array:
     if len(state.fit.untwinned):
         return state.fit.made.U[state.fit.untwinned]
     n_in_vain, n_disputed = _record(state.twins)
-    n_usual = 1 + state.is_struggling
+    n_usual = 1 + state.is_struggling + 2 * any(state.surrogate.are_noisy)
     U = state.runs.valued.U
     outputs = state.surrogate.members
     has_no_twin = state.twins[0].counts == 0
@@ -60,7 +62,8 @@ def _calling_for_a_twin(state: State, tolerances: Tolerances) -> Array:
     if n_disputed or _is_time(state, tolerances):
         oddness = np.max([standing_out(output, state.n_inputs) for output in outputs], axis=0)
         oddness *= has_no_twin
-        if oddness.any() and (n_disputed or state.is_struggling or not state.is_resampled):
+        is_routine = state.is_resampled and not (n_disputed or state.is_struggling)
+        if oddness.max() > _GLARING * is_routine:
             return U[[oddness.argmax()]]
     if n_in_vain >= n_usual or not _is_time(state, tolerances):
         return U[:0]
