@@ -74,6 +74,7 @@ def _external_model(_: ExternalModel, state: Attributes) -> Attributes:
 def _study(_: SequentialReliabilityEstimator, state: Attributes) -> Attributes:
     # Version 0.2.0 lacked these options, and kept less of its runs.
     state = {"monotonic_cst": None, "on_missing": "raise", "target_index": None} | state
+    state = {"filter_noise": False} | state
     if "estimator_" not in state or "result_" in state:
         return state
     state = {"output_names_": None, "purposes_": np.full(len(state["X_train_"]), "given")} | state
@@ -85,7 +86,10 @@ def _study(_: SequentialReliabilityEstimator, state: Attributes) -> Attributes:
     }
     if "failure_probability_" not in state:
         return kept
-    return kept | {"meets_target_": state.get("meets_target_"), "result_": _result_of(state)}
+    # They took every run as exact.
+    noise = np.zeros(state["y_train_"].shape[1]) if state["y_train_"].ndim > 1 else 0.0
+    added = {"meets_target_": None, "noise_std_": noise, "suspect_runs_": np.empty(0, dtype=int)}
+    return added | kept | {"result_": _result_of(added | state)}
 
 
 def _result_of(state: Attributes) -> ReliabilityResult:
@@ -94,8 +98,7 @@ def _result_of(state: Attributes) -> ReliabilityResult:
     n_failed = len(state["failed_X_"])
     n_replayed, n_unused = state.get("_n_stored", (0, 0))
     seed = Provenance.now(state["random_state"], {}, []).seed
-    known: Attributes = {"meets_target": None}
-    known |= {name: state[attribute] for name, attribute in public.items() if attribute in state}
+    known = {name: state[attribute] for name, attribute in public.items() if attribute in state}
     return ReliabilityResult(
         **known,
         distribution=state["_joint"],
@@ -105,6 +108,7 @@ def _result_of(state: Attributes) -> ReliabilityResult:
         failed_purposes=state.get("_failed_purposes", np.full(n_failed, "given")),
         failure_reasons=state.get("_failure_reasons", ["The reason was not kept."] * n_failed),
         counts_failures=state["_counted_failures"],
+        filter_noise=False,
         n_checks=state.get("_n_checks", 0),
         n_replayed=n_replayed,
         n_unused=n_unused,

@@ -95,6 +95,13 @@ def check_verbose(verbose: Any) -> bool:
     return verbose if isinstance(verbose, bool) else check_integer("verbose", verbose, 0) > 0
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Return an option that is either on or off. A text such as "False" would count as on."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name}={value!r:.80} is not valid: pass True or False.")
+    return bool(value)
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of the strings in `choices`."""
     if not isinstance(value, str) or value not in choices:

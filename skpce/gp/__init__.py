@@ -24,7 +24,7 @@ from skpce.gp._rivals import OutputProcess, fit_output
 from skpce.gp._selection import MANY_INPUTS, Hyperparameters, place, retune, tune
 from skpce.gp._shared import SharedProcess
 from skpce.gp._targets import MAX_TUNING_ROWS, Targets, merge_rows, row_priority
-from skpce.gp._transforms import StereographicSine, TimesDivisor, stereographic_angle
+from skpce.gp._transforms import TimesDivisor
 from skpce.gp._warp import OutputWarp
 
 __all__ = [
@@ -49,7 +49,6 @@ __all__ = [
     "RefittableProcess",
     "RegimeProcess",
     "SharedProcess",
-    "StereographicSine",
     "Targets",
     "TimesDivisor",
     "TrainingData",
@@ -66,6 +65,5 @@ __all__ = [
     "retune",
     "row_priority",
     "starting_points",
-    "stereographic_angle",
     "tune",
 ]

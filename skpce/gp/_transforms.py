@@ -126,31 +126,3 @@ class TimesDivisor(OutputTransform):
     def keeps_sign(self) -> bool:
         """False."""
         return False
-
-
-@dataclass(frozen=True, eq=False)
-class StereographicSine(OutputTransform):
-    """Removes a pole of any shape, by projecting the output onto a circle.
-
-    An output with a pole leaves at minus infinity, and returns from plus infinity. The angle in
-    ``y = scale * tan(angle / 2)`` goes smoothly round instead, and its sine has the sign of y.
-    """
-
-    scale: float
-    joint: JointDistribution
-
-    def __call__(self, X: Array, y: Array) -> Array:
-        """Return the sines."""
-        # The steps of a rounded output could not be told after the projection.
-        return np.sin(stereographic_angle(signed_margins(y, X, self.joint), self.scale))
-
-    def log_slopes(self, X: Array, y: Array) -> Array:
-        """Return the log of their derivative."""
-        # The sine is flat at a right angle, where one run would outweigh all the others.
-        cosines = np.maximum(np.abs(np.cos(stereographic_angle(y, self.scale))), 1e-3)
-        return np.log(cosines * 2 / (self.scale + y**2 / self.scale))
-
-
-def stereographic_angle(y: Array, scale: float) -> Array:
-    """Return the angle of outputs on the circle. It is a right one where y is `scale`."""
-    return 2 * np.arctan2(y, scale)

@@ -15,6 +15,7 @@ from skpce.surrogates import (
     ChaosRegressor,
     ExpansionRegressor,
     RationalRegressor,
+    RegimeRegressor,
     StereographicRegressor,
 )
 
@@ -85,6 +86,8 @@ def _of_estimator(model: Any) -> Origin:
         return replace(origin, expansion=model, moments=moments)
     if isinstance(model, StereographicRegressor):
         return replace(origin_of(model.sine_), judge=model)
+    if isinstance(model, RegimeRegressor):
+        return replace(origin_of(model.gate_), judge=model)
     if isinstance(model, RationalRegressor):
         return replace(origin_of(model.numerator_), judge=model)
     if hasattr(model, "regressor_"):

@@ -102,9 +102,8 @@ class Twins:
     def show_noise(self) -> bool:
         """Whether twins differ as a rule, and not only now and then."""
         n_pairs = self.counts.sum() / 2
-        return bool(
-            n_pairs >= _PAIRS_FOR_NOISE and self.n_agreeing.sum() / 2 < _MOST_AGREEING * n_pairs
-        )
+        n_agreeing = self.n_agreeing.sum() / 2
+        return bool(n_pairs >= _PAIRS_FOR_NOISE and n_agreeing < _MOST_AGREEING * n_pairs)
 
 
 class _Crowd(NamedTuple):

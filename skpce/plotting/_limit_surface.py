@@ -21,6 +21,7 @@ _PURPOSES = {
     "explore": ("^", "Explore"),
     "follow": ("v", "Follow"),
     "test": ("D", "Test"),
+    "twin": ("d", "Twin"),
     "verify": ("P", "Verify"),
     "given": ("h", "Given"),
 }

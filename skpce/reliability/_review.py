@@ -25,6 +25,13 @@ _MOST_APART = 1.5
 _MOST_LEFT_OUT = 0.2
 # A new finding leads to a new fit, which may show more. This ends any back and forth.
 _MAX_ROUNDS = 3
+# Without twins, it takes so many runs for each input, and two more inputs, to see noise. The usual
+# error must be this share of the root mean square, and the least is in latent units.
+_RUNS_TO_SEE_NOISE = 10
+_EVEN = 0.7
+_LEAST_SEEN = 0.004
+# The noise must then account for this share of the usual error.
+_MOSTLY_NOISE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +65,7 @@ class ReviewedFit:
     def of(cls, options: StudyOptions, runs: Runs) -> "ReviewedFit":
         """Return that of runs that arrive all at once."""
         first = cls.as_given(runs, Surrogate.of(options, runs))
-        return first._after_twins(options)._without_contradicted(options)
+        return first._after_twins(options)._without_contradicted(options)._noisy_by_look(options)
 
     def update(
         self, options: StudyOptions, new: Runs, is_aimed: Array, owners: Array | None = None
@@ -99,7 +106,11 @@ class ReviewedFit:
         fit = self
         for _ in range(_MAX_ROUNDS):
             exactly = fit.twins(beyond_scatter=False)
-            are_noisy = tuple(twins.show_noise for twins in exactly)
+            # An output that only looks noisy stays so until two twins agree.
+            are_noisy = tuple(
+                twins.show_noise or (was_noisy and not twins.n_agreeing.any())
+                for twins, was_noisy in zip(exactly, fit.surrogate.are_noisy, strict=True)
+            )
             untwinned = np.setdiff1d(fit.untwinned, rows[exactly[0].counts > 0])
             stand_ins = np.arange(len(fit.made))
             stand_ins[untwinned] = fit.stand_ins[untwinned]
@@ -161,6 +172,27 @@ class ReviewedFit:
                 surrogate = Surrogate.of(options, self.made[stand_ins], surrogate.are_noisy)
         return ReviewedFit(self.made, stand_ins, surrogate, np.sort(rows[odd][is_contradicted]))
 
+    def _noisy_by_look(self, options: StudyOptions) -> "ReviewedFit":
+        """Return the fit in which an output is noisy if it looks so, and has no twins.
+
+        That is when a fit that may have noise puts most of its errors down to it, and those are of
+        much the same size everywhere. The errors at a kink or a jump are not.
+        """
+        outputs = self.surrogate.outputs
+        is_long = self.made.has_value.sum() >= _RUNS_TO_SEE_NOISE * (options.n_inputs + 2)
+        may_be_noisy = [_errs_evenly(output) for output in outputs]
+        if not (is_long and any(may_be_noisy)) or self.twins()[0].counts.any():
+            return self
+        surrogate = Surrogate.of(options, self.runs, may_be_noisy)
+        are_noisy = tuple(
+            output.scatter > _MOSTLY_NOISE * output.usual_error for output in surrogate.outputs
+        )
+        if not any(are_noisy):
+            return self
+        if are_noisy != surrogate.are_noisy:
+            surrogate = Surrogate.of(options, self.runs, are_noisy)
+        return ReviewedFit(self.made, self.stand_ins, surrogate, self.untwinned)
+
     def _replacing(self, rows: Array) -> Array:
         """Return the stand-ins with the nearest good run in place of each of these too."""
         good = np.setdiff1d(np.flatnonzero(self.made.has_value), [*rows, *self.replaced])
@@ -178,6 +210,12 @@ def standing_out(output: CalibratedProcess, n_inputs: int) -> Array:
     least = max(_STANDING_OUT, _OVER_USUAL * 1.48 * np.median(scores))
     is_large = errors > SURPRISE_SIZE * abs(output.at_origin(n_inputs))
     return np.where(is_large & (scores > least), scores, 0.0)
+
+
+def _errs_evenly(output: CalibratedProcess) -> bool:
+    """Tell whether an output's errors near 0 matter, and have no heavier tails than normal ones."""
+    size = np.sqrt(np.mean(output.left_out.errors[output.is_near] ** 2))
+    return bool(output.usual_error > max(_EVEN * size, _LEAST_SEEN))
 
 
 def _gaps(U: Array) -> Array:

@@ -23,6 +23,9 @@ _ATTRIBUTES = (
     "meets_target",
     "stop_reason",
     "n_calls",
+    "noise_std",
+    "filter_noise",
+    "suspect_runs",
 )
 
 

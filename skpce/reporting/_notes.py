@@ -9,12 +9,17 @@ _CORNERS = (
     "g has corners, as the least of several margins does. If it is one, return all the margins, "
     "with system='series': that takes far fewer runs."
 )
+_NOISY = (
+    "The model's results scatter from run to run, which only more runs can average out. Reduce "
+    "that scatter if you can, or raise tol."
+)
 PURPOSES = {
     "initial": "a point of the first design",
     "learn": "it removed most doubt about the probability",
     "explore": "a probe for a failure mode that the surrogate does not know of",
     "follow": "it followed up a surprise",
     "test": "a check of the predicted limit surface",
+    "twin": "it lies right beside another run, to show whether that one can be repeated",
     "verify": "a random run that verifies the result",
     "given": "it was supplied, or stored without a purpose",
 }
@@ -24,17 +29,21 @@ def advice_for(result: ReliabilityResult) -> str:
     """Return what to add to the warning of a study that has not converged."""
     if len(result.y_train) > 2 and not np.ptp(result.y_train, axis=0).any():
         return "Every run gave the same value: check that the inputs reach the model."
+    if np.any(result.noise_std):
+        return _NOISY
     return _CORNERS if result.has_corners else ""
 
 
 def remarks_of(result: ReliabilityResult) -> list[str]:
     """Return what a reader should know before relying on the result."""
-    has_failed = result.margins(result.outputs).min() <= 0
+    has_failed = result.margins(np.delete(result.outputs, result.suspect_runs, axis=0)).min() <= 0
     remarks = {
         "The search for failure modes relied on the signs in monotonic_cst.": (
             result.assumes_monotonic
         ),
         _CORNERS: result.has_corners,
+        "Some runs are contradicted by their neighbours. Check how the model ran there, such as "
+        "its load steps and its convergence.": len(result.suspect_runs),
         "The model passes through a pole, and counts as safe past it. If that is not physical, "
         "truncate the divisor's law, or multiply g by the divisor.": (
             np.isfinite(result.region.pole_scales).any()
@@ -74,9 +83,14 @@ def warnings_of(result: ReliabilityResult) -> list[str]:
 
 def assumptions_of(result: ReliabilityResult) -> list[str]:
     """Return what the interval rests on."""
+    model = "gives the same result whenever it gets the same inputs"
+    if np.any(result.noise_std) and result.filter_noise:
+        model = "its scatter from run to run is a numerical error that averages to 0"
+    elif np.any(result.noise_std):
+        model = "its scatter from run to run is real, and normal near the limit surface"
     assumptions = [
-        "The model is right, and gives the same result whenever it gets the same inputs. The "
-        "interval covers only the errors of the surrogate and of its sampling.",
+        f"The model is right, and {model}. The interval covers only the errors of the surrogate "
+        "and of its sampling.",
         "The inputs have exactly the laws and the correlation above. A small probability depends "
         "on their far tails, which data seldom settle.",
         "No failure mode is hidden. The search takes a mode to go on failing as the inputs go "
@@ -88,6 +102,8 @@ def assumptions_of(result: ReliabilityResult) -> list[str]:
             "The estimate and its interval rest on the verification runs, which were drawn at "
             "random, mostly near the known failure modes."
         )
+    if len(result.suspect_runs):
+        assumptions.append("The suspect runs are faults of the solver, and not of the structure.")
     if result.assumes_monotonic:
         assumptions.append("Each input acts only in the direction that monotonic_cst states.")
     if len(result.failed_X):

@@ -29,6 +29,8 @@ def runs_table(result: ReliabilityResult) -> Table:
     for row, (x, y) in enumerate(zip(result.X_train, Y, strict=True)):
         values = [labels[y.argmin()], f"{y.min():.6g}"] if is_long else [f"{g:.6g}" for g in y]
         outcome = "fails" if fails[row] else "safe"
+        if row in result.suspect_runs:
+            outcome += ", suspect"
         rows.append([str(row + 1), result.purposes[row], outcome, *values, *_cells(result, x)])
     return Table(rows, n_left=3)
 

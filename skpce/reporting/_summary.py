@@ -32,6 +32,7 @@ _N_LIKELIEST = 5
 # A summary gives so many correlations, and so many modes in full. The report has them all.
 _MOST_PAIRS = 20
 _MOST_MODES = 4
+_MOST_SUSPECTS = 15
 # Two moments fix these laws, whose SciPy parameters would only puzzle.
 _IN_WORDS = {
     "norm": "normal",
@@ -84,6 +85,13 @@ def result_part(result: ReliabilityResult) -> Report:
     if n_failed:
         fate = "counted as failures" if result.counts_failures else "left out, so not ruled safe"
         facts.append(["Runs without a value", f"{n_failed}, {fate}"])
+    if np.any(result.noise_std):
+        facts.append(["Scatter of g", _scatter(result)])
+    if len(result.suspect_runs):
+        # Runs are numbered from 1, as in the report's table.
+        numbers = ", ".join(str(row + 1) for row in result.suspect_runs[:_MOST_SUSPECTS])
+        more = ", ..." * (len(result.suspect_runs) > _MOST_SUSPECTS)
+        facts.append(["Suspect runs", f"{len(result.suspect_runs)}: run {numbers}{more}"])
     facts.append(["Converged", f"{'yes' if result.converged else 'NO'}: {explanation_of(result)}"])
     facts.append(["Method", result.method])
     if result.system is not None:
@@ -202,6 +210,16 @@ def _law(law: Any) -> str:
     kind = describe(law).partition("(")[0]
     is_shifted = kind == "lognorm" and law.support()[0] != 0
     return describe(law) if is_shifted else _IN_WORDS.get(kind, describe(law))
+
+
+def _scatter(result: ReliabilityResult) -> str:
+    stds = np.atleast_1d(result.noise_std)
+    sizes = f"{stds.max():.3g}"
+    if 1 < len(stds) <= _MOST_LISTED:
+        noisy = np.flatnonzero(stds).tolist()
+        sizes = ", ".join(f"{stds[at]:.3g} in {_label(result, at)}" for at in noisy)
+    fate = "filtered out" if result.filter_noise else "counted toward failure"
+    return f"standard deviation {sizes}; {fate}"
 
 
 def _system(result: ReliabilityResult) -> str:

@@ -5,7 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from skpce._utils import Array, checked_data, in_order, is_number
+from skpce._utils import (
+    Array,
+    check_choice,
+    check_flag,
+    check_index,
+    check_integer,
+    check_real,
+    check_verbose,
+    checked_data,
+    in_order,
+    is_number,
+)
 from skpce.distributions import (
     JointDistribution,
     basic_names,
@@ -17,7 +28,38 @@ from skpce.distributions import (
 )
 from skpce.evaluation import describe_point, named_outputs, rows_with, warn_of_failures
 from skpce.learning import Runs
-from skpce.reliability import SIGN_MEANINGS, check_outputs_fit, check_own_surrogates
+from skpce.reliability import (
+    MAX_BATCH,
+    MAX_VERIFY,
+    SIGN_MEANINGS,
+    check_outputs_fit,
+    check_own_surrogates,
+    check_system,
+)
+
+
+def check_options(study: Any) -> None:
+    """Refuse an option that is wrong whatever the inputs and the model are."""
+    check_real("tol", study.tol, at_least=1e-3, below=1)
+    if study.target_index is not None:
+        check_index("target_index", study.target_index, also="None")
+    check_system(study.system)
+    check_choice("on_missing", study.on_missing, ("raise", "skip", "fail"))
+    check_integer("batch_size", study.batch_size, 1, MAX_BATCH)
+    check_verbose(study.verbose)
+    check_integer("n_verify", study.n_verify, 0, MAX_VERIFY)
+    if study.max_calls is not None:
+        check_integer("max_calls", study.max_calls, 0, also="None")
+        if study.n_verify > study.max_calls:
+            raise ValueError(
+                f"n_verify={study.n_verify} does not fit in max_calls={study.max_calls}, which "
+                "counts those runs too: raise max_calls."
+            )
+    if check_flag("filter_noise", study.filter_noise) and study.n_verify:
+        raise ValueError(
+            f"n_verify={study.n_verify} counts the model's own failures, scatter and all, so it "
+            "cannot verify the trend of filter_noise=True: pass n_verify=0, or filter_noise=False."
+        )
 
 
 def check_fit_arguments(study: Any, X: Any, y: Any, limit_state: Any) -> None:

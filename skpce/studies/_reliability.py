@@ -15,12 +15,8 @@ from skpce._utils import (
     RandomState,
     UpgradeMixin,
     as_generator,
-    check_choice,
-    check_index,
     check_integer,
-    check_real,
     check_size,
-    check_verbose,
     one_thread,
     recorded_warnings,
     warn_of,
@@ -36,7 +32,6 @@ from skpce.evaluation import StandardLedger, seed_for
 from skpce.learning import Runs, RunSource
 from skpce.reliability import (
     MAX_BATCH,
-    MAX_VERIFY,
     ProbabilityGoal,
     Progress,
     Provenance,
@@ -45,7 +40,6 @@ from skpce.reliability import (
     StudyOptions,
     VerdictGoal,
     by_position,
-    check_system,
     rehearse,
     seeded_clone,
 )
@@ -53,6 +47,7 @@ from skpce.reporting import advice_for
 from skpce.studies._arguments import (
     check_fit_arguments,
     check_monotonic,
+    check_options,
     check_outputs,
     counts_failures,
     excluded_points,
@@ -97,6 +92,9 @@ class SequentialReliabilityEstimator(
     on_missing : {"raise", "skip", "fail"}, default="raise"
         What a NaN in `y` means. As with the `on_error` of a `LimitState`, "skip" leaves that run
         out, and "fail" counts it as a failure. Both warn.
+    filter_noise : bool, default=False
+        By default, a scatter from run to run is part of the model, and counts toward failure. With
+        True, the probability is that of the smooth trend, as is right for the noise of a mesh.
     max_calls : int, optional
         The most new runs of the model, those of `n_verify` included. By default, `n_verify` plus
         the refinement's own budget: for the adaptive one 250, or 5 for each input past 50 inputs.
@@ -157,6 +155,12 @@ class SequentialReliabilityEstimator(
         Their 95% intervals.
     output_names_ : tuple of str or None
         A name for each output, if the model returns a dict, or y is one or a data frame.
+    noise_std_ : float or ndarray of shape (n_outputs,)
+        The standard deviation of the model's scatter near the limit surface, in the units of g; 0
+        if none was seen. A series of more than 16 outputs has that of their least for each.
+    suspect_runs_ : ndarray of int
+        The rows of `X_train_` that their neighbours contradict. Such a run is left out of the
+        surrogate, unless it errs towards failure and no twin has been run to check it.
     n_calls_ : int
         The rows that the model was given; replayed ones do not count.
     converged_ : bool
@@ -174,8 +178,8 @@ class SequentialReliabilityEstimator(
     X_train_, y_train_ : ndarray
         All runs that have a value, the given ones first, with columns in the distribution's order.
     purposes_ : ndarray of str of shape (n_runs,)
-        Why each of those was run: "initial", "learn", "explore", "follow", "test", "verify", or
-        "given" for a row of X or a stored run whose purpose is not known.
+        Why each of those was run: "initial", "learn", "explore", "follow", "test", "twin",
+        "verify", or "given" for a row of X or a stored run whose purpose is not known.
     failed_X_ : ndarray of shape (n_failed, n_inputs)
         The points at which the model gave no value, under `on_error` or `on_missing`.
     estimator_ : regressor
@@ -469,21 +473,7 @@ class SequentialReliabilityEstimator(
         return as_joint(self.distribution)
 
     def _check_options(self) -> Refinement:
-        check_real("tol", self.tol, at_least=1e-3, below=1)
-        if self.target_index is not None:
-            check_index("target_index", self.target_index, also="None")
-        check_system(self.system)
-        check_choice("on_missing", self.on_missing, ("raise", "skip", "fail"))
-        check_integer("batch_size", self.batch_size, 1, MAX_BATCH)
-        check_verbose(self.verbose)
-        check_integer("n_verify", self.n_verify, 0, MAX_VERIFY)
-        if self.max_calls is not None:
-            check_integer("max_calls", self.max_calls, 0, also="None")
-            if self.n_verify > self.max_calls:
-                raise ValueError(
-                    f"n_verify={self.n_verify} does not fit in max_calls={self.max_calls}, which "
-                    "counts those runs too: raise max_calls."
-                )
+        check_options(self)
         if self.refinement is None:
             return AdaptiveRefinement()
         if not isinstance(self.refinement, Refinement):

@@ -16,6 +16,7 @@ from skpce.surrogates._moving import MLSPCERegressor
 from skpce.surrogates._of_processes import process_options_of, regressor_of, regressor_of_shared
 from skpce.surrogates._pole_regressors import RationalRegressor, StereographicRegressor
 from skpce.surrogates._process._model import ProcessModel, Trended
+from skpce.surrogates._regime_regressor import RegimeRegressor
 from skpce.surrogates._solvers._moving_surface import MovingSurface
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "PolynomialChaosFeatures",
     "ProcessModel",
     "RationalRegressor",
+    "RegimeRegressor",
     "SharedSurrogates",
     "Stack",
     "StereographicRegressor",

@@ -13,11 +13,10 @@ from skpce.gp import (
     ProcessOptions,
     RegimeProcess,
     SharedProcess,
-    StereographicSine,
     TimesDivisor,
 )
 from skpce.surrogates._kriging import PCKrigingRegressor
-from skpce.surrogates._pole_regressors import RationalRegressor, StereographicRegressor
+from skpce.surrogates._pole_regressors import RationalRegressor
 from skpce.surrogates._process._model import ProcessModel
 from skpce.surrogates._regime_regressor import RegimeRegressor
 
@@ -48,11 +47,8 @@ def regressor_of(process: OutputProcess) -> Any:
     with quiet_fit():
         targets = regressor._begin_fit(X[rows], process.transform(X, y)[rows], None)
         regressor._end_fit(regressor._trial_of(process.level_fit, targets), targets)
-        match process.transform:
-            case TimesDivisor(divisor=divisor):
-                return RationalRegressor(unfitted, divisor)._with_numerator(regressor)
-            case StereographicSine(scale=scale):
-                return StereographicRegressor(unfitted, scale)._with_sine(regressor, X, y)
+    if isinstance(process.transform, TimesDivisor):
+        return RationalRegressor(unfitted, process.transform.divisor)._with_numerator(regressor)
     return regressor
 
 

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, clone
 
 from skpce._utils import Array, CheckedScoreMixin
 from skpce.distributions import validate_queries
-from skpce.gp import Divisor, stereographic_angle
+from skpce.gp import Divisor
 from skpce.surrogates._kriging import PCKrigingRegressor
 
 
@@ -58,6 +58,8 @@ class RationalRegressor(CheckedScoreMixin, BaseEstimator):
 class StereographicRegressor(CheckedScoreMixin, BaseEstimator):
     """The surrogate of an output with a pole, from the sine and the cosine of its angle.
 
+    No study fits one any more, but a pickled study may hold one.
+
     Parameters
     ----------
     regressor : PCKrigingRegressor
@@ -77,8 +79,11 @@ class StereographicRegressor(CheckedScoreMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to physical points and their outputs."""
-        sines = np.sin(stereographic_angle(y, self.scale))
-        return self._with_sine(clone(self.regressor).fit(X, sines), X, y)
+        angles = 2 * np.arctan2(y, self.scale)
+        self.sine_ = clone(self.regressor).fit(X, np.sin(angles))
+        self.cosine_ = clone(self.regressor).set_params(level=None).fit(X, np.cos(angles))
+        self.n_features_in_ = self.sine_.n_features_in_
+        return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Return the outputs, and if asked their standard deviations to first order."""
@@ -89,13 +94,6 @@ class StereographicRegressor(CheckedScoreMixin, BaseEstimator):
         angle_std = np.hypot(cosine * sine_std, sine * cosine_std) / (sine**2 + cosine**2)
         y = self._outputs(sine, cosine)
         return y, angle_std * (self.scale + y**2 / self.scale) / 2
-
-    def _with_sine(self, sine: PCKrigingRegressor, X: Any, y: Any) -> Self:
-        self.sine_ = sine
-        self.n_features_in_ = sine.n_features_in_
-        cosines = np.cos(stereographic_angle(y, self.scale))
-        self.cosine_ = clone(self.regressor).set_params(level=None).fit(X, cosines)
-        return self
 
     def _outputs(self, sine: Array, cosine: Array) -> Array:
         return self.scale * np.tan(np.arctan2(sine, cosine) / 2)

@@ -5,15 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, stats
+from scipy import optimize
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from skpce import JointDistribution
 from skpce.gp import (
     BlockPosterior,
     Divisor,
     Posterior,
-    StereographicSine,
     TimesDivisor,
     _blocks,
     _likelihood,
@@ -101,12 +99,9 @@ def test_blocks_give_the_exact_posterior_of_their_own_covariance(rng, monkeypatc
     assert_allclose(ours.gradient(queries)[:, :, 0], slopes, atol=1e-4)
 
 
-@pytest.mark.parametrize("scale", [None, 3.0])
-def test_composed_transforms_have_the_slope_and_the_sign_of_their_values(scale, rng):
+def test_composed_transforms_have_the_slope_and_the_sign_of_their_values(rng):
     X, y = rng.normal(size=(30, 2)), rng.normal(size=30)
     transform = TimesDivisor(Divisor((1,), np.zeros(1), np.array([-0.8]), in_logs=False))
-    if scale:
-        transform = transform.then(StereographicSine(scale, JointDistribution([stats.norm()] * 2)))
     transform = transform.then(PowerWarp(np.array([-1.0, 0.4, 2.0, 0.3]), 2.0, 0.7))
     slopes = (transform(X, y + 1e-7) - transform(X, y - 1e-7)) / 2e-7
     assert_allclose(np.exp(transform.log_slopes(X, y)), np.abs(slopes), rtol=1e-5)

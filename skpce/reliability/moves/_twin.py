@@ -70,7 +70,7 @@ def _calling_for_a_twin(state: State, tolerances: Tolerances) -> Array:
     harmless = _HARMLESS * np.sqrt(tolerances.tol)
     for output in outputs:
         is_in_doubt = output.usual_error > harmless * abs(output.at_origin(state.n_inputs))
-        if is_in_doubt and not output.is_noisy:
+        if is_in_doubt and (has_no_twin.all() or not output.is_noisy):
             scores = np.abs(output.left_out.errors / output.left_out.deviations)
             rows = np.flatnonzero(has_no_twin & output.is_near)
             return U[rows[np.argsort(-scores[rows])]]
