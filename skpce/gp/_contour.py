@@ -167,7 +167,7 @@ class ContourProcess:
             smooth_coordinates(self._joint, targets.points, targets.weights),
             earlier.level_fit.candidates if earlier else (),
             thorough=thorough,
-            may_turn=not is_shared,
+            is_shared=is_shared,
             is_sign=self._only_signs(targets.points, targets.unscaled[:, 0]),
         )
         self.posterior = self.level_fit.posterior

@@ -77,7 +77,7 @@ def fit_about_level(
     earlier: Sequence[Hyperparameters] = (),
     *,
     thorough: bool = True,
-    may_turn: bool = True,
+    is_shared: bool = False,
     is_sign: Array | None = None,
 ) -> LevelFit:
     """Fit a warped process in the best of some `choices`.
@@ -108,13 +108,15 @@ def fit_about_level(
     n_tuning = MAX_TUNING_ROWS + (n_inputs if n_inputs > MANY_INPUTS else 0)
     tuning_rows = np.sort(order[:n_tuning])
     kept_rows = np.sort(order[:_MAX_ROWS])
-    tuned = tune(data, views, tuning_rows, kept_rows, earlier, thorough=thorough, may_turn=may_turn)
+    tuned = tune(
+        data, views, tuning_rows, kept_rows, earlier, thorough=thorough, is_shared=is_shared
+    )
     return LevelFit(
         coordinates=choices[tuned.candidates[0].view],
         posterior=tuned.posterior,
         values=values,
         scale=scale,
-        kept_rows=kept_rows,
+        kept_rows=tuned.rows,
         n_tuning_rows=len(tuning_rows),
         candidates=tuned.candidates,
         contradicts_data=tuned.contradicts_data,

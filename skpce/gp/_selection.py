@@ -12,7 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from skpce._utils import Array, one_thread
-from skpce.gp._likelihood import TrainingData, hyperprior, optimise, starting_points
+from skpce.gp._likelihood import (
+    TrainingData,
+    hyperprior,
+    latent_values,
+    optimise,
+    starting_points,
+)
 from skpce.gp._posterior import Posterior
 
 # Past this many inputs, a sample or a design cannot fill the space, and axes cannot all be learned.
@@ -24,7 +30,7 @@ _LEAST_SPREAD = 0.05
 # How often the optimiser may evaluate the likelihood: to follow a few new rows, to compare starting
 # points, to adapt to a fold of the rows, and to finish a fit.
 _QUICK = 15
-_SCOUT = 25
+_SCOUT = 30
 _RETUNE = 50
 _FULL = 80
 # Parameters are kept as they are until the rows have grown by this factor.
@@ -32,6 +38,9 @@ _GROWTH_TO_RETUNE = 1.07
 # A latent value is plainly on its side of 0 past this, and past so many deviations of the noise.
 _PLAIN = 0.15
 _PLAIN_DEVIATIONS = 5.0
+# A row of a long table teaches nothing about a level if it is known within this share of its
+# distance from that level. Every row that is kept slows each prediction.
+_REDUNDANT = 0.1
 
 
 @dataclass(frozen=True)
@@ -78,10 +87,11 @@ def place(
 
 
 class Tuned(NamedTuple):
-    """The `candidates`, the best first; its `posterior`; and whether that contradicts a row."""
+    """The `candidates`, best first; the `posterior` of some `rows`; whether it contradicts one."""
 
     candidates: list[Hyperparameters]
     posterior: Posterior
+    rows: Array
     contradicts_data: bool
 
 
@@ -93,12 +103,13 @@ def tune(
     earlier: Sequence[Hyperparameters] = (),
     *,
     thorough: bool = True,
-    may_turn: bool = True,
+    is_shared: bool = False,
 ) -> Tuned:
     """Choose a process on the `tuning_rows`, and condition it on the `kept_rows`.
 
     The `earlier` candidates, from fewer rows, are starting points. Unless `thorough`, only the best
-    of them is refitted. Without `may_turn`, no rotation of the axes is tried.
+    of them is refitted. A process about a level leaves out the further rows that teach it nothing.
+    One that `is_shared` with other outputs keeps them, and its axes are not rotated either.
     """
     # The trend of a fit to very few rows has a lower degree, and so other parameters.
     earlier = [
@@ -110,11 +121,14 @@ def tune(
     for strict in (True,) if any(old.strict for old in earlier) else (False, True):
         tuning = replace(data.subset(tuning_rows), strict=strict)
         with one_thread():
-            candidates = _select(tuning, tuning_views, earlier, thorough, may_turn)
+            candidates = _select(tuning, tuning_views, earlier, thorough, not is_shared)
             best = candidates[0]
             axes = place(tuning, tuning_views, best)[1]
-        points = views[best.view][kept_rows] @ axes
-        kept = replace(data.subset(kept_rows), points=points, nu=best.nu)
+        placed = replace(data, points=views[best.view] @ axes, nu=best.nu)
+        rows = kept_rows
+        if data.has_level and not is_shared and len(kept_rows) > len(tuning_rows):
+            rows = rows[~_are_redundant(placed, best.parameters, tuning_rows)[rows]]
+        kept = placed.subset(rows)
         posterior = Posterior.of(kept, best.parameters, axes)
         contradicts_data = data.has_level and _contradicts(kept, posterior)
         if not contradicts_data:
@@ -122,7 +136,19 @@ def tune(
         # A whole failure mode can pass for outliers if the other rows then fit exactly. So the
         # fit starts afresh, and may no longer miss a row by a share of its value.
         earlier = []
-    return Tuned(candidates, posterior, contradicts_data)
+    return Tuned(candidates, posterior, rows, contradicts_data)
+
+
+def _are_redundant(data: TrainingData, parameters: Array, tuning_rows: Array) -> Array:
+    """Tell which rows lie far from the level, and are just as the `tuning_rows` predict them."""
+    pilot = Posterior.of(data.subset(tuning_rows), parameters, np.eye(data.points.shape[1]))
+    means, variance = pilot.mean_and_variance(data.points)
+    values, size = latent_values(data, parameters)
+    values = values[:, 0] * size / pilot.size
+    doubt = np.abs(values - means[:, 0]) + 2 * np.sqrt(variance + pilot.noise)
+    is_redundant = doubt < _REDUNDANT * np.abs(values)
+    is_redundant[tuning_rows] = False
+    return is_redundant
 
 
 def _select(

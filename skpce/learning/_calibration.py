@@ -29,6 +29,8 @@ _ROUND_OFF = 1e-6
 # Twins agree if they differ by less than this share of the usual leave-one-out error. Noise would
 # make them differ by about all of it.
 _AGREEING = 0.05
+# In latent units. However well a model is predicted, its curvature can set twins this far apart.
+_LEAST_LEEWAY = 2e-4
 # Twins of a noisy model agree within so many standard deviations of the noise.
 _AGREEING_IF_NOISY = 6.0
 
@@ -130,7 +132,8 @@ class CalibratedProcess:
         """Compare the twins among runs of these latent values, exactly or allowing for noise."""
         # Bad runs inflate the scatter, but hardly the usual error.
         allowed = _AGREEING_IF_NOISY * min(self.scatter, self.usual_error) * beyond_scatter
-        return Twins.of(self.fit, U, values, max(_AGREEING * self.usual_error, allowed, _ROUND_OFF))
+        tolerance = max(_AGREEING * self.usual_error, allowed, _LEAST_LEEWAY)
+        return Twins.of(self.fit, U, values, tolerance)
 
     @cached_property
     def inflation(self) -> float:
@@ -157,6 +160,10 @@ class CalibratedProcess:
         """Return the mean where every input has its median."""
         return float(self.fit.mean(np.zeros((1, n_inputs)))[0])
 
+    def usual_size(self, n_inputs: int) -> float:
+        """Return a yardstick for errors: the size of the mean at the origin, or of a usual run."""
+        return max(abs(self.at_origin(n_inputs)), float(np.median(np.abs(self.fit.values)))) or 1.0
+
     def earlier_means(self, U: Array) -> list[Array]:
         """Return the means as they were a few aimed runs ago, and half as many ago."""
         # One run changes a large table little, so the lag grows to a twelfth of the runs.
@@ -172,7 +179,7 @@ class CalibratedProcess:
         values = self.fit.values
         # Values count by their logarithm from the usual size on. Otherwise an output that grows
         # steadily but fast would be judged by its one largest run.
-        size = max(abs(self.at_origin(n_inputs)), float(np.median(np.abs(values)))) or 1.0
+        size = self.usual_size(n_inputs)
         # No surrogate could predict the scatter.
         errors = self.left_out.errors
         errors = errors - np.clip(errors, -2 * self.scatter, 2 * self.scatter)

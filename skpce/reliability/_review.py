@@ -208,7 +208,7 @@ def standing_out(output: CalibratedProcess, n_inputs: int) -> Array:
     errors = np.abs(output.left_out.errors)
     scores = errors / output.left_out.plain_deviations
     least = max(_STANDING_OUT, _OVER_USUAL * 1.48 * np.median(scores))
-    is_large = errors > SURPRISE_SIZE * abs(output.at_origin(n_inputs))
+    is_large = errors > SURPRISE_SIZE * output.usual_size(n_inputs)
     return np.where(is_large & (scores > least), scores, 0.0)
 
 

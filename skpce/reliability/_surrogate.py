@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import zip_longest
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -66,7 +65,7 @@ class Surrogate:
         columns = [valued.Y] if is_long else valued.Y.T
         outputs = tuple(
             CalibratedProcess.of(partial(_fit, options, is_noisy), valued.with_outputs(y), is_noisy)
-            for y, is_noisy in zip_longest(columns, are_noisy, fillvalue=False)
+            for y, is_noisy in zip(columns, are_noisy or [False] * len(columns), strict=True)
         )
         surrogate = cls(outputs, System(((0,),)) if is_long else system)
         if surrogate._needs_breakdown(options, runs):

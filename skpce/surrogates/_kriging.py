@@ -64,7 +64,8 @@ class PCKrigingRegressor(ChaosRegressor):
         warp y about it, and miss the rows far from it slightly. For one output with little noise.
     random_state : int, Generator, RandomState or None, default=None
         Chooses the rows that tune the covariance if there are over 300, and the inducing points
-        if there are over 2,000. With a `level`, it keeps at most 3,000 rows, mostly near that.
+        if there are over 2,000. With a `level`, it keeps at most 3,000 rows: those near that
+        level, and those that it could not predict.
 
     Attributes
     ----------

@@ -76,8 +76,11 @@ def test_learn_goes_to_the_likely_part_of_the_surface():
     def wavy(U):
         return plane(U) + 0.3 * np.sin(2 * U[:, 1])
 
-    points = proposed(moves.learn, state_of(NEAR + BEYOND, wavy), 3)
-    assert abs(wavy(points)[0]) < 0.3 and abs(points[0, 1]) < 2
+    state = state_of(NEAR + BEYOND, wavy)
+    points = proposed(moves.learn, state, 3)
+    # The surrogate also fails, wrongly, at (1, 3), and one run goes to settle that.
+    assert np.count_nonzero((np.abs(wavy(points)) < 0.3) & (np.abs(points[:, 1]) < 2)) >= 2
+    assert np.abs(state.surrogate.mean(points)).max() < 0.1 * state.origin_margin
     assert len(points) == 3 and pdist(points).min() > 0.5
 
 

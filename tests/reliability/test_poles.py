@@ -12,6 +12,7 @@ from skpce import (
     SequentialReliabilityEstimator,
     fragility_curve,
 )
+from skpce.surrogates import RegimeRegressor
 
 NORMAL = stats.norm()
 INPUTS = JointDistribution({"P": stats.norm(1, 0.2), "E": stats.norm(1, 0.25)})
@@ -69,15 +70,15 @@ def test_runs_past_the_pole_do_not_pass_a_design_that_fails(seed):
 
 
 @pytest.mark.parametrize(
-    "g",
+    ("g", "kind"),
     [
-        lambda U: 1 + U[:, 0] ** 3 - U[:, 1],
-        lambda U: np.minimum(1 + U[:, 0], 2 - 3 * U[:, 1]),
-        lambda U: 1 + U[:, 0] - 8 * (U[:, 1] > 1.5),
+        (lambda U: 1 + U[:, 0] ** 3 - U[:, 1], PCKrigingRegressor),
+        (lambda U: np.minimum(1 + U[:, 0], 2 - 3 * U[:, 1]), PCKrigingRegressor),
+        (lambda U: 1 + U[:, 0] - 8 * (U[:, 1] > 1.5), RegimeRegressor),
     ],
     ids=["steep", "corner", "jump"],
 )
-def test_other_large_outputs_of_both_signs_are_not_taken_for_a_pole(g):
+def test_other_large_outputs_of_both_signs_are_not_taken_for_a_pole(g, kind):
     U = np.vstack([[0, 0], 1.5 * np.random.default_rng(0).standard_normal((60, 2))])
     study = SequentialReliabilityEstimator(distribution=[NORMAL] * 2, random_state=0)
-    assert type(study.fit(U, g(U)).estimator_) is PCKrigingRegressor
+    assert type(study.fit(U, g(U)).estimator_) is kind

@@ -13,10 +13,10 @@ from skpce.reliability._review import standing_out
 from skpce.reliability._state import State
 from skpce.reliability._tolerances import Tolerances, is_accurate
 
-# A dispute is given up once a run has so many twins.
+# A dispute is given up once a run, or its nearest twin, has so many twins.
 _MOST_TWINS = 4
-# Errors near the limit surface need no twin if they are below this share of the margin at the
-# origin, times the root of the tolerance. Even as noise they would hardly move the probability.
+# Errors near the limit surface need no twin if they are below this share of a usual margin,
+# times the root of the tolerance. Even as noise they would hardly move the probability.
 _HARMLESS = 0.011
 # Learning drags once it has taken this many runs for each input, and for three more inputs.
 _DRAGGING = 2
@@ -32,8 +32,8 @@ def twin(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
         return batch
     U = state.fit.made.valued.U
     for twins in state.twins:
-        is_open = twins.is_disputed & ~twins.is_outvoted & (twins.counts < _MOST_TWINS)
-        rows = np.flatnonzero(is_open)
+        counts = np.maximum(twins.counts, twins.counts[twins.nearest])
+        rows = np.flatnonzero(twins.is_disputed & ~twins.is_outvoted & (counts < _MOST_TWINS))
         away = U[rows] - U[twins.nearest[rows]]
         lengths = np.linalg.norm(away, axis=1, keepdims=True)
         # An exact repeat gives no direction.
@@ -69,7 +69,7 @@ def _calling_for_a_twin(state: State, tolerances: Tolerances) -> Array:
         return U[:0]
     harmless = _HARMLESS * np.sqrt(tolerances.tol)
     for output in outputs:
-        is_in_doubt = output.usual_error > harmless * abs(output.at_origin(state.n_inputs))
+        is_in_doubt = output.usual_error > harmless * output.usual_size(state.n_inputs)
         if is_in_doubt and (has_no_twin.all() or not output.is_noisy):
             scores = np.abs(output.left_out.errors / output.left_out.deviations)
             rows = np.flatnonzero(has_no_twin & output.is_near)

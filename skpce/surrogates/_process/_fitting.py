@@ -145,7 +145,7 @@ def draft_process(
     choices = coordinate_choices(joint, targets)
     views = [coordinates(targets.points) for coordinates in choices]
     data = plain_data(views[0], targets, degree)
-    fitted, posterior, _ = tune(data, views, tuning, kept)
+    fitted, posterior, *_ = tune(data, views, tuning, kept)
     factor = np.full(len(targets.scale), rule_of_thumb(len(tuning), views[0].shape[1]))
     process = _with_reach(
         ProcessModel(choices[fitted[0].view], posterior, factor, targets.scatter), targets
