@@ -38,6 +38,8 @@ class Batch:
         Its own points so far.
     purposes : tuple of str
         One for each of those.
+    seeks_breakdown : bool
+        Whether runs without a value are informative, so that points may come close to them.
     """
 
     joint: JointDistribution
@@ -46,6 +48,7 @@ class Batch:
     pending: Array
     points: Array
     purposes: tuple[str, ...] = ()
+    seeks_breakdown: bool = False
 
     @classmethod
     def empty(
@@ -75,7 +78,9 @@ class Batch:
         places = self.joint.to_standard(
             self.joint.from_standard(np.vstack([candidates, self.planned]))
         )
-        shunned = np.vstack([places[len(candidates) :], self.runs.valueless.U])
+        shunned = places[len(candidates) :]
+        if not self.seeks_breakdown:
+            shunned = np.vstack([shunned, self.runs.valueless.U])
         chosen: list[int] = []
         for row in range(len(candidates)):
             place = places[[row]]

@@ -97,7 +97,7 @@ class OptimumGoal:
 
     def decide(self, state: OptimumState, situation: Situation) -> tuple[OptimumState, Request]:
         """Go on with the phases until one of them wants runs, or ends the optimisation."""
-        request = None
+        request = self._twin(state, situation, is_ending=False)
         while request is None:
             if isinstance(state.phase, Locating):
                 state, request = self._locate(state, state.phase, situation)
@@ -122,6 +122,14 @@ class OptimumGoal:
             ]
         indices = [index_of(answer.probability) for answer in answers]
         return replace(state, answers=answers).with_step(situation.n_spent, best.point, indices)
+
+    def _twin(self, state: OptimumState, situation: Situation, is_ending: bool) -> Request | None:
+        """Ask for a twin if one is due, and the budget can spare it."""
+        can_spare = situation.n_left > n_last_runs(self.space) or situation.has_stored
+        if state.optimistic_design is None or not can_spare:
+            return None
+        request = state.knowledge.twin(self.space.embedding(state.optimistic_design), is_ending)
+        return request if len(request.X) else None
 
     def _locate(self, state: OptimumState, phase: Locating, situation: Situation) -> _Outcome:
         """Ask for runs where a cheaper design may be safe enough, or else begin to settle."""
@@ -188,6 +196,8 @@ class OptimumGoal:
         if n_made:
             # The runs at this design may have moved the optimum.
             return self._locate_again(state, situation)
+        if request := self._twin(state, situation, is_ending=True):
+            return state, request
 
         conclusions = [
             goal.conclude(

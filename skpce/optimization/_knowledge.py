@@ -9,19 +9,22 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.distributions import Embedding
-from skpce.learning import Runs
+from skpce.learning import Batch, Request, Runs
 from skpce.optimization._requirements import DesignTargets, Requirement
 from skpce.optimization._slice import part_of, runs_at, sliced_state
 from skpce.rare_events import Mixture
 from skpce.reliability import (
     MAX_OWN_PROCESSES,
+    Occasion,
     ReviewedFit,
     RunErrors,
     State,
     StudyOptions,
     Surrogate,
     first_design,
+    is_dragging,
     output_sizes,
+    twin_candidates,
 )
 from skpce.surrogates import regressor_of
 
@@ -75,7 +78,7 @@ class Knowledge:
         fit = ReviewedFit.as_given(runs, Surrogate.of(options, runs))
         return cls(options, requirements, fit, sizes, (None,) * len(requirements))
 
-    @cached_property
+    @property
     def runs(self) -> Runs:
         """The runs, with a stand-in for each bad one."""
         return self.fit.runs
@@ -120,7 +123,7 @@ class Knowledge:
         errors = np.full((len(self.requirements), len(RunErrors._fields), len(rows)), np.nan)
         for column, (row, u) in enumerate(zip(rows.tolist(), local.U, strict=True)):
             forecast = self.forecasts.get(row)
-            if forecast is None or forecast.place.shape != u.shape:
+            if forecast is None or forecast.place.shape != u.shape or row in self.fit.replaced:
                 continue
             if np.linalg.norm(forecast.place - u) < _SAME_PLACE:
                 errors[:, :, column] = forecast.errors
@@ -137,6 +140,15 @@ class Knowledge:
             )
             for position, requirement in enumerate(self.requirements)
         ]
+
+    def twin(self, embedding: Embedding, is_ending: bool) -> Request:
+        """Return the request for a twin, if one is due. It keeps the constants of its run."""
+        corners = np.eye(embedding.joint.n_random)
+        is_random = np.ptp(embedding(np.vstack([corners, -corners])), axis=0) > 0
+        occasion = Occasion(is_ending or is_dragging(self.fit), is_ending, self.options.tol)
+        candidates = twin_candidates(self.options, self.fit, occasion, is_random)
+        batch = Batch.empty(self.options.joint, self.fit.made, size=1)
+        return batch.adding(candidates, "twin").request()
 
     def with_densities_of(self, states: Sequence[State]) -> Self:
         """Return it with the densities of these estimates, from which the next ones start."""
@@ -163,7 +175,9 @@ class Knowledge:
         }
 
     def _options_at(self, embedding: Embedding, requirement: Requirement) -> StudyOptions:
-        return replace(self.options, joint=embedding.joint, system=requirement.system)
+        return replace(
+            self.options, joint=embedding.joint, system=requirement.system, is_slice=True
+        )
 
 
 def _least_margins(runs: Runs, sizes: Array | None) -> Runs:

@@ -15,6 +15,8 @@ from skpce.optimization._reserve import Reserve
 # A design is located once the surrogate's deviation moves its index by less than this. Less would
 # find a slightly cheaper design, in more runs.
 _SURE_WITHIN = 0.06
+# A run of a noisy model may also miss its prediction by so many standard deviations of the noise.
+_SCATTERS = 2.0
 _N_CANDIDATES = 200
 # In the standard deviations of all designs. A point this near to a run would repeat it.
 _REPEAT = 0.01
@@ -55,7 +57,8 @@ def were_foreseen(new: Runs, reserves: Sequence[Reserve], askers: Sequence[int])
         if run.has_value.all():
             Y = run.Y if len(reserves) == 1 else run.Y[:, [asker]]
             error = reserve.surrogate.latent(replace(run, Y=Y)) - reserve.surrogate.mean(run.U)
-            if abs(error[0]) > _SURE_WITHIN * reserve.slope:
+            allowed = _SURE_WITHIN * reserve.slope + _SCATTERS * reserve.surrogate.scatters.max()
+            if abs(error[0]) > allowed:
                 return False
     return True
 

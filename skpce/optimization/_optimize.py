@@ -180,6 +180,10 @@ def _result(
         return values if len(targets) > 1 else values[0].tolist()
 
     n_calls, points, indices = zip(*state.history, strict=True)
+    fit = state.knowledge.fit
+    noise = fit.scatters_in_own_units()
+    if state.knowledge.sizes is not None:
+        noise = noise * state.knowledge.sizes
     return OptimalDesign(
         design=space.design(points[-1]),
         bounds=space.bounds,
@@ -197,4 +201,8 @@ def _result(
             "reliability_index": np.array(indices)[:, slice(None) if len(targets) > 1 else 0],
             "design": np.array([list(space.design(point).values()) for point in points]),
         },
+        noise_std=noise if len(noise) > 1 else float(noise[0]),
+        suspect_runs=tuple(
+            dict(zip(space.whole.names, x, strict=True)) for x in fit.made.X[fit.suspects].tolist()
+        ),
     )

@@ -14,9 +14,7 @@ from scipy import special
 from skpce._utils import Array
 from skpce.distributions import Embedding, Steps
 from skpce.rare_events import Mixture, fit_mixture, pooled_sample, unit_mixture
-from skpce.reliability import (
-    Surrogate,
-)
+from skpce.reliability import Surrogate
 
 # The quantile is averaged over these offsets of the index, which smooths the steps of a sample.
 _OFFSETS = np.linspace(-0.1, 0.1, 11)
@@ -120,7 +118,9 @@ class Reserve:
 
     def of_margins(self, margins: Array) -> float:
         """Return that for these margins of the sample."""
-        return float(self.quantiles(margins, _OFFSETS).mean() / self.slope)
+        # A scatter widens the law of the margin, as one more normal input would.
+        for_scatter = self.index * (np.hypot(1, self.surrogate.scatters.max() / self.slope) - 1)
+        return float(self.quantiles(margins, _OFFSETS).mean() / self.slope - for_scatter)
 
     def margins(self, embedding: Embedding) -> Array:
         """Return the margins of the sample at a design."""

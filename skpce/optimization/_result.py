@@ -35,6 +35,10 @@ class OptimalDesign:
         "n_calls", "cost", "reliability_index" and "design" after each step. The last has a column
         for each variable. Before the last step the indices are rough, and "n_calls" includes
         stored runs.
+    noise_std : float or ndarray of shape (n_outputs,)
+        The model's scatter from run to run, which counts toward failure; 0 if none was seen.
+    suspect_runs : tuple of dict
+        The inputs, by name, of each run that its neighbours contradict.
     """
 
     design: dict[str, float]
@@ -48,6 +52,8 @@ class OptimalDesign:
     n_calls: int
     stop_reason: str
     history: dict[str, Array]
+    noise_std: Any = 0.0
+    suspect_runs: tuple[dict[str, float], ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -81,6 +87,11 @@ class OptimalDesign:
         unsure = "This design is NOT settled: go by its interval."
         outcome = f"{'yes' if self.converged else 'NO'}: {EXPLANATIONS[self.stop_reason]}"
         facts = [["Cost", f"{self.cost:.6g}"], ["Model runs", str(self.n_calls)]]
+        if np.any(self.noise_std):
+            scatter = f"standard deviation {np.max(self.noise_std):.3g}; counted toward failure"
+            facts.append(["Scatter of g", scatter])
+        if self.suspect_runs:
+            facts.append(["Suspect runs", f"{len(self.suspect_runs)}, listed in suspect_runs"])
         design = [
             [name, f"{value:.6g}", "{:g} to {:g}".format(*self.bounds[name])]
             for name, value in self.design.items()

@@ -32,6 +32,7 @@ from skpce.reliability._system import (
     output_sizes,
     system_for,
 )
+from skpce.reliability._twinning import Occasion, is_dragging, twin_candidates
 from skpce.reliability._verdict import VerdictGoal
 from skpce.reliability._verification import MAX_VERIFY
 
@@ -44,6 +45,7 @@ __all__ = [
     "Answer",
     "Conclusion",
     "FailureMode",
+    "Occasion",
     "ProbabilityGoal",
     "Progress",
     "Provenance",
@@ -67,10 +69,12 @@ __all__ = [
     "failing_outputs",
     "first_design",
     "first_size",
+    "is_dragging",
     "output_sizes",
     "rehearse",
     "seeded_clone",
     "sensitivities_of",
     "sensitivities_part",
     "system_for",
+    "twin_candidates",
 ]

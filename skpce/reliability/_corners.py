@@ -26,7 +26,7 @@ def has_corners(state: State, has_converged: bool) -> bool:
     if runs.Y.shape[1] > 1 or surrogate.flipped or not estimate.probability or is_cheap:
         return False
     # Noise, bad runs and bare signs make a surrogate rough too, and no system would mend them.
-    if any(surrogate.are_noisy) or len(state.fit.suspects) or state.has_only_signs:
+    if any(surrogate.are_noisy) or len(state.fit.suspects) or state.fit.has_only_signs:
         return False
     output = surrogate.outputs[0]
     safe = runs.U[runs.Y[:, 0] > 0]

@@ -64,7 +64,7 @@ def findings_of_runs(state: State) -> dict[str, Any]:
     made = state.fit.made
     valued = made.valued
     valueless = made.valueless
-    noise = _in_own_units(state, 1.0)
+    noise = state.fit.scatters_in_own_units()
     return {
         "distribution": state.options.joint,
         "system": state.options.system,
@@ -80,19 +80,6 @@ def findings_of_runs(state: State) -> dict[str, Any]:
         "filter_noise": state.options.filter_noise,
         "suspect_runs": (np.cumsum(made.has_value) - 1)[state.fit.suspects],
     }
-
-
-def _in_own_units(state: State, n_scatters: float) -> Array:
-    """Return so many times the scatter of each output, in the units that the model gives it."""
-    Y = state.surrogate.joined(state.runs.valued.Y)
-    sizes = np.zeros(Y.shape[1])
-    for position, output in enumerate(state.surrogate.outputs):
-        if output.scatter:
-            # The latent values rise with the output, so the runs are a table of that map.
-            ends = n_scatters * np.array([output.scatter, -output.scatter])
-            high, low = np.interp(ends, np.sort(output.fit.values), np.sort(Y[:, position]))
-            sizes[position] = (high - low) / 2
-    return np.broadcast_to(sizes, state.runs.Y.shape[1]).copy()
 
 
 def _design_points(state: State, conclusion: Conclusion) -> tuple[list[DesignPoint], Array]:
@@ -113,7 +100,7 @@ def _region(state: State, conclusion: Conclusion) -> Region:
         mixture=conclusion.of_surface.mixture,
         breakdown=breakdown and regressor_of(breakdown.fit),
         pole_scales=tuple(pole_scale(output.fit) for output in state.surrogate.outputs),
-        levels=_in_own_units(state, state.surrogate.level_in_scatters),
+        levels=state.fit.scatters_in_own_units(state.surrogate.level_in_scatters),
     )
 
 

@@ -43,6 +43,8 @@ class StudyOptions:
         For each random input: 1 if no output falls as it grows, -1 if none rises, else 0.
     filter_noise : bool
         Whether to ask for the probability of a noisy model's trend, without its scatter.
+    is_slice : bool
+        Whether the surrogate is a view of a larger one, whose owner runs the twins.
     """
 
     joint: JointDistribution
@@ -54,6 +56,7 @@ class StudyOptions:
     counts_failures: bool = False
     monotonic: Array | None = None
     filter_noise: bool = False
+    is_slice: bool = False
 
     def for_outputs_of(self, runs: Runs) -> "StudyOptions":
         """Return the options with positions in the cut sets, once the runs show the names."""

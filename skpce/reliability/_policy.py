@@ -63,7 +63,7 @@ def decide(
     The `pending` points are being run already.
     """
     policy = policy_for(state)
-    empty = batch = Batch.empty(state.options.joint, state.runs, size, pending)
+    empty = batch = state.empty_batch(size, pending)
     for move in policy.moves:
         if batch.n_free:
             batch = move(state, policy.tolerances, batch)
@@ -91,5 +91,5 @@ def _stopping_criterion(state: State, tolerances: Tolerances, batch: Batch) -> s
 
 def _has_places_to_look(state: State, tolerances: Tolerances) -> bool:
     """Ask the moves that look for failure, which a full batch or a policy may have passed over."""
-    batch = Batch.empty(state.options.joint, state.runs, size=1)
+    batch = state.empty_batch(size=1)
     return any(len(move(state, tolerances, batch).points) for move in _SEARCHES)

@@ -1,6 +1,7 @@
 """Fitting the surrogate to runs that may be noisy or bad, as far as their twins tell."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -76,7 +77,7 @@ class ReviewedFit:
         surrogate = self.surrogate.update(options, made[stand_ins], is_aimed, owners)
         return ReviewedFit(made, stand_ins, surrogate, self.untwinned)._after_twins(options)
 
-    @property
+    @cached_property
     def runs(self) -> Runs:
         """The runs that the surrogate is fitted to."""
         return self.made[self.stand_ins] if len(self.replaced) else self.made
@@ -91,8 +92,34 @@ class ReviewedFit:
         """The rows of all the runs that their neighbours contradict."""
         return np.union1d(self.replaced, self.untwinned)
 
-    def twins(self, *, beyond_scatter: bool = True) -> list[Twins]:
-        """Return what the twins among the runs that have a value say of each output."""
+    @property
+    def n_learning(self) -> int:
+        """The number of runs that are not known to be a first design or a search."""
+        return int(np.isin(self.runs.purposes, ("learn", "test", "given")).sum())
+
+    @property
+    def has_only_signs(self) -> bool:
+        """Whether the surrogate has no more than a yes or a no of every run."""
+        return all(np.all(getattr(one.fit, "is_sign", False)) for one in self.surrogate.members)
+
+    @cached_property
+    def twins(self) -> list[Twins]:
+        """What the twins among the runs that have a value say of each output."""
+        return self._compare_twins(beyond_scatter=True)
+
+    def scatters_in_own_units(self, factor: float = 1.0) -> Array:
+        """Return a multiple of each output's scatter, in the units that the model gives it."""
+        Y = self.surrogate.joined(self.runs.valued.Y)
+        sizes = np.zeros(Y.shape[1])
+        for position, output in enumerate(self.surrogate.outputs):
+            if output.scatter:
+                # The latent values rise with the output, so the runs are a table of that map.
+                ends = factor * np.array([output.scatter, -output.scatter])
+                high, low = np.interp(ends, np.sort(output.fit.values), np.sort(Y[:, position]))
+                sizes[position] = (high - low) / 2
+        return np.broadcast_to(sizes, self.made.Y.shape[1]).copy()
+
+    def _compare_twins(self, *, beyond_scatter: bool) -> list[Twins]:
         valued = self.made.valued
         pairs = zip(self.surrogate.outputs, self.surrogate.columns(valued.Y), strict=True)
         return [
@@ -105,7 +132,7 @@ class ReviewedFit:
         rows = np.flatnonzero(self.made.has_value)
         fit = self
         for _ in range(_MAX_ROUNDS):
-            exactly = fit.twins(beyond_scatter=False)
+            exactly = fit._compare_twins(beyond_scatter=False)
             # An output that only looks noisy stays so until two twins agree.
             are_noisy = tuple(
                 twins.show_noise or (was_noisy and not twins.n_agreeing.any())
@@ -116,7 +143,7 @@ class ReviewedFit:
             stand_ins[untwinned] = fit.stand_ins[untwinned]
             # Noise must be measured before a run can be said to lie beyond it.
             if are_noisy == fit.surrogate.are_noisy:
-                for twins in fit.twins() if any(are_noisy) else exactly:
+                for twins in fit.twins if any(are_noisy) else exactly:
                     stand_ins[rows[twins.is_outvoted]] = rows[twins.stand_ins[twins.is_outvoted]]
             is_same = np.array_equal(stand_ins != np.arange(len(stand_ins)), fit._is_replaced)
             if is_same and are_noisy == fit.surrogate.are_noisy:
@@ -140,7 +167,7 @@ class ReviewedFit:
         rows = np.flatnonzero(self.made.has_value)
         U = self.made.valued.U
         gaps = _gaps(U)
-        may_be_bad = (self.twins()[0].counts == 0) & (gaps <= _MOST_APART * np.median(gaps))
+        may_be_bad = (self.twins[0].counts == 0) & (gaps <= _MOST_APART * np.median(gaps))
         surrogate = self.surrogate
         stand_ins = self.stand_ins.copy()
         odd: list[int] = []
@@ -181,7 +208,7 @@ class ReviewedFit:
         outputs = self.surrogate.outputs
         is_long = self.made.has_value.sum() >= _RUNS_TO_SEE_NOISE * (options.n_inputs + 2)
         may_be_noisy = [_errs_evenly(output) for output in outputs]
-        if not (is_long and any(may_be_noisy)) or self.twins()[0].counts.any():
+        if not (is_long and any(may_be_noisy)) or self.twins[0].counts.any():
             return self
         surrogate = Surrogate.of(options, self.runs, may_be_noisy)
         are_noisy = tuple(

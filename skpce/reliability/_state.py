@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from skpce._utils import Array
-from skpce.learning import Runs, Twins
+from skpce.learning import Batch, Runs
 from skpce.rare_events import Mixture
 from skpce.reliability._estimate import NEGLIGIBLE, SurrogateEstimate, estimate_of
 from skpce.reliability._monotonicity import Monotonicity
@@ -121,7 +121,7 @@ class State:
         surrogate, estimate = estimate_of(fit.surrogate, options, rng, n_points, mixture, search)
         return cls(options, replace(fit, surrogate=surrogate), estimate, forecasts)
 
-    @cached_property
+    @property
     def runs(self) -> Runs:
         """The runs, with a stand-in for each bad one."""
         return self.fit.runs
@@ -168,6 +168,11 @@ class State:
         )
         return replace(state, is_resampled=True)
 
+    def empty_batch(self, size: int, pending: Array | None = None) -> Batch:
+        """Return a batch to fill with the next runs, besides the `pending` ones."""
+        batch = Batch.empty(self.options.joint, self.fit.made, size, pending)
+        return replace(batch, seeks_breakdown=self.surrogate.breakdown is not None)
+
     def rng(self, name: str) -> np.random.Generator:
         """Return a generator that depends only on the seed, the number of runs and a name."""
         return self.options.rng(len(self.runs), name)
@@ -196,17 +201,6 @@ class State:
             margins[runs.has_value] = self.surrogate.latent(runs.valued)
         return margins
 
-    @cached_property
-    def twins(self) -> list[Twins]:
-        """What the twins among the runs that have a value say of each output."""
-        return self.fit.twins()
-
-    @cached_property
-    def has_only_signs(self) -> bool:
-        """Whether the surrogate has no more than a yes or a no of every run."""
-        fits = [output.fit for output in self.surrogate.members]
-        return all(np.all(getattr(fit, "is_sign", False)) for fit in fits)
-
     @property
     def has_failed(self) -> bool:
         """Whether any run has failed."""
@@ -224,11 +218,6 @@ class State:
     def is_struggling(self) -> bool:
         """Whether there are many more runs than a smooth model needs to be located."""
         return len(self.runs) >= self.options.n_runs_to_struggle
-
-    @cached_property
-    def n_learning(self) -> int:
-        """The number of runs that are not known to be a first design or a search."""
-        return int(np.isin(self.runs.purposes, ("learn", "test", "given")).sum())
 
     @cached_property
     def is_stalled(self) -> bool:

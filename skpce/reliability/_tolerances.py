@@ -111,7 +111,7 @@ def is_located(state: State, tolerances: Tolerances) -> bool:
         state.estimate.relative_error < ROUGH_ERROR
         or is_accurate(state, tolerances)
         or state.is_stalled
-        or state.n_learning >= state.options.n_runs_to_struggle
+        or state.fit.n_learning >= state.options.n_runs_to_struggle
     )
 
 

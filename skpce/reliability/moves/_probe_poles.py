@@ -60,7 +60,7 @@ def _suspected_divisors(state: State, tolerances: Tolerances) -> Iterator[Diviso
             if tolerances.min_mode_probability < far_side < special.ndtr(-_NEAREST_ZERO):
                 yield Divisor((column,), medians[[column]], 1 / medians[[column]], in_logs=False)
     # The search among the runs is slow, so it waits until the study would otherwise end.
-    if state.is_resampled and not state.has_only_signs:
+    if state.is_resampled and not state.fit.has_only_signs:
         for y in state.surrogate.joined(runs.Y).T[list(state.surrogate.output_system.members)]:
             divisor, gain = likeliest_divisor(runs.X, y, medians)
             if divisor is not None and gain > _SUSPECT_GAIN:

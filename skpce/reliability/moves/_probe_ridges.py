@@ -41,7 +41,7 @@ def probe_ridges(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     is_lost = len(state.runs) >= 4 * (state.n_inputs + 2) and not state.is_predictive
     if not (state.is_resampled or is_lost) or state.n_inputs > FEW_INPUTS:
         return batch
-    if state.has_only_signs:
+    if state.fit.has_only_signs:
         return batch
     farthest = min(tolerances.max_mode_distance, index_of(state.estimate.probability) - _NEARER)
     if _has_searched_enough(state, farthest):

@@ -135,7 +135,7 @@ def _trace(state: State, tolerances: Tolerances, row: int) -> tuple[Array, Array
     distance = tolerances.max_mode_distance
     outward = point / np.linalg.norm(point)
     # A model that says only yes or no has no slope to measure.
-    steps = runs.U[:0] if state.has_only_signs else _neighbours(state, point)
+    steps = runs.U[:0] if state.fit.has_only_signs else _neighbours(state, point)
     if (is_due := distances_to_nearest(steps, runs.U) > _ROUNDED).any():
         # Until its slope is known, a failed run stands for a mode in its own direction.
         has_failed = state.margins[row] <= 0
