@@ -55,6 +55,13 @@ SECTIONS = [
         """,
     ),
     Section(
+        "engineering",
+        "Formulas of engineering practice",
+        """
+        These have caps, regimes and flat regions. The method was developed with them in view.
+        """,
+    ),
+    Section(
         "generated",
         "Generated problems",
         """
@@ -348,6 +355,16 @@ def hard_tables(benchmark: Benchmark) -> list[str]:
     return [table(problem_row(*item, shows_convergence=True) for item in results.items())]
 
 
+def engineering_tables(benchmark: Benchmark) -> list[str]:
+    """Study the formulas of engineering practice."""
+    seeds = dict.fromkeys(list_problems("engineering"), range(benchmark.options.seeds))
+    results = study_all(benchmark, DEFAULT, seeds)
+    return [
+        table([summary_row("All", results)]),
+        table(problem_row(*item, shows_convergence=True) for item in results.items()),
+    ]
+
+
 def generated_tables(benchmark: Benchmark) -> list[str]:
     """Study random problems, each with its number as the seed."""
     options = benchmark.options
@@ -360,7 +377,7 @@ def generated_tables(benchmark: Benchmark) -> list[str]:
         return [table(extremes_row(*item) for item in results.items())]
     return [
         table([summary_row("All", results, is_brief=True)]),
-        table(problem_row(*item) for item in results.items()),
+        table(problem_row(*item, shows_convergence=True) for item in results.items()),
     ]
 
 
@@ -376,6 +393,7 @@ def main() -> None:
     measures = {
         "suite": suite_tables,
         "variants": variant_tables,
+        "engineering": engineering_tables,
         "hard": hard_tables,
         "peers": peer_tables,
         "hard-peers": peer_tables,

@@ -1,0 +1,115 @@
+"""Where to run a twin, to tell a rough model from a noisy one or from a bad run.
+
+One twin beside the oddest run settles it if it agrees. If not, further twins go on the run's other
+side, and so on along that line, until two agree or it is plain that none will.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpce._utils import Array
+from skpce.learning import TWIN_STEP, Twins
+from skpce.reliability._hidden_modes import on_sphere
+from skpce.reliability._options import StudyOptions
+from skpce.reliability._review import ReviewedFit, standing_out
+
+# A dispute is given up once a run, or its nearest twin, has so many twins.
+_MOST_TWINS = 4
+# Errors near the limit surface need no twin if they are below this share of a usual margin, times
+# the root of the tolerance. Even as noise they would hardly move the probability.
+_HARMLESS = 0.011
+# Learning drags once it has taken this many runs for each input, and for three more inputs.
+_DRAGGING = 2
+# A study that has gone well ends with a twin only for a run that is off by so many deviations.
+_GLARING = 10.0
+# A twin goes in the one of so many directions in which the surrogate changes least.
+_N_DIRECTIONS = 30
+
+
+class Occasion(NamedTuple):
+    """How far a study has got, which decides whether a first twin is worth a run.
+
+    Attributes
+    ----------
+    is_due : bool
+        Whether learning drags, or else the study is about to end.
+    is_ending : bool
+        Whether no other run seems to be needed.
+    tol : float
+        The relative accuracy that is asked of the probability.
+    """
+
+    is_due: bool
+    is_ending: bool
+    tol: float
+
+
+def is_dragging(fit: ReviewedFit) -> bool:
+    """Tell whether learning has taken more runs than a smooth and exact model needs."""
+    return fit.n_learning >= _DRAGGING * (fit.made.U.shape[1] + 3)
+
+
+def twin_candidates(
+    options: StudyOptions, fit: ReviewedFit, occasion: Occasion, may_move: Array | bool = True
+) -> Array:
+    """Return places for the next twin, the best first. They differ from a run where `may_move`."""
+    U = fit.made.valued.U
+    if options.steps.is_discrete or fit.has_only_signs:
+        return U[:0]
+    directions = on_sphere(_N_DIRECTIONS, options.n_inputs, options.rng(len(fit.made), "twin"))
+
+    def beside(run: Array) -> Array:
+        """Return the twin of a run along the surrogate's contour."""
+        steps = directions * may_move * ~options.steps.are_on_atoms(run[None])
+        steps /= np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300
+        changes = fit.surrogate.mean(run + 0.1 * steps) - fit.surrogate.mean(run[None])
+        return run + TWIN_STEP * steps[np.abs(changes).argmin()]
+
+    candidates = []
+    for twins in fit.twins:
+        counts = np.maximum(twins.counts, twins.counts[twins.nearest])
+        for row in np.flatnonzero(twins.is_disputed & ~twins.is_outvoted & (counts < _MOST_TWINS)):
+            away = U[row] - U[twins.nearest[row]]
+            length = np.linalg.norm(away)
+            # An exact repeat gives no direction.
+            candidates.append(U[row] + TWIN_STEP * away / length if length else beside(U[row]))
+    candidates += map(beside, _calling_for_a_twin(options, fit, occasion)[:3])
+    return np.reshape(candidates, (-1, options.n_inputs))
+
+
+def _calling_for_a_twin(options: StudyOptions, fit: ReviewedFit, occasion: Occasion) -> Array:
+    """Return the runs that should get a first twin, the oddest first."""
+    if len(fit.untwinned):
+        return fit.made.U[fit.untwinned]
+    n_in_vain, n_disputed = _record(fit.twins)
+    is_struggling = len(fit.made) >= options.n_runs_to_struggle
+    n_usual = 1 + is_struggling + 2 * any(fit.surrogate.are_noisy)
+    U = fit.runs.valued.U
+    outputs = fit.surrogate.members
+    has_no_twin = fit.twins[0].counts == 0
+    if n_in_vain >= n_usual + 2 * n_disputed:
+        return U[:0]
+    if n_disputed or occasion.is_due:
+        oddness = np.max([standing_out(output, options.n_inputs) for output in outputs], axis=0)
+        oddness *= has_no_twin
+        is_routine = occasion.is_ending and not (n_disputed or is_struggling)
+        if oddness.max() > _GLARING * is_routine:
+            return U[[oddness.argmax()]]
+    if n_in_vain >= n_usual or not occasion.is_due:
+        return U[:0]
+    harmless = _HARMLESS * np.sqrt(occasion.tol)
+    for output in outputs:
+        is_in_doubt = output.usual_error > harmless * output.usual_size(options.n_inputs)
+        if is_in_doubt and (has_no_twin.all() or not output.is_noisy):
+            scores = np.abs(output.left_out.errors / output.left_out.deviations)
+            rows = np.flatnonzero(has_no_twin & output.is_near)
+            return U[rows[np.argsort(-scores[rows])]]
+    return U[:0]
+
+
+def _record(of_outputs: list[Twins]) -> tuple[float, int]:
+    """Return how many twins have only borne out their run, and how many runs are disputed."""
+    is_disputed = np.any([twins.is_disputed for twins in of_outputs], axis=0)
+    n_borne_out = np.count_nonzero((of_outputs[0].counts > 0) & ~is_disputed)
+    return n_borne_out / 2 - is_disputed.sum(), int(is_disputed.sum())
