@@ -38,6 +38,9 @@ _CHARGE = 3.0
 # A peak is sought beside this many of the best poles, in so many gaps between the nearest runs.
 _MOST_PEAKS = 4
 _MOST_GAPS = 10
+# A peak must gain this many times what a pole does. It is that pole with a step added, so it often
+# fits a true pole a little better too.
+_OUTDOING = 1.05
 # The variances of what the polynomial leaves of N, from a rough output to an exact one.
 _MISFITS = (1e-2, 1e-4, 1e-6, 1e-9)
 # The variance of N's other products of inputs, over that of the misfit.
@@ -100,21 +103,21 @@ def likeliest_divisor(
 
 def likeliest_pole(X: Array, y: Array, center: Array) -> tuple[Divisor | None, float]:
     """Return what `likeliest_divisor` does, but none unless the runs bear out a true pole."""
+    pole, gain = likeliest_divisor(X, y, center, with_peaks=False)
+    if pole is None or gain <= 0 or not _is_a_pole(pole, X, y, center):
+        return None, 0.0
     # Peaks take most of the search, and matter only if there is a pole for them to outdo.
-    for with_peaks in (False, True):
-        divisor, gain = likeliest_divisor(X, y, center, with_peaks=with_peaks)
-        if divisor is None or gain <= 0 or not _is_a_pole(divisor, X, y, center):
-            return None, 0.0
-    return divisor, gain
+    is_outdone = likeliest_divisor(X, y, center)[1] > _OUTDOING * gain
+    return (None, 0.0) if is_outdone else (pole, gain)
 
 
 def _is_a_pole(divisor: Divisor, X: Array, y: Array, center: Array) -> bool:
-    """Tell whether a divisor is odd, has runs past its zero, and is borne out from afar.
+    """Tell whether a divisor has runs past its zero, and is borne out from afar.
 
     A pole placed right at an odd run would explain any value there. A real one shows in the others.
     """
     is_afar = np.abs(divisor(X)) > _AT_THE_POLE
-    if divisor.is_even or divisor(X).min() >= 0:
+    if divisor(X).min() >= 0:
         return False
     X, y = _thinned(X[is_afar], y[is_afar])
     if len(y) < _LEAST_RUNS or not (np.ptp(y) and np.ptp(divisor.offsets(X), axis=0).all()):

@@ -14,8 +14,10 @@ from skpce.reliability._hidden_modes import on_sphere
 from skpce.reliability._options import StudyOptions
 from skpce.reliability._review import ReviewedFit, standing_out
 
-# A dispute is given up once a run, or its nearest twin, has so many twins.
-_MOST_TWINS = 4
+# A line of twins grows at its ends, where a run has fewer twins than this. The dispute is given up
+# once the line has the second number of runs.
+_INSIDE_A_LINE = 4
+_LONGEST_LINE = 8
 # Errors near the limit surface need no twin if they are below this share of a usual margin, times
 # the root of the tolerance. Even as noise they would hardly move the probability.
 _HARMLESS = 0.011
@@ -68,8 +70,11 @@ def twin_candidates(
 
     candidates = []
     for twins in fit.twins:
-        counts = np.maximum(twins.counts, twins.counts[twins.nearest])
-        for row in np.flatnonzero(twins.is_disputed & ~twins.is_outvoted & (counts < _MOST_TWINS)):
+        is_open = twins.is_disputed & ~twins.is_outvoted & (twins.counts < _INSIDE_A_LINE)
+        for row in np.flatnonzero(is_open):
+            distances = np.linalg.norm(U - U[row], axis=1)
+            if np.count_nonzero(distances < _LONGEST_LINE * TWIN_STEP) >= _LONGEST_LINE:
+                continue
             away = U[row] - U[twins.nearest[row]]
             length = np.linalg.norm(away)
             # An exact repeat gives no direction.
@@ -101,10 +106,11 @@ def _calling_for_a_twin(options: StudyOptions, fit: ReviewedFit, occasion: Occas
     harmless = _HARMLESS * np.sqrt(occasion.tol)
     for output in outputs:
         is_in_doubt = output.usual_error > harmless * output.usual_size(options.n_inputs)
-        if is_in_doubt and (has_no_twin.all() or not output.is_noisy):
+        if is_in_doubt and (has_no_twin.all() or is_struggling or not output.is_noisy):
             scores = np.abs(output.left_out.errors / output.left_out.deviations)
             rows = np.flatnonzero(has_no_twin & output.is_near)
-            return U[rows[np.argsort(-scores[rows])]]
+            # A few bad runs in one line can pass for noise. The twin of an ordinary run shows that.
+            return U[rows[np.argsort(scores[rows] * (1 if output.is_noisy else -1))]]
     return U[:0]
 
 
