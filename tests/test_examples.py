@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 from support import holds, program
 
-from skpce import LimitState, LimitStateError
+from skpce import LimitState, LimitStateError, SequentialReliabilityEstimator
 
 EXAMPLES = Path(__file__).parents[1] / "docs/examples"
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.* gave no value")]
+# From quadrature over the capacity, as in benchmarks/real_models.py.
+COLUMN_PROBABILITY = 1.42e-4
 
 
 @pytest.fixture
@@ -48,8 +50,19 @@ def test_the_cantilever_in_calculix(study_of):
 def test_the_column_in_calculix_has_a_margin_in_every_run(study_of):
     program("ccx")
     study = study_of("column")
-    assert study.converged_ and study.failure_probability_ == pytest.approx(1.47e-4, rel=0.05)
+    assert study.converged_ and study.failure_probability_ == pytest.approx(
+        COLUMN_PROBABILITY, rel=0.05
+    )
     assert not len(study.failed_X_) and study.y_train_.min() < 0
+
+
+@pytest.mark.filterwarnings("ignore:.*(no value|failed)")
+def test_the_column_converges_on_its_collapses_alone(example):
+    program("ccx")
+    column = example("column")
+    study = SequentialReliabilityEstimator(distribution=column["inputs"], random_state=0)
+    study.fit(limit_state=LimitState(column["sway_model"], on_error="fail"))
+    assert study.converged_ and study.n_calls_ <= 90 and holds(study, COLUMN_PROBABILITY)
 
 
 def test_the_column_has_no_sway_beyond_its_last_load_factor(example):

@@ -34,6 +34,8 @@ _LEAST_BAD = 0.03
 # six pairs, and one of those agrees if two of the four are bad.
 _PAIRS_FOR_NOISE = 5
 _MOST_AGREEING = 0.15
+# It also shows if more of them differ slightly than agree, and at least this share do.
+_LEAST_SLIGHTLY_OFF = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class Twins:
         How many twins it has.
     n_agreeing : ndarray of int
         How many of those bear it out.
+    n_slightly_off : ndarray of int
+        How many differ from it, but by too little for either to be a bad run.
     nearest : ndarray of int
         The nearest of them, or else itself.
     stand_ins : ndarray of int
@@ -54,18 +58,19 @@ class Twins:
 
     counts: Array
     n_agreeing: Array
+    n_slightly_off: Array
     nearest: Array
     stand_ins: Array
 
     @classmethod
     def of(cls, process: LatentProcess, U: Array, values: Array, tolerance: float) -> Self:
         """Compare the twins among runs with these latent values, allowing them a `tolerance`."""
-        counts, n_agreeing = np.zeros((2, len(U)), dtype=int)
+        counts, n_agreeing, n_slightly_off = np.zeros((3, len(U)), dtype=int)
         nearest, stand_ins = np.tile(np.arange(len(U)), (2, 1))
         crowd = _Crowd.among(U)
         rows, others, is_twin, _, distances = crowd
         if not len(rows):
-            return cls(counts, n_agreeing, nearest, stand_ins)
+            return cls(counts, n_agreeing, n_slightly_off, nearest, stand_ins)
         trends, leeways = crowd.trends(process, U)
         differences = values[others] - values[rows, None] - trends
         agrees = is_twin & (np.abs(differences) <= tolerance + leeways)
@@ -82,11 +87,15 @@ class Twins:
         in_line = np.append(others[is_in_line], rows[is_in_line.any(axis=1)])
         n_agreeing[in_line] = np.maximum(n_agreeing[in_line], 2).clip(max=counts[in_line])
 
+        is_slight = np.abs(differences) <= _LEAST_BAD
+        n_off = (is_twin & is_slight & ~agrees).sum(axis=1)
+        n_slightly_off[rows] = np.minimum(n_off, (counts - n_agreeing)[rows])
+
         # A run at the end of a line of twins is not outvoted, as it may be the first past a jump.
-        contradicts = is_twin & (n_agreeing[others] > 0) & (np.abs(differences) > _LEAST_BAD)
+        contradicts = is_twin & (n_agreeing[others] > 0) & ~is_slight
         is_bad = flanks.any(axis=(1, 2)) & contradicts.any(axis=1) & (n_agreeing[rows] == 0)
         stand_ins[rows[is_bad]] = others[is_bad, contradicts[is_bad].argmax(axis=1)]
-        return cls(counts, n_agreeing, nearest, stand_ins)
+        return cls(counts, n_agreeing, n_slightly_off, nearest, stand_ins)
 
     @property
     def is_disputed(self) -> Array:
@@ -101,9 +110,12 @@ class Twins:
     @property
     def show_noise(self) -> bool:
         """Whether twins differ as a rule, and not only now and then."""
-        n_pairs = self.counts.sum() / 2
-        n_agreeing = self.n_agreeing.sum() / 2
-        return bool(n_pairs >= _PAIRS_FOR_NOISE and n_agreeing < _MOST_AGREEING * n_pairs)
+        if self.counts.sum() < 2 * _PAIRS_FOR_NOISE:
+            return False
+        agreeing = self.n_agreeing.sum() / self.counts.sum()
+        # Twins of a slight noise often agree by chance, but nothing else sets them slightly apart.
+        slightly_off = self.n_slightly_off.sum() / self.counts.sum()
+        return bool(agreeing < _MOST_AGREEING or slightly_off > max(agreeing, _LEAST_SLIGHTLY_OFF))
 
 
 class _Crowd(NamedTuple):

@@ -92,4 +92,7 @@ def _stopping_criterion(state: State, tolerances: Tolerances, batch: Batch) -> s
 def _has_places_to_look(state: State, tolerances: Tolerances) -> bool:
     """Ask the moves that look for failure, which a full batch or a policy may have passed over."""
     batch = state.empty_batch(size=1)
-    return any(len(move(state, tolerances, batch).points) for move in _SEARCHES)
+    if any(len(move(state, tolerances, batch).points) for move in _SEARCHES):
+        return True
+    # Probes alone can use up the patience, before any run has gone down the slope.
+    return moves.has_a_hollow(state)

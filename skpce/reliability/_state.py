@@ -41,6 +41,8 @@ _UNTESTED_RUNS = 4.0
 # The search for a first failure ends after this many runs, plus two for each input, that come no
 # nearer to one. More would find smaller islands of failure, and waste runs on a safe model.
 _PATIENCE = 16
+# A margin is nearer to failure than another if it is below this share of it.
+NEARER = 0.9
 
 
 class RunErrors(NamedTuple):
@@ -228,7 +230,8 @@ class State:
         if self.estimate.probability and self.estimate.relative_error < ROUGH_ERROR:
             return False
         sizes = np.abs(self.surrogate.joined(self.runs.Y)[:, self.surrogate.output_system.members])
-        return bool((np.nanmin(sizes, axis=0) >= 0.9 * np.nanmin(sizes[:-n_latest], axis=0)).all())
+        earlier = np.nanmin(sizes[:-n_latest], axis=0)
+        return bool((np.nanmin(sizes, axis=0) >= NEARER * earlier).all())
 
     # How good the surrogate is.
 

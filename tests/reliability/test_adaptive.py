@@ -118,17 +118,15 @@ def test_solver_noise(name, rng):
     assert_trustworthy(studies, problem.failure_probability, 80)
 
 
-@pytest.mark.slow
-@may_not_converge
 @pytest.mark.parametrize(
     "g",
     [lambda U: np.where(U > 3, -1, 1), lambda U: 1.0 * (U < 3), lambda U: np.maximum(3 - U, 0)],
     ids=["sign", "yes or no", "clipped"],
 )
 def test_outputs_that_say_little(g):
-    study = solve(g, [NORMAL], max_calls=80)
-    assert holds(study, NORMAL.sf(3))
-    assert study.failure_probability_ == pytest.approx(NORMAL.sf(3), rel=0.2)
+    study = solve(g, [NORMAL], max_calls=50)
+    assert study.converged_ and holds(study, NORMAL.sf(3))
+    assert study.failure_probability_ == pytest.approx(NORMAL.sf(3), rel=0.05)
 
 
 @pytest.mark.slow

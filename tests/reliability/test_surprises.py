@@ -93,3 +93,11 @@ def test_the_least_margin_of_a_history_gets_an_honest_interval():
     with pytest.warns(ConvergenceWarning):
         study = solve(least_margin, inputs)
     assert holds(study, 2.498e-4)
+
+
+@pytest.mark.parametrize("seed", [0, 4013])
+def test_the_search_goes_down_a_slope_although_probes_have_used_up_its_patience(seed):
+    centre = np.array([-1.187, -2.458, 2.868, 1.144])
+    study = SequentialReliabilityEstimator(distribution=[stats.norm()] * 4, random_state=seed)
+    study.fit(limit_state=lambda U: np.linalg.norm(U - centre, axis=1) - 0.961)
+    assert holds(study, stats.ncx2.cdf(0.961**2, 4, centre @ centre))
