@@ -19,6 +19,7 @@ PROBABILITY_MOVES: tuple[moves.Move, ...] = (
     moves.probe_poles,
     moves.probe_ridges,
     moves.resolve_axes,
+    moves.look_again,
     moves.descend,
     moves.learn,
     moves.try_values,
@@ -35,6 +36,7 @@ _SEARCHES = (
     moves.probe_poles,
     moves.probe_ridges,
     moves.resolve_axes,
+    moves.look_again,
 )
 # A study gives up once more runs than this, and than have a value, have had none.
 _MAX_WITHOUT_VALUE = 25
@@ -92,7 +94,4 @@ def _stopping_criterion(state: State, tolerances: Tolerances, batch: Batch) -> s
 def _has_places_to_look(state: State, tolerances: Tolerances) -> bool:
     """Ask the moves that look for failure, which a full batch or a policy may have passed over."""
     batch = state.empty_batch(size=1)
-    if any(len(move(state, tolerances, batch).points) for move in _SEARCHES):
-        return True
-    # Probes alone can use up the patience, before any run has gone down the slope.
-    return moves.has_a_hollow(state)
+    return any(len(move(state, tolerances, batch).points) for move in _SEARCHES)

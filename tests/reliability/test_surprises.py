@@ -101,3 +101,14 @@ def test_the_search_goes_down_a_slope_although_probes_have_used_up_its_patience(
     study = SequentialReliabilityEstimator(distribution=[stats.norm()] * 4, random_state=seed)
     study.fit(limit_state=lambda U: np.linalg.norm(U - centre, axis=1) - 0.961)
     assert holds(study, stats.ncx2.cdf(0.961**2, 4, centre @ centre))
+
+
+@pytest.mark.parametrize("seed", [0, 4013])
+def test_a_band_that_all_the_probes_leap_over_is_found(seed):
+    def g(U):
+        along = U @ [-0.9998, 0.02]
+        return np.where(along < 3.37, 2.92 - along, 1.0)
+
+    study = SequentialReliabilityEstimator(distribution=[stats.norm()] * 2, random_state=seed)
+    probability = study.fit(limit_state=g).failure_probability_
+    assert probability == pytest.approx(stats.norm.sf(2.92) - stats.norm.sf(3.37), rel=0.15)

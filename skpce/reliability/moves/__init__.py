@@ -19,7 +19,7 @@ from skpce.reliability._tolerances import Tolerances
 from skpce.reliability.moves._align import align, disputes
 from skpce.reliability.moves._check_reserve import check_reserve
 from skpce.reliability.moves._check_surface import check_surface
-from skpce.reliability.moves._descend import descend, has_a_hollow
+from skpce.reliability.moves._descend import descend, look_again
 from skpce.reliability.moves._exhaust import exhaust
 from skpce.reliability.moves._explain import explain
 from skpce.reliability.moves._follow import follow
@@ -46,8 +46,8 @@ __all__ = [
     "exhaust",
     "explain",
     "follow",
-    "has_a_hollow",
     "learn",
+    "look_again",
     "look_beyond",
     "probe",
     "probe_axes",
