@@ -182,6 +182,7 @@ class ContourProcess:
         self.is_sign = self._only_signs(runs.X, transformed)
         if self.is_sign.any():
             self._modelled[self.is_sign, 0] = self._expected_from_signs()[self.is_sign]
+        self._is_cut_off = self.is_sign.all() and not options.is_noisy
         self.values = self._modelled[:, 0] * self.transform.signs(runs.X)
 
     def latent(self, X: Array, y: Array) -> Array:
@@ -204,14 +205,14 @@ class ContourProcess:
     def predict(self, U: Array) -> tuple[Array, Array]:
         """Return the means and the standard deviations."""
         means, std = self.moments_of(self.posterior, self._modelled, U)
-        if self.is_sign.all():
+        if self._is_cut_off:
             std = thinned_tails(means[:, 0], std)
         return means[:, 0] * self._signs(U), std
 
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""
         covariance = self.posterior.covariance(self._inputs_at(U))
-        if self.is_sign.all():
+        if self._is_cut_off:
             shares = self.predict(U)[1] / np.sqrt(np.abs(covariance.diagonal()) + 1e-300)
             covariance *= np.outer(shares, shares)
         signs = self._signs(U)

@@ -166,6 +166,7 @@ def hyperprior(data: TrainingData) -> tuple[Array, Array, list[tuple[float, floa
         rows += [(-99.0, 1.0, (-99.0, -99.0))] * 2
     if data.warped:
         limits = _warp.BOUNDS if data.has_both_signs else _warp.ONE_SIDED_BOUNDS
+        limits = _warp.NOISY_BOUNDS if data.is_noisy else limits
         rows += zip(_warp.IDENTITY, _warp.PRIOR_WIDTHS, limits, strict=True)
     else:
         rows += [(fixed, 1.0, (fixed, fixed)) for fixed in _warp.IDENTITY]

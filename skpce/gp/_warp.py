@@ -17,6 +17,8 @@ BOUNDS = [(-30.0, 4.0), (-0.5, 4.0), (-0.5, 4.0), (-5.0, 5.0)]
 # Rows on one side fit y**2 as well as y, which would fold the contour away. So they get no power
 # above 1.
 ONE_SIDED_BOUNDS = [(-30.0, 4.0), (0.0, 1.0), (0.0, 1.0), (0.0, 0.0)]
+# A warp that bends near 0 would squeeze or stretch a scatter just where it must be measured.
+NOISY_BOUNDS = [(0.0, 4.0), (0.0, 1.0), (0.0, 1.0), (0.0, 0.0)]
 PRIOR_WIDTHS = np.array([3.0, 0.4, 0.4, 0.15])
 STARTS = [IDENTITY, np.array([-12.0, 0.4, 0.4, 0.0]), np.array([-4.0, 2.0, 2.0, 0.0])]
 # An output is left alone unless it is more skewed than this.

@@ -105,6 +105,11 @@ class CalibratedProcess:
         """How well each run is predicted by the others."""
         return self.fit.leave_one_out()
 
+    @property
+    def is_sign(self) -> Array:
+        """Whether only the sign of each run counts."""
+        return np.broadcast_to(getattr(self.fit, "is_sign", False), len(self.fit.values))
+
     @cached_property
     def is_near(self) -> Array:
         """Whether each run is predicted by the others to be in the half that is nearest to 0.
@@ -125,10 +130,12 @@ class CalibratedProcess:
         if not self.is_noisy:
             return 0.0
         # The process has one noise for all its runs, but a model's often grows with the load.
-        scores = (self.left_out.errors / self.left_out.deviations)[self.is_near]
+        scores = self.left_out.errors / self.left_out.deviations
+        # The made-up value of a sign has no error that could be measured.
+        scores = np.where(self.is_sign, 1.0, scores)[self.is_near]
         return float(np.sqrt(self.fit.noise * np.mean(scores**2)))
 
-    def twins(self, U: Array, values: Array, *, beyond_scatter: bool = False) -> Twins:
+    def twins(self, U: Array, values: Array, beyond_scatter: bool) -> Twins:
         """Compare the twins among runs of these latent values, exactly or allowing for noise."""
         # Bad runs inflate the scatter, but hardly the usual error.
         allowed = _AGREEING_IF_NOISY * min(self.scatter, self.usual_error) * beyond_scatter

@@ -63,7 +63,12 @@ class Twins:
     stand_ins: Array
 
     @classmethod
-    def of(cls, process: LatentProcess, U: Array, values: Array, tolerance: float) -> Self:
+    def of_signs(cls, U: Array, is_safe: Array) -> Self:
+        """Compare the twins among runs that say only yes or no."""
+        return cls.of(None, U, is_safe.astype(float), tolerance=0.1)
+
+    @classmethod
+    def of(cls, process: LatentProcess | None, U: Array, values: Array, tolerance: float) -> Self:
         """Compare the twins among runs with these latent values, allowing them a `tolerance`."""
         counts, n_agreeing, n_slightly_off = np.zeros((3, len(U)), dtype=int)
         nearest, stand_ins = np.tile(np.arange(len(U)), (2, 1))
@@ -71,7 +76,7 @@ class Twins:
         rows, others, is_twin, _, distances = crowd
         if not len(rows):
             return cls(counts, n_agreeing, n_slightly_off, nearest, stand_ins)
-        trends, leeways = crowd.trends(process, U)
+        trends, leeways = crowd.trends(process, U) if process else (0.0, 0.0)
         differences = values[others] - values[rows, None] - trends
         agrees = is_twin & (np.abs(differences) <= tolerance + leeways)
         counts[rows] = is_twin.sum(axis=1)
@@ -106,6 +111,11 @@ class Twins:
     def is_outvoted(self) -> Array:
         """Whether a run has another as its stand-in."""
         return self.stand_ins != np.arange(len(self.stand_ins))
+
+    @property
+    def show_flicker(self) -> bool:
+        """Whether a sign differs from those on either side of it, as no exact model's does."""
+        return bool(self.is_outvoted.any())
 
     @property
     def show_noise(self) -> bool:

@@ -60,7 +60,7 @@ class ParityDisplay(Display):
         estimator : regressor, pipeline or fitted SequentialReliabilityEstimator
             A study stands for its surrogate, and the model is not run.
         X : array-like of shape (n_runs, n_inputs), optional
-            The runs. A study brings its own.
+            The runs. A study brings its own, without its suspect runs.
         y : array-like of shape (n_runs,) or (n_runs, n_outputs), optional
             Their values.
         output : int, optional
@@ -135,7 +135,8 @@ def _runs_of(study: Any, X: Any, y: Any) -> tuple[Array, Array]:
             "X or y was given, but a study brings its own runs: leave them out, or pass "
             "study.estimator_ as estimator."
         )
-    return study.X_train_, study.y_train_
+    is_kept = ~np.isin(np.arange(len(study.X_train_)), study.suspect_runs_)
+    return study.X_train_[is_kept], study.y_train_[is_kept]
 
 
 def _checked_values(X: Any, y: Any) -> Array:

@@ -92,8 +92,9 @@ def section_of(result: ReliabilityResult, inputs: Any, through: Any, resolution:
     margins = []
     for rows in row_blocks(len(basic), len(joint.names) + Y.shape[1], 2**23):
         # The surrogate itself, since a study that was given a data frame would ask for another.
-        values = result.estimator.predict(from_basic(joint, basic[rows])).reshape(-1, Y.shape[1])
-        margins.append(result.margins(values))
+        X = from_basic(joint, basic[rows])
+        values = result.estimator.predict(X).reshape(-1, Y.shape[1])
+        margins.append(result.with_breakdown(X, result.margins(values)))
         outputs.append(values if Y.shape[1] <= _MOST_DRAWN else np.empty((len(values), 0)))
     U = Steps(joint).innermost(joint.dependence.to_standard(by_column(to_score, laws, basic)))
     return Section(

@@ -19,11 +19,12 @@ from skpce.reliability._estimate import NEGLIGIBLE
 from skpce.reliability._state import State
 from skpce.reliability._surprises import suspect_regions
 from skpce.reliability._tally import unwatched
-from skpce.reliability._tolerances import Tolerances, is_exhausted, mode_share, settles_for_less
+from skpce.reliability._tolerances import Tolerances, is_exhausted, mode_share
+from skpce.reliability._twinning import is_dragging
 from skpce.reliability.moves import disputes, searches, untried_values
 
 # No interval is narrower than this share of tol, since no model of the error is exact. The second
-# share is for a study that settles for less with errors like noise, whose size wavers.
+# share is for a model that was hard to learn, since the size of its errors wavers.
 _LEAST_HALF_WIDTH = 0.5
 _LEAST_HALF_WIDTH_IF_WAVERING = 0.9
 # A study stops when its error estimate happens to be low, so that is raised by this factor.
@@ -262,7 +263,7 @@ def _guarded(state: State, answer: Answer, has_failed: bool) -> Answer:
 
 def _least_half_width(state: State) -> float:
     """Return the least relative half-width."""
-    wavers = state.options.errors_scatter and settles_for_less(state)
+    wavers = state.is_struggling or state.options.has_many_inputs or is_dragging(state.fit)
     share = _LEAST_HALF_WIDTH_IF_WAVERING if wavers else _LEAST_HALF_WIDTH
     return mode_share(state.options.tol) * share
 

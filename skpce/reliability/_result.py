@@ -226,6 +226,25 @@ class ReliabilityResult:
         """`y_train` with a column for each output, even if there is only one."""
         return self.y_train.reshape(len(self.y_train), -1)
 
+    def with_breakdown(self, X: Array, margins: Array) -> Array:
+        """Return margins that are also at most 0 where the model is predicted to give no value.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n_points, n_inputs)
+            Physical points.
+        margins : ndarray of shape (n_points,)
+            Their `margins`. They are changed only if runs without a value count as failures.
+
+        Returns
+        -------
+        ndarray of shape (n_points,)
+        """
+        if self.region.breakdown is None:
+            return margins
+        size = np.abs(self.margins(self.outputs)).mean()
+        return np.minimum(margins, size * self.region.breakdown.predict(X))
+
     def margins(self, outputs: Array) -> Array:
         """Return values that are at most 0 where the system fails.
 

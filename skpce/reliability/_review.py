@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -100,7 +101,7 @@ class ReviewedFit:
     @property
     def has_only_signs(self) -> bool:
         """Whether the surrogate has no more than a yes or a no of every run."""
-        return all(np.all(getattr(one.fit, "is_sign", False)) for one in self.surrogate.members)
+        return all(output.is_sign.all() for output in self.surrogate.members)
 
     @cached_property
     def twins(self) -> list[Twins]:
@@ -114,18 +115,26 @@ class ReviewedFit:
         for position, output in enumerate(self.surrogate.outputs):
             if output.scatter:
                 # The latent values rise with the output, so the runs are a table of that map.
-                ends = factor * np.array([output.scatter, -output.scatter])
-                high, low = np.interp(ends, np.sort(output.fit.values), np.sort(Y[:, position]))
-                sizes[position] = (high - low) / 2
+                latent, own = np.sort([output.fit.values, Y[:, position]])
+                ends = np.interp([output.scatter, -output.scatter], latent, own)
+                # The runs may reach only one side of 0, if they are clipped or collapse past it.
+                sizes[position] = factor * (np.ptp(ends) / 2 if own[0] < 0 else ends[0])
         return np.broadcast_to(sizes, self.made.Y.shape[1]).copy()
 
     def _compare_twins(self, *, beyond_scatter: bool) -> list[Twins]:
         valued = self.made.valued
         pairs = zip(self.surrogate.outputs, self.surrogate.columns(valued.Y), strict=True)
         return [
-            output.twins(valued.U, output.fit.latent(valued.X, y), beyond_scatter=beyond_scatter)
+            Twins.of_signs(valued.U, y > 0)
+            if _is_yes_or_no(y)
+            else output.twins(valued.U, output.fit.latent(valued.X, y), beyond_scatter)
             for output, y in pairs
         ]
+
+    @property
+    def are_yes_or_no(self) -> list[bool]:
+        """Whether each output has one value for safety, and one for failure."""
+        return [_is_yes_or_no(y) for y in self.surrogate.columns(self.made.valued.Y)]
 
     def _after_twins(self, options: StudyOptions) -> "ReviewedFit":
         """Return the fit in which the noisy outputs and the bad runs are those that twins show."""
@@ -133,17 +142,15 @@ class ReviewedFit:
         fit = self
         for _ in range(_MAX_ROUNDS):
             exactly = fit._compare_twins(beyond_scatter=False)
-            # An output that only looks noisy stays so until two twins agree.
-            are_noisy = tuple(
-                twins.show_noise or (was_noisy and not twins.n_agreeing.any())
-                for twins, was_noisy in zip(exactly, fit.surrogate.are_noisy, strict=True)
-            )
+            are_noisy = tuple(map(_is_noisy, exactly, fit.are_yes_or_no, fit.surrogate.are_noisy))
             untwinned = np.setdiff1d(fit.untwinned, rows[exactly[0].counts > 0])
             stand_ins = np.arange(len(fit.made))
             stand_ins[untwinned] = fit.stand_ins[untwinned]
             # Noise must be measured before a run can be said to lie beyond it.
             if are_noisy == fit.surrogate.are_noisy:
-                for twins in fit.twins if any(are_noisy) else exactly:
+                judged = fit.twins if any(are_noisy) else exactly
+                # An odd yes or no is part of the model's scatter, and never a bad run.
+                for twins in compress(judged, np.logical_not(fit.are_yes_or_no)):
                     stand_ins[rows[twins.is_outvoted]] = rows[twins.stand_ins[twins.is_outvoted]]
             is_same = np.array_equal(stand_ins != np.arange(len(stand_ins)), fit._is_replaced)
             if is_same and are_noisy == fit.surrogate.are_noisy:
@@ -207,7 +214,7 @@ class ReviewedFit:
         """
         outputs = self.surrogate.outputs
         is_long = self.made.has_value.sum() >= _RUNS_TO_SEE_NOISE * (options.n_inputs + 2)
-        may_be_noisy = [_errs_evenly(output) for output in outputs]
+        may_be_noisy = [_errs_evenly(one) and not one.is_sign.all() for one in outputs]
         if not (is_long and any(may_be_noisy)) or self.twins[0].counts.any():
             return self
         surrogate = Surrogate.of(options, self.runs, may_be_noisy)
@@ -237,6 +244,17 @@ def standing_out(output: CalibratedProcess, n_inputs: int) -> Array:
     least = max(_STANDING_OUT, _OVER_USUAL * 1.48 * np.median(scores))
     is_large = errors > SURPRISE_SIZE * output.usual_size(n_inputs)
     return np.where(is_large & (scores > least), scores, 0.0)
+
+
+def _is_yes_or_no(y: Array) -> bool:
+    return bool(y.ndim == 1 and y.min() <= 0 < y.max() and len(np.unique(y)) == 2)
+
+
+def _is_noisy(twins: Twins, is_yes_or_no: bool, was_noisy: bool) -> bool:
+    """Tell whether twins show that an output is noisy. One that only looks so needs none."""
+    if is_yes_or_no:
+        return twins.show_flicker or was_noisy
+    return twins.show_noise or (was_noisy and not twins.n_agreeing.any())
 
 
 def _errs_evenly(output: CalibratedProcess) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, special
 
 from skpce._utils import Array
+from skpce.learning import CalibratedProcess
 from skpce.rare_events import Mixture, pooled_sample, unit_mixture
 from skpce.reliability._surrogate import Surrogate
 
@@ -21,6 +22,10 @@ _SHARES_OF_THE_WAY = (0.95, 0.7)
 _N_DRAWS = 16
 # In scatters. No probability that a study can measure has a level farther from 0.
 _HIGHEST_LEVEL = 9.0
+# A sign tells this share of what a value does about the size of the scatter.
+_WORTH_OF_A_SIGN = 0.1
+# In scatters: about the largest error among a study's runs, if the scatter has one size.
+_USUAL_LARGEST = 3.0
 
 
 class Scatter(NamedTuple):
@@ -54,6 +59,9 @@ def with_scatter(
     trends = surrogate.trends(points)
     scatters = surrogate.scatters
     draws = rng.standard_normal((_N_DRAWS // 2, *trends.shape))
+    if surrogate.breakdown and any(surrogate.are_noisy):
+        # The model most likely breaks down by the very scatter that its output shows.
+        draws[..., -1] = draws[..., surrogate.are_noisy.index(True)]
 
     def probability(values: Array) -> float:
         return float(weights @ (surrogate.oriented(surrogate.system.margin(values)) <= 0))
@@ -74,7 +82,15 @@ def with_scatter(
     if not wanted or excess(-_HIGHEST_LEVEL) * excess(_HIGHEST_LEVEL) > 0:
         return replace(surrogate, level_in_scatters=0.0), NO_SCATTER
     level = optimize.bisect(excess, -_HIGHEST_LEVEL, _HIGHEST_LEVEL, xtol=1e-4)
-    n_measured = min(output.is_near.sum() for output in surrogate.outputs if output.is_noisy)
-    highest = scattered(1 + 1.96 / np.sqrt(2 * n_measured))
+    highest = scattered(max(_most_factor(one) for one in surrogate.components if one.is_noisy))
     found = Scatter(wanted / (probability(trends) or wanted), abs(highest / wanted - 1))
     return replace(surrogate, level_in_scatters=level), found
+
+
+def _most_factor(output: CalibratedProcess) -> float:
+    """Return how many times larger than measured an output's scatter may be."""
+    n_measured = np.where(output.is_sign, _WORTH_OF_A_SIGN, 1.0)[output.is_near].sum()
+    # A few errors far beyond the others show that it is larger in some part of the inputs' range.
+    errors, _, deviations = output.left_out
+    largest = np.abs(errors / deviations).max() * np.sqrt(output.fit.noise) / output.scatter
+    return float(max(1 + 1.96 / np.sqrt(2 * n_measured), largest / _USUAL_LARGEST))

@@ -15,7 +15,6 @@ from skpce.basis import row_blocks
 from skpce.distributions import Steps, input_laws, moments_of, score_rates
 from skpce.rare_events import safe_side
 from skpce.reliability._result import ReliabilityResult
-from skpce.reliability._system import output_sizes
 
 # The band holds this share of the probability. A wider one is biased, and a thinner one noisy.
 _BAND = 0.5
@@ -96,7 +95,7 @@ def sensitivities_part(result: Sensitivities) -> Report:
     )
     largest = np.nanmax(np.abs([result.mean, result.std]) * result.input_std)
     if np.nanmax([result.mean_error, result.std_error] * result.input_std) > _ROUGH * largest:
-        key += " These are rough: first let the study converge, with no target_index."
+        key += " These are rough, as they are after a verdict, a short study or across a jump."
     return [Table(rows, n_left=1), key, *notes]
 
 
@@ -188,8 +187,6 @@ def _rare_margins(result: ReliabilityResult, U: Array) -> Array:
         X = joint.from_standard(U[rows])
         outputs = result.estimator.predict(X).reshape(len(X), -1) - region.levels
         # A pole is an edge of the region too, so the margin must pass through 0 there.
-        margins[rows] = result.margins(outputs / (1 + (outputs / region.pole_scales) ** 2))
-        if region.breakdown is not None:
-            size = np.abs(result.outputs / output_sizes(result.outputs)).mean()
-            margins[rows] = np.minimum(margins[rows], size * region.breakdown.predict(X))
+        bounded = outputs / (1 + (outputs / region.pole_scales) ** 2)
+        margins[rows] = result.with_breakdown(X, result.margins(bounded))
     return safe_side(margins) if region.is_safe else margins

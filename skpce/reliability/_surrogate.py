@@ -9,7 +9,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.gp import Observations, RefittableProcess, fit_output
-from skpce.learning import CalibratedProcess, Runs
+from skpce.learning import CalibratedProcess, Runs, Twins
 from skpce.rare_events import MOSTLY_FAILING, safe_side
 from skpce.reliability._options import StudyOptions
 from skpce.reliability._settings import MAX_OWN_PROCESSES
@@ -68,9 +68,7 @@ class Surrogate:
             for y, is_noisy in zip(columns, are_noisy or [False] * len(columns), strict=True)
         )
         surrogate = cls(outputs, System(((0,),)) if is_long else system)
-        if surrogate._needs_breakdown(options, runs):
-            breakdown = CalibratedProcess.of(partial(_fit, options, False), breakdown_signs(runs))
-            surrogate = replace(surrogate, breakdown=breakdown)
+        surrogate = replace(surrogate, breakdown=surrogate._breakdown_of(options, runs))
         return surrogate.facing_the_rare_event(options)
 
     def update(
@@ -92,15 +90,10 @@ class Surrogate:
             fitter = partial(_fit, options, process.is_noisy)
             outputs.append(process.update(fitter, valued.with_outputs(y), is_test, n_aimed))
         surrogate = Surrogate(tuple(outputs), self.output_system)
-        if surrogate._needs_breakdown(options, runs):
-            signs = breakdown_signs(runs)
-            fitter = partial(_fit, options, False)
-            if self.breakdown:
-                is_test = owners == len(outputs)
-                breakdown = self.breakdown.update(fitter, signs, is_test, int(is_aimed.sum()))
-            else:
-                breakdown = CalibratedProcess.of(fitter, signs)
-            surrogate = replace(surrogate, breakdown=breakdown)
+        breakdown = surrogate._breakdown_of(
+            options, runs, self.breakdown, owners == len(outputs), int(is_aimed.sum())
+        )
+        surrogate = replace(surrogate, breakdown=breakdown)
         surrogate = surrogate.facing_the_rare_event(options, self.flipped)
         return replace(surrogate, level_in_scatters=self.level_in_scatters)
 
@@ -278,11 +271,27 @@ class Surrogate:
         std = np.divide(mean, score, out=stds[:, members].min(axis=1), where=score != 0)
         return self.oriented(mean), std
 
-    def _needs_breakdown(self, options: StudyOptions, runs: Runs) -> bool:
+    def _breakdown_of(
+        self,
+        options: StudyOptions,
+        runs: Runs,
+        earlier: CalibratedProcess | None = None,
+        is_test: Array | None = None,
+        n_aimed: int = 0,
+    ) -> CalibratedProcess | None:
+        """Return the breakdown's process if the outputs need one, as an update of any `earlier`."""
         if not options.counts_failures or runs.has_value.all():
-            return False
+            return None
+        # A noisy output shows only the runs that were lucky, so its trend is too high near failure.
+        is_noisy = any(self.are_noisy) or Twins.of_signs(runs.U, runs.has_value).show_flicker
         scores = np.divide(*self.predict(runs.valueless.U))
-        return bool((scores > _PLAINLY_SAFE).any() or (scores > 0).sum() > _MAX_PREDICTED_SAFE)
+        is_unforeseen = (scores > _PLAINLY_SAFE).any() or (scores > 0).sum() > _MAX_PREDICTED_SAFE
+        if not (is_noisy or is_unforeseen):
+            return None
+        fitter = partial(_fit, options, is_noisy)
+        if earlier is None or is_test is None or earlier.is_noisy != is_noisy:
+            return CalibratedProcess.of(fitter, breakdown_signs(runs), is_noisy)
+        return earlier.update(fitter, breakdown_signs(runs), is_test, n_aimed)
 
 
 def breakdown_signs(runs: Runs) -> Observations:

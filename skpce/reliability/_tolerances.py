@@ -10,9 +10,12 @@ from skpce.reliability._state import ROUGH_ERROR, State
 
 # Learning aims at this share of tol, since the interval holds more than the surrogate's own error.
 AIM = 0.8
-# A study that struggles, or has many inputs, aims at this share instead. With its other parts, the
-# interval is then about twice tol, which is the most that counts as converged.
+# A study that has struggled for long, or has many inputs, aims at this share instead. With its
+# other parts, the interval is then about twice tol, which is the most that counts as converged.
 _WIDEST_AIM = 1.1
+# Among few inputs, long is this many times the runs from which a study struggles. Less would save a
+# few runs, and leave more estimates off by over tol.
+_LONG_STRUGGLE = 2
 # On replay, the stored runs are enough if they meet this multiple of tol. Less would have a restart
 # pay for round-off, and more would take the interval past twice tol.
 REPLAY_SLACK = 1.5
@@ -96,7 +99,9 @@ def known_probability(state: State) -> float:
 
 def settles_for_less(state: State) -> bool:
     """Tell whether a study aims only at the widest interval that counts as converged."""
-    return state.options.has_many_inputs or state.is_struggling
+    options = state.options
+    n_enough = options.n_runs_to_struggle * (1 if options.errors_scatter else _LONG_STRUGGLE)
+    return options.has_many_inputs or len(state.runs) >= n_enough
 
 
 def is_accurate(state: State, tolerances: Tolerances) -> bool:

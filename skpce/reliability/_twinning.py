@@ -4,12 +4,13 @@ One twin beside the oddest run settles it if it agrees. If not, further twins go
 side, and so on along that line, until two agree or it is plain that none will.
 """
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from skpce._utils import Array
-from skpce.learning import TWIN_STEP, Twins
+from skpce.learning import TWIN_STEP, CalibratedProcess, Twins
 from skpce.reliability._hidden_modes import on_sphere
 from skpce.reliability._options import StudyOptions
 from skpce.reliability._review import ReviewedFit, standing_out
@@ -25,6 +26,10 @@ _HARMLESS = 0.011
 _DRAGGING = 2
 # A study that has gone well ends with a twin only for a run that is off by so many deviations.
 _GLARING = 10.0
+# Of runs that give only a sign, so many get a twin, if that sign was not predicted by this many
+# deviations. In a noisy model, each of those twins differs at least half of the time.
+_N_ODD_SIGNS = 4
+_UNSURE = 1.0
 # A twin goes in the one of so many directions in which the surrogate changes least.
 _N_DIRECTIONS = 30
 
@@ -56,9 +61,8 @@ def twin_candidates(
     options: StudyOptions, fit: ReviewedFit, occasion: Occasion, may_move: Array | bool = True
 ) -> Array:
     """Return places for the next twin, the best first. They differ from a run where `may_move`."""
-    U = fit.made.valued.U
-    if options.steps.is_discrete or fit.has_only_signs:
-        return U[:0]
+    if options.steps.is_discrete:
+        return fit.made.U[:0]
     directions = on_sphere(_N_DIRECTIONS, options.n_inputs, options.rng(len(fit.made), "twin"))
 
     def beside(run: Array) -> Array:
@@ -68,19 +72,53 @@ def twin_candidates(
         changes = fit.surrogate.mean(run + 0.1 * steps) - fit.surrogate.mean(run[None])
         return run + TWIN_STEP * steps[np.abs(changes).argmin()]
 
+    valued = fit.made.valued.U
     candidates = []
-    for twins in fit.twins:
-        is_open = twins.is_disputed & ~twins.is_outvoted & (twins.counts < _INSIDE_A_LINE)
-        for row in np.flatnonzero(is_open):
-            distances = np.linalg.norm(U - U[row], axis=1)
-            if np.count_nonzero(distances < _LONGEST_LINE * TWIN_STEP) >= _LONGEST_LINE:
-                continue
+    first = [] if fit.has_only_signs else [*_calling_for_a_twin(options, fit, occasion)[:3]]
+    for twins, is_yes_or_no in zip(fit.twins, fit.are_yes_or_no, strict=True):
+        if not (is_yes_or_no or fit.has_only_signs):
+            candidates += _further_twins(valued, twins, beside)
+    for U, is_safe, process in _tables_of_signs(fit):
+        twins = Twins.of_signs(U, is_safe)
+        candidates += _further_twins(U, twins, beside)
+        if occasion.is_ending or len(fit.made) >= options.n_runs_to_struggle:
+            first += [*_oddest_signs(U, is_safe, twins, process)]
+    return np.reshape([*candidates, *map(beside, first)], (-1, options.n_inputs))
+
+
+def _further_twins(U: Array, twins: Twins, beside: Callable[[Array], Array]) -> list[Array]:
+    """Return a point past each end of a line of twins that is still in dispute."""
+    points = []
+    is_open = twins.is_disputed & ~twins.is_outvoted & (twins.counts < _INSIDE_A_LINE)
+    for row in np.flatnonzero(is_open):
+        distances = np.linalg.norm(U - U[row], axis=1)
+        if np.count_nonzero(distances < _LONGEST_LINE * TWIN_STEP) < _LONGEST_LINE:
             away = U[row] - U[twins.nearest[row]]
             length = np.linalg.norm(away)
             # An exact repeat gives no direction.
-            candidates.append(U[row] + TWIN_STEP * away / length if length else beside(U[row]))
-    candidates += map(beside, _calling_for_a_twin(options, fit, occasion)[:3])
-    return np.reshape(candidates, (-1, options.n_inputs))
+            points.append(U[row] + TWIN_STEP * away / length if length else beside(U[row]))
+    return points
+
+
+def _tables_of_signs(fit: ReviewedFit) -> Iterator[tuple[Array, Array, CalibratedProcess]]:
+    """Yield the points, the signs and the process of each yes or no that may yet flicker."""
+    valued = fit.made.valued
+    for position in np.flatnonzero(fit.are_yes_or_no):
+        if not (output := fit.surrogate.outputs[position]).is_noisy:
+            yield valued.U, valued.Y[:, position] > 0, output
+    breakdown = fit.surrogate.breakdown
+    if breakdown and not breakdown.is_noisy:
+        yield fit.made.U, fit.made.has_value, breakdown
+
+
+def _oddest_signs(U: Array, is_safe: Array, twins: Twins, process: CalibratedProcess) -> Array:
+    """Return the runs whose sign was least expected, unless enough such runs have a twin."""
+    errors, deviations, _ = process.left_out
+    agreement = np.where(is_safe, 1, -1) * (process.fit.values - errors) / deviations
+    oddest = np.argsort(agreement)[:_N_ODD_SIGNS]
+    if np.count_nonzero(twins.counts) >= 2 * _N_ODD_SIGNS:
+        return U[:0]
+    return U[oddest[(twins.counts[oddest] == 0) & (agreement[oddest] < _UNSURE)]]
 
 
 def _calling_for_a_twin(options: StudyOptions, fit: ReviewedFit, occasion: Occasion) -> Array:

@@ -44,6 +44,10 @@ def remarks_of(result: ReliabilityResult) -> list[str]:
         _CORNERS: result.has_corners,
         "Some runs are contradicted by their neighbours. Check how the model ran there, such as "
         "its load steps and its convergence.": len(result.suspect_runs),
+        "Some of those runs failed. The result holds only if that was the solver's fault. If it "
+        "was a real event, state that event as an input.": (
+            (result.margins(result.outputs)[result.suspect_runs] <= 0).any()
+        ),
         "The model passes through a pole, and counts as safe past it. If that is not physical, "
         "truncate the divisor's law, or multiply g by the divisor.": (
             np.isfinite(result.region.pole_scales).any()

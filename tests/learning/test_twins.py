@@ -46,3 +46,9 @@ def test_twins_that_all_differ_show_noise():
     # Two of these agree by chance. Were the others far apart, they could be bad runs.
     assert twins_of([0.01, -0.01, 0.01, 0.004]).show_noise
     assert not twins_of([0.1, -0.1, 0.1, 0.04]).show_noise
+
+
+@pytest.mark.parametrize(("signs", "flickers"), [("++--", False), ("+-", False), ("+-+", True)])
+def test_signs_flicker_only_if_one_differs_from_both_its_neighbours(signs, flickers):
+    U = np.outer(TWIN_STEP * np.arange(len(signs)), [0.6, 0.8])
+    assert Twins.of_signs(U, np.array(list(signs)) == "+").show_flicker == flickers

@@ -10,11 +10,13 @@ from support import exhaustive, holds, seeds
 from skpce import (
     JointDistribution,
     LimitState,
+    ParityDisplay,
     PCERegressor,
     SequentialReliabilityEstimator,
     marginal,
     optimize_design,
 )
+from skpce.plotting._section import section_of
 from skpce.problems import get_problem
 
 NORMAL = stats.norm()
@@ -112,6 +114,37 @@ def test_no_pass_that_the_scatter_overturns(log_scatter, index, seed):
     assert not study.fit(limit_state=with_scatter(log_scatter, seed)).meets_target_
 
 
+@slow
+@may_not_converge
+@may_skip_runs
+@pytest.mark.parametrize("on_failure", [-1.0, np.nan], ids=["yes or no", "collapse"])
+@pytest.mark.parametrize("seed", seeds(2))
+def test_scatter_is_counted_where_failure_shows_no_size(on_failure, seed):
+    rng = np.random.default_rng(seed)
+
+    def g(U):
+        margin = 4 - U @ [0.6, 0.8] + 0.5 * rng.normal(size=len(U))
+        return np.where(margin > 0, margin if np.isnan(on_failure) else 1.0, on_failure)
+
+    study = study_of(seed, [NORMAL] * 2, target_index=3.8, max_calls=70)
+    study.fit(limit_state=LimitState(g, on_error="fail"))
+    assert not study.meets_target_ and holds(study, NORMAL.sf(4 / 1.25**0.5)) and study.noise_std_
+
+
+@slow
+@may_not_converge
+@may_skip_runs
+def test_collapses_at_random_count_by_their_rate():
+    rng = np.random.default_rng(2)
+
+    def g(U):
+        return np.where(rng.normal(size=len(U)) > 1.28, np.nan, 4.5 - U @ [0.6, 0.8])
+
+    study = study_of(2, [NORMAL] * 2, target_index=3.8, max_calls=50)
+    study.fit(limit_state=LimitState(g, on_error="fail"))
+    assert not study.meets_target_ and 0.03 < study.failure_probability_ < 0.3
+
+
 def test_slight_scatter_converges_and_is_reported(tmp_path, rng):
     study = study_of().fit(limit_state=lambda X: exact(X) + 0.75 * rng.normal(size=len(X)))
     assert study.converged_ and holds(study, truth()) and study.n_calls_ <= 50
@@ -178,12 +211,14 @@ def test_a_regressor_of_ones_own_is_spared_the_bad_runs():
 
 
 @may_not_converge
-@pytest.mark.parametrize("error", [60.0, -60.0])
+@pytest.mark.parametrize("error", [60.0, -160.0])
 def test_a_bad_run_in_a_table_is_named_and_gets_a_twin(error, rng):
     U = np.vstack([1.5 * rng.standard_normal((40, 3)), [[-0.5, 0.2, 1.0]]])
     X = MEMBER.from_standard(U)
     study = study_of().fit(X, exact(X) + error * (np.arange(41) == 40))
     assert study.suspect_runs_.tolist() == [40]
+    assert ("Some of those runs failed" in study.summary()) == (study.y_train_[40] <= 0)
+    assert len(ParityDisplay.from_estimator(study, max_folds=2).y_true) == 40
     assert np.linalg.norm(MEMBER.to_standard(study.suggest(1)) - U[40]) < 0.01
 
 
@@ -222,6 +257,8 @@ def test_a_collapse_that_the_values_do_not_foretell():
     )
     study = study_of().fit(limit_state=model)
     assert study.converged_ and holds(study, truth()) and study.n_calls_ <= 80
+    drawn = section_of(study.result_, None, 20).margin
+    assert drawn.min() < 0 < drawn.max()
 
 
 def test_a_jump_is_fitted_as_two_regimes():

@@ -15,6 +15,10 @@ from skpce.reliability._tolerances import Tolerances, is_accurate
 
 # In standard deviations: runs nearer than this teach much the same.
 _ALIKE = 0.5
+# Every other run of a noisy yes or no goes this far to the safe side, in standard deviations of its
+# scatter. It is the likeliest of so many points there.
+_SCATTERS_OFF = (0.5, 2.5)
+_N_NEAREST = 20
 
 
 def learn(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
@@ -28,11 +32,13 @@ def reduce_uncertainty(state: State, batch: Batch) -> Batch:
     if not size:
         return batch
     estimate = state.estimate
-    n_ranked = size
+    n_half = (size + len(state.runs) % 2) // 2
+    batch = batch.adding(_off_the_surface(state), "learn", at_most=n_half)
+    n_ranked = size = batch.n_free
     if state.is_struggling and estimate.relative_error > 1 and state.has_failed:
         # A jump makes the process doubt the sign everywhere, and the surface would then get no run.
         # So every other run goes to the surface instead.
-        n_ranked -= (size + len(state.runs) % 2) // 2
+        n_ranked -= min(n_half, size)
     if n_ranked and len(estimate.doubtful):
         batch = batch.adding(_ranked(state, n_ranked, batch.planned), "learn", at_most=n_ranked)
     rng = state.rng("learn")
@@ -40,6 +46,17 @@ def reduce_uncertainty(state: State, batch: Batch) -> Batch:
     for candidates in (estimate.on_surface(5 * size, rng), anywhere, state.unrun_outcomes[0]):
         batch = batch.adding(candidates, "learn")
     return batch
+
+
+def _off_the_surface(state: State) -> Array:
+    """Return points that show how far a noisy yes or no scatters, as those at the surface don't."""
+    estimate = state.estimate
+    scatters = [one.scatter for one in state.surrogate.components if one.is_sign.all()]
+    if not any(scatters) or not len(estimate.points):
+        return estimate.points[:0]
+    offset = state.rng("scatter").uniform(*_SCATTERS_OFF) * max(scatters)
+    nearest = estimate.points[np.argsort(np.abs(estimate.margins - offset))[:_N_NEAREST]]
+    return nearest[np.argsort(np.linalg.norm(nearest, axis=1))]
 
 
 def _ranked(state: State, size: int, pending: Array) -> Array:
