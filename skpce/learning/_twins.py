@@ -34,6 +34,9 @@ _LEAST_BAD = 0.03
 # six pairs, and one of those agrees if two of the four are bad.
 _PAIRS_FOR_NOISE = 5
 _MOST_AGREEING = 0.15
+# Once it has shown, a larger share must agree to deny it, since a crowd of runs has many a chance
+# line. These are some numbers of pairs, and that share for each.
+_MOST_AGREEING_BY_CHANCE = ((12, 24), (_MOST_AGREEING, 0.4))
 # It also shows if more of them differ slightly than agree, and at least this share do.
 _LEAST_SLIGHTLY_OFF = 0.4
 
@@ -111,6 +114,12 @@ class Twins:
     def is_outvoted(self) -> Array:
         """Whether a run has another as its stand-in."""
         return self.stand_ins != np.arange(len(self.stand_ins))
+
+    @property
+    def deny_noise(self) -> bool:
+        """Whether more twins agree than would by chance in a noisy model."""
+        most = np.interp(self.counts.sum() / 2, *_MOST_AGREEING_BY_CHANCE)
+        return bool(self.n_agreeing.sum() > most * self.counts.sum())
 
     @property
     def show_flicker(self) -> bool:

@@ -254,7 +254,7 @@ def _is_noisy(twins: Twins, is_yes_or_no: bool, was_noisy: bool) -> bool:
     """Tell whether twins show that an output is noisy. One that only looks so needs none."""
     if is_yes_or_no:
         return twins.show_flicker or was_noisy
-    return twins.show_noise or (was_noisy and not twins.n_agreeing.any())
+    return twins.show_noise or (was_noisy and not twins.deny_noise)
 
 
 def _errs_evenly(output: CalibratedProcess) -> bool:

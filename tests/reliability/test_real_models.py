@@ -257,7 +257,7 @@ def test_a_collapse_that_the_values_do_not_foretell():
     )
     study = study_of().fit(limit_state=model)
     assert study.converged_ and holds(study, truth()) and study.n_calls_ <= 80
-    drawn = section_of(study.result_, None, 20).margin
+    drawn = section_of(study.result_, None, None, 20).margin
     assert drawn.min() < 0 < drawn.max()
 
 
