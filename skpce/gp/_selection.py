@@ -33,8 +33,8 @@ _QUICK = 15
 _SCOUT = 30
 _RETUNE = 50
 _FULL = 80
-# Parameters are kept as they are until the rows have grown by this factor.
-_GROWTH_TO_RETUNE = 1.07
+# Parameters are kept until the rows have grown by this factor. More would cost a rough model runs.
+_GROWTH_TO_RETUNE = 1.02
 # A latent value is plainly on its side of 0 past this, and past so many deviations of the noise.
 _PLAIN = 0.15
 _PLAIN_DEVIATIONS = 5.0
