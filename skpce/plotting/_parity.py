@@ -135,7 +135,7 @@ def _runs_of(study: Any, X: Any, y: Any) -> tuple[Array, Array]:
             "X or y was given, but a study brings its own runs: leave them out, or pass "
             "study.estimator_ as estimator."
         )
-    is_kept = ~np.isin(np.arange(len(study.X_train_)), study.suspect_runs_)
+    is_kept = ~np.isin(np.arange(len(study.X_train_)), getattr(study, "suspect_runs_", []))
     return study.X_train_[is_kept], study.y_train_[is_kept]
 
 

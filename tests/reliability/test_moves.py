@@ -307,6 +307,7 @@ def test_a_value_unlike_its_neighbours_is_run_until_its_own_surface_is_found(whe
     X = [[u, k] for u in (-3, 0, 2, 3.1, 4) for k in (0, 1, 3)] + [[where, 2]]
     joint, state = stepped_state([stats.norm(), stats.randint(0, 4)], X, margin)
     assert joint.from_standard(proposed(moves.try_values, state, 3))[:, 1].tolist() == [2]
-    on_surface = np.array([[1 / 1.3, 2]])
+    # With an exact 0, all the values would be tenths, and pass for a rounded output.
+    on_surface = np.array([[1 / 1.3 - 1e-3 * np.pi, 2]])
     later = state.update(Runs.of(joint, on_surface, margin(on_surface)))
     assert 2 not in joint.from_standard(proposed(moves.try_values, later, 3))[:, 1]

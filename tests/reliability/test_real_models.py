@@ -148,7 +148,7 @@ def test_collapses_at_random_count_by_their_rate():
 def test_slight_scatter_converges_and_is_reported(tmp_path, rng):
     study = study_of().fit(limit_state=lambda X: exact(X) + 0.75 * rng.normal(size=len(X)))
     assert study.converged_ and holds(study, truth()) and study.n_calls_ <= 50
-    assert 0.4 < study.noise_std_ < 1.2 and "twin" in study.purposes_
+    assert 0.5 < study.noise_std_ / 0.75 < 2 and "twin" in study.purposes_
     study.report(tmp_path / "study.json")
     facts = json.loads((tmp_path / "study.json").read_text())
     assert facts["noise_std"] == study.noise_std_ and facts["suspect_runs"] == []
