@@ -56,11 +56,7 @@ from skpce.plotting import (
     SobolDisplay,
 )
 from skpce.reliability import ReliabilityResult, Sensitivities
-from skpce.studies import (
-    AdaptiveRefinement,
-    SequentialReliabilityEstimator,
-    SparseGridRefinement,
-)
+from skpce.studies import AdaptiveRefinement, SequentialReliabilityEstimator, SparseGridRefinement
 from skpce.surrogates import (
     HermitePCERegressor,
     HighOrderPCERegressor,

@@ -9,12 +9,7 @@ from scipy import special
 
 from skpce._utils import Array
 from skpce.distributions._law import Law
-from skpce.distributions._quantile_table import (
-    SEED_SCORES,
-    QuantileTable,
-    normal_density,
-    score_of,
-)
+from skpce.distributions._quantile_table import SEED_SCORES, QuantileTable, normal_density, score_of
 from skpce.distributions._scores import density_of, from_score, tails_of
 
 # A difference of two probabilities below this share of them has lost too many digits.

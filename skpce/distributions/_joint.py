@@ -32,12 +32,7 @@ from skpce.distributions._dependence import Dependence, GaussianCopula, Independ
 from skpce.distributions._field import RandomField
 from skpce.distributions._karhunen_loeve import Expansion
 from skpce.distributions._laws import check_law, describe, is_count, support_of
-from skpce.distributions._scores import (
-    by_column,
-    from_score,
-    has_atoms,
-    runs_of,
-)
+from skpce.distributions._scores import by_column, from_score, has_atoms, runs_of
 
 MAX_SAMPLE_VALUES = 10**9
 

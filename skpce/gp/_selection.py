@@ -12,13 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skpce._utils import Array, one_thread
-from skpce.gp._likelihood import (
-    TrainingData,
-    hyperprior,
-    latent_values,
-    optimise,
-    starting_points,
-)
+from skpce.gp._likelihood import TrainingData, hyperprior, latent_values, optimise, starting_points
 from skpce.gp._posterior import Posterior
 
 # Past this many inputs, a sample or a design cannot fill the space, and axes cannot all be learned.

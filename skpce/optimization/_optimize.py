@@ -16,11 +16,7 @@ from skpce.optimization._space import DesignSpace
 from skpce.optimization._start import n_first_runs, n_last_runs
 from skpce.optimization._state import OptimumState, Step
 from skpce.optimization._unseen import check_variables_reach_model, warn_of_idle_variables
-from skpce.reliability import (
-    MAX_BATCH,
-    StudyOptions,
-    check_system,
-)
+from skpce.reliability import MAX_BATCH, StudyOptions, check_system
 
 _BUDGET = 250
 _RUNS_PER_VARIABLE = 25

@@ -8,11 +8,7 @@ import numpy as np
 from scipy import special
 
 from skpce._utils import check_index, check_one_target, check_real, check_size
-from skpce.reliability import (
-    MAX_OWN_PROCESSES,
-    by_position,
-    check_outputs_fit,
-)
+from skpce.reliability import MAX_OWN_PROCESSES, by_position, check_outputs_fit
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,7 @@ from scipy.stats import qmc
 from skpce._utils import Array
 from skpce.distributions import Embedding, support_of
 from skpce.optimization._space import DesignSpace
-from skpce.reliability import (
-    StudyOptions,
-    first_size,
-)
+from skpce.reliability import StudyOptions, first_size
 
 # The first fit gets this many runs beyond one for each varying input and each design variable.
 _N_SPARE = 5

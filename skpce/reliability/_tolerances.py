@@ -50,6 +50,8 @@ class Tolerances:
     distinct_cosine : float
         Two modes are distinct if the cosine between them is below this. That starts the search for
         narrow modes.
+    unseen_share : float
+        The share of the smallest mode that matters which may lie beyond a mode's deepest run.
     """
 
     tol: float
@@ -62,6 +64,7 @@ class Tolerances:
     extra_open_share: float = 0.0
     min_probe_gain: float = 0.03
     distinct_cosine: float = 0.5
+    unseen_share: float = 0.5
 
     @classmethod
     def of(cls, state: State, is_replay: bool = False, tol: float | None = None) -> Self:
@@ -79,7 +82,13 @@ class Tolerances:
             return tolerances
         # The last probes of a study are close calls. Looser thresholds on replay see to it that
         # round-off triggers no new ones.
-        return replace(tolerances, extra_open_share=0.02, min_probe_gain=0.12, distinct_cosine=0.35)
+        return replace(
+            tolerances,
+            extra_open_share=0.02,
+            min_probe_gain=0.12,
+            distinct_cosine=0.35,
+            unseen_share=1.0,
+        )
 
     @property
     def max_mode_distance(self) -> float:

@@ -14,10 +14,7 @@ from skpce.plotting import (
     SensitivityDisplay,
     matplotlib,
 )
-from skpce.reliability import (
-    ReliabilityResult,
-    Sensitivities,
-)
+from skpce.reliability import ReliabilityResult, Sensitivities
 from skpce.reporting._runs import MOST_OUTPUTS
 
 # The browser draws the text, so that any script shows and can be searched.

@@ -5,12 +5,7 @@ from html import escape
 from importlib.resources import files
 
 from skpce._utils import Report, Table, html_of_parts
-from skpce.reliability import (
-    ReliabilityResult,
-    Sensitivities,
-    sensitivities_of,
-    sensitivities_part,
-)
+from skpce.reliability import ReliabilityResult, Sensitivities, sensitivities_of, sensitivities_part
 from skpce.reporting._figures import pictures_of
 from skpce.reporting._notes import PURPOSES, assumptions_of, warnings_of
 from skpce.reporting._runs import failed_runs_table, runs_table

@@ -17,14 +17,7 @@ from skpce._utils import (
     is_auto,
 )
 from skpce.distributions import validate_queries
-from skpce.gp import (
-    LevelFit,
-    OutputWarp,
-    ProcessOptions,
-    Targets,
-    fit_about_level,
-    row_priority,
-)
+from skpce.gp import LevelFit, OutputWarp, ProcessOptions, Targets, fit_about_level, row_priority
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Leaf, Trial
 from skpce.surrogates._models._outputs import fit_outputs

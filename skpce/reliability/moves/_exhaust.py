@@ -6,9 +6,7 @@ The answer then rests on no surrogate at all.
 import numpy as np
 
 from skpce.learning import Batch
-from skpce.reliability._settings import (
-    NEGLIGIBLE_SHARE,
-)
+from skpce.reliability._settings import NEGLIGIBLE_SHARE
 from skpce.reliability._state import State
 from skpce.reliability._tolerances import Tolerances
 

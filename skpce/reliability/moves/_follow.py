@@ -8,9 +8,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.learning import Batch
-from skpce.reliability._settings import (
-    MODE_DEPTH,
-)
+from skpce.reliability._settings import MODE_DEPTH
 from skpce.reliability._state import State
 from skpce.reliability._surprises import SuspectRegion, suspect_regions
 from skpce.reliability._tolerances import Tolerances

@@ -22,8 +22,9 @@ _LEAST_GAIN = 0.1
 def look_beyond(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     """Add a run deep in each mode, unless what lies past the deepest run cannot matter."""
     least = tolerances.min_mode_probability
+    most_unseen = tolerances.unseen_share * least
     is_implied = state.monotonicity is not None and state.monotonicity.harm.all()
-    if is_implied or not is_accurate(state, tolerances) or _is_seen_all_round(state, least):
+    if is_implied or not is_accurate(state, tolerances) or _is_seen_all_round(state, most_unseen):
         return batch
     estimate = state.estimate
     fails = estimate.margins <= 0
@@ -40,7 +41,7 @@ def look_beyond(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
         witnesses = np.vstack([state.runs.U[~(state.margins > 0)], batch.planned])
         seen = _depths_seen(state, witnesses, direction).max(initial=0.0)
         unseen = masses[is_own][failing[is_own] @ direction > seen].sum()
-        if batch.n_free and unseen > 0.5 * least:
+        if batch.n_free and unseen > most_unseen:
             candidates = _deeper(state, failing[is_own], masses[is_own], direction, seen, least)
             batch = batch.adding(candidates, "explore", at_most=1)
     return batch
@@ -80,10 +81,10 @@ def _depths_seen(state: State, points: Array, direction: Array) -> Array:
     return along - np.maximum(squares_across - usual, 0) / _OFF_AXIS**2
 
 
-def _is_seen_all_round(state: State, least: float) -> bool:
+def _is_seen_all_round(state: State, most_unseen: float) -> bool:
     """Tell whether there are many modes, and several runs have failed deeper than matters."""
     failed = state.runs.U[state.margins <= 0]
     if len(state.modes) < _ALL_ROUND - 1 or len(failed) < _ALL_ROUND:
         return False
     shallowest = np.sort(state.surrogate.mean(failed))[_ALL_ROUND - 1]
-    return bool(state.estimate.weights[state.estimate.margins < shallowest].sum() < 0.5 * least)
+    return bool(state.estimate.weights[state.estimate.margins < shallowest].sum() < most_unseen)

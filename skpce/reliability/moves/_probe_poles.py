@@ -15,14 +15,9 @@ from skpce._utils import Array
 from skpce.gp import Divisor, likeliest_divisor
 from skpce.learning import Batch
 from skpce.rare_events import index_of, search
-from skpce.reliability._settings import (
-    FEW_INPUTS,
-)
+from skpce.reliability._settings import FEW_INPUTS
 from skpce.reliability._state import State
-from skpce.reliability._tolerances import (
-    Tolerances,
-    is_located,
-)
+from skpce.reliability._tolerances import Tolerances, is_located
 
 # A pole gets a run if it adds this much to the log likelihood of the runs.
 _SUSPECT_GAIN = 8.0

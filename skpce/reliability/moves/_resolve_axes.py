@@ -9,9 +9,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.learning import Batch, distances_to_nearest
-from skpce.reliability._settings import (
-    FEW_INPUTS,
-)
+from skpce.reliability._settings import FEW_INPUTS
 from skpce.reliability._state import State
 from skpce.reliability._tolerances import Tolerances
 

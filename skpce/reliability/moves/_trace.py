@@ -12,17 +12,11 @@ from scipy.spatial.distance import cdist
 
 from skpce._utils import Array
 from skpce.learning import Batch, distances_to_nearest
-from skpce.reliability._settings import (
-    MODE_DEPTH,
-    NOTABLE_DROP,
-)
+from skpce.reliability._settings import MODE_DEPTH, NOTABLE_DROP
 from skpce.reliability._state import State
 from skpce.reliability._surprises import adverse_runs
 from skpce.reliability._system import system_for
-from skpce.reliability._tolerances import (
-    Tolerances,
-    is_located,
-)
+from skpce.reliability._tolerances import Tolerances, is_located
 
 # In standard deviations: the step of the differences, and how far rounding may move such a run.
 _STEP = 0.3

@@ -14,14 +14,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.distributions import JointDistribution
-from skpce.gp import (
-    Hyperparameters,
-    Posterior,
-    Targets,
-    TrainingData,
-    place,
-    retune,
-)
+from skpce.gp import Hyperparameters, Posterior, Targets, TrainingData, place, retune
 from skpce.surrogates._models._model import Model, Trial, coverage_factor
 from skpce.surrogates._solvers._term_search import MAX_AUTO_DEGREE, Options, best_fit, fit_terms
 from skpce.surrogates._spaces import own_spaces

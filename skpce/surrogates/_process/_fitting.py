@@ -11,14 +11,7 @@ from skpce.distributions import (
     smooth_coordinates,
     standard_coordinates,
 )
-from skpce.gp import (
-    MAX_TUNING_ROWS,
-    N_INDUCING,
-    BlockPosterior,
-    Targets,
-    TrainingData,
-    tune,
-)
+from skpce.gp import MAX_TUNING_ROWS, N_INDUCING, BlockPosterior, Targets, TrainingData, tune
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Model, Trial, coverage_factor
 from skpce.surrogates._process._blend import Blender

@@ -8,11 +8,7 @@ import numpy as np
 
 from skpce._utils import Array, UpgradeMixin
 from skpce.distributions import Coordinates
-from skpce.gp import (
-    BlockPosterior,
-    OutputWarp,
-    Posterior,
-)
+from skpce.gp import BlockPosterior, OutputWarp, Posterior
 from skpce.surrogates._models._model import Leaf, LeftOut, Model
 
 

@@ -7,13 +7,7 @@ import numpy as np
 
 from skpce._utils import one_thread
 from skpce.distributions import Coordinates
-from skpce.gp import (
-    OutputWarp,
-    Posterior,
-    hyperprior,
-    optimise,
-    starting_points,
-)
+from skpce.gp import OutputWarp, Posterior, hyperprior, optimise, starting_points
 from skpce.surrogates._columns import compressed_coordinates, with_level_flags
 from skpce.surrogates._models._ensemble import Ensemble, combine, weigh
 from skpce.surrogates._models._model import Trial
