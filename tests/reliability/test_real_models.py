@@ -145,6 +145,15 @@ def test_collapses_at_random_count_by_their_rate():
     assert not study.meets_target_ and 0.03 < study.failure_probability_ < 0.3
 
 
+@may_not_converge
+def test_a_fit_that_hides_the_scatter_of_its_few_runs_gives_no_pass():
+    problem, rng = get_problem("RP22"), np.random.default_rng(2)
+    # With this scatter the index is 2.44.
+    study = study_of(2, problem.distribution, target_index=2.5386, max_calls=25)
+    study.fit(limit_state=lambda X: problem.limit_state(X) + 0.4157 * rng.normal(size=len(X)))
+    assert not study.meets_target_ and study.noise_std_
+
+
 def test_slight_scatter_converges_and_is_reported(tmp_path, rng):
     study = study_of().fit(limit_state=lambda X: exact(X) + 0.75 * rng.normal(size=len(X)))
     assert study.converged_ and holds(study, truth()) and study.n_calls_ <= 50

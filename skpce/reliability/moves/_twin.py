@@ -2,7 +2,7 @@
 
 from skpce.learning import Batch
 from skpce.reliability._state import State
-from skpce.reliability._tolerances import Tolerances, is_accurate
+from skpce.reliability._tolerances import REPLAY_SLACK, Tolerances, is_accurate
 from skpce.reliability._twinning import Occasion, is_dragging, twin_candidates
 
 
@@ -14,5 +14,7 @@ def twin(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     if is_accurate(state, tolerances):
         # Noise could only add to a probability that is already too high.
         is_due = state.is_resampled and not tolerances.only_below
-    occasion = Occasion(is_due, state.is_resampled, tolerances.tol)
+    # A verdict's wide tolerance does not apply, since a fit to its few runs can hide much noise.
+    tol = min(tolerances.tol, REPLAY_SLACK * state.options.tol)
+    occasion = Occasion(is_due, state.is_resampled, tol)
     return batch.adding(twin_candidates(state.options, state.fit, occasion), "twin", at_most=1)
