@@ -159,5 +159,8 @@ class VerdictGoal(ProbabilityGoal):
         """Tell whether a pass may rest on tests of the reserve, without the whole of a study."""
         if np.sum(state.runs.purposes == "test") >= _MAX_TESTS:
             return False
+        # Twins that differ, unless as a known scatter does, may be of a noise that is not counted.
+        if any(twins.is_disputed.any() for twins in state.fit.twins):
+            return False
         # A model that is hard to predict, with no known failure to show for it, may well hide one.
         return state.is_predictive or state.has_mode(mode_share(self.options.tol) * target)

@@ -151,7 +151,7 @@ def test_a_fit_that_hides_the_scatter_of_its_few_runs_gives_no_pass():
     # With this scatter the index is 2.44.
     study = study_of(2, problem.distribution, target_index=2.5386, max_calls=25)
     study.fit(limit_state=lambda X: problem.limit_state(X) + 0.4157 * rng.normal(size=len(X)))
-    assert not study.meets_target_ and study.noise_std_
+    assert not study.meets_target_ and holds(study, NORMAL.sf(2.44))
 
 
 def test_slight_scatter_converges_and_is_reported(tmp_path, rng):

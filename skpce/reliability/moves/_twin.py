@@ -5,6 +5,10 @@ from skpce.reliability._state import State
 from skpce.reliability._tolerances import REPLAY_SLACK, Tolerances, is_accurate
 from skpce.reliability._twinning import Occasion, is_dragging, twin_candidates
 
+# A fit to the few runs of a verdict can hide much noise. So its errors are judged as if the
+# probability were wanted within this share, and only an all but exact fit needs no twin.
+_TOL_OF_A_VERDICT = 0.001
+
 
 def twin(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     """Add the next twin of a disputed run, or else a first one for a run that calls for it."""
@@ -14,7 +18,7 @@ def twin(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     if is_accurate(state, tolerances):
         # Noise could only add to a probability that is already too high.
         is_due = state.is_resampled and not tolerances.only_below
-    # A verdict's wide tolerance does not apply, since a fit to its few runs can hide much noise.
-    tol = min(tolerances.tol, REPLAY_SLACK * state.options.tol)
+    is_verdict = tolerances.tol > REPLAY_SLACK * state.options.tol
+    tol = _TOL_OF_A_VERDICT if is_verdict else tolerances.tol
     occasion = Occasion(is_due, state.is_resampled, tol)
     return batch.adding(twin_candidates(state.options, state.fit, occasion), "twin", at_most=1)
