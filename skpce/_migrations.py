@@ -202,6 +202,7 @@ def _posterior_of(arrays: dict[str, Array]) -> Posterior | BlockPosterior:
         return BlockPosterior(**{field.name: known[field.name] for field in fields(BlockPosterior)})
     known["size"] = float(arrays["size"])
     known["far_field_nugget"] = arrays.get("excused", np.zeros(len(arrays["points"])))
+    known["site_variances"] = 0.0
     return Posterior(**{field.name: known[field.name] for field in fields(Posterior)})
 
 
