@@ -1,4 +1,4 @@
-"""Polynomial-chaos surrogates and failure probabilities from few model runs.
+"""Polynomial-chaos surrogates, failure probabilities and response statistics from few model runs.
 
 The public interface is what this module and `skpce.problems` export.
 """
@@ -34,9 +34,11 @@ from skpce.evaluation import ExternalModel, LimitState, LimitStateError
 from skpce.inspection import (
     FragilityCurve,
     Response,
+    ShapleyEffects,
     SobolIndices,
     fragility_curve,
     propagate,
+    shapley_effects,
     sobol_indices,
     solve_design,
 )
@@ -52,11 +54,18 @@ from skpce.plotting import (
     OptimizationDisplay,
     ParityDisplay,
     ProbabilityPlotDisplay,
+    ResponseOverTimeDisplay,
     SensitivityDisplay,
     SobolDisplay,
 )
 from skpce.reliability import ReliabilityResult, Sensitivities
-from skpce.studies import AdaptiveRefinement, SequentialReliabilityEstimator, SparseGridRefinement
+from skpce.response import ResponseResult
+from skpce.studies import (
+    AdaptiveRefinement,
+    SequentialReliabilityEstimator,
+    SequentialResponseEstimator,
+    SparseGridRefinement,
+)
 from skpce.surrogates import (
     HermitePCERegressor,
     HighOrderPCERegressor,
@@ -98,11 +107,15 @@ __all__ = [
     "RandomField",
     "ReliabilityResult",
     "Response",
+    "ResponseOverTimeDisplay",
+    "ResponseResult",
     "RunTable",
     "SamplingResult",
     "Sensitivities",
     "SensitivityDisplay",
     "SequentialReliabilityEstimator",
+    "SequentialResponseEstimator",
+    "ShapleyEffects",
     "SobolDisplay",
     "SobolIndices",
     "SormResult",
@@ -121,6 +134,7 @@ __all__ = [
     "optimize_design",
     "propagate",
     "read_runs",
+    "shapley_effects",
     "sobol_indices",
     "solve_design",
     "sorm",

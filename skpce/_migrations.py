@@ -21,8 +21,9 @@ from skpce.distributions import (
 )
 from skpce.evaluation import Archive, ExternalModel, Fingerprint, Identity
 from skpce.gp import BlockPosterior, OutputWarp, Posterior
+from skpce.learning import Provenance
 from skpce.rare_events import MOSTLY_FAILING, unit_mixture
-from skpce.reliability import FailureMode, Provenance, Region, ReliabilityResult
+from skpce.reliability import FailureMode, Region, ReliabilityResult
 from skpce.studies import SequentialReliabilityEstimator
 from skpce.surrogates import (
     ExpansionRegressor,

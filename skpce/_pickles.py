@@ -22,6 +22,7 @@ from skpce.classical import (
 from skpce.evaluation import Inputs, Record
 from skpce.gp import OutputWarp
 from skpce.io import RunTable
+from skpce.learning import Provenance
 from skpce.studies import AdaptiveRefinement, SequentialReliabilityEstimator, SparseGridRefinement
 from skpce.surrogates import ComponentSurrogates, ProcessModel, SharedSurrogates
 
@@ -47,6 +48,8 @@ MOVED: dict[str, list[Any] | dict[str, Any]] = {
         "Process": ProcessModel,
         "SparseTrend": _migrations.SparseTrend,
     },
+    # Later versions.
+    "reliability._result": [Provenance],
 }
 
 

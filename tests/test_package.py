@@ -19,7 +19,7 @@ FLOORS = {
     **dict.fromkeys(["evaluation", "gp"], 2),
     **dict.fromkeys(["io", "surrogates", "designs", "learning"], 3),
     **dict.fromkeys(["reliability", "inspection", "classical"], 4),
-    "optimization": 5,
+    **dict.fromkeys(["optimization", "response"], 5),
     "plotting": 6,
     "reporting": 7,
     "studies": 8,
@@ -40,6 +40,7 @@ FLOORS = {
         skpce.PCKrigingRegressor(),
         skpce.PolynomialChaosFeatures(),
         skpce.SequentialReliabilityEstimator(),
+        skpce.SequentialResponseEstimator(),
     ]
 )
 # Some checks fit as many terms as rows.
@@ -58,6 +59,7 @@ def test_pickles_predict_the_same_in_a_new_process(tmp_path):
         skpce.PCERegressor,
         skpce.PCKrigingRegressor,
         skpce.SequentialReliabilityEstimator,
+        skpce.SequentialResponseEstimator,
     ]
     models = [kind(distribution=inputs).fit(X, 3 - X.prod(axis=1)) for kind in kinds]
     (tmp_path / "in").write_bytes(pickle.dumps((models, X + 0.1)))

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from skpce._utils._frames import columns_by_input
 from skpce._utils._typing import Array
 
@@ -106,6 +108,14 @@ def headline(
     if hasofer_lind_index is not None:
         facts.append(["Hasofer-Lind index", number(hasofer_lind_index, ".3f")])
     return facts
+
+
+def interval_text(lower: float, upper: float) -> str:
+    """Return an interval, with the digits that it takes to show its width, up to seven."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        extra = np.log10(np.divide(max(abs(lower), abs(upper)), upper - lower))
+    style = f"z.{int(np.clip(np.nan_to_num(extra) + 2.5, 3, 7))}g"
+    return f"{lower:{style}} to {upper:{style}}" if lower <= upper else number(np.nan, style)
 
 
 def span(values: Array, style: str) -> str:

@@ -17,7 +17,7 @@ from skpce.basis._multi_indices import (
     multi_indices,
     term_names,
 )
-from skpce.basis._tables import quadratic_parts
+from skpce.basis._tables import polynomial_table, quadratic_parts
 
 __all__ = [
     "MAX_DEGREE",
@@ -36,6 +36,7 @@ __all__ = [
     "jacobi_recurrence",
     "laguerre_recurrence",
     "multi_indices",
+    "polynomial_table",
     "quadratic_parts",
     "row_blocks",
     "term_names",

@@ -6,6 +6,7 @@ the methods of `Dependence`, so they need not know of which kind it is.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,14 @@ class Dependence(ABC):
     @abstractmethod
     def gradients_in_scores(self, gradients: Array, U: Array | None = None) -> Array:
         """Turn gradients by U into gradients by the scores, at the points U or at the origin."""
+
+    @abstractmethod
+    def redraws(self, U: Array, fresh: Array, turns: Array, n_turns: int) -> Iterator[Array]:
+        """Yield the points once for each turn, with the variables of the earlier turns kept.
+
+        The others are drawn again, given those, from the `fresh` points. The points come in equal
+        runs, and `turns` has a row for each run, with the turn of each variable.
+        """
 
     @property
     @abstractmethod
@@ -71,6 +80,11 @@ class Independence(Dependence):
     def gradients_in_scores(self, gradients: Array, U: Array | None = None) -> Array:
         """Return the gradients themselves."""
         return gradients
+
+    def redraws(self, U: Array, fresh: Array, turns: Array, n_turns: int) -> Iterator[Array]:
+        """Swap the coordinates."""
+        turns = np.repeat(turns, len(U) // len(turns), axis=0)
+        return (np.where(turns < turn, U, fresh) for turn in range(n_turns))
 
     @property
     def are_alone(self) -> Array:
@@ -117,6 +131,17 @@ class GaussianCopula(Dependence):
     def gradients_in_scores(self, gradients: Array, U: Array | None = None) -> Array:
         """Apply its inverse."""
         return self.to_standard(gradients)
+
+    def redraws(self, U: Array, fresh: Array, turns: Array, n_turns: int) -> Iterator[Array]:
+        """Keep the part of each point that lies along the axes of the kept variables."""
+        order = np.argsort(turns, axis=1, kind="stable")
+        # The first k columns of a frame span the axes of the first k variables in its order.
+        frames = np.linalg.qr(self.root[order].swapaxes(1, 2))[0]
+        along = (U - fresh).reshape(len(turns), -1, self.n_variables) @ frames
+        ordered_turns = np.take_along_axis(turns, order, axis=1)[:, None]
+        for turn in range(n_turns):
+            kept = (along * (ordered_turns < turn)) @ frames.swapaxes(1, 2)
+            yield fresh + kept.reshape(U.shape)
 
     @property
     def are_alone(self) -> Array:

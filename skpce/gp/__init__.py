@@ -14,6 +14,7 @@ from skpce.gp._contour import (
     RefittableProcess,
 )
 from skpce.gp._divisors import Divisor, likeliest_divisor
+from skpce.gp._kernel import factorise
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
 from skpce.gp._likelihood import TrainingData, hyperprior, optimise, starting_points
 from skpce.gp._poles import pole_scale
@@ -53,6 +54,7 @@ __all__ = [
     "TimesDivisor",
     "TrainingData",
     "blend",
+    "factorise",
     "fit_about_level",
     "fit_output",
     "hyperprior",

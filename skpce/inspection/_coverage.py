@@ -12,7 +12,7 @@ from skpce.distributions import (
     warn_of_unseen_events,
     with_term_names,
 )
-from skpce.inspection._sampling import weighted_normal
+from skpce.inspection._sampling import Sampler
 from skpce.inspection._subject import Subject
 from skpce.rare_events import DesignPoint
 
@@ -36,7 +36,9 @@ def check_bulk(subject: Subject) -> None:
         return
     joint = subject.joint
     runs = _scores_of_runs(subject)
-    U, weights = weighted_normal(2**12, subject.n_random, np.random.default_rng(0))
+    sample = Sampler.plain(subject.n_random, None)(2**12, np.random.default_rng(0))
+    U = sample.U
+    weights = sample.weights
     labels = [
         f"in {name!r}" for name in with_term_names(joint, subject.names)[joint.random_columns]
     ]

@@ -20,7 +20,9 @@ from skpce._utils import (
 from skpce.distributions import as_joint, partial_safety_factors
 from skpce.inspection._coverage import warn_of_doubt
 from skpce.inspection._display import fragility_html
+from skpce.inspection._doubt import Z95
 from skpce.inspection._failure import examine, integrate, margin_above
+from skpce.inspection._law import LawAnalysis
 from skpce.inspection._subject import Subject
 
 MAX_THRESHOLDS = 10_000
@@ -38,6 +40,11 @@ class FragilityCurve:
         In the order given. The index is negative where the medians fail.
     design_point, partial_safety_factors : ndarray of shape (n_thresholds, n_inputs)
         As in `SequentialReliabilityEstimator`.
+    confidence_interval : ndarray of shape (n_thresholds, 2)
+        A 95% interval for each true probability.
+    includes_surrogate_error : bool
+        Whether that holds the surrogate's error, besides that of sampling. It cannot for a
+        function, or a regressor of another library.
     """
 
     names: tuple[str, ...]
@@ -46,6 +53,9 @@ class FragilityCurve:
     hasofer_lind_index: Array
     design_point: Array
     partial_safety_factors: Array
+    # Records of earlier releases have neither.
+    confidence_interval: Any = np.nan
+    includes_surrogate_error: bool = False
 
     @property
     def reliability_index(self) -> Array:
@@ -67,8 +77,9 @@ def fragility_curve(
 ) -> FragilityCurve:
     """Return the probability that a surrogate of a capacity is at most each of several loads.
 
-    Each probability comes from importance sampling on the surrogate, and leaves out the
-    surrogate's own error. It warns of thresholds whose design points the runs do not cover.
+    Each probability comes from importance sampling on the surrogate. Its interval includes the
+    surrogate's own error, as in `propagate`. It warns of thresholds whose design points the runs do
+    not cover.
 
     Parameters
     ----------
@@ -89,8 +100,9 @@ def fragility_curve(
     Returns
     -------
     result
-        A frozen record with `names`, `thresholds`, `failure_probability`, `reliability_index`,
-        `hasofer_lind_index`, `design_point` and `partial_safety_factors`.
+        A frozen record with `names`, `thresholds`, `failure_probability`, `confidence_interval`,
+        `includes_surrogate_error`, `reliability_index`, `hasofer_lind_index`, `design_point` and
+        `partial_safety_factors`.
 
     Notes
     -----
@@ -124,7 +136,7 @@ def fragility_curve(
     subject.warn_if_clipped()
 
     distinct, position = np.unique(levels, return_inverse=True)
-    probability, index = np.full((2, len(distinct)), np.nan)
+    probability, errors, index = np.full((3, len(distinct)), np.nan)
     points, factors = np.full((2, len(distinct), len(joint.names)), np.nan)
     doubts: dict[float, str] = {}
     for row, level in enumerate(distinct):
@@ -132,6 +144,8 @@ def fragility_curve(
         estimate = integrate(subject, g, rng, relative_std)
         nearest, doubt = examine(subject, g, estimate, rng)
         probability[row] = estimate.probability
+        # Where no failure was found, the search gives only a bound.
+        errors[row] = Z95 * estimate.std if estimate.rare_probability else estimate.bound
         if doubt:
             doubts[float(level)] = doubt
         if nearest:
@@ -150,5 +164,16 @@ def fragility_curve(
         )
     # Sampling noise must not make the curve fall between close thresholds.
     probability = optimize.isotonic_regression(probability).x
-    columns = (column[position] for column in (probability, index, points, factors))
-    return FragilityCurve(subject.names, levels, *columns)
+    analysis = LawAnalysis.of(subject, rng)
+    offsets = analysis.probability_bounds(distinct, probability, rng) - probability
+    interval = probability + [[-1], [1]] * np.hypot(offsets, np.nan_to_num(errors))
+    return FragilityCurve(
+        names=subject.names,
+        thresholds=levels,
+        failure_probability=probability[position],
+        hasofer_lind_index=index[position],
+        design_point=points[position],
+        partial_safety_factors=factors[position],
+        confidence_interval=interval.clip(0, 1).T[position],
+        includes_surrogate_error=analysis.includes_surrogate_error,
+    )

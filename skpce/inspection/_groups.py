@@ -39,7 +39,9 @@ def columns_of_groups(groups: Any, names: Sequence[str]) -> dict[str, Array]:
     return result
 
 
-def check_independent(joint: JointDistribution | None, groups: Mapping[str, Array]) -> None:
+def check_independent(
+    joint: JointDistribution | None, groups: Mapping[str, Array], remedy: str
+) -> None:
     """Refuse a correlation between an input in a group and one outside it."""
     for first, second, *_ in correlated_pairs(joint) if joint else ():
         assert joint
@@ -48,5 +50,5 @@ def check_independent(joint: JointDistribution | None, groups: Mapping[str, Arra
             raise ValueError(
                 "distribution has correlated inputs, whose Sobol indices are not shares of the "
                 f"variance: {first!r} and {second!r} would each include what it shares with the "
-                "other. Put them together with groups=, or pass the marginals alone."
+                f"other. {remedy}"
             )

@@ -10,9 +10,10 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from skpce._utils import Array
-from skpce.distributions import JointDistribution, StandardNormalTransformer, Steps
+from skpce.distributions import JointDistribution, StandardNormalTransformer
 from skpce.surrogates import (
     ChaosRegressor,
+    Emulator,
     ExpansionRegressor,
     RationalRegressor,
     RegimeRegressor,
@@ -76,7 +77,7 @@ def _of_estimator(model: Any) -> Origin:
     joint = getattr(model, "_joint", None)
     if isinstance(model, ChaosRegressor):
         origin = Origin(joint, runs=model._runs, judge=model, uses_scores=model._uses_scores)
-        if not isinstance(model, ExpansionRegressor) or (joint and Steps(joint).are_correlated):
+        if not (isinstance(model, ExpansionRegressor) and model._is_orthonormal):
             return origin
         moments = None
         if joint is None and model._assumes_normal:
@@ -92,6 +93,8 @@ def _of_estimator(model: Any) -> Origin:
         return replace(origin_of(model.numerator_), judge=model)
     if hasattr(model, "regressor_"):
         return replace(origin_of(model.regressor_), expansion=None, moments=None, judge=None)
+    if isinstance(getattr(model, "estimator_", None), Emulator):
+        return Origin(joint, runs=model.X_train_, judge=model)
     # A study and scikit-learn's Gaussian process both keep their rows under this name.
     inner = (
         origin_of(model.estimator_)
@@ -103,14 +106,24 @@ def _of_estimator(model: Any) -> Origin:
     return Origin(joint, runs=runs, judge=judge, uses_scores=inner.uses_scores)
 
 
+def steps_of(pipeline: Pipeline) -> list[Any]:
+    """Return the steps that do something."""
+    return [step for _, step in pipeline.steps if step not in (None, "passthrough")]
+
+
+def is_invertible(step: Any) -> bool:
+    """Tell whether a step keeps the columns, and gives back exactly the rows that it was given."""
+    return isinstance(step, (*_AFFINE_SCALERS, StandardNormalTransformer))
+
+
 def _of_pipeline(pipeline: Pipeline) -> Origin:
-    *front, last = (step for _, step in pipeline.steps if step not in (None, "passthrough"))
+    *front, last = steps_of(pipeline)
     origin = origin_of(last)
     for step in reversed(front):
         judge = None if origin.judge is None else pipeline
         runs = origin.runs
         moments = origin.moments
-        if not isinstance(step, (*_AFFINE_SCALERS, StandardNormalTransformer)):
+        if not is_invertible(step):
             origin = Origin(judge=judge)
             continue
         joint = getattr(step, "_joint", None)

@@ -1,21 +1,28 @@
 """The law of a model's response."""
 
+import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 from scipy.interpolate import PchipInterpolator
 
-from skpce._utils import Array, RandomState, as_generator, check_size, masked_as_nan
-from skpce.basis import row_blocks
+from skpce._utils import Array, RandomState, as_generator, check_size, masked_as_nan, warn
 from skpce.inspection._coverage import check_bulk
 from skpce.inspection._display import response_html
-from skpce.inspection._sampling import MAX_VALUES, check_sample_size, weighted_normal
+from skpce.inspection._doubt import with_sampling
+from skpce.inspection._law import SCORES, LawAnalysis
+from skpce.inspection._sampling import MAX_VALUES, check_sample_size
+from skpce.inspection._statistics import MEAN, QUANTILES, STD, measured
 from skpce.inspection._subject import Subject
 
 # The density is smoothed between the quantiles at these normal scores.
 _KNOTS = np.linspace(-6, 6, 97)
+# A tail probability is unresolved if fewer points lie in that tail, unless it is negligible.
+_LEAST_POINTS = 20
+_NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,11 @@ class Response:
         Exact for an expansion under its own distribution, and sampled otherwise.
     skewness, kurtosis : float
         Sampled; the kurtosis is the excess over 3. NaN for a constant.
+    mean_interval, std_interval : (float, float)
+        95% intervals for those of the true response, as (lower, upper).
+    includes_surrogate_error : bool
+        Whether the intervals hold the surrogate's error, besides that of sampling. They cannot for
+        a function, or a regressor of another library.
     """
 
     mean: Any
@@ -37,6 +49,12 @@ class Response:
     # The sorted sample and the weight up to each value, with a row for each output.
     _values: Array = field(repr=False)
     _cumulative: Array = field(repr=False)
+    # Records of earlier releases have none of the rest.
+    mean_interval: tuple[Any, Any] = (np.nan, np.nan)
+    std_interval: tuple[Any, Any] = (np.nan, np.nan)
+    includes_surrogate_error: bool = False
+    # What to add to the quantiles at `SCORES` for their intervals: (2, n_outputs, n_scores).
+    _offsets: Array | float = field(default=np.nan, repr=False)
 
     @property
     def relative_std(self) -> Any:
@@ -47,16 +65,21 @@ class Response:
     def cdf(self, y: Any) -> Any:
         """Return the probability that the response is at most `y`.
 
-        It is rough below about 1e-5, or 1e-3 with many inputs: use `fragility_curve` there.
+        The sample follows both tails to about 1e-9. A warning tells where it has fallen short.
         """
-        return self._each(_cdf, y)
+        probability = self._each(_cdf, y)
+        self._warn_if_unresolved(probability)
+        return probability
 
     def quantile(self, probability: Any) -> Any:
         """Return the value that the response stays at or below with this probability."""
-        levels = np.asarray(masked_as_nan(probability), dtype=float)
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise ValueError(f"probability={probability!r:.80} is not valid: pass from 0 to 1.")
-        return self._each(_quantile, levels)
+        return self._each(_quantile, _checked_levels(probability))
+
+    def quantile_interval(self, probability: Any) -> tuple[Any, Any]:
+        """Return the 95% interval of `quantile`, as (lower, upper); infinite if unknown."""
+        quantile = self.quantile(probability)
+        lower, upper = quantile + self._offsets_at(_checked_levels(probability))
+        return lower, upper
 
     def pdf(self, y: Any) -> Any:
         """Return the density at `y`, smoothed; 0 beyond the sample."""
@@ -65,12 +88,48 @@ class Response:
     def _repr_html_(self) -> str:
         return response_html(self)
 
+    def _offsets_at(self, levels: Array) -> Array:
+        """Return those of the quantiles, of shape (2, *levels.shape), and any axis of outputs."""
+        offsets = np.broadcast_to(self._offsets, (2, len(self._values), len(SCORES)))
+        scores = special.ndtri(levels)
+        ends = [
+            [np.interp(scores, SCORES, output, unknown, unknown) for output in end]
+            for end, unknown in zip(offsets, (-np.inf, np.inf), strict=True)
+        ]
+        # Between a finite offset and an infinite one, the interpolation may give NaN.
+        found = np.moveaxis(np.array(ends), 1, -1)
+        if np.ndim(self._offsets):
+            found[0][np.isnan(found[0])] = -np.inf
+            found[1][np.isnan(found[1])] = np.inf
+        return found if np.ndim(self.mean) else found[..., 0]
+
+    def _warn_if_unresolved(self, probability: Any) -> None:
+        """Warn of a probability that rests on a few points of the sample, and is not negligible."""
+        by_output = np.reshape(probability, (-1, len(self._values))).T
+        for found, cumulative in zip(by_output, self._cumulative, strict=True):
+            lowest = cumulative[_LEAST_POINTS]
+            highest = 1 - cumulative[-_LEAST_POINTS - 1]
+            for tails, least in ((found, lowest), (1 - found, highest)):
+                if least > _NEGLIGIBLE and ((tails > 0) & (tails < least)).any():
+                    warn(
+                        f"The sample does not resolve a tail probability below {least:.1g}: raise "
+                        "n_samples, or use fragility_curve."
+                    )
+                    return
+
     def _each(self, function: Any, argument: Any) -> Any:
         argument = np.asarray(masked_as_nan(argument), dtype=float)
         outputs = zip(self._values, self._cumulative, strict=True)
         result = np.stack([function(argument, *output) for output in outputs], axis=-1)
         result[np.isnan(argument)] = np.nan
         return result if np.ndim(self.mean) else result[..., 0][()]
+
+
+def _checked_levels(probability: Any) -> Array:
+    levels = np.asarray(masked_as_nan(probability), dtype=float)
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise ValueError(f"probability={probability!r:.80} is not valid: pass from 0 to 1.")
+    return levels
 
 
 def _cdf(y: Array, values: Array, cumulative: Array) -> Array:
@@ -99,7 +158,7 @@ def propagate(
     n_samples: int = 2**17,
     random_state: RandomState = 0,
 ) -> Response:
-    """Return the moments, density and quantiles of a surrogate's response.
+    """Return the moments, density and quantiles of a surrogate's response, with intervals.
 
     It warns if much of the probability or the variance lies beyond the runs.
 
@@ -113,21 +172,23 @@ def propagate(
     X : array-like of shape (n_runs, n_inputs), optional
         The rows that the model was fitted to, for the warning. skpce's regressors know their own.
     n_samples : int, default=2**17
-        Points of a scrambled Sobol' sequence, rounded up to a power of 2. Half are spread wider
-        than the inputs and weighted, to resolve the tails.
+        Points of a scrambled Sobol' sequence, rounded up to a power of 2. Half are moved into the
+        tails of the response, and weighted.
     random_state : int, Generator, RandomState or None, default=0
         Scrambles the sequence.
 
     Returns
     -------
     result
-        A frozen record with `mean`, `std`, `relative_std`, `skewness` and `kurtosis` (excess), and
-        the methods `pdf(y)`, `cdf(y)` and `quantile(probability)`.
+        A frozen record with `mean`, `std`, `relative_std`, `skewness`, `kurtosis` (excess),
+        `mean_interval`, `std_interval` and `includes_surrogate_error`, and the methods `pdf(y)`,
+        `cdf(y)`, `quantile(probability)` and `quantile_interval(probability)`.
 
     Notes
     -----
-    `cdf` is rough below about 1e-5, or 1e-3 with many inputs, so use `fragility_curve` there. If
-    the response has point masses, read `cdf` and not `pdf`.
+    The 95% intervals hold the surrogate's error as well as that of sampling, if the model is one of
+    skpce's regressors or studies, also at the end of a pipeline or inside a search. Finding that
+    error takes a second or a few. If the response has point masses, read `cdf` and not `pdf`.
 
     For a what-if study, a plain dict means independent inputs, so give any correlation again. A
     constant cannot change, since the surrogate has never seen it vary. The warning comes if over 5%
@@ -149,26 +210,45 @@ def propagate(
     subject = Subject(model, distribution, X)
     rng = as_generator(random_state)
     size = check_sample_size(n_samples, subject.n_random)
-    first = subject(np.zeros((subject.n_random + 1, subject.n_random)))[0]
-    check_size(f"n_samples={n_samples}", size * first.size, MAX_VALUES, "outputs", "Lower it.")
+    shape = subject.output_shape
+    check_size(
+        f"n_samples={n_samples}", size * math.prod(shape), MAX_VALUES, "outputs", "Lower it."
+    )
     check_bulk(subject)
-    U, weights = weighted_normal(size, subject.n_random, rng)
-    if subject.steps:
-        U, tilts = subject.steps.tilted(U)
-        weights = weights * tilts / (weights @ tilts)
-    blocks = row_blocks(size, 1, 2**14)
-    values = np.concatenate([subject(U[rows]) for rows in blocks]).reshape(size, -1).T
+    analysis = LawAnalysis.of(subject, rng)
+    sample = analysis.sampler(size, rng)
+    values = analysis.values_at(sample)
+    found, errors = measured(values, sample, SCORES)
+    values = values.T
+    weights = sample.weights
 
-    mean = values @ weights
-    constant = np.ptp(values, axis=1) <= 1e-13 * np.abs(mean)
-    std = np.where(constant, 0.0, np.sqrt((values - mean[:, None]) ** 2 @ weights))
-    scores = (values - mean[:, None]) / np.where(constant, np.nan, std)[:, None]
-    moments = [mean, std, scores**3 @ weights, scores**4 @ weights - 3]
+    std = np.where(found[:, STD], found[:, STD], np.nan)
+    scores = (values - found[:, [MEAN]]) / std[:, None]
+    skewness = scores**3 @ weights
+    kurtosis = scores**4 @ weights - 3
     if subject.expansion is not None:
         coef = np.atleast_2d(subject.expansion.term_coef_)
-        moments[:2] = coef[:, 0].copy(), np.linalg.norm(coef[:, 1:], axis=1)
+        found[:, MEAN] = coef[:, 0]
+        found[:, STD] = np.linalg.norm(coef[:, 1:], axis=1)
+        errors[:, [MEAN, STD]] = 0.0
+    offsets = with_sampling(analysis.offsets(rng), errors)
+    ends = found + offsets
     order = np.argsort(values, axis=1)
     cumulative = np.cumsum(weights[order], axis=1)
-    values = np.take_along_axis(values, order, axis=1)
-    fields: list[Any] = [one if first.ndim else float(one[0]) for one in moments]
-    return Response(*[*fields, values, cumulative / cumulative[:, -1:]])
+    like_response = partial(_like_response, shape)
+    return Response(
+        mean=like_response(found[:, MEAN]),
+        std=like_response(found[:, STD]),
+        skewness=like_response(skewness),
+        kurtosis=like_response(kurtosis),
+        _values=np.take_along_axis(values, order, axis=1),
+        _cumulative=cumulative / cumulative[:, -1:],
+        mean_interval=tuple(map(like_response, ends[:, :, MEAN])),
+        std_interval=tuple(map(like_response, ends[:, :, STD].clip(0))),
+        includes_surrogate_error=analysis.includes_surrogate_error,
+        _offsets=offsets[:, :, QUANTILES],
+    )
+
+
+def _like_response(shape: tuple[int, ...], by_output: Array) -> Any:
+    return by_output.copy() if shape else float(by_output[0])

@@ -1,6 +1,8 @@
 """A model under a law of its inputs, as a function of standard-normal points."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,12 @@ from skpce.evaluation import (
     read_output,
 )
 from skpce.inspection._clipping import Clipping
+from skpce.inspection._input_law import InputLaw
 from skpce.inspection._origin import origin_of
 from skpce.surrogates import ExpansionRegressor
 
 
-class Subject:
+class Subject(InputLaw):
     """What the inspection functions study. Everything is in the order of `names`.
 
     Parameters
@@ -37,6 +40,8 @@ class Subject:
 
     Attributes
     ----------
+    model
+        As it was given.
     joint : JointDistribution or None
         The law; None if it is that of the columns of `runs`.
     steps : Steps or None
@@ -51,7 +56,7 @@ class Subject:
 
     def __init__(self, model: Any, distribution: Any, X: Any) -> None:
         as_limit_state(model)
-        self._model = model
+        self.model = model
         origin = origin_of(model)
         self.joint = origin.joint if distribution is None else as_joint(distribution)
         self.assumed = self.joint is None
@@ -71,9 +76,7 @@ class Subject:
                 f"{model.n_features_in_} columns: give one marginal or constant for each."
             )
         unnamed = self.joint.names if self.joint else tuple(f"x{i}" for i in range(n_inputs))
-        self.names = self.given_names or unnamed
-        self.steps = None if self.joint is None else Steps(self.joint)
-        self.n_random = self.joint.n_random if self.joint else n_inputs
+        super().__init__(self.joint, self.given_names or unnamed)
         self._call = None if isinstance(model, LimitState) else bind(model, self.given_names)[0]
 
         self.order = np.arange(n_inputs)
@@ -102,7 +105,7 @@ class Subject:
     def from_standard(self, U: Array) -> Array:
         """Return physical points."""
         if self.joint is not None:
-            return self.joint.from_standard(U)
+            return super().from_standard(U)
         assert self.runs is not None
         ranks = np.minimum((special.ndtr(U) * len(self.runs)).astype(int), len(self.runs) - 1)
         return np.take_along_axis(np.sort(self.runs, axis=0), ranks, axis=0)
@@ -112,14 +115,14 @@ class Subject:
         X = self.clipped(X)
         if self._call is None:
             with Ledger(
-                self._model, X.shape[1], self.given_names, None, any_outputs, law=self.joint
+                self.model, X.shape[1], self.given_names, None, any_outputs, law=self.joint
             ) as ledger:
                 values = ledger.run(X)
         else:
             try:
                 result = self._call(X.copy())
             except Exception as error:
-                if not hasattr(self._model, "predict"):
+                if not hasattr(self.model, "predict"):
                     error.add_note(f"The model was given {len(X)} points. {ONE_POINT_HINT}")
                 raise
             values = read_output(result, X, vectorized=True, scalar_is_fine=True)
@@ -135,8 +138,24 @@ class Subject:
         """Return the model's own standard deviations, if it gives any."""
         if self._judge is None:
             return None
-        call = bind(_StdOf(self._judge), self.given_names)[0]
-        return np.asarray(call(self.clipped(X)))
+        return self.calling(lambda rows: self._judge.predict(rows, return_std=True)[1])(X)
+
+    def responses(self, X: Array, noise: Array) -> Array:
+        """Return `predict` as columns. A surrogate has no scatter, and so ignores the noise."""
+        return self.predict(X).reshape(len(X), -1)
+
+    def calling(self, function: Callable[[Any], Any]) -> Callable[[Array], Array]:
+        """Return a function of physical points, which passes them on as the model gets them."""
+        call = bind(
+            _StandIn(getattr(self.model, "__self__", self.model), function), self.given_names
+        )
+        return lambda X: np.asarray(call[0](self.clipped(X)))
+
+    @cached_property
+    def output_shape(self) -> tuple[int, ...]:
+        """The shape of the response at one point."""
+        # A square result could be read either way round.
+        return self(np.zeros((self.n_random + 1, self.n_random)))[0].shape
 
     def warn_if_clipped(self) -> None:
         """Warn of the probability that lies where the model cannot predict."""
@@ -170,14 +189,12 @@ class Subject:
         return runs
 
 
-class _StdOf:
-    """A regressor whose prediction is another's standard deviation."""
+class _StandIn:
+    """A regressor that takes its columns as another one does, and predicts something else."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, predict: Callable[[Any], Any]) -> None:
         self._model = model
-
-    def predict(self, X: Any) -> Array:
-        return self._model.predict(X, return_std=True)[1]
+        self.predict = predict
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._model, name)

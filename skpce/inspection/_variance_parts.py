@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from skpce._utils import Array
-from skpce.inspection._sampling import spread_normal
-from skpce.inspection._subject import Subject
+from skpce.inspection._input_law import InputLaw
+from skpce.inspection._sampling import N_BLOCKS, Responses, spread_normal
+from skpce.inspection._shares import ROUND_OFF
+from skpce.inspection._statistics import Measured
 from skpce.surrogates import ExpansionRegressor
 
-# Each block of a Sobol' sequence is balanced by itself, so their scatter bounds the error.
-_N_BLOCKS = 16
 # A sample says little of a variance if one point makes this share of it, beyond the second number
 # of points' worth. Points yet to be drawn would then make more.
 _ONE_POINT_SHARE = 0.04
 _USUAL_POINTS = 50
+# A rough sample takes about so many predictions, and a fair one so many times as many.
+_ROUGH_POINTS = 6000
+FAIR_OVER_ROUGH = 8
 
 
 class VarianceParts(NamedTuple):
@@ -31,6 +34,25 @@ class VarianceParts(NamedTuple):
     second: Array
     errors: Array
     is_erratic: Array
+
+    @classmethod
+    def joined(cls, blocks: list["VarianceParts"]) -> "VarianceParts":
+        """Return those of all the outputs of some blocks."""
+        axes = [int(name == "errors") for name in cls._fields]
+        return cls(*map(np.concatenate, zip(*blocks, strict=True), axes))
+
+    @property
+    def is_constant(self) -> Array:
+        """Whether each output's standard deviation is mere round-off."""
+        return np.sqrt(self.variance) <= ROUND_OFF * np.abs(self.mean)
+
+    @property
+    def shares(self) -> Measured:
+        """The first-order shares and then the total ones, side by side; 0 for a constant."""
+        variance = np.where(self.is_constant, np.inf, self.variance)[:, None]
+        return Measured(
+            np.hstack([self.first, self.total]) / variance, np.hstack([*self.errors]) / variance
+        )
 
 
 def exact_parts(expansion: ExpansionRegressor, groups: list[Array]) -> VarianceParts:
@@ -53,18 +75,18 @@ def exact_parts(expansion: ExpansionRegressor, groups: list[Array]) -> VarianceP
 
 
 def sampled_parts(
-    subject: Subject, groups: list[Array], size: int, rng: np.random.Generator
+    inputs: InputLaw, responses: Responses, groups: list[Array], size: int, rng: np.random.Generator
 ) -> VarianceParts:
-    """Return them by swapping each group's columns between two samples, A and B."""
-    halves = np.hsplit(spread_normal(size, 2 * subject.n_random, rng), 2)
+    """Return those of some responses, by swapping each group's columns between samples A and B."""
+    halves = np.hsplit(spread_normal(size, 2 * inputs.n_random, rng), 2)
     weights = np.full(size, 1 / size)
-    if subject.steps:
-        halves, tilts = map(list, zip(*map(subject.steps.tilted, halves), strict=True))
+    if inputs.steps:
+        halves, tilts = map(list, zip(*map(inputs.steps.tilted, halves), strict=True))
         weights = tilts[0] * tilts[1] / (tilts[0] @ tilts[1])
-    A, B = (subject.from_standard(half) for half in halves)
+    A, B = (inputs.from_standard(half) for half in halves)
 
     def predict(X: Array) -> Array:
-        return subject.predict(X).reshape(size, -1).T
+        return responses(X, rng.standard_normal(size)).T
 
     def changes(base: Array, other: Array, values: Array) -> Array:
         """Return what swapping each group does, with shape (n_outputs, n_groups, size)."""
@@ -77,7 +99,7 @@ def sampled_parts(
         return result
 
     def by_block(terms: Array) -> Array:
-        return (terms * weights).reshape(*terms.shape[:-1], _N_BLOCKS, -1).sum(axis=-1)
+        return (terms * weights).reshape(*terms.shape[:-1], N_BLOCKS, -1).sum(axis=-1)
 
     at_a = predict(A)
     at_b = predict(B)
@@ -95,7 +117,7 @@ def sampled_parts(
     parts = blocks.sum(axis=-1)
     variance = variances.sum(axis=-1)
     shares = variances / (variance[:, None] + 1e-300)
-    errors = np.sqrt(_N_BLOCKS) * (blocks - parts[..., None] * shares[:, None]).std(axis=-1, ddof=1)
+    errors = np.sqrt(N_BLOCKS) * (blocks - parts[..., None] * shares[:, None]).std(axis=-1, ddof=1)
     is_erratic = (squares * weights).max(axis=1) > (
         _ONE_POINT_SHARE + _USUAL_POINTS / size
     ) * variance
@@ -104,3 +126,8 @@ def sampled_parts(
     errors = np.where(is_erratic[:, None] & (parts[1] > 0), np.maximum(errors, reach), errors)
     second = (second + second.transpose(0, 2, 1)) / 2
     return VarianceParts(mean, variance, parts[0], parts[1], second, errors, is_erratic)
+
+
+def rough_size(n_groups: int) -> int:
+    """Return a size of sample that is quick, and tells how like responses differ in their parts."""
+    return int(np.clip(2 ** round(np.log2(_ROUGH_POINTS / (2 * n_groups + 2))), 64, 1024))

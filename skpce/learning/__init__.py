@@ -6,6 +6,7 @@
 from skpce.learning._batch import Batch, distances_to_nearest
 from skpce.learning._calibration import CalibratedProcess, Fitter
 from skpce.learning._loop import Goal, Loop, Request, Situation, random_stream
+from skpce.learning._record import Provenance, StudyRecord, fields_of_runs, fields_of_source
 from skpce.learning._runs import Runs
 from skpce.learning._source import RunSource, run_to_end
 from skpce.learning._twins import TWIN_STEP, Twins
@@ -17,12 +18,16 @@ __all__ = [
     "Fitter",
     "Goal",
     "Loop",
+    "Provenance",
     "Request",
     "RunSource",
     "Runs",
     "Situation",
+    "StudyRecord",
     "Twins",
     "distances_to_nearest",
+    "fields_of_runs",
+    "fields_of_source",
     "random_stream",
     "run_to_end",
 ]

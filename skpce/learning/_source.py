@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skpce._utils import Array
+from skpce._utils import Array, Log
 from skpce.distributions import can_take
 from skpce.evaluation import StandardLedger, row_keys
 from skpce.learning._loop import Loop, Request, Situation, State
@@ -83,6 +83,25 @@ class RunSource:
     def n_replayed(self) -> int:
         """The runs that came from the store."""
         return max(self.ledger.n_asked - self.ledger.n_calls + self.ledger.n_checks, 0)
+
+    def announce(self, design: Request, log: Log, remedy: str = "") -> None:
+        """Say what the first design takes, or refuse a budget that cannot pay for it."""
+        if self.n_found:
+            log.say(f"Found {self.n_found} stored runs, of which {self.n_fitting} fit the inputs")
+        n_needed = len(self.ledger.new_rows(design.X))
+        n_left = self.ledger.remaining
+        if n_needed > n_left:
+            raise ValueError(
+                f"max_calls leaves {n_left} runs, but the first design needs {n_needed}, new or "
+                f"stored: raise max_calls{remedy}."
+            )
+        log.say(f"Starting with {n_needed} runs, of at most {n_left}")
+
+    def remark_on(self, runs: Runs) -> str:
+        """Return the end of a line of progress, on runs that were replayed or gave nothing."""
+        counts = {"replayed": self.n_replayed, "without a value": len(runs.valueless)}
+        remark = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+        return f"  ({remark})" if remark else ""
 
     def get(self, request: Request) -> Runs:
         """Return the new runs for a request, as far as the budget allows. There may be none."""

@@ -10,6 +10,7 @@ from skpce.plotting._optimization import OptimizationDisplay
 from skpce.plotting._over_time import FailureOverTimeDisplay
 from skpce.plotting._parity import ParityDisplay
 from skpce.plotting._probability_plot import ProbabilityPlotDisplay
+from skpce.plotting._response_over_time import ResponseOverTimeDisplay
 from skpce.plotting._sensitivity import SensitivityDisplay
 from skpce.plotting._sobol import SobolDisplay
 
@@ -23,6 +24,7 @@ __all__ = [
     "OptimizationDisplay",
     "ParityDisplay",
     "ProbabilityPlotDisplay",
+    "ResponseOverTimeDisplay",
     "SensitivityDisplay",
     "SobolDisplay",
     "matplotlib",

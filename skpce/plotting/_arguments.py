@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._utils import check_integer
+from skpce._utils import Array, check_integer, refuse_masked
 from skpce.reliability import ReliabilityResult, ReliabilityStudy
+from skpce.response import ResponseResult
 
 
 def result_of(estimator: Any) -> ReliabilityResult:
@@ -24,6 +26,12 @@ def result_of(estimator: Any) -> ReliabilityResult:
             "draw: set distribution, and fit again."
         )
     return estimator.result_
+
+
+def response_result_of(estimator: Any) -> ResponseResult | None:
+    """Return the result of a fitted study of the whole response; None for anything else."""
+    result = getattr(estimator, "result_", estimator)
+    return result if isinstance(result, ResponseResult) else None
 
 
 def check_result(result: Any, kind: type, source: str, has_estimator: bool = True) -> None:
@@ -50,3 +58,21 @@ def check_name(name: Any) -> str | None:
     if not isinstance(name, str | None):
         raise TypeError(f"name={name!r:.80} is not valid: pass a string for the legend, or None.")
     return name
+
+
+def checked_times(times: Any, n_outputs: int) -> Array:
+    """Return the time of each output of a history."""
+    refuse_masked("times", times, "pass a time for each output")
+    values = np.asarray(times)
+    if values.shape != (n_outputs,):
+        fault = f"has shape {values.shape}"
+    elif values.dtype.kind not in "iufMm" or not np.isfinite(values).all():
+        fault = "has values that are not finite numbers or dates"
+    elif (falls := values[1:] < values[:-1]).any():
+        fault = f"falls after {values[falls.argmax()]}"
+    else:
+        return values
+    remedy = " The model must return the whole history, and not its minimum." * (n_outputs == 1)
+    raise ValueError(
+        f"times {fault}: pass a time for each of the {n_outputs} outputs, in rising order.{remedy}"
+    )

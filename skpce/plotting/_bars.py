@@ -20,7 +20,7 @@ def check_max_inputs(max_inputs: Any) -> int | None:
 class BarsDisplay(Display):
     """One row for each input, with a bar for each series. The last series sets the order.
 
-    `weights` let all the series set it instead.
+    `weights` let all the series set it instead. A series with standard `errors` gets whiskers.
     """
 
     _quantity: str
@@ -32,6 +32,7 @@ class BarsDisplay(Display):
         series: dict[str, Array],
         max_inputs: int | None,
         weights: Array | None = None,
+        errors: Sequence[Array] | None = None,
     ) -> None:
         shares = np.array(list(series.values()))
         sizes = shares[-1] if weights is None else weights @ np.abs(shares)
@@ -39,6 +40,8 @@ class BarsDisplay(Display):
         self._names = [names[row] for row in order]
         self._n_inputs = len(names)
         self._series = {label: shares[order] for label, shares in series.items()}
+        whiskers = np.zeros_like(shares) if errors is None else 1.96 * np.nan_to_num(errors)
+        self._whiskers = dict(zip(series, whiskers[:, order], strict=True))
 
     def _labels(self) -> list[str]:
         labels = [literal(name, _LABEL_WIDTH) for name in self._names]
@@ -74,13 +77,21 @@ class BarsDisplay(Display):
 
     def _draw_bars(self, ax: Any, label: str, centres: Array, thickness: float) -> None:
         values = self._series[label]
-        bars = ax.barh(centres, np.fmax(values, 0), thickness, label=label)
+        lengths = np.fmax(values, 0)
+        whiskers = None
+        if self._whiskers[label].any():
+            # No share lies outside 0 to 1.
+            whiskers = np.minimum(self._whiskers[label], [lengths, np.fmax(1 - lengths, 0)])
+        bars = ax.barh(
+            centres, lengths, thickness, xerr=whiskers, error_kw={"lw": 0.8}, label=label
+        )
         ax.xaxis.set_major_formatter(matplotlib("ticker").PercentFormatter(1))
         if not np.isnan(values).all():
             ax.bar_label(bars, [_percent(value) for value in values], padding=3, size="small")
 
     def _scale(self, ax: Any, shares: Array) -> None:
-        ax.set_xlim(0, 1.18 * shares.max())
+        ends = np.minimum(shares + list(self._whiskers.values()), 1.0)
+        ax.set_xlim(0, 1.18 * max(shares.max(), ends.max()))
         ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(ax.get_xlim()[1], 1.001)])
 
 

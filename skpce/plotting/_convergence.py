@@ -1,11 +1,11 @@
 """The estimate of a study, run by run."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from skpce._utils import Array
-from skpce.plotting._arguments import check_name, result_of
+from skpce.plotting._arguments import check_name, response_result_of, result_of
 from skpce.plotting._base import Display, matplotlib
 from skpce.plotting._probability_axis import (
     draw_probabilities,
@@ -13,6 +13,7 @@ from skpce.plotting._probability_axis import (
     scale_probabilities,
 )
 from skpce.plotting._text import legend_label
+from skpce.response import ResponseResult
 
 # A first guess can be wrong by many powers of ten, which would flatten all that follows.
 _WIDEST_VIEW = 1e3
@@ -24,6 +25,8 @@ class ConvergenceDisplay(Display):
     Make one with `from_estimator`. The bar is the final interval, and a dashed line any target. The
     band before it leaves out the modes still to be searched for, and is absent where a refinement
     gives none. The axis reaches at most a factor of 1,000 beyond the final result.
+
+    For a study of the whole response, it draws the widest half-width against the tolerance.
 
     Attributes
     ----------
@@ -55,12 +58,14 @@ class ConvergenceDisplay(Display):
         self._name = name
 
     @classmethod
-    def from_estimator(cls, estimator: Any, *, name: str | None = None, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: Any, *, name: str | None = None, ax: Any = None
+    ) -> "ConvergenceDisplay":
         """Draw the `history_` of a study.
 
         Parameters
         ----------
-        estimator : SequentialReliabilityEstimator
+        estimator : SequentialReliabilityEstimator or SequentialResponseEstimator
             Fitted, with a distribution.
         name : str, optional
             The label in the legend, to tell several studies on the same axes apart.
@@ -71,9 +76,11 @@ class ConvergenceDisplay(Display):
         -------
         ConvergenceDisplay
         """
-        result = result_of(estimator)
+        result = response_result_of(estimator) or result_of(estimator)
         n_runs = len(result.X_train) + len(result.failed_X)
         had_runs = bool(n_runs > result.history["n_calls"][-1])
+        if isinstance(result, ResponseResult):
+            return _ErrorDisplay(result.history, had_runs, check_name(name), result.tol).plot(ax)
         return cls(result.history, had_runs, check_name(name), result.target_probability).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -115,6 +122,25 @@ class ConvergenceDisplay(Display):
             ax.plot([], [], "|", color=key, ms=10, mew=1.5, label="Final 95% interval")
             if (upper[:-1] > lower[:-1]).any():
                 ax.fill_between([], [], color=key, alpha=0.2, lw=0, label="Provisional interval")
+        self._label_runs(ax)
+        scale_probabilities(ax, values, is_shared)
+
+    def _label_runs(self, ax: Any) -> None:
         ax.set_xlabel("Model runs" + " after the given ones" * self._had_runs)
         ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(integer=True, min_n_ticks=1))
-        scale_probabilities(ax, values, is_shared)
+
+
+class _ErrorDisplay(ConvergenceDisplay):
+    """The history of a study of the whole response. Its target is the tolerance."""
+
+    def _draw(self, ax: Any) -> None:
+        assert self._target is not None
+        label = None if ax.has_data() else "Tolerance"
+        ax.axhline(self._target, color="black", lw=0.8, ls="dashed", label=label)
+        errors = np.maximum(self._history["error"], self._target / _WIDEST_VIEW)
+        ax.plot(self._history["n_calls"], errors, marker="o", ms=3, label=legend_label(self._name))
+        ax.set_yscale("log")
+        ax.set_ylabel("Widest half-width, in standard deviations")
+        ax.grid(True, alpha=0.3)
+        ax.legend()
+        self._label_runs(ax)

@@ -13,13 +13,15 @@ _TAIL = 1e-4
 # A heavy tail is cut this many interquartile ranges from the median, or it would hide the bulk.
 _REACH = 8
 _N_POINTS = 400
+_MARKED = [0.01, 0.5, 0.99]
 
 
 class DensityDisplay(Display):
     """The probability density of a surrogate's response.
 
     Make one with `from_estimator` or `from_result`. The curve leaves out a probability of 0.0001
-    at each end, or up to 0.01 of a heavy tail. A constant response is a vertical line.
+    at each end, or up to 0.01 of a heavy tail. A constant response is a vertical line. Where the
+    surrogate's error is known, whiskers span the 95% intervals of the 1%, 50% and 99% quantiles.
 
     Attributes
     ----------
@@ -53,6 +55,12 @@ class DensityDisplay(Display):
         self._y = np.union1d(np.linspace(low, high, _N_POINTS), crowded)
         self._density = result.pdf(self._y).reshape(len(self._y), -1)[:, output]
         self._name = name
+        self._whiskers = None
+        if result.includes_surrogate_error:
+            ends = np.reshape(result.quantile_interval(_MARKED), (2, len(_MARKED), -1))[
+                :, :, output
+            ]
+            self._whiskers = quantile(_MARKED), ends.clip(2 * low - high, 2 * high - low)
 
     @classmethod
     def from_estimator(
@@ -119,6 +127,11 @@ class DensityDisplay(Display):
             fill = ax.fill_between(self._y, self._density, color=line.get_color(), alpha=0.2, lw=0)
             # Unlike a fixed limit, this lets a later, taller curve rescale the axis.
             fill.sticky_edges.y.append(0)
+            if self._whiskers is not None:
+                marked, ends = self._whiskers
+                heights = np.interp(marked, self._y, self._density)
+                style = {"fmt": "none", "ecolor": line.get_color(), "capsize": 3, "lw": 1}
+                ax.errorbar(marked, heights, xerr=np.abs(ends - marked), **style)
             ax.autoscale_view()
         ax.set_xlabel("Response")
         ax.set_ylabel("Probability density")

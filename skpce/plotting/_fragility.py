@@ -18,8 +18,8 @@ from skpce.plotting._text import legend_label
 class FragilityDisplay(Display):
     """The probability that a capacity is at most each threshold, on a logarithmic axis.
 
-    Make one with `from_estimator` or `from_result`. A probability of 0 is a triangle on the lower
-    edge.
+    Make one with `from_estimator` or `from_result`. The band is the 95% interval, and a probability
+    of 0 is a triangle on the lower edge.
 
     Attributes
     ----------
@@ -100,8 +100,12 @@ class FragilityDisplay(Display):
         order = np.argsort(self._result.thresholds)
         is_shared = holds_probabilities(ax)
         probability = self._result.failure_probability[order]
-        draw_probabilities(
-            ax, self._result.thresholds[order], probability, legend_label(self._name)
-        )
+        thresholds = self._result.thresholds[order]
+        colour = draw_probabilities(ax, thresholds, probability, legend_label(self._name))
+        lower, upper = np.broadcast_to(self._result.confidence_interval, (len(order), 2))[order].T
+        ax.fill_between(thresholds, np.maximum(lower, 1e-100), upper, color=colour, alpha=0.2, lw=0)
         ax.set_xlabel("Threshold")
-        scale_probabilities(ax, probability, is_shared)
+        is_known = self._result.includes_surrogate_error
+        scale_probabilities(
+            ax, np.append(probability, upper) if is_known else probability, is_shared
+        )

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from skpce._utils import Array, refuse_masked
-from skpce.plotting._arguments import check_name, result_of
+from skpce._utils import Array
+from skpce.plotting._arguments import check_name, checked_times, result_of
 from skpce.plotting._base import Display, check_axes, matplotlib
 from skpce.plotting._probability_axis import (
     draw_probabilities,
@@ -85,7 +85,7 @@ class FailureOverTimeDisplay(Display):
         if times is None:
             return cls(None, probabilities, intervals, name).plot(ax)
         _check_one_history(result.output_names or ())
-        times = _checked_times(times, len(probabilities))
+        times = checked_times(times, len(probabilities))
         # Of several outputs at one time, the last holds them all.
         last = np.append(times[1:] != times[:-1], True)
         return cls(times[last], probabilities[last], intervals[last], name).plot(ax)
@@ -114,23 +114,6 @@ def _check_one_history(names: tuple[str, ...]) -> None:
             "the order of time: have the model return one array, with the outputs of each instant "
             "side by side."
         )
-
-
-def _checked_times(times: Any, n_outputs: int) -> Array:
-    refuse_masked("times", times, "pass a time for each output")
-    values = np.asarray(times)
-    if values.shape != (n_outputs,):
-        fault = f"has shape {values.shape}"
-    elif values.dtype.kind not in "iufMm" or not np.isfinite(values).all():
-        fault = "has values that are not finite numbers or dates"
-    elif (falls := values[1:] < values[:-1]).any():
-        fault = f"falls after {values[falls.argmax()]}"
-    else:
-        return values
-    remedy = " The model must return the whole history, and not its minimum." * (n_outputs == 1)
-    raise ValueError(
-        f"times {fault}: pass a time for each of the {n_outputs} outputs, in rising order.{remedy}"
-    )
 
 
 def _show_indices(ax: Any) -> None:

@@ -45,8 +45,7 @@ class SensitivityDisplay(BarsDisplay):
         parts = result.mean, result.std, result.mean_error, result.std_error
         mean, std, *errors = (np.array(parts) * result.input_std)[:, is_shown]
         series = {"By the mean": mean, "By the standard deviation": std}
-        super().__init__(names, series, max_inputs, np.ones(2))
-        self._errors = dict(zip(series, np.array(errors)[:, self._order], strict=True))
+        super().__init__(names, series, max_inputs, np.ones(2), errors)
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, max_inputs: int | None = 20, ax: Any = None) -> Self:
@@ -91,7 +90,7 @@ class SensitivityDisplay(BarsDisplay):
         return cls(result, max_inputs).plot(ax)
 
     def _draw_bars(self, ax: Any, label: str, centres: Array, thickness: float) -> None:
-        values, errors = np.nan_to_num([self._series[label], 1.96 * self._errors[label]])
+        values, errors = np.nan_to_num([self._series[label], self._whiskers[label]])
         ax.barh(centres, values, thickness, xerr=errors, error_kw={"lw": 0.8}, label=label)
 
     def _scale(self, ax: Any, shares: Array) -> None:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skpce.inspection import SobolIndices, sobol_indices
+from skpce.inspection import ShapleyEffects, SobolIndices, sobol_indices
 from skpce.plotting._arguments import check_output, check_result
 from skpce.plotting._bars import BarsDisplay, check_max_inputs
 from skpce.plotting._base import check_axes
@@ -14,7 +14,7 @@ class SobolDisplay(BarsDisplay):
     """Each input's first-order and total share of the variance, the largest total first.
 
     Make one with `from_estimator` or `from_result`. The gap between an input's two bars is the
-    share of its interactions.
+    share of its interactions. The whiskers are 95% intervals. It draws Shapley effects too.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class SobolDisplay(BarsDisplay):
         Parameters
         ----------
         estimator : fitted regressor, pipeline or callable
-            The surrogate.
+            The surrogate. A study that has `sobol_` is drawn by that.
         distribution : JointDistribution, list, dict or None, default=None
             The law of the inputs; by default the estimator's own.
         output, max_inputs, ax
@@ -63,13 +63,14 @@ class SobolDisplay(BarsDisplay):
         """
         check_axes(ax)
         check_max_inputs(max_inputs)
-        result = sobol_indices(estimator, distribution)
+        own = getattr(estimator, "sobol_", None) if distribution is None else None
+        result = own or sobol_indices(estimator, distribution)
         return cls.from_result(result, output=output, max_inputs=max_inputs, ax=ax)
 
     @classmethod
     def from_result(
         cls,
-        result: SobolIndices,
+        result: SobolIndices | ShapleyEffects,
         *,
         output: int | None = None,
         max_inputs: int | None = 20,
@@ -80,7 +81,7 @@ class SobolDisplay(BarsDisplay):
         Parameters
         ----------
         result : record
-            What `sobol_indices` returns.
+            What `sobol_indices` or `shapley_effects` returns.
         output : int, optional
             Which of several outputs, counting from 0.
         max_inputs : int or None, default=20
@@ -92,8 +93,15 @@ class SobolDisplay(BarsDisplay):
         -------
         SobolDisplay
         """
-        check_result(result, SobolIndices, "sobol_indices")
-        first, total = np.atleast_2d(result.first_order, result.total_order)
-        output = check_output(output, len(first))
-        series = {"First order": first[output], "Total": total[output]}
-        return cls(result.names, series, max_inputs).plot(ax)
+        if isinstance(result, ShapleyEffects):
+            parts = {"Shapley effect": (result.effects, result.errors)}
+        else:
+            check_result(result, SobolIndices, "sobol_indices or shapley_effects")
+            parts = {
+                "First order": (result.first_order, result.first_order_error),
+                "Total": (result.total_order, result.total_order_error),
+            }
+        table = np.array([np.broadcast_arrays(*np.atleast_2d(*pair)) for pair in parts.values()])
+        shares, errors = table[:, :, check_output(output, table.shape[2])].swapaxes(0, 1)
+        series = dict(zip(parts, shares, strict=True))
+        return cls(result.names, series, max_inputs, errors=errors).plot(ax)

@@ -8,9 +8,9 @@ from skpce.reliability._first_design import first_design, first_size
 from skpce.reliability._goal import ProbabilityGoal
 from skpce.reliability._monotonicity import SIGN_MEANINGS
 from skpce.reliability._options import MAX_BATCH, StudyOptions
+from skpce.reliability._policy import probe_for_modes
 from skpce.reliability._result import (
     FailureMode,
-    Provenance,
     Region,
     ReliabilityResult,
     ReliabilityStudy,
@@ -48,7 +48,6 @@ __all__ = [
     "Occasion",
     "ProbabilityGoal",
     "Progress",
-    "Provenance",
     "Region",
     "ReliabilityResult",
     "ReliabilityStudy",
@@ -71,6 +70,7 @@ __all__ = [
     "first_size",
     "is_dragging",
     "output_sizes",
+    "probe_for_modes",
     "rehearse",
     "seeded_clone",
     "sensitivities_of",

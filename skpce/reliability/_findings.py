@@ -12,6 +12,7 @@ from skpce.distributions import (
     partial_safety_factors,
 )
 from skpce.gp import pole_scale
+from skpce.learning import fields_of_runs
 from skpce.rare_events import DesignPoint, find_modes
 from skpce.reliability._conclusion import Conclusion
 from skpce.reliability._corners import has_corners
@@ -62,21 +63,14 @@ def findings_of_answer(state: State, conclusion: Conclusion) -> dict[str, Any]:
 def findings_of_runs(state: State) -> dict[str, Any]:
     """Return the problem, the table of runs, and the surrogate that is fitted to all of them."""
     made = state.fit.made
-    valued = made.valued
-    valueless = made.valueless
     noise = state.fit.scatters_in_own_units()
     return {
         "distribution": state.options.joint,
         "system": state.options.system,
-        "X_train": valued.X.copy(),
-        "y_train": (valued.Y if valued.Y.shape[1] > 1 else valued.Y[:, 0]).copy(),
-        "purposes": valued.purposes.copy(),
-        "output_names": state.runs.output_names,
-        "failed_X": valueless.X.copy(),
-        "failed_purposes": valueless.purposes.copy(),
+        **fields_of_runs(made),
         "counts_failures": state.options.counts_failures,
         "estimator": state.surface.regressor(),
-        "noise_std": noise if valued.Y.shape[1] > 1 else float(noise[0]),
+        "noise_std": noise if made.Y.shape[1] > 1 else float(noise[0]),
         "filter_noise": state.options.filter_noise,
         "suspect_runs": (np.cumsum(made.has_value) - 1)[state.fit.suspects],
     }

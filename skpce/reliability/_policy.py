@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from skpce._utils import Array
-from skpce.learning import Batch
+from skpce.learning import Batch, Runs
 from skpce.reliability import moves
+from skpce.reliability._options import StudyOptions
 from skpce.reliability._state import State
 from skpce.reliability._tolerances import Tolerances, is_exhausted
 
@@ -30,14 +31,8 @@ PROBABILITY_MOVES: tuple[moves.Move, ...] = (
     moves.explain,
     moves.align,
 )
-_SEARCHES = (
-    moves.probe_axes,
-    moves.probe,
-    moves.probe_poles,
-    moves.probe_ridges,
-    moves.resolve_axes,
-    moves.look_again,
-)
+_PROBES = (moves.probe_axes, moves.probe, moves.probe_poles, moves.probe_ridges)
+_SEARCHES = (*_PROBES, moves.resolve_axes, moves.look_again)
 # A study gives up once more runs than this, and than have a value, have had none.
 _MAX_WITHOUT_VALUE = 25
 
@@ -76,6 +71,16 @@ def decide(
         # A small sample can miss a mode, so only a large one may end the study.
         return decide(state.resampled(), policy_for, size, pending)
     return Decision(state, empty, stop_reason)
+
+
+def probe_for_modes(options: StudyOptions, runs: Runs, batch: Batch) -> Batch:
+    """Add the runs that look for further ways to fail, for a goal with a surrogate of its own."""
+    state = State.of(options, runs)
+    tolerances = Tolerances.of(state)
+    for move in _PROBES:
+        if batch.n_free:
+            batch = move(state, tolerances, batch)
+    return batch
 
 
 def _stopping_criterion(state: State, tolerances: Tolerances, batch: Batch) -> str | None:

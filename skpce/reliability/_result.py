@@ -1,20 +1,14 @@
 """The record of a reliability study. Summaries, reports, plots and sensitivities read only this."""
 
-import platform
-import sys
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from skpce._utils import Array
-from skpce.distributions import JointDistribution
+from skpce.learning import StudyRecord
 from skpce.rare_events import Mixture, index_of
 from skpce.reliability._system import output_sizes, system_for
-
-_PACKAGES = {"skpce": "skpce", "NumPy": "numpy", "SciPy": "scipy", "scikit-learn": "sklearn"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,51 +61,16 @@ class Region:
     levels: Array | float = 0.0
 
 
-@dataclass(frozen=True)
-class Provenance:
-    """How, when and with what a study was made, so that a colleague can repeat it.
-
-    Attributes
-    ----------
-    seed : int or None
-        The `random_state` that repeats it; None if that was a generator.
-    versions : dict
-        Those of skpce, of the libraries under it, and of Python.
-    finished_at : str or None
-        In ISO 8601 and UTC.
-    model : dict
-        Any of "model", "model_version", "fingerprint" and "store".
-    warnings : tuple of str or None
-        Those that skpce gave during the fit; None if they were not kept.
-    """
-
-    seed: int | None
-    versions: dict[str, str]
-    finished_at: str | None
-    model: dict[str, str]
-    warnings: tuple[str, ...] | None
-
-    @classmethod
-    def now(cls, random_state: Any, model: dict[str, str], warnings: list[str]) -> Self:
-        """Return the record of a fit that has just ended."""
-        seed = int(random_state) if isinstance(random_state, Integral | float) else None
-        versions = {name: sys.modules[module].__version__ for name, module in _PACKAGES.items()}
-        versions["Python"] = platform.python_version()
-        finished_at = datetime.now(UTC).isoformat(timespec="seconds")
-        return cls(seed, versions, finished_at, model, tuple(warnings))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ReliabilityResult:
+class ReliabilityResult(StudyRecord):
     """All that a `SequentialReliabilityEstimator` has found. It is that estimator's `result_`.
 
     Each of the estimator's other fitted attributes is here too, without the trailing underscore.
-    These come in addition.
+    So are its `distribution`, the `failure_reasons` of its `failed_X`, and its `provenance`: the
+    seed, the versions, the time, the model and the warnings of the fit. These come in addition.
 
     Attributes
     ----------
-    distribution : JointDistribution
-        The law of the inputs.
     system : str, list or None
         How the outputs combine, with positions in any cut sets.
     target_probability : float or None
@@ -119,40 +78,20 @@ class ReliabilityResult:
     modes : tuple
         A record for each failure mode, the nearest first, with its `share`, `index`, `point`,
         direction cosines `alphas` and partial safety `factors`.
-    failed_purposes, failure_reasons : sequence of str
-        For each row of `failed_X`, why it was run and what went wrong.
-    counts_failures : bool
-        Whether those runs count as failures.
-    filter_noise : bool
-        Whether the probability is that of the trend, without any scatter.
-    n_checks : int
-        How many of the `n_calls` only checked a changed model against its store.
-    n_replayed, n_unused : int
-        The stored runs that were used, and those that were not.
-    has_changed_model : bool
-        Whether some runs were made by a model that has changed since.
     assumes_monotonic : bool
         Whether the search for failure modes relied on `monotonic_cst`.
     has_corners : bool
         Whether g looks like the least of several margins.
     region : record
         What `sensitivities` needs to sample the failure region again.
-    method : str
-        The refinement and the surrogate, in words.
-    provenance : record
-        The `seed`, the `versions`, the time, the `model` and the `warnings` of the fit.
     """
 
-    distribution: JointDistribution
     system: Any
     target_probability: float | None
 
     failure_probability: float
     confidence_interval: tuple[float, float]
-    converged: bool
     meets_target: bool | None
-    stop_reason: str
-    history: dict[str, Array]
     modes: tuple[FailureMode, ...]
     importance_factors: Array
     component_probabilities: Array
@@ -160,29 +99,10 @@ class ReliabilityResult:
     cumulative_probabilities: Array | None = None
     cumulative_intervals: Array | None = None
 
-    X_train: Array
-    y_train: Array
-    purposes: Array
-    output_names: tuple[str, ...] | None
-    failed_X: Array
-    failed_purposes: Array
-    failure_reasons: list[str]
-    counts_failures: bool
-    n_calls: int = 0
-    n_checks: int = 0
-    n_replayed: int = 0
-    n_unused: int = 0
-    has_changed_model: bool = False
-    noise_std: Array | float
-    filter_noise: bool
     suspect_runs: Array
-
-    estimator: Any
     region: Region
     assumes_monotonic: bool
     has_corners: bool
-    method: str
-    provenance: Provenance
 
     def __repr__(self) -> str:
         lower, upper = self.confidence_interval
@@ -220,11 +140,6 @@ class ReliabilityResult:
     def mode_shares(self) -> Array:
         """Each mode's share of the probability."""
         return np.array([mode.share for mode in self.modes])
-
-    @property
-    def outputs(self) -> Array:
-        """`y_train` with a column for each output, even if there is only one."""
-        return self.y_train.reshape(len(self.y_train), -1)
 
     def with_breakdown(self, X: Array, margins: Array) -> Array:
         """Return margins that are also at most 0 where the model is predicted to give no value.

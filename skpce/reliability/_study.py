@@ -7,15 +7,22 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skpce._utils import EXPLANATIONS, Array, Log, warn
-from skpce.evaluation import GIVEN_AS_NAN, row_keys
-from skpce.learning import Loop, Request, Runs, RunSource, Situation, run_to_end
+from skpce.learning import (
+    Loop,
+    Provenance,
+    Runs,
+    RunSource,
+    Situation,
+    fields_of_source,
+    run_to_end,
+)
 from skpce.rare_events import index_of
 from skpce.reliability._conclusion import Answer
 from skpce.reliability._findings import findings_of_answer, findings_of_runs
 from skpce.reliability._first_design import first_size
 from skpce.reliability._goal import ProbabilityGoal
 from skpce.reliability._options import StudyOptions
-from skpce.reliability._result import Provenance, ReliabilityResult
+from skpce.reliability._result import ReliabilityResult
 from skpce.reliability._sparse_grids import GridState, SparseGridGoal
 from skpce.reliability._state import State
 from skpce.reliability._verdict import VerdictGoal
@@ -75,16 +82,12 @@ class Study:
             findings["stop_reason"] = "data_only"
         self.progress.record(0, conclusion.answer.probability, conclusion.answer.interval)
         self.progress.say(f"Stopped: {EXPLANATIONS[findings['stop_reason']]}")
-        return self._result(**findings, failure_reasons=[GIVEN_AS_NAN] * len(runs.valueless))
+        return self._result(**findings, **fields_of_source(None, runs))
 
     def run(
         self, source: RunSource, grids: SparseGridGoal | None = None, n_verify: int = 0
     ) -> ReliabilityResult:
         """Make the runs that the goal asks for, or else those of `grids`, and then `n_verify`."""
-        if source.n_found:
-            self.progress.say(
-                f"Found {source.n_found} stored runs, of which {source.n_fitting} fit the inputs"
-            )
         loop, stop_reason = self._run_grids(source, grids) if grids else self._learn(source)
         state = loop.current_state()
         loop = replace(loop, state=state)
@@ -98,18 +101,10 @@ class Study:
         conclusion = self.goal.with_verdict(conclusion)
         self._record(source, loop.runs, conclusion.answer)
         self.progress.say(f"Stopped: {EXPLANATIONS[conclusion.stop_reason]}")
-        ledger = source.ledger
         return self._result(
             **findings_of_answer(state, conclusion),
             **findings_of_runs(loop.current_state()),
-            failure_reasons=[
-                ledger.failure_reasons[key] for key in row_keys(loop.runs.valueless.X)
-            ],
-            n_calls=ledger.n_calls,
-            n_checks=ledger.n_checks,
-            n_replayed=source.n_replayed,
-            n_unused=len(ledger.remembered()[0]),
-            has_changed_model=ledger.has_changed_model,
+            **fields_of_source(source, loop.runs),
         )
 
     def _learn(self, source: RunSource) -> tuple[Loop[State], str]:
@@ -122,7 +117,7 @@ class Study:
         design = self.goal.first_design(source.first_runs, source.situation)
         if self.goal.options.has_many_inputs:
             _check_budget_of_many_inputs(self.goal.options, source)
-        self._announce(source, design)
+        source.announce(design, self.progress)
         loop = Loop(self.goal, source.first_runs)
         return run_to_end(loop, source, watch, replay_singly_below=_REPLAY_SINGLY_BELOW)
 
@@ -134,26 +129,13 @@ class Study:
             self._record(source, loop.runs, Answer(False, rough, np.nan, np.nan))
 
         design = grids.first_design(source.first_runs, source.situation)
-        self._announce(source, design, ", or lower the first of levels")
+        source.announce(design, self.progress, ", or lower the first of levels")
         loop, stop_reason = run_to_end(Loop(grids, source.first_runs), source, watch)
         return Loop(self.goal, loop.runs), stop_reason
 
-    def _announce(self, source: RunSource, design: Request, remedy: str = "") -> None:
-        """Say what the first design takes, or refuse a budget that cannot pay for it."""
-        n_needed = len(source.ledger.new_rows(design.X))
-        n_left = source.ledger.remaining
-        if n_needed > n_left:
-            raise ValueError(
-                f"max_calls leaves {n_left} runs, but the first design needs {n_needed}, new or "
-                f"stored: raise max_calls{remedy}."
-            )
-        self.progress.say(f"Starting with {n_needed} runs, of at most {n_left}")
-
     def _record(self, source: RunSource, runs: Runs, answer: Answer) -> None:
         """Note an estimate. Replayed runs count, so that a restart has the same history."""
-        counts = {"replayed": source.n_replayed, "without a value": len(runs.valueless)}
-        remark = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
-        remark = f"  ({remark})" if remark else ""
+        remark = source.remark_on(runs)
         self.progress.record(source.ledger.n_asked, answer.probability, answer.interval, remark)
 
     def _result(self, **findings: Any) -> ReliabilityResult:

@@ -7,9 +7,10 @@ import numpy as np
 
 from skpce._utils import Array, columns_by_input
 from skpce.distributions import correlated_pairs, describe, input_laws, moments_of
+from skpce.learning import StudyRecord
 from skpce.rare_events import index_of
 from skpce.reliability import FailureMode, ReliabilityResult, failing_outputs, sensitivities_of
-from skpce.reporting._notes import assumptions_of, warnings_of
+from skpce.reporting._notes import assumptions_of, remarks_of, warnings_of
 from skpce.reporting._runs import MOST_OUTPUTS, output_labels, outputs_of
 from skpce.reporting._verdict import verdict_of
 
@@ -19,54 +20,60 @@ _ATTRIBUTES = (
     "confidence_interval",
     "reliability_index",
     "hasofer_lind_index",
-    "converged",
     "meets_target",
-    "stop_reason",
-    "n_calls",
-    "noise_std",
-    "filter_noise",
     "suspect_runs",
 )
+_COMMON_ATTRIBUTES = ("converged", "stop_reason", "n_calls", "noise_std", "filter_noise", "method")
 
 
-def facts_of(result: ReliabilityResult) -> dict[str, Any]:
-    """Return them as dicts, lists, texts and numbers. What is not finite is None."""
-    joint = result.distribution
-    known = result.provenance
+def reliability_facts(result: ReliabilityResult) -> dict[str, Any]:
+    """Return those of a reliability study."""
     labels = output_labels(result)
-    pair_keys = ("first", "second", "correlation", "copula_correlation")
-    facts = {
-        "format_version": FORMAT_VERSION,
+    target = result.target_probability
+    own = {
         "verdict": " ".join(verdict_of(result)),
         **{name: getattr(result, name) for name in _ATTRIBUTES},
-        "target_index": None
-        if result.target_probability is None
-        else round(index_of(result.target_probability), 12),
-        "method": result.method,
+        "target_index": None if target is None else round(index_of(target), 12),
         "system": result.system,
-        "warnings": warnings_of(result),
+        "warnings": warnings_of(result, remarks_of(result)),
         "assumptions": assumptions_of(result),
-        "inputs": [
-            {"name": name, "unit": joint.units.get(name), "law": describe(law)}
-            | dict(zip(("mean", "std"), moments_of(law), strict=True))
-            for name, law in input_laws(joint).items()
-        ],
-        "correlations": [dict(zip(pair_keys, one, strict=True)) for one in correlated_pairs(joint)],
         "modes": [
             _mode(result, mode, [labels[output] for output in outputs])
             for mode, outputs in zip(result.modes, failing_outputs(result), strict=True)
         ],
         "sensitivities": vars(sensitivities_of(result)),
         "outputs": _outputs(result, labels),
-        "history": result.history,
         "runs": _runs(result, labels),
+        "failed_runs_count_as_failures": result.counts_failures,
+    }
+    return with_common_facts(result, own)
+
+
+def with_common_facts(result: StudyRecord, own: dict[str, Any]) -> dict[str, Any]:
+    """Return a study's `own` facts and those that all have, as dicts, lists, texts and numbers.
+
+    What is not finite is None.
+    """
+    joint = result.distribution
+    known = result.provenance
+    pair_keys = ("first", "second", "correlation", "copula_correlation")
+    facts = {
+        "format_version": FORMAT_VERSION,
+        **{name: getattr(result, name) for name in _COMMON_ATTRIBUTES},
+        **own,
+        "inputs": [
+            {"name": name, "unit": joint.units.get(name), "law": describe(law)}
+            | dict(zip(("mean", "std"), moments_of(law), strict=True))
+            for name, law in input_laws(joint).items()
+        ],
+        "correlations": [dict(zip(pair_keys, one, strict=True)) for one in correlated_pairs(joint)],
+        "history": result.history,
         "failed_runs": [
-            {"purpose": purpose, "inputs": _by_input(result, x), "reason": reason}
+            {"purpose": purpose, "inputs": by_input(result, x), "reason": reason}
             for purpose, x, reason in zip(
                 result.failed_purposes, result.failed_X, result.failure_reasons, strict=True
             )
         ],
-        "failed_runs_count_as_failures": result.counts_failures,
         "model": known.model,
         "seed": known.seed,
         "versions": known.versions,
@@ -80,9 +87,9 @@ def _mode(result: ReliabilityResult, mode: FailureMode, outputs: list[str]) -> d
         "share": mode.share,
         "index": mode.index,
         "outputs": outputs,
-        "design_point": _by_input(result, mode.point),
-        "alpha": _by_input(result, mode.alphas),
-        "partial_safety_factors": _by_input(result, mode.factors),
+        "design_point": by_input(result, mode.point),
+        "alpha": by_input(result, mode.alphas),
+        "partial_safety_factors": by_input(result, mode.factors),
     }
 
 
@@ -101,12 +108,13 @@ def _runs(result: ReliabilityResult, labels: list[str]) -> list[dict[str, Any]]:
     ):
         shown = range(len(y)) if len(y) <= MOST_OUTPUTS else [y.argmin()]
         outputs = {labels[output]: y[output] for output in shown}
-        inputs = _by_input(result, x)
+        inputs = by_input(result, x)
         runs.append({"purpose": purpose, "inputs": inputs, "outputs": outputs, "fails": fails})
     return runs
 
 
-def _by_input(result: ReliabilityResult, values: Array) -> dict[str, Any]:
+def by_input(result: StudyRecord, values: Array) -> dict[str, Any]:
+    """Return a value for each column as a dict by name, with an array for a field."""
     return {name: values[at] for name, at in columns_by_input(result.distribution.names).items()}
 
 

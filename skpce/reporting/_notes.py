@@ -3,6 +3,7 @@
 import numpy as np
 
 from skpce.distributions import is_whole
+from skpce.learning import StudyRecord
 from skpce.reliability import ReliabilityResult
 
 _CORNERS = (
@@ -25,13 +26,13 @@ PURPOSES = {
 }
 
 
-def advice_for(result: ReliabilityResult) -> str:
+def advice_for(result: StudyRecord) -> str:
     """Return what to add to the warning of a study that has not converged."""
     if len(result.y_train) > 2 and not np.ptp(result.y_train, axis=0).any():
         return "Every run gave the same value: check that the inputs reach the model."
     if np.any(result.noise_std):
         return _NOISY
-    return _CORNERS if result.has_corners else ""
+    return _CORNERS if isinstance(result, ReliabilityResult) and result.has_corners else ""
 
 
 def remarks_of(result: ReliabilityResult) -> list[str]:
@@ -56,9 +57,6 @@ def remarks_of(result: ReliabilityResult) -> list[str]:
             result.target_probability is not None
             and result.failure_probability < 0.5 < result.target_probability
         ),
-        "These runs do not settle the question: go by the interval, or add runs.": (
-            result.stop_reason == "data_only" and not result.converged
-        ),
         "The model fails at the inputs' medians: check that g <= 0 means failure.": (
             result.hasofer_lind_index < 0
         ),
@@ -68,6 +66,16 @@ def remarks_of(result: ReliabilityResult) -> list[str]:
         "No run had g <= 0: the failure region is the surrogate's extrapolation.": (
             result.failure_probability and not has_failed and not len(result.failed_X)
         ),
+    }
+    return [*(remark for remark, applies in remarks.items() if applies), *remarks_on_runs(result)]
+
+
+def remarks_on_runs(result: StudyRecord) -> list[str]:
+    """Return those remarks that any kind of study may need."""
+    remarks = {
+        "These runs do not settle the question: go by the interval, or add runs.": (
+            result.stop_reason == "data_only" and not result.converged
+        ),
         "The model has changed since some of its runs, and only one of those was made again.": (
             result.has_changed_model
         ),
@@ -75,14 +83,14 @@ def remarks_of(result: ReliabilityResult) -> list[str]:
     return [remark for remark, applies in remarks.items() if applies]
 
 
-def warnings_of(result: ReliabilityResult) -> list[str]:
+def warnings_of(result: StudyRecord, remarks: list[str]) -> list[str]:
     """Return the warnings of the fit, and the remarks that none of them makes."""
     kept = result.provenance.warnings
     if kept is None:
         kept = ("The version that fitted this study did not keep its warnings.",)
     # The failed runs have a list of their own.
     given = [text.partition(" The first: ")[0] for text in kept]
-    return [*given, *(one for one in remarks_of(result) if not any(one in text for text in given))]
+    return [*given, *(one for one in remarks if not any(one in text for text in given))]
 
 
 def assumptions_of(result: ReliabilityResult) -> list[str]:

@@ -1,51 +1,28 @@
 """A report as one HTML page, with no script and nothing to fetch."""
 
 import base64
+from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 
 from skpce._utils import Report, Table, html_of_parts
-from skpce.reliability import ReliabilityResult, Sensitivities, sensitivities_of, sensitivities_part
-from skpce.reporting._figures import pictures_of
-from skpce.reporting._notes import PURPOSES, assumptions_of, warnings_of
-from skpce.reporting._runs import failed_runs_table, runs_table
-from skpce.reporting._summary import (
-    inputs_part,
-    modes_part,
-    outputs_part,
-    provenance_part,
-    result_part,
-)
-from skpce.reporting._verdict import verdict_of
+from skpce.learning import StudyRecord
+from skpce.reporting._figures import Plot, pictures_of
+from skpce.reporting._runs import failed_runs_table
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # A wider table is split, so that it fits a printed page.
 _MOST_COLUMNS = 9
 
 
-def page_of(result: ReliabilityResult) -> str:
-    """Return the page of a fitted study, with all of the user's text escaped."""
-    headline, *sentences = verdict_of(result)
-    sensitivities = sensitivities_of(result)
-    sections = {
-        "Result": _html(result_part(result)),
-        "Warnings": _list(warnings_of(result)) or _html(["There were none."]),
-        "Inputs": _html(inputs_part(result)),
-        "Failure modes": _html(modes_part(result)),
-        "Sensitivities of the reliability index": _html(sensitivities_part(sensitivities)),
-        "Outputs": _html(outputs_part(result)),
-        "Plots": _plots(result, sensitivities),
-        "What the interval assumes": _list(assumptions_of(result)),
-        "Failed runs": _failed_runs(result),
-        "Runs": _runs(result),
-        "How to repeat it": _html(provenance_part(result)),
-    }
+def page_of(title: str, verdict: list[str], is_good: bool, sections: dict[str, str]) -> str:
+    """Return a page of a `verdict`, which starts with its headline, and sections of HTML."""
+    headline, *sentences = verdict
     body = "\n".join(
-        f"<section>\n<h2>{title}</h2>\n{html}\n</section>"
-        for title, html in sections.items()
+        f"<section>\n<h2>{heading}</h2>\n{html}\n</section>"
+        for heading, html in sections.items()
         if html
     )
-    is_good = result.converged if result.target_probability is None else result.meets_target
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -53,16 +30,16 @@ def page_of(result: ReliabilityResult) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <link rel="icon" href="data:,">
-<title>Reliability study</title>
+<title>{title}</title>
 <style>
 {files("skpce.reporting").joinpath("_page.css").read_text(encoding="utf-8")}</style>
 </head>
 <body>
 <main>
-<h1>Reliability study</h1>
+<h1>{title}</h1>
 <div class="verdict{"" if is_good else " doubtful"}">
 <p><strong>{escape(headline)}</strong></p>
-<p>{escape(" ".join(sentences))} Failure is g &le; 0.</p>
+<p>{escape(" ".join(sentences))}</p>
 </div>
 {body}
 </main>
@@ -71,21 +48,24 @@ def page_of(result: ReliabilityResult) -> str:
 """
 
 
-def _html(parts: Report) -> str:
+def html_of(parts: Report) -> str:
+    """Return sentences and whole tables, with all of the user's text escaped."""
     return html_of_parts(parts, max_rows=None)
 
 
-def _list(texts: list[str]) -> str:
+def list_of(texts: list[str]) -> str:
+    """Return a list with bullets; nothing if it is empty."""
     return (
         "".join(["<ul>\n", *(f"<li>{escape(t)}</li>\n" for t in texts), "</ul>"]) if texts else ""
     )
 
 
-def _plots(result: ReliabilityResult, sensitivities: Sensitivities) -> str:
+def plots_of(plots: Iterable[Plot]) -> str:
+    """Return the plots as figures, or a sentence if they cannot be drawn."""
     try:
-        pictures = pictures_of(result, sensitivities)
+        pictures = pictures_of(plots)
     except ImportError:
-        return _html(["The plots are left out, since matplotlib is not installed."])
+        return html_of(["The plots are left out, since matplotlib is not installed."])
     # As images, the plots cannot clash in their ids.
     figures = (
         f'<figure><img alt="{escape(caption)}" src="data:image/svg+xml;base64,'
@@ -95,23 +75,24 @@ def _plots(result: ReliabilityResult, sensitivities: Sensitivities) -> str:
     return f'<div class="plots">\n{"".join(figures)}</div>'
 
 
-def _failed_runs(result: ReliabilityResult) -> str:
+def failed_runs_of(result: StudyRecord, fate: str) -> str:
+    """Return the runs without a value, and their reasons. `fate` says what became of them."""
     if not len(result.failed_X):
         return ""
-    fate = "count as failures" if result.counts_failures else "are left out, and not ruled safe"
-    html = _html([f"The model gave no value in these runs, which {fate}."])
-    html += _html(_split(failed_runs_table(result)))
+    html = html_of([f"The model gave no value in these runs, which {fate}."])
+    html += html_of(_split(failed_runs_table(result)))
     for number, text in enumerate(result.failure_reasons, start=1):
         reason, _, details = text.partition("\n")
-        html += _html([f"F{number}: {reason}"]) + f"<pre>{escape(details)}</pre>" * bool(details)
+        html += html_of([f"F{number}: {reason}"]) + f"<pre>{escape(details)}</pre>" * bool(details)
     return html
 
 
-def _runs(result: ReliabilityResult) -> str:
-    counts = {purpose: int((result.purposes == purpose).sum()) for purpose in PURPOSES}
-    rows = [[name, PURPOSES[name].capitalize(), str(n)] for name, n in counts.items() if n]
+def runs_of(result: StudyRecord, table: Table, purposes: dict[str, str]) -> str:
+    """Return a `table` of the runs, after a key to those of the `purposes` that occur."""
+    counts = {purpose: int((result.purposes == purpose).sum()) for purpose in purposes}
+    rows = [[name, purposes[name].capitalize(), str(n)] for name, n in counts.items() if n]
     key = Table([["Purpose", "Why it was run", "Runs"], *rows], n_left=2)
-    return _html([key]) + f'<div class="runs">{_html(_split(runs_table(result)))}</div>'
+    return html_of([key]) + f'<div class="runs">{html_of(_split(table))}</div>'
 
 
 def _split(table: Table) -> Report:

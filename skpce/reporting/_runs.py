@@ -1,17 +1,18 @@
 """The runs of a study, as a report lists them."""
 
 from skpce._utils import Array, Table, columns_by_input, span, with_unit
+from skpce.learning import StudyRecord
 from skpce.reliability import ReliabilityResult
 
 # Past this many outputs, a run is listed with only its lowest.
 MOST_OUTPUTS = 16
 
 
-def output_labels(result: ReliabilityResult) -> list[str]:
+def output_labels(result: StudyRecord, symbol: str = "g") -> list[str]:
     """Return a name for each output."""
     if result.output_names or result.y_train.ndim == 1:
-        return list(result.output_names or ["g"])
-    return [f"g[{output}]" for output in range(result.y_train.shape[1])]
+        return list(result.output_names or [symbol])
+    return [f"{symbol}[{output}]" for output in range(result.y_train.shape[1])]
 
 
 def outputs_of(result: ReliabilityResult) -> tuple[Array, Array]:
@@ -31,18 +32,18 @@ def runs_table(result: ReliabilityResult) -> Table:
         outcome = "fails" if fails[row] else "safe"
         if row in result.suspect_runs:
             outcome += ", suspect"
-        rows.append([str(row + 1), result.purposes[row], outcome, *values, *_cells(result, x)])
+        rows.append([str(row + 1), result.purposes[row], outcome, *values, *input_cells(result, x)])
     return Table(rows, n_left=3)
 
 
-def failed_runs_table(result: ReliabilityResult) -> Table:
+def failed_runs_table(result: StudyRecord) -> Table:
     """Return every run that has none."""
     runs = enumerate(zip(result.failed_purposes, result.failed_X, strict=True), start=1)
-    rows = [[f"F{number}", purpose, *_cells(result, x)] for number, (purpose, x) in runs]
+    rows = [[f"F{number}", purpose, *input_cells(result, x)] for number, (purpose, x) in runs]
     return Table([["Run", "Purpose", *input_labels(result)], *rows], n_left=2)
 
 
-def input_labels(result: ReliabilityResult) -> list[str]:
+def input_labels(result: StudyRecord) -> list[str]:
     """Return each input's name with its unit."""
     return [
         with_unit(name, result.distribution.units)
@@ -50,5 +51,6 @@ def input_labels(result: ReliabilityResult) -> list[str]:
     ]
 
 
-def _cells(result: ReliabilityResult, x: Array) -> list[str]:
+def input_cells(result: StudyRecord, x: Array) -> list[str]:
+    """Return a physical point as text, with a field as its range."""
     return [span(x[at], ".7g") for at in columns_by_input(result.distribution.names).values()]

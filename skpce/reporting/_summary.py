@@ -13,49 +13,27 @@ from skpce._utils import (
     number,
     with_unit,
 )
-from skpce.distributions import (
-    RandomField,
-    correlated_pairs,
-    describe,
-    input_laws,
-    is_whole,
-    moments_of,
-)
 from skpce.rare_events import index_of
 from skpce.reliability import FailureMode, ReliabilityResult, failing_outputs
 from skpce.reporting._notes import remarks_of
+from skpce.reporting._record_parts import MOST_PAIRS, inputs_part, provenance_part, run_counts
 from skpce.reporting._verdict import explanation_of, verdict_of
 
 # Past this many outputs, only the likeliest few are listed.
 _MOST_LISTED = 16
 _N_LIKELIEST = 5
-# A summary gives so many correlations, and so many modes in full. The report has them all.
-_MOST_PAIRS = 20
+# A summary gives so many modes in full. The report has them all.
 _MOST_MODES = 4
 _MOST_SUSPECTS = 15
-# Two moments fix these laws, whose SciPy parameters would only puzzle.
-_IN_WORDS = {
-    "norm": "normal",
-    "lognorm": "lognormal",
-    "gumbel_r": "Gumbel",
-    "gumbel_l": "Gumbel for minima",
-    "uniform": "uniform",
-}
-_MODEL_FACTS = {
-    "model": "Model",
-    "model_version": "Model version",
-    "fingerprint": "Model fingerprint",
-    "store": "Run store",
-}
 
 
-def summary_of(result: ReliabilityResult) -> Report:
+def reliability_summary(result: ReliabilityResult) -> Report:
     """Return the summary of a study."""
     return [
         "Reliability study (failure is g <= 0)",
         verdict_of(result)[0],
         *result_part(result),
-        *inputs_part(result, _MOST_PAIRS),
+        *inputs_part(result, MOST_PAIRS),
         *modes_part(result, _MOST_MODES),
         *outputs_part(result),
         *remarks_of(result),
@@ -65,8 +43,6 @@ def summary_of(result: ReliabilityResult) -> Report:
 
 def result_part(result: ReliabilityResult) -> Report:
     """Return the probability, and what it took."""
-    n_failed = len(result.failed_X)
-    n_given = len(result.y_train) + n_failed - result.n_calls + result.n_checks
     facts = headline(
         result.failure_probability,
         result.confidence_interval,
@@ -75,16 +51,7 @@ def result_part(result: ReliabilityResult) -> Report:
     )
     if result.target_probability is not None:
         facts.append(["Target index", f"{index_of(result.target_probability):.3f}"])
-    runs = f"{result.n_calls} new, {n_given} reused" if n_given > 0 else f"{result.n_calls}"
-    facts.append(["Model runs", runs])
-    if result.n_replayed or result.n_unused:
-        stored = f"{result.n_replayed} used, {result.n_unused} left out"
-        if result.n_unused:
-            stored += " (other constants, outside a law, or verification runs)"
-        facts.append(["Stored runs", stored])
-    if n_failed:
-        fate = "counted as failures" if result.counts_failures else "left out, so not ruled safe"
-        facts.append(["Runs without a value", f"{n_failed}, {fate}"])
+    facts += run_counts(result, "left out, so not ruled safe")
     if np.any(result.noise_std):
         facts.append(["Scatter of g", _scatter(result)])
     if len(result.suspect_runs):
@@ -97,35 +64,6 @@ def result_part(result: ReliabilityResult) -> Report:
     if result.system is not None:
         facts.append(["System", _system(result)])
     return [Table(facts, n_left=2, has_header=False)]
-
-
-def inputs_part(result: ReliabilityResult, most_pairs: int | None = None) -> Report:
-    """Return the laws and their moments, and the strongest correlations or all."""
-    joint = result.distribution
-    rows = [["Input", "Law", "Mean", "Standard deviation"]]
-    for name, law in input_laws(joint).items():
-        moments = (number(value, ".6g") for value in moments_of(law))
-        rows.append([with_unit(name, joint.units), _law(law), *moments])
-    parts: Report = [Table(rows, n_left=2)]
-    if pairs := sorted(correlated_pairs(joint), key=lambda pair: -abs(pair[3])):
-        is_stated = pairs[0][2] is not None
-        rows = [["Input", "Input", *["Correlation"] * is_stated, "In the Gaussian copula"]]
-        for first, second, *values in pairs[:most_pairs]:
-            rows.append([first, second, *(f"{rho:.4g}" for rho in values if rho is not None)])
-        parts.append(Table(rows, n_left=2))
-        if len(rows) <= len(pairs):
-            parts.append(f"These are the strongest of {len(pairs):,} correlations.")
-    else:
-        parts.append("The inputs are independent.")
-    for name, field in joint.fields.items():
-        scope = f"leave out {1 - field.retained:.2%} of its variance. The interval omits that part"
-        if is_whole(field):
-            scope = "stand for the whole field"
-        parts.append(
-            f"The field {name} has {len(field.points):,} points and {field.n_terms:,} terms, which "
-            f"{scope}. Its kernel is {field.kernel}, of length {field.length}."
-        )
-    return parts
 
 
 def modes_part(result: ReliabilityResult, most_modes: int | None = None) -> Report:
@@ -173,20 +111,6 @@ def outputs_part(result: ReliabilityResult) -> Report:
     return [Table(rows, n_left=1), *remarks]
 
 
-def provenance_part(result: ReliabilityResult) -> Report:
-    """Return what it takes to repeat the study."""
-    known = result.provenance
-    rows = [[_MODEL_FACTS[name], text] for name, text in known.model.items()]
-    versions = ", ".join(f"{name} {version}" for name, version in known.versions.items())
-    date = known.finished_at and f"{known.finished_at[:10]} {known.finished_at[11:16]} UTC"
-    rows += [
-        ["Seed", "not known" if known.seed is None else str(known.seed)],
-        ["Versions", versions or "skpce 0.2.0 or earlier"],
-        ["Date", date or "not known"],
-    ]
-    return [Table(rows, n_left=2, has_header=False)]
-
-
 def _mode_table(joint: Any, mode: FailureMode) -> Table:
     inputs = columns_by_input(joint.names)
     point, *factors = design_point_columns(joint.names, mode.point, mode.alphas**2, mode.factors)
@@ -200,16 +124,6 @@ def _mode_table(joint: Any, mode: FailureMode) -> Table:
         *factors,
     ]
     return Table([list(row) for row in zip(*columns, strict=True)], n_left=1)
-
-
-def _law(law: Any) -> str:
-    if isinstance(law, RandomField):
-        return f"{_law(law.law)} field"
-    if isinstance(law, float):
-        return "constant"
-    kind = describe(law).partition("(")[0]
-    is_shifted = kind == "lognorm" and law.support()[0] != 0
-    return describe(law) if is_shifted else _IN_WORDS.get(kind, describe(law))
 
 
 def _scatter(result: ReliabilityResult) -> str:

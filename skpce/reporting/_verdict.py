@@ -1,6 +1,7 @@
 """The result of a fitted study in plain words."""
 
 from skpce._utils import EXPLANATIONS
+from skpce.learning import StudyRecord
 from skpce.rare_events import index_of
 from skpce.reliability import ReliabilityResult
 
@@ -60,7 +61,7 @@ def _of_the_probability(result: ReliabilityResult, digits: int = 2) -> list[str]
     ]
 
 
-def explanation_of(result: ReliabilityResult) -> str:
+def explanation_of(result: StudyRecord) -> str:
     """Return why the study stopped, as a clause."""
     if result.stop_reason == "data_only" and result.converged:
         return "the given runs are enough"

@@ -2,5 +2,11 @@
 
 from skpce.studies._refinements import AdaptiveRefinement, SparseGridRefinement
 from skpce.studies._reliability import SequentialReliabilityEstimator
+from skpce.studies._response import SequentialResponseEstimator
 
-__all__ = ["AdaptiveRefinement", "SequentialReliabilityEstimator", "SparseGridRefinement"]
+__all__ = [
+    "AdaptiveRefinement",
+    "SequentialReliabilityEstimator",
+    "SequentialResponseEstimator",
+    "SparseGridRefinement",
+]

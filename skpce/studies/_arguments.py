@@ -1,6 +1,6 @@
 """Checking what a study is given: its options, and runs that may have been rounded in a file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,56 +38,66 @@ from skpce.reliability import (
 )
 
 
-def check_options(study: Any) -> None:
-    """Refuse an option that is wrong whatever the inputs and the model are."""
+def check_common_options(study: Any, on_missing: tuple[str, ...]) -> None:
+    """Refuse a wrong value of an option that every study has. `on_missing` are its choices."""
     check_real("tol", study.tol, at_least=1e-3, below=1)
+    check_choice("on_missing", study.on_missing, on_missing)
+    check_integer("batch_size", study.batch_size, 1, MAX_BATCH)
+    check_verbose(study.verbose)
+    check_flag("filter_noise", study.filter_noise)
+    if study.max_calls is not None:
+        check_integer("max_calls", study.max_calls, 0, also="None")
+
+
+def check_options(study: Any) -> None:
+    """Refuse a reliability study's option that is wrong whatever the inputs and the model are."""
+    check_common_options(study, ("raise", "skip", "fail"))
     if study.target_index is not None:
         check_index("target_index", study.target_index, also="None")
     check_system(study.system)
-    check_choice("on_missing", study.on_missing, ("raise", "skip", "fail"))
-    check_integer("batch_size", study.batch_size, 1, MAX_BATCH)
-    check_verbose(study.verbose)
     check_integer("n_verify", study.n_verify, 0, MAX_VERIFY)
-    if study.max_calls is not None:
-        check_integer("max_calls", study.max_calls, 0, also="None")
-        if study.n_verify > study.max_calls:
-            raise ValueError(
-                f"n_verify={study.n_verify} does not fit in max_calls={study.max_calls}, which "
-                "counts those runs too: raise max_calls."
-            )
-    if check_flag("filter_noise", study.filter_noise) and study.n_verify:
+    if study.max_calls is not None and study.n_verify > study.max_calls:
+        raise ValueError(
+            f"n_verify={study.n_verify} does not fit in max_calls={study.max_calls}, which "
+            "counts those runs too: raise max_calls."
+        )
+    if study.filter_noise and study.n_verify:
         raise ValueError(
             f"n_verify={study.n_verify} counts the model's own failures, scatter and all, so it "
             "cannot verify the trend of filter_noise=True: pass n_verify=0, or filter_noise=False."
         )
 
 
-def check_fit_arguments(study: Any, X: Any, y: Any, limit_state: Any) -> None:
-    """Refuse a combination of arguments that leaves nothing to do."""
+def check_fit_arguments(study: Any, X: Any, y: Any, model: Any, name: str) -> None:
+    """Refuse a combination of arguments that leaves nothing to do. `name` is that of the model."""
     if callable(X):
-        raise TypeError(f"X={X!r:.80} is a function: pass it as fit(limit_state=...).")
-    if X is None and (y is not None or limit_state is None):
-        raise ValueError("X=None leaves nothing to fit: pass X and y, a limit_state, or both.")
-    if limit_state is None and getattr(X, "shape", ())[:1] == (0,):
+        raise TypeError(f"X={X!r:.80} is a function: pass it as fit({name}=...).")
+    if X is None and (y is not None or model is None):
+        raise ValueError(f"X=None leaves nothing to fit: pass X and y, a {name}, or both.")
+    if model is None and getattr(X, "shape", ())[:1] == (0,):
         raise ValueError(
             f"X has 0 sample(s) (shape={X.shape}), so no run has ended: enter some results first. "
             "suggest works without a fit."
         )
-    if limit_state is None and study.n_verify:
+    if model is not None and study.distribution is None:
         raise ValueError(
-            f"n_verify={study.n_verify} needs a model to run: pass limit_state, or n_verify=0."
-        )
-    if limit_state is not None and study.distribution is None:
-        raise ValueError(
-            "A limit_state needs the law of its inputs, but distribution=None: pass a list "
+            f"A {name} needs the law of its inputs, but distribution=None: pass a list "
             "or a dict of marginals as distribution."
         )
 
 
 def validate_runs(
-    study: Any, X: Any, y: Any, joint: JointDistribution | None, may_be_empty: bool
+    study: Any,
+    X: Any,
+    y: Any,
+    joint: JointDistribution | None,
+    may_be_empty: bool,
+    check_count: Callable[[int], None],
 ) -> tuple[Array, Array, tuple[str, ...] | None]:
-    """Return the given runs as arrays, and the names of their outputs if they have any."""
+    """Return the given runs as arrays, and the names of their outputs if they have any.
+
+    `check_count` may refuse the number of outputs.
+    """
     if joint is not None and may_be_empty and (X is None or np.shape(X)[:1] == (0,)):
         study.n_features_in_ = len(joint.names)
         return np.empty((0, len(joint.names))), np.empty(0), None
@@ -100,7 +110,7 @@ def validate_runs(
         y[is_missing] = 0.0
     shape = np.asarray(y).shape
     n_outputs = shape[1] if len(shape) == 2 else 1
-    check_outputs_fit(study.system, n_outputs)
+    check_count(n_outputs)
     X, y = checked_data(study, X, y=y, y_numeric=True, multi_output=n_outputs > 1, copy=True)
     y = y.astype(float)
     if is_missing.any():
@@ -112,13 +122,18 @@ def validate_runs(
     return X, y, names
 
 
-def check_outputs(system: Any, n_outputs: int, is_shared: bool, given: Runs | None = None) -> None:
-    """Refuse outputs that suit neither the system nor the `given` runs, or are too many."""
+def check_like_given(n_outputs: int, given: Runs | None) -> None:
+    """Refuse a model whose outputs are not as many as those of the `given` runs."""
     if given and n_outputs != given.Y.shape[1]:
         raise ValueError(
             f"The limit state returns {n_outputs} output(s), but y has {given.Y.shape[1]}: "
             "give y a column for each."
         )
+
+
+def check_outputs(system: Any, n_outputs: int, is_shared: bool, given: Runs | None = None) -> None:
+    """Refuse outputs that suit neither the system nor the `given` runs, or are too many."""
+    check_like_given(n_outputs, given)
     check_outputs_fit(system, n_outputs)
     if not is_shared:
         check_own_surrogates(n_outputs)
@@ -195,9 +210,9 @@ def _missing_rows(y: Any, on_missing: str) -> Array:
     if is_missing.any() and on_missing == "raise":
         raise ValueError(
             f"Input y contains NaN in {is_missing.sum()} row(s), the first being "
-            f"{is_missing.argmax()}: set on_missing='skip' to leave such runs out, or 'fail' to "
-            "count them as failures. A masked value counts as NaN. Pass runs that have not ended "
-            "to suggest as exclude."
+            f"{is_missing.argmax()}: set on_missing='skip' to leave such runs out, or in a "
+            "reliability study 'fail' to count them as failures. A masked value counts as NaN. "
+            "Pass runs that have not ended to suggest as exclude."
         )
     if len(is_missing) and is_missing.all():
         raise ValueError(

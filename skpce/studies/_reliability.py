@@ -8,14 +8,13 @@ import numpy as np
 from scipy import special
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted
 
 from skpce._utils import (
     Array,
-    CheckedScoreMixin,
     RandomState,
     UpgradeMixin,
     as_generator,
-    check_integer,
     check_size,
     one_thread,
     recorded_warnings,
@@ -26,22 +25,23 @@ from skpce.distributions import (
     as_joint,
     count_random,
     how_to_have_fewer,
-    validate_queries,
 )
 from skpce.evaluation import StandardLedger, seed_for
-from skpce.learning import Runs, RunSource
+from skpce.learning import Provenance, Runs, RunSource
 from skpce.reliability import (
-    MAX_BATCH,
     ProbabilityGoal,
     Progress,
-    Provenance,
     ReliabilityResult,
+    ReliabilityStudy,
+    Sensitivities,
     Study,
     StudyOptions,
     VerdictGoal,
     by_position,
+    check_outputs_fit,
     rehearse,
     seeded_clone,
+    sensitivities_of,
 )
 from skpce.reporting import advice_for
 from skpce.studies._arguments import (
@@ -50,22 +50,40 @@ from skpce.studies._arguments import (
     check_options,
     check_outputs,
     counts_failures,
-    excluded_points,
     validate_runs,
     warn_of_missing,
 )
-from skpce.studies._presentation import RELIABILITY_ATTRIBUTES, RUN_ATTRIBUTES, PresentationMixin
+from skpce.studies._base import StudyEstimator
 from skpce.studies._refinements import AdaptiveRefinement, Refinement, SparseGridRefinement
 from skpce.surrogates import as_one_regressor
 
 # A study is measured with up to this many inputs. Past that, the user must set the budget.
 MAX_USUAL_INPUTS = 250
 MAX_INPUTS = 999
+_ANSWERS = (
+    "failure_probability_",
+    "confidence_interval_",
+    "reliability_index_",
+    "mode_shares_",
+    "hasofer_lind_index_",
+    "design_point_",
+    "design_points_",
+    "importance_factors_",
+    "partial_safety_factors_",
+    "component_probabilities_",
+    "component_intervals_",
+    "cumulative_probabilities_",
+    "cumulative_intervals_",
+    "converged_",
+    "meets_target_",
+    "stop_reason_",
+    "history_",
+    "noise_std_",
+    "suspect_runs_",
+)
 
 
-class SequentialReliabilityEstimator(
-    UpgradeMixin, PresentationMixin, CheckedScoreMixin, BaseEstimator
-):
+class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstimator):
     """The probability that a model fails (g <= 0), from a surrogate refined run by run.
 
     Parameters
@@ -205,11 +223,10 @@ class SequentialReliabilityEstimator(
     0.03 1.88
     """
 
+    _answers = _ANSWERS
+    _question = "failure probability"
+
     failure_probability_: float
-    X_train_: Array
-    y_train_: Array
-    failed_X_: Array
-    output_names_: tuple[str, ...] | None
 
     def __init__(
         self,
@@ -275,55 +292,39 @@ class SequentialReliabilityEstimator(
             self.result_ = replace(self.result_, provenance=provenance)
         return self
 
-    def suggest(self, n_points: int | None = None, *, exclude: Any = None) -> Array:
-        """Return the next runs to make, for a model that is run outside Python.
+    def sensitivities(self) -> Sensitivities:
+        """Return how the reliability index changes with each input's mean and standard deviation.
 
-        Call `suggest` and ``fit(X, y)`` in turn, with all the runs so far, until `converged_`. Both
-        depend only on the rows, in any order, and on `random_state`, so each turn may be a new
-        process.
-
-        Parameters
-        ----------
-        n_points : int, optional
-            How many, at most 256. By default what is left of the first design, or `batch_size`.
-        exclude : array-like of shape (n_excluded, n_inputs), optional
-            Points that are still running, such as the `pending_X` of `read_runs`. The suggestions
-            keep away from them.
+        They come from the surrogate, with no new run, and allow for every failure mode. Each law
+        keeps its other moment, and the correlation stays as it was given. A lognormal, gamma,
+        Weibull, Frechet or beta law keeps its kind and its bounds, and any other is shifted and
+        stretched. A field changes at all its points.
 
         Returns
         -------
-        X : ndarray of shape (n_points, n_inputs)
-            Physical points, with columns in the distribution's order. There are fewer if discrete
-            inputs have no more that have not been run.
+        Sensitivities
+            There is no derivative for a constant, a law with point masses or no variance, a
+            singular correlation, or a study with no limit surface. It is then NaN, with a reason.
 
         Examples
         --------
         >>> from scipy import stats
         >>> from skpce import SequentialReliabilityEstimator
-        >>> study = SequentialReliabilityEstimator(distribution=[stats.norm()] * 2, random_state=0)
-        >>> X = study.suggest()
-        >>> X.shape, study.fit(X, 3 - X[:, 0]).suggest(4).shape
-        ((7, 2), (4, 2))
+        >>> inputs = {"R": stats.norm(25, 4), "S": stats.norm(10, 3)}
+        >>> study = SequentialReliabilityEstimator(distribution=inputs, random_state=0)
+        >>> study.fit(limit_state=lambda R, S: R - S).sensitivities().mean.round(1)
+        array([ 0.2, -0.2])
         """
+        check_is_fitted(self)
+        return sensitivities_of(self.result_)
+
+    def _suggest(self, runs: Runs, pending: Runs, n_points: int | None) -> Array:
         refinement = self._check_options()
         rng = as_generator(self.random_state)
-        if self.distribution is None:
-            raise ValueError(
-                "suggest needs the law of the inputs, but distribution=None: pass a list or a dict "
-                "of marginals as distribution."
-            )
-        if n_points is not None:
-            n_points = check_integer("n_points", n_points, 1, MAX_BATCH, also="None")
-        joint = self._checked_joint()
-        runs = Runs.without_values(joint)
-        is_counted = False
-        if self.__sklearn_is_fitted__():
-            runs = Runs.of(joint, self.X_train_, self.y_train_, output_names=self.output_names_)
-            runs += Runs.without_values(joint, self.failed_X_)
-            if "result_" in vars(self):
-                is_counted = self.result_.counts_failures and len(self.failed_X_) > 0
-        pending = Runs.without_values(joint, excluded_points(joint, exclude))
-        goal = self._goal(joint, self._regressor(refinement, rng), rng, is_counted)
+        is_counted = (
+            "result_" in vars(self) and self.result_.counts_failures and len(runs.valueless) > 0
+        )
+        goal = self._goal(self._checked_joint(), self._regressor(refinement, rng), rng, is_counted)
         if not isinstance(refinement, AdaptiveRefinement):
             raise ValueError(
                 f"refinement={refinement!r} places its runs by the steps before them, so it cannot "
@@ -333,27 +334,6 @@ class SequentialReliabilityEstimator(
         with one_thread():
             return goal.suggest(runs, pending, n_points)
 
-    def predict(self, X: Any, *, return_std: bool = False, **params: Any) -> Any:
-        """Predict g with the surrogate.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_inputs)
-            Physical points.
-        return_std : bool, default=False
-            Whether to return the surrogate's standard deviations too.
-        **params
-            Passed on to the surrogate.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,) or (n_samples, n_outputs)
-            Or whatever else is asked of the surrogate.
-        """
-        X = validate_queries(self, X)
-        # Not every regressor takes return_std.
-        return self.estimator_.predict(X, **params, **({"return_std": True} if return_std else {}))
-
     def _fit(
         self, X: Any, y: Any, limit_state: Any, refinement: Refinement, rng: np.random.Generator
     ) -> dict[str, str]:
@@ -361,18 +341,22 @@ class SequentialReliabilityEstimator(
         regressor = self._regressor(refinement, rng)
         chooses_budget = limit_state is not None and self.max_calls is None
         joint = None if self.distribution is None else self._checked_joint(chooses_budget)
-        check_fit_arguments(self, X, y, limit_state)
-        # A fit that fails must not leave an earlier answer in place.
-        for name in (*RELIABILITY_ATTRIBUTES, "result_", "estimator_", "feature_names_in_"):
-            self.__dict__.pop(name, None)
-        X, y, names = validate_runs(self, X, y, joint, may_be_empty=limit_state is not None)
+        check_fit_arguments(self, X, y, limit_state, "limit_state")
+        if limit_state is None and self.n_verify:
+            raise ValueError(
+                f"n_verify={self.n_verify} needs a model to run: pass limit_state, or n_verify=0."
+            )
+        self._forget()
+        X, y, names = validate_runs(
+            self, X, y, joint, limit_state is not None, partial(check_outputs_fit, self.system)
+        )
         if limit_state is None:
             # A cut set that names no output is refused at once, unless the model may yet name it.
             by_position(self.system, names)
         self._joint = joint
         warn_of_missing(X, y, joint, self.on_missing)
         if joint is None:
-            self._fit_surrogate_alone(regressor, X, y, names)
+            self._fit_surrogate_alone(partial(self._fit_each_output, regressor), X, y, names)
             return {}
 
         budget = refinement._budget(joint.n_random, self.batch_size)
@@ -407,32 +391,23 @@ class SequentialReliabilityEstimator(
         return ledger.model_facts
 
     def _keep(self, result: ReliabilityResult) -> None:
-        """Set the fitted attributes, and warn if the study has not converged."""
-        self.result_ = result
-        for name in (*RELIABILITY_ATTRIBUTES, *RUN_ATTRIBUTES):
-            value = getattr(result, name.removesuffix("_"))
-            if value is not None or not name.startswith("cumulative"):
-                setattr(self, name, value)
+        """Warn too, if the study has not converged."""
+        super()._keep(result)
         warn_of(result.stop_reason, advice_for(result))
 
-    def _fit_surrogate_alone(
-        self, regressor: Any, X: Array, y: Array, names: tuple[str, ...] | None
-    ) -> None:
-        """Fit the runs that have a value. Without a law of the inputs, nothing more can be said."""
+    def _fit_each_output(self, regressor: Any, X: Array, y: Array) -> Any:
         Y = y.reshape(len(y), -1)
         check_outputs(self.system, Y.shape[1], is_shared=False)
-        has_value = ~np.isnan(Y).any(axis=1)
-        fits = [clone(regressor).fit(X[has_value], output[has_value]) for output in Y.T]
-        self.X_train_ = X[has_value]
-        self.y_train_ = y[has_value]
-        self.purposes_ = np.full(has_value.sum(), "given")
-        self.failed_X_ = X[~has_value]
-        self.output_names_ = names
-        self.n_calls_ = 0
-        self.estimator_ = as_one_regressor(fits)
+        return as_one_regressor([clone(regressor).fit(X, output) for output in Y.T])
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "estimator_" in vars(self)
+    def __getattr__(self, name: str) -> Any:
+        if name in _ANSWERS and "result_" in vars(self):
+            raise AttributeError(
+                f"{name} is for a series system, but this study has "
+                f"system={self.result_.system!r:.80} or was fitted by an earlier version: "
+                "fit with system='series'."
+            )
+        return super().__getattr__(name)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

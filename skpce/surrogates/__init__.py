@@ -2,6 +2,8 @@
 
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._by_output import ComponentSurrogates, SharedSurrogates, as_one_regressor
+from skpce.surrogates._emulator._emulator import Draws, Emulator
+from skpce.surrogates._examples import Examples
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
@@ -22,7 +24,10 @@ from skpce.surrogates._solvers._moving_surface import MovingSurface
 __all__ = [
     "ChaosRegressor",
     "ComponentSurrogates",
+    "Draws",
+    "Emulator",
     "Ensemble",
+    "Examples",
     "ExpansionRegressor",
     "HermitePCERegressor",
     "HighOrderPCERegressor",

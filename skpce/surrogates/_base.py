@@ -21,6 +21,7 @@ from skpce._utils import (
 from skpce.basis import row_blocks
 from skpce.distributions import joint_for_columns, validate_queries, warn_if_implausible
 from skpce.gp import Targets, merge_rows
+from skpce.surrogates._examples import Examples
 from skpce.surrogates._importance import column_importances
 from skpce.surrogates._models._model import Trial
 from skpce.surrogates._training import as_dense, check_weights, outline, without_twins
@@ -37,6 +38,10 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
     distribution: Any
     # An outline of the training rows, which tells the inspection functions what they cover.
     _runs: Array
+    # Some of them with their outputs, from which errors are judged. Old pickles have none.
+    _examples: Examples | None = None
+    # The part of `loo_error_` that only a test of the choice of terms has shown.
+    _unseen_variance: Array | float = 0.0
 
     @abstractmethod
     def _fit_targets(self, targets: Targets) -> Trial:
@@ -70,7 +75,7 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
             Inputs in physical units.
         return_std : bool, default=False
             Whether to return the standard deviation of a new observation's error too. It holds
-            noise, lack of fit and the uncertainty of the fit.
+            noise, which may vary with the prediction, lack of fit and the uncertainty of the fit.
 
         Returns
         -------
@@ -83,7 +88,7 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
         mean = np.empty((X.shape[0], len(self._y_scale)))
         std = np.empty_like(mean) if return_std else None
         for rows in row_blocks(len(mean), X.shape[1] + mean.shape[1], _QUERY_VALUES):
-            block, variance = self._model.predict(as_dense(X[rows]), return_std)
+            block, variance = self._standard_prediction(as_dense(X[rows]), return_std)
             mean[rows] = block * self._y_scale + self._y_center
             if std is not None:
                 std[rows] = np.sqrt(variance) * self._y_scale
@@ -131,6 +136,23 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
         tags.input_tags.sparse = True
         return tags
 
+    def _standard_prediction(self, X: Array, return_variance: bool) -> tuple[Array, Any]:
+        """Return that of the model, with the whole variance if it is asked for."""
+        mean, variance = self._model.predict(X, return_variance)
+        if not return_variance:
+            return mean, None
+        variance = variance + self._unseen_variance
+        if self._examples is not None:
+            profiles = self._examples.noise_profiles(self._model, self._y_center, self._y_scale)
+            for output, profile in profiles.items():
+                # Far from the rows, the doubt about the fit stays, however slight the noise is.
+                noise = np.minimum(variance[:, output], 2 * self._model.noise[output])
+                factor = profile(mean[:, output])
+                variance[:, output] += (factor - 1) * np.where(
+                    factor < 1, noise, variance[:, output]
+                )
+        return mean, variance
+
     def _begin_fit(self, X: Any, y: Any, sample_weight: Any) -> Targets:
         """Check the arguments of `fit`, note their columns and units, and return the targets."""
         # A fit that fails must not leave an earlier one half in place.
@@ -142,6 +164,7 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
         X = as_dense(X)
         targets = merge_rows(X, y.reshape(len(y), -1), check_weights(sample_weight, len(X)))
         self._runs = outline(targets.points, targets.unscaled[:, 0])
+        self._examples = Examples.of(targets)
         if self._joint is not None:
             warn_if_implausible(self._joint, targets.points)
         elif self._is_table(targets):
@@ -154,7 +177,7 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
     def _end_fit(self, trial: Trial, targets: Targets) -> Self:
         """Keep the model that was fitted to the targets."""
         self._model = trial.model
-        self.loo_error_ = self._like_y(trial.error)
+        self.loo_error_ = self._like_y(trial.error + self._unseen_variance)
         self._fitted = True
         if np.isnan(trial.error).any():
             warn(

@@ -1,6 +1,7 @@
 """What the global expansions share: one coefficient for each orthonormal term."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -11,7 +12,7 @@ from skpce._utils import Array
 from skpce.basis import basis_for, graded_order, term_names
 from skpce.distributions import (
     Coordinates,
-    Steps,
+    JointDistribution,
     are_far_from_normal,
     column_moments,
     input_names,
@@ -21,6 +22,7 @@ from skpce.distributions import (
 )
 from skpce.gp import Targets
 from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._error_bars import unseen_variance
 from skpce.surrogates._models._model import Leaf, Trial
 
 # The share of tables with independent columns that may be taken for correlated.
@@ -30,7 +32,7 @@ _N_MOMENT_POINTS = 2**17
 
 
 class ExpansionRegressor(ChaosRegressor):
-    """Coefficients and moments. A subclass fits polynomials in one space, and calls `_describe`."""
+    """Coefficients and moments. A subclass fits polynomials in one space, and calls `_searched`."""
 
     # With no distribution, the terms are orthonormal under normal columns, or else the data's.
     _assumes_normal = True
@@ -45,8 +47,9 @@ class ExpansionRegressor(ChaosRegressor):
             the order of `term_coef_`. "term" is a name such as ``P2(load)*P1(span)``, where Pk is
             that input's orthonormal polynomial of degree k. "degree" is its total degree, "coef"
             its coefficient, and "variance_share" its part of the variance for independent inputs,
-            NaN if that is 0. If y had columns, there is a row for each output and term, and
-            "output" numbers the outputs. A column whose tail was compressed reads ``asinh(load)``.
+            NaN if that is 0, or if the term is of a coordinate that mixes dependent inputs. If y
+            had columns, there is a row for each output and term, and "output" numbers the outputs.
+            A column whose tail was compressed reads ``asinh(load)``.
 
         Examples
         --------
@@ -64,6 +67,10 @@ class ExpansionRegressor(ChaosRegressor):
         for place, _, _ in self._coordinates.compressed:
             names[self._columns[place]] = f"asinh({names[self._columns[place]]})"
         shares = coef**2 * self.multi_indices_.any(axis=1) / np.where(variance, variance, np.nan)
+        if (joint := self._coordinates.joint) is not None:
+            # Such a coordinate bears an input's name, but holds some of the others too.
+            mixed = self._columns[~joint.dependence.are_alone]
+            shares[:, self.multi_indices_[:, mixed].any(axis=1)] = np.nan
         table = {
             "term": np.tile(term_names(self.multi_indices_, names), len(coef)),
             "degree": np.tile(self.multi_indices_.sum(axis=1), len(coef)),
@@ -78,9 +85,25 @@ class ExpansionRegressor(ChaosRegressor):
         return next(self._model.leaves()).model.coordinates
 
     @property
+    def _is_orthonormal(self) -> bool:
+        """Whether the terms are, under the distribution; with none, under the law it assumes."""
+        return self._joint is None or _keeps_dependence(self._coordinates, self._joint)
+
+    @property
     def _columns(self) -> Array:
         """The columns that vary."""
         return self._coordinates.columns
+
+    def _searched(
+        self, search: Callable[[Targets], Trial], targets: Targets, chooses: bool
+    ) -> Trial:
+        """Return what a `search` fits, and describe it. If it `chooses` terms, test it too."""
+        trial = search(targets)
+        self._unseen_variance = 0.0
+        if chooses:
+            self._unseen_variance = unseen_variance(search, trial, targets, self._is_table(targets))
+        self._describe(trial, targets)
+        return trial
 
     def _describe(self, trial: Trial, targets: Targets) -> None:
         """Set the attributes of the one expansion that is the weighted sum of the polynomials."""
@@ -115,11 +138,17 @@ class ExpansionRegressor(ChaosRegressor):
             if is_misjudged or _are_correlated(U, targets.weights):
                 return U, targets.weights
             return None
-        if not Steps(joint).are_correlated:
+        if _keeps_dependence(coordinates, joint):
             return None
         even = qmc.Sobol(joint.n_random, seed=0).random(_N_MOMENT_POINTS) + 0.5**31
         blocks = (special.ndtri(even[rows]) for rows in point_blocks(joint, len(even)))
         return np.vstack([coordinates(joint.from_standard(U)) for U in blocks]), None
+
+
+def _keeps_dependence(coordinates: Coordinates, joint: JointDistribution) -> bool:
+    """Tell whether coordinates are independent under a law, and not those of its marginals."""
+    assert coordinates.joint is not None
+    return coordinates.joint.dependence.is_independent == joint.dependence.is_independent
 
 
 def _sum_of(leaves: list[Leaf], n_outputs: int) -> tuple[Array, Array]:

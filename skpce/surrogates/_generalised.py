@@ -40,8 +40,7 @@ class PCERegressor(TruncatedRegressor):
     alpha_ : float
         The ridge penalty, of the heaviest fit if there are several; 0 for least squares.
     loo_error_ : float or ndarray of shape (n_outputs,)
-        Mean squared leave-one-out error over the variance of y, corrected upwards for a sparse
-        expansion. NaN, with a warning, if some row alone determines a coefficient.
+        Mean squared leave-one-out error over the variance of y, as in `HermitePCERegressor`.
     mean_, variance_ : float or ndarray of shape (n_outputs,)
         Moments of the expansion under the distribution. With none, and columns that are
         correlated, they are those over the training rows.
@@ -56,9 +55,10 @@ class PCERegressor(TruncatedRegressor):
     -----
     A normal input gets Hermite's polynomials, a uniform one Legendre's, a beta Jacobi's, a gamma or
     an exponential Laguerre's, and any other law polynomials computed by quadrature. An input that
-    is correlated, or lacks the moments for `degree`, gets Hermite's polynomials of its
-    standard-normal coordinate. Heavy-tailed inputs, such as lognormal ones, are tried both ways.
-    The terms are always orthonormal under the distribution. Where they are of standard-normal
+    lacks the moments for `degree` gets Hermite's polynomials of its standard-normal coordinate.
+    Heavy-tailed inputs, such as lognormal ones, are tried both ways, and so are dependent ones. The
+    terms are orthonormal under the distribution, unless dependent inputs keep their own
+    polynomials; `mean_` and `variance_` are then sampled. Where the terms are of standard-normal
     coordinates, a value on the edge of a bounded support is read as the farthest one inside it.
 
     A search of dense expansions stops after three degrees that gain under 2%. A sparse search
@@ -93,4 +93,11 @@ class PCERegressor(TruncatedRegressor):
     def _spaces(self, targets: Targets, degree: int, least_degree: int) -> list[Space]:
         if self._is_table(targets):
             return table_spaces(targets, degree)
-        return own_spaces(self._joint, targets.points, targets.weights, degree, least_degree)
+        laws = [self._joint]
+        if self._joint is not None and not self._joint.dependence.is_independent:
+            # A model is a simple function of its own inputs, and seldom of their mixtures.
+            laws.insert(0, self._joint._uncorrelated())
+        X = targets.points
+        return [
+            one for law in laws for one in own_spaces(law, X, targets.weights, degree, least_degree)
+        ]

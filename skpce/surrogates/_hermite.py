@@ -45,8 +45,8 @@ class HermitePCERegressor(TruncatedRegressor):
         The ridge penalty on the sum of squared coefficients; 0 for least squares.
     loo_error_ : float or ndarray of shape (n_outputs,)
         Mean squared error of leaving out each distinct row, over the variance of y. NaN, with a
-        warning, if some row alone determines a coefficient. It is slightly optimistic when it has
-        also chosen the degree or the penalty, and is corrected upwards when it has chosen terms.
+        warning, if some row alone determines a coefficient. Where terms were chosen, it is
+        corrected upwards; with few rows, by repeating the whole choice without each of 8 folds.
     mean_, variance_ : float or ndarray of shape (n_outputs,)
         Moments of the expansion under the distribution. With none, and columns that are
         correlated or far from normal, they are those over the training rows.

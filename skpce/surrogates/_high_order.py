@@ -121,15 +121,17 @@ class HighOrderPCERegressor(ExpansionRegressor):
         space = hermite_space(self._joint, targets)
         max_degree = check_integer("max_degree", self.max_degree, 0, MAX_DEGREE)
         tol = check_real("tol", self.tol, at_least=0, below=1)
-        if is_auto(self.degree):
-            is_table = self._is_table(targets)
-            trial = fit_outputs(partial(_adapt, space, max_degree, tol, is_table), targets)
-        else:
+
+        def search(some: Targets) -> Trial:
+            if is_auto(self.degree):
+                is_table = self._is_table(targets)
+                return fit_outputs(partial(_adapt, space, max_degree, tol, is_table), some)
+            rows = Rows(space, some)
             columns = space.coordinates.columns
-            rows = Rows(space, targets)
             degrees = check_degrees(self.degree, self.n_features_in_, columns, MAX_DEGREE)
-            trial = rows.trial(_fit(rows, degrees, max(degrees, default=0), "auto"))
-        self._describe(trial, targets)
+            return rows.trial(_fit(rows, degrees, max(degrees, default=0), "auto"))
+
+        trial = self._searched(search, targets, chooses=is_auto(self.degree))
         self.degrees_ = self.multi_indices_.max(axis=0)
         self.degree_ = int(self.multi_indices_.sum(axis=1).max())
         return trial

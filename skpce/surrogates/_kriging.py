@@ -240,7 +240,7 @@ class PCKrigingRegressor(ChaosRegressor):
         covariance = np.zeros(shape)
         for process, outputs, weights in self._processes():
             covariance[:, :, outputs] += process.correlation(X)[:, :, None] * weights
-        mean, variance = self._model.predict(X, True)
+        mean, variance = self._standard_prediction(X, True)
         std = np.sqrt(variance) * self._y_scale
         covariance *= std[:, None] * std
         return mean * self._y_scale + self._y_center, covariance

@@ -1,5 +1,6 @@
 """The Hermite chaos fitted by moving least squares."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
@@ -13,7 +14,7 @@ from skpce.gp import Targets
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._ensemble import combine
-from skpce.surrogates._models._model import LeftOut, Trial
+from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Trial
 from skpce.surrogates._models._outputs import fit_outputs
 from skpce.surrogates._solvers._least_squares import MIN_SLACK
 from skpce.surrogates._solvers._local_fit import LocalFit, prepare
@@ -35,6 +36,8 @@ _USUAL = 0.9
 _MAX_STRETCHES = 4
 _STRETCH = 3.0
 _LEAST_STRETCH_GAIN = 0.1
+_MAX_AUTO_DEGREE = 4
+_LEAST_DEGREE_GAIN = 0.05
 
 
 class MLSPCERegressor(ChaosRegressor):
@@ -46,8 +49,9 @@ class MLSPCERegressor(ChaosRegressor):
 
     Parameters
     ----------
-    degree : int, default=2
-        Total degree of the local polynomial, for at most 1,000 unknowns.
+    degree : int or "auto", default=2
+        Total degree of the local polynomial, for at most 1,000 unknowns. "auto" takes that from 1
+        to 4 with the least leave-one-out error.
     distribution : JointDistribution, list, dict or None, default=None
         The law of the columns as this step receives them. With None, each column is standardised.
     radius : float or "auto", default="auto"
@@ -65,6 +69,8 @@ class MLSPCERegressor(ChaosRegressor):
 
     Attributes
     ----------
+    degree_ : int
+        The degree used.
     alpha_ : float
         The penalty used.
     loo_error_ : float or ndarray of shape (n_outputs,)
@@ -101,7 +107,7 @@ class MLSPCERegressor(ChaosRegressor):
 
     def __init__(
         self,
-        degree: int = 2,
+        degree: int | str = 2,
         *,
         distribution: Any = None,
         radius: float | str = "auto",
@@ -120,13 +126,19 @@ class MLSPCERegressor(ChaosRegressor):
 
     def _fit_targets(self, targets: Targets) -> Trial:
         coordinates = standard_coordinates(self._joint, targets.points, targets.weights)
-        if not self._is_automatic:
-            trial = self._fit_like_outputs(coordinates, False, targets)
+        is_table = self._is_table(targets)
+        if is_table and is_auto(self.radius):
+            coordinates = with_level_flags(coordinates, targets.points)
+
+        def fit(degree: int) -> Trial:
+            fit_like = partial(self._fit_like_outputs, coordinates, degree, is_table)
+            return fit_outputs(fit_like, targets) if self._is_automatic else fit_like(targets)
+
+        if not is_auto(self.degree):
+            self.degree_ = check_integer("degree", self.degree, 0, MAX_DEGREE, also="'auto'")
+            trial = fit(self.degree_)
         else:
-            is_table = self._is_table(targets)
-            if is_table and is_auto(self.radius):
-                coordinates = with_level_flags(coordinates, targets.points)
-            trial = fit_outputs(partial(self._fit_like_outputs, coordinates, is_table), targets)
+            self.degree_, trial = _best_degree(fit, len(coordinates.columns), len(targets.points))
         surfaces = (
             leaf.model for leaf in trial.model.leaves() if isinstance(leaf.model, MovingSurface)
         )
@@ -134,10 +146,9 @@ class MLSPCERegressor(ChaosRegressor):
         return trial
 
     def _fit_like_outputs(
-        self, coordinates: Coordinates, is_table: bool, targets: Targets
+        self, coordinates: Coordinates, degree: int, is_table: bool, targets: Targets
     ) -> Trial:
         U = coordinates(targets.points)
-        degree = check_integer("degree", self.degree, 0, MAX_DEGREE)
         epsilon = check_real("epsilon", self.epsilon, at_least=1e-7)
         radius = np.inf
         alphas = list(_PENALTIES if degree > 1 else [0.0])
@@ -208,6 +219,23 @@ class _LocalTrial:
         if len(self.squares) != len(other.squares):
             return len(self.squares) > len(other.squares)
         return bool(self.error.mean() < (1 - by) * other.error.mean() - 1e-20)
+
+
+def _best_degree(fit: Callable[[int], Trial], n_inputs: int, n_rows: int) -> tuple[int, Trial]:
+    """Raise the degree from 1 for as long as that is quick, and plainly lowers the error."""
+    best = 1, fit(1)
+    for degree in range(2, _MAX_AUTO_DEGREE + 1):
+        n_terms = count_terms(n_inputs, degree)
+        if (
+            min(n_terms, n_rows + n_inputs) > _QUICK_UNKNOWNS
+            or n_terms * n_rows > MAX_DESIGN_VALUES
+        ):
+            break
+        trial = fit(degree)
+        if not trial.error.mean() < (1 - _LEAST_DEGREE_GAIN) * best[1].error.mean() - ROUND_OFF:
+            break
+        best = degree, trial
+    return best
 
 
 def _local_terms(U: Array, degree: int, is_table: bool) -> Array:

@@ -15,6 +15,7 @@ from skpce.gp import (
     SharedProcess,
     TimesDivisor,
 )
+from skpce.surrogates._examples import Examples
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._pole_regressors import RationalRegressor
 from skpce.surrogates._process._model import ProcessModel
@@ -66,6 +67,7 @@ def regressor_of_shared(shared: SharedProcess) -> PCKrigingRegressor:
     regressor._y_scale = (regressor._y_scale[0] or 1.0) * shared.ratios
     regressor._y_center = np.zeros(n_outputs)
     regressor._y_is_flat = False
+    regressor._examples = Examples(regressor._runs, regressor.predict(regressor._runs))
     found = model.warp.outputs(shared.values)[0]
     left_out = model.warp.outputs(shared.values - shared.errors)[0]
     regressor.loo_error_ = np.mean((found - left_out) ** 2, axis=0) / (found.var(axis=0) + 1e-300)
@@ -87,5 +89,6 @@ def one_output_of(regressor: PCKrigingRegressor, output: int) -> PCKrigingRegres
     part._y_scale = regressor._y_scale[columns]
     part._y_center = regressor._y_center[columns]
     part._y_is_flat = True
+    part._examples = Examples(part._runs, part.predict(part._runs)[:, None])
     part.loo_error_ = regressor.loo_error_[output]
     return part

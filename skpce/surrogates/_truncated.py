@@ -57,7 +57,10 @@ class TruncatedRegressor(ExpansionRegressor):
         fits = [partial(fit_terms, space, options, is_table=is_table) for space in spaces]
         # Least squares in given terms is the same for outputs together and apart.
         is_shared = not auto and solver in ("auto", "ols")
-        trial = best_fit([fit(targets) if is_shared else fit_outputs(fit, targets) for fit in fits])
-        self._describe(trial, targets)
+
+        def search(rows: Targets) -> Trial:
+            return best_fit([fit(rows) if is_shared else fit_outputs(fit, rows) for fit in fits])
+
+        trial = self._searched(search, targets, chooses=auto or solver == "lars")
         self.degree_ = int(self.multi_indices_.sum(axis=1).max()) if auto else degree
         return trial

@@ -42,6 +42,13 @@ class Model(ABC):
         mean, variance = self.predict(X, return_variance)
         return mean, variance, np.zeros_like(mean)
 
+    def shift_without(self, X: Array) -> Array | float:
+        """Return how its means at its own rows X would move, were each row left out in turn.
+
+        A fit that averages over many rows may give 0.
+        """
+        return 0.0
+
     def leaves(self) -> Iterator[Leaf]:
         """Yield the models that this one is made of."""
         yield Leaf(self, np.arange(len(self.noise)), np.ones(len(self.noise)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from skpce._utils import Array
 from skpce.distributions import Coordinates
@@ -47,6 +48,13 @@ class MovingSurface(Model):
         noise, growth = self.error_model
         excess = np.maximum(local_variance - self.reach, 0)
         return noise + np.outer(local_variance, growth), np.outer(excess, growth)
+
+    def shift_without(self, X: Array) -> Array:
+        """Return it by fitting again, since the surface all but passes through each row."""
+        local = LocalFit(self.state)
+        U = self.coordinates(X)
+        rows = KDTree(self.state["runs"]).query(U)[1]
+        return local.predict(U, left_out=rows)[0] - local.predict(U)[0]
 
     def gradient(self, X: Array) -> Array:
         """Return the gradients of the means."""

@@ -35,6 +35,8 @@ _LEAST_FLAGGED = 8
 # How much less each degree is expected to matter in a table: a rough response, and a gentle one.
 _DECAYS = (0.6, 0.25)
 _SCOUTING_ROWS = 1000
+# Errors tie if their logarithms differ by less than this.
+_TIE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,11 @@ def best_fit(trials: Sequence[Trial]) -> Trial:
             errors[outputs] *= 1 + mean_leverage(polynomial.spread)
         return float(np.log(np.maximum(errors, ROUND_OFF)).mean())
 
-    return trials[0] if len(trials) == 1 else min(trials, key=error_under_law)
+    if len(trials) == 1:
+        return trials[0]
+    return trials[
+        np.argmin([error_under_law(trial) for trial in trials] + _TIE * np.arange(len(trials)))
+    ]
 
 
 def best_table_space(spaces: Sequence[Space], options: Options, targets: Targets) -> Space:

@@ -1,0 +1,36 @@
+"""The errors of shares of a variance, which Sobol indices and Shapley effects both are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skpce._utils import Array
+from skpce.inspection._doubt import Z95, Measure, with_sampling
+from skpce.inspection._evidence import doubt_of, is_exact
+from skpce.inspection._statistics import Measured
+from skpce.inspection._subject import Subject
+
+# A standard deviation below this share of the mean is round-off.
+ROUND_OFF = 1e-12
+# Past this standard error of sampling, a ranking of the inputs is guesswork.
+LARGE_ERROR = 0.05
+_N_POINTS = 1024
+
+
+def share_offsets(
+    subject: Subject, measure: Measure, rng: np.random.Generator
+) -> tuple[Array, bool]:
+    """Return `Doubt.offsets` for some shares, and whether the surrogate's error is known at all."""
+    if is_exact(subject) or (doubt := doubt_of(subject)) is None:
+        return np.zeros((2, 1, 1)), is_exact(subject)
+    points = subject.from_standard(rng.standard_normal((_N_POINTS, subject.n_random)))
+    # Scatter from run to run is no input, and so has no share.
+    doubt = replace(doubt, has_scatter=False)
+    return doubt.offsets(measure, points, rng, has_units=False), True
+
+
+def share_errors(shares: Measured, offsets: Array) -> Array:
+    """Return standard errors, of which 1.96 reach both ends of the interval."""
+    # No true share lies outside 0 to 1, however little the runs say.
+    possible = np.clip(shares.values + offsets, 0.0, 1.0) - shares.values.clip(0.0, 1.0)
+    return np.abs(with_sampling(possible, shares.errors)).max(axis=0) / Z95

@@ -1,0 +1,82 @@
+"""The runs that need no emulator: a first design, and each input's extremes."""
+
+import numpy as np
+from scipy import special
+from scipy.spatial.distance import pdist
+from scipy.stats import qmc
+
+from skpce._utils import Array
+from skpce.learning import Runs, distances_to_nearest
+from skpce.reliability import first_design as first_probes
+from skpce.response._options import ResponseOptions
+
+# The first design has two runs for each of this many inputs, one for each further input, and six.
+_FEW_INPUTS = 12
+_N_SPARE = 6
+_N_TRIES = 30
+# In standard deviations. A model may change its regime where one input is extreme, and no emulator
+# expects that unless a run has been there. So each input goes out to the first score on both sides,
+# unless a run has passed the second.
+_EXTREME = 3.2
+_FAR_ENOUGH = 2.6
+_EXTREMES_PER_RUN = 2
+
+
+def first_size(options: ResponseOptions) -> int:
+    """Return the most runs that the first design takes."""
+    n_inputs = options.joint.n_random
+    return n_inputs + min(n_inputs, _FEW_INPUTS) + _N_SPARE
+
+
+def first_design(options: ResponseOptions, runs: Runs, size: int | None) -> Array:
+    """Return standard-normal candidates for what the runs leave of it, the most urgent first.
+
+    Any run stands in for the nearest point. With a `size`, further points follow the design's own.
+    """
+    n_runs = first_size(options)
+    design = _hypercube(options, n_runs, options.rng(0, "first design"))
+    if options.are_rare.any():
+        # The runs with which a reliability study starts also probe a rare tail for its modes.
+        probes = first_probes(options.for_reliability, runs[:0])
+        design = np.vstack([probes, design])[:n_runs]
+    else:
+        design = _with_extremes(design, _sides(options), options.rng(0, "extremes"))
+    further = _hypercube(options, (size or 0) + 4 * n_runs, options.rng(len(runs), "fill"))
+    design = options.steps.snapped(design)
+    farthest_first = np.argsort(-distances_to_nearest(design, runs.U), kind="stable")
+    return np.vstack([design[np.sort(farthest_first[: max(n_runs - len(runs), 0)])], further])
+
+
+def unvisited_extremes(options: ResponseOptions, U: Array) -> Array:
+    """Return points that take each input to the extremes which none of the points U has reached."""
+    sides = _sides(options)
+    needed = np.einsum("ij,ij->i", options.steps.snapped(_FAR_ENOUGH * sides), sides)
+    # A correlated input that is at a point mass can be snapped to a point farther out.
+    sides = sides[(U @ sides.T).max(axis=0) < np.minimum(needed, _FAR_ENOUGH) - 1e-6]
+    if not len(sides):
+        return U[:0]
+    rng = options.rng(len(U), "extremes")
+    n_points = max(-(-len(sides) // _EXTREMES_PER_RUN), np.abs(sides).sum(axis=0).max())
+    return _with_extremes(_hypercube(options, int(n_points), rng), sides, rng)
+
+
+def _sides(options: ResponseOptions) -> Array:
+    """Return a unit row for each side of each axis, the two sides of one axis together."""
+    return np.kron(np.eye(options.joint.n_random), [[1.0], [-1.0]])
+
+
+def _hypercube(options: ResponseOptions, size: int, rng: np.random.Generator) -> Array:
+    """Return the normal scores of the Latin hypercube whose points keep farthest apart."""
+    # Older SciPy knows this argument only as seed.
+    sampler = qmc.LatinHypercube(options.joint.n_random, seed=rng)
+    cubes = [sampler.random(size) for _ in range(_N_TRIES if 1 < size < 100 else 1)]
+    best = max(cubes, key=lambda cube: pdist(cube).min()) if len(cubes) > 1 else cubes[0]
+    return special.ndtri(best).clip(-_EXTREME, _EXTREME)
+
+
+def _with_extremes(U: Array, sides: Array, rng: np.random.Generator) -> Array:
+    """Return the points, with each side given to one of them, and to all as evenly as can be."""
+    U = U.copy()
+    rows = rng.permutation(len(U))[np.arange(len(sides)) % len(U)]
+    U[rows, np.abs(sides).argmax(axis=1)] = _EXTREME * sides.sum(axis=1)
+    return U

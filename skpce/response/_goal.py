@@ -1,0 +1,141 @@
+"""The goal of knowing a response's moments, quantiles and Sobol indices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skpce._utils import Array
+from skpce.inspection import QUANTILES
+from skpce.learning import Batch, Request, Runs, Situation
+from skpce.reliability import probe_for_modes
+from skpce.response._design import first_design, first_size, unvisited_extremes
+from skpce.response._learning import learn
+from skpce.response._noise import twin_candidates
+from skpce.response._options import ResponseOptions
+from skpce.response._state import ResponseState
+
+# Learning ends at this share of the tolerance, which leaves room for the error of sampling.
+AIM = 0.93
+# A study has not converged before it has made so many runs after its first design.
+_LEAST_FURTHER = 4
+# While the intervals are far too wide, the runs grow by up to the first share at a time, and by the
+# second for each halving that is needed. Single runs would choose the same places, only slower.
+_MOST_GROWTH = 0.2
+_GROWTH_PER_HALVING = 0.1
+_LEAST_GROWTH = 0.03
+# Sobol indices are dear to draw, and count once the others are within this many tolerances.
+_SHARES_WITHIN = 2.0
+# A rare tail is searched for hidden modes once its quantile is within so many tolerances.
+_LOCATED_WITHIN = 6.0
+_MOST_SEARCHED = 3
+# A study gives up once more runs than this, and than have a value, have had none.
+_MAX_WITHOUT_VALUE = 25
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseGoal:
+    """A `Goal` that learns until every interval is within `options.tol`."""
+
+    options: ResponseOptions
+
+    def first_design(self, runs: Runs, situation: Situation) -> Request:
+        """Return what the runs, made or pending, leave of the first design."""
+        can_fit = runs.has_value.sum() > min(self.options.joint.n_random, len(runs) // 2)
+        made = runs if situation.pending is None else runs + situation.pending
+        n_missing = first_size(self.options) - len(np.unique(made.U, axis=0))
+        if can_fit and n_missing <= 0:
+            return Request.of(runs.X[:0], "initial")
+        size = situation.n_points or max(n_missing, self.options.batch_size)
+        candidates = first_design(self.options, made, size)
+        return Batch.empty(self.options.joint, made, size).adding(candidates, "initial").request()
+
+    def start(self, runs: Runs) -> ResponseState:
+        """Return the state, which fits its emulator when that is first needed."""
+        return ResponseState(self.options, runs)
+
+    def update(self, state: ResponseState, new: Runs) -> ResponseState:
+        """Start afresh, so that a study's result follows from its runs alone."""
+        return self.start(state.runs + new)
+
+    def decide(self, state: ResponseState, situation: Situation) -> tuple[ResponseState, Request]:
+        """Return the runs of the first reason for any that applies, or else stop."""
+        runs = state.runs
+        if len(runs.valueless) > max(_MAX_WITHOUT_VALUE, len(runs.valued)):
+            return state, Request.stop("wide_interval")
+        pending = None if situation.pending is None else situation.pending.U
+        size = situation.n_points or self._step_size(state, situation)
+        batch = Batch.empty(self.options.joint, runs, size, pending)
+        made = np.vstack([runs.U, batch.pending])
+        is_settled = worst_excess(state) <= AIM
+        batch = self._with_twins(state, batch)
+        batch = self._with_probes(state, batch)
+        # Probes go to most of the extremes, so those that are left come after them.
+        if not self.options.are_rare.any() or (is_settled and not len(batch.points)):
+            batch = batch.adding(unvisited_extremes(self.options, made), "explore")
+        is_tested = len(runs) >= first_size(self.options) + _LEAST_FURTHER
+        if is_settled and is_tested and not len(batch.points):
+            return state, Request.stop("converged")
+        if not (is_settled and is_tested) or len(batch.points) % self.options.batch_size:
+            batch = learn(state, batch, _counts_shares(state))
+        # Discrete inputs may have no point left that has not been run.
+        return state, batch.request() if len(batch.points) else Request.stop("converged")
+
+    def suggest(self, runs: Runs, pending: Runs, n_points: int | None) -> Array:
+        """Return the next physical points from the runs alone, even if those are enough."""
+        situation = Situation(n_points, pending)
+        if len(missing := self.first_design(runs, situation)) or not runs.has_value.any():
+            return missing.X
+        size = n_points or self.options.batch_size
+        state, request = self.decide(self.start(runs), Situation(size, pending))
+        chosen = Runs.without_values(self.options.joint, request.X)
+        planned = np.vstack([pending.U, chosen.U])
+        batch = Batch.empty(self.options.joint, runs, size - len(chosen), planned)
+        further = learn(state, batch, _counts_shares(state)).request().X
+        return np.vstack([chosen.X, further])
+
+    def _step_size(self, state: ResponseState, situation: Situation) -> int:
+        """Return how many runs to make before the next fit."""
+        halvings = np.log2(max(worst_excess(state) / AIM, 1.0))
+        growth = np.clip(_GROWTH_PER_HALVING * halvings, _LEAST_GROWTH, _MOST_GROWTH)
+        n_untested = first_size(self.options) + _LEAST_FURTHER - len(state.runs)
+        n_runs = max(growth * len(state.runs), n_untested)
+        return max(int(n_runs) // self.options.batch_size, 1) * self.options.batch_size
+
+    def _with_twins(self, state: ResponseState, batch: Batch) -> Batch:
+        """Add twins if what the emulator cannot explain would matter, were it noise."""
+        options = self.options
+        # A noise that is a share s of the variance moves a statistic by about s / 2 for each
+        # standard deviation that it lies out.
+        shift = state.doubt.emulator.nuggets.max() / 2 * np.abs(options.scores).max(initial=1.0)
+        is_early = len(state.runs) < 2 * first_size(options)
+        if state.is_noisy is not None or is_early or shift < options.tol / 4:
+            return batch
+        candidates, n_wanted = twin_candidates(options, state.runs.valued)
+        return batch.adding(candidates, "twin", n_wanted)
+
+    def _with_probes(self, state: ResponseState, batch: Batch) -> Batch:
+        """Add the runs that a reliability study would make, to find the modes of a rare tail."""
+        options = self.options
+        runs = state.runs
+        for output in state.doubt.emulator.representatives(_MOST_SEARCHED)[0]:
+            quantiles = state.statistics[output, QUANTILES]
+            is_located = state.excess[output, QUANTILES] < _LOCATED_WITHIN
+            is_due = is_located & options.are_rare
+            for level in np.flatnonzero(is_due & (state.doubt.emulator.owners[output] >= 0)):
+                if batch.n_free:
+                    margins = np.sign(options.scores[level]) * (
+                        quantiles[level] - runs.Y[:, output]
+                    )
+                    table = Runs.of(options.joint, runs.X, margins, runs.purposes)
+                    batch = probe_for_modes(options.for_reliability, table, batch)
+        return batch
+
+
+def worst_excess(state: ResponseState) -> float:
+    """Return the greatest half-width over its tolerance. Far from 1, it is only a lower bound."""
+    shares = state.share_excess.max() if _counts_shares(state) else 0.0
+    return float(max(state.excess.max(), shares))
+
+
+def _counts_shares(state: ResponseState) -> bool:
+    return state.options.sobol and bool(state.excess.max() <= _SHARES_WITHIN)

@@ -1,0 +1,130 @@
+"""The runs that would narrow the widest intervals most.
+
+The draws of the emulator give the covariance of any two things that can be computed from them. A
+run is worth the share of the variance that it explains: of the statistics themselves, and of the
+response at the points that bear on them. The second keeps a study from trusting in errors that
+only cancel if the emulator's assumptions are right.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skpce._utils import Array
+from skpce.inspection import MEAN, QUANTILES, STD
+from skpce.learning import Batch
+from skpce.rare_events import systematic_sample
+from skpce.response._state import ResponseState
+
+_N_CANDIDATES = 500
+# The statistics themselves have this share of the weight, and the points the rest.
+_DIRECT_SHARE = 0.4
+# A run is taken to leave this share of the variance at its point, since the draws are only so many.
+_LEAST_NOISE = 0.02
+
+
+@dataclass(eq=False)
+class _Output:
+    """Centred draws of one output, as rows: at the `candidates`, and of the weighted `targets`."""
+
+    candidates: Array
+    targets: Array
+    noise: Array
+
+    def gains(self) -> Array:
+        """Return the weighted variance of the targets that a run at each candidate would remove."""
+        variances = np.einsum("ij,ij->i", self.candidates, self.candidates)
+        return ((self.targets @ self.candidates.T) ** 2).sum(axis=0) / (variances + self.noise)
+
+    def observe(self, candidate: int) -> None:
+        """Shrink the draws as a run at a candidate will, whatever its result."""
+        draws = self.candidates[candidate]
+        variance = draws @ draws
+        left = np.sqrt(self.noise[candidate] / (variance + self.noise[candidate]))
+        step = draws * (1 - left) / (variance + 1e-300)
+        self.targets = self.targets - np.outer(self.targets @ draws, step)
+        self.candidates = self.candidates - np.outer(self.candidates @ draws, step)
+
+
+def learn(state: ResponseState, batch: Batch, with_shares: bool) -> Batch:
+    """Fill the batch, each run given those before it. `with_shares`, the Sobol indices count."""
+    options = state.options
+    plausible = state.plausible
+    needs = state.excess[plausible.outputs] ** 2
+    deviations = plausible.deviations(state.drawn_statistics)
+    if with_shares:
+        needs = np.hstack([needs, state.share_excess[plausible.outputs] ** 2])
+        deviations = np.dstack([deviations, plausible.deviations(state.drawn_shares)])
+    # A statistic that is settled still counts a little, in proportion to the square of its need.
+    needs = (needs / (needs.max() or 1.0)) ** 2 + 1e-12
+    needs /= needs.sum()
+    bearings = _bearings(state, needs)
+    drawn, chances = systematic_sample(bearings.ravel(), _N_CANDIDATES, state.rng("learn"))
+    owners, rows = np.divmod(drawn, bearings.shape[1])
+    weights = bearings.ravel()[drawn] / chances[drawn]
+
+    planned = batch.planned
+    U = np.vstack([planned, state.sample.U[rows]])
+    values = plausible(options.joint.from_standard(U), np.zeros(len(U)))
+    values = values.reshape(len(U), len(plausible.outputs), -1)[:, :, 1:]
+    emulator = state.doubt.emulator
+    nuggets = (emulator.nuggets * emulator.Y.var(axis=0))[plausible.outputs]
+    outputs = []
+    for place in np.unique(owners):
+        candidates = (values[:, place] - values[:, place].mean(axis=1, keepdims=True)) / np.sqrt(
+            values.shape[2]
+        )
+        at_points = _unit_rows(candidates[len(planned) :][owners == place])
+        targets = [
+            at_points * np.sqrt((1 - _DIRECT_SHARE) * weights[owners == place])[:, None],
+            _unit_rows(deviations[place].T) * np.sqrt(_DIRECT_SHARE * needs[place])[:, None],
+        ]
+        noise = nuggets[place] + _LEAST_NOISE * (candidates**2).sum(axis=1) + 1e-300
+        outputs.append(_Output(candidates, np.vstack(targets), noise))
+
+    is_open = np.arange(len(U)) >= len(planned)
+    chosen = list(range(len(planned)))
+    while batch.n_free and is_open.any():
+        for candidate in chosen:
+            for output in outputs:
+                output.observe(candidate)
+        gains = sum(output.gains() for output in outputs)
+        chosen = []
+        for candidate in np.flatnonzero(is_open)[np.argsort(-np.asarray(gains)[is_open])]:
+            is_open[candidate] = False
+            if (larger := batch.adding(U[[candidate]], "learn")) is not batch:
+                batch = larger
+                chosen = [candidate]
+                break
+    return batch
+
+
+def _bearings(state: ResponseState, needs: Array) -> Array:
+    """Return each sample point's share in the doubt that matters, with a row for each output."""
+    weights = state.sample.weights
+    outputs = state.plausible.outputs
+    values = state.drawn_values.reshape(len(weights), len(outputs), -1)
+    means = values[:, :, 0].T
+    stds = values[:, :, 1:].std(axis=2).T + 1e-150
+    statistics = state.statistics[outputs]
+    scores = (means - statistics[:, [MEAN]]) / (statistics[:, [STD]] + 1e-150)
+    n_levels = len(state.options.levels)
+    # Moments and Sobol indices depend on the whole bulk, and more on its extreme values.
+    bulk_needs = needs.sum(axis=1) - needs[:, 2 : 2 + n_levels].sum(axis=1)
+    bearings = _scaled(weights * stds * np.sqrt(1 + scores**2), bulk_needs)
+    for level in range(n_levels):
+        # A quantile depends on the points that could be on either side of it.
+        widths = np.hypot(stds, state.tail_slopes[outputs, level, None] / 3)
+        distances = (means - statistics[:, QUANTILES][:, [level]]) / widths
+        nearness = np.exp(-np.minimum(distances**2, 200.0) / 2) / widths
+        bearings += _scaled(weights * stds * nearness, needs[:, 2 + level])
+    return bearings
+
+
+def _scaled(rows: Array, sums: Array) -> Array:
+    return rows / (rows.sum(axis=1, keepdims=True) + 1e-300) * sums[:, None]
+
+
+def _unit_rows(draws: Array) -> Array:
+    centred = np.nan_to_num(draws - draws.mean(axis=1, keepdims=True))
+    return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300)

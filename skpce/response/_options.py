@@ -1,0 +1,85 @@
+"""What the user has asked of a study of the whole response."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from skpce._utils import Array
+from skpce.distributions import JointDistribution, Steps
+from skpce.inspection import InputLaw, columns_of_groups
+from skpce.learning import random_stream
+from skpce.reliability import StudyOptions
+
+_RARE_TAIL = 1e-3 + 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseOptions:
+    """The part of a study that no run changes.
+
+    Attributes
+    ----------
+    joint : JointDistribution
+        The law of the inputs.
+    levels : ndarray
+        The probabilities of the quantiles.
+    sobol : bool
+        Whether Sobol indices are wanted.
+    filter_noise : bool
+        Whether to ask for the statistics of a noisy model's trend, without its scatter.
+    tol : float
+        The half-width of each interval, over the standard deviation; absolute for an index.
+    batch_size : int
+        Runs are asked for in multiples of this.
+    seed : int
+        The source of all randomness.
+    """
+
+    joint: JointDistribution
+    levels: Array
+    sobol: bool = False
+    filter_noise: bool = False
+    tol: float = 0.02
+    batch_size: int = 1
+    seed: int = 0
+
+    def rng(self, n_runs: int, name: str) -> np.random.Generator:
+        """Return the generator of one job after so many runs."""
+        return random_stream(self.seed, n_runs, name)
+
+    @property
+    def scores(self) -> Array:
+        """The normal scores of the levels."""
+        return special.ndtri(self.levels)
+
+    @property
+    def tails(self) -> Array:
+        """The probability beyond each quantile."""
+        return np.minimum(self.levels, 1 - self.levels)
+
+    @property
+    def are_rare(self) -> Array:
+        """Whether each quantile is so far out that a mode which no run has seen could set it."""
+        return self.tails <= _RARE_TAIL
+
+    @cached_property
+    def for_reliability(self) -> StudyOptions:
+        """The options under which a reliability study's moves look for such modes."""
+        return StudyOptions(self.joint, seed=self.seed)
+
+    @cached_property
+    def inputs(self) -> InputLaw:
+        """The law, as the sampling methods use it."""
+        return InputLaw(self.joint, self.joint.names)
+
+    @cached_property
+    def steps(self) -> Steps:
+        """Where point masses make the response jump."""
+        return Steps(self.joint)
+
+    @cached_property
+    def groups(self) -> dict[str, Array]:
+        """The columns of each input that gets a Sobol index."""
+        return columns_of_groups(None, self.joint.names)

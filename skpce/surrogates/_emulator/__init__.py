@@ -1,0 +1,1 @@
+"""A law over the responses that could have given some runs, from which error bars are drawn."""
