@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -50,6 +51,12 @@ def multi_indices(
         "terms",
         "Lower degree, or, where the estimator has them, q or max_interaction.",
     )
+    return _listed(n_inputs, degree, q, max_interaction).astype(np.intp)
+
+
+# Listing the terms of a small basis takes a tenth as long as fitting them.
+@lru_cache(maxsize=8)
+def _listed(n_inputs: int, degree: int, q: float, max_interaction: int | None) -> Array:
     by_order: dict[int, list[tuple[int, ...]]] = {}
     for pattern in _patterns(degree**q, q, degree, min(n_inputs, max_interaction or n_inputs)):
         by_order.setdefault(len(pattern), []).extend(_arrangements(pattern))
@@ -60,7 +67,7 @@ def multi_indices(
         block[:, np.arange(len(inputs))[:, None], inputs] = np.array(exponents)[:, None]
         blocks.append(block.reshape(len(exponents) * len(inputs), n_inputs))
     indices = np.concatenate(blocks)
-    return indices[graded_order(indices)]
+    return indices[graded_order(indices)].astype(np.int8)
 
 
 def graded_order(indices: Array) -> Array:

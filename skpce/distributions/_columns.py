@@ -85,13 +85,15 @@ def with_term_names(joint: JointDistribution | None, names: Sequence[str] | Arra
 
 def column_moments(X: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """Return the mean and standard deviation of each column; 0 for a constant plus round-off."""
-    size = np.maximum(X.max(axis=0), -X.min(axis=0))
+    least = X.min(axis=0)
+    greatest = X.max(axis=0)
+    size = np.maximum(greatest, -least)
     size[size == 0] = 1.0
     scaled = X / size
     mean = np.average(scaled, axis=0, weights=weights)
     scaled -= mean
     std = np.sqrt(np.average(np.square(scaled, out=scaled), axis=0, weights=weights))
-    constant = np.ptp(X, axis=0) <= 16 * np.finfo(float).eps * size
+    constant = greatest - least <= 16 * np.finfo(float).eps * size
     return mean * size, np.where(constant, 0.0, std * size)
 
 

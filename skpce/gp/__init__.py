@@ -3,7 +3,7 @@
 `PCKrigingRegressor` wraps a `Posterior`, and a study learns with a `ContourProcess`.
 """
 
-from skpce.gp._blocks import N_INDUCING, BlockPosterior
+from skpce.gp._blocks import BlockPosterior, n_inducing
 from skpce.gp._contour import (
     SAME_RUN,
     TWINS_WITHIN,
@@ -14,7 +14,7 @@ from skpce.gp._contour import (
     RefittableProcess,
 )
 from skpce.gp._divisors import Divisor, likeliest_divisor
-from skpce.gp._kernel import factorise
+from skpce.gp._kernel import factorise, inverse_from
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
 from skpce.gp._likelihood import TrainingData, hyperprior, optimise, starting_points
 from skpce.gp._poles import pole_scale
@@ -32,7 +32,6 @@ __all__ = [
     "GATE_STEEPNESS",
     "MANY_INPUTS",
     "MAX_TUNING_ROWS",
-    "N_INDUCING",
     "SAME_RUN",
     "TWINS_WITHIN",
     "BlockPosterior",
@@ -58,9 +57,11 @@ __all__ = [
     "fit_about_level",
     "fit_output",
     "hyperprior",
+    "inverse_from",
     "likeliest_divisor",
     "likeliest_ridge",
     "merge_rows",
+    "n_inducing",
     "optimise",
     "place",
     "pole_scale",

@@ -20,9 +20,15 @@ from skpce.basis import row_blocks
 from skpce.gp._likelihood import TrainingData
 from skpce.gp._posterior import Prior
 
-# More of either is nearer to the exact process, and costs their square for each row.
-N_INDUCING = 1000
-_MOST_BLOCK_ROWS = 700
+# More inducing points are nearer to the exact process, and cost their square for each row. A table
+# just too long for that process gets the most, and one of the last number of rows gets the least.
+_MOST_INDUCING = 1000
+_LEAST_INDUCING = 400
+_LONG_TABLE = 20_000
+# A block has at most this many rows for each inducing point.
+_BLOCK_SHARE = 0.8
+# The first pass over the blocks keeps this many values for the second, which renews the rest.
+_KEPT_VALUES = 2**23
 # Shares of the prior variance that keep the factorisations of a noise-free process sound.
 _JITTERS = 1e-11 * 100.0 ** np.arange(6)
 _QUERY_VALUES = 2**19
@@ -97,7 +103,10 @@ class BlockPosterior(_Partition):
         kernel = prior.kernel
         inducing = data.points[inducing_rows]
         # Neighbours are near in correlation lengths, and not in the units of the points.
-        cuts = _cuts(data.points * kernel.inverse_lengths) * np.append(kernel.inverse_lengths, 1)
+        block_rows = _BLOCK_SHARE * len(inducing)
+        cuts = _cuts(data.points * kernel.inverse_lengths, block_rows) * np.append(
+            kernel.inverse_lengths, 1
+        )
         partition = _Partition(
             **vars(prior),
             points=data.points,
@@ -117,8 +126,11 @@ class BlockPosterior(_Partition):
         all_rows = [partition.rows_of(block) for block in range(len(partition.cuts) + 1)]
         precision = np.eye(len(partition.inducing), order="F")
         load = np.zeros((len(precision), values.shape[1]))
-        for rows in all_rows:
-            _, whiten, whitened = partition.factorise(rows)
+        kept = {}
+        for block, rows in enumerate(all_rows):
+            _, whiten, whitened = factors = partition.factorise(rows)
+            if (block + 1) * sum(part.size for part in factors) <= _KEPT_VALUES:
+                kept[block] = factors
             precision = blas.dsyrk(
                 1.0, whitened, beta=1.0, c=precision, trans=1, lower=1, overwrite_c=1
             )
@@ -130,7 +142,8 @@ class BlockPosterior(_Partition):
         precisions = np.empty(len(values))
         shared = np.empty((len(all_rows), *weights.shape))
         for block, rows in enumerate(all_rows):
-            features, whiten, whitened = partition.factorise(rows)
+            factors = kept.pop(block, None) or partition.factorise(rows)
+            features, whiten, whitened = factors
             coef[rows] = whiten.T @ (whiten @ values[rows] - whitened @ weights)
             shared[block] = partition.whiten.T @ (weights - features.T @ coef[rows])
             solved = blas.dtrmm(1.0, whiten, whitened, lower=1, trans_a=1)
@@ -213,6 +226,12 @@ class BlockPosterior(_Partition):
                 yield queries[some], np.hstack([own, local]), doubt
 
 
+def n_inducing(n_rows: int) -> int:
+    """Return the number of inducing points for a table, which keeps the time of a fit level."""
+    level = _LEAST_INDUCING * np.sqrt(_LONG_TABLE / n_rows)
+    return int(np.clip(level, _LEAST_INDUCING, _MOST_INDUCING))
+
+
 def _whitened(whiten: Array, rows: Array) -> Array:
     return blas.dtrmm(1.0, whiten, rows, side=1, lower=1, trans_a=1)
 
@@ -225,11 +244,11 @@ def _inverse_factor(matrix: Array, sizes: Array) -> Array:
     return lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
 
 
-def _cuts(points: Array) -> Array:
+def _cuts(points: Array, block_rows: float) -> Array:
     """Return the normal and the offset of each plane that halves a node of a binary tree."""
     nodes = [points]
     cuts = []
-    for node in range(2 ** int(np.ceil(np.log2(max(len(points) / _MOST_BLOCK_ROWS, 1)))) - 1):
+    for node in range(2 ** int(np.ceil(np.log2(max(len(points) / block_rows, 1)))) - 1):
         own = nodes[node]
         centred = own - own.mean(axis=0)
         normal = np.linalg.eigh(centred.T @ centred)[1][:, -1]

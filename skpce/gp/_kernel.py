@@ -211,3 +211,9 @@ def factorise(K: Array, noise: Array) -> Array:
         if not failed:
             break
     return factor
+
+
+def inverse_from(factor: Array) -> Array:
+    """Return the inverse of a matrix from its lower Cholesky factor, which this overwrites."""
+    whiten = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+    return whiten.T @ whiten

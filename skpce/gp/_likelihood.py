@@ -10,7 +10,7 @@ from sklearn.metrics import euclidean_distances
 
 from skpce._utils import Array
 from skpce.gp import _warp
-from skpce.gp._kernel import Kernel, factorise
+from skpce.gp._kernel import Kernel, factorise, inverse_from
 from skpce.gp._signs import Sites, sites_for
 
 # Priors are Student-t, so that the data can switch a group or a coordinate off altogether.
@@ -263,8 +263,7 @@ def negative_log_likelihood(
     cost += np.vdot(solved, values) / 2 + n_outputs * np.log(factor.diagonal()).sum()
 
     # G is the derivative of the cost by the covariance matrix of the rows.
-    whiten = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
-    G = whiten.T @ whiten
+    G = inverse_from(factor)
     G *= n_outputs / 2
     G -= solved @ (solved.T / 2)
     by_noise = noises * (shapes @ G.diagonal())

@@ -7,7 +7,7 @@ other than the emulator itself, the interval is stretched to hold that surrogate
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,8 +24,15 @@ _N_DRAWS = 256
 # With more outputs, these many stand for all, with fewer draws.
 _MOST_OUTPUTS = 24
 _LEAST_DRAWS = 96
+# The better an emulator predicts the runs, the more of a statistic's error comes from where there
+# is none. So its intervals get a factor: the first number over its held-out error, to a power.
+# `benchmarks/responses.py error-bars` measures the coverage that results.
+_USUAL_ERROR = 0.02
+_ERROR_POWER = 0.15
+_LEAST_FACTOR = 0.6
+_MOST_FACTOR = 3.0
 # A study runs the model where its emulator is in doubt, never where that is wrongly sure, and stops
-# when the intervals happen to be narrow. So its intervals are widened by this factor.
+# when the intervals happen to be narrow. So its factor is at least this.
 _SELF_CHOSEN = 1.5
 
 
@@ -43,7 +50,7 @@ class Doubt:
         Whether the scatter of a noisy model is part of the response.
     surrogate : callable or None
         The responses whose statistics are reported; None for the emulator's own.
-    factors : ndarray of shape (n_outputs,) or float
+    shares : ndarray of shape (n_outputs,) or float
         How much of the emulator's doubt applies to those. It is below 1 for a surrogate that has
         predicted held-out rows far better than the emulator has.
     """
@@ -52,14 +59,14 @@ class Doubt:
     prepare: Callable[[Array], Array] = np.asarray
     has_scatter: bool = False
     surrogate: Responses | None = None
-    factors: Array | float = 1.0
+    shares: Array | float = 1.0
 
-    @classmethod
-    def of_study(
-        cls, emulator: Emulator, has_scatter: bool, prepare: Callable[[Array], Array] = np.asarray
-    ) -> Self:
-        """Return the doubt about an emulator that has chosen its own runs."""
-        return cls(emulator, prepare, has_scatter, None, _SELF_CHOSEN)
+    @property
+    def factors(self) -> Array:
+        """The calibration of each output's intervals, as a column."""
+        ratios = _USUAL_ERROR / (self.emulator.errors[:, None] + 1e-300)
+        least = _SELF_CHOSEN if self.surrogate is None else _LEAST_FACTOR
+        return np.clip(ratios**_ERROR_POWER, least, _MOST_FACTOR)
 
     def likeliest(self, X: Array, noise: Array, outputs: Array | None = None) -> Array:
         """Return the emulator's own response, for all or some outputs."""
@@ -95,9 +102,9 @@ class Doubt:
         at_points, expected = np.hsplit(both(points, np.zeros(len(points))), 2)
         mismatch = 3 * (at_points - expected).std(axis=0) / (expected.std(axis=0) + 1e-300)
         errors = np.maximum(*np.split(found.errors, 2)) * mismatch.clip(1e-300, 1.0)[:, None]
-        factors = np.reshape(self.factors, (-1, 1))
-        ends = factors * (likeliest - own) + with_sampling(offsets, factors * errors)
-        return np.array([np.minimum(ends[0], 0.0), np.maximum(ends[1], 0.0)])
+        ends = likeliest - own + with_sampling(offsets, errors)
+        ends = np.array([np.minimum(ends[0], 0.0), np.maximum(ends[1], 0.0)])
+        return ends * np.reshape(self.shares, (-1, 1))
 
 
 class Plausible:
@@ -133,13 +140,13 @@ class Plausible:
         Statistics that have units are in those of the output.
         """
         deviations = np.nan_to_num(self.deviations(statistics))
-        low, lower, upper, high = np.quantile(deviations, [0.025, 0.16, 0.84, 0.975], axis=1)
+        lower, median, upper = np.quantile(deviations, [0.16, 0.5, 0.84], axis=1)
         # A draw is as rough everywhere as the response is at its roughest, which can bias its
-        # statistics. So the interval also holds one of the same spread about the likeliest value.
-        half = Z95 * (upper - lower) / 2
-        offsets = np.array([np.minimum(low, -half), np.maximum(high, half)])
+        # statistics. So the interval lies midway between theirs and the likeliest, and holds both.
+        half = np.maximum(Z95 * (upper - lower), np.abs(median)) / 2
+        offsets = median / 2 + np.array([-half, half])
         emulator = self._doubt.emulator
-        factors = np.reshape(self._doubt.factors, (-1, 1))
+        factors = self._doubt.factors
         if len(self.outputs) == emulator.n_outputs:
             return factors * offsets
         sizes = np.sqrt(emulator.errors) * (emulator.Y.std(axis=0) if has_units else 1.0)

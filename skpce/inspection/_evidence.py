@@ -82,8 +82,8 @@ def doubt_of(subject: Subject) -> Doubt | None:
         rows = replace(rows, joint=joint if can_take(joint, rows.X).all() else None)
     emulator = _emulator_of(_Key(joblib.hash((rows.X, rows.Y, repr(rows.joint))), rows))
     ratios = np.nan_to_num(_MARGIN * rows.errors / (emulator.errors + 1e-300), nan=1.0)
-    factors = np.sqrt(ratios.clip(max=1.0))
-    return Doubt(emulator, subject.calling(rows.transform), False, subject.responses, factors)
+    shares = np.sqrt(ratios.clip(max=1.0))
+    return Doubt(emulator, subject.calling(rows.transform), False, subject.responses, shares)
 
 
 # A user asks several questions of one model, and the emulator costs more than any of them.

@@ -60,7 +60,7 @@ class ResponseState:
         """What the runs say of the true response."""
         runs = without_exact_twins(self.runs.valued, self.is_noisy)
         emulator = Emulator.of(self.options.joint, runs.X, runs.Y, self.rng("fit"), self.is_noisy)
-        return Doubt.of_study(emulator, has_scatter=not self.options.filter_noise)
+        return Doubt(emulator, has_scatter=not self.options.filter_noise)
 
     @cached_property
     def sampler(self) -> Sampler:

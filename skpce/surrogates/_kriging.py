@@ -86,10 +86,11 @@ class PCKrigingRegressor(ChaosRegressor):
 
     Without a `level`, a Gaussian kernel may take the Matern one's place. A five-fold test then sets
     the share of the sparse expansion, and scales the standard deviations to cover 95% of the rows.
-    Past 2,000 rows the process is the partially independent conditional approximation, with blocks
-    of at most 700 rows and 1,000 inducing points. On a table, it is averaged with a Matern 3/2
-    process of the compressed columns, and with one of log y if y is skewed. With a `level`, rows
-    that are clipped at it are modelled as below it, and a rounded y is lowered by half a step.
+    Past 2,000 rows the process is the partially independent conditional approximation, with 1,000
+    inducing points, falling to 400 at 20,000 rows, and blocks of somewhat fewer rows. On a table,
+    it is averaged with a Matern 3/2 process of the compressed columns, and with one of log y if y
+    is skewed. With a `level`, rows that are clipped at it are modelled as below it, and a rounded y
+    is lowered by half a step.
 
     References
     ----------

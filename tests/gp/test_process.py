@@ -73,7 +73,7 @@ def test_the_warp_keeps_sign_and_order_and_has_an_inverse(parameters):
 
 
 def test_blocks_give_the_exact_posterior_of_their_own_covariance(rng, monkeypatch):
-    monkeypatch.setattr(_blocks, "_MOST_BLOCK_ROWS", 20)
+    monkeypatch.setattr(_blocks, "_BLOCK_SHARE", 2.0)
     points, values, weights = (
         rng.normal(size=(75, 2)),
         rng.normal(size=(60, 2)),

@@ -27,6 +27,9 @@ _TEMPERATURE = 2.5
 # Without twins, the rows tell noise from a rough response only if there are so many for each input,
 # plus two inputs.
 _ROWS_TO_SEE_NOISE = 15
+# No fold tests how a process extrapolates, and it tends to level off where a response takes off. So
+# its deviation grows by this share, times the squared distance beyond the runs.
+_BEYOND = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +108,7 @@ class Committee:
         """Return the central process's outputs, as `Emulator.response` describes them."""
         mean = self.central.mean(X, columns)
         scatter = np.sqrt(self.central.nugget * self.noise_shares) * self.central.sizes
-        values = _scattered(self.central, mean, 0.0, scatter[columns], noise)
+        values = _scattered(self.central, mean, scatter[columns], noise)
         return self.center[columns] + self.scale[columns] * values
 
     def deviations(self, X: Array, columns: Array) -> Array:
@@ -113,8 +116,9 @@ class Committee:
         trend = (self.response(X, None, columns) - self.center[columns]) / self.scale[columns]
         squares = np.zeros_like(trend)
         for member in self.members:
-            mean, _, variance = member.anchored(X[:0])(X, columns)
-            std = np.sqrt(np.outer(variance + member.nugget, self.amplitudes[columns] ** 2))
+            mean, _, variance, beyond = member.anchored(X[:0])(X, columns)
+            variance = variance * (1 + _BEYOND * beyond**2) ** 2 + member.nugget
+            std = np.outer(np.sqrt(variance), self.amplitudes[columns])
             # Two points give the mean square of a warped normal value nearly enough.
             squares += sum((member.outputs(mean + side * std) - trend) ** 2 for side in (-1, 1))
         return self.scale[columns] * np.sqrt(squares / (2 * N_MEMBERS))
@@ -131,18 +135,26 @@ class Committee:
     ) -> Array:
         """Return one member's draws, of shape (n_rows, n_columns, n_draws)."""
         member = self.members[number]
-        mean, root, rest = anchored(X, columns)
-        amplitudes = np.outer(self.amplitudes[columns], chance.sizes[number])
-        latent = mean[:, :, None] + amplitudes * (root @ chance.coef[number])[:, None]
+        mean, root, rest, beyond = anchored(X, columns)
+        mean = mean[:, :, None]
+        sizes = chance.sizes[number]
         nuggets = member.nugget * np.outer(member.sizes[columns], chance.noise_sizes[number]) ** 2
         shares = self.noise_shares[columns, None]
-        # What is too fine for the anchors or for the runs acts on a statistic as noise would.
-        fine = np.sqrt(rest[:, None, None] * amplitudes**2 + (1 - shares) * nuggets)
-        # Every other draw takes the noise with the opposite sign, which cancels its chance effects.
-        signed = np.outer(noise, (-1.0) ** np.arange(latent.shape[2]))[:, None]
         scatter = np.sqrt(shares * nuggets)
-        values = _scattered(
-            member, latent, fine * signed, scatter, None if is_trend else noise[:, None]
+        # The warp would raise a calibrated deviation to a power, so the factor is applied outside.
+        unit = member.sizes[columns, None]
+        factors = self.amplitudes[columns, None] / unit * (1 + _BEYOND * beyond**2)[:, None, None]
+        # What is too fine for the anchors or for the runs acts on a statistic as noise would. Every
+        # other draw takes it with the opposite sign, which cancels its chance effects.
+        fine = np.sqrt(
+            rest[:, None, None] * (unit * sizes) ** 2 + (1 - shares) * nuggets / factors**2
+        )
+        signed = np.outer(noise, (-1.0) ** np.arange(len(sizes)))[:, None]
+        deviations = unit * sizes * (root @ chance.coef[number])[:, None] + fine * signed
+        of_runs = None if is_trend else noise[:, None]
+        expected = _scattered(member, mean, scatter, of_runs)
+        values = expected + factors * (
+            _scattered(member, mean + deviations, scatter, of_runs) - expected
         )
         return self.center[columns, None] + self.scale[columns, None] * values
 
@@ -173,11 +185,8 @@ class Chance:
         return cls(np.concatenate([half, -half], axis=2), *sizes)
 
 
-def _scattered(
-    member: Member, latent: Array, fine: Array | float, scatter: Array, noise: Array | None
-) -> Array:
+def _scattered(member: Member, latent: Array, scatter: Array, noise: Array | None) -> Array:
     """Return outputs with this `noise`; with None, their mean over it, by a rule of two points."""
-    latent = latent + fine
     if not scatter.any():
         return member.outputs(latent)
     if noise is None:

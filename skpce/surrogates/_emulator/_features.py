@@ -51,7 +51,7 @@ class Features:
 
 @dataclass(frozen=True, eq=False)
 class FeatureMap:
-    """A `space` of polynomials, the `box` in which they curve, and a mask of the major inputs."""
+    """A `space` of polynomials, the `box` of the rows in it, and a mask of the major inputs."""
 
     space: Space
     box: Array
@@ -68,7 +68,7 @@ class FeatureMap:
         maps = []
         for space in spaces:
             coordinates = space.coordinates(X)
-            box = np.quantile(coordinates, [0, 1], axis=0) + _MARGIN * np.array([[-1], [1]])
+            box = np.quantile(coordinates, [0, 1], axis=0)
             maps.append(cls(space, box, np.ones(coordinates.shape[1], dtype=bool)))
         return maps
 
@@ -94,7 +94,8 @@ class FeatureMap:
         """Return those from degree 1 on, of shape (degree, n_inputs, n_rows)."""
         recurrence = self.space.recurrence
         recurrence = None if recurrence is None else recurrence[:, :, inputs]
-        table = polynomial_table(np.clip(coordinates, *self.box)[:, inputs], degree, recurrence)[1:]
+        near = np.clip(coordinates, self.box[0] - _MARGIN, self.box[1] + _MARGIN)
+        table = polynomial_table(near[:, inputs], degree, recurrence)[1:]
         n_free = min(degree, _N_FREE)
         table[:n_free] = polynomial_table(coordinates[:, inputs], n_free, recurrence)[1:]
         highest = np.broadcast_to(self.space.highest, inputs.shape)[inputs]

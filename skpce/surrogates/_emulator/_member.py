@@ -31,11 +31,14 @@ class Latent(NamedTuple):
         Times independent normal values, this is a draw of its smooth deviation from those.
     rest : ndarray of shape (n_rows,)
         The variance that such draws lack.
+    beyond : ndarray of shape (n_rows,)
+        How far each row lies outside the box of the runs, in standard deviations.
     """
 
     mean: Array
     root: Array
     rest: Array
+    beyond: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +97,7 @@ class Member:
     @cached_property
     def sizes(self) -> Array:
         """The factor on the deviations that makes each output's values most likely."""
-        return np.sqrt(np.mean(self._coef * self.values, axis=0).clip(0))
+        return np.sqrt(np.mean(self._coef * self.values, axis=0).clip(1e-300))
 
     def anchored(self, anchors: Array) -> "Anchored":
         """Return the process, prepared for draws that are exact at some physical points."""
@@ -140,4 +143,6 @@ class Anchored:
         known = self.whiten[:n_runs, :n_runs] @ member.values[:, columns]
         prior = member.kernel.diagonal(features)
         rest = (1 - _ROUND_OFF) * prior - np.einsum("ij,ij->i", functions, functions)
-        return Latent(functions[:, :n_runs] @ known, functions[:, n_runs:], rest.clip(0))
+        at = features.coordinates
+        beyond = np.linalg.norm(at - np.clip(at, *member.feature_map.box), axis=1)
+        return Latent(functions[:, :n_runs] @ known, functions[:, n_runs:], rest.clip(0), beyond)

@@ -76,7 +76,7 @@ class Overall(NamedTuple):
     power: float
 
 
-_CENTRES = np.array(Overall(-1.0, -5.0, -12.0, 0.0, 0.5, 0.4))
+_CENTRES = np.array(Overall(-1.0, -5.0, -12.0, 0.0, 1.0, 0.5))
 _WIDTHS = np.array(Overall(1.5, 4.0, 4.0, 0.4, 1.5, 0.5))
 
 

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from scipy.linalg import lapack
 
 from skpce._utils import Array
-from skpce.gp import factorise
+from skpce.gp import factorise, inverse_from
 from skpce.surrogates._emulator._features import FeatureMap, Features
 from skpce.surrogates._emulator._kernel import ChaosKernel
 from skpce.surrogates._emulator._prior import Parameters, Prior, prior_cost
@@ -23,6 +23,10 @@ _MOST_MAJOR = 12
 # A ridge's direction is fitted to the same rows that judge it, so each input in it pays this much.
 _CHARGE = 1.0
 _MOST_RIDGES = 2
+# With at most so many rows for each input, plus two inputs, a member also starts afresh. That fit
+# is kept unless it is less probable by the second number, in logarithms.
+_FEW_ROWS = 5
+_HEAD_START = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +118,13 @@ def perturbed(tuned: Tuned, rows: Array, rng: np.random.Generator) -> Tuned:
     settle stays as it was, and what they leave open follows the draw.
     """
     anchor = rng.standard_normal(len(tuned.standard))
-    return _tuned(tuned.form, rows, tuned.standard, _WARM, anchor)
+    form = tuned.form
+    near = _tuned(form, rows, tuned.standard, _WARM, anchor)
+    if len(rows) > _FEW_ROWS * (form.prior.n_inputs + 2):
+        return near
+    # Few rows have several explanations, and the likeliest one has seen the rows that will test it.
+    afresh = _tuned(form, rows, _start(form, rows, rng) + anchor / 2, _WARM, anchor)
+    return afresh if afresh.cost < near.cost + _HEAD_START else near
 
 
 def shares_of(rivals: list[Tuned], temperature: float) -> Array:
@@ -186,8 +196,7 @@ def _negative_log_likelihood(
     cost = np.vdot(solved, values) / 2 + np.log(factor.diagonal()).sum() - log_jacobian
 
     # G is the derivative of the cost by the covariance matrix of the rows.
-    whiten = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
-    G = (whiten.T @ whiten - solved @ solved.T * values.shape[1]) / 2
+    G = (inverse_from(factor) - solved @ solved.T * values.shape[1]) / 2
     gradient = gradient_of(G)
     further = {"nugget": nugget * G.trace()}
     for name in ("gap", "power") if form.sign else ():

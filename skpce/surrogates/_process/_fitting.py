@@ -11,7 +11,7 @@ from skpce.distributions import (
     smooth_coordinates,
     standard_coordinates,
 )
-from skpce.gp import MAX_TUNING_ROWS, N_INDUCING, BlockPosterior, Targets, TrainingData, tune
+from skpce.gp import MAX_TUNING_ROWS, BlockPosterior, Targets, TrainingData, n_inducing, tune
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Model, Trial, coverage_factor
 from skpce.surrogates._process._blend import Blender
@@ -84,7 +84,9 @@ class Draft:
         old = self.process.posterior
         points = self.process.coordinates(targets.points) @ old.axes
         data = replace(plain_data(points, targets, old.degree), values=self.values, nu=old.nu)
-        posterior = BlockPosterior.of(data, old.parameters, old.axes, sample.first(N_INDUCING))
+        posterior = BlockPosterior.of(
+            data, old.parameters, old.axes, sample.first(n_inducing(len(points)))
+        )
         process = replace(
             self.process, posterior=posterior, factor=np.ones_like(self.process.factor)
         )

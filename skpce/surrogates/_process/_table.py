@@ -32,6 +32,9 @@ from skpce.surrogates._spaces import table_spaces
 _SMOOTH = 1e-3
 # Rough processes need more rows to tell short lengths from noise; a step costs their cube.
 _TUNING_ROWS = 700
+# A long table gets fewer. Its many rows then pin down the fit, even if a length is a bit off.
+_TUNING_ROWS_IF_LONG = 480
+_LONG = 8000
 _EVALUATIONS = 40
 # Each parameter that tuning moves lowers the log of the error by about this, over the rows.
 _LUCK = 3.0
@@ -87,7 +90,7 @@ def _rough_draft(
 ) -> Draft:
     """Fit a Matern process with a linear trend along the columns' own axes. It needs no guard."""
     targets = sample.targets
-    tuning = sample.first(_TUNING_ROWS)
+    tuning = sample.first(_TUNING_ROWS_IF_LONG if len(sample.order) > _LONG else _TUNING_ROWS)
     kept = sample.kept
     inputs = coordinates(targets.points)
     values = targets.values if warp is None else warp.latent(targets.values)

@@ -142,7 +142,8 @@ class _WeightedRows:
     def _block(self, rows: slice) -> tuple[Array, Array, Array]:
         root = np.sqrt(self.targets.weights[rows])
         values = self.basis.values(self.U[rows])
-        values *= root
+        if (root != 1).any():
+            values *= root
         if self.sizes is not None:
             values *= self.sizes[:, None]
         return values, root[:, None] * self.targets.values[rows], root
