@@ -3,7 +3,17 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
+from scipy import stats
+
+from skpce import JointDistribution
+
+ISHIGAMI = JointDistribution([stats.uniform(-np.pi, 2 * np.pi)] * 3)
+
+
+def ishigami(X):
+    return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
 
 
 def holds(study, truth):

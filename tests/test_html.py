@@ -98,5 +98,5 @@ def test_a_fragility_curve_with_few_inputs_or_many():
     row = dict(zip(table["Threshold"], map(float, table["0"]), strict=True))
     assert (row["Hasofer-Lind index"], row[f"Design point: {NAME}"]) == (3, 15.4)
     wide = skpce.fragility_curve(lambda U: U[:, 0], [stats.norm()] * 6, [-1], relative_std=0.05)
-    assert rows(wide)["-1"][2:] == ["1.000"]
+    assert rows(wide)["-1"][4:] == ["1.000"]
     assert "too wide to show" in wide._repr_html_()

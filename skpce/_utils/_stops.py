@@ -26,8 +26,8 @@ _REMEDIES = {
     "no_failure_found": "The probability is given as 0. Check that g <= 0 means failure.",
     "no_safe_point_found": "The probability is given as 1. Check that g <= 0 means failure.",
     "verification_failed": "The estimate is theirs; fit again with all the runs as X and y.",
-    "wide_interval": "Go by the interval; more runs can narrow it, as can the default estimator "
-    "and refinement, or a value for the runs that had none.",
+    "wide_interval": "Go by the interval; more runs can narrow it, as can a value for the runs "
+    "that had none.",
     "no_safe_design": "The result is the safest one. Widen the bounds, or reduce the scatter. "
     "Check too that g <= 0 means failure, and that the model uses the design.",
     "search_failed": "g may be noisy or discontinuous: raise step, or use importance_sampling.",

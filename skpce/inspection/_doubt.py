@@ -29,11 +29,16 @@ _LEAST_DRAWS = 96
 # `benchmarks/responses.py error-bars` measures the coverage that results.
 _USUAL_ERROR = 0.02
 _ERROR_POWER = 0.15
-_LEAST_FACTOR = 0.6
+_LEAST_FACTOR = 0.8
 _MOST_FACTOR = 3.0
 # A study runs the model where its emulator is in doubt, never where that is wrongly sure, and stops
 # when the intervals happen to be narrow. So its factor is at least this.
 _SELF_CHOSEN = 1.5
+# As far as its error is noise, it is spared that, since noise is the same wherever the runs are.
+_SELF_CHOSEN_IF_NOISY = 1.1
+# Where two fits disagree, the truth may lie past the emulator's by this share of their gap.
+_PAST_THE_GAP = 0.3
+_UNEXPLAINED = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,10 @@ class Doubt:
     def factors(self) -> Array:
         """The calibration of each output's intervals, as a column."""
         ratios = _USUAL_ERROR / (self.emulator.errors[:, None] + 1e-300)
-        least = _SELF_CHOSEN if self.surrogate is None else _LEAST_FACTOR
+        least: Array | float = _LEAST_FACTOR
+        if self.surrogate is None:
+            noise = self.emulator.noise_in_errors[:, None]
+            least = _SELF_CHOSEN + noise * (_SELF_CHOSEN_IF_NOISY - _SELF_CHOSEN)
         return np.clip(ratios**_ERROR_POWER, least, _MOST_FACTOR)
 
     def likeliest(self, X: Array, noise: Array, outputs: Array | None = None) -> Array:
@@ -92,6 +100,11 @@ class Doubt:
         offsets = plausible.offsets(measure(plausible, True).values, has_units=has_units)
         if (surrogate := self.surrogate) is None:
             return offsets
+        if not has_units:
+            # The variance that the emulator cannot explain may belong to any input.
+            offsets = with_sampling(
+                offsets, self.emulator.errors.clip(max=1.0)[:, None] * _UNEXPLAINED / Z95
+            )
 
         def both(X: Array, noise: Array) -> Array:
             return np.hstack([surrogate(X, noise), self.likeliest(X, noise)])
@@ -102,7 +115,8 @@ class Doubt:
         at_points, expected = np.hsplit(both(points, np.zeros(len(points))), 2)
         mismatch = 3 * (at_points - expected).std(axis=0) / (expected.std(axis=0) + 1e-300)
         errors = np.maximum(*np.split(found.errors, 2)) * mismatch.clip(1e-300, 1.0)[:, None]
-        ends = likeliest - own + with_sampling(offsets, errors)
+        gaps = likeliest - own
+        ends = gaps + with_sampling(offsets, np.hypot(errors, _PAST_THE_GAP * gaps / Z95))
         ends = np.array([np.minimum(ends[0], 0.0), np.maximum(ends[1], 0.0)])
         return ends * np.reshape(self.shares, (-1, 1))
 
@@ -160,6 +174,11 @@ class Plausible:
 
 def with_sampling(offsets: Array, errors: Array) -> Array:
     """Return the offsets of an interval, widened by a further independent standard error."""
-    middle = offsets.mean(axis=0)
+    middle = np.where(np.isfinite(offsets), offsets, 0.0).mean(axis=0)
     half = np.hypot((offsets[1] - offsets[0]) / 2, Z95 * errors)
     return np.array([middle - half, middle + half])
+
+
+def past_sampling(offsets: Array, errors: Array) -> Array:
+    """Return them with each end moved out by that error, since the truth may lie right at one."""
+    return offsets + Z95 * np.array([-errors, errors])

@@ -70,9 +70,7 @@ def is_exact(subject: Subject) -> bool:
 def doubt_of(subject: Subject) -> Doubt | None:
     """Return it for a model that knows its runs, and otherwise None."""
     if isinstance(own := getattr(subject.model, "estimator_", None), Emulator):
-        return Doubt.of_study(
-            own, not subject.model.result_.filter_noise, subject.calling(np.asarray)
-        )
+        return Doubt(own, subject.calling(np.asarray), not subject.model.result_.filter_noise)
     rows = _rows_of(subject.model)
     if rows is None or len(np.unique(rows.X, axis=0)) < _LEAST_ROWS:
         return None

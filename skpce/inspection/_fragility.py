@@ -165,8 +165,10 @@ def fragility_curve(
     # Sampling noise must not make the curve fall between close thresholds.
     probability = optimize.isotonic_regression(probability).x
     analysis = LawAnalysis.of(subject, rng)
-    offsets = analysis.probability_bounds(distinct, probability, rng) - probability
-    interval = probability + [[-1], [1]] * np.hypot(offsets, np.nan_to_num(errors))
+    bounds = analysis.probability_bounds(distinct, probability, rng)
+    # The sampling error is relative, and so shrinks with a lower bound.
+    shrinking = np.divide(bounds[0], probability, out=np.ones_like(errors), where=probability > 0)
+    interval = bounds + np.nan_to_num(errors) * np.array([-shrinking, np.ones_like(errors)])
     return FragilityCurve(
         names=subject.names,
         thresholds=levels,

@@ -1,7 +1,7 @@
 """The surrogate's error in the moments and in all the quantiles of a response."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,7 @@ SCORES = np.linspace(-6, 6, 49)
 # The sample gets centres in the tails beyond these.
 _TAIL_SCORES = np.outer([-1, 1], [2.0, 3.1, 4.2, 5.3]).ravel()
 _MOST_FOLLOWED = 6
+_EMPHASIS = 0.05
 _ROUGH_SIZE = 2**12
 _FAIR_SIZE = 2**14
 
@@ -45,7 +46,8 @@ class LawAnalysis:
             # The true tails may lie where the surrogate has none.
             return np.hstack([own, subject.at(doubt.likeliest, sample)])
 
-        return cls(subject, doubt, subject.sampler.reaching(_TAIL_SCORES, values_at, rng))
+        sampler = subject.sampler.reaching(_TAIL_SCORES, values_at, rng)
+        return cls(subject, doubt, replace(sampler, emphasis=_EMPHASIS))
 
     @property
     def includes_surrogate_error(self) -> bool:
@@ -89,7 +91,7 @@ class LawAnalysis:
         def measure(responses: Responses, is_rough: bool) -> Measured:
             if not is_rough:
                 fair = self.sampler(_FAIR_SIZE, rng)
-                return measured(subject.at(responses, fair), fair, SCORES, smooth=True)
+                return measured(subject.at(responses, fair), fair, SCORES)
             found = statistics_of(subject.at(responses, rough), rough.weights, SCORES, smooth=True)
             return Measured(found, np.zeros_like(found))
 

@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator
 from skpce._utils import Array, RandomState, as_generator, check_size, masked_as_nan, warn
 from skpce.inspection._coverage import check_bulk
 from skpce.inspection._display import response_html
-from skpce.inspection._doubt import with_sampling
+from skpce.inspection._doubt import past_sampling
 from skpce.inspection._law import SCORES, LawAnalysis
 from skpce.inspection._sampling import MAX_VALUES, check_sample_size
 from skpce.inspection._statistics import MEAN, QUANTILES, STD, measured
@@ -231,7 +231,7 @@ def propagate(
         found[:, MEAN] = coef[:, 0]
         found[:, STD] = np.linalg.norm(coef[:, 1:], axis=1)
         errors[:, [MEAN, STD]] = 0.0
-    offsets = with_sampling(analysis.offsets(rng), errors)
+    offsets = past_sampling(analysis.offsets(rng), errors)
     ends = found + offsets
     order = np.argsort(values, axis=1)
     cumulative = np.cumsum(weights[order], axis=1)

@@ -76,10 +76,15 @@ class Sampler:
     """Draws half of its points as the law does, some wider, and the others about some `centres`.
 
     The centres have a last coordinate for the noise. The `steps` make rare values common.
+
+    Where their densities overlap, the plain points and the others share the weight. The `emphasis`
+    is the factor on the others' claim to it. A small one leaves the bulk to the plain points, which
+    are the more even, and so favours the moments over the quantiles.
     """
 
     steps: Steps | None
     centres: Array
+    emphasis: float = 1.0
 
     @classmethod
     def plain(cls, n_inputs: int, steps: Steps | None) -> Self:
@@ -97,8 +102,10 @@ class Sampler:
         drawn[size // 2 : ends[0]] *= wide_scale
         drawn[ends[0] :] += np.repeat(self.centres, counts[2:], axis=0)
         mixture = unit_mixture(np.vstack([self.centres, np.zeros(n_columns)]))
-        shares = np.append(counts[2:], counts[:2]) / size
-        weights = replace(mixture, shares=shares, wide_scale=wide_scale).weights(drawn)
+        factors = np.append([1.0, 1.0], np.full(n_centres, self.emphasis))
+        claims = np.roll(factors * counts, -2)
+        weights = replace(mixture, shares=claims / size, wide_scale=wide_scale).weights(drawn)
+        weights *= np.repeat(factors, counts)
         U = drawn[:, :-1]
         if self.steps:
             U, tilts = self.steps.tilted(U)

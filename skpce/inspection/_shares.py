@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from skpce._utils import Array
-from skpce.inspection._doubt import Z95, Measure, with_sampling
+from skpce.inspection._doubt import Z95, Measure, past_sampling
 from skpce.inspection._evidence import doubt_of, is_exact
 from skpce.inspection._statistics import Measured
 from skpce.inspection._subject import Subject
@@ -33,4 +33,4 @@ def share_errors(shares: Measured, offsets: Array) -> Array:
     """Return standard errors, of which 1.96 reach both ends of the interval."""
     # No true share lies outside 0 to 1, however little the runs say.
     possible = np.clip(shares.values + offsets, 0.0, 1.0) - shares.values.clip(0.0, 1.0)
-    return np.abs(with_sampling(possible, shares.errors)).max(axis=0) / Z95
+    return np.abs(past_sampling(possible, shares.errors)).max(axis=0) / Z95

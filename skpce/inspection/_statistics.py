@@ -32,7 +32,8 @@ def statistics_of(values: Array, weights: Array, scores: Array, *, smooth: bool 
     weights = weights / weights.sum()
     series = np.ascontiguousarray(values.T)
     result = np.empty((len(series), 2 + len(scores)))
-    result[:, MEAN] = series @ weights
+    # About its first value, the mean of a constant is exact.
+    result[:, MEAN] = series[:, 0] + (series - series[:, :1]) @ weights
     series = series - result[:, [MEAN]]
     is_constant = np.ptp(series, axis=1) <= _ROUND_OFF * np.abs(result[:, MEAN])
     result[:, STD] = np.where(is_constant, 0.0, np.sqrt(series**2 @ weights))
@@ -48,15 +49,13 @@ def statistics_of(values: Array, weights: Array, scores: Array, *, smooth: bool 
     return result
 
 
-def measured(values: Array, sample: Sample, scores: Array, *, smooth: bool = False) -> Measured:
+def measured(values: Array, sample: Sample, scores: Array) -> Measured:
     """Return `statistics_of` a sample, with their errors."""
     blocks = (sample.blocks == block for block in range(N_BLOCKS))
     by_block = [
-        statistics_of(values[rows], sample.weights[rows], scores, smooth=smooth)
-        for rows in blocks
-        if rows.any()
+        statistics_of(values[rows], sample.weights[rows], scores) for rows in blocks if rows.any()
     ]
-    found = statistics_of(values, sample.weights, scores, smooth=smooth)
+    found = statistics_of(values, sample.weights, scores)
     # About the whole sample's value, the scatter holds the bias of a block's too.
     squares = ((np.array(by_block) - found) ** 2).sum(axis=0)
     errors = np.sqrt(squares / (len(by_block) * (len(by_block) - 1)))

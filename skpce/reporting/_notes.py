@@ -32,7 +32,12 @@ def advice_for(result: StudyRecord) -> str:
         return "Every run gave the same value: check that the inputs reach the model."
     if np.any(result.noise_std):
         return _NOISY
-    return _CORNERS if isinstance(result, ReliabilityResult) and result.has_corners else ""
+    is_wide = result.stop_reason == "wide_interval"
+    if not isinstance(result, ReliabilityResult):
+        return "If a few extreme points make most of the variance, study a logarithm." * is_wide
+    if result.has_corners:
+        return _CORNERS
+    return "So can the default estimator and refinement." * is_wide
 
 
 def remarks_of(result: ReliabilityResult) -> list[str]:

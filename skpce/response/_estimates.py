@@ -49,7 +49,7 @@ class Estimates:
         for size in _sizes(_USUAL_SIZE, n_outputs):
             found = _measured(state, size)
             offsets = with_sampling(state.offsets, found.errors)
-            excess = (offsets[1] - offsets[0]) / 2 / (state.allowed(found.values[:, STD]) + 1e-300)
+            excess = (offsets[1] - offsets[0]) / 2 / state.allowed(found.values)
             if excess.max() <= 1 or state.excess.max() >= 1:
                 break
         intervals = found.values + offsets

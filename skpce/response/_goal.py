@@ -1,6 +1,6 @@
 """The goal of knowing a response's moments, quantiles and Sobol indices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _SHARES_WITHIN = 2.0
 # A rare tail is searched for hidden modes once its quantile is within so many tolerances.
 _LOCATED_WITHIN = 6.0
 _MOST_SEARCHED = 3
+_PROBES_AT_ONCE = 4
 # A study gives up once more runs than this, and than have a value, have had none.
 _MAX_WITHOUT_VALUE = 25
 
@@ -68,7 +69,7 @@ class ResponseGoal:
         made = np.vstack([runs.U, batch.pending])
         is_settled = worst_excess(state) <= AIM
         batch = self._with_twins(state, batch)
-        batch = self._with_probes(state, batch)
+        batch = self._with_probes(state, batch, may_grow=situation.n_points is None)
         # Probes go to most of the extremes, so those that are left come after them.
         if not self.options.are_rare.any() or (is_settled and not len(batch.points)):
             batch = batch.adding(unvisited_extremes(self.options, made), "explore")
@@ -113,10 +114,15 @@ class ResponseGoal:
         candidates, n_wanted = twin_candidates(options, state.runs.valued)
         return batch.adding(candidates, "twin", n_wanted)
 
-    def _with_probes(self, state: ResponseState, batch: Batch) -> Batch:
-        """Add the runs that a reliability study would make, to find the modes of a rare tail."""
+    def _with_probes(self, state: ResponseState, batch: Batch, may_grow: bool) -> Batch:
+        """Add the runs that a reliability study would make, to find the modes of a rare tail.
+
+        Probes seldom change one another's places, so a batch that `may_grow` takes several.
+        """
         options = self.options
         runs = state.runs
+        size = batch.size
+        batch = replace(batch, size=max(size, _PROBES_AT_ONCE * may_grow))
         for output in state.doubt.emulator.representatives(_MOST_SEARCHED)[0]:
             quantiles = state.statistics[output, QUANTILES]
             is_located = state.excess[output, QUANTILES] < _LOCATED_WITHIN
@@ -128,7 +134,8 @@ class ResponseGoal:
                     )
                     table = Runs.of(options.joint, runs.X, margins, runs.purposes)
                     batch = probe_for_modes(options.for_reliability, table, batch)
-        return batch
+        n_batches = -(-len(batch.points) // options.batch_size)
+        return replace(batch, size=max(size, n_batches * options.batch_size * may_grow))
 
 
 def worst_excess(state: ResponseState) -> float:

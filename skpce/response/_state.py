@@ -9,6 +9,7 @@ from scipy import special
 from skpce._utils import Array
 from skpce.basis import row_blocks
 from skpce.inspection import (
+    MEAN,
     QUANTILES,
     STD,
     Doubt,
@@ -34,6 +35,7 @@ _SAMPLE_SIZE = 2**12
 # The tails of at most so many outputs are searched. Those of the others lie near them.
 _MOST_FOLLOWED = 12
 _BLOCK_VALUES = 2**22
+_ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +125,10 @@ class ResponseState:
         """How far each quantile moves as the probability beyond it changes by a factor of e."""
         return self._rough[1]
 
-    def allowed(self, stds: Array) -> Array:
-        """Return the half-widths that settle the statistics, given the standard deviations."""
-        allowed = np.tile(self.options.tol * stds[:, None], self.statistics.shape[1])
+    def allowed(self, statistics: Array) -> Array:
+        """Return the half-widths that would settle the statistics, if they are these."""
+        round_off = _ROUND_OFF * np.abs(statistics[:, [MEAN]]) + 1e-300
+        allowed = np.tile(self.options.tol * statistics[:, [STD]] + round_off, statistics.shape[1])
         by_probability = TAIL_TOL * self.tail_slopes * (self.options.tails <= FAR_TAIL)
         allowed[:, QUANTILES] = np.maximum(allowed[:, QUANTILES], by_probability)
         return allowed
@@ -134,7 +137,7 @@ class ResponseState:
     def excess(self) -> Array:
         """The half-width of each statistic over that which would settle it."""
         halves = (self.offsets[1] - self.offsets[0]) / 2
-        return halves / (self.allowed(self.statistics[:, STD]) + 1e-300)
+        return halves / self.allowed(self.statistics)
 
     @cached_property
     def share_excess(self) -> Array:

@@ -22,7 +22,7 @@ _SPARE_ROWS = 2
 
 # The noise is measured in up to this many ranges of the prediction, each of at least so many rows.
 _MOST_RANGES = 8
-_ROWS_PER_RANGE = 30
+ROWS_PER_RANGE = 30
 # A noise is taken to vary only if chance would make it seem so in less than this share of tables.
 _CHANCE = 0.01
 # Residuals show the noise only if their squares make at least this share of the stated variance.
@@ -67,9 +67,9 @@ class NoiseProfile:
     @classmethod
     def of(cls, values: Array, means: Array, variances: Array) -> Self | None:
         """Return it from the fit at its own rows; None if the noise is even, or cannot be seen."""
-        n_ranges = min(len(values) // _ROWS_PER_RANGE, _MOST_RANGES)
+        n_ranges = min(len(values) // ROWS_PER_RANGE, _MOST_RANGES)
         squares = (values - means) ** 2
-        if n_ranges < 2 or not squares.mean() > _LEAST_RESIDUAL * variances.mean() + ROUND_OFF:
+        if not squares.mean() > _LEAST_RESIDUAL * variances.mean() + ROUND_OFF:
             return None
         scores = squares / (variances + ROUND_OFF)
         ranges = np.array_split(np.argsort(means, kind="stable"), n_ranges)

@@ -7,7 +7,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.gp import Targets
-from skpce.surrogates._error_bars import NoiseProfile
+from skpce.surrogates._error_bars import ROWS_PER_RANGE, NoiseProfile
 from skpce.surrogates._models._model import Model
 from skpce.surrogates._training import thinned
 
@@ -37,6 +37,8 @@ class Examples:
 
         They can cost more than the fit, so they are found when an error bar is first asked for.
         """
+        if len(self.X) < 2 * ROWS_PER_RANGE:
+            return {}
         if not self._profiles:
             values = (self.Y - center) / np.where(scale, scale, np.inf)
             means, variances = model.predict(self.X, True)

@@ -222,7 +222,7 @@ class _LocalTrial:
 
 
 def _best_degree(fit: Callable[[int], Trial], n_inputs: int, n_rows: int) -> tuple[int, Trial]:
-    """Raise the degree from 1 for as long as that is quick, and plainly lowers the error."""
+    """Return the best of the degrees that are quick. A higher one must be plainly better."""
     best = 1, fit(1)
     for degree in range(2, _MAX_AUTO_DEGREE + 1):
         n_terms = count_terms(n_inputs, degree)
@@ -232,9 +232,8 @@ def _best_degree(fit: Callable[[int], Trial], n_inputs: int, n_rows: int) -> tup
         ):
             break
         trial = fit(degree)
-        if not trial.error.mean() < (1 - _LEAST_DEGREE_GAIN) * best[1].error.mean() - ROUND_OFF:
-            break
-        best = degree, trial
+        if trial.error.mean() < (1 - _LEAST_DEGREE_GAIN) * best[1].error.mean() - ROUND_OFF:
+            best = degree, trial
     return best
 
 

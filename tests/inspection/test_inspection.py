@@ -12,6 +12,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from support import ishigami
 
 from skpce import (
     HermitePCERegressor,
@@ -35,10 +36,6 @@ SMALL = {"n_samples": 2**12}
 def bilinear(X):
     """Its variance is 4 from a, 1 from b, and 4 from both."""
     return X[:, 0] + X[:, 0] * X[:, 2]
-
-
-def ishigami(X):
-    return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,8 @@ def rows(display):
     """Return the names from the top down, and the lengths of each series of bars."""
     assert display.ax_.yaxis_inverted()
     names = [label.get_text() for label in display.ax_.get_yticklabels()]
-    return names, *(bars.datavalues for bars in display.ax_.containers)
+    containers = display.ax_.containers
+    return names, *(bars.datavalues for bars in containers if hasattr(bars, "datavalues"))
 
 
 def test_importance_of_a_study(linear):

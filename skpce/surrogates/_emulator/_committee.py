@@ -180,7 +180,7 @@ class Chance:
         """Return those of so many draws for each member."""
         half = rng.standard_normal((N_MEMBERS, n_anchors, n_draws // 2))
         # The errors of neighbouring runs are related, so they count as fewer independent ones.
-        freedom = np.array([2 + n_runs / 4, 2 + n_runs / 2])[:, None, None]
+        freedom = np.array([2 + n_runs / 4, 2 + n_runs])[:, None, None]
         sizes = np.sqrt(freedom / rng.chisquare(freedom, (2, N_MEMBERS, n_draws)))
         return cls(np.concatenate([half, -half], axis=2), *sizes)
 

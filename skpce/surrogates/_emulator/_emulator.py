@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from skpce._utils import Array, one_thread
 from skpce.basis import row_blocks
-from skpce.distributions import JointDistribution
+from skpce.distributions import JointDistribution, Steps
 from skpce.surrogates._emulator._committee import N_MEMBERS, Chance, Committee
 
 # So many outputs get a committee each. More are sorted into the second number of groups.
@@ -33,12 +34,15 @@ class Emulator:
         The committee of each output, or -1 if it is constant, and its place in that.
     Y : ndarray of shape (n_runs, n_outputs)
         The outputs of the runs.
+    outcomes : ndarray of shape (n_runs, n_inputs) or None
+        The runs themselves, if all inputs are discrete. A sample then meets them again and again.
     """
 
     committees: tuple[Committee, ...]
     owners: Array
     columns: Array
     Y: Array
+    outcomes: Array | None
 
     @classmethod
     def of(
@@ -69,7 +73,11 @@ class Emulator:
             noisy = None if is_noisy is None else is_noisy[own]
             with one_thread():
                 committees.append(Committee.of(joint, X, Y[:, own], noisy, rng))
-        return cls(tuple(committees), owners, columns, Y)
+        is_discrete = joint is not None and Steps(joint).is_discrete
+        is_repeatable = len(np.unique(X, axis=0)) == len(X)
+        return cls(
+            tuple(committees), owners, columns, Y, X if is_discrete and is_repeatable else None
+        )
 
     def __repr__(self) -> str:
         return f"Emulator({len(self.Y)} runs, {self.n_outputs} output(s))"
@@ -91,6 +99,12 @@ class Emulator:
             [one.central.nugget * one.central.sizes**2 for one in self.committees]
         )
 
+    @cached_property
+    def noise_in_errors(self) -> Array:
+        """The share of each output's `errors` that is scatter from run to run."""
+        noise = self.nuggets * self._by_output([one.noise_shares for one in self.committees])
+        return np.minimum(noise / (self.errors + 1e-300), 1.0)
+
     def response(self, X: Array, noise: Array | None = None, outputs: Array | None = None) -> Array:
         """Return the likeliest response at physical rows, with a column for some or all `outputs`.
 
@@ -101,6 +115,8 @@ class Emulator:
         values = np.tile(self.Y[0, outputs], (len(X), 1))
         for owner, own, columns in self._groups(outputs):
             values[:, own] = self.committees[owner].response(X, noise, columns)
+        rows, runs = self._repeats(X)
+        values[rows] = self.Y[np.ix_(runs, outputs)]
         return values
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
@@ -131,6 +147,14 @@ class Emulator:
         if self.n_outputs <= at_most:
             return np.arange(self.n_outputs), np.arange(self.n_outputs)
         return _nearest(self.Y, at_most, is_signed=True, first=int(self.errors.argmax()))
+
+    def _repeats(self, X: Array) -> tuple[Array, Array]:
+        """Return the rows whose outputs are known, for being discrete runs, and those runs."""
+        if self.outcomes is None:
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        sizes = np.abs(self.outcomes).max(axis=0) + 1e-300
+        distances, runs = KDTree(self.outcomes / sizes).query(X / sizes, distance_upper_bound=1e-12)
+        return np.flatnonzero(np.isfinite(distances)), runs[np.isfinite(distances)]
 
     def _groups(self, outputs: Array) -> list[tuple[int, Array, Array]]:
         """Return each committee that has some of the outputs, their mask, and their columns."""
@@ -176,10 +200,12 @@ class Draws:
         width = max(values[0, :, 0].size, len(emulator.Y) + _N_ANCHORS)
         for owner, own, columns in emulator._groups(outputs):
             for number, anchored in enumerate(self._anchored[owner]):
-                for rows in row_blocks(len(X), width, _BLOCK_VALUES):
-                    values[rows, own, number] = emulator.committees[owner].draws(
-                        number, anchored, X[rows], columns, self._chance, noise[rows], is_trend
+                for some in row_blocks(len(X), width, _BLOCK_VALUES):
+                    values[some, own, number] = emulator.committees[owner].draws(
+                        number, anchored, X[some], columns, self._chance, noise[some], is_trend
                     )
+        rows, runs = emulator._repeats(X)
+        values[rows] = emulator.Y[np.ix_(runs, outputs)][:, :, None, None]
         return values.reshape(len(X), len(outputs), -1)
 
 

@@ -25,7 +25,7 @@ _CHARGE = 1.0
 _MOST_RIDGES = 2
 # With at most so many rows for each input, plus two inputs, a member also starts afresh. That fit
 # is kept unless it is less probable by the second number, in logarithms.
-_FEW_ROWS = 5
+_FEW_ROWS = 6
 _HEAD_START = 4.0
 
 
