@@ -124,7 +124,7 @@ def many_rows() -> Iterator[Row]:
     X = rng.uniform(-1, 1, (105_000, 6))
     truth = np.sin(9 * X[:, 0] * X[:, 1]) + np.abs(X[:, 2]) * X[:, 3] + (X[:, 4] > 0.3)
     y, test = truth + rng.normal(0, 0.3, len(X)), slice(100_000, None)
-    for n_rows in (1000, 10_000, 100_000):
+    for n_rows in (1000, 20_000, 100_000):
         ours, start = REGRESSORS["PCKriging"](), time.process_time()
         peak = traced_megabytes(partial(ours.fit, X[:n_rows], y[:n_rows]))
         seconds, (mean, std) = time.process_time() - start, ours.predict(X[test], return_std=True)

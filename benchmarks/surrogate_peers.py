@@ -52,10 +52,13 @@ def fit_openturns(
 
 
 def fit_chaospy(X: np.ndarray, y: np.ndarray, laws: list[Any], degree: int) -> Predictor:
-    """Fit chaospy's expansion in normal inputs by least squares."""
-    joint = chaospy.J(*(chaospy.Normal(law.mean(), law.std()) for law in laws))
-    model = chaospy.fit_regression(chaospy.generate_expansion(degree, joint), X.T, y)
-    return lambda X: model(*X.T)
+    """Fit chaospy's expansion in standardised inputs by least squares."""
+    means, stds = np.transpose([(law.mean(), law.std()) for law in laws])
+    joint = chaospy.J(*(chaospy.Normal() for _ in laws))
+    model = chaospy.fit_regression(
+        chaospy.generate_expansion(degree, joint), ((X - means) / stds).T, y
+    )
+    return lambda X: model(*((X - means) / stds).T)
 
 
 def fit_gaussian_process(X: np.ndarray, y: np.ndarray) -> Predictor:

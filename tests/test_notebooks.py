@@ -132,6 +132,17 @@ def check_over_time(study, likely, cautious, **_):
     assert 9 < cautious <= likely and 10 < likely < 12
 
 
+def check_response(study, rough, shares, history, **_):
+    # The deflection is one lognormal, times one plus the creep.
+    means, variances = log_moments([1.5, 11e3, 200], [0.2, 0.13, 0.02])
+    elastic = 5 * 4000**4 / (32 * 80) * np.exp(means @ [1, -1, -3] + variances @ [1, 1, 9] / 2)
+    for lower, upper in (study.mean_interval_, rough.mean_interval):
+        assert lower < 1.8 * elastic < upper
+    assert study.converged_ and history.converged_
+    assert history.mean_[0] == pytest.approx(elastic, rel=0.005)
+    assert shares.effects[3] > 1.5 * study.sobol_.total_order[3]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in PATHS])
 def test_a_notebook_finds_the_true_values(name):

@@ -13,7 +13,7 @@ from skpce.inspection._sampling import Sample, Sampler
 from skpce.inspection._shapley import ShapleyEffects, shapley_effects
 from skpce.inspection._shares import share_errors
 from skpce.inspection._sobol import SobolIndices, check_sobol_size, indices_of, sobol_indices
-from skpce.inspection._statistics import MEAN, QUANTILES, STD, Measured, measured, statistics_of
+from skpce.inspection._statistics import MEAN, QUANTILES, STD, measured, statistics_of
 from skpce.inspection._target import solve_design
 from skpce.inspection._variance_parts import VarianceParts, rough_size, sampled_parts
 
@@ -24,7 +24,6 @@ __all__ = [
     "Doubt",
     "FragilityCurve",
     "InputLaw",
-    "Measured",
     "Plausible",
     "Response",
     "Sample",

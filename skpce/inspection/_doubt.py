@@ -128,11 +128,13 @@ class Plausible:
     ----------
     outputs : ndarray
         Those outputs. Each has a run of columns, in which the likeliest response comes first.
+    places : ndarray
+        For every output, the place among those of the one that stands for it.
     """
 
     def __init__(self, doubt: Doubt, points: Array, rng: np.random.Generator) -> None:
         self._doubt = doubt
-        self.outputs, self._places = doubt.emulator.representatives(_MOST_OUTPUTS)
+        self.outputs, self.places = doubt.emulator.representatives(_MOST_OUTPUTS)
         n_draws = max(_N_DRAWS // len(self.outputs), _LEAST_DRAWS)
         self._draws = doubt.emulator.draws(doubt.prepare(points), n_draws, rng)
 
@@ -164,9 +166,9 @@ class Plausible:
         if len(self.outputs) == emulator.n_outputs:
             return factors * offsets
         sizes = np.sqrt(emulator.errors) * (emulator.Y.std(axis=0) if has_units else 1.0)
-        ratios = sizes / (sizes[self.outputs][self._places] + 1e-300)
+        ratios = sizes / (sizes[self.outputs][self.places] + 1e-300)
         # Another output need not be off to the same side.
-        reach = np.abs(offsets).max(axis=0)[self._places] * ratios[:, None]
+        reach = np.abs(offsets).max(axis=0)[self.places] * ratios[:, None]
         everyone = np.array([-reach, reach])
         everyone[:, self.outputs] = offsets
         return factors * everyone

@@ -1,5 +1,6 @@
 """The mean, the deviation and the quantiles of responses, from a weighted sample."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,22 +31,19 @@ class Measured(NamedTuple):
 def statistics_of(values: Array, weights: Array, scores: Array, *, smooth: bool = False) -> Array:
     """Return those of each column of values, with the quantiles at some normal scores."""
     weights = weights / weights.sum()
-    series = np.ascontiguousarray(values.T)
-    result = np.empty((len(series), 2 + len(scores)))
-    # About its first value, the mean of a constant is exact.
-    result[:, MEAN] = series[:, 0] + (series - series[:, :1]) @ weights
-    series = series - result[:, [MEAN]]
-    is_constant = np.ptp(series, axis=1) <= _ROUND_OFF * np.abs(result[:, MEAN])
-    result[:, STD] = np.where(is_constant, 0.0, np.sqrt(series**2 @ weights))
+    result = np.empty((values.shape[1], 2 + len(scores)))
     tails = special.ndtr(-np.abs(scores))
     # Each tail is summed from its own end, so that small probabilities keep their digits.
     sides = [(mask, step) for mask, step in ((scores <= 0, 1), (scores > 0, -1)) if mask.any()]
-    quantiles = result[:, QUANTILES]
-    for row, one in enumerate(values.T if len(scores) else ()):
-        order = np.argsort(series[row])
+    for found, series in zip(result, _columns(values), strict=True):
+        # About its first value, the mean of a constant is exact.
+        found[MEAN] = series[0] + (series - series[0]) @ weights
+        is_constant = np.ptp(series) <= _ROUND_OFF * abs(found[MEAN])
+        found[STD] = 0.0 if is_constant else np.sqrt((series - found[MEAN]) ** 2 @ weights)
+        order = np.argsort(series) if sides else np.empty(0)
         for mask, step in sides:
             rows = order[::step]
-            quantiles[row, mask] = _quantiles(one[rows], weights[rows], tails[mask], smooth)
+            found[QUANTILES][mask] = _quantiles(series[rows], weights[rows], tails[mask], smooth)
     return result
 
 
@@ -63,6 +61,12 @@ def measured(values: Array, sample: Sample, scores: Array) -> Measured:
     low, high = most_extreme[[_LEAST_BEYOND, -_LEAST_BEYOND - 1], :, None]
     errors[:, QUANTILES][(found[:, QUANTILES] < low) | (found[:, QUANTILES] > high)] = np.inf
     return Measured(found, errors)
+
+
+def _columns(values: Array) -> Iterator[Array]:
+    """Yield each column in a memory of its own, copying as many at once as a cache line holds."""
+    for start in range(0, values.shape[1], 8):
+        yield from np.ascontiguousarray(values[:, start : start + 8].T)
 
 
 def _quantiles(ordered: Array, weights: Array, tails: Array, smooth: bool) -> Array:

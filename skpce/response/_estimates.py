@@ -10,7 +10,7 @@ from skpce._utils import Array
 from skpce.basis import row_blocks
 from skpce.inspection import (
     STD,
-    Measured,
+    Sample,
     SobolIndices,
     VarianceParts,
     indices_of,
@@ -25,9 +25,11 @@ from skpce.response._state import ResponseState
 # alone keeps an interval too wide, up to the second, and to the third number of values in all.
 _USUAL_SIZE = 2**16
 _MOST_SIZE = 2**20
-_MOST_VALUES = 2**29
+_MOST_VALUES = 2**31
 _USUAL_SOBOL_POINTS = 2**16
 _BLOCK_VALUES = 2**24
+# The small sample knows the tolerance only roughly.
+_SAFE = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +49,27 @@ class Estimates:
         """Return those of a state. Without `has_outputs`, the indices have no axis for them."""
         n_outputs = state.doubt.emulator.n_outputs
         for size in _sizes(_USUAL_SIZE, n_outputs):
-            found = _measured(state, size)
-            offsets = with_sampling(state.offsets, found.errors)
-            excess = (offsets[1] - offsets[0]) / 2 / state.allowed(found.values)
-            if excess.max() <= 1 or state.excess.max() >= 1:
+            sample = state.sampler(size, state.rng("large sample"))
+            offsets = with_sampling(state.offsets, _sampling_errors(state, sample))
+            halves = (offsets[1] - offsets[0]) / 2
+            if (halves <= _SAFE * state.allowed(state.statistics)).all() or state.excess.max() >= 1:
                 break
-        intervals = found.values + offsets
+        statistics = state.statistics_at(sample, state.options.scores)
+        excess = halves / state.allowed(statistics)
+        intervals = statistics + offsets
         intervals[:, :, STD] = intervals[:, :, STD].clip(0)
         if not state.options.sobol:
-            return cls(found.values, intervals, None, float(excess.max()))
+            return cls(statistics, intervals, None, float(excess.max()))
 
         groups = state.options.groups
         n_swaps = 2 * len(groups) + 2
-        for size in _sizes(_USUAL_SOBOL_POINTS, n_outputs):
+        for size in _sizes(_USUAL_SOBOL_POINTS, 4 * n_outputs):
             parts = _parts(state, 2 ** max(round(np.log2(size / n_swaps)), 8))
             of_shares = 1.96 * share_errors(parts.shares, state.share_offsets) / state.options.tol
             if of_shares.max() <= 1 or state.share_excess.max() >= 1:
                 break
         sobol = indices_of(groups, parts, state.share_offsets, True, has_outputs=has_outputs)
-        return cls(found.values, intervals, sobol, float(max(excess.max(), of_shares.max())))
+        return cls(statistics, intervals, sobol, float(max(excess.max(), of_shares.max())))
 
 
 def _sizes(usual: int, n_outputs: int) -> list[int]:
@@ -74,16 +78,16 @@ def _sizes(usual: int, n_outputs: int) -> list[int]:
     return sorted({min(usual * 4**step, most) for step in range(3)})
 
 
-def _measured(state: ResponseState, size: int) -> Measured:
-    sample = state.sampler(size, state.rng("large sample"))
-    outputs = np.arange(state.doubt.emulator.n_outputs)
-    blocks = []
-    for some in row_blocks(len(outputs), size, _BLOCK_VALUES):
-        responses = partial(state.doubt.likeliest, outputs=outputs[some])
-        blocks.append(
-            measured(state.options.inputs.at(responses, sample), sample, state.options.scores)
-        )
-    return Measured(*map(np.vstack, zip(*blocks, strict=True)))
+def _sampling_errors(state: ResponseState, sample: Sample) -> Array:
+    """Return those of the statistics. Each output takes them from the one that stands for it."""
+    plausible = state.plausible
+    responses = partial(state.doubt.likeliest, outputs=plausible.outputs)
+    errors = measured(
+        state.options.inputs.at(responses, sample), sample, state.options.scores
+    ).errors
+    stds = state.statistics[:, [STD]]
+    ratios = stds / (stds[plausible.outputs][plausible.places] + 1e-300)
+    return np.where(ratios > 0, errors[plausible.places], 0.0) * ratios
 
 
 def _parts(state: ResponseState, size: int) -> VarianceParts:

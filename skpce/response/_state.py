@@ -34,7 +34,7 @@ _IN_THE_TAIL = 1.2
 _SAMPLE_SIZE = 2**12
 # The tails of at most so many outputs are searched. Those of the others lie near them.
 _MOST_FOLLOWED = 12
-_BLOCK_VALUES = 2**22
+_BLOCK_VALUES = 2**24
 _ROUND_OFF = 1e-12
 
 
@@ -125,6 +125,16 @@ class ResponseState:
         """How far each quantile moves as the probability beyond it changes by a factor of e."""
         return self._rough[1]
 
+    def statistics_at(self, sample: Sample, scores: Array, *, smooth: bool = False) -> Array:
+        """Return `statistics_of` the likeliest response, a few outputs at a time."""
+        outputs = np.arange(self.doubt.emulator.n_outputs)
+        blocks = []
+        for some in row_blocks(len(outputs), len(sample.U), _BLOCK_VALUES):
+            responses = partial(self.doubt.likeliest, outputs=outputs[some])
+            values = self.options.inputs.at(responses, sample)
+            blocks.append(statistics_of(values, sample.weights, scores, smooth=smooth))
+        return np.vstack(blocks)
+
     def allowed(self, statistics: Array) -> Array:
         """Return the half-widths that would settle the statistics, if they are these."""
         round_off = _ROUND_OFF * np.abs(statistics[:, [MEAN]]) + 1e-300
@@ -149,12 +159,6 @@ class ResponseState:
         scores = self.options.scores
         tails = np.minimum(np.outer(np.exp([0.0, -0.5, 0.5]), self.options.tails), 0.7)
         around = (np.where(scores > 0, -1, 1) * special.ndtri(tails)).ravel()
-        outputs = np.arange(self.doubt.emulator.n_outputs)
-        blocks = []
-        for some in row_blocks(len(outputs), _SAMPLE_SIZE, _BLOCK_VALUES):
-            responses = partial(self.doubt.likeliest, outputs=outputs[some])
-            values = self.options.inputs.at(responses, self.sample)
-            blocks.append(statistics_of(values, self.sample.weights, around, smooth=True))
-        found = np.vstack(blocks)
+        found = self.statistics_at(self.sample, around, smooth=True)
         _, outer, inner = np.hsplit(found[:, QUANTILES], 3)
         return found[:, : 2 + len(scores)], np.abs(outer - inner)
