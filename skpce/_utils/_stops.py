@@ -16,6 +16,7 @@ EXPLANATIONS = {
     "no_safe_point_found": "no safe point was found",
     "verification_failed": "the verification runs contradict the surrogate",
     "wide_interval": "the evidence leaves a wide interval",
+    "no_variation": "every run gave the same value",
     "search_failed": "the search did not converge to a design point",
 }
 _REMEDIES = {
@@ -30,6 +31,8 @@ _REMEDIES = {
     "that had none.",
     "no_safe_design": "The result is the safest one. Widen the bounds, or reduce the scatter. "
     "Check too that g <= 0 means failure, and that the model uses the design.",
+    "no_variation": "If the response differs only in a rare event, study the margin against that "
+    "event instead.",
     "search_failed": "g may be noisy or discontinuous: raise step, or use importance_sampling.",
 }
 

@@ -128,7 +128,7 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
         found = {"b": "booleans", "c": "complex values"}.get(values.dtype.kind, f"{result!r:.80}")
         raise OutputError(
             f"The limit state returned {found}. Return a real margin that is at most 0 on "
-            "failure, such as capacity - demand.",
+            "failure, such as capacity - demand; or, to study a response, real numbers.",
             X,
         )
     n_rows = len(X)

@@ -142,7 +142,7 @@ class BlockPosterior(_Partition):
         precisions = np.empty(len(values))
         shared = np.empty((len(all_rows), *weights.shape))
         for block, rows in enumerate(all_rows):
-            factors = kept.pop(block, None) or partition.factorise(rows)
+            factors = kept.pop(block) if block in kept else partition.factorise(rows)
             features, whiten, whitened = factors
             coef[rows] = whiten.T @ (whiten @ values[rows] - whitened @ weights)
             shared[block] = partition.whiten.T @ (weights - features.T @ coef[rows])

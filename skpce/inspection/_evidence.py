@@ -24,6 +24,10 @@ _MARGIN = 25.0
 _EXACT = 1e-18
 # With fewer distinct rows, nothing can be said of an error.
 _LEAST_ROWS = 3
+# The emulator reads the first number of rows, or the second for each input. More would narrow the
+# intervals of a long, noisy table, and cost their cube in time.
+_MOST_ROWS = 500
+_ROWS_PER_INPUT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,31 +68,39 @@ class _Key:
 def is_exact(subject: Subject) -> bool:
     """Tell whether the model has predicted its own held-out rows to within round-off."""
     rows = _rows_of(subject.model)
-    return rows is not None and bool(np.all(rows.errors < _EXACT))
+    return rows is not None and not subject.is_clipped and bool(np.all(rows.errors < _EXACT))
 
 
 def doubt_of(subject: Subject) -> Doubt | None:
     """Return it for a model that knows its runs, and otherwise None."""
-    if isinstance(own := getattr(subject.model, "estimator_", None), Emulator):
+    own = getattr(subject.model, "estimator_", None)
+    if isinstance(own, Emulator) and not subject.is_clipped:
         return Doubt(own, subject.calling(np.asarray), not subject.model.result_.filter_noise)
     rows = _rows_of(subject.model)
     if rows is None or len(np.unique(rows.X, axis=0)) < _LEAST_ROWS:
         return None
-    if rows.joint is None and not (rows.front or subject.assumed):
+    # The model stops at the bounds of its own law, but the truth goes on, and so must the emulator.
+    goes_on = subject.is_clipped and not rows.front
+    if goes_on:
+        rows = replace(rows, joint=None, errors=np.nan)
+    elif rows.joint is None and not (rows.front or subject.assumed):
         assert subject.joint is not None
         joint = subject.joint._reordered([subject.joint.names[i] for i in subject.order.argsort()])
         rows = replace(rows, joint=joint if can_take(joint, rows.X).all() else None)
     emulator = _emulator_of(_Key(joblib.hash((rows.X, rows.Y, repr(rows.joint))), rows))
     ratios = np.nan_to_num(_MARGIN * rows.errors / (emulator.errors + 1e-300), nan=1.0)
     shares = np.sqrt(ratios.clip(max=1.0))
-    return Doubt(emulator, subject.calling(rows.transform), False, subject.responses, shares)
+    return Doubt(
+        emulator, subject.calling(rows.transform, not goes_on), False, subject.responses, shares
+    )
 
 
 # A user asks several questions of one model, and the emulator costs more than any of them.
 @lru_cache(maxsize=4)
 def _emulator_of(key: _Key) -> Emulator:
     rows = key.rows
-    return Emulator.of(rows.joint, rows.X, rows.Y, np.random.default_rng(0))
+    most_rows = max(_MOST_ROWS, _ROWS_PER_INPUT * rows.X.shape[1])
+    return Emulator.of(rows.joint, rows.X, rows.Y, np.random.default_rng(0), most_rows=most_rows)
 
 
 def _rows_of(model: Any) -> _Rows | None:

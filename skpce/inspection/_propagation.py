@@ -23,6 +23,8 @@ _KNOTS = np.linspace(-6, 6, 97)
 # A tail probability is unresolved if fewer points lie in that tail, unless it is negligible.
 _LEAST_POINTS = 20
 _NEGLIGIBLE = 1e-9
+# A quantile depends on the shape of a law, besides its mean and its deviation.
+_QUANTILE_MARGIN = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +197,8 @@ def propagate(
     of the probability, or 30% of the variance, lies well beyond the runs along one direction.
 
     If neither the call nor an expansion has a distribution, its inputs are taken as independent,
-    with laws read off its rows. It warns if the rows plainly contradict that.
+    with laws read off its rows. The intervals then allow for the chance in those rows, and it
+    warns if they are plainly dependent.
 
     Examples
     --------
@@ -231,6 +234,7 @@ def propagate(
         found[:, MEAN] = coef[:, 0]
         found[:, STD] = np.linalg.norm(coef[:, 1:], axis=1)
         errors[:, [MEAN, STD]] = 0.0
+    errors = np.hypot(errors, _errors_of_one_row(found, kurtosis) / np.sqrt(subject.n_rows_of_law))
     offsets = past_sampling(analysis.offsets(rng), errors)
     ends = found + offsets
     order = np.argsort(values, axis=1)
@@ -247,6 +251,17 @@ def propagate(
         std_interval=tuple(map(like_response, ends[:, :, STD].clip(0))),
         includes_surrogate_error=analysis.includes_surrogate_error,
         _offsets=offsets[:, :, QUANTILES],
+    )
+
+
+def _errors_of_one_row(statistics: Array, kurtosis: Array) -> Array:
+    """Return the errors that come of reading the inputs' laws off rows, times the root of those."""
+    std = statistics[:, [STD]]
+    # Rows seldom show all of a tail, so this is at least what a normal response would give.
+    of_log_std = np.sqrt(np.fmax(kurtosis, 0.0) + 2)[:, None] / 2
+    distances = statistics[:, QUANTILES] - statistics[:, [MEAN]]
+    return np.hstack(
+        [std, std * of_log_std, _QUANTILE_MARGIN * np.hypot(std, distances * of_log_std)]
     )
 
 

@@ -130,7 +130,9 @@ def shapley_effects(
         return _shares(_gains(subject, responses, places, size, rng))
 
     offsets, is_known = share_offsets(subject, measure, rng)
-    found = np.where(is_constant, np.nan, [shares.values, share_errors(shares, offsets)])
+    found = np.where(
+        is_constant, np.nan, [shares.values, share_errors(shares, offsets, subject.n_rows_of_law)]
+    )
     effects, errors = found if subject.output_shape else found[:, 0]
     return ShapleyEffects(tuple(players), effects, errors, is_known)
 

@@ -29,8 +29,11 @@ def share_offsets(
     return doubt.offsets(measure, points, rng, has_units=False), True
 
 
-def share_errors(shares: Measured, offsets: Array) -> Array:
+def share_errors(shares: Measured, offsets: Array, n_rows_of_law: float = np.inf) -> Array:
     """Return standard errors, of which 1.96 reach both ends of the interval."""
+    # The variance of n rows is off by about sqrt(2 / n), both in a share and in the rest.
+    inside = shares.values.clip(0.0, 1.0)
+    errors = np.hypot(shares.errors, 2.5 * inside * (1 - inside) / np.sqrt(n_rows_of_law))
     # No true share lies outside 0 to 1, however little the runs say.
-    possible = np.clip(shares.values + offsets, 0.0, 1.0) - shares.values.clip(0.0, 1.0)
-    return np.abs(past_sampling(possible, shares.errors)).max(axis=0) / Z95
+    possible = np.clip(shares.values + offsets, 0.0, 1.0) - inside
+    return np.abs(past_sampling(possible, errors)).max(axis=0) / Z95

@@ -129,7 +129,8 @@ def sobol_indices(
         return sampled_parts(subject, responses, places, size, rng).shares
 
     offsets, is_known = share_offsets(subject, measure, rng)
-    return indices_of(columns, parts, offsets, is_known, has_outputs=bool(subject.output_shape))
+    errors = share_errors(parts.shares, offsets, subject.n_rows_of_law)
+    return indices_of(columns, parts, errors, is_known, has_outputs=bool(subject.output_shape))
 
 
 def check_sobol_size(n_groups: int, n_outputs: int) -> None:
@@ -140,19 +141,19 @@ def check_sobol_size(n_groups: int, n_outputs: int) -> None:
 def indices_of(
     columns: Mapping[str, Array],
     parts: VarianceParts,
-    offsets: Array,
+    errors: Array,
     includes_surrogate_error: bool,
     *,
     has_outputs: bool,
 ) -> SobolIndices:
-    """Return the record of some groups' parts, whose shares have these `Doubt.offsets`."""
+    """Return the record of some groups' parts, whose `shares` have these errors."""
     n_columns = max(at.max() for at in columns.values()) + 1
     members = np.array([np.isin(np.arange(n_columns), at) for at in columns.values()])
     second = np.where(members @ members.T, np.nan, parts.second)
     second[:, np.arange(len(columns)), np.arange(len(columns))] = 0.0
     variance = np.where(parts.is_constant, np.nan, parts.variance)
     shares = [(part.T / variance).T for part in (parts.first, parts.total, second)]
-    errors = np.where(parts.is_constant[:, None], np.nan, share_errors(parts.shares, offsets))
+    errors = np.where(parts.is_constant[:, None], np.nan, errors)
     first, total, second, first_error, total_error = (
         one if has_outputs else one[0] for one in (*shares, *np.hsplit(errors, 2))
     )

@@ -40,7 +40,7 @@ def statistics_of(values: Array, weights: Array, scores: Array, *, smooth: bool 
         found[MEAN] = series[0] + (series - series[0]) @ weights
         is_constant = np.ptp(series) <= _ROUND_OFF * abs(found[MEAN])
         found[STD] = 0.0 if is_constant else np.sqrt((series - found[MEAN]) ** 2 @ weights)
-        order = np.argsort(series) if sides else np.empty(0)
+        order = np.argsort(series) if sides else np.empty(0, dtype=int)
         for mask, step in sides:
             rows = order[::step]
             found[QUANTILES][mask] = _quantiles(series[rows], weights[rows], tails[mask], smooth)

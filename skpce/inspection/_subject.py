@@ -144,12 +144,26 @@ class Subject(InputLaw):
         """Return `predict` as columns. A surrogate has no scatter, and so ignores the noise."""
         return self.predict(X).reshape(len(X), -1)
 
-    def calling(self, function: Callable[[Any], Any]) -> Callable[[Array], Array]:
+    def calling(
+        self, function: Callable[[Any], Any], clips: bool = True
+    ) -> Callable[[Array], Array]:
         """Return a function of physical points, which passes them on as the model gets them."""
-        call = bind(
-            _StandIn(getattr(self.model, "__self__", self.model), function), self.given_names
-        )
-        return lambda X: np.asarray(call[0](self.clipped(X)))
+        model = getattr(self.model, "__self__", self.model)
+        call = bind(_StandIn(model, function), self.given_names)[0]
+        return lambda X: np.asarray(call(self.clipped(X) if clips else X))
+
+    @cached_property
+    def is_clipped(self) -> bool:
+        """Whether a notable part of the law lies where the model cannot predict."""
+        if self._clipping is None:
+            return False
+        X = self.from_standard(np.random.default_rng(0).standard_normal((2**12, self.n_random)))
+        return bool((self.clipped(X) != X).any())
+
+    @property
+    def n_rows_of_law(self) -> float:
+        """The number of rows that the law was read off; infinite if it was stated."""
+        return len(self.runs) if self.assumed and self.runs is not None else np.inf
 
     @cached_property
     def output_shape(self) -> tuple[int, ...]:

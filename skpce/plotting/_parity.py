@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skpce._utils import Array, check_integer, checked_array, one_thread, refuse_masked
-from skpce.plotting._arguments import check_output
+from skpce.plotting._arguments import check_output, response_result_of
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._held_out import assign_folds, predict_held_out
 from skpce.reliability import ReliabilityStudy
@@ -57,7 +57,7 @@ class ParityDisplay(Display):
 
         Parameters
         ----------
-        estimator : regressor, pipeline or fitted SequentialReliabilityEstimator
+        estimator : regressor, pipeline or fitted study
             A study stands for its surrogate, and the model is not run.
         X : array-like of shape (n_runs, n_inputs), optional
             The runs. A study brings its own, without its suspect runs.
@@ -76,6 +76,11 @@ class ParityDisplay(Display):
         """
         check_axes(ax)
         max_folds = check_integer("max_folds", max_folds, 2)
+        if X is None and y is None and (result := response_result_of(estimator)):
+            emulator = result.estimator
+            output = check_output(output, emulator.n_outputs)
+            y_true = emulator.Y[:, output]
+            return cls(y_true, y_true - emulator.misses[:, output], "Leave-one-out", False).plot(ax)
         is_study = isinstance(estimator, ReliabilityStudy)
         if is_study:
             X, y = _runs_of(estimator, X, y)

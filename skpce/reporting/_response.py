@@ -153,8 +153,13 @@ def _runs_table(result: ResponseResult) -> Table:
 
 def _remarks(result: ResponseResult) -> list[str]:
     remarks = remarks_on_runs(result)
-    if not np.any(result.std):
-        remarks.append("Every run gave the same value: check that the inputs reach the model.")
+    labels = output_labels(result, "y")
+    constant = [labels[output] for output in np.flatnonzero(np.equal(result.std, 0))]
+    if constant and len(labels) <= MOST_OUTPUTS:
+        remarks.append(
+            f"Every run gave the same value of {', '.join(constant)}. That cannot rule out a rare "
+            "event in which it differs. Check too that the inputs reach the model."
+        )
     return remarks
 
 
@@ -168,8 +173,8 @@ def _assumptions(result: ResponseResult) -> list[str]:
         f"The model is right, and {scatter}. The intervals cover only the errors of the surrogate "
         "and of its sampling.",
         "The inputs have exactly the laws and the correlation above.",
-        "Between the runs, the response is no rougher than at them. A narrow peak, or a change of "
-        "regime that takes several extreme inputs at once, can be missed.",
+        "Between the runs, the response is no rougher than at them. A narrow peak, or a rare "
+        "change of regime, can be missed.",
     ]
     if len(result.failed_X):
         assumptions.append("Where the model gave no value, the response goes on as it does nearby.")

@@ -1,7 +1,7 @@
-"""The runs that need no emulator: a first design, and each input's extremes."""
+"""The runs that need no emulator: a first design, each input's extremes, and corners."""
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
@@ -20,6 +20,14 @@ _N_TRIES = 30
 _EXTREME = 3.2
 _FAR_ENOUGH = 2.6
 _EXTREMES_PER_RUN = 2
+# So many corners are run, each with its opposite. Their inputs lie at this score, or nearer in if
+# they are many. More or farther ones would find rarer regimes, but are harder to fit, and to solve.
+_N_CORNER_PAIRS = 4
+_CORNER = 2.5
+_MOST_RARE_STEPS = 8
+_FARTHEST = 4.5
+# So many runs of any kind have touched whatever the corners would.
+_ENOUGH_RUNS = 200
 
 
 def first_size(options: ResponseOptions) -> int:
@@ -58,6 +66,27 @@ def unvisited_extremes(options: ResponseOptions, U: Array) -> Array:
     rng = options.rng(len(U), "extremes")
     n_points = max(-(-len(sides) // _EXTREMES_PER_RUN), np.abs(sides).sum(axis=0).max())
     return _with_extremes(_hypercube(options, int(n_points), rng), sides, rng)
+
+
+def unvisited_corners(options: ResponseOptions, U: Array) -> Array:
+    """Return points with all the inputs far out at once, unless one of the points U is near.
+
+    A regime may set in along a mixture of the inputs, or where two events meet. Few random points
+    would reach it, but one of a few corners that are square to one another most likely does.
+    """
+    n_inputs = options.joint.n_random
+    order = 2 ** int(np.ceil(np.log2(n_inputs)))
+    # The seed plays no part, so that runs which were enough under one seed are so under any other.
+    rng = np.random.default_rng(0)
+    rows = np.append(0, 1 + rng.permutation(order - 1))[:_N_CORNER_PAIRS]
+    signs = linalg.hadamard(order)[rows][:, rng.permutation(order)[:n_inputs]]
+    signs = np.stack([signs, -signs], axis=1).reshape(-1, n_inputs)
+    # An input with a rare step goes past it.
+    size = _CORNER * min(1.0, np.sqrt(_FEW_INPUTS / n_inputs))
+    rare = np.vstack([np.zeros(n_inputs), options.steps.strata.centres[:_MOST_RARE_STEPS]])
+    corners = np.where(signs > 0, rare.max(axis=0).clip(size), rare.min(axis=0).clip(max=-size))
+    corners = options.steps.snapped(corners.clip(-_FARTHEST, _FARTHEST))
+    return corners[(distances_to_nearest(corners, U) > 1) & (len(U) < _ENOUGH_RUNS)]
 
 
 def _sides(options: ResponseOptions) -> Array:

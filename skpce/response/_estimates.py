@@ -55,7 +55,9 @@ class Estimates:
             if (halves <= _SAFE * state.allowed(state.statistics)).all() or state.excess.max() >= 1:
                 break
         statistics = state.statistics_at(sample, state.options.scores)
-        excess = halves / state.allowed(statistics)
+        if state.is_blind:
+            offsets = np.multiply.outer([-np.inf, np.inf], np.ones_like(statistics))
+        excess = (offsets[1] - offsets[0]) / 2 / state.allowed(statistics)
         intervals = statistics + offsets
         intervals[:, :, STD] = intervals[:, :, STD].clip(0)
         if not state.options.sobol:
@@ -65,10 +67,11 @@ class Estimates:
         n_swaps = 2 * len(groups) + 2
         for size in _sizes(_USUAL_SOBOL_POINTS, 4 * n_outputs):
             parts = _parts(state, 2 ** max(round(np.log2(size / n_swaps)), 8))
-            of_shares = 1.96 * share_errors(parts.shares, state.share_offsets) / state.options.tol
+            errors = share_errors(parts.shares, state.share_offsets)
+            of_shares = 1.96 * errors / state.options.tol
             if of_shares.max() <= 1 or state.share_excess.max() >= 1:
                 break
-        sobol = indices_of(groups, parts, state.share_offsets, True, has_outputs=has_outputs)
+        sobol = indices_of(groups, parts, errors, True, has_outputs=has_outputs)
         return cls(statistics, intervals, sobol, float(max(excess.max(), of_shares.max())))
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skpce._utils import Array
-from skpce.inspection import QUANTILES
+from skpce.inspection import QUANTILES, STD
 from skpce.learning import Batch, Request, Runs, Situation
 from skpce.reliability import probe_for_modes
-from skpce.response._design import first_design, first_size, unvisited_extremes
+from skpce.response._design import first_design, first_size, unvisited_corners, unvisited_extremes
 from skpce.response._learning import learn
 from skpce.response._noise import twin_candidates
 from skpce.response._options import ResponseOptions
@@ -17,7 +17,7 @@ from skpce.response._state import ResponseState
 # Learning ends at this share of the tolerance, which leaves room for the error of sampling.
 AIM = 0.93
 # A study has not converged before it has made so many runs after its first design.
-_LEAST_FURTHER = 4
+_LEAST_FURTHER = 8
 # While the intervals are far too wide, the runs grow by up to the first share at a time, and by the
 # second for each halving that is needed. Single runs would choose the same places, only slower.
 _MOST_GROWTH = 0.2
@@ -70,12 +70,14 @@ class ResponseGoal:
         is_settled = worst_excess(state) <= AIM
         batch = self._with_twins(state, batch)
         batch = self._with_probes(state, batch, may_grow=situation.n_points is None)
-        # Probes go to most of the extremes, so those that are left come after them.
+        # Probes go to the corners and to most extremes, so those that are left come after them.
+        if not self.options.are_rare.any() or not state.doubt.emulator.committees:
+            batch = batch.adding(unvisited_corners(self.options, made), "explore")
         if not self.options.are_rare.any() or (is_settled and not len(batch.points)):
             batch = batch.adding(unvisited_extremes(self.options, made), "explore")
         is_tested = len(runs) >= first_size(self.options) + _LEAST_FURTHER
         if is_settled and is_tested and not len(batch.points):
-            return state, Request.stop("converged")
+            return state, Request.stop("no_variation" if state.is_blind else "converged")
         if not (is_settled and is_tested) or len(batch.points) % self.options.batch_size:
             batch = learn(state, batch, _counts_shares(state))
         # Discrete inputs may have no point left that has not been run.
@@ -107,9 +109,13 @@ class ResponseGoal:
         options = self.options
         # A noise that is a share s of the variance moves a statistic by about s / 2 for each
         # standard deviation that it lies out.
-        shift = state.doubt.emulator.nuggets.max() / 2 * np.abs(options.scores).max(initial=1.0)
+        emulator = state.doubt.emulator
+        variances = state.statistics[:, STD] ** 2 + 1e-300
+        shares = emulator.nuggets * np.maximum(emulator.Y.var(axis=0) / variances, 1.0)
+        shift = shares.max() / 2 * np.abs(options.scores).max(initial=1.0)
         is_early = len(state.runs) < 2 * first_size(options)
-        if state.is_noisy is not None or is_early or shift < options.tol / 4:
+        matters = shift >= options.tol / 4
+        if state.is_noisy is not None or is_early or not matters:
             return batch
         candidates, n_wanted = twin_candidates(options, state.runs.valued)
         return batch.adding(candidates, "twin", n_wanted)

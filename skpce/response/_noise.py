@@ -20,7 +20,9 @@ def noisy_outputs(runs: Runs) -> Array | None:
     if len(first) < _N_PAIRS:
         return None
     differences = np.abs(runs.Y[first] - runs.Y[second])
-    return np.median(differences, axis=0) > _ALIKE * runs.Y.std(axis=0)
+    # A few far runs could make the standard deviation as large as they like.
+    spread = np.ptp(np.quantile(runs.Y, [0.16, 0.84], axis=0), axis=0) / 2
+    return np.median(differences, axis=0) > _ALIKE * spread
 
 
 def without_exact_twins(runs: Runs, is_noisy: Array | None) -> Runs:

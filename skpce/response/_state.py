@@ -64,6 +64,13 @@ class ResponseState:
         emulator = Emulator.of(self.options.joint, runs.X, runs.Y, self.rng("fit"), self.is_noisy)
         return Doubt(emulator, has_scatter=not self.options.filter_noise)
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether all runs gave the same, so that nothing is known of the points that do not."""
+        outcomes = self.options.steps.outcomes
+        is_exhausted = outcomes is not None and len(outcomes[1]) <= len(self.runs.valued)
+        return not (self.doubt.emulator.committees or is_exhausted)
+
     @cached_property
     def sampler(self) -> Sampler:
         """One that reaches the tails of the likeliest response."""

@@ -99,7 +99,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
     converged_ : bool
         Whether every interval is within the tolerance.
     stop_reason_ : str
-        "converged", "max_calls", "wide_interval" or "data_only".
+        "converged", "max_calls", "wide_interval", "no_variation" or "data_only".
     history_ : dict of ndarray
         "n_calls", "mean", "std", "quantiles" and "error" after each step. The error is the widest
         half-width, on the scale of `tol`. Before the last step, all are rough.

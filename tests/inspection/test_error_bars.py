@@ -158,6 +158,25 @@ def test_the_cdf_follows_both_far_tails(n_inputs):
     assert response.quantile_interval(1e-12) == (-np.inf, np.inf)
 
 
+def test_laws_that_are_read_off_the_rows_are_not_taken_as_exact():
+    X = NORMAL.sample(60, 0) + np.random.default_rng(0).normal(0, 0.3, (60, 3))
+    model = PCERegressor().fit(X, X @ SLOPES)
+    response = propagate(model, **SMALL)
+    std = np.sqrt(1.09) * np.linalg.norm(SLOPES)
+    assert holds(response.mean_interval, 0) and holds(response.std_interval, std)
+    assert holds(response.quantile_interval(0.99), special.ndtri(0.99) * std)
+    assert holds_total_indices(sobol_indices(model), SLOPES**2 / (SLOPES @ SLOPES))
+
+
+def test_a_what_if_beyond_the_models_bounds_holds_the_truth():
+    inputs = JointDistribution([stats.uniform(1, 1)] * 2)
+    X = inputs.sample(20, 0)
+    model = PCERegressor(distribution=inputs).fit(X, X[:, 0] ** 2 * X[:, 1])
+    with pytest.warns(UserWarning, match="clipped"):
+        response = propagate(model, [stats.uniform(1, 1.5), stats.uniform(1, 1)], **SMALL)
+    assert response.mean < 4.5 and holds(response.mean_interval, 3.25 * 1.5)
+
+
 def test_many_outputs_each_get_an_interval():
     X = NORMAL.sample(25, 0)
     powers = np.linspace(0, 1.5, 40)

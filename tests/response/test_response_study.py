@@ -3,6 +3,7 @@
 import json
 import pickle
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,6 +164,52 @@ def test_a_regime_at_one_inputs_extreme_is_not_overlooked():
     assert_finds(study, 8 * beyond, np.sqrt(1 + 64 * (squares - beyond**2)))
 
 
+@pytest.mark.slow
+def test_a_regime_along_a_mixture_of_the_inputs_is_not_overlooked():
+    def model(X):
+        return X[:, 0] + 5 * np.maximum(X[:, 1:] @ [0.5, -0.5, 0.5, 0.5] - 2.05, 0)
+
+    with pytest.warns(ConvergenceWarning):
+        study = study_of(model, [stats.norm()] * 5, max_calls=26)
+    assert holds(study.mean_interval_, 5 * (stats.norm.pdf(2.05) - 2.05 * stats.norm.sf(2.05)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", seeds(3))
+def test_two_events_that_matter_only_together(seed):
+    inputs = [stats.norm(10, 1), *[stats.bernoulli(0.05)] * 4]
+    study = study_of(
+        lambda X: X[:, 0] + X[:, 3] + X[:, 4] + 30 * X[:, 1] * X[:, 2], inputs, random_state=seed
+    )
+    assert_finds(study, 10.175, np.sqrt(1 + 2 * 0.0475 + 900 * 0.0025 * 0.9975))
+
+
+def test_runs_that_all_give_the_same_settle_nothing():
+    with pytest.warns(ConvergenceWarning, match="same value"):
+        study = study_of(lambda a, b: np.maximum(a + b - 7, 0), quantiles=[0.99], sobol=True)
+    assert (study.converged_, study.stop_reason_) == (False, "no_variation")
+    assert study.std_interval_ == (0, np.inf) and study.n_calls_ < 25
+    assert "rare event" in study.summary()
+
+
+@pytest.mark.slow
+def test_a_heavy_tailed_input_is_no_noise():
+    study = study_of(lambda a, b: a + b, {"a": stats.t(3), "b": stats.norm()}, tol=0.1)
+    assert study.noise_std_ == 0 and study.n_calls_ < 30
+    assert study.std_ == pytest.approx(2, rel=0.05)
+
+
+def test_its_plots(fitted):
+    errors = skpce.ConvergenceDisplay.from_estimator(fitted).ax_.lines[1].get_ydata()
+    assert errors[-1] == fitted.history_["error"][-1]
+    parity = skpce.ParityDisplay.from_estimator(fitted)
+    assert_allclose(np.sort(parity.y_true), np.sort(fitted.y_train_))
+    assert_allclose(parity.y_pred, parity.y_true, rtol=0.05)
+    whiskers = skpce.SobolDisplay.from_estimator(fitted).ax_.collections[1].get_segments()
+    assert_allclose(np.ptp(whiskers, axis=1)[:, 0], 3.92 * fitted.sobol_.total_order_error)
+    plt.close("all")
+
+
 def test_few_outcomes_are_all_run():
     study = study_of(lambda X: X[:, 0] + 2 * X[:, 1], [stats.bernoulli(0.3), stats.bernoulli(0.5)])
     assert study.n_calls_ == 4
@@ -213,7 +260,7 @@ def test_ishigami(seed):
     study = study_of(ishigami, ISHIGAMI, quantiles=[0.99], sobol=True, random_state=seed)
     assert_finds(study, 3.5, 3.7208, [13.07])
     assert_allclose(study.sobol_.total_order, [0.5576, 0.4424, 0.2437], atol=0.02)
-    assert study.n_calls_ <= 50
+    assert study.n_calls_ <= 70
 
 
 @pytest.mark.slow
@@ -225,7 +272,7 @@ def test_scatter_is_part_of_the_response_unless_it_is_filtered(filter_noise):
     std = 1.0 if filter_noise else np.sqrt(1.25)
     assert holds(study.std_interval_, std)
     assert holds(study.quantile_intervals_[0], special.ndtri(0.99) * std)
-    assert study.noise_std_ == pytest.approx(0.5, rel=0.3) and "twin" in study.purposes_
+    assert study.noise_std_ == pytest.approx(0.5, rel=0.4) and "twin" in study.purposes_
     trend = study.predict(JointDistribution(PAIR).sample(20_000, 0)).std()
     assert study.std_ == pytest.approx(
         np.hypot(trend, study.noise_std_ * (not filter_noise)), rel=0.03

@@ -50,8 +50,8 @@ class Committee:
         The calibrated factor on their deviations.
     noise_shares : ndarray
         The share of their nugget that is scatter from run to run. The rest is an error of the fit.
-    errors : ndarray
-        The mean squared error on the folds, over the variance of the output.
+    misses : ndarray of shape (n_runs, n_outputs)
+        Each run less its prediction by the member that has not seen it, in the outputs' units.
     """
 
     central: Member
@@ -60,7 +60,7 @@ class Committee:
     scale: Array
     amplitudes: Array
     noise_shares: Array
-    errors: Array
+    misses: Array
 
     @classmethod
     def of(
@@ -101,8 +101,7 @@ class Committee:
             noise_shares = is_noisy.astype(float)
         else:
             noise_shares = _even_share(central) * (n_rows >= _ROWS_TO_SEE_NOISE * (n_inputs + 2))
-        errors = np.mean(misses**2, axis=0) / Y.var(axis=0)
-        return cls(central, tuple(members), center, scale, amplitudes, noise_shares, errors)
+        return cls(central, tuple(members), center, scale, amplitudes, noise_shares, misses * scale)
 
     def response(self, X: Array, noise: Array | None, columns: Array) -> Array:
         """Return the central process's outputs, as `Emulator.response` describes them."""

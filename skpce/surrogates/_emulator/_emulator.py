@@ -15,7 +15,7 @@ from skpce.surrogates._emulator._committee import N_MEMBERS, Chance, Committee
 # So many outputs get a committee each. More are sorted into the second number of groups.
 _MOST_ALONE = 6
 _N_GROUPS = 3
-_MOST_ROWS = 1000
+_MOST_ROWS = 2000
 # Draws are exact at this many points. More would add little but time.
 _N_ANCHORS = 160
 _BLOCK_VALUES = 2**21
@@ -52,12 +52,13 @@ class Emulator:
         Y: Array,
         rng: np.random.Generator,
         is_noisy: Array | None = None,
+        most_rows: int = _MOST_ROWS,
     ) -> Self:
         """Fit the runs, in any order. `is_noisy` tells for each output, if that is known."""
         # Exact repeats say nothing new, and sorting makes the order of the rows immaterial.
         rows = np.unique(np.column_stack([X, Y.sum(axis=1)]), axis=0, return_index=True)[1]
-        if len(rows) > _MOST_ROWS:
-            rows = rng.choice(rows, _MOST_ROWS, replace=False)
+        if len(rows) > most_rows:
+            rows = rng.choice(rows, most_rows, replace=False)
         X = X[rows]
         Y = Y[rows]
         varying = np.flatnonzero(np.ptp(Y, axis=0) > _ROUND_OFF * np.abs(Y).max(axis=0))
@@ -90,7 +91,15 @@ class Emulator:
     @cached_property
     def errors(self) -> Array:
         """Each output's mean squared error at runs that were held out, over its variance."""
-        return self._by_output([committee.errors for committee in self.committees])
+        return np.mean(self.misses**2, axis=0) / (self.Y.var(axis=0) + 1e-300)
+
+    @property
+    def misses(self) -> Array:
+        """Each of `Y` less its prediction when it was held out."""
+        misses = np.zeros_like(self.Y)
+        for owner, committee in enumerate(self.committees):
+            misses[:, self.owners == owner] = committee.misses
+        return misses
 
     @cached_property
     def nuggets(self) -> Array:

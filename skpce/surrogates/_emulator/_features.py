@@ -1,6 +1,6 @@
 """The functions of each single input, from which an emulator's covariance is built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -65,6 +65,7 @@ class FeatureMap:
         if joint is not None:
             # A model is a simple function of its own inputs, and knows nothing of their dependence.
             spaces = own_spaces(joint._uncorrelated(), X, weights, N_POLYNOMIALS, 1)
+            spaces += _with_heavy_tails_unscored(spaces[0], joint)
         maps = []
         for space in spaces:
             coordinates = space.coordinates(X)
@@ -100,3 +101,19 @@ class FeatureMap:
         table[:n_free] = polynomial_table(coordinates[:, inputs], n_free, recurrence)[1:]
         highest = np.broadcast_to(self.space.highest, inputs.shape)[inputs]
         return table * (np.arange(1, degree + 1)[:, None] <= highest)[:, :, None]
+
+
+def _with_heavy_tails_unscored(space: Space, joint: JointDistribution) -> list[Space]:
+    """Return a space in which the inputs that have no polynomials are linear; none if all have.
+
+    Such an input is read by its score, in which even a sum grows too fast for any polynomial.
+    """
+    coordinates = space.coordinates
+    scales = {}
+    for place, _ in coordinates.scored:
+        low, median, high = joint.marginals[coordinates.columns[place]].ppf([0.16, 0.5, 0.84])
+        scales[place] = median, (high - low) / 2
+    highest = np.where(np.isin(np.arange(len(coordinates.columns)), [*scales]), 1, space.highest)
+    return [replace(space, coordinates=coordinates.with_scales(scales), highest=highest)] * bool(
+        scales
+    )

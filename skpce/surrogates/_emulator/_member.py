@@ -18,6 +18,8 @@ from skpce.surrogates._emulator._warp import BoxCox
 _BLOCK_VALUES = 2**20
 # A variance below this share of the prior's is round-off.
 _ROUND_OFF = 1e-11
+# In standard deviations. Farther beyond the runs, a heavy-tailed input counts as no farther.
+_FARTHEST = 4.0
 
 
 class Latent(NamedTuple):
@@ -144,5 +146,7 @@ class Anchored:
         prior = member.kernel.diagonal(features)
         rest = (1 - _ROUND_OFF) * prior - np.einsum("ij,ij->i", functions, functions)
         at = features.coordinates
-        beyond = np.linalg.norm(at - np.clip(at, *member.feature_map.box), axis=1)
+        beyond = np.linalg.norm(at - np.clip(at, *member.feature_map.box), axis=1).clip(
+            max=_FARTHEST
+        )
         return Latent(functions[:, :n_runs] @ known, functions[:, n_runs:], rest.clip(0), beyond)

@@ -99,7 +99,7 @@ def likeliest_forms(
     def best() -> Tuned:
         return min(rivals, key=lambda rival: rival.cost)
 
-    sign = np.copysign(1.0, stats.skew(Y[:, 0] - Y[0, 0])) if Y.shape[1] == 1 else 0.0
+    sign = np.copysign(1.0, np.sum((Y - Y.mean()) ** 3)) if Y.shape[1] == 1 else 0.0
     forms = [Form(feature_map, X, Y, sign) for feature_map in feature_maps]
     rivals = [fresh(_with_few_major(form, rows)) for form in forms]
     if sign:

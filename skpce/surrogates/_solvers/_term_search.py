@@ -78,9 +78,8 @@ def best_fit(trials: Sequence[Trial]) -> Trial:
 
     if len(trials) == 1:
         return trials[0]
-    return trials[
-        np.argmin([error_under_law(trial) for trial in trials] + _TIE * np.arange(len(trials)))
-    ]
+    errors = _TIE * np.arange(len(trials)) + np.array([error_under_law(one) for one in trials])
+    return trials[int(errors.argmin())]
 
 
 def best_table_space(spaces: Sequence[Space], options: Options, targets: Targets) -> Space:
