@@ -38,6 +38,7 @@ _SELF_CHOSEN = 1.5
 _SELF_CHOSEN_IF_NOISY = 1.1
 # Where two fits disagree, the truth may lie past the emulator's by this share of their gap.
 _PAST_THE_GAP = 0.3
+# A share of the variance may be off by this share of the emulator's held-out error.
 _UNEXPLAINED = 0.7
 
 
@@ -101,10 +102,9 @@ class Doubt:
         if (surrogate := self.surrogate) is None:
             return offsets
         if not has_units:
-            # The variance that the emulator cannot explain may belong to any input.
-            offsets = with_sampling(
-                offsets, self.emulator.errors.clip(max=1.0)[:, None] * _UNEXPLAINED / Z95
-            )
+            # The variance that the emulator cannot explain may belong to any input that varies.
+            unexplained = self.emulator.errors.clip(max=1.0)[:, None] * offsets.any(axis=0)
+            offsets = with_sampling(offsets, _UNEXPLAINED * unexplained / Z95)
 
         def both(X: Array, noise: Array) -> Array:
             return np.hstack([surrogate(X, noise), self.likeliest(X, noise)])

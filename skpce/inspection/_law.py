@@ -70,8 +70,9 @@ class LawAnalysis:
         lower, upper = np.nan_to_num(
             quantiles + self.offsets(rng)[:, 0, QUANTILES], posinf=1e300, neginf=-1e300
         )
-        # A quantile that may be lower makes a probability that may be higher.
-        curves = quantiles, np.maximum.accumulate(upper), np.minimum.accumulate(lower[::-1])[::-1]
+        # Quantiles rise, so a bound on one holds for its neighbours on one side too. A quantile
+        # that may be lower makes a probability that may be higher.
+        curves = quantiles, np.minimum.accumulate(upper[::-1])[::-1], np.maximum.accumulate(lower)
         own, least, most = (np.interp(levels, curve, SCORES, -np.inf, np.inf) for curve in curves)
         scores = special.ndtri(found)
         is_inside = np.isfinite(own) & np.isfinite(scores)

@@ -140,7 +140,7 @@ class _ErrorDisplay(ConvergenceDisplay):
         errors = np.maximum(self._history["error"], self._target / _WIDEST_VIEW)
         ax.plot(self._history["n_calls"], errors, marker="o", ms=3, label=legend_label(self._name))
         ax.set_yscale("log")
-        ax.set_ylabel("Widest half-width, in standard deviations")
+        ax.set_ylabel("Widest half-width")
         ax.grid(True, alpha=0.3)
         ax.legend()
         self._label_runs(ax)

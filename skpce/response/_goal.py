@@ -80,7 +80,7 @@ class ResponseGoal:
             return state, Request.stop("no_variation" if state.is_blind else "converged")
         if not (is_settled and is_tested) or len(batch.points) % self.options.batch_size:
             batch = learn(state, batch, _counts_shares(state))
-        # Discrete inputs may have no point left that has not been run.
+        # There may be no point left that can be run. The final intervals then say if that matters.
         return state, batch.request() if len(batch.points) else Request.stop("converged")
 
     def suggest(self, runs: Runs, pending: Runs, n_points: int | None) -> Array:
@@ -93,7 +93,7 @@ class ResponseGoal:
         chosen = Runs.without_values(self.options.joint, request.X)
         planned = np.vstack([pending.U, chosen.U])
         batch = Batch.empty(self.options.joint, runs, size - len(chosen), planned)
-        further = learn(state, batch, _counts_shares(state)).request().X
+        further = learn(state, batch, _counts_shares(state), may_give_up=False).request().X
         return np.vstack([chosen.X, further])
 
     def _step_size(self, state: ResponseState, situation: Situation) -> int:

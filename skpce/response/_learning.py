@@ -9,6 +9,7 @@ only cancel if the emulator's assumptions are right.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from skpce._utils import Array
 from skpce.inspection import MEAN, QUANTILES, STD
@@ -21,6 +22,9 @@ _N_CANDIDATES = 500
 _DIRECT_SHARE = 0.4
 # A run is taken to leave this share of the variance at its point, since the draws are only so many.
 _LEAST_NOISE = 0.02
+# A point is *barren* if its two nearest runs gave no value. Learning ends once such points hold
+# this share of the doubt.
+_MOST_BARREN = 0.7
 
 
 @dataclass(eq=False)
@@ -46,8 +50,11 @@ class _Output:
         self.candidates = self.candidates - np.outer(self.candidates @ draws, step)
 
 
-def learn(state: ResponseState, batch: Batch, with_shares: bool) -> Batch:
-    """Fill the batch, each run given those before it. `with_shares`, the Sobol indices count."""
+def learn(state: ResponseState, batch: Batch, with_shares: bool, may_give_up: bool = True) -> Batch:
+    """Fill the batch, each run given those before it. `with_shares`, the Sobol indices count.
+
+    If it `may_give_up`, it adds nothing once most of the doubt lies where the model gives no value.
+    """
     options = state.options
     plausible = state.plausible
     needs = state.excess[plausible.outputs] ** 2
@@ -62,6 +69,11 @@ def learn(state: ResponseState, batch: Batch, with_shares: bool) -> Batch:
     drawn, chances = systematic_sample(bearings.ravel(), _N_CANDIDATES, state.rng("learn"))
     owners, rows = np.divmod(drawn, bearings.shape[1])
     weights = bearings.ravel()[drawn] / chances[drawn]
+    runs = state.runs
+    neighbours = KDTree(runs.U).query(state.sample.U[rows], [1, min(2, len(runs))])[1]
+    is_barren = ~runs.has_value[neighbours].any(axis=1)
+    if may_give_up and weights[is_barren].sum() > _MOST_BARREN:
+        return batch
 
     planned = batch.planned
     U = np.vstack([planned, state.sample.U[rows]])
@@ -82,7 +94,7 @@ def learn(state: ResponseState, batch: Batch, with_shares: bool) -> Batch:
         noise = nuggets[place] + _LEAST_NOISE * (candidates**2).sum(axis=1) + 1e-300
         outputs.append(_Output(candidates, np.vstack(targets), noise))
 
-    is_open = np.arange(len(U)) >= len(planned)
+    is_open = np.pad(~is_barren | is_barren.all(), (len(planned), 0))
     chosen = list(range(len(planned)))
     while batch.n_free and is_open.any():
         for candidate in chosen:

@@ -53,7 +53,7 @@ class ResponseResult(StudyRecord):
             noise = None if self.filter_noise else rng.standard_normal(len(X))
             return self.estimator.response(X, noise, np.array([output]))[:, 0]
 
-        return propagate(response, self.distribution, n_samples=2**15)
+        return propagate(response, self.distribution)
 
     def table(self) -> Array:
         """Return each estimate and its interval, of shape (n_statistics, n_outputs, 3)."""

@@ -2,16 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skpce._utils import Array, CheckedScoreMixin, as_html, as_text, check_integer
+from skpce._utils import (
+    Array,
+    CheckedScoreMixin,
+    RandomState,
+    as_generator,
+    as_html,
+    as_text,
+    check_integer,
+    recorded_warnings,
+)
 from skpce.distributions import JointDistribution, validate_queries
-from skpce.learning import Runs
+from skpce.evaluation import seed_for
+from skpce.learning import Provenance, Runs
 from skpce.reliability import MAX_BATCH
 from skpce.reporting import summary_of, write_report
 from skpce.studies._arguments import excluded_points
@@ -36,6 +47,7 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
     _question: str
 
     distribution: Any
+    random_state: RandomState
     result_: Any
     X_train_: Array
     y_train_: Array
@@ -152,6 +164,18 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
                 "report: set distribution, and fit again."
             )
         write_report(self.result_, path)
+
+    def _fit_recorded(
+        self, model: Any, fit: Callable[[np.random.Generator], dict[str, str]]
+    ) -> Self:
+        """Call `fit`, which returns facts of the model, and note how to repeat the study."""
+        seed = seed_for(model, self.random_state)
+        with recorded_warnings() as warned:
+            model_facts = fit(as_generator(seed))
+        if self.distribution is not None:
+            provenance = Provenance.now(seed, model_facts, warned)
+            self.result_ = replace(self.result_, provenance=provenance)
+        return self
 
     def _forget(self) -> None:
         """Drop the earlier answer, which a fit that fails must not leave in place."""

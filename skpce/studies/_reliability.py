@@ -1,6 +1,5 @@
 """The sequential reliability estimator."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -17,7 +16,6 @@ from skpce._utils import (
     as_generator,
     check_size,
     one_thread,
-    recorded_warnings,
     warn_of,
 )
 from skpce.distributions import (
@@ -26,8 +24,8 @@ from skpce.distributions import (
     count_random,
     how_to_have_fewer,
 )
-from skpce.evaluation import StandardLedger, seed_for
-from skpce.learning import Provenance, Runs, RunSource
+from skpce.evaluation import StandardLedger
+from skpce.learning import Runs, RunSource
 from skpce.reliability import (
     ProbabilityGoal,
     Progress,
@@ -284,13 +282,7 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             carry the finished runs as ``.X`` and ``.y``.
         """
         refinement = self._check_options()
-        seed = seed_for(limit_state, self.random_state)
-        with recorded_warnings() as warned:
-            model_facts = self._fit(X, y, limit_state, refinement, as_generator(seed))
-        if self.distribution is not None:
-            provenance = Provenance.now(seed, model_facts, warned)
-            self.result_ = replace(self.result_, provenance=provenance)
-        return self
+        return self._fit_recorded(limit_state, partial(self._fit, X, y, limit_state, refinement))
 
     def sensitivities(self) -> Sensitivities:
         """Return how the reliability index changes with each input's mean and standard deviation.

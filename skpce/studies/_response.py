@@ -1,6 +1,6 @@
 """The sequential estimator of a whole response."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,13 +14,12 @@ from skpce._utils import (
     check_size,
     masked_as_nan,
     one_thread,
-    recorded_warnings,
     warn_of,
 )
 from skpce.distributions import JointDistribution, as_joint, count_random, how_to_have_fewer
-from skpce.evaluation import StandardLedger, seed_for
+from skpce.evaluation import StandardLedger
 from skpce.inspection import check_independent, check_sobol_size
-from skpce.learning import Provenance, Runs, RunSource
+from skpce.learning import Runs, RunSource
 from skpce.reporting import advice_for
 from skpce.response import ResponseGoal, ResponseOptions, ResponseResult, ResponseStudy
 from skpce.studies._arguments import (
@@ -201,13 +200,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         """
         self._check_options()
         _refuse_counting("on_error", getattr(model, "on_error", None))
-        seed = seed_for(model, self.random_state)
-        with recorded_warnings() as warned:
-            model_facts = self._fit(X, y, model, as_generator(seed))
-        if self.distribution is not None:
-            provenance = Provenance.now(seed, model_facts, warned)
-            self.result_ = replace(self.result_, provenance=provenance)
-        return self
+        return self._fit_recorded(model, partial(self._fit, X, y, model))
 
     def _fit(self, X: Any, y: Any, model: Any, rng: np.random.Generator) -> dict[str, str]:
         """Set the fitted attributes, and return what a report can say of the model."""

@@ -146,6 +146,7 @@ def test_a_fragility_curve_of_a_poor_surrogate_holds_the_truth():
     assert curve.failure_probability[0] > 0.01
     assert holds(curve.confidence_interval.T, [1e-4, 0.01, 0.5])
     assert holds(curve.confidence_interval.T, curve.failure_probability)
+    assert (np.ptp(curve.confidence_interval, axis=1) < 0.25).all()
 
 
 @pytest.mark.parametrize("n_inputs", [1, 20])
@@ -159,13 +160,21 @@ def test_the_cdf_follows_both_far_tails(n_inputs):
 
 
 def test_laws_that_are_read_off_the_rows_are_not_taken_as_exact():
-    X = NORMAL.sample(60, 0) + np.random.default_rng(0).normal(0, 0.3, (60, 3))
-    model = PCERegressor().fit(X, X @ SLOPES)
-    response = propagate(model, **SMALL)
-    std = np.sqrt(1.09) * np.linalg.norm(SLOPES)
-    assert holds(response.mean_interval, 0) and holds(response.std_interval, std)
-    assert holds(response.quantile_interval(0.99), special.ndtri(0.99) * std)
-    assert holds_total_indices(sobol_indices(model), SLOPES**2 / (SLOPES @ SLOPES))
+    std = np.linalg.norm(SLOPES)
+    are_held = []
+    for seed in range(10):
+        X = np.random.default_rng(seed).normal(size=(60, 3))
+        model = PCERegressor().fit(X, X @ SLOPES)
+        response = propagate(model, **SMALL)
+        are_held.append(
+            [
+                holds(response.mean_interval, 0),
+                holds(response.std_interval, std),
+                holds(response.quantile_interval(0.99), special.ndtri(0.99) * std),
+                holds_total_indices(sobol_indices(model), (SLOPES / std) ** 2),
+            ]
+        )
+    assert (np.sum(are_held, axis=0) >= 8).all()
 
 
 def test_a_what_if_beyond_the_models_bounds_holds_the_truth():

@@ -148,6 +148,15 @@ def test_runs_without_a_value_are_left_out():
     assert_finds(study, GROWTH.mean(), GROWTH.std())
 
 
+@pytest.mark.slow
+def test_a_region_without_values_leaves_a_wide_interval_and_wastes_few_runs():
+    model = LimitState(lambda a, b: np.where(a > -1, np.abs(a + 1) ** 0.5, np.nan), on_error="skip")
+    with pytest.warns(UserWarning) as caught:
+        study = study_of(model)
+    assert study.stop_reason_ == "wide_interval" and "wide interval" in str(caught[0].message)
+    assert len(study.failed_X_) < 15
+
+
 def test_named_outputs_of_any_size_and_a_constant():
     study = study_of(lambda a, b: {"<u>": 1e9 * a, "v": 1e-9 * growth(a, b), "w": 0 * a + 2})
     assert study.output_names_ == ("<u>", "v", "w")
