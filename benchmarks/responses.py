@@ -125,7 +125,7 @@ def sampled(case: Case, n_points: int) -> np.ndarray:
     """Return the mean, the deviation, the quantile, and the first-order and total indices."""
     values = case.model(quasi_random(case.laws, n_points, 0))
     indices = stats.sobol_indices(
-        func=lambda X: case.model(X.T), n=n_points // 16, dists=case.laws, rng=0
+        func=lambda X: np.array(case.model(X.T)), n=n_points // 16, dists=case.laws, rng=0
     )
     moments = [values.mean(), values.std(), np.quantile(values, LEVEL)]
     return np.concatenate([moments, indices.first_order, indices.total_order])
