@@ -63,7 +63,8 @@ SECTIONS = [
         five smooth responses and `sobol_g`. A cell gives the share of intervals from `propagate`
         and `sobol_indices` that hold the truth. Then comes their median half-width over the
         root-mean-square error, as a geometric mean over the responses. The width of the intervals
-        was tuned on these and eight other responses.
+        was tuned on these and eight other responses. Now and then `HighOrderPCERegressor` finds no
+        term at all, and so gives no indices; those fits are left out of the last column.
         """,
     ),
     Section(
@@ -325,9 +326,9 @@ def error_bar_rows(benchmark: Benchmark, seeds: range) -> Iterator[Row]:
                 found[..., 0] - truth,
             )
             for kind, (holds, halves, errors) in enumerate(zip(*map(by_kind, parts), strict=True)):
-                held[place, :, kind] = holds.mean(axis=(0, 2))
-                typical = np.sqrt(np.mean(errors**2, axis=(0, 2)))
-                widths[place, :, kind] = np.median(halves, axis=(0, 2)) / typical
+                held[place, :, kind] = holds.sum(axis=(0, 2)) / np.isfinite(errors).sum(axis=(0, 2))
+                typical = np.sqrt(np.nanmean(errors**2, axis=(0, 2)))
+                widths[place, :, kind] = np.nanmedian(halves, axis=(0, 2)) / typical
         for place, regressor in enumerate(REGRESSORS):
             pairs = zip(held[:, place].mean(axis=0), stats.gmean(widths[:, place]), strict=True)
             cells = (f"{share:.0%}, {width:.1f}" for share, width in pairs)

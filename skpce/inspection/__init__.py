@@ -4,7 +4,7 @@ Besides the public functions, it exports the parts from which a study of a respo
 """
 
 from skpce.inspection._display import sobol_part
-from skpce.inspection._doubt import Doubt, Plausible, with_sampling
+from skpce.inspection._doubt import Z95, Doubt, Plausible, with_sampling
 from skpce.inspection._fragility import FragilityCurve, fragility_curve
 from skpce.inspection._groups import check_independent, columns_of_groups
 from skpce.inspection._input_law import InputLaw
@@ -21,6 +21,7 @@ __all__ = [
     "MEAN",
     "QUANTILES",
     "STD",
+    "Z95",
     "Doubt",
     "FragilityCurve",
     "InputLaw",

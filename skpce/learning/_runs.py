@@ -9,6 +9,9 @@ from skpce._utils import Array
 from skpce.distributions import JointDistribution
 from skpce.gp import Observations
 
+# A study gives up once more runs than this, and than have a value, have had none.
+_MAX_WITHOUT_VALUE = 25
+
 
 @dataclass(frozen=True, eq=False)
 class Runs:
@@ -94,6 +97,12 @@ class Runs:
     def valueless(self) -> "Runs":
         """The runs that have none."""
         return self[~self.has_value]
+
+    @property
+    def are_mostly_valueless(self) -> bool:
+        """Whether so many runs have given no value that a study should give up."""
+        n_valued = int(self.has_value.sum())
+        return len(self) - n_valued > max(_MAX_WITHOUT_VALUE, n_valued)
 
     def with_outputs(self, y: Array) -> Observations:
         """Return these points with the values that a process is to be fitted to."""

@@ -33,8 +33,6 @@ PROBABILITY_MOVES: tuple[moves.Move, ...] = (
 )
 _PROBES = (moves.probe_axes, moves.probe, moves.probe_poles, moves.probe_ridges)
 _SEARCHES = (*_PROBES, moves.resolve_axes, moves.look_again)
-# A study gives up once more runs than this, and than have a value, have had none.
-_MAX_WITHOUT_VALUE = 25
 
 
 class Policy(NamedTuple):
@@ -85,9 +83,7 @@ def probe_for_modes(options: StudyOptions, runs: Runs, batch: Batch) -> Batch:
 
 def _stopping_criterion(state: State, tolerances: Tolerances, batch: Batch) -> str | None:
     """Return why to stop: runs have ceased to teach, no move applies, or no outcome is left."""
-    n_valued = int(state.runs.has_value.sum())
-    n_in_vain = 0 if state.surrogate.breakdown else len(state.runs) - n_valued
-    if n_in_vain > max(_MAX_WITHOUT_VALUE, n_valued):
+    if not state.surrogate.breakdown and state.runs.are_mostly_valueless:
         return "wide_interval"
     if state.is_stalled and state.is_predictive and not _has_places_to_look(state, tolerances):
         return "no_failure_found"

@@ -43,7 +43,7 @@ def first_design(options: ResponseOptions, runs: Runs, size: int | None) -> Arra
     """
     n_runs = first_size(options)
     design = _hypercube(options, n_runs, options.rng(0, "first design"))
-    if options.are_rare.any():
+    if options.rarest:
         # The runs with which a reliability study starts also probe a rare tail for its modes.
         probes = first_probes(options.for_reliability, runs[:0])
         design = np.vstack([probes, design])[:n_runs]

@@ -10,6 +10,7 @@ from skpce._utils import Array
 from skpce.basis import row_blocks
 from skpce.inspection import (
     STD,
+    Z95,
     Sample,
     SobolIndices,
     VarianceParts,
@@ -21,8 +22,8 @@ from skpce.inspection import (
 )
 from skpce.response._state import ResponseState
 
-# A sample has the first number of points. It grows while its error
-# alone keeps an interval too wide, up to the second, and to the third number of values in all.
+# A sample has the first number of points. It grows while its error alone keeps an interval too
+# wide, up to the second, and to the third number of values in all.
 _USUAL_SIZE = 2**16
 _MOST_SIZE = 2**20
 _MOST_VALUES = 2**31
@@ -68,7 +69,7 @@ class Estimates:
         for size in _sizes(_USUAL_SOBOL_POINTS, 4 * n_outputs):
             parts = _parts(state, 2 ** max(round(np.log2(size / n_swaps)), 8))
             errors = share_errors(parts.shares, state.share_offsets)
-            of_shares = 1.96 * errors / state.options.tol
+            of_shares = Z95 * errors / state.options.tol
             if of_shares.max() <= 1 or state.share_excess.max() >= 1:
                 break
         sobol = indices_of(groups, parts, errors, True, has_outputs=has_outputs)
@@ -85,9 +86,8 @@ def _sampling_errors(state: ResponseState, sample: Sample) -> Array:
     """Return those of the statistics. Each output takes them from the one that stands for it."""
     plausible = state.plausible
     responses = partial(state.doubt.likeliest, outputs=plausible.outputs)
-    errors = measured(
-        state.options.inputs.at(responses, sample), sample, state.options.scores
-    ).errors
+    values = state.options.inputs.at(responses, sample)
+    errors = measured(values, sample, state.options.scores).errors
     stds = state.statistics[:, [STD]]
     ratios = stds / (stds[plausible.outputs][plausible.places] + 1e-300)
     return np.where(ratios > 0, errors[plausible.places], 0.0) * ratios

@@ -1,6 +1,7 @@
 """The goal of knowing a response's moments, quantiles and Sobol indices."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -27,10 +28,8 @@ _LEAST_GROWTH = 0.03
 _SHARES_WITHIN = 2.0
 # A rare tail is searched for hidden modes once its quantile is within so many tolerances.
 _LOCATED_WITHIN = 6.0
-_MOST_SEARCHED = 3
+_MOST_SEARCHED = 6
 _PROBES_AT_ONCE = 4
-# A study gives up once more runs than this, and than have a value, have had none.
-_MAX_WITHOUT_VALUE = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ class ResponseGoal:
     def decide(self, state: ResponseState, situation: Situation) -> tuple[ResponseState, Request]:
         """Return the runs of the first reason for any that applies, or else stop."""
         runs = state.runs
-        if len(runs.valueless) > max(_MAX_WITHOUT_VALUE, len(runs.valued)):
+        if runs.are_mostly_valueless:
             return state, Request.stop("wide_interval")
         pending = None if situation.pending is None else situation.pending.U
         size = situation.n_points or self._step_size(state, situation)
@@ -71,9 +70,9 @@ class ResponseGoal:
         batch = self._with_twins(state, batch)
         batch = self._with_probes(state, batch, may_grow=situation.n_points is None)
         # Probes go to the corners and to most extremes, so those that are left come after them.
-        if not self.options.are_rare.any() or not state.doubt.emulator.committees:
+        if not self.options.rarest or not state.doubt.emulator.committees:
             batch = batch.adding(unvisited_corners(self.options, made), "explore")
-        if not self.options.are_rare.any() or (is_settled and not len(batch.points)):
+        if not self.options.rarest or (is_settled and not len(batch.points)):
             batch = batch.adding(unvisited_extremes(self.options, made), "explore")
         is_tested = len(runs) >= first_size(self.options) + _LEAST_FURTHER
         if is_settled and is_tested and not len(batch.points):
@@ -107,15 +106,15 @@ class ResponseGoal:
     def _with_twins(self, state: ResponseState, batch: Batch) -> Batch:
         """Add twins if what the emulator cannot explain would matter, were it noise."""
         options = self.options
-        # A noise that is a share s of the variance moves a statistic by about s / 2 for each
-        # standard deviation that it lies out.
+        if state.is_noisy is not None or len(state.runs) < 2 * first_size(options):
+            return batch
         emulator = state.doubt.emulator
-        variances = state.statistics[:, STD] ** 2 + 1e-300
-        shares = emulator.nuggets * np.maximum(emulator.Y.var(axis=0) / variances, 1.0)
-        shift = shares.max() / 2 * np.abs(options.scores).max(initial=1.0)
-        is_early = len(state.runs) < 2 * first_size(options)
-        matters = shift >= options.tol / 4
-        if state.is_noisy is not None or is_early or not matters:
+        # Runs far out can have a much larger variance than the response has.
+        ratios = emulator.Y.var(axis=0) / (state.statistics[:, STD] ** 2 + 1e-300)
+        share = (emulator.nuggets * np.maximum(ratios, 1.0)).max()
+        # A noise of this share of the variance moves a statistic by about half that, for each
+        # standard deviation that it lies out.
+        if share / 2 * np.abs(options.scores).max(initial=1.0) < options.tol / 4:
             return batch
         candidates, n_wanted = twin_candidates(options, state.runs.valued)
         return batch.adding(candidates, "twin", n_wanted)
@@ -129,17 +128,14 @@ class ResponseGoal:
         runs = state.runs
         size = batch.size
         batch = replace(batch, size=max(size, _PROBES_AT_ONCE * may_grow))
-        for output in state.doubt.emulator.representatives(_MOST_SEARCHED)[0]:
-            quantiles = state.statistics[output, QUANTILES]
-            is_located = state.excess[output, QUANTILES] < _LOCATED_WITHIN
-            is_due = is_located & options.are_rare
-            for level in np.flatnonzero(is_due & (state.doubt.emulator.owners[output] >= 0)):
-                if batch.n_free:
-                    margins = np.sign(options.scores[level]) * (
-                        quantiles[level] - runs.Y[:, output]
-                    )
-                    table = Runs.of(options.joint, runs.X, margins, runs.purposes)
-                    batch = probe_for_modes(options.for_reliability, table, batch)
+        emulator = state.doubt.emulator
+        for output, level in product(emulator.representatives(_MOST_SEARCHED)[0], options.rarest):
+            is_located = state.excess[output, QUANTILES][level] < _LOCATED_WITHIN
+            if batch.n_free and is_located and emulator.owners[output] >= 0:
+                side = np.sign(options.scores[level])
+                margins = side * (state.statistics[output, QUANTILES][level] - runs.Y[:, output])
+                table = Runs.of(options.joint, runs.X, margins, runs.purposes)
+                batch = probe_for_modes(options.for_reliability, table, batch)
         n_batches = -(-len(batch.points) // options.batch_size)
         return replace(batch, size=max(size, n_batches * options.batch_size * may_grow))
 

@@ -7,6 +7,7 @@ only cancel if the emulator's assumptions are right.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -57,13 +58,13 @@ def learn(state: ResponseState, batch: Batch, with_shares: bool, may_give_up: bo
     """
     options = state.options
     plausible = state.plausible
-    needs = state.excess[plausible.outputs] ** 2
+    excess = state.excess[plausible.outputs]
     deviations = plausible.deviations(state.drawn_statistics)
     if with_shares:
-        needs = np.hstack([needs, state.share_excess[plausible.outputs] ** 2])
+        excess = np.hstack([excess, state.share_excess[plausible.outputs]])
         deviations = np.dstack([deviations, plausible.deviations(state.drawn_shares)])
-    # A statistic that is settled still counts a little, in proportion to the square of its need.
-    needs = (needs / (needs.max() or 1.0)) ** 2 + 1e-12
+    # The widest interval sets the cost of the study, so the others count for much less.
+    needs = (excess / (excess.max() or 1.0)) ** 4 + 1e-12
     needs /= needs.sum()
     bearings = _bearings(state, needs)
     drawn, chances = systematic_sample(bearings.ravel(), _N_CANDIDATES, state.rng("learn"))
@@ -83,9 +84,8 @@ def learn(state: ResponseState, batch: Batch, with_shares: bool, may_give_up: bo
     nuggets = (emulator.nuggets * emulator.Y.var(axis=0))[plausible.outputs]
     outputs = []
     for place in np.unique(owners):
-        candidates = (values[:, place] - values[:, place].mean(axis=1, keepdims=True)) / np.sqrt(
-            values.shape[2]
-        )
+        own = values[:, place]
+        candidates = (own - own.mean(axis=1, keepdims=True)) / np.sqrt(own.shape[1])
         at_points = _unit_rows(candidates[len(planned) :][owners == place])
         targets = [
             at_points * np.sqrt((1 - _DIRECT_SHARE) * weights[owners == place])[:, None],
@@ -94,15 +94,18 @@ def learn(state: ResponseState, batch: Batch, with_shares: bool, may_give_up: bo
         noise = nuggets[place] + _LEAST_NOISE * (candidates**2).sum(axis=1) + 1e-300
         outputs.append(_Output(candidates, np.vstack(targets), noise))
 
-    is_open = np.pad(~is_barren | is_barren.all(), (len(planned), 0))
-    chosen = list(range(len(planned)))
+    return _filled(batch, U, outputs, np.pad(~is_barren | is_barren.all(), (len(planned), 0)))
+
+
+def _filled(batch: Batch, U: Array, outputs: list[_Output], is_open: Array) -> Batch:
+    """Add the best of the open candidates U one by one. U starts with the planned points."""
+    chosen = list(range(len(batch.planned)))
     while batch.n_free and is_open.any():
-        for candidate in chosen:
-            for output in outputs:
-                output.observe(candidate)
-        gains = sum(output.gains() for output in outputs)
+        for candidate, output in product(chosen, outputs):
+            output.observe(candidate)
+        gains = np.sum([output.gains() for output in outputs], axis=0)
         chosen = []
-        for candidate in np.flatnonzero(is_open)[np.argsort(-np.asarray(gains)[is_open])]:
+        for candidate in np.flatnonzero(is_open)[np.argsort(-gains[is_open])]:
             is_open[candidate] = False
             if (larger := batch.adding(U[[candidate]], "learn")) is not batch:
                 batch = larger

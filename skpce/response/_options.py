@@ -60,9 +60,10 @@ class ResponseOptions:
         return np.minimum(self.levels, 1 - self.levels)
 
     @property
-    def are_rare(self) -> Array:
-        """Whether each quantile is so far out that a mode which no run has seen could set it."""
-        return self.tails <= _RARE_TAIL
+    def rarest(self) -> list[int]:
+        """The outermost level on each side, if it is so rare that an unseen mode could set it."""
+        outermost = np.argsort(self.levels)[[0, -1]] if len(self.levels) else []
+        return [int(level) for level in np.unique(outermost) if self.tails[level] <= _RARE_TAIL]
 
     @cached_property
     def for_reliability(self) -> StudyOptions:

@@ -145,12 +145,11 @@ class ChaosRegressor(UpgradeMixin, MultiOutputMixin, CheckedScoreMixin, BaseEsti
         if self._examples is not None:
             profiles = self._examples.noise_profiles(self._model, self._y_center, self._y_scale)
             for output, profile in profiles.items():
-                # Far from the rows, the doubt about the fit stays, however slight the noise is.
-                noise = np.minimum(variance[:, output], 2 * self._model.noise[output])
+                whole = variance[:, output]
                 factor = profile(mean[:, output])
-                variance[:, output] += (factor - 1) * np.where(
-                    factor < 1, noise, variance[:, output]
-                )
+                # Far from the rows, the doubt about the fit stays, however slight the noise is.
+                noise = np.minimum(whole, 2 * self._model.noise[output])
+                whole += (factor - 1) * np.where(factor < 1, noise, whole)
         return mean, variance
 
     def _begin_fit(self, X: Any, y: Any, sample_weight: Any) -> Targets:

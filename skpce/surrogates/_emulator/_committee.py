@@ -145,16 +145,15 @@ class Committee:
         factors = self.amplitudes[columns, None] / unit * (1 + _BEYOND * beyond**2)[:, None, None]
         # What is too fine for the anchors or for the runs acts on a statistic as noise would. Every
         # other draw takes it with the opposite sign, which cancels its chance effects.
-        fine = np.sqrt(
-            rest[:, None, None] * (unit * sizes) ** 2 + (1 - shares) * nuggets / factors**2
-        )
+        too_fine = rest[:, None, None] * (unit * sizes) ** 2 + (1 - shares) * nuggets / factors**2
         signed = np.outer(noise, (-1.0) ** np.arange(len(sizes)))[:, None]
-        deviations = unit * sizes * (root @ chance.coef[number])[:, None] + fine * signed
+        deviations = (
+            unit * sizes * (root @ chance.coef[number])[:, None] + np.sqrt(too_fine) * signed
+        )
         of_runs = None if is_trend else noise[:, None]
         expected = _scattered(member, mean, scatter, of_runs)
-        values = expected + factors * (
-            _scattered(member, mean + deviations, scatter, of_runs) - expected
-        )
+        drawn = _scattered(member, mean + deviations, scatter, of_runs)
+        values = expected + factors * (drawn - expected)
         return self.center[columns, None] + self.scale[columns, None] * values
 
 

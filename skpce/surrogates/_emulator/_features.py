@@ -113,7 +113,7 @@ def _with_heavy_tails_unscored(space: Space, joint: JointDistribution) -> list[S
     for place, _ in coordinates.scored:
         low, median, high = joint.marginals[coordinates.columns[place]].ppf([0.16, 0.5, 0.84])
         scales[place] = median, (high - low) / 2
+    if not scales:
+        return []
     highest = np.where(np.isin(np.arange(len(coordinates.columns)), [*scales]), 1, space.highest)
-    return [replace(space, coordinates=coordinates.with_scales(scales), highest=highest)] * bool(
-        scales
-    )
+    return [replace(space, coordinates=coordinates.with_scales(scales), highest=highest)]
