@@ -62,7 +62,7 @@ class ResponseOptions:
     @property
     def rarest(self) -> list[int]:
         """The outermost level on each side, if it is so rare that an unseen mode could set it."""
-        outermost = np.argsort(self.levels)[[0, -1]] if len(self.levels) else []
+        outermost = np.argsort(self.levels)[[0, -1] if len(self.levels) else []]
         return [int(level) for level in np.unique(outermost) if self.tails[level] <= _RARE_TAIL]
 
     @cached_property

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 from sklearn.utils.validation import check_is_fitted
 
 from skpce._utils import Array
@@ -16,19 +15,17 @@ from skpce.distributions import (
     are_far_from_normal,
     column_moments,
     input_names,
-    point_blocks,
     warn_of_unseen_events,
     with_term_names,
 )
 from skpce.gp import Targets
 from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._dependent_moments import dependent_moments
 from skpce.surrogates._error_bars import unseen_variance
 from skpce.surrogates._models._model import Leaf, Trial
 
 # The share of tables with independent columns that may be taken for correlated.
 _CHANCE = 1e-3
-# For the moments under correlated point masses: accuracy against the time of a fit.
-_N_MOMENT_POINTS = 2**17
 
 
 class ExpansionRegressor(ChaosRegressor):
@@ -119,30 +116,23 @@ class ExpansionRegressor(ChaosRegressor):
         self.alpha_ = max(leaves, key=lambda leaf: leaf.weights.sum()).model.alpha
         mean = coef[:, 0].copy()
         variance = (coef[:, 1:] ** 2).sum(axis=1)
-        if (sample := self._sample_for_moments(coordinates, targets)) is not None:
+        recurrence = leaves[0].model.recurrence
+        if (joint := self._joint) is not None:
+            if not _keeps_dependence(coordinates, joint):
+                mean, variance = dependent_moments(joint, coordinates, recurrence, indices, coef)
+        elif self._misjudges_rows(U := coordinates(targets.points), targets.weights):
             # The coefficients' moments are those of rows that never occur.
-            basis = basis_for(indices, leaves[0].model.recurrence)
-            mean, std = column_moments(basis.expand(sample[0], coef.T), sample[1])
+            values = basis_for(indices, recurrence).expand(U, coef.T)
+            mean, std = column_moments(values, targets.weights)
             variance = std**2
         self.mean_, self.variance_ = self._like_y(mean), self._like_y(variance)
         if self._joint is not None:
             warn_of_unseen_events(self._joint, targets.points)
 
-    def _sample_for_moments(
-        self, coordinates: Coordinates, targets: Targets
-    ) -> tuple[Array, Array | None] | None:
-        """Return weighted coordinates of the inputs, unless the terms are orthonormal for them."""
-        if (joint := self._joint) is None:
-            U = coordinates(targets.points)
-            is_misjudged = self._assumes_normal and are_far_from_normal(U).any()
-            if is_misjudged or _are_correlated(U, targets.weights):
-                return U, targets.weights
-            return None
-        if _keeps_dependence(coordinates, joint):
-            return None
-        even = qmc.Sobol(joint.n_random, seed=0).random(_N_MOMENT_POINTS) + 0.5**31
-        blocks = (special.ndtri(even[rows]) for rows in point_blocks(joint, len(even)))
-        return np.vstack([coordinates(joint.from_standard(U)) for U in blocks]), None
+    def _misjudges_rows(self, U: Array, weights: Array) -> bool:
+        """Tell whether the rows' coordinates plainly differ from the law that it assumes."""
+        is_misjudged = self._assumes_normal and are_far_from_normal(U).any()
+        return bool(is_misjudged or _are_correlated(U, weights))
 
 
 def _keeps_dependence(coordinates: Coordinates, joint: JointDistribution) -> bool:

@@ -58,8 +58,9 @@ class PCERegressor(TruncatedRegressor):
     lacks the moments for `degree` gets Hermite's polynomials of its standard-normal coordinate.
     Heavy-tailed inputs, such as lognormal ones, are tried both ways, and so are dependent ones. The
     terms are orthonormal under the distribution, unless dependent inputs keep their own
-    polynomials; `mean_` and `variance_` are then sampled. Where the terms are of standard-normal
-    coordinates, a value on the edge of a bounded support is read as the farthest one inside it.
+    polynomials; `mean_` and `variance_` then come by quadrature. Where the terms are of
+    standard-normal coordinates, a value on the edge of a bounded support is read as the farthest
+    one inside it.
 
     A search of dense expansions stops after three degrees that gain under 2%. A sparse search
     offers the terms so far, their neighbours and sets of rising degree, and stops after four rounds

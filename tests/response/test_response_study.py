@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
-from support import ISHIGAMI, ishigami, seeds
+from support import ISHIGAMI, exhaustive, ishigami, seeds
 
 import skpce
 from skpce import JointDistribution, LimitState, RandomField, SequentialResponseEstimator, mixture
@@ -273,7 +273,7 @@ def test_ishigami(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("filter_noise", [False, True])
+@pytest.mark.parametrize("filter_noise", [False, exhaustive(True)])
 def test_scatter_is_part_of_the_response_unless_it_is_filtered(filter_noise):
     rng = np.random.default_rng(0)
     options = {"quantiles": [0.99], "tol": 0.3, "filter_noise": filter_noise}
