@@ -2,6 +2,7 @@
 
 import pytest
 from numpy.testing import assert_allclose
+from support import seeds
 
 from skpce import (
     HermitePCERegressor,
@@ -20,7 +21,7 @@ pytestmark = pytest.mark.slow
 FOOTING = get_problem("footing")
 
 
-@pytest.fixture(scope="module", params=range(2))
+@pytest.fixture(scope="module", params=seeds(2))
 def capacity(request):
     design = SubsetSimulationDesign(random_state=request.param)
     X, g = design.run(FOOTING.limit_state, FOOTING.distribution)

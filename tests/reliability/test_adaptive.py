@@ -206,7 +206,7 @@ def test_a_forest_gets_a_wider_interval():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("estimator", [LinearRegression(), DummyRegressor()], ids=repr)
+@pytest.mark.parametrize("estimator", [LinearRegression(), exhaustive(DummyRegressor())], ids=repr)
 def test_a_regressor_that_cannot_follow_g_is_not_trusted(estimator):
     problem = get_problem("four_branch_7")
     with pytest.warns(ConvergenceWarning):

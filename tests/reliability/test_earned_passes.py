@@ -119,7 +119,7 @@ def test_an_optimum_keeps_clear_of_a_resonance(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, exhaustive(2)])
 @pytest.mark.filterwarnings("ignore:Not converged")
 def test_a_faint_resonance_of_several_inputs_gets_no_pass(seed):
     def margin(L, C, f, V, breakdown):

@@ -92,8 +92,9 @@ def rough_table(rng, n_rows):
 @pytest.mark.slow
 @pytest.mark.parametrize("distribution", [None, [stats.uniform(-1, 2)] * 4])
 def test_rows_past_those_of_an_exact_process_count(distribution, rng, monkeypatch):
-    for name in ("_MAX_EXACT_ROWS", "_SCOUTING_ROWS", "N_INDUCING", "MAX_TUNING_ROWS"):
+    for name in ("_MAX_EXACT_ROWS", "_SCOUTING_ROWS", "MAX_TUNING_ROWS"):
         monkeypatch.setattr(_fitting, name, 150)
+    monkeypatch.setattr(_fitting, "n_inducing", lambda n_rows: 150)
     X, truth, y = rough_table(rng, 2600)
     few, many = (
         PCKrigingRegressor(distribution=distribution, random_state=0).fit(X[:n], y[:n])
