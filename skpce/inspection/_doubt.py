@@ -36,6 +36,8 @@ _MOST_FACTOR = 3.0
 _SELF_CHOSEN = 1.5
 # As far as its error is noise, it is spared that, since noise is the same wherever the runs are.
 _SELF_CHOSEN_IF_NOISY = 1.1
+# The half-width is at least this share of the shift from the likeliest value to the draws' median.
+_OF_THE_SHIFT = 0.8
 # Where two fits disagree, the truth may lie past the emulator's by this share of their gap.
 _PAST_THE_GAP = 0.3
 # A share of the variance may be off by this share of the emulator's held-out error.
@@ -158,8 +160,9 @@ class Plausible:
         deviations = np.nan_to_num(self.deviations(statistics))
         lower, median, upper = np.quantile(deviations, [0.16, 0.5, 0.84], axis=1)
         # A draw is as rough everywhere as the response is at its roughest, which can bias its
-        # statistics. So the interval lies midway between theirs and the likeliest, and holds both.
-        half = np.maximum(Z95 * (upper - lower), np.abs(median)) / 2
+        # statistics. So the interval lies midway between theirs and the likeliest. It reaches past
+        # both, since beside a step the likeliest response overshoots too.
+        half = np.maximum(Z95 * (upper - lower) / 2, _OF_THE_SHIFT * np.abs(median))
         offsets = median / 2 + np.array([-half, half])
         emulator = self._doubt.emulator
         factors = self._doubt.factors
