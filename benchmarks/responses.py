@@ -52,7 +52,7 @@ SECTIONS = [
         "Far quantiles",
         """
         A study of the 1e-4 quantile of g, beside a reliability study of g less that quantile. The
-        truth is from `propagate` on g itself, with a million points.
+        truth is from importance sampling on g itself, to 0.2% of the probability.
         """,
     ),
     Section(
@@ -257,6 +257,19 @@ def rough_tables(benchmark: Benchmark, seeds: range) -> list[str]:
     return [table(rows)]
 
 
+def true_far_quantile(name: str) -> float:
+    """Return the value that a problem's g is below with the far probability."""
+    problem = get_problem(name)
+    rough = skpce.propagate(problem.limit_state, problem.distribution)
+    return skpce.solve_design(
+        lambda level: lambda X: problem.limit_state(X) - level,
+        problem.distribution,
+        tuple(rough.quantile([FAR_LEVEL / 2, FAR_LEVEL * 2])),
+        target_probability=FAR_LEVEL,
+        relative_std=0.002,
+    )
+
+
 def far_quantile(name: str, seed: int, truth: float) -> tuple[int, bool, bool, int]:
     """Return a study's runs, whether it converged and held the truth, and a reliability study's."""
     problem = get_problem(name)
@@ -271,10 +284,9 @@ def far_quantile(name: str, seed: int, truth: float) -> tuple[int, bool, bool, i
 def far_tables(benchmark: Benchmark, seeds: range) -> list[str]:
     """Measure the far quantile of each smooth problem."""
     found = {}
-    for name in SMOOTH_PROBLEMS:
-        problem = get_problem(name)
-        law = skpce.propagate(problem.limit_state, problem.distribution, n_samples=2**20)
-        cases = [(name, seed, law.quantile(FAR_LEVEL)) for seed in seeds]
+    truths = benchmark.map(true_far_quantile, [(name,) for name in SMOOTH_PROBLEMS])
+    for name, truth in zip(SMOOTH_PROBLEMS, truths, strict=True):
+        cases = [(name, seed, truth) for seed in seeds]
         found[f"`{name}`"] = benchmark.map(far_quantile, cases)
     found["All"] = [one for outcomes in found.values() for one in outcomes]
     rows = []
