@@ -42,6 +42,7 @@ MOVED: dict[str, list[Any] | dict[str, Any]] = {
     # Version 0.3.0.
     "active_learning": [ComponentSurrogates, SharedSurrogates],
     "evaluation": [RunTable],
+    "reliability": [Provenance],
     "surrogates": {
         "Fenced": _migrations.Fenced,
         "OutputWarp": OutputWarp,
