@@ -16,6 +16,7 @@ from skpce.distributions import (
     GaussianCopula,
     Independence,
     JointDistribution,
+    MarginalFit,
     alpha_factors,
     partial_safety_factors,
 )
@@ -52,6 +53,12 @@ def _joint_distribution(_: JointDistribution, state: Attributes) -> Attributes:
     if root is None:
         return state | {"dependence": Independence(n_random)}
     return state | {"dependence": GaussianCopula(n_random, root, inverse_root)}
+
+
+@upgraded.register
+def _marginal_fit(_: MarginalFit, state: Attributes) -> Attributes:
+    # Version 0.3.0 took no censored results.
+    return {"censored": np.empty((0, 2))} | state
 
 
 @upgraded.register
@@ -136,8 +143,8 @@ def _modes_of(state: Attributes) -> tuple[FailureMode, ...]:
         # Version 0.2.0 kept only the points.
         U = sign * joint.to_standard(points)
         indices = np.linalg.norm(U, axis=1)
-        alphas = [alpha_factors(joint, u) for u in U]
-        factors = [partial_safety_factors(joint, x, u) for x, u in zip(points, U, strict=True)]
+        alphas = [alpha_factors(joint, sign * u, u) for u in U]
+        factors = [partial_safety_factors(joint, sign * u, u) for u in U]
     indices = np.copysign(indices, sign).tolist()
     columns = state["mode_shares_"].tolist(), indices, points, alphas, factors
     return tuple(FailureMode(*row) for row in zip(*columns, strict=True))

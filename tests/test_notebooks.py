@@ -108,7 +108,7 @@ def check_decision(check, study, best, **_):
     assert best.converged and 3 * width**2 < best.cost < 1.01 * 3 * width**2
 
 
-def check_stated_inputs(study, cautious, fit, depths, friction, snow, impact, **_):
+def check_stated_inputs(study, hopeful, fit, depths, friction, snow, impact, **_):
     values, vectors = np.linalg.eigh(np.exp(-((np.subtract.outer(depths, depths) / 4) ** 2)))
     shapes = (vectors * np.sqrt(np.abs(values)))[:, -friction.n_terms :]
     scores = stats.qmc.MultivariateNormalQMC(np.zeros(friction.n_terms), seed=0).random(2**15)
@@ -118,7 +118,7 @@ def check_stated_inputs(study, cautious, fit, depths, friction, snow, impact, **
     loads = 0.999 * snows + 0.001 * np.convolve(snows, impact.pdf(grid - 0.5))[: len(grid)]
     capacities = np.arange(0.0, 5000, 10)
     chances = stats.norm.sf(capacities[:, None] - grid, 800, 80) @ loads
-    for found, law in ((study, fit.law), (cautious, fit.candidates["weibull"].law)):
+    for found, law in ((study, fit.law), (hopeful, fit.candidates[fit.kind].law)):
         capacity = np.pi * 0.6 * 15 * law.ppf(stats.norm.cdf(scores @ shapes.T)).mean(axis=1)
         assert_finds(
             found, np.exp(np.interp(capacity, capacities, np.log(chances + 1e-300))).mean()

@@ -3,7 +3,12 @@
 import importlib
 from types import ModuleType
 
-_PACKAGES = {"excel": "openpyxl", "plate": "scikit-fem", "plot": "matplotlib"}
+_PACKAGES = {
+    "copulas": "pyvinecopulib",
+    "excel": "openpyxl",
+    "plate": "scikit-fem",
+    "plot": "matplotlib",
+}
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -20,7 +20,7 @@ from skpce._utils import (
     warn_of,
 )
 from skpce.classical._results import FormResult, SormResult
-from skpce.distributions import Steps, as_joint, importance_factors, partial_safety_factors
+from skpce.distributions import Steps, alpha_factors, as_joint, partial_safety_factors
 from skpce.evaluation import BudgetSpent, StandardLedger
 from skpce.rare_events import DesignPoint, distinct, search
 
@@ -228,8 +228,8 @@ def _first_order(
         stop_reason,
         nearest.index,
         x,
-        importance_factors(joint, nearest.direction),
-        partial_safety_factors(joint, x, nearest.direction),
+        alpha_factors(joint, nearest.u, nearest.direction) ** 2,
+        partial_safety_factors(joint, nearest.u, nearest.direction),
         names=joint.names,
     )
     return result, nearest

@@ -6,8 +6,11 @@ from skpce.distributions._basic_variables import (
     basic_names,
     basic_scores,
     can_take,
+    conditional_parents,
+    copula_edges,
     correlated_pairs,
     count_columns,
+    dependent_pairs,
     from_basic,
     input_laws,
     outside_support,
@@ -29,23 +32,27 @@ from skpce.distributions._columns import (
     with_term_names,
 )
 from skpce.distributions._composition import mixture, truncated
+from skpce.distributions._conditional import Conditional, conditional
 from skpce.distributions._coordinates import (
     Coordinates,
     smooth_coordinates,
     standard_coordinates,
     with_factors_in_logs,
 )
+from skpce.distributions._copulas import Copula, copula
 from skpce.distributions._dependence import Dependence, GaussianCopula, Independence
 from skpce.distributions._derived_laws import MixedLaw, TabulatedLaw, TruncatedLaw
 from skpce.distributions._enclosing import Embedding, enclosing
-from skpce.distributions._factors import alpha_factors, importance_factors, partial_safety_factors
+from skpce.distributions._factors import alpha_factors, partial_safety_factors
 from skpce.distributions._field import RandomField, is_whole, moments_of
 from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
 from skpce.distributions._joint import JointDistribution, as_joint, count_random, how_to_have_fewer
+from skpce.distributions._joint_fit import JointFit, copulas_part, fit_joint
 from skpce.distributions._karhunen_loeve import Expansion, Modes
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
 from skpce.distributions._perturbation import score_rates
+from skpce.distributions._predictive import results_behind
 from skpce.distributions._quadrature import discretised
 from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable
 from skpce.distributions._scores import (
@@ -65,7 +72,9 @@ from skpce.distributions._transformer import StandardNormalTransformer
 __all__ = [
     "MAX_SCORE",
     "ColumnNames",
+    "Conditional",
     "Coordinates",
+    "Copula",
     "Dependence",
     "Embedding",
     "Expansion",
@@ -73,6 +82,7 @@ __all__ = [
     "GaussianCopula",
     "Independence",
     "JointDistribution",
+    "JointFit",
     "MarginalFit",
     "MixedLaw",
     "Modes",
@@ -92,18 +102,24 @@ __all__ = [
     "by_column",
     "can_take",
     "column_moments",
+    "conditional",
+    "conditional_parents",
+    "copula",
+    "copula_edges",
+    "copulas_part",
     "correlated_pairs",
     "count_columns",
     "count_random",
+    "dependent_pairs",
     "describe",
     "discretised",
     "enclosing",
+    "fit_joint",
     "fit_marginal",
     "from_basic",
     "from_score",
     "has_atoms",
     "how_to_have_fewer",
-    "importance_factors",
     "input_laws",
     "input_names",
     "is_normal",
@@ -120,6 +136,7 @@ __all__ = [
     "physical_rows",
     "point_blocks",
     "quiet_fit",
+    "results_behind",
     "runs_of",
     "score_rates",
     "smooth_coordinates",

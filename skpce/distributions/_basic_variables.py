@@ -22,6 +22,7 @@ from skpce.distributions._scores import (
 
 if TYPE_CHECKING:
     from skpce.distributions._joint import JointDistribution
+    from skpce.distributions._vines import Edge
 
 _BLOCK_VALUES = 2**22
 _STANDARD_NORMAL = stats.norm()
@@ -98,6 +99,11 @@ def outside_support(joint: "JointDistribution", X: Array) -> Array:
             outside[:, columns] |= abs(nearest_possible(law, values) - values) > ROUNDING * abs(
                 values
             )
+    if joint._conditionals:
+        rows = np.flatnonzero(~outside.any(axis=1))
+        outside[np.ix_(rows, joint._random)] = joint.dependence.are_impossible(
+            to_basic(joint, X[rows])
+        )
     return outside
 
 
@@ -126,3 +132,22 @@ def correlated_pairs(joint: "JointDistribution") -> list[tuple[str, str, float |
         (names[i], names[j], None if pearson is None else float(pearson[i, j]), float(copula[i, j]))
         for i, j in np.argwhere(np.triu(copula, 1))
     ]
+
+
+def copula_edges(joint: "JointDistribution") -> list["Edge"]:
+    """Return each two inputs that a copula other than independence joins, with that copula."""
+    return [edge for edge in joint._edges if not edge.copula.is_independence]
+
+
+def conditional_parents(joint: "JointDistribution") -> dict[str, tuple[str, ...]]:
+    """Return the inputs on which each conditional one depends."""
+    return {name: parents for name, _, parents in joint._conditionals}
+
+
+def dependent_pairs(joint: "JointDistribution") -> list[tuple[str, str]]:
+    """Return the names of each two random inputs that are tied directly, in whatever way."""
+    pairs = [pair[:2] for pair in [*correlated_pairs(joint), *copula_edges(joint)]]
+    for name, parents in conditional_parents(joint).items():
+        laws = input_laws(joint)
+        pairs += [(parent, name) for parent in parents if not isinstance(laws[parent], float)]
+    return pairs

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from skpce._utils import check_real, is_number, warn
 from skpce.distributions._conversion import NoValues
 from skpce.distributions._derived_laws import MixedLaw, TruncatedLaw
 from skpce.distributions._law import Law
 from skpce.distributions._laws import check_law, describe, is_count, mixed
+from skpce.distributions._truncated_rows import TruncatedRows
 
 # Less than this is too near to underflow to be divided by.
 _LEAST_KEPT = 1e-250
@@ -18,7 +20,7 @@ _LEAST_KEPT = 1e-250
 _IMPLAUSIBLY_LITTLE = 1e-6
 
 
-def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Law:
+def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Any:
     """Return a law that is cut off at bounds in physical units.
 
     What lies outside is dropped, and the rest is scaled up. The moments that were given for `law`
@@ -39,7 +41,8 @@ def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Law:
     Notes
     -----
     If values below 0 are to count as 0 instead of being dropped, write ``mixture([0, truncated(law,
-    0)], [law.cdf(0), law.sf(0)])``.
+    0)], [law.cdf(0), law.sf(0)])``. Inside `conditional`, the bounds and the parameters of a
+    SciPy law may be arrays.
 
     Examples
     --------
@@ -48,6 +51,11 @@ def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Law:
     >>> print(snow.support(), f"{snow.mean():.3f}")
     (0.0, inf) 1.077
     """
+    if isinstance(getattr(law, "dist", None), stats.rv_continuous) and any(
+        isinstance(one, np.ndarray) and one.ndim
+        for one in (low, high, *law.args, *law.kwds.values())
+    ):
+        return TruncatedRows(law, low, high)
     for name, bound in (("low", low), ("high", high)):
         if not is_number(bound) or math.isnan(bound):
             raise TypeError(f"{name}={bound!r} is not valid: pass a number, or leave it out.")

@@ -6,12 +6,16 @@ the methods of `Dependence`, so they need not know of which kind it is.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from skpce._utils import Array
+from skpce.distributions._scores import by_column, from_score
 
 
 class Dependence(ABC):
@@ -45,8 +49,29 @@ class Dependence(ABC):
 
     @property
     @abstractmethod
+    def groups(self) -> Array:
+        """A number for each variable. Those with different numbers are independent."""
+
+    def values(self, laws: Sequence[Any], U: Array) -> Array:
+        """Return the variables themselves at standard-normal points, given their `laws`."""
+        return by_column(from_score, laws, self.to_scores(U))
+
+    def scores_or_values(self, U: Array) -> Array:
+        """Return the scores, but values for conditional variables, whose marginals are costly."""
+        return self.to_scores(U)
+
+    def following(self, U: Array, scores: Array) -> Array:
+        """Return changed scores of the points U, with those put right that follow from others."""
+        return scores
+
+    def are_impossible(self, basic: Array) -> Array:
+        """Tell which values, all within their marginals' supports, the other values rule out."""
+        return np.zeros(basic.shape, dtype=bool)
+
+    @property
     def are_alone(self) -> Array:
         """Whether each variable is independent of all the others."""
+        return np.bincount(self.groups)[self.groups] == 1
 
     @property
     def is_independent(self) -> bool:
@@ -87,9 +112,9 @@ class Independence(Dependence):
         return (np.where(turns < turn, U, fresh) for turn in range(n_turns))
 
     @property
-    def are_alone(self) -> Array:
-        """True for every variable."""
-        return np.ones(self.n_variables, dtype=bool)
+    def groups(self) -> Array:
+        """One for every variable."""
+        return np.arange(self.n_variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +168,7 @@ class GaussianCopula(Dependence):
             kept = (along * (ordered_turns < turn)) @ frames.swapaxes(1, 2)
             yield fresh + kept.reshape(U.shape)
 
-    @property
-    def are_alone(self) -> Array:
-        """Whether each variable's row of the root has no other entry."""
-        return np.count_nonzero(np.abs(self.root) > 1e-12, axis=1) == 1
+    @cached_property
+    def groups(self) -> Array:
+        """The blocks of the root."""
+        return connected_components(np.abs(self.root) > 1e-12, directed=False)[1]

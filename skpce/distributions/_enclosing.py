@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from skpce._utils import Array
-from skpce.distributions._basic_variables import basic_laws, input_laws
+from skpce.distributions._basic_variables import basic_laws, conditional_parents, input_laws
 from skpce.distributions._field import RandomField
 from skpce.distributions._joint import JointDistribution
 from skpce.distributions._laws import describe
@@ -66,13 +66,15 @@ class Embedding:
                 )
         places = {column: place for place, column in enumerate(joint.random_columns)}
         own_laws = basic_laws(joint)
-        # For each coordinate there: the one here, if any; and a score, a table of them, or a law.
+        # For each coordinate there: the one here, if any; and a score, a table of them, or laws.
         self._sources: list[tuple[int | None, Any]] = []
         for column, wide in zip(whole.random_columns, basic_laws(whole), strict=True):
             place = places.get(column)
             law = joint.marginals[column] if place is None else own_laws[place]
             if place is None:
                 source = _score_in(wide, np.array([law]))[0]
+            elif joint.names[column] in conditional_parents(joint):
+                source = wide
             elif _are_same(law, wide):
                 source = None
             else:
@@ -83,13 +85,15 @@ class Embedding:
 
     def __call__(self, U: Array) -> Array:
         """Return the same physical points in the enclosing law's standard-normal space."""
-        Z = self.joint.dependence.to_scores(U)
+        Z = self.joint.dependence.scores_or_values(U)
         result = np.empty((len(U), len(self._sources)))
         for at, (place, source) in enumerate(self._sources):
             if place is None:
                 result[:, at] = source
             elif source is None:
                 result[:, at] = Z[:, place]
+            elif hasattr(source, "cdf"):
+                result[:, at] = _score_in(source, Z[:, place])
             elif isinstance(source, tuple):
                 result[:, at] = _score_in(source[1], from_score(source[0], Z[:, place]))
             else:

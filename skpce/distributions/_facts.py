@@ -26,7 +26,7 @@ class Fact(NamedTuple):
     """One statement about a law. `what` is the name of an argument, or a quantile's probability."""
 
     what: str | float
-    value: float
+    value: Any
 
     def __str__(self) -> str:
         if isinstance(self.what, str):

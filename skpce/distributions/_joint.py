@@ -23,33 +23,38 @@ from skpce.distributions._basic_variables import (
     basic_laws,
     basic_names,
     basic_scores,
+    dependent_pairs,
     from_basic,
     input_laws,
     outside_support,
 )
+from skpce.distributions._chain import chain_of
+from skpce.distributions._conditional import Conditional, parents_in_turn
 from skpce.distributions._correlation import check_correlation, nataf_correlation, singular_blocks
 from skpce.distributions._dependence import Dependence, GaussianCopula, Independence
 from skpce.distributions._field import RandomField
 from skpce.distributions._karhunen_loeve import Expansion
 from skpce.distributions._laws import check_law, describe, is_count, support_of
-from skpce.distributions._scores import by_column, from_score, has_atoms, runs_of
+from skpce.distributions._scores import has_atoms, runs_of
+from skpce.distributions._vines import Edge, checked_edges
 
 MAX_SAMPLE_VALUES = 10**9
+_IS_CONDITIONAL = "is conditional: state all that it depends on in its own function"
 
 
 class JointDistribution(UpgradeMixin):
-    """Marginal laws joined by a Gaussian copula (the Nataf model).
+    """The laws of the inputs, and how they depend on one another.
 
     A list or a dict of marginals will do wherever a distribution is asked for. Use this class
-    when inputs are correlated, or to map points yourself.
+    for a correlation or a copula, or to map points yourself.
 
     Parameters
     ----------
     marginals : list or dict
         The law of each input; a dict names them. A law is a frozen SciPy distribution, continuous
-        or discrete, the result of `truncated` or `mixture`, a `RandomField`, or a plain number for
-        a constant. SciPy's newer objects and ``gaussian_kde`` are converted to laws that survive
-        `clone` and `pickle`.
+        or discrete, the result of `truncated`, `mixture` or `conditional`, the `law` of
+        `fit_marginal`, a `RandomField`, or a plain number for a constant. SciPy's newer objects and
+        ``gaussian_kde`` are converted to laws that survive `clone` and `pickle`.
     correlation : dict, array-like of shape (n_inputs, n_inputs) or float, optional
         Pearson's correlation between the physical variables. A dict holds pairs of names, as in
         ``{("c", "phi"): -0.5}``. A matrix may be singular, and may leave out the constants and the
@@ -57,6 +62,9 @@ class JointDistribution(UpgradeMixin):
         number will do for two random inputs.
     copula_correlation : dict, array-like of shape (n_inputs, n_inputs) or float, optional
         The correlation of the Gaussian copula itself, in place of `correlation`.
+    copulas : dict, optional
+        Other kinds of dependence: from a tuple of names to a `copula`, or to a ``Bicop`` or a
+        ``Vinecop`` of pyvinecopulib. An input may be in one group, and is then not correlated.
     units : dict, optional
         A label such as "MPa" by input name, for summaries and plots. Nothing is converted.
 
@@ -65,7 +73,7 @@ class JointDistribution(UpgradeMixin):
     names : tuple of str
         The name of each column of X; "x0", "x1", ... for a list. A field E has "E[0]", "E[1]", ...
     marginals : tuple
-        The law of each column, or a float.
+        The law of each column, or a float. A conditional input has its marginal law here.
     copula_correlation : ndarray
         The copula's correlation between the inputs that are neither constants nor fields.
     fields : dict
@@ -80,6 +88,10 @@ class JointDistribution(UpgradeMixin):
     reorders u. A field, or a group of inputs whose correlation is singular, has one u for each of
     its principal components instead. A point mass has a range of scores, and `to_standard` gives
     that of the middle of its probability.
+
+    A conditional input's u is its score given its parents. In a group of `copulas`, it is the score
+    given the earlier inputs (Rosenblatt's map). Those come in the order of their names, as far as a
+    vine allows, and with discrete inputs first. So nothing depends on the order in a dict.
 
     Given marginals cannot reach every `correlation`, and the error then gives the range. A singular
     correlation must not involve point masses. Slightly negative eigenvalues are dropped if that
@@ -107,6 +119,9 @@ class JointDistribution(UpgradeMixin):
 
     # The inputs that are integers, which a solver's deck must show as such.
     _counts: frozenset[str] = frozenset()
+    # The copulas, and the conditional laws with their parents' names, each after those parents.
+    _edges: tuple[Edge, ...] = ()
+    _conditionals: tuple[tuple[str, Conditional, tuple[str, ...]], ...] = ()
 
     def __init__(
         self,
@@ -114,13 +129,16 @@ class JointDistribution(UpgradeMixin):
         *,
         correlation: Any = None,
         copula_correlation: Any = None,
+        copulas: Mapping[tuple[str, ...], Any] | None = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
         self._named = isinstance(marginals, Mapping)
         given = _by_name("marginals", marginals)
         self.fields = {name: law for name, law in given.items() if isinstance(law, RandomField)}
-        laws = {
-            name: self.fields.get(name) or check_law(f"Input {name!r}", law)
+        laws: dict[str, Any] = {
+            name: law
+            if isinstance(law, RandomField | Conditional)
+            else check_law(f"Input {name!r}", law)
             for name, law in given.items()
         }
         if all(isinstance(law, float) for law in laws.values()):
@@ -129,6 +147,12 @@ class JointDistribution(UpgradeMixin):
         self.units = _checked_units(units, list(laws))
         self.copula_correlation, self._pearson = _correlations(
             laws, correlation, copula_correlation
+        )
+        self._conditionals = tuple(
+            (name, laws[name], parents) for name, parents in parents_in_turn(laws).items()
+        )
+        self._edges = tuple(
+            checked_edges(copulas, laws, _why_no_copula(laws, self.copula_correlation))
         )
         self._lay_out(_columns_of(laws))
 
@@ -163,7 +187,7 @@ class JointDistribution(UpgradeMixin):
         X : ndarray of shape (n_points, n_inputs) or (n_inputs,)
         """
         points = _as_points("U", U, basic_names(self))
-        X = self._from_scores(self.dependence.to_scores(np.atleast_2d(points)))
+        X = from_basic(self, self.dependence.values(basic_laws(self), np.atleast_2d(points)))
         return X if points.ndim == 2 else X[0]
 
     def sample(self, n: int, random_state: RandomState = None) -> Array:
@@ -188,8 +212,10 @@ class JointDistribution(UpgradeMixin):
         laws = {name: describe(law) for name, law in input_laws(self).items()}
         pairs = [f"{name!r}: {law}" for name, law in laws.items()]
         text = f"{{{', '.join(pairs)}}}" if self._named else f"[{', '.join(laws.values())}]"
-        if self.is_correlated:
+        if np.count_nonzero(self.copula_correlation) > len(self.copula_correlation):
             text += f", copula_correlation={self.copula_correlation.round(4).tolist()}"
+        if self._edges:
+            text += f", copulas={{{'; '.join(map(str, self._edges))}}}"
         return f"JointDistribution({text}{f', units={self.units}' * bool(self.units)})"
 
     @property
@@ -204,8 +230,8 @@ class JointDistribution(UpgradeMixin):
 
     @property
     def is_correlated(self) -> bool:
-        """Whether any two inputs are correlated."""
-        return bool(np.count_nonzero(self.copula_correlation) > len(self.copula_correlation))
+        """Whether any two inputs depend on one another, in any way."""
+        return bool(dependent_pairs(self))
 
     @property
     def given_names(self) -> tuple[str, ...] | None:
@@ -245,6 +271,12 @@ class JointDistribution(UpgradeMixin):
         if np.count_nonzero(plain) > len(plain):
             places = self._random.searchsorted(single[is_plain])
             self.dependence = GaussianCopula.of(self.n_random, places, plain)
+        if self._edges or self._conditionals:
+            self.dependence = chain = chain_of(self)
+            marginals = list(self.marginals)
+            for link in chain.links:
+                marginals[self._random[link.place]] = chain.laws[link.place]
+            self.marginals = tuple(marginals)
 
     def _single_columns(self) -> Array:
         """Return the columns of the inputs that are neither constants nor fields."""
@@ -281,10 +313,8 @@ class JointDistribution(UpgradeMixin):
         """Return the law in which the basic variables are independent."""
         other = copy(self)
         other.dependence = Independence(self.n_random)
+        other._edges = other._conditionals = ()
         return other
-
-    def _from_scores(self, Z: Array) -> Array:
-        return from_basic(self, by_column(from_score, basic_laws(self), Z))
 
     def _scores(self, X: Array) -> Array:
         """Return the normal scores of the basic variables, after checking every column."""
@@ -356,16 +386,37 @@ def _correlations(laws: dict[str, Any], pearson: Any, copula: Any) -> tuple[Arra
     names = list(laws)
     given = list(laws.values())
     single = np.flatnonzero([not isinstance(law, float | RandomField) for law in given])
+    own_laws = [given[i] for i in single]
+    own_names = [names[i] for i in single]
     if pearson is not None and copula is not None:
         raise ValueError("correlation and copula_correlation were both given: pass only one.")
-    if pearson is not None:
-        matrix = check_correlation("correlation", pearson, names, single)
-        own_laws = [given[i] for i in single]
-        own_names = [names[i] for i in single]
-        return nataf_correlation(matrix, own_laws, own_names), matrix
-    if copula is not None:
-        return check_correlation("copula_correlation", copula, names, single), None
-    return np.eye(single.size), None
+    if pearson is None and copula is None:
+        return np.eye(single.size), None
+    argument, value = (
+        ("copula_correlation", copula) if pearson is None else ("correlation", pearson)
+    )
+    matrix = check_correlation(argument, value, names, single)
+    for name, law, row in zip(own_names, own_laws, matrix, strict=True):
+        if isinstance(law, Conditional) and np.count_nonzero(row) > 1:
+            raise ValueError(f"{argument} involves {name!r}, which {_IS_CONDITIONAL}.")
+    if pearson is None:
+        return matrix, None
+    return nataf_correlation(matrix, own_laws, own_names), matrix
+
+
+def _why_no_copula(laws: dict[str, Any], correlation: Array) -> dict[str, str]:
+    """Return the reason and the remedy, for each input that cannot be in a group of `copulas`."""
+    single = [name for name, law in laws.items() if not isinstance(law, float | RandomField)]
+    reasons = dict.fromkeys(laws.keys() - single, "is a constant or a field: leave it out")
+    for name, row in zip(single, correlation, strict=True):
+        if isinstance(laws[name], Conditional):
+            reasons[name] = _IS_CONDITIONAL
+        elif np.count_nonzero(row) > 1:
+            reasons[name] = (
+                "is correlated too, and so would be in two groups: join them all by one Vinecop of "
+                "pyvinecopulib, or let one input be conditional"
+            )
+    return reasons
 
 
 def _checked_units(units: Any, names: list[str]) -> dict[str, str]:

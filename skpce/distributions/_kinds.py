@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 
@@ -29,10 +30,15 @@ class Kind:
     """
 
     family: Any
-    mode: Callable[..., float] | None
+    mode: Callable[..., Any] | None
     aliases: str
     shapes: tuple[tuple[float, float], ...] = ()
     starts_at_zero: bool = False
+
+    @property
+    def n_parameters(self) -> int:
+        """How many a fit has to find."""
+        return len(self.shapes) + 2 - self.starts_at_zero
 
 
 def _loguniform(ratio: Any, loc: float = 0.0, scale: float = 1.0) -> Any:
@@ -42,7 +48,7 @@ def _loguniform(ratio: Any, loc: float = 0.0, scale: float = 1.0) -> Any:
 KINDS = {
     "normal": Kind(stats.norm, lambda: 0.0, "n norm gauss gaussian"),
     "lognormal": Kind(
-        stats.lognorm, lambda s: math.exp(-s * s), "ln logn lognorm loggauss", ((1e-6, 10),), True
+        stats.lognorm, lambda s: np.exp(-s * s), "ln logn lognorm loggauss", ((1e-6, 10),), True
     ),
     "uniform": Kind(stats.uniform, None, "u unif rectangular"),
     "gumbel": Kind(
@@ -61,12 +67,12 @@ KINDS = {
     ),
     "weibull": Kind(
         stats.weibull_min,
-        lambda c: max(1 - 1 / c, 0) ** (1 / c),
+        lambda c: np.maximum(1 - 1 / c, 0) ** (1 / c),
         "w wb weib wbl weibullmin ev3 eviii type3smallest typeiiismallest",
         ((0.05, 1e4),),
         True,
     ),
-    "gamma": Kind(stats.gamma, lambda a: max(a - 1, 0), "gam", ((1e-2, 1e10),), True),
+    "gamma": Kind(stats.gamma, lambda a: np.maximum(a - 1, 0), "gam", ((1e-2, 1e10),), True),
     "beta": Kind(
         stats.beta,
         lambda a, b: max(a - 1, 0) / (max(a - 1, 0) + max(b - 1, 0) or math.nan),
@@ -78,22 +84,30 @@ KINDS = {
     "triangular": Kind(stats.triang, lambda c: c, "tri triang triangle", ((0, 1),)),
     "loguniform": Kind(_loguniform, lambda ratio: 1.0, "lu logu reciprocal", ((1e-6, 1e30),), True),
 }
-_NAMES = {
-    alias: name
-    for name, kind in KINDS.items()
-    for alias in (name.replace("_", ""), *kind.aliases.split())
+# These have a third parameter, which only many results can show. `marginal` takes a threshold as a
+# bound instead.
+FURTHER_KINDS = {
+    "weibull3": Kind(stats.weibull_min, None, "w3 weibull3p", KINDS["weibull"].shapes),
+    "lognormal3": Kind(stats.lognorm, None, "ln3 lognorm3 lognormal3p", KINDS["lognormal"].shapes),
+    "gev": Kind(stats.genextreme, None, "genextreme generalizedextremevalue", ((-1, 1),)),
 }
+FITTED_KINDS = KINDS | FURTHER_KINDS
 
 
-def check_kind(argument: str, kind: Any) -> str:
-    """Return the key in `KINDS` of a name in any case and spelling."""
+def check_kind(argument: str, kind: Any, kinds: Mapping[str, Kind] = KINDS) -> str:
+    """Return the key in `kinds` of a name in any case and spelling."""
+    names = {
+        alias: name
+        for name, known in kinds.items()
+        for alias in (name.replace("_", ""), *known.aliases.split())
+    }
     spelt = re.sub(r"[\s_.-]", "", kind.lower()) if isinstance(kind, str) else ""
-    if spelt in _NAMES:
-        return _NAMES[spelt]
-    guesses = [f"Did you mean {_NAMES[near]!r}? " for near in get_close_matches(spelt, _NAMES, 1)]
+    if spelt in names:
+        return names[spelt]
+    guesses = [f"Did you mean {names[near]!r}? " for near in get_close_matches(spelt, names, 1)]
     if spelt.startswith("trunc"):
         guesses = ["Give the law before the cut, and pass it to skpce.truncated. "]
     raise ValueError(
         f"{argument}={kind!r:.80} is not known. {''.join(guesses)}Choose one of "
-        f"{', '.join(map(repr, KINDS))}, or pass a SciPy distribution as the input."
+        f"{', '.join(map(repr, kinds))}, or pass a SciPy distribution as the input."
     )

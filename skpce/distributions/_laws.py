@@ -122,6 +122,8 @@ def _why_not_a_law(law: Any) -> str:
         )
     if hasattr(law, "candidates"):
         return "the record that fit_marginal returns: pass its attribute law"
+    if hasattr(law, "func") and hasattr(law, "_parents"):
+        return "a conditional law, which is an input of its own: cut it off inside its function"
     if hasattr(law, "n_terms"):
         return "a RandomField, which is an input of its own: pass the law of a single value"
     if hasattr(law, "__len__") and not isinstance(law, str | dict):

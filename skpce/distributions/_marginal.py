@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
-from skpce._utils import check_real, is_number, warn
+from skpce._utils import check_real, is_number, masked_as_nan, warn
+from skpce.distributions._array_facts import laws_meeting
 from skpce.distributions._facts import Fact, Solution, solutions, value_in
 from skpce.distributions._kinds import KINDS, check_kind
 from skpce.distributions._moments import from_moments
@@ -63,6 +65,8 @@ def marginal(
     bounds. Further facts are allowed if they agree to six digits. A `relative_std` above 2 is
     probably in per cent, and gets a warning.
 
+    Inside `conditional`, the facts may be arrays. The result then holds a law for each row.
+
     Examples
     --------
     >>> from skpce import marginal
@@ -75,6 +79,10 @@ def marginal(
     """
     name = check_kind("kind", kind)
     centres = {"mean": mean, "median": median, "mode": mode}
+    if facts := _array_facts(
+        name, centres | {"std": std, "relative_std": relative_std}, quantiles, bounds
+    ):
+        return laws_meeting(name, facts)
     facts = [Fact(key, check_real(key, at)) for key, at in centres.items() if at is not None]
     facts += [*_spread_facts(mean, std, relative_std), *_quantile_facts(quantiles)]
     if mode is not None and KINDS[name].mode is None:
@@ -91,6 +99,46 @@ def marginal(
         if law := from_moments(name, float(mean), absolute and float(absolute), limits):
             return law
     return _solved(name, [*ends, *facts])
+
+
+def _array_facts(name: str, named: dict[str, Any], quantiles: Any, bounds: Any) -> list[Fact]:
+    """Return the facts if any of them is an array, and otherwise none."""
+    given = [Fact(what, value) for what, value in named.items() if value is not None]
+    if isinstance(quantiles, Mapping):
+        given += [Fact(_checked_probability(p), x) for p, x in quantiles.items()]
+    ends = list(bounds) if isinstance(bounds, tuple | list) and len(bounds) == 2 else []
+    if not any(
+        isinstance(one, np.ndarray) and one.ndim == 1 for one in [*dict(given).values(), *ends]
+    ):
+        return []
+    if ends and not (
+        name in _TWO_SIDED or (KINDS[name].starts_at_zero and np.all(np.isinf(ends[1])))
+    ):
+        raise ValueError(f"bounds cannot cut a {name} law off: pass the law to skpce.truncated.")
+    given = [*map(Fact, (0.0, 1.0), ends[: 1 + (name in _TWO_SIDED)]), *given]
+    given = [Fact(what, np.asarray(masked_as_nan(value), dtype=float)) for what, value in given]
+    values = dict(given)
+    if "mean" in values and "relative_std" in values:
+        spread = Fact("std", values["relative_std"] * abs(values["mean"]))
+        given = [spread if fact.what == "relative_std" else fact for fact in given]
+    facts = _with_location(name, given)
+    n_needed = 2 + len(KINDS[name].shapes)
+    if len(facts) != n_needed or (named["mode"] is not None and KINDS[name].mode is None):
+        raise ValueError(
+            f"The facts {[fact.what for fact in given]} do not fix a {name} law, or are too many: "
+            "with arrays, pass just those that fix it, such as mean and std."
+        )
+    return facts
+
+
+def _with_location(name: str, given: list[Fact]) -> list[Fact]:
+    """Add that the law starts at 0, if it does."""
+    kind = KINDS[name]
+    has_start = any(fact.what == 0 for fact in given)
+    is_shifted = has_start or (not kind.shapes and len(given) >= 2)
+    if name == "loguniform" or (kind.starts_at_zero and not is_shifted):
+        return [Fact("location", 0.0), *given]
+    return given
 
 
 def _spread_facts(mean: float | None, std: float | None, relative_std: float | None) -> list[Fact]:
@@ -120,15 +168,20 @@ def _quantile_facts(quantiles: Any) -> list[Fact]:
             f"quantiles={quantiles!r:.80} is not valid: pass a dict of probability: value, such "
             "as {0.05: 355}."
         )
-    for probability in quantiles:
-        if not (is_number(probability) and 0 < probability < 1):
-            raise ValueError(
-                f"quantiles has the key {probability!r}: pass probabilities between 0 and 1 as "
-                "keys, such as {0.05: 355} for a 5% fractile."
-            )
-    return [
-        Fact(float(p), check_real(f"quantiles[{p!r}]", x)) for p, x in sorted(quantiles.items())
+    facts = [
+        Fact(_checked_probability(p), check_real(f"quantiles[{p!r}]", x))
+        for p, x in quantiles.items()
     ]
+    return sorted(facts)
+
+
+def _checked_probability(key: Any) -> float:
+    if not (is_number(key) and 0 < key < 1):
+        raise ValueError(
+            f"quantiles has the key {key!r}: pass probabilities between 0 and 1 as keys, such as "
+            "{0.05: 355} for a 5% fractile."
+        )
+    return float(key)
 
 
 def _bound_facts(name: str, bounds: Any, facts: list[Fact]) -> list[Fact]:
@@ -163,12 +216,8 @@ def _bound_facts(name: str, bounds: Any, facts: list[Fact]) -> list[Fact]:
 
 def _solved(name: str, given: list[Fact]) -> Any:
     kind = KINDS[name]
-    facts = given
+    facts = _with_location(name, given)
     n_needed = 2 + len(kind.shapes)
-    has_start = any(fact.what == 0 for fact in given)
-    is_shifted = has_start or (not kind.shapes and len(given) >= n_needed)
-    if name == "loguniform" or (kind.starts_at_zero and not is_shifted):
-        facts = [Fact("location", 0.0), *given]
     if len(facts) < n_needed:
         raise ValueError(
             f"{_listed(given) or 'Giving no fact'} leaves a {name} law open: pass "

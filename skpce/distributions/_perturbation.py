@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skpce._utils import Array, columns_by_input
-from skpce.distributions._basic_variables import basic_scores
+from skpce.distributions._basic_variables import basic_scores, conditional_parents
 from skpce.distributions._correlation import nataf_correlation
 from skpce.distributions._joint import JointDistribution
 from skpce.distributions._scores import from_score, has_atoms, parameters_of, to_score
@@ -47,12 +47,15 @@ def score_rates(joint: JointDistribution, name: str, U: Array) -> Array | str:
         rates[moment, :, place] = np.where(abs(ahead) < abs(behind), ahead, -behind) / _STEP
         if (reshaped := quantiles[0][1]) is not None and joint._pearson is not None:
             rates[moment] += (_recorrelated(joint, column, reshaped, U) - Z) / _STEP
-    return rates
+    followed = [joint.dependence.following(U, Z + _STEP * own) for own in rates]
+    return (np.array(followed) - Z) / _STEP
 
 
 def _why_none(joint: JointDistribution, name: str, law: Any, column: int) -> str | None:
     if isinstance(law, float):
         return "it is a constant, which no run has varied"
+    if name in conditional_parents(joint):
+        return "its law is conditional, and so has no mean or deviation of its own to change"
     if has_atoms(law):
         return "it has point masses, whose values no run has varied"
     if not np.isfinite(law.std()):

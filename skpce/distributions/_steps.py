@@ -220,8 +220,11 @@ class Steps:
                 np.clip(self.joint.dependence.to_scores(U), low, high)
             )
 
-        normals = np.vstack([-self._normals, self._normals])
-        offsets = np.append(-low, high)
+        # Where the scores are not linear in U, the planes are the tangents at this point.
+        slopes = self.joint.dependence.gradients_in_standard(np.eye(len(u)), u)
+        intercepts = scores - slopes @ u
+        normals = np.vstack([-slopes, slopes])
+        offsets = np.append(intercepts - low, high - intercepts)
         return into_piece, normals[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
 
     @cached_property

@@ -151,7 +151,7 @@ def fragility_curve(
         if nearest:
             index[row] = nearest.index
             points[row] = joint.from_standard(nearest.u)
-            factors[row] = partial_safety_factors(joint, points[row], nearest.direction)
+            factors[row] = partial_safety_factors(joint, nearest.u, nearest.direction)
     if doubts:
         first, doubt = next(iter(doubts.items()))
         listed = ", ".join(f"{level:g}" for level in doubts)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skpce._utils import Array, columns_by_input
-from skpce.distributions import JointDistribution, correlated_pairs
+from skpce.distributions import JointDistribution, dependent_pairs
 
 
 def columns_of_groups(groups: Any, names: Sequence[str]) -> dict[str, Array]:
@@ -42,11 +42,12 @@ def columns_of_groups(groups: Any, names: Sequence[str]) -> dict[str, Array]:
 def check_independent(
     joint: JointDistribution | None, groups: Mapping[str, Array], remedy: str
 ) -> None:
-    """Refuse a correlation between an input in a group and one outside it."""
-    for first, second, *_ in correlated_pairs(joint) if joint else ():
+    """Refuse any dependence between an input in a group and one outside it."""
+    for first, second in dependent_pairs(joint) if joint else ():
         assert joint
-        pair = [joint.names.index(first), joint.names.index(second)]
-        if any(np.isin(pair, columns).sum() == 1 for columns in groups.values()):
+        inputs = columns_by_input(joint.names)
+        pair = np.append(inputs[first], inputs[second])
+        if any(0 < np.isin(pair, columns).sum() < len(pair) for columns in groups.values()):
             raise ValueError(
                 "distribution has correlated inputs, whose Sobol indices are not shares of the "
                 f"variance: {first!r} and {second!r} would each include what it shares with the "

@@ -3,6 +3,7 @@
 from skpce.plotting._base import matplotlib
 from skpce.plotting._convergence import ConvergenceDisplay
 from skpce.plotting._density import DensityDisplay
+from skpce.plotting._dependence import DependenceDisplay
 from skpce.plotting._fragility import FragilityDisplay
 from skpce.plotting._importance import ImportanceDisplay
 from skpce.plotting._limit_surface import LimitSurfaceDisplay
@@ -17,6 +18,7 @@ from skpce.plotting._sobol import SobolDisplay
 __all__ = [
     "ConvergenceDisplay",
     "DensityDisplay",
+    "DependenceDisplay",
     "FailureOverTimeDisplay",
     "FragilityDisplay",
     "ImportanceDisplay",

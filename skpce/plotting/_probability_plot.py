@@ -5,9 +5,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from skpce.distributions import MarginalFit, from_score
+from skpce._utils import Array
+from skpce.distributions import MarginalFit, from_score, results_behind
 from skpce.plotting._arguments import check_result
-from skpce.plotting._base import Display
+from skpce.plotting._base import Display, matplotlib
 from skpce.plotting._text import literal
 
 _TICKS = np.array([1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 0.9999])
@@ -19,7 +20,7 @@ class ProbabilityPlotDisplay(Display):
     """The data and the candidates of `fit_marginal`, on paper where a normal law is a line.
 
     The curves agree where there are data. How far they part beyond shows how much the tail is a
-    guess. Make one with `from_result`.
+    guess, and the dashed one is the predictive law. Make one with `from_result`.
 
     Attributes
     ----------
@@ -64,19 +65,45 @@ class ProbabilityPlotDisplay(Display):
     def _draw(self, ax: Any) -> None:
         fit = self._fit
         data = self._fit.data
-        # Blom's plotting positions.
-        ranks = special.ndtri((np.arange(1, len(data) + 1) - 0.375) / (len(data) + 0.25))
-        scores = np.linspace(-1, 1, 201) * max(4.0, ranks[-1] + 0.2)
+        # These are Blom's plotting positions.
+        ranks = np.arange(1, len(data) + 1) + _censored_below(fit)
+        ranks = special.ndtri((ranks - 0.375) / (fit.n_results + 0.25))
+        scores = np.linspace(-1, 1, 201) * max(4.0, ranks.max(initial=0) + 0.2)
         for kind, one in fit.candidates.items():
             gap = one.bic - fit.candidates[fit.kind].bic
             label, width = ("best", 2.5) if kind == fit.kind else (f"BIC +{gap:.1f}", 1.0)
             ax.plot(from_score(one.law, scores), scores, lw=width, label=f"{kind} ({label})")
-        ax.plot(data, ranks, "o", color="black", markersize=3.5, label=f"{len(data)} values")
+        label = f"{len(data)} values" + f" and {len(fit.censored)} censored" * bool(
+            len(fit.censored)
+        )
+        ax.plot(data, ranks, "o", color="black", markersize=3.5, label=label)
+        if results_behind(fit.law):
+            # As a collection, it leaves `ax.lines` to the candidates and the data.
+            ax.add_collection(
+                matplotlib("collections").LineCollection(
+                    [np.column_stack([from_score(fit.law, scores), scores])],
+                    colors="black",
+                    linestyles="dashed",
+                    label="predictive",
+                )
+            )
+        stated = np.append(data, fit.censored[np.isfinite(fit.censored)])
         low, high = ax.get_xlim()
-        reach = _MOST_BEYOND * np.ptp(data)
-        ax.set_xlim(max(low, data[0] - reach), min(high, data[-1] + reach))
+        reach = _MOST_BEYOND * np.ptp(stated)
+        ax.set_xlim(max(low, stated.min() - reach), min(high, stated.max() + reach))
         ax.set_ylim(scores[0], scores[-1])
         ax.set_yticks(special.ndtri(_TICKS), [f"{tick:g}" for tick in _TICKS])
         ax.set(xlabel=literal(self._name), ylabel="Probability of at most this value")
         ax.grid(alpha=0.3)
         ax.legend(loc="upper left", fontsize="small")
+
+
+def _censored_below(fit: MarginalFit) -> Array:
+    """Return how many censored results lie below each exact one, as the best fit expects."""
+    law = fit.candidates[fit.kind].law
+    ranges, counts = np.unique(fit.censored, axis=0, return_counts=True)
+    fractiles = law.cdf(fit.data)
+    below = np.zeros(len(fractiles))
+    for (low, high), count in zip(law.cdf(ranges), counts, strict=True):
+        below += count * np.interp(fractiles, [low, high], [0, 1])
+    return below

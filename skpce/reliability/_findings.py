@@ -8,7 +8,6 @@ from skpce._utils import Array, warn
 from skpce.distributions import (
     alpha_factors,
     basic_names,
-    importance_factors,
     partial_safety_factors,
 )
 from skpce.gp import pole_scale
@@ -34,8 +33,8 @@ def findings_of_answer(state: State, conclusion: Conclusion) -> dict[str, Any]:
             share=share,
             index=point.index,
             point=x,
-            alphas=alpha_factors(joint, point.direction),
-            factors=partial_safety_factors(joint, x, point.direction),
+            alphas=alpha_factors(joint, point.u, point.direction),
+            factors=partial_safety_factors(joint, point.u, point.direction),
         )
         for share, point, x in zip(
             shares.tolist(), design_points, joint.from_standard(U), strict=True
@@ -43,7 +42,7 @@ def findings_of_answer(state: State, conclusion: Conclusion) -> dict[str, Any]:
     )
     importance = np.full(len(joint.names), np.nan)
     if design_points:
-        importance = importance_factors(joint, design_points[0].direction)
+        importance = modes[0].alphas ** 2
     converged = conclusion.stop_reason in ("converged", "target_decided")
     return {
         "failure_probability": conclusion.answer.probability,

@@ -198,8 +198,9 @@ def _bent_axes(state: State) -> Array:
     opposite = np.roll(drops, len(axes) // 2)
     # A fall on both halves is a dome or two modes, and no step.
     bends = drops - np.where(opposite > 0, 2 * opposite, -opposite)
-    # Where the axis itself ends in failure, the mode is known, and learning finds its edge.
-    bends[drops >= 1] = 0.0
+    # Where the axis itself ends in failure, the mode is known, and learning finds its edge. That
+    # mode also bends the axes of inputs that move with this one.
+    bends[(axes @ axes[drops >= 1].T > _SAME_WAY).any(axis=1)] = 0.0
     n_bent = np.count_nonzero(bends > _LEAST_BEND)
     return axes[np.argsort(-bends, kind="stable")[:n_bent]]
 

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from skpce._utils import Array, columns_by_input
-from skpce.distributions import correlated_pairs, describe, input_laws, moments_of
+from skpce.distributions import (
+    conditional_parents,
+    copula_edges,
+    correlated_pairs,
+    describe,
+    input_laws,
+    moments_of,
+    results_behind,
+)
 from skpce.learning import StudyRecord
 from skpce.rare_events import index_of
 from skpce.reliability import FailureMode, ReliabilityResult, failing_outputs, sensitivities_of
@@ -64,9 +72,15 @@ def with_common_facts(result: StudyRecord, own: dict[str, Any]) -> dict[str, Any
         "inputs": [
             {"name": name, "unit": joint.units.get(name), "law": describe(law)}
             | dict(zip(("mean", "std"), moments_of(law), strict=True))
+            | {"n_results": results_behind(law), "given": conditional_parents(joint).get(name, ())}
             for name, law in input_laws(joint).items()
         ],
         "correlations": [dict(zip(pair_keys, one, strict=True)) for one in correlated_pairs(joint)],
+        "copulas": [
+            {"first": first, "second": second, "given": given}
+            | {name: value for name, value in vars(copula).items() if not name.startswith("_")}
+            for first, second, given, copula in copula_edges(joint)
+        ],
         "history": result.history,
         "failed_runs": [
             {"purpose": purpose, "inputs": by_input(result, x), "reason": reason}

@@ -108,7 +108,7 @@ def assumptions_of(result: ReliabilityResult) -> list[str]:
     assumptions = [
         f"The model is right, and {model}. The interval covers only the errors of the surrogate "
         "and of its sampling.",
-        "The inputs have exactly the laws and the correlation above. A small probability depends "
+        "The inputs have exactly the laws and the dependence above. A small probability depends "
         "on their far tails, which data seldom settle.",
         "No failure mode is hidden. The search takes a mode to go on failing as the inputs go "
         "further the same way. An island, a thin band or a narrow mode between the runs can be "

@@ -5,11 +5,14 @@ from typing import Any
 from skpce._utils import Report, Table, number, with_unit
 from skpce.distributions import (
     RandomField,
+    copula_edges,
+    copulas_part,
     correlated_pairs,
     describe,
     input_laws,
     is_whole,
     moments_of,
+    results_behind,
 )
 from skpce.learning import StudyRecord
 
@@ -49,7 +52,7 @@ def run_counts(result: StudyRecord, fate_of_skipped: str) -> list[list[str]]:
 
 
 def inputs_part(result: StudyRecord, most_pairs: int | None = None) -> Report:
-    """Return the laws and their moments, and the strongest correlations or all."""
+    """Return the laws and their moments, the strongest correlations or all, and the copulas."""
     joint = result.distribution
     rows = [["Input", "Law", "Mean", "Standard deviation"]]
     for name, law in input_laws(joint).items():
@@ -64,8 +67,14 @@ def inputs_part(result: StudyRecord, most_pairs: int | None = None) -> Report:
         parts.append(Table(rows, n_left=2))
         if len(rows) <= len(pairs):
             parts.append(f"These are the strongest of {len(pairs):,} correlations.")
-    else:
+    parts += copulas_part(copula_edges(joint))
+    if not joint.is_correlated:
         parts.append("The inputs are independent.")
+    for name, law in input_laws(joint).items():
+        if n_results := results_behind(law):
+            parts.append(
+                f"{name} rests on {n_results:,} results, and its law allows for that doubt."
+            )
     for name, field in joint.fields.items():
         scope = f"leave out {1 - field.retained:.2%} of its variance. The interval omits that part"
         if is_whole(field):
@@ -96,6 +105,10 @@ def _law(law: Any) -> str:
         return f"{_law(law.law)} field"
     if isinstance(law, float):
         return "constant"
+    if hasattr(law, "given"):
+        return f"{_IN_WORDS.get(law.family, law.family)} given {', '.join(law.given)}"
+    if hasattr(law, "n_results"):
+        return f"predictive, from {law.n_results:,} results"
     kind = describe(law).partition("(")[0]
     is_shifted = kind == "lognorm" and law.support()[0] != 0
     return describe(law) if is_shifted else _IN_WORDS.get(kind, describe(law))

@@ -172,7 +172,7 @@ def _assumptions(result: ResponseResult) -> list[str]:
     assumptions = [
         f"The model is right, and {scatter}. The intervals cover only the errors of the surrogate "
         "and of its sampling.",
-        "The inputs have exactly the laws and the correlation above.",
+        "The inputs have exactly the laws and the dependence above.",
         "Between the runs, the response is no rougher than at them. A narrow peak, or a rare "
         "change of regime, can be missed.",
     ]

@@ -1,9 +1,13 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special, stats
 
-from skpce import fit_marginal
+from skpce import JointDistribution, SequentialReliabilityEstimator, fit_marginal, truncated
 
 TRUE = {
     "normal": stats.norm(-3, 2),
@@ -37,7 +41,7 @@ def test_the_criterion_and_the_quantiles_in_closed_form():
 @pytest.mark.parametrize("kind", ["weibull", "frechet", "gamma"])
 def test_narrow_data_get_the_greatest_likelihood(kind):
     x = stats.norm(2e11, 2e8).rvs(50, random_state=1)
-    law = fit_marginal(x, kind).law
+    law = fit_marginal(x, kind).candidates[kind].law
     for shape, scale in [(1.01, 1), (0.99, 1), (1, 1 + 1e-5), (1, 1 - 1e-5)]:
         other = law.dist(law.args[0] * shape, scale=law.kwds["scale"] * scale)
         assert other.logpdf(x).sum() < law.logpdf(x).sum()
@@ -89,9 +93,123 @@ def test_the_summary_says_how_much_the_tail_is_a_guess():
         ("cubes.csv", None, "sequence of numbers"),
         ([0, 1, 2, 3, 4], "lognormal", "starts at 0.*mixture"),
         ([1, 2, 3, 4, 5], ["weibul"], "Did you mean 'weibull'"),
+        (stats.CensoredData([1, 2], right=[3] * 9), None, "2 results that are more than"),
+        ([1, 2, 3, 4, np.inf], None, "run-out.*CensoredData"),
         ([1, 2, 3, 4, 5], [], "kinds=..? fits"),
     ],
 )
 def test_bad_arguments(data, kinds, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fit_marginal(data, kinds)
+
+
+CUBES = [38.2, 41.5, 36.9, 44.1, 39.8, 35.4, 40.6, 47.3, 38.9, 42.0, 37.5, 43.0]
+FAR = np.array([1e-4, 1e-3, 0.05, 0.5, 0.99, 0.9999])
+
+
+def students(x):
+    return stats.t(len(x) - 1, np.mean(x), np.std(x, ddof=1) * np.sqrt(1 + 1 / len(x)))
+
+
+@pytest.mark.parametrize("n", [5, 10, 30, 2000])
+def test_the_predictive_law_of_a_normal_sample_is_students(n):
+    x = stats.norm(30, 3).rvs(n, random_state=n)
+    assert fit_marginal(x, "normal").law.ppf(FAR) == pytest.approx(
+        students(x).ppf(FAR), abs=0.002 * x.std()
+    )
+    logs = np.log(fit_marginal(np.exp(x / 60), "lognormal").law.ppf(FAR))
+    assert 60 * logs == pytest.approx(students(x).ppf(FAR), abs=0.01 * x.std())
+
+
+def test_run_outs_of_an_exponential_law_in_closed_form():
+    # Given the total time on test, the next life has Lomax's law.
+    lives = np.minimum(stats.expon(scale=5).rvs(20, random_state=0), 6)
+    law = fit_marginal(stats.CensoredData.right_censored(lives, lives == 6), "exponential").law
+    true = stats.lomax(np.sum(lives < 6), scale=lives.sum())
+    assert law.ppf(FAR) == pytest.approx(true.ppf(FAR), rel=1e-3)
+
+
+def test_a_uniform_sample_in_closed_form():
+    x = stats.uniform(2, 3).rvs(19, random_state=0)
+    assert fit_marginal(x, "uniform").law.cdf(x.min()) == pytest.approx(1 / 20, rel=0.05)
+
+
+def test_a_study_of_twenty_results_is_that_of_students_law_and_says_so(tmp_path):
+    x = stats.norm(300, 30).rvs(20, random_state=0)
+    inputs = {"R": truncated(fit_marginal(x, "normal").law, 0), "S": stats.norm(150, 15)}
+    study = SequentialReliabilityEstimator(distribution=inputs, random_state=0)
+    study.fit(limit_state=lambda R, S: R - S)
+    nodes, weights = special.roots_hermitenorm(40)
+    true = weights @ students(x).cdf(150 + 15 * nodes) / weights.sum()
+    assert study.failure_probability_ == pytest.approx(true, rel=0.05)
+    assert "R rests on 20 results" in study.summary()
+    study.report(tmp_path / "report.json")
+    assert '"n_results": 20' in (tmp_path / "report.json").read_text()
+
+
+def test_the_default_law_of_positive_results_stays_positive_and_has_moments():
+    law = pickle.loads(pickle.dumps(fit_marginal(CUBES).law))
+    joint = JointDistribution({"f": law, "E": stats.norm()}, correlation=0.5)
+    assert (joint.from_standard([[-9.0, -9.0], [-4.4, 0.0]])[:, 0] > 0).all()
+    assert law.mean() == pytest.approx(np.mean(CUBES), rel=0.01)
+    assert 1 < law.std() / np.std(CUBES, ddof=1) < 1.5
+    assert np.isfinite(law.stats("k"))
+    assert np.corrcoef(joint.sample(200_000, random_state=0).T)[0, 1] == pytest.approx(
+        0.5, abs=0.02
+    )
+
+
+@settings(max_examples=8, derandomize=True, deadline=None)
+@given(exponent=st.integers(-9, 12), order=st.permutations(CUBES))
+def test_neither_the_unit_nor_the_order_matters(exponent, order):
+    kinds = ["weibull", "gumbel"]
+    scaled = fit_marginal(np.multiply(order, 10.0**exponent), kinds).law.ppf(FAR) / 10.0**exponent
+    assert scaled == pytest.approx(fit_marginal(CUBES, kinds).law.ppf(FAR), rel=1e-4)
+
+
+@pytest.mark.parametrize("side", ["right", "left", "interval"])
+def test_each_candidate_of_censored_results_is_scipys_fit(side):
+    x = stats.lognorm(0.7, scale=1e6).rvs(30, random_state=0)
+    limit = np.sort(x)[16]
+    data = {
+        "right": stats.CensoredData.right_censored(np.minimum(x, limit), x >= limit),
+        "left": stats.CensoredData.left_censored(np.maximum(x, limit), x < limit),
+        "interval": stats.CensoredData.interval_censored(x // 1e5 * 1e5, (x // 1e5 + 1) * 1e5),
+    }[side]
+    fit = fit_marginal(data)
+    for kind, family in [("lognormal", stats.lognorm), ("weibull", stats.weibull_min)]:
+        with np.errstate(all="ignore"):
+            theirs = family(*family.fit(data, 1.0, floc=0, scale=1e6))
+        assert fit.candidates[kind].law.ppf(FAR) == pytest.approx(theirs.ppf(FAR), rel=2e-3)
+    assert f"30 results, of which {data.num_censored()} are censored" in fit.summary()
+
+
+def test_a_long_censored_sample_gives_the_true_law():
+    true = stats.weibull_min(2, scale=10)
+    x, ends = true.rvs((2, 4000), random_state=0)
+    fit = fit_marginal(stats.CensoredData.right_censored(np.minimum(x, ends), x > ends), "weibull")
+    assert fit.law.ppf(FAR) == pytest.approx(fit.candidates["weibull"].law.ppf(FAR), rel=0.01)
+    assert fit.law.ppf(0.05) == pytest.approx(true.ppf(0.05), rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_threshold_is_found_and_a_kind_without_one_is_warned_of(seed):
+    true = stats.weibull_min(1.5, 300, 40)
+    x = true.rvs(200, random_state=seed)
+    fit = fit_marginal(x)
+    assert fit.kind == "weibull3"
+    assert fit.law.ppf(1e-3) == pytest.approx(true.ppf(1e-3), abs=4)
+    with pytest.warns(UserWarning, match="No kind fits.*'weibull'.*kinds=None"):
+        fit_marginal(x, "weibull")
+
+
+def test_yearly_maxima_with_an_upper_bound():
+    true = stats.genextreme(0.45, -5, 2)
+    fit = fit_marginal(true.rvs(1000, random_state=0))
+    assert fit.kind == "gev"
+    assert fit_marginal(fit.data, "GEV").law.ppf(0.999) == pytest.approx(true.ppf(0.999), abs=0.4)
+
+
+def test_rounded_results_are_no_misfit():
+    x = stats.norm(30, 1.5).rvs(500, random_state=0).round()
+    assert fit_marginal(x, "normal").law.median() == pytest.approx(x.mean())

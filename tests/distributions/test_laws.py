@@ -48,7 +48,7 @@ LAWS = {
         [(1, (stats.lognorm(0.07, scale=400), 0, np.inf))],
     ),
     "fitted": (
-        lambda: fit_marginal(SAMPLE, "normal").law,
+        lambda: fit_marginal(SAMPLE, "normal").candidates["normal"].law,
         [(1, (N(SAMPLE.mean(), SAMPLE.std()), -np.inf, np.inf))],
     ),
     "cut at zero": (lambda: truncated(GUMBEL, 0), [(1, (GUMBEL, 0, np.inf))]),
