@@ -41,8 +41,8 @@ def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Any:
     Notes
     -----
     If values below 0 are to count as 0 instead of being dropped, write ``mixture([0, truncated(law,
-    0)], [law.cdf(0), law.sf(0)])``. Inside `conditional`, the bounds and the parameters of a
-    SciPy law may be arrays.
+    0)], [law.cdf(0), law.sf(0)])``. Inside `conditional`, the bounds, and the parameters of a
+    SciPy law, may be arrays.
 
     Examples
     --------
@@ -51,14 +51,14 @@ def truncated(law: Any, low: float = -math.inf, high: float = math.inf) -> Any:
     >>> print(snow.support(), f"{snow.mean():.3f}")
     (0.0, inf) 1.077
     """
-    if isinstance(getattr(law, "dist", None), stats.rv_continuous) and any(
-        isinstance(one, np.ndarray) and one.ndim
-        for one in (low, high, *law.args, *law.kwds.values())
-    ):
+    is_scipys = isinstance(getattr(law, "dist", None), stats.rv_continuous)
+    numbers = [low, high, *([*law.args, *law.kwds.values()] if is_scipys else [])]
+    is_continuous = is_scipys or (isinstance(law, Law) and not len(law._atoms))
+    if is_continuous and any(isinstance(one, np.ndarray) and one.ndim for one in numbers):
         return TruncatedRows(law, low, high)
     for name, bound in (("low", low), ("high", high)):
         if not is_number(bound) or math.isnan(bound):
-            raise TypeError(f"{name}={bound!r} is not valid: pass a number, or leave it out.")
+            raise TypeError(f"{name}={bound!r:.80} is not valid: pass a number, or leave it out.")
     if not low < high:
         raise ValueError(f"low={low!r} is not below high={high!r}: pass the lower bound first.")
     label = f"truncated({describe(law)}, {low:g}, {high:g})"

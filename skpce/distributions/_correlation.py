@@ -13,6 +13,7 @@ from skpce._utils import Array, is_number, refuse_masked
 from skpce.distributions._karhunen_loeve import Modes
 from skpce.distributions._law import Law
 from skpce.distributions._laws import describe
+from skpce.distributions._predictive import results_behind
 from skpce.distributions._quantile_table import normal_density
 from skpce.distributions._scores import from_score, has_steps
 
@@ -198,11 +199,24 @@ def _hermite_series(law: Any, name: str) -> Array:
         return _stepped_series(law)
     z = np.linspace(-14, 14, 1401)
     degrees = np.arange(_SERIES_DEGREE + 1)
-    weighted = (from_score(law, z) - law.median()) * stats.norm.pdf(z)
+    weighted = (_as_measured(law, z) - law.median()) * stats.norm.pdf(z)
     series = special.eval_hermitenorm(degrees[:, None], z) @ weighted
     series /= np.sqrt(special.factorial(degrees))
     series[0] = 0.0
     return series / np.linalg.norm(series)
+
+
+def _as_measured(law: Any, z: Array) -> Array:
+    """Return the values at some scores; for a fitted law, in a line past the reach of its results.
+
+    Its far tails are doubt, and no scatter. They would make most of its variance, and so call for a
+    far stronger copula than the correlation of any measurements does.
+    """
+    if not (n_results := results_behind(law)):
+        return from_score(law, z)
+    inside = np.clip(z, *special.ndtri([0.5 / n_results, 1 - 0.5 / n_results]))
+    values = from_score(law, inside)
+    return values + (z - inside) * (from_score(law, inside + 0.01) - values) / 0.01
 
 
 def _stepped_series(law: Law) -> Array:

@@ -8,13 +8,22 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skpce._utils import Array, Report, Table, UpgradeMixin, as_html, as_text, warn
+from skpce._utils import (
+    Array,
+    Report,
+    Table,
+    UpgradeMixin,
+    as_html,
+    as_text,
+    recorded_warnings,
+    warn,
+)
 from skpce.distributions._best_fit import best_fit, bic_of, is_refuted
 from skpce.distributions._kinds import FITTED_KINDS, FURTHER_KINDS, KINDS, check_kind
 from skpce.distributions._posterior import plausible_laws
 from skpce.distributions._predictive import PredictiveLaw, results_behind
 from skpce.distributions._scores import quiet
-from skpce.distributions._test_results import Results
+from skpce.distributions._test_results import LEAST_VALUES, Results
 
 _DEFAULT_KINDS = ("normal", "lognormal", "gumbel", "gumbel_min", "weibull", "gamma", "frechet")
 _PROBABILITIES = (1e-4, 1e-2, 0.05, 0.95, 0.99, 0.9999)
@@ -24,6 +33,8 @@ _CLEAR_GAIN = 2.0
 _LEAST_FOR_FURTHER_KINDS = 20
 # A kind with less weight than this moves no probability that a study could find.
 _LEAST_WEIGHT = 1e-6
+# A result is a stray if so many results would include one as far out with less than this chance.
+_IMPLAUSIBLE = 1e-3
 # With more than this share of values below 0, a quantity plainly takes either sign.
 _STRAY_SHARE = 0.1
 
@@ -168,8 +179,36 @@ def fit_marginal(data: Any, kinds: Sequence[str] | str | None = None) -> Margina
 def fit_results(argument: str, data: Any, kinds: Any) -> MarginalFit:
     """Do what `fit_marginal` does. Messages call the data `argument`."""
     results = Results.of(argument, data)
+    strays = _strays(argument, results)
+    if len(strays):
+        warn(
+            f"{argument} has {strays[0]:g}, which lies far beyond all the other results and bends "
+            "both tails of the law. Check it for a slip or another unit. If it is a real but "
+            "different event, fit the rest and use skpce.mixture."
+        )
+    return _fitted(argument, results, kinds, is_suspect=bool(len(strays)))
+
+
+def _strays(argument: str, results: Results) -> Array:
+    """Return the least and the greatest result, as far as the others make them implausible."""
+    values = results.values
+    strays = []
+    for end in (0, -1) if len(values) > LEAST_VALUES and not len(results.ranges) else ():
+        others = np.delete(values, end)
+        if np.abs(others - values[end]).min() > np.ptp(others) > 0:
+            with quiet(), recorded_warnings():
+                law = _fitted(argument, Results.of(argument, others), None, is_suspect=True).law
+            chance = len(values) * min(law.cdf(values[end]), law.sf(values[end]))
+            # A value at or below 0 among positive ones has a warning of its own.
+            if chance < _IMPLAUSIBLE and values[end] > law.support()[0]:
+                strays.append(values[end])
+    return np.array(strays)
+
+
+def _fitted(argument: str, results: Results, kinds: Any, is_suspect: bool) -> MarginalFit:
+    """Return the fit. If a result `is_suspect`, no third parameter is sought to explain it."""
     if kinds is None:
-        candidates = _default_candidates(argument, results)
+        candidates = _default_candidates(argument, results, is_suspect)
     else:
         candidates = _candidates(_given_kinds(argument, kinds, results), results)
     if not candidates:
@@ -190,7 +229,7 @@ def fit_results(argument: str, data: Any, kinds: Any) -> MarginalFit:
             mixtures.append((laws, shares * weight / sum(weights.values())))
         law = PredictiveLaw(mixtures, best.law, is_positive, len(results))
         is_misfit = is_refuted(best.law, results)
-    if is_misfit:
+    if is_misfit and not is_suspect:
         remedy = "Pass kinds=None for a wider search, and look" if kinds is not None else "Look"
         warn(
             f"No kind fits {argument}; the best is {best_kind!r}, whose far quantiles can be far "
@@ -230,7 +269,7 @@ def _given_kinds(argument: str, kinds: Any, results: Results) -> list[str]:
     return names
 
 
-def _default_candidates(argument: str, results: Results) -> dict[str, FittedKind]:
+def _default_candidates(argument: str, results: Results, is_suspect: bool) -> dict[str, FittedKind]:
     """Return the usual kinds that allow the results, and any further one that is clearly better."""
     values = results.upper_bounds
     not_positive = values[values <= 0]
@@ -251,7 +290,7 @@ def _default_candidates(argument: str, results: Results) -> dict[str, FittedKind
         )
         # A fitted threshold would only settle on those values.
         return usual
-    if len(results.located) < _LEAST_FOR_FURTHER_KINDS:
+    if is_suspect or len(results.located) < _LEAST_FOR_FURTHER_KINDS:
         return usual
     to_beat = min((one.bic for one in usual.values()), default=math.inf) - _CLEAR_GAIN
     further = _candidates(list(FURTHER_KINDS), results)

@@ -19,6 +19,9 @@ LEAST_ROWS = 20
 MAX_COLUMNS = 50
 # The copulas are fitted to at most this many rows, which settle them well enough.
 _MOST_ROWS = 20_000
+# With fewer rows than this, a pair counts as independent only if its tau is below the second.
+_FEW_ROWS = 300
+_LEAST_TAU = 0.1
 # The test of the fit has cells with at least this many rows expected, on a grid of at most the
 # second a side. It raises a false alarm for this share of tables.
 _ROWS_PER_CELL = 5
@@ -75,16 +78,16 @@ class JointFit:
         edges = copula_edges(self.distribution)
         n_pairs = len(self.marginals) * (len(self.marginals) - 1) // 2
         others = (
-            "Other pairs show no dependence of their own."
+            "Other pairs are taken to be independent, given these."
             if edges
-            else "The columns show no dependence."
+            else "The columns are taken to be independent."
         )
         return [
             f"A joint law fitted to {len(self.data)} rows",
             Table(rows, n_left=2),
             *copulas_part(edges),
             *[others] * (len(edges) < n_pairs),
-            "The quantiles allow for how few the rows are. The copulas are best fits, and do not.",
+            "The quantiles allow for how few the rows are. The dependence is only a best fit.",
         ]
 
 
@@ -161,8 +164,14 @@ def fit_joint(table: Any, kinds: Any = None) -> JointFit:
     names = tuple(sorted(columns, key=natural_order))
     rows = np.random.default_rng(0).permutation(len(columns[names[0]]))[:_MOST_ROWS]
     ranks = {name: _fractiles(columns[name][rows], name) for name in names}
-    families = [getattr(library.BicopFamily, name) for name in ("indep", *EXACT_FAMILIES)]
-    controls = library.FitControlsVinecop(family_set=families, selection_criterion="bic")
+    # Among few rows, the BIC would take a dependence that matters for none.
+    are_few = len(rows) < _FEW_ROWS
+    families = [*EXACT_FAMILIES, *["indep"] * (not are_few)]
+    controls = library.FitControlsVinecop(
+        family_set=[getattr(library.BicopFamily, name) for name in families],
+        selection_criterion="bic",
+        threshold=_LEAST_TAU * are_few,
+    )
     vine = library.Vinecop.from_data(np.array(list(ranks.values())).T, controls=controls)
     laws = {name: fit.law for name, fit in marginals.items()}
     joint = JointDistribution(laws, copulas={names: vine})

@@ -121,6 +121,18 @@ class Link:
             laws, is_valid = self._tried(basic)
         return laws
 
+    def check_rows_apart(self, tested: Array, quantiles: Sequence[Array]) -> None:
+        """Refuse a function whose law of the first row, with these `quantiles`, reads others."""
+        with quiet():
+            alone = self._tried(tested[[0, 0]])[0]
+            own = [np.ravel(alone.ppf(p))[0] for p in _USUAL_FRACTILES]
+        expected = [column[0] for column in quantiles]
+        if not np.allclose(own, expected, rtol=0, atol=1e-6 * np.ptp(expected)):
+            raise ValueError(
+                f"The conditional law of {self.name!r} at one point depends on the other points: "
+                "use np.maximum and not np.max, and reduce a field with axis=1."
+            )
+
     def _tried(self, basic: Array) -> tuple[Any, Array]:
         """Return the laws, and whether each row's parameters are valid."""
         values = {parent.name: parent.values(basic) for parent in self.parents}
@@ -167,6 +179,7 @@ class ConditionalMarginal(SplineLaw):
         with quiet():
             lows, highs = np.broadcast_arrays(*laws.support(), np.empty(len(tested)))[:2]
             usual = np.broadcast_arrays(*map(laws.ppf, _USUAL_FRACTILES), lows)[:3]
+        link.check_rows_apart(tested, usual)
         # A bound that moves with the parents may move farther yet.
         self._support = (
             float(lows[0]) if (lows == lows[0]).all() else -np.inf,

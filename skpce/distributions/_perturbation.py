@@ -9,10 +9,12 @@ from skpce._utils import Array, columns_by_input
 from skpce.distributions._basic_variables import basic_scores, conditional_parents
 from skpce.distributions._correlation import nataf_correlation
 from skpce.distributions._joint import JointDistribution
-from skpce.distributions._scores import from_score, has_atoms, parameters_of, to_score
+from skpce.distributions._scores import from_score, has_atoms, has_steps, parameters_of, to_score
 
 # In standard deviations. Smaller would drown in the error of a numerical quantile function.
 _STEP = 1e-4
+# A law whose deviation is over this many times the width of its bulk is no law of two moments.
+_MOST_FROM_TAILS = 8.0
 # These families change their shape with their moments, and keep their bounds. Any other law is
 # shifted and stretched as a whole.
 _SHAPED = ("lognorm", "gamma", "weibull_min", "invweibull", "beta")
@@ -60,6 +62,8 @@ def _why_none(joint: JointDistribution, name: str, law: Any, column: int) -> str
         return "it has point masses, whose values no run has varied"
     if not np.isfinite(law.std()):
         return "its law has no finite standard deviation"
+    if law.std() > _MOST_FROM_TAILS * np.ptp(law.ppf([0.16, 0.84])) / 2 and not has_steps(law):
+        return "its far tail makes nearly all of its standard deviation"
     if name not in joint.fields and any(column in one.columns for one in joint._expansions):
         return "its correlation is singular, so no run has varied it alone"
     return None

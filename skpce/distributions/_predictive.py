@@ -10,10 +10,11 @@ from skpce.distributions._scores import from_score
 from skpce.distributions._spline_law import SplineLaw, knots_of, mixture_tails
 
 # Doubt about the scale of ln x leaves a law no finite mean, which a chaos and the Nataf model need.
-# So past this score, a probability of 1e-4, the logarithm of the distance from the median grows by
-# at most so much for each unit of the score, unless the best fit's does.
-_EXACT_REACH = 3.75
-_MOST_GROWTH = 1.5
+# A normal law that is cut off at 0 does the same to 1/x, and would have a model run at next to no
+# strength. So past this score, a probability of 3e-5, the logarithm of the distance from the
+# median, or from 0, changes by at most so much for each unit of the score, or as the best fit's.
+_EXACT_REACH = 4.0
+_MOST_GROWTH = 1.0
 
 
 class PredictiveLaw(SplineLaw):
@@ -71,14 +72,19 @@ def _with_finite_moments(values: Array, z: Array, best: Any, is_positive: bool) 
     """Return the knots' values, with the far ones drawn in where they grow too quickly."""
     values = values.copy()
     median = np.interp(0, z, values)
-    for side in (1,) if is_positive else (-1, 1):
+    for side in (-1, 1):
         rows = np.flatnonzero(side * z > _EXACT_REACH)[::side]
         if len(rows) < 2:
             continue
-        distances = side * (values[rows] - median)
-        growth = np.diff(np.log(distances))
-        of_best = np.diff(np.log(np.abs(from_score(best, z[rows]) - best.median())))
-        allowed = np.fmax(_MOST_GROWTH * np.abs(np.diff(z[rows])), of_best)
-        excess = np.cumsum(np.maximum(growth - allowed, 0))
-        values[rows[1:]] = median + side * distances[1:] * np.exp(-excess)
+        # Towards 0, what grows is the inverse of the distance.
+        power, origin, of_best = (
+            (-1, 0.0, 0.0) if is_positive and side < 0 else (1, median, best.median())
+        )
+        growth = power * np.diff(np.log(np.abs(values[rows] - origin)))
+        allowed = power * np.diff(np.log(np.abs(from_score(best, z[rows]) - of_best)))
+        # A best fit that reaches below 0 says nothing of the way there.
+        allowed *= power > 0 or best.support()[0] == 0
+        allowed = np.fmax(_MOST_GROWTH * np.abs(np.diff(z[rows])), allowed)
+        factors = np.exp(power * np.cumsum(np.minimum(growth, allowed)))
+        values[rows[1:]] = origin + (values[rows[0]] - origin) * factors
     return values

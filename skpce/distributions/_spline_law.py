@@ -119,8 +119,8 @@ def mixture_tails(laws: Any, weights: Array, x: Array, is_upper: Array) -> Array
     The tail is the upper one where `is_upper`, so that a small probability keeps its digits.
     """
     tails = np.empty(len(x))
-    tails[is_upper] = laws.sf(x[is_upper, None]) @ weights
-    tails[~is_upper] = laws.cdf(x[~is_upper, None]) @ weights
+    for rows, tail in ((is_upper, laws.sf), (~is_upper, laws.cdf)):
+        tails[rows] = np.broadcast_to(tail(x[rows, None]), (rows.sum(), len(weights))) @ weights
     return tails
 
 

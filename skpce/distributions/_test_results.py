@@ -159,7 +159,8 @@ def _groups(rows: Array) -> list[Array]:
 def _checked_values(argument: str, data: Any) -> Array:
     refuse_masked(argument, data, "pass numpy.ma.compressed(data) to leave such values out")
     try:
-        values = np.array(data, dtype=float)
+        # Dates would pass for numbers.
+        values = np.array("" if np.asarray(data).dtype.kind == "M" else data, dtype=float)
     except (TypeError, ValueError):
         raise TypeError(
             f"{argument}={data!r:.80} is not valid: pass a sequence of numbers."

@@ -9,7 +9,7 @@ from scipy import special
 
 from skpce._utils import Array
 from skpce.inspection._doubt import Doubt
-from skpce.inspection._evidence import doubt_of, is_exact
+from skpce.inspection._own_rows import doubt_of, is_exact
 from skpce.inspection._sampling import Responses, Sample, Sampler
 from skpce.inspection._statistics import QUANTILES, Measured, measured, statistics_of
 from skpce.inspection._subject import Subject

@@ -6,7 +6,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.inspection._doubt import Z95, Measure, past_sampling
-from skpce.inspection._evidence import doubt_of, is_exact
+from skpce.inspection._own_rows import doubt_of, is_exact
 from skpce.inspection._statistics import Measured
 from skpce.inspection._subject import Subject
 

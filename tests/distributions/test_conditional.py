@@ -176,6 +176,7 @@ def test_a_law_that_fails_only_past_eight_deviations_goes_on():
         ({"b": lambda a: marginal("lognormal", mean=a, std=1)}, "not valid at a="),
         ({"b": lambda a: 2 * a}, "'b' returns array(?s:.*)Compute in the model"),
         ({"b": lambda a: stats.poisson(a**2)}, "the law poisson.*uniform input"),
+        ({"b": lambda a: N(np.max(a))}, "depends on the other points"),
         ({"b": lambda a: N(a[:3])}, r"shape \(3,\)"),
         ({"b": lambda a: N(a if a > 0 else 0)}, "np.where"),
         ({"b": lambda a: marginal("gamma", mean=a)}, "do not fix a gamma law"),

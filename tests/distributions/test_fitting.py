@@ -94,6 +94,7 @@ def test_the_summary_says_how_much_the_tail_is_a_guess():
         ([0, 1, 2, 3, 4], "lognormal", "starts at 0.*mixture"),
         ([1, 2, 3, 4, 5], ["weibul"], "Did you mean 'weibull'"),
         (stats.CensoredData([1, 2], right=[3] * 9), None, "2 results that are more than"),
+        (pd.Series(pd.date_range("2020", periods=9)), None, "sequence of numbers|not valid"),
         ([1, 2, 3, 4, np.inf], None, "run-out.*CensoredData"),
         ([1, 2, 3, 4, 5], [], "kinds=..? fits"),
     ],
@@ -115,7 +116,7 @@ def students(x):
 def test_the_predictive_law_of_a_normal_sample_is_students(n):
     x = stats.norm(30, 3).rvs(n, random_state=n)
     assert fit_marginal(x, "normal").law.ppf(FAR) == pytest.approx(
-        students(x).ppf(FAR), abs=0.002 * x.std()
+        students(x).ppf(FAR), abs=0.005 * x.std()
     )
     logs = np.log(fit_marginal(np.exp(x / 60), "lognormal").law.ppf(FAR))
     assert 60 * logs == pytest.approx(students(x).ppf(FAR), abs=0.01 * x.std())
@@ -154,9 +155,20 @@ def test_the_default_law_of_positive_results_stays_positive_and_has_moments():
     assert law.mean() == pytest.approx(np.mean(CUBES), rel=0.01)
     assert 1 < law.std() / np.std(CUBES, ddof=1) < 1.5
     assert np.isfinite(law.stats("k"))
-    assert np.corrcoef(joint.sample(200_000, random_state=0).T)[0, 1] == pytest.approx(
-        0.5, abs=0.02
-    )
+    assert law.expect(lambda x: x**-2.0) == pytest.approx(np.mean(CUBES) ** -2, rel=0.2)
+
+
+def test_a_correlation_is_that_of_the_results_and_not_of_the_doubt():
+    fits = fit_marginal([22, 35, 18, 41, 27, 30, 15, 52]), fit_marginal(CUBES)
+    predictive = JointDistribution([fit.law for fit in fits], correlation=-0.5)
+    best = JointDistribution([fit.candidates[fit.kind].law for fit in fits], correlation=-0.5)
+    assert predictive.copula_correlation == pytest.approx(best.copula_correlation, abs=0.04)
+
+
+@pytest.mark.parametrize("slip", [400.0, 4.0])
+def test_a_slip_of_the_decimal_point_is_named(slip):
+    with pytest.warns(UserWarning, match=f"data has {slip:g}, which lies far beyond"):
+        fit_marginal(np.append(stats.norm(40, 3).rvs(29, random_state=0), slip))
 
 
 @settings(max_examples=8, derandomize=True, deadline=None)
@@ -182,6 +194,15 @@ def test_each_candidate_of_censored_results_is_scipys_fit(side):
             theirs = family(*family.fit(data, 1.0, floc=0, scale=1e6))
         assert fit.candidates[kind].law.ppf(FAR) == pytest.approx(theirs.ppf(FAR), rel=2e-3)
     assert f"30 results, of which {data.num_censored()} are censored" in fit.summary()
+
+
+def test_the_far_tails_of_a_few_scattered_lives_stay_finite():
+    cycles = np.array([4.1e5, 6.3e5, 7.7e5, 9.4e5, 1.2e6, 1.5e6, 1.7e6, 2e6, 2e6, 2e6])
+    law = fit_marginal(
+        stats.CensoredData.right_censored(cycles, cycles == 2e6), ["lognormal", "weibull"]
+    ).law
+    values = JointDistribution([law]).from_standard(np.linspace(-12, 12, 25)[:, None]).ravel()
+    assert (np.diff(np.log(values)) > 0).all() and np.isfinite(law.std())
 
 
 def test_a_long_censored_sample_gives_the_true_law():

@@ -58,6 +58,14 @@ def test_the_display_draws_the_strongest_pair(fit):
         DependenceDisplay.from_result(fit, inputs=("wind", "rain"))
 
 
+def test_a_weak_dependence_among_few_rows_is_kept():
+    table = storms(25)[["wind", "wave"]]
+    table["wave"] = table["wave"] + 1.3 * stats.norm().rvs(25, random_state=1)
+    tau = stats.kendalltau(table["wind"], table["wave"])
+    assert tau.statistic > 0.1 and tau.pvalue > 0.05
+    assert fit_joint(table, "normal").distribution.is_correlated
+
+
 def test_a_dependence_that_no_copula_has_is_warned_of():
     a, noise = np.random.default_rng(0).standard_normal((2, 500))
     with pytest.warns(UserWarning, match="No copula fits the columns 'a' and 'b'.*conditional"):
