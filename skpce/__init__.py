@@ -37,6 +37,7 @@ from skpce.distributions import (
     truncated,
 )
 from skpce.evaluation import ExternalModel, LimitState, LimitStateError
+from skpce.evidence import InputPosterior, Observation, observed
 from skpce.inspection import (
     FragilityCurve,
     Response,
@@ -60,6 +61,7 @@ from skpce.plotting import (
     LimitSurfaceDisplay,
     OptimizationDisplay,
     ParityDisplay,
+    PosteriorDisplay,
     ProbabilityPlotDisplay,
     ResponseOverTimeDisplay,
     SensitivityDisplay,
@@ -101,6 +103,7 @@ __all__ = [
     "HighOrderDesign",
     "HighOrderPCERegressor",
     "ImportanceDisplay",
+    "InputPosterior",
     "JointDistribution",
     "JointFit",
     "LimitState",
@@ -108,12 +111,14 @@ __all__ = [
     "LimitSurfaceDisplay",
     "MLSPCERegressor",
     "MarginalFit",
+    "Observation",
     "OptimalDesign",
     "OptimizationDisplay",
     "PCERegressor",
     "PCKrigingRegressor",
     "ParityDisplay",
     "PolynomialChaosFeatures",
+    "PosteriorDisplay",
     "ProbabilityPlotDisplay",
     "RandomField",
     "ReliabilityResult",
@@ -145,6 +150,7 @@ __all__ = [
     "marginal",
     "mixture",
     "monte_carlo",
+    "observed",
     "optimize_design",
     "propagate",
     "read_runs",

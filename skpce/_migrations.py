@@ -43,6 +43,7 @@ Attributes: TypeAlias = dict[str, Any]
 
 @upgraded.register
 def _joint_distribution(_: JointDistribution, state: Attributes) -> Attributes:
+    state = {"characteristic": {}} | state
     if "dependence" in state:
         return state
     # Version 0.2.0 had no fields, units or singular correlations, and kept only the copula's.
@@ -82,7 +83,9 @@ def _external_model(_: ExternalModel, state: Attributes) -> Attributes:
 def _study(_: SequentialReliabilityEstimator, state: Attributes) -> Attributes:
     # Version 0.2.0 lacked these options, and kept less of its runs.
     state = {"monotonic_cst": None, "on_missing": "raise", "target_index": None} | state
-    state = {"filter_noise": False} | state
+    state = {"filter_noise": False, "evidence": None} | state
+    if "failure_probability_" in state:
+        state = {"verdicts_": None, "posterior_": None} | state
     if "estimator_" not in state or "result_" in state:
         return state
     state = {"output_names_": None, "purposes_": np.full(len(state["X_train_"]), "given")} | state

@@ -18,12 +18,13 @@ FLOORS = {
     **dict.fromkeys(["distributions", "basis", "rare_events"], 1),
     **dict.fromkeys(["evaluation", "gp"], 2),
     **dict.fromkeys(["io", "surrogates", "designs", "learning"], 3),
-    **dict.fromkeys(["reliability", "inspection", "classical"], 4),
-    **dict.fromkeys(["optimization", "response"], 5),
-    "plotting": 6,
-    "reporting": 7,
-    "studies": 8,
-    "problems": 9,
+    "evidence": 4,
+    **dict.fromkeys(["reliability", "inspection", "classical"], 5),
+    **dict.fromkeys(["optimization", "response"], 6),
+    "plotting": 7,
+    "reporting": 8,
+    "studies": 9,
+    "problems": 10,
 }
 
 

@@ -31,6 +31,7 @@ from skpce._utils._frames import (
     in_order,
 )
 from skpce._utils._log import Log
+from skpce._utils._reports import write_report
 from skpce._utils._stops import EXPLANATIONS, one_sided_stop, warn_of
 from skpce._utils._tables import (
     Report,
@@ -100,4 +101,5 @@ __all__ = [
     "warn",
     "warn_of",
     "with_unit",
+    "write_report",
 ]

@@ -15,7 +15,7 @@ EXPLANATIONS = {
     "no_failure_found": "no failure was found",
     "no_safe_point_found": "no safe point was found",
     "verification_failed": "the verification runs contradict the surrogate",
-    "wide_interval": "the evidence leaves a wide interval",
+    "wide_interval": "the runs leave a wide interval",
     "no_variation": "every run gave the same value",
     "search_failed": "the search did not converge to a design point",
 }

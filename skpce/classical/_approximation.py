@@ -20,7 +20,14 @@ from skpce._utils import (
     warn_of,
 )
 from skpce.classical._results import FormResult, SormResult
-from skpce.distributions import Steps, alpha_factors, as_joint, partial_safety_factors
+from skpce.distributions import (
+    Steps,
+    alpha_factors,
+    as_joint,
+    characteristic_factors,
+    fractiles,
+    partial_safety_factors,
+)
 from skpce.evaluation import BudgetSpent, StandardLedger
 from skpce.rare_events import DesignPoint, distinct, search
 
@@ -222,16 +229,20 @@ def _first_order(
             "SequentialReliabilityEstimator."
         )
     x = joint.from_standard(nearest.u)
+    alphas = alpha_factors(joint, nearest.u, nearest.direction)
     result = FormResult(
         float(special.ndtr(-nearest.index)),
         ledger.n_calls,
         stop_reason,
         nearest.index,
         x,
-        alpha_factors(joint, nearest.u, nearest.direction) ** 2,
+        alphas**2,
         partial_safety_factors(joint, nearest.u, nearest.direction),
         names=joint.names,
     )
+    if joint.characteristic:
+        factors = characteristic_factors(joint, x, alphas)
+        result = replace(result, fractiles=fractiles(joint), characteristic_factors=factors)
     return result, nearest
 
 

@@ -93,7 +93,7 @@ def hosrsm(
             "SequentialReliabilityEstimator."
         )
 
-    def check_outputs(n_outputs: int) -> None:
+    def check_outputs(n_outputs: int, names: Any) -> None:
         if g_idx >= n_outputs:
             raise ValueError(
                 f"g_idx={g_idx} is not valid for a limit state with {n_outputs} output(s): count "

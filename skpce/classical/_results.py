@@ -13,6 +13,7 @@ from skpce._utils import (
     design_point_columns,
     headline,
     number,
+    span,
 )
 from skpce.rare_events import index_of
 
@@ -59,6 +60,8 @@ class FormResult(Result):
         In physical units and input order, as in `SequentialReliabilityEstimator`.
     names : tuple of str
         The inputs.
+    fractiles, characteristic_factors : ndarray of shape (n_inputs,) or None
+        If the law has `characteristic` values, their fractiles, and the partial factors on them.
     """
 
     hasofer_lind_index: float
@@ -66,6 +69,8 @@ class FormResult(Result):
     importance_factors: Array
     partial_safety_factors: Array
     names: tuple[str, ...] = field(kw_only=True)
+    fractiles: Array | None = field(default=None, kw_only=True)
+    characteristic_factors: Array | None = field(default=None, kw_only=True)
 
     def _repr_html_(self) -> str:
         return _result_html(self, "First-order reliability method")
@@ -130,6 +135,15 @@ def _result_html(result: Any, method: str) -> str:
             result.importance_factors,
             result.partial_safety_factors,
         )
+        if result.fractiles is not None:
+            inputs = columns_by_input(result.names).values()
+            columns.append(["Fractile", *(span(result.fractiles[at], ".2%") for at in inputs)])
+            columns.append(
+                [
+                    "Partial factor",
+                    *(span(result.characteristic_factors[at], ".3f") for at in inputs),
+                ]
+            )
         rows = zip(["Input", *columns_by_input(result.names)], *columns, strict=True)
         report.append(Table([list(row) for row in rows], n_left=1))
     return as_html(report)

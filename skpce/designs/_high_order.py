@@ -1,6 +1,5 @@
 """Gavin and Yau's design: probe each axis for its degree, then scatter the regression points."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from sklearn.base import BaseEstimator
 from skpce._utils import Array, RandomState, check_real
 from skpce.basis import check_capped_size
 from skpce.distributions import JointDistribution, Steps, as_joint
-from skpce.evaluation import Ledger, any_outputs, generator_for
+from skpce.evaluation import Ledger, OutputCheck, any_outputs, generator_for
 
 _N_NODES = 8
 _LEAST_DEGREE = 2
@@ -104,7 +103,7 @@ class HighOrderDesign(BaseEstimator):
         limit_state: Any,
         joint: JointDistribution,
         outputs: slice,
-        check_outputs: Callable[[int], None],
+        check_outputs: OutputCheck,
     ) -> tuple[Array, Array]:
         """Run the design for the degrees of some of the outputs."""
         tol = check_real("tol", self.tol, at_least=0, below=1)

@@ -18,6 +18,7 @@ from skpce.distributions._basic_variables import (
     point_blocks,
     to_basic,
 )
+from skpce.distributions._characteristic import characteristic_factors, fractile_of, fractiles
 from skpce.distributions._columns import (
     are_far_from_normal,
     column_moments,
@@ -46,12 +47,13 @@ from skpce.distributions._enclosing import Embedding, enclosing
 from skpce.distributions._factors import alpha_factors, partial_safety_factors
 from skpce.distributions._field import RandomField, is_whole, moments_of
 from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
+from skpce.distributions._frame import Frame, frame_of, in_frame, prior_of
 from skpce.distributions._joint import JointDistribution, as_joint, count_random, how_to_have_fewer
 from skpce.distributions._joint_fit import JointFit, copulas_part, fit_joint
 from skpce.distributions._karhunen_loeve import Expansion, Modes
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
-from skpce.distributions._perturbation import score_rates
+from skpce.distributions._perturbation import moves_its_bounds, score_rates
 from skpce.distributions._predictive import results_behind
 from skpce.distributions._quadrature import discretised
 from skpce.distributions._quantile_table import MAX_SCORE, QuantileTable
@@ -79,6 +81,7 @@ __all__ = [
     "Embedding",
     "Expansion",
     "FittedKind",
+    "Frame",
     "GaussianCopula",
     "Independence",
     "JointDistribution",
@@ -101,6 +104,7 @@ __all__ = [
     "basic_scores",
     "by_column",
     "can_take",
+    "characteristic_factors",
     "column_moments",
     "conditional",
     "conditional_parents",
@@ -116,10 +120,14 @@ __all__ = [
     "enclosing",
     "fit_joint",
     "fit_marginal",
+    "fractile_of",
+    "fractiles",
+    "frame_of",
     "from_basic",
     "from_score",
     "has_atoms",
     "how_to_have_fewer",
+    "in_frame",
     "input_laws",
     "input_names",
     "is_normal",
@@ -128,6 +136,7 @@ __all__ = [
     "marginal",
     "mixture",
     "moments_of",
+    "moves_its_bounds",
     "nearest_possible",
     "outside_support",
     "outside_terms",
@@ -135,6 +144,7 @@ __all__ = [
     "partial_safety_factors",
     "physical_rows",
     "point_blocks",
+    "prior_of",
     "quiet_fit",
     "results_behind",
     "runs_of",

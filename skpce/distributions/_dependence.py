@@ -68,6 +68,20 @@ class Dependence(ABC):
         """Tell which values, all within their marginals' supports, the other values rule out."""
         return np.zeros(basic.shape, dtype=bool)
 
+    def in_prior(self, U: Array) -> Array:
+        """Return the points themselves, unless they are in the frame of a posterior."""
+        return U
+
+    @property
+    def centres(self) -> Array:
+        """The mean of each score, which only a posterior moves."""
+        return np.zeros(self.n_variables)
+
+    @property
+    def spreads(self) -> Array:
+        """The standard deviation of each score, which only a posterior changes."""
+        return np.ones(self.n_variables)
+
     @property
     def are_alone(self) -> Array:
         """Whether each variable is independent of all the others."""

@@ -17,14 +17,17 @@ def alpha_factors(joint: JointDistribution, u: Array, direction: Array) -> Array
     return 0.0 - harm / np.linalg.norm(harm)
 
 
-def partial_safety_factors(joint: JointDistribution, u: Array, direction: Array) -> Array:
+def partial_safety_factors(
+    joint: JointDistribution, u: Array, direction: Array, means: Array | None = None
+) -> Array:
     """Return design value over mean for a load, and the inverse for a resistance.
 
     An input is a load if a greater magnitude brings failure nearer. A mean of 0 gives NaN, and so
-    does an event that is usually absent, whose mean is no measure of its size.
+    does an event that is usually absent, whose mean is no measure of its size. The `means` are by
+    default those of the laws.
     """
     point = joint.from_standard(u)
-    means = joint._means()
+    means = joint._means() if means is None else means.copy()
     spreads = np.ptp(joint.from_standard(np.outer([-1, 1], np.ones(len(direction)))), axis=0)
     means[~np.isfinite(means) | (np.abs(means) <= 1e-12 * spreads)] = np.nan
     with np.errstate(divide="ignore"):
@@ -35,7 +38,7 @@ def partial_safety_factors(joint: JointDistribution, u: Array, direction: Array)
 
 def _harm(joint: JointDistribution, u: Array, direction: Array) -> Array:
     harm = np.zeros(len(joint.names))
-    basic = joint.dependence.gradients_in_scores(direction, u)
+    basic = joint.dependence.gradients_in_scores(direction, u) * joint.dependence.spreads
     harm[joint.random_columns] = basic
     for expansion in joint._expansions:
         # Its columns share its terms' importance, by how far each is moved.

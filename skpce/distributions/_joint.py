@@ -29,6 +29,7 @@ from skpce.distributions._basic_variables import (
     outside_support,
 )
 from skpce.distributions._chain import chain_of
+from skpce.distributions._characteristic import checked_characteristic
 from skpce.distributions._conditional import Conditional, parents_in_turn
 from skpce.distributions._correlation import check_correlation, nataf_correlation, singular_blocks
 from skpce.distributions._dependence import Dependence, GaussianCopula, Independence
@@ -67,6 +68,9 @@ class JointDistribution(UpgradeMixin):
         ``Vinecop`` of pyvinecopulib. An input may be in one group, and is then not correlated.
     units : dict, optional
         A label such as "MPa" by input name, for summaries and plots. Nothing is converted.
+    characteristic : dict, optional
+        A design code's characteristic value by input name, such as 355 for a yield strength.
+        Summaries and reports then give its fractile, and the partial factor on it.
 
     Attributes
     ----------
@@ -78,8 +82,8 @@ class JointDistribution(UpgradeMixin):
         The copula's correlation between the inputs that are neither constants nor fields.
     fields : dict
         The random fields by name.
-    units : dict
-        The labels that were given.
+    units, characteristic : dict
+        The labels and the values that were given.
 
     Notes
     -----
@@ -119,6 +123,8 @@ class JointDistribution(UpgradeMixin):
 
     # The inputs that are integers, which a solver's deck must show as such.
     _counts: frozenset[str] = frozenset()
+    # The law itself, if this is a copy whose coordinates are those of a frame.
+    _prior: "JointDistribution | None" = None
     # The copulas, and the conditional laws with their parents' names, each after those parents.
     _edges: tuple[Edge, ...] = ()
     _conditionals: tuple[tuple[str, Conditional, tuple[str, ...]], ...] = ()
@@ -131,6 +137,7 @@ class JointDistribution(UpgradeMixin):
         copula_correlation: Any = None,
         copulas: Mapping[tuple[str, ...], Any] | None = None,
         units: Mapping[str, str] | None = None,
+        characteristic: Mapping[str, float] | None = None,
     ) -> None:
         self._named = isinstance(marginals, Mapping)
         given = _by_name("marginals", marginals)
@@ -155,6 +162,7 @@ class JointDistribution(UpgradeMixin):
             checked_edges(copulas, laws, _why_no_copula(laws, self.copula_correlation))
         )
         self._lay_out(_columns_of(laws))
+        self.characteristic = checked_characteristic(characteristic, self)
 
     def to_standard(self, X: Any) -> Array:
         """Map physical points to independent standard-normal coordinates.
@@ -216,7 +224,9 @@ class JointDistribution(UpgradeMixin):
             text += f", copula_correlation={self.copula_correlation.round(4).tolist()}"
         if self._edges:
             text += f", copulas={{{'; '.join(map(str, self._edges))}}}"
-        return f"JointDistribution({text}{f', units={self.units}' * bool(self.units)})"
+        for name, labels in (("units", self.units), ("characteristic", self.characteristic)):
+            text += f", {name}={labels}" * bool(labels)
+        return f"JointDistribution({text})"
 
     @property
     def n_random(self) -> int:
@@ -314,6 +324,7 @@ class JointDistribution(UpgradeMixin):
         other = copy(self)
         other.dependence = Independence(self.n_random)
         other._edges = other._conditionals = ()
+        other._prior = None
         return other
 
     def _scores(self, X: Array) -> Array:

@@ -69,11 +69,16 @@ def _why_none(joint: JointDistribution, name: str, law: Any, column: int) -> str
     return None
 
 
+def moves_its_bounds(law: Any) -> bool:
+    """Tell whether a change of the law's moments shifts and stretches it as a whole."""
+    return getattr(getattr(law, "dist", None), "name", None) not in _SHAPED
+
+
 def _changed(law: Any, shift: float, stretch: float) -> tuple[Callable[[Array], Array], Any]:
     """Return the values by score of a law with changed moments, and that law if it is reshaped."""
     mean = law.mean()
     std = law.std()
-    if getattr(getattr(law, "dist", None), "name", None) not in _SHAPED:
+    if moves_its_bounds(law):
         return lambda z: mean + shift * std + (1 + stretch) * (from_score(law, z) - mean), None
     shapes, loc, scale = parameters_of(law)
     own = np.array([*shapes.values(), scale], dtype=float)

@@ -87,7 +87,8 @@ class Steps:
         """Return the points, each moved towards the origin as far as it stays the same run."""
         low, _, high = self._ranges(U)
         margin = np.minimum(_INSIDE, (high - low) / 2)
-        return self.joint.dependence.to_standard(np.clip(0.0, low + margin, high - margin))
+        dependence = self.joint.dependence
+        return dependence.to_standard(np.clip(dependence.centres, low + margin, high - margin))
 
     def farthest(self, directions: Array, distance: float) -> Array:
         """Return the run that lies farthest in each direction, of those within this distance.
@@ -189,8 +190,9 @@ class Steps:
     def edge_points(self) -> Array:
         """The point nearest to the origin of each step, or of a hundred where there are more."""
         feet = [np.empty((0, self.joint.n_random))]
-        for place, law in self.laws.items():
-            feet.append(np.outer(law._edges[:: len(law._edges) // 100 + 1], self._normals[place]))
+        for place in self.laws:
+            edges = self._distances_of_edges(place)
+            feet.append(np.outer(edges[:: len(edges) // 100 + 1], self._normals[place]))
         return np.vstack(feet)
 
     @property
@@ -230,7 +232,7 @@ class Steps:
     @cached_property
     def outcomes(self) -> tuple[Array, Array] | None:
         """Every point and its probability, if the inputs are discrete, independent and few."""
-        if not self.is_discrete or self.are_correlated:
+        if not self.is_discrete or self.are_correlated or self.joint._prior:
             return None
         points = np.empty((1, 0))
         masses = np.ones(1)
@@ -248,12 +250,18 @@ class Steps:
     @cached_property
     def _branches(self) -> dict[int, Slabs]:
         """For each input, the ranges between its steps, in rising order."""
+        edges = {place: self._distances_of_edges(place) for place in self.laws}
         return {
             place: Slabs.along(
-                self._normals[place], np.append(-np.inf, law._edges), np.append(law._edges, np.inf)
+                self._normals[place], np.append(-np.inf, own), np.append(own, np.inf)
             )
-            for place, law in self.laws.items()
+            for place, own in edges.items()
         }
+
+    def _distances_of_edges(self, place: int) -> Array:
+        """Return where an input's steps lie along its axis."""
+        dependence = self.joint.dependence
+        return (self.laws[place]._edges - dependence.centres[place]) / dependence.spreads[place]
 
     @cached_property
     def _normals(self) -> Array:

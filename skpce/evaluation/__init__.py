@@ -19,6 +19,7 @@ from skpce.evaluation._limit_state import (
 )
 from skpce.evaluation._output_names import named_outputs
 from skpce.evaluation._records import Identity, Inputs, Record
+from skpce.evaluation._runner import OutputCheck
 from skpce.evaluation._runs import row_keys, rows_with
 from skpce.evaluation._side_file import SideFile
 from skpce.evaluation._signatures import ByName
@@ -39,6 +40,7 @@ __all__ = [
     "Ledger",
     "LimitState",
     "LimitStateError",
+    "OutputCheck",
     "Record",
     "SideFile",
     "StandardLedger",

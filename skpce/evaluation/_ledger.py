@@ -14,7 +14,7 @@ from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
 from skpce.evaluation._limit_state import as_limit_state
 from skpce.evaluation._model_check import ModelCheck
 from skpce.evaluation._output_names import names_of
-from skpce.evaluation._runner import Runner
+from skpce.evaluation._runner import OutputCheck, Runner
 from skpce.evaluation._runs import RunValues, row_keys, rows_from_keys, rows_with, run_values
 
 GIVEN_AS_NAN = "Its y was given as NaN."
@@ -24,7 +24,7 @@ class BudgetSpent(Exception):
     """A batch does not fit in the budget. None of it was run."""
 
 
-def one_output(n_outputs: int) -> None:
+def one_output(n_outputs: int, names: Sequence[str] | None) -> None:
     """Refuse a model with several outputs."""
     if n_outputs > 1:
         raise OutputError(
@@ -34,7 +34,7 @@ def one_output(n_outputs: int) -> None:
         )
 
 
-def any_outputs(n_outputs: int) -> None:
+def any_outputs(n_outputs: int, names: Sequence[str] | None) -> None:
     """Accept any number of outputs."""
 
 
@@ -56,7 +56,7 @@ class Ledger:
         The most new points to run. Points that a shared `LimitState` remembers count too, so
         that a restart ends where the first start would have.
     check_outputs : callable
-        Gets the number of outputs as soon as it shows, and may refuse it.
+        Gets the number of outputs and any names as soon as they show, and may refuse them.
     fitting : bool
         Whether the runs are only for a fit, which can do nothing with a failure but leave it out.
     law : JointDistribution, optional
@@ -69,7 +69,7 @@ class Ledger:
         n_inputs: int,
         names: Sequence[str] | None,
         max_calls: int | None = None,
-        check_outputs: Callable[[int], None] = one_output,
+        check_outputs: OutputCheck = one_output,
         *,
         fitting: bool = False,
         law: JointDistribution | None = None,
@@ -253,7 +253,7 @@ class StandardLedger(Ledger):
         joint: JointDistribution,
         max_calls: int | None = None,
         around_runs: Callable[[], AbstractContextManager[Any]] = nullcontext,
-        check_outputs: Callable[[int], None] = one_output,
+        check_outputs: OutputCheck = one_output,
     ) -> None:
         n_inputs = len(joint.names)
         super().__init__(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -27,6 +27,8 @@ _MAX_SINGLED_OUT = 500
 _QUICK_SECONDS = 0.1
 # A request for at least this many points is taken for a design, and not for a step of a study.
 _MIN_DESIGN_SIZE = 5
+# Gets the number of outputs and any names, as soon as a run shows them, and may refuse them.
+OutputCheck: TypeAlias = Callable[[int, Sequence[str] | None], None]
 
 
 class Runner:
@@ -49,7 +51,7 @@ class Runner:
         model: "LimitState",
         names: Sequence[str] | None,
         check: ModelCheck | None,
-        check_outputs: Callable[[int], None] = lambda n_outputs: None,
+        check_outputs: OutputCheck = lambda n_outputs, names: None,
     ) -> None:
         self._check = check
         self._model = model
@@ -288,7 +290,8 @@ class Runner:
 
     def _check_shape(self) -> None:
         if self._runs.values:
-            self._check_outputs(max(self._runs.output_shape, default=1))
+            n_outputs = max(self._runs.output_shape, default=1)
+            self._check_outputs(n_outputs, names_of(self._runs.layout))
 
 
 def _aftermath(

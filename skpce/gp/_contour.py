@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from skpce._utils import Array
-from skpce.distributions import smooth_coordinates
+from skpce.distributions import prior_of, smooth_coordinates
 from skpce.gp._inputs import InputMap
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
 from skpce.gp._plateaus import only_signs
@@ -151,7 +151,9 @@ class ContourProcess:
         self.ignores_sizes = ignores_sizes
         self._is_shared = is_shared
         self._joint = options.joint
-        self._inputs: InputMap = earlier._inputs if earlier else InputMap(self._joint)
+        self._inputs: InputMap = InputMap(self._joint)
+        if earlier and earlier._joint is self._joint:
+            self._inputs = earlier._inputs
 
         transformed = self.transform(runs.X, runs.y)
         self._fitted_for = _thinned(runs.U, transformed, options.is_noisy)
@@ -164,7 +166,7 @@ class ContourProcess:
             options,
             targets,
             0.0,
-            smooth_coordinates(self._joint, targets.points, targets.weights),
+            smooth_coordinates(prior_of(self._joint), targets.points, targets.weights),
             earlier.level_fit.candidates if earlier else (),
             thorough=thorough,
             is_shared=is_shared,
@@ -211,7 +213,7 @@ class ContourProcess:
 
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""
-        covariance = self.posterior.covariance(self._inputs_at(U))
+        covariance = self.posterior.covariance(self.inputs_at(U))
         if self._is_cut_off:
             shares = self.predict(U)[1] / np.sqrt(np.abs(covariance.diagonal()) + 1e-300)
             covariance *= np.outer(shares, shares)
@@ -252,7 +254,7 @@ class ContourProcess:
         """Return the means and their gradients; with `coef`, those of an output for each point."""
         posterior = self.posterior
         coef = posterior.coef[:, 0] if coef is None else coef
-        points = self._inputs_at(U) @ posterior.axes
+        points = self.inputs_at(U) @ posterior.axes
         means = (posterior.kernel(points, posterior.points) * coef).sum(axis=1)
         gradients = posterior.kernel.slope(points, posterior.points, coef) @ posterior.axes.T
         return means, self._inputs.pull(self.level_fit.coordinates, U, gradients)
@@ -276,11 +278,11 @@ class ContourProcess:
 
     def means_of(self, posterior: Posterior, values: Array, U: Array) -> Array:
         """Return a column of means for each output."""
-        return self._with_repeats(U, posterior.mean(self._inputs_at(U)), values)[0]
+        return self._with_repeats(U, posterior.mean(self.inputs_at(U)), values)[0]
 
     def moments_of(self, posterior: Posterior, values: Array, U: Array) -> tuple[Array, Array]:
         """Return a column of means for each output, and the deviation that they share."""
-        means, variance = posterior.mean_and_variance(self._inputs_at(U))
+        means, variance = posterior.mean_and_variance(self.inputs_at(U))
         means, is_repeat = self._with_repeats(U, means, values)
         return means, np.where(is_repeat, _NO_DOUBT**2, np.sqrt(variance))
 
@@ -289,7 +291,7 @@ class ContourProcess:
         rows = self._rows_of_runs
         errors = posterior.leave_one_out()[0][rows]
         if (rows < 0).any():
-            predicted = posterior.mean(self._inputs_at(self.runs.U[rows < 0]))
+            predicted = posterior.mean(self.inputs_at(self.runs.U[rows < 0]))
             errors[rows < 0] = values[rows < 0] - predicted
         return errors
 
@@ -319,12 +321,13 @@ class ContourProcess:
         rows = self._rows_of_runs
         found = np.array([(posterior.values - errors)[:, 0], variances**0.5, plain**0.5])[:, rows]
         if (rows < 0).any():
-            means, variance = posterior.mean_and_variance(self._inputs_at(self.runs.U[rows < 0]))
+            means, variance = posterior.mean_and_variance(self.inputs_at(self.runs.U[rows < 0]))
             found[0, rows < 0] = means[:, 0]
             found[1:, rows < 0] = np.sqrt(variance + self.noise)
         return found
 
-    def _inputs_at(self, U: Array) -> Array:
+    def inputs_at(self, U: Array) -> Array:
+        """Return standard-normal points in the coordinates that the posterior takes."""
         return self._inputs(self.level_fit.coordinates, U)
 
     def _signs(self, U: Array) -> Array | float:

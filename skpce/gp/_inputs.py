@@ -18,6 +18,7 @@ from skpce.distributions import (
     by_column,
     from_score,
     is_normal,
+    prior_of,
 )
 
 _SCORES = np.linspace(-16, 16, 1601)
@@ -35,16 +36,17 @@ class InputMap:
     def __call__(self, coordinates: Coordinates, U: Array) -> Array:
         """Return standard-normal points in these coordinates."""
         if self._is_identity(coordinates):
-            return U
+            return self.joint.dependence.in_prior(U)
         values = self._by_variable(coordinates, self.joint.dependence.to_scores(U))
         return coordinates.joint.dependence.to_standard(values) if coordinates.joint else values
 
     def pull(self, coordinates: Coordinates, U: Array, gradients: Array) -> Array:
         """Turn gradients by these coordinates, at the points U, into gradients by U."""
-        if self._is_identity(coordinates):
+        if self._is_identity(coordinates) and prior_of(self.joint) is self.joint:
             return gradients
         if coordinates.joint:
-            gradients = coordinates.joint.dependence.gradients_in_scores(gradients, U)
+            points = self.joint.dependence.in_prior(U)
+            gradients = coordinates.joint.dependence.gradients_in_scores(gradients, points)
         scores = self.joint.dependence.to_scores(U)
         above = self._by_variable(coordinates, scores + _HALF_STEP)
         below = self._by_variable(coordinates, scores - _HALF_STEP)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skpce._utils import Array, RandomState, as_generator, is_auto
-from skpce.distributions import Coordinates, JointDistribution, with_factors_in_logs
+from skpce.distributions import Coordinates, JointDistribution, prior_of, with_factors_in_logs
 from skpce.gp._likelihood import TrainingData
 from skpce.gp._plateaus import signed_margins
 from skpce.gp._posterior import Posterior
@@ -90,7 +90,7 @@ def fit_about_level(
     scale = np.quantile(sizes, 0.8) or np.abs(margins).max()
     values = margins / (scale or 1.0)
     if options.joint is not None:
-        choices = with_factors_in_logs(options.joint, choices)
+        choices = with_factors_in_logs(prior_of(options.joint), choices)
     views = [coordinates(targets.points) for coordinates in choices]
     n_rows, n_inputs = views[0].shape
     data = TrainingData(

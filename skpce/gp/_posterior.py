@@ -155,12 +155,15 @@ class Posterior(Prior):
             variance[rows] -= np.einsum("ij,ij->i", explained, explained)
         return mean, np.maximum(variance, round_off)
 
-    def covariance(self, inputs: Array) -> Array:
-        """Return the covariance matrix of the rows."""
+    def covariance(self, inputs: Array, others: Array | None = None) -> Array:
+        """Return the covariance matrix of the rows, or that between them and `others`."""
         kernel = self.kernel
         points = inputs @ self.axes
         explained = kernel(points, self.points) @ self.whiten.T
-        return kernel(points, points) - explained @ explained.T
+        if others is None:
+            return kernel(points, points) - explained @ explained.T
+        columns = others @ self.axes
+        return kernel(points, columns) - explained @ (self.whiten @ kernel(self.points, columns))
 
     def gradient(self, inputs: Array) -> Array:
         """Return the gradient of the means, of shape (n_rows, n_outputs, n_inputs)."""

@@ -8,10 +8,13 @@ import numpy as np
 from skpce._utils import Array
 from skpce.gp._contour import ContourProcess
 from skpce.gp._posterior import Posterior
+from skpce.gp._warp import unwarp
 
 # Each run beyond those that a plane uses up adds this to the misfit of every output. A few runs
 # measure a misfit poorly, and this keeps the outputs' amplitudes near 1 until there are more.
 _PRIOR_MISFIT = 0.25
+# A warp is undone in a straight line past this many times the largest value of the runs.
+_REACH = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,17 @@ class SharedProcess:
     def predict(self, U: Array) -> tuple[Array, Array]:
         """Return the means, and the deviation at each point of an output of amplitude 1."""
         return self.representative.moments_of(self.posterior, self.values, U)
+
+    def covariance(self, U: Array, others: Array) -> Array:
+        """Return that between two sets of points, for an output of amplitude 1."""
+        return self.posterior.covariance(*map(self.representative.inputs_at, (U, others)))
+
+    def outputs(self, latent: Array) -> tuple[Array, Array]:
+        """Invert `latent`, and return the slope of that too."""
+        warp = self.representative.warp
+        largest = _REACH * np.abs(self.representative.runs.y).max() / warp.scale
+        values, slopes = unwarp(latent * warp.size, warp.parameters, largest)
+        return values * (warp.scale * self.ratios), slopes * (warp.size * warp.scale * self.ratios)
 
     def tangents(self, U: Array, outputs: Array) -> tuple[Array, Array]:
         """Return the mean of one output at each point, and its gradient."""

@@ -89,9 +89,10 @@ def _skewness(columns: Array, weights: Array) -> Array:
 
 def _sides(values: Array, parameters: Array) -> tuple[Array, Array, Array]:
     below = values < 0
-    power = np.where(below, parameters[..., 2:3], parameters[..., 1:2])
+    powers = np.where(np.abs(parameters) < 1e-9, 1e-9, parameters)
+    power = np.where(below, powers[..., 2:3], powers[..., 1:2])
     slope = np.where(below, -np.exp(parameters[..., 3:4]), 1.0)
-    return np.exp(parameters[..., :1]), np.where(np.abs(power) < 1e-9, 1e-9, power), slope
+    return np.exp(parameters[..., :1]), power, slope
 
 
 def warp(y: Array, parameters: Array) -> tuple[Array, Array]:
@@ -104,7 +105,7 @@ def warp(y: Array, parameters: Array) -> tuple[Array, Array]:
 def unwarp(values: Array, parameters: Array, largest: float) -> tuple[Array, Array]:
     """Invert `warp`, and return dy/dvalues too. It goes on straight beyond |y| = `largest`."""
     knee, power, slope = _sides(values, parameters)
-    limit = np.abs(warp(np.where(values < 0, -largest, largest), parameters)[0])
+    limit = np.where(values < 0, *np.abs(warp(np.array([-largest, largest]), parameters)[0]))
     inside = np.minimum(np.abs(values), limit)
     logs = np.log1p(power * inside / (np.abs(slope) * knee)) / power
     steepness = np.exp((1 - power) * logs) / np.abs(slope)

@@ -9,7 +9,7 @@ from skpce.inspection._fragility import FragilityCurve, fragility_curve
 from skpce.inspection._groups import check_independent, columns_of_groups
 from skpce.inspection._input_law import InputLaw
 from skpce.inspection._propagation import Response, propagate
-from skpce.inspection._sampling import Sample, Sampler
+from skpce.inspection._sampling import N_BLOCKS, Sample, Sampler
 from skpce.inspection._shapley import ShapleyEffects, shapley_effects
 from skpce.inspection._shares import share_errors
 from skpce.inspection._sobol import SobolIndices, check_sobol_size, indices_of, sobol_indices
@@ -19,6 +19,7 @@ from skpce.inspection._variance_parts import VarianceParts, rough_size, sampled_
 
 __all__ = [
     "MEAN",
+    "N_BLOCKS",
     "QUANTILES",
     "STD",
     "Z95",

@@ -58,6 +58,11 @@ class Subject(InputLaw):
         as_limit_state(model)
         self.model = model
         origin = origin_of(model)
+        if distribution is None and getattr(model, "posterior_", None) is not None:
+            raise ValueError(
+                "distribution=None, but the study has evidence, which this analysis would ignore: "
+                "give that evidence to SequentialResponseEstimator, or pass a distribution."
+            )
         self.joint = origin.joint if distribution is None else as_joint(distribution)
         self.assumed = self.joint is None
         if self.joint is None and origin.moments is not None:

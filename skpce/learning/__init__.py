@@ -10,11 +10,13 @@ from skpce.learning._record import Provenance, StudyRecord, fields_of_runs, fiel
 from skpce.learning._runs import Runs
 from skpce.learning._source import RunSource, run_to_end
 from skpce.learning._twins import TWIN_STEP, Twins
+from skpce.learning._variance import DrawnOutput, filled_by_variance
 
 __all__ = [
     "TWIN_STEP",
     "Batch",
     "CalibratedProcess",
+    "DrawnOutput",
     "Fitter",
     "Goal",
     "Loop",
@@ -28,6 +30,7 @@ __all__ = [
     "distances_to_nearest",
     "fields_of_runs",
     "fields_of_source",
+    "filled_by_variance",
     "random_stream",
     "run_to_end",
 ]

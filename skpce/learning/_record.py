@@ -103,6 +103,7 @@ class StudyRecord:
     estimator: Any
     method: str
     provenance: Provenance
+    posterior: Any = None
 
     @property
     def outputs(self) -> Array:

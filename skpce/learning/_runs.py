@@ -1,6 +1,6 @@
 """The table of runs: the experimental design, and what the model gave."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -103,6 +103,17 @@ class Runs:
         """Whether so many runs have given no value that a study should give up."""
         n_valued = int(self.has_value.sum())
         return len(self) - n_valued > max(_MAX_WITHOUT_VALUE, n_valued)
+
+    def under(self, joint: JointDistribution) -> "Runs":
+        """Return the same runs in the standard-normal coordinates of another law or frame."""
+        return replace(self, U=joint.to_standard(self.X))
+
+    def of_outputs(self, columns: Array) -> "Runs":
+        """Return the same runs with only some of their outputs."""
+        if not self.has_value.any():
+            return self
+        names = self.output_names and tuple(self.output_names[column] for column in columns)
+        return replace(self, Y=self.Y[:, columns], output_names=names)
 
     def with_outputs(self, y: Array) -> Observations:
         """Return these points with the values that a process is to be fitted to."""

@@ -1,14 +1,32 @@
 """Reliability-based design optimisation."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from skpce._utils import EXPLANATIONS, Log, RandomState, check_integer, one_thread, warn_of
-from skpce.evaluation import StandardLedger, generator_for
-from skpce.learning import Loop, RunSource, run_to_end
+from skpce._utils import (
+    EXPLANATIONS,
+    Log,
+    RandomState,
+    as_generator,
+    check_integer,
+    one_thread,
+    recorded_warnings,
+    warn_of,
+)
+from skpce.evaluation import StandardLedger, seed_for
+from skpce.learning import (
+    Loop,
+    Provenance,
+    RunSource,
+    StudyRecord,
+    fields_of_runs,
+    fields_of_source,
+    run_to_end,
+)
 from skpce.optimization._goal import OptimumGoal
 from skpce.optimization._requirements import DesignTargets
 from skpce.optimization._result import OptimalDesign
@@ -16,10 +34,19 @@ from skpce.optimization._space import DesignSpace
 from skpce.optimization._start import n_first_runs, n_last_runs
 from skpce.optimization._state import OptimumState, Step
 from skpce.optimization._unseen import check_variables_reach_model, warn_of_idle_variables
-from skpce.reliability import MAX_BATCH, StudyOptions, check_system
+from skpce.reliability import (
+    MAX_BATCH,
+    FailureMode,
+    StudyOptions,
+    check_system,
+    integrate,
+    modes_of,
+)
 
 _BUDGET = 250
 _RUNS_PER_VARIABLE = 25
+# The relative error of the sample that gives the failure modes their shares.
+_ROUGH_SAMPLING = 0.03
 _ADVICE = "Narrower bounds round this design make the surrogate sharper, and often help more."
 
 
@@ -113,8 +140,10 @@ def optimize_design(
     budget = _BUDGET + _RUNS_PER_VARIABLE * len(space.names)
     if max_calls is not None:
         budget = check_integer("max_calls", max_calls, 0, also="None")
-    seed = int(generator_for(limit_state, random_state).integers(2**31))
+    given_seed = seed_for(limit_state, random_state)
+    seed = int(as_generator(given_seed).integers(2**31))
     with (
+        recorded_warnings() as warned,
         one_thread() as all_threads,
         StandardLedger(
             limit_state, space.whole, budget, all_threads, targets.check_outputs
@@ -123,13 +152,30 @@ def optimize_design(
         options = StudyOptions(
             space.whole, batch_size=batch_size, seed=seed, counts_failures=ledger.counts_failures
         )
-        state, stop_reason = _optimise(OptimumGoal(space, targets, options), RunSource(ledger), log)
+        source = RunSource(ledger)
+        state, stop_reason = _optimise(OptimumGoal(space, targets, options), source, log)
         result = _result(state, stop_reason, space, ledger)
         log.say(f"Stopped: {EXPLANATIONS[stop_reason]}")
         if result.converged:
             warn_of_idle_variables(space, state.knowledge, state.history[-1].point, unseen)
         warn_of(stop_reason, "" if stop_reason == "no_safe_design" else _ADVICE)
-    return result
+    provenance = Provenance.now(given_seed, ledger.model_facts, warned)
+    runs = state.knowledge.fit.made
+    record = StudyRecord(
+        **fields_of_runs(runs),
+        **fields_of_source(source, runs),
+        distribution=space.embedding(state.history[-1].point).joint,
+        converged=result.converged,
+        stop_reason=stop_reason,
+        history=result.history,
+        counts_failures=ledger.counts_failures,
+        noise_std=result.noise_std,
+        filter_noise=False,
+        estimator=None,
+        method="PC-Kriging over all designs",
+        provenance=provenance,
+    )
+    return replace(result, record=record)
 
 
 def _optimise(goal: OptimumGoal, source: RunSource, log: Log) -> tuple[OptimumState, str]:
@@ -201,4 +247,19 @@ def _result(
         suspect_runs=tuple(
             dict(zip(space.whole.names, x, strict=True)) for x in fit.made.X[fit.suspects].tolist()
         ),
+        modes=_modes(state, space),
+    )
+
+
+def _modes(state: OptimumState, space: DesignSpace) -> tuple[tuple[FailureMode, ...], ...]:
+    """Return each requirement's at the last design. One that was not seen to fail has none."""
+    assert state.answers is not None
+    if all(answer.interval == (0.0, 1.0) for answer in state.answers):
+        return ((),) * len(state.answers)
+    states = state.knowledge.states(space.embedding(state.history[-1].point))
+    return tuple(
+        modes_of(own, integrate(own, own.surface, _ROUGH_SAMPLING))
+        if answer.rare_probability
+        else ()
+        for own, answer in zip((one.resampled() for one in states), state.answers, strict=True)
     )

@@ -41,7 +41,7 @@ class DesignTargets:
         if not self.probabilities:
             raise ValueError(f"{self._name}={self._given!r} is empty: pass a number.")
 
-    def check_outputs(self, n_outputs: int) -> None:
+    def check_outputs(self, n_outputs: int, names: Any = None) -> None:
         """Refuse outputs that do not suit the targets, as soon as their number shows."""
         if self._system is not None:
             check_outputs_fit(self._system, n_outputs)

@@ -1,12 +1,14 @@
 """What an optimisation returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from skpce._utils import EXPLANATIONS, Array, Report, Table, as_html, as_text, number
+from skpce._utils import EXPLANATIONS, Array, Report, Table, as_html, as_text, number, write_report
+from skpce.learning import StudyRecord
+from skpce.reliability import FailureMode
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +41,11 @@ class OptimalDesign:
         The model's scatter from run to run, which counts toward failure; 0 if none was seen.
     suspect_runs : tuple of dict
         The inputs, by name, of each run that its neighbours contradict.
+    modes : tuple of tuple of FailureMode
+        For each requirement, its failure modes at this design, the nearest first.
+    record : record or None
+        The `distribution` of this design, all the runs, and the `provenance`, under the names that
+        a study's `result_` has. A result that version 0.3.0 has stored has neither this nor modes.
     """
 
     design: dict[str, float]
@@ -54,6 +61,8 @@ class OptimalDesign:
     history: dict[str, Array]
     noise_std: Any = 0.0
     suspect_runs: tuple[dict[str, float], ...] = ()
+    modes: tuple[tuple[FailureMode, ...], ...] = field(default=(), repr=False)
+    record: StudyRecord | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -68,6 +77,20 @@ class OptimalDesign:
         str
         """
         return as_text(self._report())
+
+    def report(self, path: Any, *, title: str | None = None, notes: Any = None) -> None:
+        """Write the design, its inputs, its failure modes and every run to one file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A ``.html`` file, or a ``.json`` file of the same facts. It replaces any of that name.
+        title : str, optional
+            Its heading.
+        notes : str or list of str, optional
+            Paragraphs that follow the verdict, as plain text.
+        """
+        write_report(self, path, title, notes)
 
     def _repr_html_(self) -> str:
         return as_html(self._report())

@@ -10,6 +10,7 @@ from skpce.plotting._limit_surface import LimitSurfaceDisplay
 from skpce.plotting._optimization import OptimizationDisplay
 from skpce.plotting._over_time import FailureOverTimeDisplay
 from skpce.plotting._parity import ParityDisplay
+from skpce.plotting._posterior import PosteriorDisplay
 from skpce.plotting._probability_plot import ProbabilityPlotDisplay
 from skpce.plotting._response_over_time import ResponseOverTimeDisplay
 from skpce.plotting._sensitivity import SensitivityDisplay
@@ -25,6 +26,7 @@ __all__ = [
     "LimitSurfaceDisplay",
     "OptimizationDisplay",
     "ParityDisplay",
+    "PosteriorDisplay",
     "ProbabilityPlotDisplay",
     "ResponseOverTimeDisplay",
     "SensitivityDisplay",

@@ -13,7 +13,7 @@ from skpce.response import ResponseResult
 def result_of(estimator: Any) -> ReliabilityResult:
     """Return the result of a study that was fitted with a distribution, or refuse anything else."""
     if isinstance(estimator, ReliabilityResult):
-        return estimator
+        return estimator.governing
     if not isinstance(estimator, ReliabilityStudy):
         raise TypeError(
             f"estimator={estimator!r:.80} is not valid: pass a fitted "
@@ -25,7 +25,7 @@ def result_of(estimator: Any) -> ReliabilityResult:
             "estimator was fitted with distribution=None, so it has no failure probability to "
             "draw: set distribution, and fit again."
         )
-    return estimator.result_
+    return estimator.result_.governing
 
 
 def response_result_of(estimator: Any) -> ResponseResult | None:

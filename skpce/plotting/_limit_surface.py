@@ -20,6 +20,7 @@ _PURPOSES = {
     "learn": ("o", "Learn"),
     "explore": ("^", "Explore"),
     "follow": ("v", "Follow"),
+    "evidence": ("X", "Evidence"),
     "test": ("D", "Test"),
     "twin": ("d", "Twin"),
     "verify": ("P", "Verify"),

@@ -10,6 +10,7 @@ from skpce.plotting._arguments import check_output, response_result_of
 from skpce.plotting._base import Display, check_axes
 from skpce.plotting._held_out import assign_folds, predict_held_out
 from skpce.reliability import ReliabilityStudy
+from skpce.surrogates import JoinedSurrogates, PCKrigingRegressor
 
 
 class ParityDisplay(Display):
@@ -76,6 +77,14 @@ class ParityDisplay(Display):
         """
         check_axes(ax)
         max_folds = check_integer("max_folds", max_folds, 2)
+        if isinstance(getattr(estimator, "estimator_", None), JoinedSurrogates):
+            # That surrogate is made of views of a study's processes, which cannot be refitted.
+            X, y = _runs_of(estimator, X, y)
+            Y = y.reshape(len(y), -1)
+            y = Y[:, check_output(output, Y.shape[1])]
+            output = None
+            law = estimator.result_.distribution
+            estimator = PCKrigingRegressor(distribution=law, random_state=0).fit(X, y)
         if X is None and y is None and (result := response_result_of(estimator)):
             emulator = result.estimator
             output = check_output(output, emulator.n_outputs)

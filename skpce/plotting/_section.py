@@ -113,7 +113,8 @@ def section_of(result: ReliabilityResult, inputs: Any, through: Any, resolution:
         ],
         valueless_runs=valueless,
         design_points=design_points,
-        index=result.hasofer_lind_index,
+        # With evidence, points that are equally likely lie on no such curve.
+        index=np.nan if result.posterior else result.hasofer_lind_index,
     )
 
 

@@ -7,14 +7,15 @@ from skpce.rare_events._importance import (
     as_failure_interval,
     as_failure_probability,
     estimate_probability,
-    reach,
     safe_side,
     sum_over,
 )
+from skpce.rare_events._measure import Measure, reach
 from skpce.rare_events._mixture import (
     Component,
     Mixture,
     cluster,
+    fit_gaussian,
     fit_mixture,
     index_of,
     mixture_on,
@@ -36,6 +37,7 @@ __all__ = [
     "Component",
     "DesignPoint",
     "Estimate",
+    "Measure",
     "Mixture",
     "Santoso",
     "as_failure_interval",
@@ -44,6 +46,7 @@ __all__ = [
     "distinct",
     "estimate_probability",
     "find_modes",
+    "fit_gaussian",
     "fit_mixture",
     "index_of",
     "mixture_on",

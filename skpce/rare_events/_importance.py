@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from skpce._utils import Array, BatchFunction
-from skpce.rare_events._mixture import Mixture, fit_mixture
+from skpce.rare_events._measure import Measure
+from skpce.rare_events._mixture import Mixture
 from skpce.rare_events._strata import Strata, search_strata
 from skpce.rare_events._subset import MAX_LEVELS, subset_simulation
 
@@ -74,11 +74,6 @@ def safe_side(values: Array) -> Array:
     return np.where(values == 0, np.finfo(float).tiny, -values)
 
 
-def reach(probability: float, n_inputs: int) -> float:
-    """Return the radius outside which lies a negligible part of `probability`."""
-    return float(stats.chi.isf(max(1e-5 * probability, 1e-300), n_inputs))
-
-
 def sum_over(g: BatchFunction, points: Array, masses: Array) -> Estimate:
     """Return P(g <= 0) exactly, where these are all the points and their probabilities."""
     fails = g(points) <= 0
@@ -98,6 +93,7 @@ def estimate_probability(
     fixed: Mixture | None = None,
     rare_is_safe: bool | None = None,
     strata: Strata | None = None,
+    measure: Measure | None = None,
 ) -> Estimate:
     """Estimate P(g <= 0) to a coefficient of variation of `relative_std`, or `max_calls`.
 
@@ -105,10 +101,12 @@ def estimate_probability(
     `hint` is a density that may reach parts of the rare region which subset simulation misses.
     Half of the points are drawn from the `fixed` one, which is not fitted anew.
     `rare_is_safe` fixes which region that is. `strata` are searched too, by `search_strata`.
+    The `measure` is the law of the points; by default the standard normal one.
     """
+    measure = measure or Measure(n_inputs)
     if max_calls is None:
-        max_calls = int(np.clip(25 / relative_std**2, 100_000, 5_000_000))
-    points = rng.standard_normal((n_per_level, n_inputs))
+        max_calls = int(np.clip(25 / relative_std**2, 100_000, 5_000_000)) * measure.oversampling
+    points = measure.sample(n_per_level, rng)
     values = g(points)
     known = float(np.mean(~np.isnan(values)))
     if rare_is_safe is None:
@@ -123,7 +121,7 @@ def estimate_probability(
 
     max_levels = min(MAX_LEVELS, max_calls // n_per_level - 2)
     values = safe_side(values) if rare_is_safe else values
-    subset = subset_simulation(margin, points, values, rng, max_levels=max_levels)
+    subset = subset_simulation(margin, points, values, rng, max_levels=max_levels, measure=measure)
     probability = subset.probability
     points = subset.points[subset.values <= 0]
     weights = np.full(len(points), probability / max(len(points), 1))
@@ -131,7 +129,7 @@ def estimate_probability(
         normal = rng.standard_normal((min(n_per_level, _N_PER_STRATUM), n_inputs))
         for further, masses in search_strata(margin, strata, normal, rng, probability):
             points = np.concatenate([points, further])
-            weights = np.concatenate([weights, masses])
+            weights = np.concatenate([weights, masses * measure.ratio(further)])
             if n_calls > max_calls / 2:
                 break
         order = rng.permutation(len(points))
@@ -140,7 +138,12 @@ def estimate_probability(
         hinted = hint.sample(2 * n_per_level, rng)
         hinted = hinted[margin(hinted) <= 0]
         points = np.concatenate([points, hinted])
-        weights = np.concatenate([weights, hint.weights(hinted) / (2 * n_per_level)]) / 2
+        weights = (
+            np.concatenate(
+                [weights, hint.weights(hinted) * measure.ratio(hinted) / (2 * n_per_level)]
+            )
+            / 2
+        )
         order = rng.permutation(len(points))
         points, weights, probability = points[order], weights[order], min(weights.sum(), 1.0)
     if not probability:
@@ -153,19 +156,22 @@ def estimate_probability(
         nonlocal unknown
         U = mixture.sample(n_points, rng)
         # A model need not survive inputs that cannot matter.
-        U = U[np.linalg.norm(U, axis=1) <= reach(probability, n_inputs)]
+        U = U[np.linalg.norm(U, axis=1) <= measure.reach(probability)]
         margins = margin(U) if len(U) else np.empty(0)
         unknown += mixture.weights(U[np.isnan(margins)]).sum()
-        return U[margins <= 0], mixture.weights(U[margins <= 0])
+        U = U[margins <= 0]
+        return U, mixture.weights(U) * measure.ratio(U)
 
-    mixture = fit_mixture(points, weights, probability, rng).blended(fixed)
+    mixture = measure.fit_mixture(points, weights, probability, rng).blended(fixed)
     for _ in range(min(n_pilots, (max_calls - n_calls) // (2 * n_per_level))):
         pilot_points, pilot_weights = draw(mixture, n_per_level)
         # Earlier samples stay in, so that one unlucky pilot cannot lose a mode.
         points = np.concatenate([pilot_points, points])
         weights = np.concatenate([pilot_weights / n_per_level, weights / 2])
         order = rng.permutation(len(points))
-        mixture = fit_mixture(points[order], weights[order], probability, rng).blended(fixed)
+        mixture = measure.fit_mixture(points[order], weights[order], probability, rng).blended(
+            fixed
+        )
 
     kept: list[tuple[Array, Array]] = []
     n_drawn = 0

@@ -11,9 +11,11 @@ from skpce._utils import Array
 # Below a variance of 1/2, the weights of a lone Gaussian have no finite variance.
 _LEAST_VARIANCE = 0.6
 _WIDE_SHARE = 0.1
+# Under a posterior, a part may be narrower, but has this many times the variance of its points.
+_WIDENING = 2.0
 _WHOLE_SHARE = 0.15
 _SIZES = (3, 6, 12)
-_MAX_FIT_POINTS = 3000
+MAX_FIT_POINTS = 3000
 _FEW_INPUTS = 8
 _BLOCK_VALUES = 2**16
 # More centres than this are thinned evenly: noise against time.
@@ -33,6 +35,11 @@ class Component:
         along = self.axes.T @ columns - (self.mean @ self.axes)[:, None]
         stretch = (1 - self.scales**-2) / 2 @ along**2 - np.log(self.scales).sum()
         return self.mean @ columns - self.mean @ self.mean / 2 + stretch
+
+    @property
+    def root(self) -> Array:
+        """The symmetric root of its covariance."""
+        return np.eye(len(self.mean)) + (self.axes * (self.scales - 1)) @ self.axes.T
 
     def transform(self, normal: Array) -> Array:
         """Map standard-normal draws to draws of this component."""
@@ -59,20 +66,30 @@ class Mixture:
 
     def weights(self, U: Array) -> Array:
         """Return the standard normal density over the mixture's."""
+        shifts, sums = self._density(U)
+        return np.exp(-shifts) / sums
+
+    def log_weights(self, U: Array) -> Array:
+        """Return the logarithm of that, which does not underflow."""
+        shifts, sums = self._density(U)
+        return -shifts - np.log(sums)
+
+    def _density(self, U: Array) -> tuple[Array, Array]:
+        """Return the mixture's density over the standard normal one, as exp(shift) times a sum."""
         wide = np.einsum("ij,ij->i", U, U) * (1 - self.wide_scale**-2) / 2
         wide -= U.shape[1] * np.log(self.wide_scale)
         parts, centres, shares = self._split
-        weights = np.empty(len(U))
+        shifts, sums = np.empty((2, len(U)))
         n_rows = max(_BLOCK_VALUES // len(shares), 1)
         for start in range(0, len(U), n_rows):
             at = slice(start, start + n_rows)
             columns = U[at].T
             shifted = centres @ columns - (centres**2).sum(axis=1)[:, None] / 2
             logs = np.vstack([*(part.log_ratio(columns) for part in parts), shifted, wide[at]])
-            top = logs.max(axis=0)
+            shifts[at] = logs.max(axis=0)
             # Subnormal numbers would slow the exponential down many times.
-            weights[at] = np.exp(-top) / (shares @ np.exp(np.maximum(logs - top, -300)))
-        return weights
+            sums[at] = shares @ np.exp(np.maximum(logs - shifts[at], -300))
+        return shifts, sums
 
     def blended(self, other: "Mixture | None") -> "Mixture":
         """Return the density that draws as much again from the Gaussians of another."""
@@ -98,7 +115,7 @@ def pooled_sample(
     points = np.vstack([mixture.sample(n_points // len(mixtures), rng) for mixture in mixtures])
     with np.errstate(divide="ignore", over="ignore"):
         density = np.mean([1 / mixture.weights(points) for mixture in mixtures], axis=0)
-    return points, 1 / (density * len(points))
+        return points, 1 / (density * len(points))
 
 
 def index_of(probability: float) -> float:
@@ -136,19 +153,27 @@ def wide_mixture(n_inputs: int, probability: float) -> Mixture:
 
 
 def fit_mixture(
-    points: Array, weights: Array, probability: float, rng: np.random.Generator
+    points: Array,
+    weights: Array,
+    probability: float,
+    rng: np.random.Generator,
+    ratios: Array | None = None,
 ) -> Mixture:
     """Fit a weighted sample of a region of about this `probability`.
 
     The number of components is that with the least variance of the weights on half of the sample
-    when fitted to the other half.
+    when fitted to the other half. If the law is not the standard normal one, `ratios` has its
+    density over that at the points. The parts may then be narrow, as its peaks can be.
     """
-    points = points[:_MAX_FIT_POINTS]
-    weights = weights[:_MAX_FIT_POINTS]
+    widening = np.inf if ratios is None else _WIDENING
+    ratios = np.ones(len(points)) if ratios is None else ratios
+    ratios = ratios[:MAX_FIT_POINTS]
+    points = points[:MAX_FIT_POINTS]
+    weights = weights[:MAX_FIT_POINTS]
     # Capping the largest weights keeps a few points from making the whole fit.
     weights = np.clip(weights / weights.mean(), 1e-12, np.sqrt(len(weights)))
     wide_scale = wide_mixture(points.shape[1], probability).wide_scale
-    whole = _fit_gaussian(points, weights)
+    whole = fit_gaussian(points, weights, np.inf)
     # With many inputs, parts are told apart only where the whole differs from the normal law.
     axes = whole.axes if points.shape[1] > _FEW_INPUTS else np.eye(points.shape[1])
     along = points @ axes
@@ -156,7 +181,7 @@ def fit_mixture(
     def fit(rows: slice, size: int) -> Mixture:
         labels = cluster(along[rows], weights[rows], size, rng)
         members = [labels == label for label in np.unique(labels)]
-        parts = [_fit_gaussian(along[rows][mine], weights[rows][mine]) for mine in members]
+        parts = [fit_gaussian(along[rows][mine], weights[rows][mine], widening) for mine in members]
         across = whole.mean - axes @ (whole.mean @ axes)
         components = [
             Component(across + axes @ part.mean, axes @ part.axes, part.scales) for part in parts
@@ -177,10 +202,11 @@ def fit_mixture(
     first = slice(len(points) // 2)
     second = slice(len(points) // 2, None)
     best_size = 1
-    least = weights[second] @ single.weights(points[second])
+    scaled = (weights * ratios)[second]
+    least = scaled @ single.weights(points[second])
     for size in _SIZES:
         if len(points) >= 30 * size:
-            second_moment = weights[second] @ fit(first, size).weights(points[second])
+            second_moment = scaled @ fit(first, size).weights(points[second])
             # Too many components cost little; too few can leave a small mode unsampled.
             if second_moment < 1.1 * least:
                 best_size = size
@@ -224,11 +250,18 @@ def _drawn(odds: Array, rng: np.random.Generator) -> int:
     return int(totals.searchsorted(rng.random() * totals[-1], side="right"))
 
 
-def _fit_gaussian(points: Array, weights: Array) -> Component:
+def fit_gaussian(points: Array, weights: Array, widening: float = 1.0) -> Component:
+    """Return a weighted sample's Gaussian, with a variance of 1 wherever it may be that by chance.
+
+    A small variance is raised by up to the factor `widening`, towards one that bounds the weights.
+    """
     weights = weights / weights.sum()
     mean = weights @ points
     variances, axes = np.linalg.eigh((points - mean).T * weights @ (points - mean))
     # Sampling noise alone spreads unit variances over the Marchenko-Pastur band.
     noise = 1.2 * np.sqrt((len(mean) + 2) * weights @ weights)
     real = (variances > (1 + noise) ** 2) | (variances < max(1 - noise, 0) ** 2 - 1e-9)
-    return Component(mean, axes[:, real], np.sqrt(np.maximum(variances[real], _LEAST_VARIANCE)))
+    # A few points say nothing of how narrow a peak is.
+    own = np.maximum(variances[real], 1e-12 if noise < 1 else _LEAST_VARIANCE)
+    own = np.maximum(own, np.minimum(widening * own, _LEAST_VARIANCE))
+    return Component(mean, axes[:, real], np.sqrt(own))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skpce._utils import Array, BatchFunction
+from skpce.rare_events._measure import Measure
 from skpce.rare_events._proposals import Proposal
 
 MAX_LEVELS = 18
@@ -62,12 +63,14 @@ def subset_simulation(
     p0: float = 0.1,
     max_levels: int = MAX_LEVELS,
     proposal: type[Proposal] = Proposal,
+    measure: Measure | None = None,
 ) -> SubsetResult:
     """Move a standard-normal sample `points`, where g has `values`, into the failure region.
 
     Points are ranked by g and, where g ties, by falling distance from the origin. The levels stay
     nested events, and the sample crosses a plateau outwards instead of stalling on it. Points
-    where g is NaN are left out, so the result is conditional on g having a value.
+    where g is NaN are left out, so the result is conditional on g having a value. The sample may
+    also be that of another `measure`.
     """
     points = points[~np.isnan(values)]
     values = values[~np.isnan(values)]
@@ -92,7 +95,9 @@ def subset_simulation(
         thresholds.append(level[0])
         seeds = rng.permutation(np.flatnonzero(inside))
         ancestors = np.resize(ancestors[seeds], n_points)
-        points, values = _grow_chains(g, points[seeds], values[seeds], level, n_points, mover, rng)
+        points, values = _grow_chains(
+            g, points[seeds], values[seeds], level, n_points, mover, rng, measure
+        )
     return SubsetResult(float(probability), points, values, np.array(thresholds), ancestors)
 
 
@@ -108,10 +113,13 @@ def _grow_chains(
     n_points: int,
     mover: Proposal,
     rng: np.random.Generator,
+    measure: Measure | None,
 ) -> tuple[Array, Array]:
     """Advance one Markov chain from each seed, all in step, until there are `n_points`."""
     points = [seeds]
     values = [seed_values]
+    is_weighed = measure is not None and not measure.is_normal
+    ratios = measure.ratio(seeds) if measure else np.ones(len(seeds))
     for move in range(1, math.ceil(n_points / len(seeds))):
         n_chains = min(len(seeds), n_points - move * len(seeds))
         current = points[-1][:n_chains]
@@ -119,6 +127,11 @@ def _grow_chains(
         proposed = mover.move(current, rng)
         proposed_values = g(proposed)
         accepted = _in_level(proposed_values, (proposed**2).sum(axis=1), level)
+        if measure and is_weighed:
+            # The move keeps the normal law, so Metropolis's rule needs only the ratio to that.
+            proposed_ratios = measure.ratio(proposed)
+            accepted &= rng.random(n_chains) * ratios[:n_chains] < proposed_ratios
+            ratios = np.where(accepted, proposed_ratios, ratios[:n_chains])
         points.append(np.where(accepted[:, None], proposed, current))
         values.append(np.where(accepted, proposed_values, current_values))
         mover.learn(accepted.mean(), move)

@@ -3,7 +3,8 @@
 ``docs/architecture.md`` describes the parts.
 """
 
-from skpce.reliability._conclusion import Answer, Conclusion
+from skpce.reliability._conclusion import Answer, Conclusion, integrate
+from skpce.reliability._findings import modes_of
 from skpce.reliability._first_design import first_design, first_size
 from skpce.reliability._goal import ProbabilityGoal
 from skpce.reliability._monotonicity import SIGN_MEANINGS
@@ -35,6 +36,7 @@ from skpce.reliability._system import (
 from skpce.reliability._twinning import Occasion, is_dragging, twin_candidates
 from skpce.reliability._verdict import VerdictGoal
 from skpce.reliability._verification import MAX_VERIFY
+from skpce.reliability.assessment import Assessment, AssessmentGoal, Checks
 
 __all__ = [
     "MAX_BATCH",
@@ -43,6 +45,9 @@ __all__ = [
     "N_STEP_POINTS",
     "SIGN_MEANINGS",
     "Answer",
+    "Assessment",
+    "AssessmentGoal",
+    "Checks",
     "Conclusion",
     "FailureMode",
     "Occasion",
@@ -68,7 +73,9 @@ __all__ = [
     "failing_outputs",
     "first_design",
     "first_size",
+    "integrate",
     "is_dragging",
+    "modes_of",
     "output_sizes",
     "probe_for_modes",
     "rehearse",

@@ -16,6 +16,7 @@ from skpce.rare_events import (
     sum_over,
 )
 from skpce.reliability._estimate import NEGLIGIBLE
+from skpce.reliability._given_evidence import with_evidence
 from skpce.reliability._state import State
 from skpce.reliability._surprises import suspect_regions
 from skpce.reliability._tally import unwatched
@@ -197,6 +198,7 @@ def integrate(state: State, margin: BatchFunction, relative_std: float) -> Estim
         fixed=state.estimate.tangents,
         rare_is_safe=False,
         strata=steps.strata,
+        measure=state.options.measure,
     )
 
 
@@ -218,6 +220,8 @@ def _answer(state: State, surface: BatchFunction) -> tuple[Answer, Estimate, Est
         own = Answer(surrogate.flipped, of_surface.rare_probability, *interval)
         # The user's regressor is of the trend alone.
         answer = own.times(estimate.scatter.rise).holding(answer.lower, answer.upper)
+    if state.options.belief:
+        answer = with_evidence(state, state.options.belief, answer, of_process)
     return answer, of_process, of_surface
 
 

@@ -8,21 +8,20 @@ from scipy import special
 from scipy.linalg import lapack
 
 from skpce._utils import Array
-from skpce.distributions import Slabs, Steps
 from skpce.rare_events import (
+    Measure,
     Mixture,
     cluster,
-    fit_mixture,
     index_of,
     mixture_on,
     pooled_sample,
-    reach,
     search_strata,
     subset_simulation,
     systematic_sample,
 )
 from skpce.reliability._options import StudyOptions
 from skpce.reliability._scatter import NO_SCATTER, Scatter, with_scatter
+from skpce.reliability._settings import N_FINAL_POINTS
 from skpce.reliability._surrogate import Prediction, Surrogate
 
 # Below this, a region counts as impossible when nothing is predicted to fail.
@@ -174,7 +173,9 @@ def estimate_of(
     centres = estimate.parts[0]
     if not len(centres):
         centres = _lowest_points(surrogate, options.n_inputs, rng)
-    surrogate, scatter = with_scatter(surrogate, estimate.mixture, centres, 4 * n_points, rng)
+    surrogate, scatter = with_scatter(
+        surrogate, options.measure, estimate.mixture, centres, 4 * n_points, rng
+    )
     estimate = _at_its_level(surrogate, options, rng, n_points, estimate.mixture, search=False)
     doubt = scatter.doubt * estimate.probability
     below = min(np.hypot(estimate.below, doubt), estimate.probability)
@@ -203,7 +204,7 @@ def _at_its_level(
     if (surrogate.series or options.has_many_inputs) and is_sampled and not surrogate.flipped:
         tangents = mixture_on(*surrogate.feet(rng.standard_normal((_N_STARTS, options.n_inputs))))
     points, weights = steps.outcomes or _sample(
-        surrogate, steps, rng, n_points, mixture, tangents, search
+        surrogate, options, rng, n_points, mixture, tangents, search
     )
     if not len(points):
         return SurrogateEstimate(0, 0, 0, points, weights, weights, None, points, weights)
@@ -212,11 +213,13 @@ def _at_its_level(
     wrong = special.ndtr(-np.abs(margins) / deviations)
     probability = float(weights @ (margins <= 0))
     if is_sampled:
-        mixture = _next_density(points, weights, margins, wrong, None if search else mixture, rng)
+        mixture = _next_density(
+            options.measure, points, weights, margins, wrong, None if search else mixture, rng
+        )
 
     # The moves are to see only points that can be run.
     points = steps.snapped(points)
-    radius = reach(100 * (probability or NEGLIGIBLE), options.n_inputs)
+    radius = options.measure.reach(100 * (probability or NEGLIGIBLE))
     doubt = weights * np.sqrt(wrong * (1 - wrong)) * (np.linalg.norm(points, axis=1) <= radius)
     doubtful = points[:0]
     masses = weights[:0]
@@ -255,6 +258,7 @@ def _at_its_level(
 
 
 def _next_density(
+    measure: Measure,
     points: Array,
     weights: Array,
     margins: Array,
@@ -268,10 +272,10 @@ def _next_density(
     if not interest.any():
         return None
     shares = interest / interest.sum()
-    if current and 1 / (shares @ shares) > _GOOD_EFFICIENCY * len(shares):
+    if current and 1 / (shares @ shares) > _GOOD_EFFICIENCY * len(shares) / measure.oversampling:
         return current
     chosen = rng.permutation(np.flatnonzero(interest > 1e-4 * interest.mean()))
-    return fit_mixture(points[chosen], interest[chosen], min(interest.sum(), 0.5), rng)
+    return measure.fit_mixture(points[chosen], interest[chosen], min(interest.sum(), 0.5), rng)
 
 
 def _rise(options: StudyOptions, weights: Array, margins: Array, wrong: Array) -> float:
@@ -289,7 +293,7 @@ def _drift(surrogate: Surrogate, points: Array, weights: Array, probability: flo
 
 def _sample(
     surrogate: Surrogate,
-    steps: Steps,
+    options: StudyOptions,
     rng: np.random.Generator,
     n_points: int,
     mixture: Mixture | None,
@@ -298,28 +302,40 @@ def _sample(
 ) -> tuple[Array, Array]:
     """Return an importance sample and its weights; none if nothing may fail."""
     mixtures = [mixture] if mixture else []
-    n_inputs = steps.joint.n_random
+    measure = options.measure
     if search or not mixtures:
         # A search of the whole system could follow one cut set, and lose the others.
         parts = surrogate.cut_sets()
-        normal = rng.standard_normal((_N_PER_LEVEL, n_inputs))
-        found = (_search(parts, optimism, normal, steps.strata, rng) for optimism in (0, 2))
+        likely = measure.sample(_N_PER_LEVEL, rng)
+        found = (_search(parts, optimism, likely, options, rng) for optimism in (0, 2))
         mixtures += filter(None, found)
+    if n_points >= N_FINAL_POINTS:
+        further, masses = measure.further_failures(surrogate.mean, rng)
+        if masses.sum() > 1e-3 * NEGLIGIBLE:
+            mixtures.append(measure.fit_mixture(further, masses, min(masses.sum(), 1.0), rng))
     if tangents:
         mixtures += [tangents] * max(len(mixtures), 1)
     if not mixtures:
-        return np.empty((0, n_inputs)), np.empty(0)
-    return pooled_sample(mixtures, n_points, rng)
+        return np.empty((0, options.n_inputs)), np.empty(0)
+    points, weights = pooled_sample(mixtures, n_points * measure.oversampling, rng)
+    return points, weights * measure.ratio(points)
 
 
 def _search(
-    parts: list[Prediction], optimism: float, normal: Array, strata: Slabs, rng: np.random.Generator
+    parts: list[Prediction],
+    optimism: float,
+    likely: Array,
+    options: StudyOptions,
+    rng: np.random.Generator,
 ) -> Mixture | None:
     """Return a density on the union of the regions where a part is at most 0.
 
     Each part is first lowered by `optimism` times its standard deviation, so that the search also
     finds what may fail.
     """
+    measure = options.measure
+    # A stratum is entered by a map of the standard normal law.
+    normal = likely if measure.is_normal else rng.standard_normal(likely.shape)
     found = []
     weights = []
     for predict in parts:
@@ -328,18 +344,20 @@ def _search(
             margin, std = predict(U)
             return margin - optimism * std
 
-        subset = subset_simulation(g, normal, g(normal), rng)
+        subset = subset_simulation(g, likely, g(likely), rng, measure=measure)
         found.append(subset.points[subset.values <= 0])
         weights.append(np.full(len(found[-1]), subset.level_probability / len(normal)))
-        for further, masses in search_strata(g, strata, normal, rng, subset.probability):
+        for further, masses in search_strata(
+            g, options.steps.strata, normal, rng, subset.probability
+        ):
             found.append(further)
-            weights.append(masses)
+            weights.append(masses * measure.ratio(further))
     points = np.vstack(found)
     masses = np.concatenate(weights)
-    if not len(points):
+    if not masses.any():
         return None
     order = rng.permutation(len(points)) if len(found) > 1 else slice(None)
-    return fit_mixture(points[order], masses[order], min(masses.sum(), 1.0), rng)
+    return measure.fit_mixture(points[order], masses[order], min(masses.sum(), 1.0), rng)
 
 
 def _error_range(

@@ -118,7 +118,8 @@ def _monotonic_design(options: StudyOptions, signs: Array, rng: np.random.Genera
     one can show that a sign is wrong.
     """
     n_inputs = len(signs)
-    known = Monotonicity(-signs, options.joint.dependence)
+    dependence = options.joint.dependence
+    known = Monotonicity(-signs, dependence)
     n_high = n_inputs // 2
     limit = EXTREME_SCORE
     offsets = np.append(0, 1 + rng.permutation(n_inputs - 1)[: n_high - 1])
@@ -131,7 +132,7 @@ def _monotonic_design(options: StudyOptions, signs: Array, rng: np.random.Genera
     ends = np.outer([limit / np.sqrt(n_inputs), -HARMLESS_LIMIT], np.ones(n_inputs))
     scores = np.vstack([np.zeros(n_inputs), scores, ends])
     sides = np.where(known.harm, known.harm, rng.choice([-1, 1], scores.shape))
-    return known.dependence.to_standard(scores * sides)
+    return dependence.to_standard(dependence.centres + dependence.spreads * scores * sides)
 
 
 def _filled_evenly(options: StudyOptions, runs: Runs, chosen: Array, size: int) -> Array:

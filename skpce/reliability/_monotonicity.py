@@ -46,10 +46,9 @@ class Monotonicity:
     def held_back(self, U: Array) -> Array:
         """Return the points, with no input far out on its harmless side."""
         scores = self.dependence.to_scores(U)
-        is_too_far = scores * self.harm < -HARMLESS_LIMIT
-        return self.dependence.to_standard(
-            np.where(is_too_far, -HARMLESS_LIMIT * self.harm, scores)
-        )
+        limits = self.dependence.centres - HARMLESS_LIMIT * self.harm * self.dependence.spreads
+        is_too_far = (scores - limits) * self.harm < 0
+        return self.dependence.to_standard(np.where(is_too_far, limits, scores))
 
     def eased(self, U: Array, modes: Array, distance: float) -> Array:
         """Return probes moved short of the known modes, by their inputs within `distance`."""

@@ -8,8 +8,10 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.distributions import JointDistribution, Steps
+from skpce.evidence import Belief
 from skpce.gp import MANY_INPUTS, ProcessOptions
 from skpce.learning import Runs, random_stream
+from skpce.rare_events import Measure
 from skpce.reliability._settings import FEW_INPUTS
 from skpce.reliability._system import by_position
 from skpce.surrogates import process_options_of
@@ -45,6 +47,8 @@ class StudyOptions:
         Whether to ask for the probability of a noisy model's trend, without its scatter.
     is_slice : bool
         Whether the surrogate is a view of a larger one, whose owner runs the twins.
+    belief : Belief or None
+        The posterior, if there is evidence. U then stands for the coordinates of its frame.
     """
 
     joint: JointDistribution
@@ -57,6 +61,16 @@ class StudyOptions:
     monotonic: Array | None = None
     filter_noise: bool = False
     is_slice: bool = False
+    belief: Belief | None = None
+
+    def given(self, belief: Belief | None) -> "StudyOptions":
+        """Return the options of a study that works in the frame of this belief, if there is one."""
+        return self if belief is None else replace(self, joint=belief.joint, belief=belief)
+
+    @property
+    def measure(self) -> Measure:
+        """The law of the points U: the belief, or else the standard normal one."""
+        return self.belief or Measure(self.n_inputs)
 
     def for_outputs_of(self, runs: Runs) -> "StudyOptions":
         """Return the options with positions in the cut sets, once the runs show the names."""

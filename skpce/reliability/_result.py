@@ -52,6 +52,8 @@ class Region:
         For each output, the size past which it is near its pole; infinite if it has none.
     levels : ndarray or 0
         For each output, the value at which its trend fails as often as it does with its scatter.
+    failures : ndarray or None
+        With evidence, equally likely points of the event, in the prior's standard-normal space.
     """
 
     is_safe: bool
@@ -59,6 +61,7 @@ class Region:
     breakdown: Any = None
     pole_scales: tuple[float, ...] = (np.inf,)
     levels: Array | float = 0.0
+    failures: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,6 +87,9 @@ class ReliabilityResult(StudyRecord):
         Whether g looks like the least of several margins.
     region : record
         What `sensitivities` needs to sample the failure region again.
+    checks : dict or None
+        With a dict of targets, the result of each by name, which has only its own outputs. With
+        evidence and no such dict, the key None has the result without the observed outputs.
     """
 
     system: Any
@@ -103,6 +109,7 @@ class ReliabilityResult(StudyRecord):
     region: Region
     assumes_monotonic: bool
     has_corners: bool
+    checks: dict[str | None, "ReliabilityResult"] | None = None
 
     def __repr__(self) -> str:
         lower, upper = self.confidence_interval
@@ -110,6 +117,19 @@ class ReliabilityResult(StudyRecord):
             f"ReliabilityResult(failure_probability={self.failure_probability:.3e}, "
             f"confidence_interval=({lower:.3e}, {upper:.3e}), stop_reason={self.stop_reason!r})"
         )
+
+    @property
+    def governing(self) -> "ReliabilityResult":
+        """The one of the `checks` that this result's probability is of, or else itself."""
+        return next(
+            (one for one in (self.checks or {}).values() if one.region is self.region), self
+        )
+
+    @property
+    def verdicts(self) -> dict[str, bool | None] | None:
+        """The verdict of each check by name, if there is a dict of targets."""
+        checks = (self.checks or {}).items()
+        return {name: one.meets_target for name, one in checks if name is not None} or None
 
     @property
     def reliability_index(self) -> float:

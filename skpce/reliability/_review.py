@@ -78,6 +78,12 @@ class ReviewedFit:
         surrogate = self.surrogate.update(options, made[stand_ins], is_aimed, owners)
         return ReviewedFit(made, stand_ins, surrogate, self.untwinned)._after_twins(options)
 
+    def reframed(self, options: StudyOptions) -> "ReviewedFit":
+        """Return that of the same runs, in the coordinates that these options have."""
+        made = self.made.under(options.joint)
+        surrogate = self.surrogate.reframed(options, made[self.stand_ins])
+        return ReviewedFit(made, self.stand_ins, surrogate, self.untwinned)
+
     @cached_property
     def runs(self) -> Runs:
         """The runs that the surrogate is fitted to."""

@@ -13,7 +13,7 @@ from scipy import optimize, special
 
 from skpce._utils import Array
 from skpce.learning import CalibratedProcess
-from skpce.rare_events import Mixture, pooled_sample, unit_mixture
+from skpce.rare_events import Measure, Mixture, pooled_sample, unit_mixture
 from skpce.reliability._surrogate import Surrogate
 
 # Scatter makes runs fail nearer to the origin. These shares of the way to each mode are sampled.
@@ -48,6 +48,7 @@ NO_SCATTER = Scatter(rise=1.0, doubt=0.0)
 
 def with_scatter(
     surrogate: Surrogate,
+    measure: Measure,
     mixture: Mixture | None,
     centres: Array,
     n_points: int,
@@ -56,6 +57,7 @@ def with_scatter(
     """Return the surrogate at that level. Its trend fails about the `mixture` and the `centres`."""
     nearer = unit_mixture(np.vstack([share * centres for share in _SHARES_OF_THE_WAY]))
     points, weights = pooled_sample([nearer, *filter(None, [mixture])], n_points, rng)
+    weights = weights * measure.ratio(points)
     trends = surrogate.trends(points)
     scatters = surrogate.scatters
     draws = rng.standard_normal((_N_DRAWS // 2, *trends.shape))

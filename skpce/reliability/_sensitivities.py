@@ -5,6 +5,7 @@ crosses the limit surface: dP = -E[delta(g) dg]. The delta is a band of the samp
 Unlike the score function, this holds where a bound of the support moves, too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from skpce._utils import Array, Report, Table, as_html, as_text, number, one_thr
 from skpce.basis import row_blocks
 from skpce.distributions import Steps, input_laws, moments_of, score_rates
 from skpce.rare_events import safe_side
+from skpce.reliability._given_evidence import log_rates
 from skpce.reliability._result import ReliabilityResult
 
 # The band holds this share of the probability. A wider one is biased, and a thinner one noisy.
@@ -101,6 +103,7 @@ def sensitivities_part(result: Sensitivities) -> Report:
 
 def sensitivities_of(result: ReliabilityResult) -> Sensitivities:
     """Return those of a study, from its surrogate."""
+    result = result.governing
     index = result.reliability_index
     joint = result.distribution
     region = result.region
@@ -111,15 +114,12 @@ def sensitivities_of(result: ReliabilityResult) -> Sensitivities:
     if rare and (region.mixture or Steps(joint).is_discrete):
         reasons = {}
         with one_thread():
-            U, pulls, relative_noise = _band(result)
+            rates_of = _by_weights(result) if result.posterior else _by_band(result)
             for at, name in enumerate(laws):
-                if isinstance(rates := score_rates(joint, name, U), str):
+                if isinstance(rates := rates_of(name), str):
                     reasons[name] = rates
-                    continue
-                terms = np.einsum("mpi,pi->mp", rates, pulls)
-                scaled[:, at] = terms.sum(axis=1)
-                spread = np.linalg.norm(terms - scaled[:, [at]] / max(len(U), 1), axis=1)
-                errors[:, at] = np.hypot(spread, relative_noise * scaled[:, at])
+                else:
+                    scaled[:, at], errors[:, at] = rates
         # From the rate at which the logarithm of the rare probability falls, to that of the index.
         factor = rare / stats.norm.pdf(index)
         scaled *= -factor if region.is_safe else factor
@@ -137,6 +137,35 @@ def sensitivities_of(result: ReliabilityResult) -> Sensitivities:
         input_std=stds,
         reasons=reasons,
     )
+
+
+def _by_band(result: ReliabilityResult) -> Callable[[str], Array | str]:
+    """Return a function for an input's rates and their errors, or else for why it has none."""
+    U, pulls, relative_noise = _band(result)
+
+    def rates_of(name: str) -> Array | str:
+        if isinstance(rates := score_rates(result.distribution, name, U), str):
+            return rates
+        terms = np.einsum("mpi,pi->mp", rates, pulls)
+        sums = terms.sum(axis=1)
+        spread = np.linalg.norm(terms - sums[:, None] / max(len(U), 1), axis=1)
+        return np.array([sums, np.hypot(spread, relative_noise * sums)])
+
+    return rates_of
+
+
+def _by_weights(result: ReliabilityResult) -> Callable[[str], Array | str]:
+    """Return the same given evidence, which a change of the prior weighs anew."""
+
+    def rates_of(name: str) -> Array | str:
+        failures = result.region.failures
+        assert failures is not None and result.posterior is not None
+        rates = log_rates(
+            result.distribution, name, failures, result.posterior.points[: 2 * len(failures)]
+        )
+        return rates if isinstance(rates, str) else rates * [[-1], [1]]
+
+    return rates_of
 
 
 def _band(result: ReliabilityResult) -> tuple[Array, Array, float]:

@@ -160,6 +160,12 @@ class State:
             search=n_runs % _SEARCH_EVERY < len(new) or bool({"follow", "twin"} & {*new.purposes}),
         )
 
+    def reframed(self, options: StudyOptions) -> "State":
+        """Return the state in the frame of another belief. Forecasts were of the earlier one."""
+        fit = self.fit.reframed(options)
+        rng = options.rng(len(fit.made), "estimate")
+        return State.estimated(options, fit, RunErrors.unknown(len(fit.made)), rng, N_STEP_POINTS)
+
     def resampled(self) -> "State":
         """Return the state with an estimate fit to report, from a new search and a large sample."""
         if self.is_resampled:

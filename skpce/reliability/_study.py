@@ -30,7 +30,7 @@ from skpce.reliability._verification import verify
 
 # Stored runs that are left over are replayed one by one up to this size of table. That keeps a
 # restart exact, but costs a fit for each.
-_REPLAY_SINGLY_BELOW = 300
+REPLAY_SINGLY_BELOW = 300
 # Even a linear model of many inputs takes about this many probes and tests after its first design.
 _LEAST_AFTER_FIRST = 25
 
@@ -119,7 +119,7 @@ class Study:
             _check_budget_of_many_inputs(self.goal.options, source)
         source.announce(design, self.progress)
         loop = Loop(self.goal, source.first_runs)
-        return run_to_end(loop, source, watch, replay_singly_below=_REPLAY_SINGLY_BELOW)
+        return run_to_end(loop, source, watch, replay_singly_below=REPLAY_SINGLY_BELOW)
 
     def _run_grids(self, source: RunSource, grids: SparseGridGoal) -> tuple[Loop[State], str]:
         """Let the grids place the runs, and hand those to the goal, which only analyses them."""
@@ -139,14 +139,21 @@ class Study:
         self.progress.record(source.ledger.n_asked, answer.probability, answer.interval, remark)
 
     def _result(self, **findings: Any) -> ReliabilityResult:
-        # The estimator completes the provenance, once the model is closed and has had its say.
-        return ReliabilityResult(
-            **findings,
-            target_probability=self.goal.target if isinstance(self.goal, VerdictGoal) else None,
-            history=self.progress.history(),
-            method=self.method,
-            provenance=Provenance.now(None, {}, []),
-        )
+        target = self.goal.target if isinstance(self.goal, VerdictGoal) else None
+        return result_of(findings, target, self.progress, self.method)
+
+
+def result_of(
+    findings: dict[str, Any], target: float | None, progress: Progress, method: str
+) -> ReliabilityResult:
+    """Return the record. The estimator completes its provenance, once the model is closed."""
+    return ReliabilityResult(
+        **findings,
+        target_probability=target,
+        history=progress.history(),
+        method=method,
+        provenance=Provenance.now(None, {}, []),
+    )
 
 
 def _check_budget_of_many_inputs(options: StudyOptions, source: RunSource) -> None:

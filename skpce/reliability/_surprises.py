@@ -315,7 +315,7 @@ def _half_space(
     drawn = mixture.sample(_N_POINTS, state.rng("surprises"))
     drawn = drawn[steps.snapped(drawn) @ direction > start + 1e-9]
     points = steps.snapped(drawn)
-    masses = mixture.weights(drawn) / _N_POINTS
+    masses = mixture.weights(drawn) * state.options.measure.ratio(drawn) / _N_POINTS
     failing = state.surrogate.mean(points) <= 0
     would_fail = surprise.margin(points) <= 0
     edge = _edge(surprise, direction, start)

@@ -97,6 +97,19 @@ class Surrogate:
         surrogate = surrogate.facing_the_rare_event(options, self.flipped)
         return replace(surrogate, level_in_scatters=self.level_in_scatters)
 
+    def reframed(self, options: StudyOptions, runs: Runs) -> "Surrogate":
+        """Return the fit to the same runs, which now have other coordinates."""
+        valued = runs.valued
+        outputs = []
+        for process, y in zip(self.outputs, self.columns(valued.Y), strict=True):
+            fit = _fit(
+                options, process.is_noisy, valued.with_outputs(y), process.fit, thorough=True
+            )
+            outputs.append(replace(process, fit=fit, earlier=(fit,) * bool(process.earlier)))
+        surrogate = Surrogate(tuple(outputs), self.output_system)
+        surrogate = replace(surrogate, breakdown=surrogate._breakdown_of(options, runs))
+        return surrogate.facing_the_rare_event(options, self.flipped)
+
     def alone(self, options: StudyOptions, output: int) -> "Surrogate":
         """Return the surrogate of one output."""
         return Surrogate((self.outputs[output],), System(((0,),))).facing_the_rare_event(options)

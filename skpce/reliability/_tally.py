@@ -93,6 +93,7 @@ def unwatched(state: State) -> tuple[float, float]:
     samples = [density.sample(_N_PER_OUTPUT, rng) for density in densities]
     weights = np.concatenate([one.weights(U) for one, U in zip(densities, samples, strict=True)])
     points = np.vstack(samples)
+    weights *= state.options.measure.ratio(points)
     owners = np.repeat(drawn, _N_PER_OUTPUT)
     is_safe = series.mean(points) > 0
     points = points[is_safe]
@@ -146,7 +147,8 @@ def _sample(state: State, densities: list[Mixture]) -> tuple[Array, Array]:
     # The last is for likely failures, and for rare values that no gradient leads to.
     mixtures = [*filter(None, found), unit_mixture(state.options.steps.strata.centres)]
     n_points = int(np.clip(_N_VALUES // state.runs.Y.shape[1], *_N_POINTS))
-    return pooled_sample(mixtures, n_points, rng)
+    points, weights = pooled_sample(mixtures, n_points, rng)
+    return points, weights * state.options.measure.ratio(points)
 
 
 def _blocks(state: State) -> Iterator[tuple[Array, Callable[[Array], tuple[Array, Array]]]]:

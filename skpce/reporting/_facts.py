@@ -7,23 +7,26 @@ import numpy as np
 
 from skpce._utils import Array, columns_by_input
 from skpce.distributions import (
+    characteristic_factors,
     conditional_parents,
     copula_edges,
     correlated_pairs,
     describe,
+    fractile_of,
     input_laws,
     moments_of,
     results_behind,
 )
+from skpce.evidence import InputPosterior
 from skpce.learning import StudyRecord
 from skpce.rare_events import index_of
 from skpce.reliability import FailureMode, ReliabilityResult, failing_outputs, sensitivities_of
-from skpce.reporting._notes import assumptions_of, remarks_of, warnings_of
-from skpce.reporting._runs import MOST_OUTPUTS, output_labels, outputs_of
+from skpce.reporting._notes import assumptions_of, checks_of, remarks_of, warnings_of
+from skpce.reporting._runs import MOST_OUTPUTS, failing_runs, listed_outputs, output_labels
 from skpce.reporting._verdict import verdict_of
 
 FORMAT_VERSION = 1
-_ATTRIBUTES = (
+_OF_A_CHECK = (
     "failure_probability",
     "confidence_interval",
     "reliability_index",
@@ -36,25 +39,35 @@ _COMMON_ATTRIBUTES = ("converged", "stop_reason", "n_calls", "noise_std", "filte
 
 def reliability_facts(result: ReliabilityResult) -> dict[str, Any]:
     """Return those of a reliability study."""
-    labels = output_labels(result)
-    target = result.target_probability
-    own = {
+    checks = {name: _check(check) for name, check in checks_of(result).items()}
+    governing = [name for name, check in checks_of(result).items() if check is result.governing]
+    own = checks[governing[0]] | {
         "verdict": " ".join(verdict_of(result)),
-        **{name: getattr(result, name) for name in _ATTRIBUTES},
-        "target_index": None if target is None else round(index_of(target), 12),
-        "system": result.system,
+        "suspect_runs": result.suspect_runs,
+        "checks": None if None in checks else checks,
         "warnings": warnings_of(result, remarks_of(result)),
         "assumptions": assumptions_of(result),
+        "runs": _runs(result),
+        "failed_runs_count_as_failures": result.counts_failures,
+    }
+    return with_common_facts(result, own)
+
+
+def _check(result: ReliabilityResult) -> dict[str, Any]:
+    labels = output_labels(result)
+    target = result.target_probability
+    return {
+        "verdict": " ".join(verdict_of(result)),
+        **{name: getattr(result, name) for name in _OF_A_CHECK},
+        "target_index": None if target is None else round(index_of(target), 12),
+        "system": result.system,
         "modes": [
-            _mode(result, mode, [labels[output] for output in outputs])
+            mode_facts(result, mode, [labels[output] for output in outputs])
             for mode, outputs in zip(result.modes, failing_outputs(result), strict=True)
         ],
         "sensitivities": vars(sensitivities_of(result)),
         "outputs": _outputs(result, labels),
-        "runs": _runs(result, labels),
-        "failed_runs_count_as_failures": result.counts_failures,
     }
-    return with_common_facts(result, own)
 
 
 def with_common_facts(result: StudyRecord, own: dict[str, Any]) -> dict[str, Any]:
@@ -73,6 +86,8 @@ def with_common_facts(result: StudyRecord, own: dict[str, Any]) -> dict[str, Any
             {"name": name, "unit": joint.units.get(name), "law": describe(law)}
             | dict(zip(("mean", "std"), moments_of(law), strict=True))
             | {"n_results": results_behind(law), "given": conditional_parents(joint).get(name, ())}
+            | {"characteristic": (value := joint.characteristic.get(name, math.nan))}
+            | {"fractile": fractile_of(joint, name, value)}
             for name, law in input_laws(joint).items()
         ],
         "correlations": [dict(zip(pair_keys, one, strict=True)) for one in correlated_pairs(joint)],
@@ -81,6 +96,7 @@ def with_common_facts(result: StudyRecord, own: dict[str, Any]) -> dict[str, Any
             | {name: value for name, value in vars(copula).items() if not name.startswith("_")}
             for first, second, given, copula in copula_edges(joint)
         ],
+        "evidence": result.posterior and _evidence(result, result.posterior),
         "history": result.history,
         "failed_runs": [
             {"purpose": purpose, "inputs": by_input(result, x), "reason": reason}
@@ -93,10 +109,26 @@ def with_common_facts(result: StudyRecord, own: dict[str, Any]) -> dict[str, Any
         "versions": known.versions,
         "date": known.finished_at,
     }
-    return _plain(facts)
+    return plain(facts)
 
 
-def _mode(result: ReliabilityResult, mode: FailureMode, outputs: list[str]) -> dict[str, Any]:
+def _evidence(result: StudyRecord, posterior: InputPosterior) -> dict[str, Any]:
+    return {
+        "readings": [
+            {"key": key, "stated": stated}
+            | {"mean_before": before[0], "std_before": before[1]}
+            | {"mean_after": after[0], "std_after": after[1]}
+            for key, stated, before, after in posterior.readings
+        ],
+        "mean": by_input(result, posterior.mean),
+        "std": by_input(result, posterior.std),
+        "error": posterior.error,
+    }
+
+
+def mode_facts(result: StudyRecord, mode: FailureMode, outputs: list[str]) -> dict[str, Any]:
+    """Return those of a failure mode, in which these outputs fail."""
+    partial = characteristic_factors(result.distribution, mode.point, mode.alphas)
     return {
         "share": mode.share,
         "index": mode.index,
@@ -104,6 +136,7 @@ def _mode(result: ReliabilityResult, mode: FailureMode, outputs: list[str]) -> d
         "design_point": by_input(result, mode.point),
         "alpha": by_input(result, mode.alphas),
         "partial_safety_factors": by_input(result, mode.factors),
+        "characteristic_factors": by_input(result, partial),
     }
 
 
@@ -115,15 +148,24 @@ def _outputs(result: ReliabilityResult, labels: list[str]) -> dict[str, Any]:
     return {"names": labels} | {name: getattr(result, name) for name in names}
 
 
-def _runs(result: ReliabilityResult, labels: list[str]) -> list[dict[str, Any]]:
-    runs = []
-    for purpose, x, y, fails in zip(
-        result.purposes, result.X_train, *outputs_of(result), strict=True
-    ):
+def runs_facts(result: StudyRecord, columns: dict[str, int]) -> list[dict[str, Any]]:
+    """Return each run, with the outputs of these labels."""
+    return [
+        {
+            "purpose": purpose,
+            "inputs": by_input(result, x),
+            "outputs": {label: y[column] for label, column in columns.items()},
+        }
+        for purpose, x, y in zip(result.purposes, result.X_train, result.outputs, strict=True)
+    ]
+
+
+def _runs(result: ReliabilityResult) -> list[dict[str, Any]]:
+    labels, Y = listed_outputs(result)
+    runs = runs_facts(result, {})
+    for run, y, fails in zip(runs, Y, failing_runs(result), strict=True):
         shown = range(len(y)) if len(y) <= MOST_OUTPUTS else [y.argmin()]
-        outputs = {labels[output]: y[output] for output in shown}
-        inputs = by_input(result, x)
-        runs.append({"purpose": purpose, "inputs": inputs, "outputs": outputs, "fails": fails})
+        run |= {"outputs": {labels[output]: y[output] for output in shown}, "fails": fails}
     return runs
 
 
@@ -132,11 +174,12 @@ def by_input(result: StudyRecord, values: Array) -> dict[str, Any]:
     return {name: values[at] for name, at in columns_by_input(result.distribution.names).items()}
 
 
-def _plain(thing: Any) -> Any:
+def plain(thing: Any) -> Any:
+    """Return dicts, lists, texts and numbers alone. What is not finite is None."""
     if isinstance(thing, np.ndarray | np.generic):
         thing = thing.tolist()
     if isinstance(thing, dict):
-        return {key: _plain(value) for key, value in thing.items()}
+        return {key: plain(value) for key, value in thing.items()}
     if isinstance(thing, list | tuple):
-        return [_plain(item) for item in thing]
+        return [plain(item) for item in thing]
     return None if isinstance(thing, float) and not math.isfinite(thing) else thing

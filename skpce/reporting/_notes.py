@@ -19,11 +19,24 @@ PURPOSES = {
     "learn": "it removed most doubt about the probability",
     "explore": "a probe for a failure mode that the surrogate does not know of",
     "follow": "it followed up a surprise",
+    "evidence": "it removed most doubt about what the evidence says",
     "test": "a check of the predicted limit surface",
     "twin": "it lies right beside another run, to show whether that one can be repeated",
     "verify": "a random run that verifies the result",
     "given": "it was supplied, or stored without a purpose",
 }
+
+
+EVIDENCE_ASSUMPTION = (
+    "The evidence is of this very structure, whose inputs have not changed since. Its errors are "
+    "independent, and their stated sizes include the error of the model. A peak of the posterior "
+    "can be missed where no run has been."
+)
+
+
+def checks_of(result: ReliabilityResult) -> dict[str | None, ReliabilityResult]:
+    """Return each check's own result, which has only its margins. A lone one has the key None."""
+    return result.checks or {None: result}
 
 
 def advice_for(result: StudyRecord) -> str:
@@ -42,6 +55,15 @@ def advice_for(result: StudyRecord) -> str:
 
 def remarks_of(result: ReliabilityResult) -> list[str]:
     """Return what a reader should know before relying on the result."""
+    remarks = [
+        remark if name is None else f"{name}: {remark}"
+        for name, check in checks_of(result).items()
+        for remark in _remarks_on_check(check)
+    ]
+    return [*remarks, *remarks_on_runs(result)]
+
+
+def _remarks_on_check(result: ReliabilityResult) -> list[str]:
     has_failed = result.margins(np.delete(result.outputs, result.suspect_runs, axis=0)).min() <= 0
     remarks = {
         "The search for failure modes relied on the signs in monotonic_cst.": (
@@ -72,7 +94,7 @@ def remarks_of(result: ReliabilityResult) -> list[str]:
             result.failure_probability and not has_failed and not len(result.failed_X)
         ),
     }
-    return [*(remark for remark, applies in remarks.items() if applies), *remarks_on_runs(result)]
+    return [remark for remark, applies in remarks.items() if applies]
 
 
 def remarks_on_runs(result: StudyRecord) -> list[str]:
@@ -99,7 +121,26 @@ def warnings_of(result: StudyRecord, remarks: list[str]) -> list[str]:
 
 
 def assumptions_of(result: ReliabilityResult) -> list[str]:
-    """Return what the interval rests on."""
+    """Return what the interval of a reliability study rests on."""
+    applying = {
+        EVIDENCE_ASSUMPTION: result.posterior is not None,
+        "The estimate and its interval rest on the verification runs, which were drawn at "
+        "random, mostly near the known failure modes.": "verify" in result.purposes,
+        "The suspect runs are faults of the solver, and not of the structure.": len(
+            result.suspect_runs
+        ),
+        "Each input acts only in the direction that monotonic_cst states.": (
+            result.assumes_monotonic
+        ),
+        "Nothing fails but the listed outputs, such as a time between instants.": (
+            result.verdicts or result.governing.y_train.ndim > 1
+        ),
+    }
+    return [*assumptions_of_any(result), *(text for text, applies in applying.items() if applies)]
+
+
+def assumptions_of_any(result: StudyRecord) -> list[str]:
+    """Return what any interval of a failure probability rests on."""
     model = "gives the same result whenever it gets the same inputs"
     if np.any(result.noise_std) and result.filter_noise:
         model = "its scatter from run to run is a numerical error that averages to 0"
@@ -114,15 +155,6 @@ def assumptions_of(result: ReliabilityResult) -> list[str]:
         "further the same way. An island, a thin band or a narrow mode between the runs can be "
         "missed.",
     ]
-    if "verify" in result.purposes:
-        assumptions.append(
-            "The estimate and its interval rest on the verification runs, which were drawn at "
-            "random, mostly near the known failure modes."
-        )
-    if len(result.suspect_runs):
-        assumptions.append("The suspect runs are faults of the solver, and not of the structure.")
-    if result.assumes_monotonic:
-        assumptions.append("Each input acts only in the direction that monotonic_cst states.")
     if len(result.failed_X):
         assumptions.append(
             "Wherever the model gives no value, the structure fails."
@@ -132,6 +164,4 @@ def assumptions_of(result: ReliabilityResult) -> list[str]:
         )
     if not all(map(is_whole, result.distribution.fields.values())):
         assumptions.append("The terms that a random field leaves out have no effect.")
-    if result.y_train.ndim > 1:
-        assumptions.append("Nothing fails but the listed outputs, such as a time between instants.")
     return assumptions

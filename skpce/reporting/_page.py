@@ -1,25 +1,46 @@
 """A report as one HTML page, with no script and nothing to fetch."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from html import escape
 from importlib.resources import files
+from typing import NamedTuple
 
 from skpce._utils import Report, Table, html_of_parts
+from skpce.evidence import most_changed
 from skpce.learning import StudyRecord
+from skpce.plotting import PosteriorDisplay
 from skpce.reporting._figures import Plot, pictures_of
+from skpce.reporting._record_parts import given_part
 from skpce.reporting._runs import failed_runs_table
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # A wider table is split, so that it fits a printed page.
 _MOST_COLUMNS = 9
+_MOST_POSTERIORS = 4
 
 
-def page_of(title: str, verdict: list[str], is_good: bool, sections: dict[str, str]) -> str:
-    """Return a page of a `verdict`, which starts with its headline, and sections of HTML."""
-    headline, *sentences = verdict
+class Page(NamedTuple):
+    """The `kind` of study, a `verdict` that starts with its headline, and `sections` of HTML."""
+
+    kind: str
+    verdict: list[str]
+    is_good: bool
+    sections: dict[str, str]
+
+    def html(self, title: str | None, notes: Sequence[str]) -> str:
+        """Return the page, with the user's own title and notes."""
+        own = "".join(f'<p class="note">{escape(note)}</p>\n' for note in notes)
+        return _html(self._replace(sections={"Notes": own} | self.sections), title)
+
+
+def _html(page: Page, title: str | None) -> str:
+    kind, (headline, *sentences), is_good, sections = page
+    subtitle = f'<p class="kind">{kind}</p>\n' if title else ""
+    title = escape(title or kind)
     body = "\n".join(
-        f"<section>\n<h2>{heading}</h2>\n{html}\n</section>"
+        f"<section>\n<h2>{escape(heading)}</h2>\n{html}\n</section>"
         for heading, html in sections.items()
         if html
     )
@@ -37,7 +58,7 @@ def page_of(title: str, verdict: list[str], is_good: bool, sections: dict[str, s
 <body>
 <main>
 <h1>{title}</h1>
-<div class="verdict{"" if is_good else " doubtful"}">
+{subtitle}<div class="verdict{"" if is_good else " doubtful"}">
 <p><strong>{escape(headline)}</strong></p>
 <p>{escape(" ".join(sentences))}</p>
 </div>
@@ -73,6 +94,21 @@ def plots_of(plots: Iterable[Plot]) -> str:
         for svg, caption in pictures
     )
     return f'<div class="plots">\n{"".join(figures)}</div>'
+
+
+def evidence_of(result: StudyRecord) -> str:
+    """Return any evidence, with a plot of each of the inputs that it has changed most."""
+    if result.posterior is None:
+        return ""
+    plots = (
+        Plot(
+            partial(PosteriorDisplay.from_result, result.posterior, inputs=name),
+            2.6,
+            f"The law of {name} before and after the evidence.",
+        )
+        for name in most_changed(result.posterior)[:_MOST_POSTERIORS]
+    )
+    return html_of(given_part(result)) + plots_of(plots)
 
 
 def failed_runs_of(result: StudyRecord, fate: str) -> str:

@@ -1,5 +1,6 @@
 """The tables that every kind of study has: its inputs, its count of runs, and its provenance."""
 
+import math
 from typing import Any
 
 from skpce._utils import Report, Table, number, with_unit
@@ -9,11 +10,13 @@ from skpce.distributions import (
     copulas_part,
     correlated_pairs,
     describe,
+    fractile_of,
     input_laws,
     is_whole,
     moments_of,
     results_behind,
 )
+from skpce.evidence import evidence_part
 from skpce.learning import StudyRecord
 
 # A summary gives so many correlations. The report has them all.
@@ -58,6 +61,11 @@ def inputs_part(result: StudyRecord, most_pairs: int | None = None) -> Report:
     for name, law in input_laws(joint).items():
         moments = (number(value, ".6g") for value in moments_of(law))
         rows.append([with_unit(name, joint.units), _law(law), *moments])
+    if joint.characteristic:
+        rows[0] += ["Characteristic value", "Its fractile"]
+        for row, name in zip(rows[1:], input_laws(joint), strict=True):
+            value = joint.characteristic.get(name, math.nan)
+            row += [number(value, ".6g"), _per_cent(fractile_of(joint, name, value))]
     parts: Report = [Table(rows, n_left=2)]
     if pairs := sorted(correlated_pairs(joint), key=lambda pair: -abs(pair[3])):
         is_stated = pairs[0][2] is not None
@@ -86,6 +94,11 @@ def inputs_part(result: StudyRecord, most_pairs: int | None = None) -> Report:
     return parts
 
 
+def given_part(result: StudyRecord) -> Report:
+    """Return any evidence, and what it did to the inputs."""
+    return [] if result.posterior is None else evidence_part(result.posterior)
+
+
 def provenance_part(result: StudyRecord) -> Report:
     """Return what it takes to repeat the study."""
     known = result.provenance
@@ -98,6 +111,14 @@ def provenance_part(result: StudyRecord) -> Report:
         ["Date", date or "not known"],
     ]
     return [Table(rows, n_left=2, has_header=False)]
+
+
+def _per_cent(share: float) -> str:
+    if math.isnan(share):
+        return "-"
+    # Both tails keep two digits.
+    tail = max(min(share, 1 - share), 1e-8)
+    return f"{share:.{max(math.ceil(-math.log10(tail)) - 1, 1)}%}"
 
 
 def _law(law: Any) -> str:

@@ -12,27 +12,44 @@ from skpce.plotting import (
 )
 from skpce.reliability import ReliabilityResult, Sensitivities, sensitivities_of, sensitivities_part
 from skpce.reporting._figures import Plot
-from skpce.reporting._notes import PURPOSES, assumptions_of, remarks_of, warnings_of
-from skpce.reporting._page import failed_runs_of, html_of, list_of, page_of, plots_of, runs_of
+from skpce.reporting._notes import PURPOSES, assumptions_of, checks_of, remarks_of, warnings_of
+from skpce.reporting._page import (
+    Page,
+    evidence_of,
+    failed_runs_of,
+    html_of,
+    list_of,
+    plots_of,
+    runs_of,
+)
 from skpce.reporting._record_parts import inputs_part, provenance_part
 from skpce.reporting._runs import MOST_OUTPUTS, runs_table
 from skpce.reporting._summary import modes_part, outputs_part, result_part
 from skpce.reporting._verdict import verdict_of
 
 
-def reliability_page(result: ReliabilityResult) -> str:
+def reliability_page(result: ReliabilityResult) -> Page:
     """Return the page of a fitted study."""
     fate = "count as failures" if result.counts_failures else "are left out, and not ruled safe"
-    sensitivities = sensitivities_of(result)
     sections = {
         "Result": html_of(result_part(result)),
         "Warnings": list_of(warnings_of(result, remarks_of(result)))
         or html_of(["There were none."]),
         "Inputs": html_of(inputs_part(result)),
-        "Failure modes": html_of(modes_part(result)),
-        "Sensitivities of the reliability index": html_of(sensitivities_part(sensitivities)),
-        "Outputs": html_of(outputs_part(result)),
-        "Plots": plots_of(_plots(result, sensitivities)),
+        "Evidence": evidence_of(result),
+    }
+    for name, check in checks_of(result).items():
+        of_check = "" if name is None else f": {name}"
+        sensitivities = sensitivities_of(check)
+        sections |= {
+            f"Failure modes{of_check}": html_of(modes_part(check)),
+            f"Sensitivities of the reliability index{of_check}": html_of(
+                sensitivities_part(sensitivities)
+            ),
+            f"Outputs{of_check}": html_of(outputs_part(check)),
+            f"Plots{of_check}": plots_of(_plots(check, sensitivities, name is None)),
+        }
+    sections |= {
         "What the interval assumes": list_of(assumptions_of(result)),
         "Failed runs": failed_runs_of(result, fate),
         "Runs": runs_of(result, runs_table(result), PURPOSES),
@@ -40,12 +57,14 @@ def reliability_page(result: ReliabilityResult) -> str:
     }
     is_good = result.converged if result.target_probability is None else result.meets_target
     verdict = [*verdict_of(result), "Failure is g \N{LESS-THAN OR EQUAL TO} 0."]
-    return page_of("Reliability study", verdict, bool(is_good), sections)
+    return Page("Reliability study", verdict, bool(is_good), sections)
 
 
-def _plots(result: ReliabilityResult, sensitivities: Sensitivities) -> Iterator[Plot]:
-    """Yield each plot that applies."""
-    if len(result.history["n_calls"]) > 1:
+def _plots(
+    result: ReliabilityResult, sensitivities: Sensitivities, is_alone: bool
+) -> Iterator[Plot]:
+    """Yield each plot that applies. The history is that of a check only if it `is_alone`."""
+    if is_alone and len(result.history["n_calls"]) > 1:
         yield Plot(
             partial(ConvergenceDisplay.from_estimator, result),
             3.6,

@@ -6,16 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from skpce._utils import Array, Report, Table, interval_text, number, span
+from skpce._utils import Array, Report, Table, interval_text, number
 from skpce.distributions import is_whole
 from skpce.inspection import sobol_part
 from skpce.plotting import ConvergenceDisplay, DensityDisplay, ResponseOverTimeDisplay, SobolDisplay
-from skpce.reporting._facts import by_input, with_common_facts
+from skpce.reporting._facts import runs_facts, with_common_facts
 from skpce.reporting._figures import Plot
-from skpce.reporting._notes import PURPOSES, remarks_on_runs, warnings_of
-from skpce.reporting._page import failed_runs_of, html_of, list_of, page_of, plots_of, runs_of
-from skpce.reporting._record_parts import MOST_PAIRS, inputs_part, provenance_part, run_counts
-from skpce.reporting._runs import MOST_OUTPUTS, input_cells, input_labels, output_labels
+from skpce.reporting._notes import EVIDENCE_ASSUMPTION, PURPOSES, remarks_on_runs, warnings_of
+from skpce.reporting._page import (
+    Page,
+    evidence_of,
+    failed_runs_of,
+    html_of,
+    list_of,
+    plots_of,
+    runs_of,
+)
+from skpce.reporting._record_parts import (
+    MOST_PAIRS,
+    given_part,
+    inputs_part,
+    provenance_part,
+    run_counts,
+)
+from skpce.reporting._runs import MOST_OUTPUTS, output_labels, values_table
 from skpce.reporting._verdict import explanation_of
 from skpce.response import ResponseResult
 
@@ -38,26 +52,28 @@ def response_summary(result: ResponseResult) -> Report:
         *_sobol_part(result),
         _runs_part(result),
         *inputs_part(result, MOST_PAIRS),
+        *given_part(result),
         *_remarks(result),
         *provenance_part(result),
     ]
 
 
-def response_page(result: ResponseResult) -> str:
+def response_page(result: ResponseResult) -> Page:
     """Return its page."""
     warnings = warnings_of(result, _remarks(result))
     sections = {
         "Result": html_of([*_statistics_part(result), _runs_part(result)]),
         "Warnings": list_of(warnings) or html_of(["There were none."]),
         "Inputs": html_of(inputs_part(result)),
+        "Evidence": evidence_of(result),
         "Sobol indices": html_of(_sobol_part(result)),
         "Plots": plots_of(_plots(result)),
         "What the intervals assume": list_of(_assumptions(result)),
         "Failed runs": failed_runs_of(result, "are left out"),
-        "Runs": runs_of(result, _runs_table(result), _PURPOSES),
+        "Runs": runs_of(result, values_table(result, "y"), _PURPOSES),
         "How to repeat it": html_of(provenance_part(result)),
     }
-    return page_of(_TITLE, _verdict(result), result.converged, sections)
+    return Page(_TITLE, _verdict(result), result.converged, sections)
 
 
 def response_facts(result: ResponseResult) -> dict[str, Any]:
@@ -65,7 +81,6 @@ def response_facts(result: ResponseResult) -> dict[str, Any]:
     labels = output_labels(result, "y")
     listed = _listed(result)
     names = ("mean", "std", "quantiles", "mean_interval", "std_interval", "quantile_intervals")
-    runs = zip(result.purposes, result.X_train, result.outputs, strict=True)
     own = {
         "verdict": " ".join(_verdict(result)),
         **{name: getattr(result, name) for name in (*names, "levels", "tol")},
@@ -73,14 +88,7 @@ def response_facts(result: ResponseResult) -> dict[str, Any]:
         "warnings": warnings_of(result, _remarks(result)),
         "assumptions": _assumptions(result),
         "outputs": {"names": labels},
-        "runs": [
-            {
-                "purpose": purpose,
-                "inputs": by_input(result, x),
-                "outputs": {labels[output]: y[output] for output in listed},
-            }
-            for purpose, x, y in runs
-        ],
+        "runs": runs_facts(result, {labels[output]: output for output in listed}),
     }
     return with_common_facts(result, own)
 
@@ -95,7 +103,13 @@ def _verdict(result: ResponseResult) -> list[str]:
     headline = f"The statistics of all {result.outputs.shape[1]:,} outputs have converged."
     if result.y_train.ndim == 1:
         headline = f"The mean is {result.mean:.5g}, and the standard deviation {result.std:.4g}."
-    return [headline, f"Every 95% interval is within the tolerance of {result.tol:g}."]
+    of_whom = " of an output without a reading" * bool(result.read_outputs)
+    if len(result.read_outputs) == result.outputs.shape[1]:
+        headline = "The inputs are calibrated."
+        of_whom = " of an input's mean or deviation"
+    if result.posterior is not None:
+        headline = f"{headline[:-1]}, given the evidence."
+    return [headline, f"Every 95% interval{of_whom} is within the tolerance of {result.tol:g}."]
 
 
 def _listed(result: ResponseResult) -> Array:
@@ -104,7 +118,8 @@ def _listed(result: ResponseResult) -> Array:
     if n_outputs <= MOST_OUTPUTS:
         return np.arange(n_outputs)
     even = np.linspace(0, n_outputs - 1, _N_LISTED).round().astype(int)
-    return np.union1d(even, [np.argmax(result.std)])
+    unread = np.setdiff1d(np.arange(n_outputs), result.read_outputs)
+    return np.union1d(even, unread if 0 < len(unread) <= _N_LISTED else [np.argmax(result.std)])
 
 
 def _statistics_part(result: ResponseResult) -> Report:
@@ -141,16 +156,6 @@ def _runs_part(result: ResponseResult) -> Table:
     return Table(facts, n_left=2, has_header=False)
 
 
-def _runs_table(result: ResponseResult) -> Table:
-    is_long = result.outputs.shape[1] > MOST_OUTPUTS
-    header = ["Outputs"] if is_long else output_labels(result, "y")
-    rows = [["Run", "Purpose", *header, *input_labels(result)]]
-    for row, (x, y) in enumerate(zip(result.X_train, result.outputs, strict=True)):
-        values = [span(y, ".6g")] if is_long else [f"{value:.6g}" for value in y]
-        rows.append([str(row + 1), result.purposes[row], *values, *input_cells(result, x)])
-    return Table(rows, n_left=2)
-
-
 def _remarks(result: ResponseResult) -> list[str]:
     remarks = remarks_on_runs(result)
     labels = output_labels(result, "y")
@@ -176,6 +181,8 @@ def _assumptions(result: ResponseResult) -> list[str]:
         "Between the runs, the response is no rougher than at them. A narrow peak, or a rare "
         "change of regime, can be missed.",
     ]
+    if result.posterior is not None:
+        assumptions.append(EVIDENCE_ASSUMPTION)
     if len(result.failed_X):
         assumptions.append("Where the model gave no value, the response goes on as it does nearby.")
     if not all(map(is_whole, result.distribution.fields.values())):

@@ -1,8 +1,11 @@
 """The runs of a study, as a report lists them."""
 
+import numpy as np
+
 from skpce._utils import Array, Table, columns_by_input, span, with_unit
 from skpce.learning import StudyRecord
 from skpce.reliability import ReliabilityResult
+from skpce.reporting._notes import checks_of
 
 # Past this many outputs, a run is listed with only its lowest.
 MOST_OUTPUTS = 16
@@ -15,15 +18,23 @@ def output_labels(result: StudyRecord, symbol: str = "g") -> list[str]:
     return [f"{symbol}[{output}]" for output in range(result.y_train.shape[1])]
 
 
-def outputs_of(result: ReliabilityResult) -> tuple[Array, Array]:
-    """Return the runs' outputs as columns, and whether the system fails in each run."""
-    return result.outputs, result.margins(result.outputs) <= 0
+def failing_runs(result: ReliabilityResult) -> Array:
+    """Return whether some check fails in each run."""
+    checks = checks_of(result).values()
+    return np.any([check.margins(check.outputs) <= 0 for check in checks], axis=0)
+
+
+def listed_outputs(result: ReliabilityResult) -> tuple[list[str], Array]:
+    """Return the labels and the columns of the outputs to list. Many readings are left out."""
+    checks = checks_of(result).values() if result.outputs.shape[1] > MOST_OUTPUTS else [result]
+    labels = [label for check in checks for label in output_labels(check)]
+    return labels, np.hstack([check.outputs for check in checks])
 
 
 def runs_table(result: ReliabilityResult) -> Table:
     """Return every run that has a value."""
-    Y, fails = outputs_of(result)
-    labels = output_labels(result)
+    labels, Y = listed_outputs(result)
+    fails = failing_runs(result)
     is_long = len(labels) > MOST_OUTPUTS
     header = ["Lowest output", "Its value"] if is_long else labels
     rows = [["Run", "Purpose", "Outcome", *header, *input_labels(result)]]
@@ -34,6 +45,17 @@ def runs_table(result: ReliabilityResult) -> Table:
             outcome += ", suspect"
         rows.append([str(row + 1), result.purposes[row], outcome, *values, *input_cells(result, x)])
     return Table(rows, n_left=3)
+
+
+def values_table(result: StudyRecord, symbol: str) -> Table:
+    """Return the same for a study whose runs have no outcome. Unnamed outputs get the `symbol`."""
+    is_long = result.outputs.shape[1] > MOST_OUTPUTS
+    header = ["Outputs"] if is_long else output_labels(result, symbol)
+    rows = [["Run", "Purpose", *header, *input_labels(result)]]
+    for row, (x, y) in enumerate(zip(result.X_train, result.outputs, strict=True)):
+        values = [span(y, ".6g")] if is_long else [f"{value:.6g}" for value in y]
+        rows.append([str(row + 1), result.purposes[row], *values, *input_cells(result, x)])
+    return Table(rows, n_left=2)
 
 
 def failed_runs_table(result: StudyRecord) -> Table:

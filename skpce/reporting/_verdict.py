@@ -8,6 +8,30 @@ from skpce.reliability import ReliabilityResult
 
 def verdict_of(result: ReliabilityResult) -> list[str]:
     """Return a headline, and then the sentences that qualify it."""
+    if result.verdicts:
+        return _of_several(result)
+    headline, *sentences = _of_one(result)
+    if result.posterior is not None:
+        headline = f"{headline[:-1]}, given the evidence." if result.converged else headline
+    return [headline, *sentences]
+
+
+def _of_several(result: ReliabilityResult) -> list[str]:
+    verdicts = result.verdicts or {}
+    names = ", ".join(name for name, one in verdicts.items() if one is result.meets_target)
+    headline = {
+        True: "PASSES: every check meets its target",
+        False: f"FAILS: the target is missed by {names}",
+        None: f"UNDECIDED: the target may or may not be met by {names}",
+    }[result.meets_target]
+    checks = (result.checks or {}).items()
+    return [
+        f"{headline}{', given the evidence' * (result.posterior is not None)}.",
+        *(f"{name} {_of_one(check)[0]}" for name, check in checks),
+    ]
+
+
+def _of_one(result: ReliabilityResult) -> list[str]:
     if result.target_probability is None:
         return _of_the_probability(result)
     lower, upper = result.confidence_interval

@@ -60,7 +60,7 @@ def unvisited_extremes(options: ResponseOptions, U: Array) -> Array:
     sides = _sides(options)
     needed = np.einsum("ij,ij->i", options.steps.snapped(_FAR_ENOUGH * sides), sides)
     # A correlated input that is at a point mass can be snapped to a point farther out.
-    sides = sides[(U @ sides.T).max(axis=0) < np.minimum(needed, _FAR_ENOUGH) - 1e-6]
+    sides = sides[(U @ sides.T).max(axis=0, initial=0.0) < np.minimum(needed, _FAR_ENOUGH) - 1e-6]
     if not len(sides):
         return U[:0]
     rng = options.rng(len(U), "extremes")

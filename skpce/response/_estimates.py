@@ -46,12 +46,17 @@ class Estimates:
     excess: float
 
     @classmethod
-    def of(cls, state: ResponseState, has_outputs: bool) -> Self:
-        """Return those of a state. Without `has_outputs`, the indices have no axis for them."""
+    def of(cls, state: ResponseState, has_outputs: bool, of_evidence: Array | float = 0.0) -> Self:
+        """Return those of a state. Without `has_outputs`, the indices have no axis for them.
+
+        `of_evidence` has the half-widths that the surrogate of any evidence adds.
+        """
         n_outputs = state.doubt.emulator.n_outputs
         for size in _sizes(_USUAL_SIZE, n_outputs):
             sample = state.sampler(size, state.rng("large sample"))
-            offsets = with_sampling(state.offsets, _sampling_errors(state, sample))
+            offsets = with_sampling(
+                state.offsets, np.hypot(_sampling_errors(state, sample), of_evidence / Z95)
+            )
             halves = (offsets[1] - offsets[0]) / 2
             if (halves <= _SAFE * state.allowed(state.statistics)).all() or state.excess.max() >= 1:
                 break

@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 
-from skpce._utils import Array
 from skpce.inspection import QUANTILES, STD
 from skpce.learning import Batch, Request, Runs, Situation
 from skpce.reliability import probe_for_modes
@@ -18,7 +17,7 @@ from skpce.response._state import ResponseState
 # Learning ends at this share of the tolerance, which leaves room for the error of sampling.
 AIM = 0.93
 # A study has not converged before it has made so many runs after its first design.
-_LEAST_FURTHER = 8
+LEAST_FURTHER = 8
 # While the intervals are far too wide, the runs grow by up to the first share at a time, and by the
 # second for each halving that is needed. Single runs would choose the same places, only slower.
 _MOST_GROWTH = 0.2
@@ -30,13 +29,16 @@ _SHARES_WITHIN = 2.0
 _LOCATED_WITHIN = 6.0
 _MOST_SEARCHED = 6
 _PROBES_AT_ONCE = 4
+# In standard deviations of a posterior.
+_RULED_OUT = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseGoal:
-    """A `Goal` that learns until every interval is within `options.tol`."""
+    """A `Goal` that learns until every interval is within a share of `options.tol`, its `aim`."""
 
     options: ResponseOptions
+    aim: float = AIM
 
     def first_design(self, runs: Runs, situation: Situation) -> Request:
         """Return what the runs, made or pending, leave of the first design."""
@@ -66,7 +68,10 @@ class ResponseGoal:
         size = situation.n_points or self._step_size(state, situation)
         batch = Batch.empty(self.options.joint, runs, size, pending)
         made = np.vstack([runs.U, batch.pending])
-        is_settled = worst_excess(state) <= AIM
+        if self.options.belief:
+            # Runs that the evidence has ruled out say nothing of the posterior's extremes.
+            made = made[np.abs(made).max(axis=1) < _RULED_OUT]
+        is_settled = worst_excess(state) <= self.aim
         batch = self._with_twins(state, batch)
         batch = self._with_probes(state, batch, may_grow=situation.n_points is None)
         # Probes go to the corners and to most extremes, so those that are left come after them.
@@ -74,7 +79,7 @@ class ResponseGoal:
             batch = batch.adding(unvisited_corners(self.options, made), "explore")
         if not self.options.rarest or (is_settled and not len(batch.points)):
             batch = batch.adding(unvisited_extremes(self.options, made), "explore")
-        is_tested = len(runs) >= first_size(self.options) + _LEAST_FURTHER
+        is_tested = len(runs) >= first_size(self.options) + LEAST_FURTHER
         if is_settled and is_tested and not len(batch.points):
             return state, Request.stop("no_variation" if state.is_blind else "converged")
         if not (is_settled and is_tested) or len(batch.points) % self.options.batch_size:
@@ -82,24 +87,15 @@ class ResponseGoal:
         # There may be no point left that can be run. The final intervals then say if that matters.
         return state, batch.request() if len(batch.points) else Request.stop("converged")
 
-    def suggest(self, runs: Runs, pending: Runs, n_points: int | None) -> Array:
-        """Return the next physical points from the runs alone, even if those are enough."""
-        situation = Situation(n_points, pending)
-        if len(missing := self.first_design(runs, situation)) or not runs.has_value.any():
-            return missing.X
-        size = n_points or self.options.batch_size
-        state, request = self.decide(self.start(runs), Situation(size, pending))
-        chosen = Runs.without_values(self.options.joint, request.X)
-        planned = np.vstack([pending.U, chosen.U])
-        batch = Batch.empty(self.options.joint, runs, size - len(chosen), planned)
-        further = learn(state, batch, _counts_shares(state), may_give_up=False).request().X
-        return np.vstack([chosen.X, further])
+    def filled(self, state: ResponseState, batch: Batch) -> Batch:
+        """Fill a batch with the runs that teach most, even if there are enough already."""
+        return learn(state, batch, _counts_shares(state), may_give_up=False)
 
     def _step_size(self, state: ResponseState, situation: Situation) -> int:
         """Return how many runs to make before the next fit."""
-        halvings = np.log2(max(worst_excess(state) / AIM, 1.0))
+        halvings = np.log2(max(worst_excess(state) / self.aim, 1.0))
         growth = np.clip(_GROWTH_PER_HALVING * halvings, _LEAST_GROWTH, _MOST_GROWTH)
-        n_untested = first_size(self.options) + _LEAST_FURTHER - len(state.runs)
+        n_untested = first_size(self.options) + LEAST_FURTHER - len(state.runs)
         n_runs = max(growth * len(state.runs), n_untested)
         return max(int(n_runs) // self.options.batch_size, 1) * self.options.batch_size
 

@@ -6,15 +6,12 @@ response at the points that bear on them. The second keeps a study from trusting
 only cancel if the emulator's assumptions are right.
 """
 
-from dataclasses import dataclass
-from itertools import product
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from skpce._utils import Array
 from skpce.inspection import MEAN, QUANTILES, STD
-from skpce.learning import Batch
+from skpce.learning import Batch, DrawnOutput, filled_by_variance
 from skpce.rare_events import systematic_sample
 from skpce.response._state import ResponseState
 
@@ -26,29 +23,6 @@ _LEAST_NOISE = 0.02
 # A point is *barren* if its two nearest runs gave no value. Learning ends once such points hold
 # this share of the doubt.
 _MOST_BARREN = 0.7
-
-
-@dataclass(eq=False)
-class _Output:
-    """Centred draws of one output, as rows: at the `candidates`, and of the weighted `targets`."""
-
-    candidates: Array
-    targets: Array
-    noise: Array
-
-    def gains(self) -> Array:
-        """Return the weighted variance of the targets that a run at each candidate would remove."""
-        variances = np.einsum("ij,ij->i", self.candidates, self.candidates)
-        return ((self.targets @ self.candidates.T) ** 2).sum(axis=0) / (variances + self.noise)
-
-    def observe(self, candidate: int) -> None:
-        """Shrink the draws as a run at a candidate will, whatever its result."""
-        draws = self.candidates[candidate]
-        variance = draws @ draws
-        left = np.sqrt(self.noise[candidate] / (variance + self.noise[candidate]))
-        step = draws * (1 - left) / (variance + 1e-300)
-        self.targets = self.targets - np.outer(self.targets @ draws, step)
-        self.candidates = self.candidates - np.outer(self.candidates @ draws, step)
 
 
 def learn(state: ResponseState, batch: Batch, with_shares: bool, may_give_up: bool = True) -> Batch:
@@ -92,26 +66,10 @@ def learn(state: ResponseState, batch: Batch, with_shares: bool, may_give_up: bo
             _unit_rows(deviations[place].T) * np.sqrt(_DIRECT_SHARE * needs[place])[:, None],
         ]
         noise = nuggets[place] + _LEAST_NOISE * (candidates**2).sum(axis=1) + 1e-300
-        outputs.append(_Output(candidates, np.vstack(targets), noise))
+        outputs.append(DrawnOutput(candidates, np.vstack(targets), noise))
 
-    return _filled(batch, U, outputs, np.pad(~is_barren | is_barren.all(), (len(planned), 0)))
-
-
-def _filled(batch: Batch, U: Array, outputs: list[_Output], is_open: Array) -> Batch:
-    """Add the best of the open candidates U one by one. U starts with the planned points."""
-    chosen = list(range(len(batch.planned)))
-    while batch.n_free and is_open.any():
-        for candidate, output in product(chosen, outputs):
-            output.observe(candidate)
-        gains = np.sum([output.gains() for output in outputs], axis=0)
-        chosen = []
-        for candidate in np.flatnonzero(is_open)[np.argsort(-gains[is_open])]:
-            is_open[candidate] = False
-            if (larger := batch.adding(U[[candidate]], "learn")) is not batch:
-                batch = larger
-                chosen = [candidate]
-                break
-    return batch
+    is_open = np.pad(~is_barren | is_barren.all(), (len(planned), 0))
+    return filled_by_variance(batch, U, outputs, is_open, "learn")
 
 
 def _bearings(state: ResponseState, needs: Array) -> Array:

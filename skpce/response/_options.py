@@ -1,6 +1,6 @@
 """What the user has asked of a study of the whole response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,11 @@ from scipy import special
 
 from skpce._utils import Array
 from skpce.distributions import JointDistribution, Steps
-from skpce.inspection import InputLaw, columns_of_groups
+from skpce.evidence import Belief
+from skpce.inspection import InputLaw, Sampler, columns_of_groups
 from skpce.learning import random_stream
 from skpce.reliability import StudyOptions
+from skpce.response._posterior_sampler import PosteriorSampler
 
 _RARE_TAIL = 1e-3 + 1e-12
 
@@ -35,6 +37,8 @@ class ResponseOptions:
         Runs are asked for in multiples of this.
     seed : int
         The source of all randomness.
+    belief : Belief or None
+        The posterior, if there is evidence. U then stands for the coordinates of its frame.
     """
 
     joint: JointDistribution
@@ -44,6 +48,11 @@ class ResponseOptions:
     tol: float = 0.02
     batch_size: int = 1
     seed: int = 0
+    belief: Belief | None = None
+
+    def given(self, belief: Belief | None) -> "ResponseOptions":
+        """Return the options of a study that works in the frame of this belief, if there is one."""
+        return self if belief is None else replace(self, joint=belief.joint, belief=belief)
 
     def rng(self, n_runs: int, name: str) -> np.random.Generator:
         """Return the generator of one job after so many runs."""
@@ -68,12 +77,20 @@ class ResponseOptions:
     @cached_property
     def for_reliability(self) -> StudyOptions:
         """The options under which a reliability study's moves look for such modes."""
-        return StudyOptions(self.joint, seed=self.seed)
+        return StudyOptions(self.joint, seed=self.seed, belief=self.belief)
 
     @cached_property
     def inputs(self) -> InputLaw:
         """The law, as the sampling methods use it."""
         return InputLaw(self.joint, self.joint.names)
+
+    @property
+    def sampler(self) -> Sampler:
+        """One of the law, or of the posterior, that knows nothing of the response."""
+        plain = self.inputs.sampler
+        if self.belief is None:
+            return plain
+        return PosteriorSampler(None, plain.centres, belief=self.belief.sharpened)
 
     @cached_property
     def steps(self) -> Steps:

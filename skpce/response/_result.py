@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from skpce._utils import Array
 from skpce.inspection import Response, SobolIndices, propagate
 from skpce.learning import StudyRecord
+
+_N_OF_POSTERIOR = 20_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +27,8 @@ class ResponseResult(StudyRecord):
         The probabilities of the `quantiles`.
     tol : float
         The tolerance that was asked for.
+    read_outputs : tuple of int
+        The outputs of which the evidence has a reading. The tolerance is not for them.
     """
 
     levels: Array
@@ -35,6 +40,7 @@ class ResponseResult(StudyRecord):
     std_interval: tuple[Any, Any]
     quantile_intervals: Array
     sobol: SobolIndices | None
+    read_outputs: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         return f"ResponseResult({len(self.y_train)} runs, stop_reason={self.stop_reason!r})"
@@ -48,6 +54,11 @@ class ResponseResult(StudyRecord):
     def law_of(self, output: int) -> Response:
         """Return the surrogate's own law of one output, with no interval for its error."""
         rng = np.random.default_rng(0)
+        if self.posterior is not None:
+            X = self.posterior.sample(_N_OF_POSTERIOR, rng)
+            values = np.sort(self.estimator.predict(X).reshape(len(X), -1)[:, output])
+            shares = np.linspace(0, 1, len(values))
+            return propagate(lambda U: np.interp(U[:, 0], shares, values), [stats.uniform()])
 
         def response(X: Array) -> Array:
             noise = None if self.filter_noise else rng.standard_normal(len(X))

@@ -8,6 +8,7 @@ from scipy import special
 
 from skpce._utils import Array
 from skpce.basis import row_blocks
+from skpce.distributions import prior_of
 from skpce.inspection import (
     MEAN,
     QUANTILES,
@@ -61,7 +62,9 @@ class ResponseState:
     def doubt(self) -> Doubt:
         """What the runs say of the true response."""
         runs = without_exact_twins(self.runs.valued, self.is_noisy)
-        emulator = Emulator.of(self.options.joint, runs.X, runs.Y, self.rng("fit"), self.is_noisy)
+        emulator = Emulator.of(
+            prior_of(self.options.joint), runs.X, runs.Y, self.rng("fit"), self.is_noisy
+        )
         return Doubt(emulator, has_scatter=not self.options.filter_noise)
 
     @property
@@ -79,7 +82,7 @@ class ResponseState:
         outputs = self.doubt.emulator.representatives(_MOST_FOLLOWED)[0]
         values_at = partial(inputs.at, partial(self.doubt.likeliest, outputs=outputs))
         in_tails = scores[np.abs(scores) > _IN_THE_TAIL]
-        return inputs.sampler.reaching(in_tails, values_at, self.rng("tails"))
+        return self.options.sampler.reaching(in_tails, values_at, self.rng("tails"))
 
     @cached_property
     def sample(self) -> Sample:

@@ -16,16 +16,15 @@ from skpce.learning import (
     fields_of_source,
     run_to_end,
 )
-from skpce.response._estimates import Estimates
-from skpce.response._goal import ResponseGoal, worst_excess
+from skpce.response._conditional import ConditionalGoal, ConditionalState
+from skpce.response._findings import Findings
 from skpce.response._result import ResponseResult
-from skpce.response._state import ResponseState
 
 
 class ResponseStudy:
     """Takes a `goal` through the loop, and keeps the estimates on the way."""
 
-    def __init__(self, goal: ResponseGoal, verbose: int) -> None:
+    def __init__(self, goal: ConditionalGoal, verbose: int) -> None:
         self._goal = goal
         self._log = Log(verbose)
         self._history: dict[int, tuple[Array, float]] = {}
@@ -38,16 +37,16 @@ class ResponseStudy:
     def run(self, source: RunSource) -> ResponseResult:
         """Make the runs that the goal asks for."""
 
-        def watch(loop: Loop[ResponseState]) -> None:
+        def watch(loop: Loop[ConditionalState]) -> None:
             state = loop.current_state()
-            self._record(state, state.statistics, worst_excess(state), source)
+            self._record(state, state.statistics, state.excess, source)
 
         source.announce(self._goal.first_design(source.first_runs, source.situation), self._log)
         loop, stop_reason = run_to_end(Loop(self._goal, source.first_runs), source, watch)
         return self._result(loop.current_state(), stop_reason, source)
 
     def _record(
-        self, state: ResponseState, statistics: Array, excess: float, source: RunSource | None
+        self, state: ConditionalState, statistics: Array, excess: float, source: RunSource | None
     ) -> None:
         """Note an estimate. Replayed runs count, so that a restart has the same history."""
         n_calls = source.ledger.n_asked if source else 0
@@ -58,12 +57,12 @@ class ResponseStudy:
         self._log.say(f"{n_calls:4d} calls  {moments}error {error:.2g}{remark}")
 
     def _result(
-        self, state: ResponseState, stop_reason: str | None, source: RunSource | None
+        self, state: ConditionalState, stop_reason: str | None, source: RunSource | None
     ) -> ResponseResult:
         options = state.options
-        emulator = state.doubt.emulator
-        has_outputs = emulator.n_outputs > 1
-        estimates = Estimates.of(state, has_outputs)
+        has_outputs = state.runs.Y.shape[1] > 1
+        findings = Findings.of(state)
+        estimates = findings.estimates
         converged = stop_reason == "converged" and estimates.excess <= 1
         if source is None:
             stop_reason = "data_only"
@@ -84,7 +83,7 @@ class ResponseStudy:
         return ResponseResult(
             **fields_of_runs(state.runs),
             **fields_of_source(source, state.runs),
-            distribution=options.joint,
+            distribution=self._goal.options.joint,
             levels=options.levels,
             tol=options.tol,
             mean=like_y(found[MEAN]),
@@ -103,17 +102,12 @@ class ResponseStudy:
                 "quantiles": like_y(steps[:, QUANTILES]),
                 "error": errors,
             },
-            noise_std=like_y(_noise_std(state)),
+            noise_std=like_y(findings.noise_std),
             filter_noise=options.filter_noise,
-            estimator=emulator,
-            method="Bayesian polynomial chaos",
+            estimator=findings.estimator,
+            posterior=findings.posterior,
+            read_outputs=tuple(state.read.tolist()),
+            method="Bayesian polynomial chaos" if state.response else "Calibration by PC-Kriging",
             # The estimator completes the provenance, once the model is closed and has had its say.
             provenance=Provenance.now(None, {}, []),
         )
-
-
-def _noise_std(state: ResponseState) -> Array:
-    """Return each output's root mean square scatter about its trend, over the runs' points."""
-    X = state.runs.valued.X
-    above, below = (state.doubt.emulator.response(X, np.full(len(X), side)) for side in (1.0, -1.0))
-    return np.sqrt(np.mean((above - below) ** 2, axis=0)) / 2

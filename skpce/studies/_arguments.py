@@ -12,6 +12,7 @@ from skpce._utils import (
     check_index,
     check_integer,
     check_real,
+    check_size,
     check_verbose,
     checked_data,
     in_order,
@@ -27,9 +28,11 @@ from skpce.distributions import (
     warn_if_implausible,
 )
 from skpce.evaluation import describe_point, named_outputs, rows_with, warn_of_failures
+from skpce.evidence import checked_statements
 from skpce.learning import Runs
 from skpce.reliability import (
     MAX_BATCH,
+    MAX_OWN_PROCESSES,
     MAX_VERIFY,
     SIGN_MEANINGS,
     check_outputs_fit,
@@ -47,15 +50,28 @@ def check_common_options(study: Any, on_missing: tuple[str, ...]) -> None:
     check_flag("filter_noise", study.filter_noise)
     if study.max_calls is not None:
         check_integer("max_calls", study.max_calls, 0, also="None")
+    if checked_statements(study.evidence) and study.distribution is None:
+        raise ValueError(
+            "evidence updates the law of the inputs, but distribution=None: pass a dict of "
+            "marginals as distribution."
+        )
 
 
 def check_options(study: Any) -> None:
     """Refuse a reliability study's option that is wrong whatever the inputs and the model are."""
     check_common_options(study, ("raise", "skip", "fail"))
-    if study.target_index is not None:
-        check_index("target_index", study.target_index, also="None")
+    has_checks = isinstance(study.target_index, Mapping)
+    if has_checks:
+        _check_targets(study.target_index, study.system)
+    elif study.target_index is not None:
+        check_index("target_index", study.target_index, also="a dict of them by output, or None")
     check_system(study.system)
     check_integer("n_verify", study.n_verify, 0, MAX_VERIFY)
+    if study.n_verify and (has_checks or study.evidence):
+        raise ValueError(
+            f"n_verify={study.n_verify} counts the failures of one event under the inputs' own "
+            "laws, so it takes neither evidence nor a dict of targets: pass n_verify=0."
+        )
     if study.max_calls is not None and study.n_verify > study.max_calls:
         raise ValueError(
             f"n_verify={study.n_verify} does not fit in max_calls={study.max_calls}, which "
@@ -66,6 +82,29 @@ def check_options(study: Any) -> None:
             f"n_verify={study.n_verify} counts the model's own failures, scatter and all, so it "
             "cannot verify the trend of filter_noise=True: pass n_verify=0, or filter_noise=False."
         )
+
+
+def _check_targets(targets: Mapping[Any, Any], system: Any) -> None:
+    if not targets or not all(isinstance(name, str) for name in targets):
+        raise ValueError(
+            f"target_index={targets!r:.80} is not valid: pass an index for each output by name, "
+            "such as {'ultimate': 3.8, 'service': 1.5}."
+        )
+    if system is not None:
+        raise ValueError(
+            f"target_index={targets!r:.80} is for outputs that each have a target, but "
+            f"system={system!r:.80} is one event: pass one number, or system=None."
+        )
+    check_size(
+        "target_index", len(targets), MAX_OWN_PROCESSES, "checks", "Join some under one key."
+    )
+    for name, index in targets.items():
+        check_index(f"target_index[{name!r}]", index)
+
+
+def check_any_count(n_outputs: int) -> None:
+    """Refuse only more outputs than any study takes. Their names decide the rest."""
+    check_outputs_fit("series", n_outputs)
 
 
 def check_fit_arguments(study: Any, X: Any, y: Any, model: Any, name: str) -> None:
@@ -131,9 +170,8 @@ def check_like_given(n_outputs: int, given: Runs | None) -> None:
         )
 
 
-def check_outputs(system: Any, n_outputs: int, is_shared: bool, given: Runs | None = None) -> None:
-    """Refuse outputs that suit neither the system nor the `given` runs, or are too many."""
-    check_like_given(n_outputs, given)
+def check_outputs(system: Any, n_outputs: int, is_shared: bool) -> None:
+    """Refuse outputs that do not suit the system, or are too many."""
     check_outputs_fit(system, n_outputs)
     if not is_shared:
         check_own_surrogates(n_outputs)

@@ -19,12 +19,14 @@ from skpce._utils import (
     as_text,
     check_integer,
     recorded_warnings,
+    write_report,
 )
 from skpce.distributions import JointDistribution, validate_queries
 from skpce.evaluation import seed_for
+from skpce.evidence import storable
 from skpce.learning import Provenance, Runs
 from skpce.reliability import MAX_BATCH
-from skpce.reporting import summary_of, write_report
+from skpce.reporting import summary_of
 from skpce.studies._arguments import excluded_points
 
 # The fitted attributes of any study, even of one without a distribution.
@@ -47,6 +49,7 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
     _question: str
 
     distribution: Any
+    evidence: Any
     random_state: RandomState
     result_: Any
     X_train_: Array
@@ -145,17 +148,21 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         return as_text(summary_of(self.result_))
 
-    def report(self, path: Any) -> None:
+    def report(self, path: Any, *, title: str | None = None, notes: Any = None) -> None:
         """Write the whole study to one file, for a colleague to check.
 
-        It has the result, the inputs, the plots, every run, the warnings, what the intervals
-        assume, and the seed, the versions and the date. The model is not run.
+        It has the result, the inputs, any evidence, the plots, every run, the warnings, what the
+        intervals assume, and the seed, the versions and the date. The model is not run.
 
         Parameters
         ----------
         path : str or path-like
             A ``.html`` file, which opens offline and can be printed, or a ``.json`` file of the
             same facts. It replaces any file of that name. The plots need the extra `plot`.
+        title : str, optional
+            Its heading, such as the structure and the check.
+        notes : str or list of str, optional
+            Paragraphs that follow the verdict, as plain text.
         """
         check_is_fitted(self)
         if "result_" not in vars(self):
@@ -163,7 +170,7 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
                 f"This study was fitted with distribution=None, so it has no {self._question} to "
                 "report: set distribution, and fit again."
             )
-        write_report(self.result_, path)
+        write_report(self.result_, path, title, notes)
 
     def _fit_recorded(
         self, model: Any, fit: Callable[[np.random.Generator], dict[str, str]]
@@ -203,6 +210,10 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
         self.output_names_ = names
         self.n_calls_ = 0
         self.estimator_ = estimator
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A likelihood is often a lambda, which would keep a finished study from being stored.
+        return super().__getstate__() | {"evidence": storable(self.evidence)}
 
     def __sklearn_is_fitted__(self) -> bool:
         return "estimator_" in vars(self)

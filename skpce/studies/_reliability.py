@@ -1,5 +1,6 @@
 """The sequential reliability estimator."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -25,8 +26,12 @@ from skpce.distributions import (
     how_to_have_fewer,
 )
 from skpce.evaluation import StandardLedger
+from skpce.evidence import Evidence, checked_statements
 from skpce.learning import Runs, RunSource
 from skpce.reliability import (
+    Assessment,
+    AssessmentGoal,
+    Checks,
     ProbabilityGoal,
     Progress,
     ReliabilityResult,
@@ -43,7 +48,9 @@ from skpce.reliability import (
 )
 from skpce.reporting import advice_for
 from skpce.studies._arguments import (
+    check_any_count,
     check_fit_arguments,
+    check_like_given,
     check_monotonic,
     check_options,
     check_outputs,
@@ -74,6 +81,8 @@ _ANSWERS = (
     "cumulative_intervals_",
     "converged_",
     "meets_target_",
+    "verdicts_",
+    "posterior_",
     "stop_reason_",
     "history_",
     "noise_std_",
@@ -100,6 +109,11 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         when all of any one cut set do. Outputs count from 0, or go by their names. A series may
         have 100,000, such as the instants of a history; the others have at most 100. An output in
         no cut set cannot fail the system. A key with several outputs names them ``stress[0]``, ...
+    evidence : dict, optional
+        What is known of this very structure. A key names an output in the model's dict, or else an
+        input, and such an output is no failure mode. Its value is an `observed` reading or bound, a
+        function from an array of its values to their likelihoods, or a list of those. All results
+        are then conditional on it. Evidence that the laws and the model cannot explain is refused.
     monotonic_cst : dict or array-like of shape (n_inputs,), optional
         By name, or by position with the constants: 1 if g never falls as this input grows (a
         resistance), -1 if it never rises (a load), and 0 if unknown. It holds for every output.
@@ -119,9 +133,12 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         The half-width to aim for in `confidence_interval_`, relative to the probability (or to
         its complement, above 0.9). A surrogate whose interval is over twice as wide has not
         converged.
-    target_index : float, optional
+    target_index : float or dict, optional
         The reliability index that a code asks for, from -7 to 7. The study then stops as soon as
         its interval lies on one side of it, which takes fewer runs and leaves that interval wide.
+        A dict gives one for each key of the model's outputs, of which there are at most 16, and
+        takes no `system`. The probability and the design point are then those of the check that has
+        the least reserve, and ``result_.checks`` has each one's result.
     batch_size : int, default=1
         How many runs to choose at a time, at most 256. Match it to the `n_jobs` of a `LimitState`.
         Batches take fewer rounds, and more runs.
@@ -161,7 +178,8 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         Mean over design value for a resistance, the inverse for a load; NaN where the mean is 0,
         and for an input that is usually 0.
     component_probabilities_ : ndarray of shape (n_outputs,)
-        The probability that each output is at most 0, whatever the others are.
+        The probability that each output is at most 0, whatever the others are. Outputs that are
+        evidence are left out, here and in `noise_std_`.
     component_intervals_ : ndarray of shape (n_outputs, 2)
         Their 95% intervals. Runs are aimed at the system, so these can be wide.
     cumulative_probabilities_ : ndarray of shape (n_outputs,)
@@ -182,7 +200,12 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
     converged_ : bool
         Whether the tolerance was met, or the target decided.
     meets_target_ : bool or None
-        Whether the index is at least `target_index`; None if that is undecided, or not asked.
+        Whether the index is at least `target_index`; None if that is undecided, or not asked. Of
+        several checks, True if all pass, and False if any fails.
+    verdicts_ : dict or None
+        With a dict of targets, that verdict for each by name.
+    posterior_ : InputPosterior or None
+        The inputs given the evidence, if that has any reading.
     stop_reason_ : str
         "converged", "target_decided", "max_calls", "max_iter", "no_failure_found",
         "no_safe_point_found", "wide_interval", "out_of_reach", "verification_failed" or
@@ -195,12 +218,12 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         All runs that have a value, the given ones first, with columns in the distribution's order.
     purposes_ : ndarray of str of shape (n_runs,)
         Why each of those was run: "initial", "learn", "explore", "follow", "test", "twin",
-        "verify", or "given" for a row of X or a stored run whose purpose is not known.
+        "evidence", "verify", or "given" for a row of X or a stored run whose purpose is not known.
     failed_X_ : ndarray of shape (n_failed, n_inputs)
         The points at which the model gave no value, under `on_error` or `on_missing`.
     estimator_ : regressor
-        The fitted surrogate. It takes physical units. For a system, it predicts every output, and
-        holds the surrogate of each in `estimators_`.
+        The fitted surrogate. It takes physical units. It predicts every output. For a system
+        without evidence, it holds the surrogate of each in `estimators_`.
     result_ : ReliabilityResult
         All of the above as one frozen record, with what else the summary and the report say.
     n_features_in_ : int
@@ -233,12 +256,13 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         distribution: Any = None,
         refinement: Any = None,
         system: Any = None,
+        evidence: Any = None,
         monotonic_cst: Any = None,
         on_missing: str = "raise",
         filter_noise: bool = False,
         max_calls: int | None = None,
         tol: float = 0.05,
-        target_index: float | None = None,
+        target_index: Any = None,
         batch_size: int = 1,
         n_verify: int = 0,
         random_state: RandomState = None,
@@ -248,6 +272,7 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         self.distribution = distribution
         self.refinement = refinement
         self.system = system
+        self.evidence = evidence
         self.monotonic_cst = monotonic_cst
         self.on_missing = on_missing
         self.filter_noise = filter_noise
@@ -339,10 +364,11 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
                 f"n_verify={self.n_verify} needs a model to run: pass limit_state, or n_verify=0."
             )
         self._forget()
-        X, y, names = validate_runs(
-            self, X, y, joint, limit_state is not None, partial(check_outputs_fit, self.system)
+        check_count = (
+            check_any_count if self._is_assessment else partial(check_outputs_fit, self.system)
         )
-        if limit_state is None:
+        X, y, names = validate_runs(self, X, y, joint, limit_state is not None, check_count)
+        if limit_state is None and not self._is_assessment:
             # A cut set that names no output is refused at once, unless the model may yet name it.
             by_position(self.system, names)
         self._joint = joint
@@ -356,16 +382,16 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         goal = self._goal(
             joint, regressor, rng, counts_failures(self.on_missing, given, limit_state)
         )
-        is_shared = not goal.options.has_own_regressor
-        check = partial(check_outputs, self.system, is_shared=is_shared, given=given)
-        if len(given):
-            check(given.Y.shape[1])
+        check = partial(self._check_outputs, goal, given)
         method = type(regressor).__name__
         if limit_state is None:
+            check(given.Y.shape[1], names)
             with one_thread():
-                self._keep(Study(goal, Progress(self.verbose), method).analyse(given))
+                self._keep(self._study(goal, method).analyse(given))
             return {}
 
+        if len(given) and (names or not self._is_assessment):
+            check(given.Y.shape[1], names)
         n_verify = int(self.n_verify)
         method = f"{type(refinement).__name__} with {method}"
         if n_verify:
@@ -378,9 +404,41 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             one_thread() as all_threads,
             StandardLedger(limit_state, joint, budget, all_threads, check) as ledger,
         ):
-            study = Study(goal, Progress(self.verbose), method)
-            self._keep(study.run(RunSource(ledger, given), grids, n_verify))
+            study = self._study(goal, method)
+            source = RunSource(ledger, given)
+            self._keep(
+                study.run(source, grids, n_verify)
+                if isinstance(study, Study)
+                else study.run(source)
+            )
         return ledger.model_facts
+
+    def _check_outputs(
+        self,
+        goal: ProbabilityGoal | AssessmentGoal,
+        given: Runs,
+        n_outputs: int,
+        names: Sequence[str] | None,
+    ) -> None:
+        """Refuse outputs that do not suit the question or the given runs."""
+        check_like_given(n_outputs, given)
+        counts = [(self.system, n_outputs)]
+        if isinstance(goal, AssessmentGoal):
+            checks = goal.checks.of(n_outputs, names or given.output_names)
+            counts = [(check.system, len(check.columns)) for check in checks]
+        for system, count in counts:
+            check_outputs(system, count, is_shared=not goal.options.has_own_regressor)
+
+    @property
+    def _is_assessment(self) -> bool:
+        """Whether there is evidence, or a target for each of several checks."""
+        return bool(self.evidence) or isinstance(self.target_index, Mapping)
+
+    def _study(self, goal: ProbabilityGoal | AssessmentGoal, method: str) -> Study | Assessment:
+        progress = Progress(self.verbose)
+        if isinstance(goal, AssessmentGoal):
+            return Assessment(goal, progress, method)
+        return Study(goal, progress, method)
 
     def _keep(self, result: ReliabilityResult) -> None:
         """Warn too, if the study has not converged."""
@@ -414,7 +472,7 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
 
     def _goal(
         self, joint: JointDistribution, regressor: Any, rng: np.random.Generator, is_counted: bool
-    ) -> ProbabilityGoal:
+    ) -> ProbabilityGoal | AssessmentGoal:
         options = StudyOptions(
             joint=joint,
             regressor=regressor,
@@ -426,6 +484,9 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             monotonic=check_monotonic(self.monotonic_cst, joint),
             filter_noise=bool(self.filter_noise),
         )
+        if self._is_assessment:
+            evidence = Evidence(checked_statements(self.evidence), joint, options.seed)
+            return AssessmentGoal(options, Checks(self.system, self.target_index, evidence))
         if self.target_index is None:
             return ProbabilityGoal(options)
         return VerdictGoal(options, float(special.ndtr(-self.target_index)))
@@ -447,5 +508,10 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             raise TypeError(
                 f"refinement={self.refinement!r} is not valid: pass AdaptiveRefinement() or "
                 "SparseGridRefinement()."
+            )
+        if self._is_assessment and not isinstance(self.refinement, AdaptiveRefinement):
+            raise ValueError(
+                f"refinement={self.refinement!r} places its runs about one design point of the "
+                "prior, so it takes neither evidence nor a dict of targets: pass refinement=None."
             )
         return self.refinement

@@ -18,10 +18,11 @@ from skpce._utils import (
 )
 from skpce.distributions import JointDistribution, as_joint, count_random, how_to_have_fewer
 from skpce.evaluation import StandardLedger
+from skpce.evidence import Evidence, checked_statements
 from skpce.inspection import check_independent, check_sobol_size
 from skpce.learning import Runs, RunSource
 from skpce.reporting import advice_for
-from skpce.response import ResponseGoal, ResponseOptions, ResponseResult, ResponseStudy
+from skpce.response import ConditionalGoal, ResponseOptions, ResponseResult, ResponseStudy
 from skpce.studies._arguments import (
     check_common_options,
     check_fit_arguments,
@@ -57,6 +58,10 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
     sobol : bool, default=False
         Whether to find the Sobol indices, which need independent inputs. For dependent ones, pass
         the fitted study to `shapley_effects`.
+    evidence : dict, optional
+        Readings of outputs or of inputs, as for `SequentialReliabilityEstimator`. All statistics
+        are then conditional on them, and `tol` is for the outputs without a reading. If there are
+        none, the study is a calibration, and `tol` is for the means and deviations of `posterior_`.
     filter_noise : bool, default=False
         By default, a scatter from run to run is part of the response. With True, the statistics
         are those of the smooth trend, as is right for the noise of a mesh. Sobol indices are
@@ -93,6 +98,8 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         Those of the quantiles.
     sobol_ : SobolIndices or None
         With `sobol`, the record that `sobol_indices` gives.
+    posterior_ : InputPosterior or None
+        The inputs given the evidence, if that has any reading.
     noise_std_ : float or ndarray of shape (n_outputs,)
         The standard deviation of the model's scatter from run to run; 0 if none was seen.
     converged_ : bool
@@ -107,8 +114,8 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
     X_train_, y_train_ : ndarray
         All runs that have a value, the given ones first, with columns in the distribution's order.
     purposes_ : ndarray of str of shape (n_runs,)
-        Why each of those was run: "initial", "learn", "explore", "twin", or "given". A stored run
-        keeps the purpose that it was made for.
+        Why each of those was run: "initial", "learn", "explore", "twin", "evidence" or "given". A
+        stored run keeps the purpose that it was made for.
     failed_X_ : ndarray of shape (n_failed, n_inputs)
         The points at which the model gave no value, under `on_error` or `on_missing`.
     output_names_ : tuple of str or None
@@ -145,6 +152,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         "converged_",
         "stop_reason_",
         "history_",
+        "posterior_",
     )
     _question = "law of the response"
 
@@ -156,6 +164,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         distribution: Any = None,
         quantiles: Any = (),
         sobol: bool = False,
+        evidence: Any = None,
         filter_noise: bool = False,
         tol: float = 0.02,
         max_calls: int | None = None,
@@ -167,6 +176,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         self.distribution = distribution
         self.quantiles = quantiles
         self.sobol = sobol
+        self.evidence = evidence
         self.filter_noise = filter_noise
         self.tol = tol
         self.max_calls = max_calls
@@ -219,13 +229,14 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         study = ResponseStudy(goal, self.verbose)
         given = Runs.of(joint, X, y, output_names=names)
 
-        def check_outputs(n_outputs: int) -> None:
+        def check_outputs(n_outputs: int, own_names: Any) -> None:
             _check_count(n_outputs)
+            goal.evidence.likelihood(own_names or names)
             check_like_given(n_outputs, given)
             check_sobol_size(len(goal.options.groups) * self.sobol, n_outputs)
 
         if model is None:
-            check_outputs(given.Y.shape[1])
+            check_outputs(given.Y.shape[1], names)
             _check_enough(given, goal.options)
             with one_thread():
                 self._keep(study.analyse(given))
@@ -249,7 +260,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         with one_thread():
             return goal.suggest(runs, pending, n_points)
 
-    def _goal(self, joint: JointDistribution, rng: np.random.Generator) -> ResponseGoal:
+    def _goal(self, joint: JointDistribution, rng: np.random.Generator) -> ConditionalGoal:
         options = ResponseOptions(
             joint=joint,
             levels=_checked_levels(self.quantiles),
@@ -262,7 +273,9 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         if options.sobol:
             remedy = "Set sobol=False, and pass the fitted study to shapley_effects."
             check_independent(joint, options.groups, remedy)
-        return ResponseGoal(options)
+        return ConditionalGoal(
+            options, Evidence(checked_statements(self.evidence), joint, options.seed)
+        )
 
     def _checked_joint(self) -> JointDistribution:
         remedy = how_to_have_fewer(self.distribution)
@@ -275,6 +288,11 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         _refuse_counting("on_missing", self.on_missing)
         check_common_options(self, ("raise", "skip"))
         check_flag("sobol", self.sobol)
+        if self.sobol and self.evidence:
+            raise ValueError(
+                "sobol=True needs independent inputs, but evidence makes them depend on one "
+                "another: pass sobol=False, or leave the evidence out."
+            )
         _checked_levels(self.quantiles)
 
 

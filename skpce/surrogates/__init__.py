@@ -1,7 +1,12 @@
 """Polynomial-chaos regressors with scikit-learn's interface."""
 
 from skpce.surrogates._base import ChaosRegressor
-from skpce.surrogates._by_output import ComponentSurrogates, SharedSurrogates, as_one_regressor
+from skpce.surrogates._by_output import (
+    ComponentSurrogates,
+    JoinedSurrogates,
+    SharedSurrogates,
+    as_one_regressor,
+)
 from skpce.surrogates._emulator._emulator import Draws, Emulator
 from skpce.surrogates._examples import Examples
 from skpce.surrogates._expansion import ExpansionRegressor
@@ -31,6 +36,7 @@ __all__ = [
     "ExpansionRegressor",
     "HermitePCERegressor",
     "HighOrderPCERegressor",
+    "JoinedSurrogates",
     "Leaf",
     "MLSPCERegressor",
     "Model",

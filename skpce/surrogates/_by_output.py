@@ -66,6 +66,30 @@ class SharedSurrogates:
         return f"SharedSurrogates({len(self.estimators_)} x {self._groups[0][1]!r})"
 
 
+class JoinedSurrogates:
+    """Fitted regressors in physical units, each for some outputs, such as margins and evidence.
+
+    Parameters
+    ----------
+    parts : list of (ndarray, regressor)
+        The columns of some outputs, and their regressor.
+    """
+
+    def __init__(self, parts: list[tuple[Array, Any]]) -> None:
+        self._parts = parts
+
+    def predict(self, X: Any, **params: Any) -> Any:
+        """Return a column for each output; with ``return_std=True``, a pair of such arrays."""
+        order = np.argsort(np.concatenate([columns for columns, _ in self._parts]))
+        results = [regressor.predict(X, **params) for _, regressor in self._parts]
+        if isinstance(results[0], tuple):
+            return tuple(np.column_stack(part)[:, order] for part in zip(*results, strict=True))
+        return np.column_stack(results)[:, order]
+
+    def __repr__(self) -> str:
+        return f"JoinedSurrogates({[regressor for _, regressor in self._parts]!r})"
+
+
 class _OneByOne(Sequence[PCKrigingRegressor]):
     def __init__(self, groups: list[tuple[Array, PCKrigingRegressor]]) -> None:
         self._groups = groups

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce.distributions import JointDistribution, as_joint, quiet_fit
+from skpce.distributions import JointDistribution, as_joint, prior_of, quiet_fit
 from skpce.gp import (
     OutputProcess,
     Posterior,
@@ -36,8 +36,12 @@ def regressor_of(process: OutputProcess) -> Any:
     """Return a fitted regressor of the output itself, with the process's transform undone."""
     X, _, y = process.runs
     options = process.options
+    assert options.joint is not None
     unfitted = PCKrigingRegressor(
-        options.degree, distribution=options.joint, level=0.0, random_state=options.random_state
+        options.degree,
+        distribution=prior_of(options.joint),
+        level=0.0,
+        random_state=options.random_state,
     )
     if isinstance(process, RegimeProcess):
         experts = [regressor_of(expert) for expert in process.experts]

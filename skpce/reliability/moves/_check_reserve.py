@@ -51,10 +51,13 @@ def _past_the_quantile(state: State, target: float) -> tuple[Array, float, float
     is that of the quantile by the index. The leeway is a share of the e that uses up the reserve.
     """
     rng = state.rng("reserve")
-    normal = rng.standard_normal((_N_PER_LEVEL, state.n_inputs))
-    values = state.surrogate.mean(normal)
+    measure = state.options.measure
+    likely = measure.sample(_N_PER_LEVEL, rng)
+    values = state.surrogate.mean(likely)
     n_levels = math.floor(-math.log10(target))
-    subset = subset_simulation(state.surrogate.mean, normal, values, rng, max_levels=n_levels)
+    subset = subset_simulation(
+        state.surrogate.mean, likely, values, rng, max_levels=n_levels, measure=measure
+    )
     n_past = int(np.clip(_N_PER_LEVEL * target / subset.level_probability, 10, _N_PER_LEVEL))
     past = np.argsort(subset.values)[:n_past]
     reserve = max(float(subset.values[past[-1]]), 0.0)

@@ -32,6 +32,8 @@ _PLUNGE = 1.0
 _MAX_NEAR_MISSES = 3
 # In standard deviations. Its slope must point to failure at most this far beyond what matters.
 WITHIN_REACH = 1.0
+# No probe of a posterior goes this far in each input. Runs that are older than it can lie farther.
+_RULED_OUT = 5.0
 
 
 def trace(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
@@ -47,10 +49,9 @@ def trace_near_miss(state: State, tolerances: Tolerances, batch: Batch) -> Batch
     # Finding the surprises takes a second fit, so it waits until the study would otherwise end.
     if not state.is_resampled:
         return batch
-    nearest = _checking_distance(tolerances)
     points = adverse_runs(state)
-    points = points[np.linalg.norm(points, axis=1) > nearest]
-    far = state.runs.U[np.linalg.norm(state.runs.U, axis=1) > nearest]
+    points = points[_are_far(state, tolerances, points)]
+    far = state.runs.U[_are_far(state, tolerances, state.runs.U)]
     traced = far[_are_begun(state, far)]
     is_alike = cdist(points, traced, "cosine").min(axis=1, initial=2.0) < 0.5
     margins = state.surrogate.mean(points)
@@ -77,9 +78,7 @@ def traces(state: State, tolerances: Tolerances) -> Iterator[tuple[Array, Array]
 def _suspects(state: State, tolerances: Tolerances) -> list[int]:
     """Return the far runs with a trace begun, and then the far failures that were a surprise."""
     runs = state.runs
-    rows = np.flatnonzero(
-        runs.has_value & (np.linalg.norm(runs.U, axis=1) > _checking_distance(tolerances))
-    )
+    rows = np.flatnonzero(runs.has_value & _are_far(state, tolerances, runs.U))
     is_begun = _are_begun(state, runs.U[rows])
     drops = state.errors.drops[rows]
     is_surprise = (state.margins[rows] <= 0) & (drops > NOTABLE_DROP)
@@ -90,6 +89,15 @@ def _suspects(state: State, tolerances: Tolerances) -> list[int]:
     is_suspect = is_begun | (is_surprise & (runs.purposes[rows] != "follow"))
     order = np.lexsort((-drops, ~is_begun))
     return list(rows[order][is_suspect[order]][:_MAX_SUSPECTS])
+
+
+def _are_far(state: State, tolerances: Tolerances, U: Array) -> Array:
+    """Tell which points lie beyond the modes that matter, but not where evidence rules them out."""
+    distances = np.linalg.norm(U, axis=1)
+    farthest = (
+        np.inf if state.options.measure.is_normal else _RULED_OUT * np.sqrt(state.n_inputs + 2)
+    )
+    return (distances > _checking_distance(tolerances)) & (distances < farthest)
 
 
 def _checking_distance(tolerances: Tolerances) -> float:
