@@ -47,6 +47,16 @@ def test_the_cantilever_in_calculix(study_of):
     assert study_of("cantilever").n_calls_ == 0
 
 
+def test_the_tested_cantilever_in_calculix(study_of, monkeypatch, tmp_path):
+    program("ccx")
+    monkeypatch.syspath_prepend(tmp_path)
+    study = study_of("tested_cantilever")
+    # Beam theory gives the deflection, to within the 1% that shear adds.
+    _, E, b, h, _ = study.posterior_.sample(2000, 0).T
+    assert np.mean(4 * 15e3 * 1000**3 / (E * b * h**3)) == pytest.approx(5.5, rel=0.02)
+    assert study.converged_ and study.failure_probability_ < 7.67e-5 / 2
+
+
 def test_the_column_in_calculix_has_a_margin_in_every_run(study_of):
     program("ccx")
     study = study_of("column")

@@ -143,6 +143,19 @@ def check_response(study, rough, shares, history, **_):
     assert shares.effects[3] > 1.5 * study.sobol_.total_order[3]
 
 
+def check_assessment(on_paper, measured, loaded, laws, girder, **_):
+    shares = stats.qmc.Sobol(3, seed=0).random(2**16).T
+    outputs = girder(
+        *(law.ppf(share) for law, share in zip(laws.values(), shares, strict=False)), 0
+    )
+    of_reading = stats.norm.pdf(10.0, outputs["deflection"], 0.3)
+    weights = [None, of_reading, of_reading * (outputs["capacity"] > 280)]
+    for study, own in zip((on_paper, measured, loaded), weights, strict=True):
+        lower, upper = study.confidence_interval_
+        assert lower < np.average(laws["load"].sf(outputs["capacity"]), weights=own) < upper
+    assert [one.meets_target_ for one in (on_paper, measured, loaded)] == [False, False, True]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [path.stem for path in PATHS])
 def test_a_notebook_finds_the_true_values(name):

@@ -70,8 +70,8 @@ def mesh_and_load(h, P):
     }
 
 
-def margin(folder):
-    """Return the load factor at the limit of deflection, less 1."""
+def load_curve(folder):
+    """Return the load factor and the tip's deflection at each converged increment."""
     log = (folder / "skpce.log").read_text()
     if "Job finished" not in log and not any(words in log for words in NO_EQUILIBRIUM):
         raise RuntimeError("CalculiX stopped for another reason than collapse.")
@@ -79,6 +79,12 @@ def margin(folder):
     increments = [block.splitlines() for block in blocks]
     load_factors = [float(lines[0].split()[-1]) for lines in increments]
     deflections = [-float(lines[2 + N_DEEP].split()[2]) for lines in increments]
+    return load_factors, deflections
+
+
+def margin(folder):
+    """Return the load factor at the limit of deflection, less 1."""
+    load_factors, deflections = load_curve(folder)
     # If the tip never reaches the limit, this gives the last converged factor.
     return np.interp(MOST_DEFLECTION, deflections, load_factors) - 1
 

@@ -176,7 +176,7 @@ def evidence_part(posterior: InputPosterior) -> Report:
     readings = [["Evidence on", "What was observed", "Model before", "Model after"]]
     for key, stated, *moments in posterior.readings:
         cells = [
-            f"{span(mean, '.4g')} +/- {span(std, '.2g')}" if len(mean) else "-"
+            f"{_rounded(mean, 5)} +/- {_rounded(std, 2)}" if len(mean) else "-"
             for mean, std in moments
         ]
         readings.append([with_unit(key, posterior.prior.units), stated, *cells])
@@ -184,8 +184,8 @@ def evidence_part(posterior: InputPosterior) -> Report:
     inputs = [["Input", "Mean before", "Mean after", "Deviation before", "Deviation after"]]
     for name, at in columns_by_input(posterior.names).items():
         if np.any(prior[1, at]):
-            means = (span(mean[at], ".5g") for mean in (prior[0], posterior.mean))
-            stds = (span(std[at], ".3g") for std in (prior[1], posterior.std))
+            means = (_rounded(mean[at], 5) for mean in (prior[0], posterior.mean))
+            stds = (_rounded(std[at], 3) for std in (prior[1], posterior.std))
             inputs.append([with_unit(name, posterior.prior.units), *means, *stds])
     accuracy = "known only" if posterior.error > _ROUGH else "known"
     return [
@@ -195,6 +195,11 @@ def evidence_part(posterior: InputPosterior) -> Report:
         f"and standard deviation. The inputs' moments after it are {accuracy} to within "
         f"{posterior.error:.0%} of their deviations.",
     ]
+
+
+def _rounded(values: Array, digits: int) -> str:
+    """Return a value or a range to so many digits, and with no exponent below a million."""
+    return span(np.char.mod(f"%.{digits}g", values).astype(float), ".6g")
 
 
 def _moments(belief: Belief) -> tuple[Array, Array, float]:

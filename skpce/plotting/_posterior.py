@@ -15,7 +15,7 @@ from skpce.plotting._text import literal
 _N_POINTS = 20_000
 _N_SCATTERED = 2000
 _N_BINS = 120
-_SMOOTHING = 1.5
+_SMOOTHING = 2.5
 # The axis leaves out this share at each end of the prior and of the posterior.
 _TAIL = 0.002
 # The axis shows a narrow posterior at no less than this share of its length.

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import exhaustive, holds
+from support import holds
 
 import skpce
 from skpce import LimitState, SequentialReliabilityEstimator, marginal, observed
@@ -89,7 +89,7 @@ def test_its_displays(measured):
     cloud = skpce.PosteriorDisplay.from_estimator(measured, inputs=["t", "E"]).ax_
     before, after = (line.get_xdata().std() for line in cloud.lines)
     assert_allclose([before, after], [0.12, 0.0243], rtol=0.1)
-    parity = skpce.ParityDisplay.from_estimator(measured, output=1)
+    parity = skpce.ParityDisplay.from_estimator(measured, output=1, max_folds=2)
     assert np.corrcoef(parity.y_true, parity.y_pred)[0, 1] > 0.9
     with pytest.raises(ValueError, match="inputs='z'"):
         skpce.PosteriorDisplay.from_estimator(measured, inputs="z")
@@ -102,7 +102,9 @@ def test_its_displays(measured):
         (lambda a: (a - 0.2) ** 2, 2, 0.05, 4.5),
         # The peak that holds nearly all the failures has a thousandth of the posterior.
         (lambda a: (a - 1.3) ** 2, 5, 0.1, 5),
-        *exhaustive((lambda a: np.exp(a / 3), np.exp(1.5), 0.002, 7.5)),
+        pytest.param(
+            lambda a: np.exp(a / 3), np.exp(1.5), 0.002, 7.5, marks=pytest.mark.exhaustive
+        ),
     ],
 )
 def test_two_peaks_or_one_far_out(shown, reading, std, limit):
@@ -135,7 +137,7 @@ def test_many_readings_give_the_closed_form_with_its_sensitivities():
     assert_finds(study, N.sf(index))
     assert study.hasofer_lind_index_ == pytest.approx(index, abs=0.03)
     true = [index_at(step) - index for step in np.eye(3)]
-    assert_allclose(study.sensitivities().to_mean, true, atol=0.03)
+    assert_allclose(study.sensitivities().mean, true, atol=0.03)
 
 
 def test_a_new_reading_reuses_the_stored_runs(tmp_path):

@@ -50,7 +50,8 @@ def test_the_statistics_of_another_output_are_conditional(tmp_path):
     laws = stats.lognorm(1.5**0.5 / 4, scale=np.exp(0.25)), stats.norm(1, 0.5**0.5)
     true = np.transpose([[law.mean(), law.std(), law.ppf(0.99)] for law in laws])
     estimates, lower, upper = np.moveaxis(study.result_.table(), 2, 0)
-    assert study.converged_ and (lower <= true).all() and (true <= upper).all()
+    # Six 95% intervals at once call for three standard errors each.
+    assert study.converged_ and (np.abs(estimates - true) <= 0.75 * (upper - lower)).all()
     assert_allclose(estimates, true, rtol=0.02)
     assert study.result_.law_of(0).std == pytest.approx(true[1, 0], rel=0.03)
     study.report(tmp_path / "r.json", title="T")
