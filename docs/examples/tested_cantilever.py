@@ -17,7 +17,7 @@ from skpce import (
     observed,
 )
 
-# In N. Every run raises the load to three times the first, and the deflection was read at the second.
+# In N. Each run raises the load to three times the first. The deflection was read at the second.
 UNIT_LOAD = 20e3
 TEST_LOAD = 15e3
 
@@ -53,6 +53,6 @@ if __name__ == "__main__":
     study.fit(limit_state=limit_state).report(
         "tested_cantilever.html",
         title="Cantilever C4: deflection of the tip",
-        notes="It deflected 5.5 mm under 15 kN, and stayed within 16 mm under a proof load of 38 kN.",
+        notes="It deflected 5.5 mm under 15 kN, and stayed within 16 mm under 38 kN.",
     )
     print(study.summary())
