@@ -10,6 +10,7 @@ from scipy import special
 from skpce._utils import Array, BatchFunction
 from skpce.distributions import Frame, JointDistribution, Steps, frame_of, in_frame
 from skpce.evidence._likelihood import Likelihood, Stated
+from skpce.evidence._outlying import holding_frame, holds, reframed, with_outlying
 from skpce.evidence._predictor import Predictor
 from skpce.evidence._tempering import N_POINTS, Draw, Softness, Tempered, refitted, temper
 from skpce.learning import random_stream
@@ -69,6 +70,8 @@ class Belief(Measure):
         The surrogate of the observed quantities, with their likelihood.
     joint : JointDistribution
         The map between the frame and the physical inputs.
+    bulk : Frame
+        The frame of the posterior without its outlying parts. If it has none, that is the same one.
     mixture : Mixture
         A density in the frame that samples the posterior well.
     softness : Softness
@@ -79,40 +82,48 @@ class Belief(Measure):
         The number of runs now, and when the posterior was last sought from the prior.
     final_size : int
         The effective size of `final_points`.
+    conflict : str or None
+        How the readings seem to contradict one another, while the runs are too few to be sure.
     """
 
     predictor: Predictor
     joint: JointDistribution
+    bulk: Frame
     mixture: Mixture
     softness: Softness
     blur: Array
     n_runs: int
     n_at_search: int
     final_size: int = _FINAL_SIZE
+    conflict: str | None = None
 
     is_normal = False
 
     @classmethod
-    def sought(
-        cls, predictor: Predictor, n_runs: int, known: JointDistribution | None = None
-    ) -> Self:
-        """Seek the posterior from the prior. The frame of a `known` law stays if it still suits."""
+    def sought(cls, predictor: Predictor, n_runs: int, known: "Belief | None" = None) -> Self:
+        """Seek the posterior from the prior. The frame of a `known` one stays if it still suits."""
         rng = _rng(predictor, n_runs, "posterior")
-        found = temper(predictor, wide_prior(predictor.joint), spreads_of(predictor), rng)
+        start = wide_prior(predictor.joint)
+        spreads = spreads_of(predictor)
+        found = temper(predictor, start, spreads, rng)
         if not found.weights.any():
             raise _impossible(predictor.likelihood)
         blur = found.needed_blur
         softness = _no_softer_than_needed(found, blur)
         found = replace(found, softness=softness)
-        if known is not None and _suits(frame_of(known), found):
-            joint = known
-            mixture = refitted(found, rng, frame_of(known))[1]
-        else:
-            frame, mixture = refitted(found, rng)
-            joint = in_frame(predictor.joint, frame)
-        return cls(
-            predictor.joint.n_random, predictor, joint, mixture, softness, blur, n_runs, n_runs
+        bulk, mixture = refitted(
+            found, rng, known.bulk if known and _suits(known.bulk, found) else None
         )
+        frame = bulk
+        found = Tempered(
+            predictor, bulk, mixture, Draw.of(predictor, bulk, mixture, N_POINTS, rng), softness
+        )
+        if whole := with_outlying(found, start, spreads, rng):
+            is_held = known and holds(known.frame, whole) and not _is_narrower(known.frame, whole)
+            frame = known.frame if known and is_held else holding_frame(whole)
+            mixture = reframed(whole.mixture, bulk, frame)
+        joint = known.joint if known and frame is known.frame else in_frame(predictor.joint, frame)
+        return cls(joint.n_random, predictor, joint, bulk, mixture, softness, blur, n_runs, n_runs)
 
     def update(self, predictor: Predictor, n_runs: int) -> "Belief":
         """Return the belief under a surrogate of further runs."""
@@ -127,11 +138,14 @@ class Belief(Measure):
                 else self.softness._replace(blur=np.maximum(self.softness.blur, blur))
             )
             found = replace(found, softness=softness)
-            if found.efficiency > self.efficiency / 2 and _suits(self.frame, found):
+            has_outlying = self.frame is not self.bulk
+            if found.efficiency > self.efficiency / 2 and (
+                has_outlying or _suits(self.frame, found)
+            ):
                 return replace(
                     self, predictor=predictor, softness=softness, blur=blur, n_runs=n_runs
                 )
-        return Belief.sought(predictor, n_runs, self.joint)
+        return Belief.sought(predictor, n_runs, self)
 
     @property
     def likelihood(self) -> Likelihood:
@@ -228,13 +242,26 @@ class Belief(Measure):
         error = np.sqrt(max(1 / n_effective - 1 / n_drawn, 0.0))
         return Weighted(V, values, weights, special.logsumexp(logs) - np.log(n_drawn), error)
 
-    def further_failures(self, g: BatchFunction, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return points at which g is at most 0, and their masses, by a search from the prior.
+    def further_failures(
+        self, g: BatchFunction, rng: np.random.Generator, is_thorough: bool
+    ) -> tuple[Array, Array]:
+        """Return points at which g is at most 0, and their masses, in outlying parts.
 
-        A peak can be far too slight to show in a sample of the posterior, and yet hold most of its
-        failures. So this search finds the prior's failures first, and applies the evidence to them.
+        A peak can be too slight for any search of the posterior, and yet hold most of its failures.
+        One that `is_thorough` finds the prior's failures first, and applies the evidence to them.
         """
+        sample = self.points
+        fails = g(sample.V) <= 0 if self.frame is not self.bulk else np.zeros(len(sample.V), bool)
+        found = [(sample.V[fails], sample.weights[fails])]
+        if is_thorough:
+            found.append(self._among_prior_failures(g, rng))
+        points, masses = map(np.concatenate, zip(*found, strict=True))
+        order = rng.permutation(len(points))
+        return points[order], masses[order]
 
+    def _among_prior_failures(
+        self, g: BatchFunction, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         def in_prior(U: Array) -> Array:
             return g(self.frame.from_prior(U))
 
@@ -322,6 +349,12 @@ def _suits(frame: Frame, found: Tempered) -> bool:
     by_chance = len(gaussian.mean) * found.weights @ found.weights
     is_centred = gaussian.mean @ gaussian.mean < _MOST_SHIFT**2 + 2 * by_chance
     return bool(is_centred and (np.abs(np.log(gaussian.scales)) < np.log(_MOST_STRETCH)).all())
+
+
+def _is_narrower(frame: Frame, found: Tempered) -> bool:
+    """Tell whether the weighted draw spreads well beyond a frame, in any direction."""
+    V = frame.from_prior(found.draw.U)
+    return bool(np.linalg.eigvalsh(V.T * found.weights @ V)[-1] > (1.5 * _MOST_STRETCH) ** 2)
 
 
 def _impossible(likelihood: Likelihood) -> ValueError:

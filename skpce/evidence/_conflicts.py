@@ -3,6 +3,8 @@
 Bayes's rule would give an answer all the same, and a sure one. So such evidence is refused.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special, stats
 
@@ -21,6 +23,8 @@ _RADII = np.linspace(0, MOST_DEVIATIONS, 25)
 _N_TURNS = 3
 # Readings that are each plausible must not together take an input farther out than this.
 _FARTHEST = 7.0
+# A conflict among readings is certain after so many runs, and two for each input.
+_N_TO_CONFIRM = 12
 _REMEDY = "Check its unit, its sign and its error, and the inputs' laws."
 
 
@@ -31,10 +35,13 @@ def check_each_reading(predictor: Predictor) -> None:
     low, median, high = np.quantile(prior, [0.01, 0.5, 0.99], axis=0)
     # Each row has a quantity, a value that it must reach, and the error of that value.
     rows = [np.column_stack(likelihood.measured)]
-    for term in likelihood.others:
-        if isinstance(term, Bounded):
-            nearest = np.clip(median[term.quantities], term.lows, term.highs)
-            rows.append(np.column_stack([term.quantities, nearest, term.stds]))
+    bounds = [term for term in likelihood.others if isinstance(term, Bounded)]
+    # A relative error grows with a reading in the wrong unit, so take it of the prediction too.
+    sizes = np.maximum(np.abs(low), np.abs(high))
+    bounds += [one._replace(stds=one.stds * sizes[one.quantities]) for one in likelihood.relative]
+    for term in bounds:
+        nearest = np.clip(median[term.quantities], term.lows, term.highs)
+        rows.append(np.column_stack([term.quantities, nearest, term.stds]))
     quantities, values, stds = np.vstack(rows).T
     quantities = quantities.astype(int)
     beyond = np.abs(values - np.clip(values, low[quantities], high[quantities])) - 3 * stds
@@ -56,8 +63,19 @@ def check_each_reading(predictor: Predictor) -> None:
             )
 
 
-def check_together(belief: Belief) -> None:
-    """Refuse evidence whose parts contradict one another, or take an input absurdly far out."""
+def checked_together(belief: Belief) -> Belief:
+    """Refuse evidence whose parts contradict one another, or take an input absurdly far out.
+
+    A surrogate of very few runs can be wrongly sure. The belief then only notes the conflict.
+    """
+    conflict = _conflict(belief)
+    is_early = belief.predictor.groups and belief.n_runs < 2 * belief.n_inputs + _N_TO_CONFIRM
+    if conflict and not is_early:
+        raise ValueError(conflict)
+    return belief if conflict == belief.conflict else replace(belief, conflict=conflict)
+
+
+def _conflict(belief: Belief) -> str | None:
     likelihood = belief.likelihood
     sample = belief.points
     blur = belief.softness.blur
@@ -76,7 +94,7 @@ def check_together(belief: Belief) -> None:
             )
     worst = int(misses.argmax())
     if is_too_much or misses[worst] > MOST_DEVIATIONS:
-        raise ValueError(
+        return (
             f"evidence for {likelihood.names[worst]!r} contradicts the rest of it: with all of it, "
             f"the model gives {means[worst]:.6g} there, which is {misses[worst]:.3g} standard "
             f"deviations off. {_REMEDY} std must include the model's own error."
@@ -84,11 +102,12 @@ def check_together(belief: Belief) -> None:
     scores = belief.joint.dependence.centres
     if np.abs(scores).max() > _FARTHEST:
         name = basic_names(belief.joint)[np.abs(scores).argmax()]
-        raise ValueError(
+        return (
             f"evidence for {[*dict.fromkeys(likelihood.keys)]!r:.200} takes the input {name!r} "
             f"{np.abs(scores).max():.3g} standard deviations from its median, so the inputs' laws "
             f"and the model cannot explain it. {_REMEDY}"
         )
+    return None
 
 
 def _towards(predictor: Predictor, quantity: int, side: float) -> Array:

@@ -55,6 +55,8 @@ class EvidenceErrors:
         The relative change that the blur has made to their weights.
     n_given : int
         How many statistics come before the inputs' moments.
+    is_in_conflict : bool
+        Whether the belief has a conflict, so that nothing is known of those.
     """
 
     V: Array
@@ -62,6 +64,7 @@ class EvidenceErrors:
     draws: Array
     by_blur: Array
     n_given: int
+    is_in_conflict: bool
 
     @classmethod
     def of(cls, belief: Belief, V: Array, influences: Array, by_posterior: float = 0.0) -> Self:
@@ -71,12 +74,14 @@ class EvidenceErrors:
         """
         rng = belief.rng("errors")
         V, influences = _thinned(V, influences, rng)
-        own, weights = _thinned(belief.points.V, belief.points.weights[:, None], rng)
-        weights = weights / weights.sum()
-        scores = belief.frame.to_prior(own)
+        weights = belief.points.weights[:, None]
+        scores = belief.frame.to_prior(belief.points.V)
         scores -= weights.T @ scores
         scores /= np.sqrt(weights.T @ scores**2) + 1e-300
-        moments = weights * np.hstack([scores, (scores**2 - 1) / 2])
+        columns = weights * np.hstack([np.ones_like(weights), scores, (scores**2 - 1) / 2])
+        own, columns = _thinned(belief.points.V, columns, rng)
+        weights = columns[:, :1] / columns[:, 0].sum()
+        moments = columns[:, 1:]
         shared = np.tile(by_posterior * weights, influences.shape[1])
         influences = np.block(
             [[influences, np.zeros((len(V), moments.shape[1]))], [shared, moments]]
@@ -99,7 +104,7 @@ class EvidenceErrors:
                 changes = np.subtract(*(belief.likelihood.log(values, blur) for blur in blurs))
             by_blur = np.exp(np.minimum(np.nan_to_num(changes), 3.0))
             by_blur = by_blur / (by_blur[-len(own) :] @ weights[:, 0] + 1e-300) - 1
-        return cls(V, influences, draws, by_blur, shared.shape[1])
+        return cls(V, influences, draws, by_blur, shared.shape[1], belief.conflict is not None)
 
     @classmethod
     def of_inputs(cls, belief: Belief) -> Self:
@@ -135,7 +140,7 @@ class EvidenceErrors:
     @property
     def of_moments(self) -> float:
         """The greatest half-width of an input's mean or deviation, over that deviation."""
-        return float(self.half_widths[self.n_given :].max())
+        return max(float(self.half_widths[self.n_given :].max()), float(self.is_in_conflict))
 
     def learn(self, batch: Batch, allowed: Array | float, of_moments: float) -> Batch:
         """Fill a batch with the runs that bring the half-widths nearest to those `allowed`."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from skpce.distributions import JointDistribution
 from skpce.evidence._belief import Belief
-from skpce.evidence._conflicts import check_each_reading, check_together
+from skpce.evidence._conflicts import check_each_reading, checked_together
 from skpce.evidence._likelihood import Likelihood, columns_under
 from skpce.evidence._observations import Statements
 from skpce.evidence._predictor import Predictor
@@ -36,11 +36,10 @@ class Evidence:
         if not earlier.predictor.groups:
             return earlier
         runs = runs.under(self.prior)
-        predictor = earlier.predictor.update(runs).zoomed(runs, earlier.frame)
+        predictor = earlier.predictor.update(runs).zoomed(runs, earlier.bulk)
         check_each_reading(predictor)
         belief = earlier.update(predictor, len(runs))
-        check_together(belief)
-        return belief
+        return checked_together(belief)
 
     @cached_property
     def before_runs(self) -> Belief | None:
@@ -63,7 +62,6 @@ class Evidence:
         check_each_reading(predictor)
         # Without a surrogate, the belief must be the same however many runs there are.
         belief = Belief.sought(predictor, len(runs) if predictor.groups else 0)
-        if (closer := predictor.zoomed(runs, belief.frame)).zoom:
+        if (closer := predictor.zoomed(runs, belief.bulk)).zoom:
             belief = belief.update(closer, len(runs))
-        check_together(belief)
-        return belief
+        return checked_together(belief)

@@ -55,7 +55,7 @@ class Bounded(NamedTuple):
         below = np.clip((self.highs - own) / widths, -1e100, 1e100)
         inner = special.log_ndtr(np.minimum(above, below))
         outer = special.log_ndtr(-np.maximum(above, below))
-        logs = inner + np.log1p(-np.exp(np.minimum(outer - inner, -1e-300)))
+        logs = inner + np.log(-np.expm1(np.minimum(outer - inner, -1e-300)))
         # The blur is one error for all of a history, so only its worst instant counts.
         return logs.sum(axis=1) if self.stds.any() else logs.min(axis=1)
 
@@ -116,6 +116,8 @@ class Likelihood:
         All the measurements.
     others : tuple
         The bounds and the functions.
+    relative : tuple of Bounded
+        Each reading or bound with a relative error, and that share in place of its deviation.
     named_outputs : ndarray
         Every column of Y that a key names, with a reading or without.
     """
@@ -127,6 +129,7 @@ class Likelihood:
     keys: tuple[str, ...]
     measured: Measured
     others: tuple[Bounded | Stated, ...]
+    relative: tuple[Bounded, ...]
     named_outputs: Array
 
     @classmethod
@@ -147,6 +150,12 @@ class Likelihood:
                     others.append(_bounded(key, part, columns[key]))
                 elif part.value is not None:
                     readings += _readings(key, part, columns[key])
+        relative = [
+            _relative(key, part, columns[key])
+            for key, parts in statements.items()
+            for part in parts
+            if isinstance(part, Observation) and part.is_relative
+        ]
         measured = _pooled(readings, names)
         # So far the terms name columns of Y and X side by side. Only those with a reading stay.
         used = np.unique(np.concatenate([term.quantities for term in (measured, *others)]))
@@ -160,6 +169,7 @@ class Likelihood:
             tuple(key_of[column] for column in used),
             measured._replace(quantities=used.searchsorted(measured.quantities)),
             tuple(term._replace(quantities=used.searchsorted(term.quantities)) for term in others),
+            tuple(one._replace(quantities=used.searchsorted(one.quantities)) for one in relative),
             np.unique(named[named < n_outputs]),
         )
 
@@ -274,6 +284,16 @@ def _bounded(key: str, part: Observation, columns: Array) -> Bounded:
     lows = lows - _ON_THE_BOUND * np.abs(lows)
     highs = highs + _ON_THE_BOUND * np.abs(highs)
     return Bounded(*(part[is_stated] for part in (columns, lows, highs, stds)))
+
+
+def _relative(key: str, part: Observation, columns: Array) -> Bounded:
+    if part.is_bound:
+        quantities, lows, highs, stds = _bounded(key, part, columns)
+    else:
+        quantities, lows, stds = np.transpose(_readings(key, part, columns))
+        highs = lows
+    sizes = np.abs(np.where(np.isfinite(lows), lows, highs))
+    return Bounded(quantities.astype(int), lows, highs, stds / sizes)
 
 
 def _pooled(readings: list[tuple[int, float, float]], names: Sequence[str]) -> Measured:

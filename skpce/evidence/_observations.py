@@ -29,12 +29,15 @@ class Observation:
         The standard deviation of their errors, or of the bounds' own.
     low, high : ndarray
         The bounds.
+    is_relative : bool
+        Whether `std` was stated as a share of them.
     """
 
     value: Array | None
     std: Array
     low: Array
     high: Array
+    is_relative: bool
 
     @property
     def is_bound(self) -> bool:
@@ -141,7 +144,7 @@ def observed(
             f"{argument}={given!r:.80} leaves a reading with no error, but no measurement is "
             "exact: pass a positive std."
         )
-    return Observation(readings, np.nan_to_num(errors), lows, highs)
+    return Observation(readings, np.nan_to_num(errors), lows, highs, relative_std is not None)
 
 
 def checked_statements(evidence: Any) -> Statements:

@@ -19,6 +19,7 @@ from skpce._utils import (
     check_size,
     columns_by_input,
     span,
+    warn,
     with_unit,
 )
 from skpce.basis import row_blocks
@@ -81,6 +82,8 @@ class InputPosterior:
 
     @classmethod
     def _of(cls, belief: Belief) -> Self:
+        if belief.conflict:
+            warn(f"Unless the runs are just too few to tell, {belief.conflict}")
         prior = belief.predictor.joint
         sample = belief.final_points
         mean, std, by_sampling = _moments(belief)

@@ -23,6 +23,10 @@ from skpce.rare_events import Mixture, fit_gaussian, fit_mixture, unit_mixture, 
 # causes is then of first order, and the blur's own effect of second.
 BLUR_PER_DEVIATION = 4.0
 N_POINTS = 3000
+# The first draw grows until so many of its points are possible, but has at most so many values.
+_FIRST_SIZES = (N_POINTS, 50_000, 1_000_000)
+_LEAST_POSSIBLE = 60
+_MOST_VALUES = 3 * 10**7
 _MOST_STEPS = 80
 # A step keeps at least this share of the sample's effective size.
 _KEPT = 0.3
@@ -79,7 +83,11 @@ class Draw:
         rng: np.random.Generator,
     ) -> "Draw":
         """Draw so many points."""
-        V = mixture.sample(size, rng)
+        return cls.at(predictor, frame, mixture, mixture.sample(size, rng))
+
+    @classmethod
+    def at(cls, predictor: Predictor, frame: Frame, mixture: Mixture, V: Array) -> "Draw":
+        """Return these points, which the mixture has given."""
         U = frame.to_prior(V)
         return cls(V, U, predictor.values(U), frame.log_prior(V) + mixture.log_weights(V))
 
@@ -130,6 +138,7 @@ def temper(
     *,
     least: Softness | None = None,
     is_inside: Callable[[Array], Array] | None = None,
+    prior_scale: float = 1.0,
 ) -> Tempered:
     """Return the sharpest posterior that a density can follow, from one in the prior's space.
 
@@ -147,16 +156,26 @@ def temper(
         Where to stop; by default at the blur that the surrogate's error calls for.
     is_inside : callable, optional
         Tells which points of the prior's space count. By default all do.
+    prior_scale : float
+        The factor by which the prior is widened, and the first density with it.
     """
 
-    def drawn(frame: Frame, mixture: Mixture, softness: Softness) -> Tempered:
-        draw = Draw.of(predictor, frame, mixture, N_POINTS, rng)
+    def drawn(frame: Frame, mixture: Mixture, softness: Softness, size: int = N_POINTS) -> Tempered:
+        draw = Draw.of(predictor, frame, mixture, size, rng)
+        widening = (1 - prior_scale**-2) / 2 * np.einsum("ij,ij->i", draw.U, draw.U)
+        draw = replace(draw, log_prior=draw.log_prior + widening)
         if is_inside is not None:
             draw = replace(draw, log_prior=np.where(is_inside(draw.U), draw.log_prior, -np.inf))
         return Tempered(predictor, frame, mixture, draw, softness)
 
     is_measured = np.isin(np.arange(len(spreads)), predictor.likelihood.measured.quantities)
-    current = drawn(Frame.identity(start.n_inputs), start, Softness(_FLAT * spreads, _FLAT))
+    prior = Frame(np.zeros(start.n_inputs), prior_scale * np.eye(start.n_inputs))
+    # A function that is 0 outside a narrow window cannot be softened, so only more points find it.
+    for size in _FIRST_SIZES[: 1 if least else None]:
+        if size == N_POINTS or size * (start.n_inputs + len(spreads)) <= _MOST_VALUES:
+            current = drawn(prior, start, Softness(_FLAT * spreads, _FLAT), size)
+            if np.count_nonzero(current.weights) >= _LEAST_POSSIBLE:
+                break
     for is_due in (~is_measured, np.ones(len(spreads), dtype=bool)):
         n_stalls = 0
         for _ in range(_MOST_STEPS):

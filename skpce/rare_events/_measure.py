@@ -26,7 +26,9 @@ class Measure:
         """Return points that follow it."""
         return rng.standard_normal((n_points, self.n_inputs))
 
-    def further_failures(self, g: BatchFunction, rng: np.random.Generator) -> tuple[Array, Array]:
+    def further_failures(
+        self, g: BatchFunction, rng: np.random.Generator, is_thorough: bool
+    ) -> tuple[Array, Array]:
         """Return points where g is at most 0, with their masses, that `sample` may not lead to."""
         return np.empty((0, self.n_inputs)), np.empty(0)
 

@@ -309,8 +309,8 @@ def _sample(
         likely = measure.sample(_N_PER_LEVEL, rng)
         found = (_search(parts, optimism, likely, options, rng) for optimism in (0, 2))
         mixtures += filter(None, found)
-    if n_points >= N_FINAL_POINTS:
-        further, masses = measure.further_failures(surrogate.mean, rng)
+    if search or n_points >= N_FINAL_POINTS:
+        further, masses = measure.further_failures(surrogate.mean, rng, n_points >= N_FINAL_POINTS)
         if masses.sum() > 1e-3 * NEGLIGIBLE:
             mixtures.append(measure.fit_mixture(further, masses, min(masses.sum(), 1.0), rng))
     if tangents:

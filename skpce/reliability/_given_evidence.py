@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _STEP = 1e-3
 _SAME_POINT = 0.3
 _LEAST_SHARE = 0.005
+_UNDERFLOW = 33.0
 # For that search, a hard bound is softened by this share of its quantity's posterior deviation.
 _SOFTENING = 0.003
 # In standard deviations: the steps by which a law is changed, and a point is moved.
@@ -30,8 +31,13 @@ _ABRUPT = 1e-3
 
 def with_evidence(state: State, belief: Belief, answer: "Answer", found: Estimate) -> "Answer":
     """Return the answer under the sharp evidence, with the errors that the evidence adds."""
+    if belief.conflict:
+        return answer.holding(0.0, 1.0)
     points, masses = unseen_peaks(belief)
     unseen = float(masses @ (state.surrogate.mean(points) <= 0)) if len(points) else 0.0
+    # No sample of the frame can weigh a point that lies this far out, so the interval must hold it.
+    further, own = belief.further_failures(state.surrogate.mean, state.rng("beyond"), True)
+    unseen += float(own @ (np.linalg.norm(further, axis=1) > _UNDERFLOW))
     if not found.rare_probability or found.mixture is None:
         return replace(answer, upper=answer.upper + unseen)
     factor, error = belief.correction(found.mixture, state.surrogate.mean, found.rare_probability)

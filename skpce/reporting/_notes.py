@@ -14,6 +14,10 @@ _NOISY = (
     "The model's results scatter from run to run, which only more runs can average out. Reduce "
     "that scatter if you can, or raise tol."
 )
+_SMOOTH_EVIDENCE = (
+    "If an observed output is a yes or a no, or is clipped, return the smooth quantity behind it, "
+    "and state a bound on that."
+)
 PURPOSES = {
     "initial": "a point of the first design",
     "learn": "it removed most doubt about the probability",
@@ -46,6 +50,8 @@ def advice_for(result: StudyRecord) -> str:
     if np.any(result.noise_std):
         return _NOISY
     is_wide = result.stop_reason == "wide_interval"
+    if result.posterior is not None:
+        return _SMOOTH_EVIDENCE
     if not isinstance(result, ReliabilityResult):
         return "If a few extreme points make most of the variance, study a logarithm." * is_wide
     if result.has_corners:

@@ -100,8 +100,9 @@ def test_its_displays(measured):
     ("shown", "reading", "std", "limit"),
     [
         (lambda a: (a - 0.2) ** 2, 2, 0.05, 4.5),
-        # The peak that holds nearly all the failures has a thousandth of the posterior.
-        (lambda a: (a - 1.3) ** 2, 5, 0.1, 5),
+        # The peak that holds nearly all the failures has a thousandth of the posterior, and lies
+        # 700 of the main peak's deviations away.
+        (lambda a: (a - 1.3) ** 2, 5, 0.03, 5),
         pytest.param(
             lambda a: np.exp(a / 3), np.exp(1.5), 0.002, 7.5, marks=pytest.mark.exhaustive
         ),
@@ -115,6 +116,22 @@ def test_two_peaks_or_one_far_out(shown, reading, std, limit):
         {"shown": observed(reading, std=std)},
     )
     assert_finds(study, weights @ N.sf(limit - GRID) / weights.sum())
+
+
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        lambda a: 0.999 * N.pdf((a + 1) / 0.1) / 0.1 + 0.001 / 13,
+        lambda a: stats.t.pdf(a, 3, -1, 0.07),
+        lambda a: N.pdf(a / 0.2) + 1e3 * N.pdf((a - 4.3) / 0.02),
+        lambda a: np.abs(a - 2.3) < 0.002,
+    ],
+    ids=["outlier", "student", "two peaks", "window"],
+)
+def test_a_likelihood_with_heavy_tails_or_narrow_parts(likelihood):
+    weights = N.pdf(GRID) * likelihood(GRID)
+    study = fit({"a": N, "b": N}, lambda a, b: 4.5 - a - b, {"a": likelihood})
+    assert_finds(study, weights @ N.sf(4.5 - GRID) / weights.sum())
 
 
 def test_many_readings_give_the_closed_form_with_its_sensitivities():

@@ -32,6 +32,13 @@ def test_a_posterior_with_two_peaks(tmp_path):
     assert "calibrated" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
+def test_a_slight_far_peak_sets_the_deviation():
+    study = study_of({"p": observed(5, std=0.03)}).fit(model=lambda a, b: {"p": (a - 1.3) ** 2})
+    roots = 1.3 + 5**0.5 * np.array([-1, 1])
+    shares = N.pdf(roots) / N.pdf(roots).sum()
+    assert study.posterior_.std[0] == pytest.approx(np.ptp(roots) * shares.prod() ** 0.5, rel=0.03)
+
+
 def test_one_that_is_a_thousand_times_narrower_than_the_prior():
     evidence = {"p": observed(np.exp(0.5), std=1e-3), "q": observed(1, std=1e-3)}
     study = study_of(evidence).fit(model=lambda a, b: {"p": np.exp(a / 2), "q": a + b})

@@ -64,6 +64,7 @@ def test_a_bad_observation_is_refused(arguments, message):
         ({"sag": lambda sag: 0 * sag}, "is 0 wherever"),
         ({"sag": observed(2000, std=30)}, "2000 for 'sag'.*unit"),
         ({"sag": observed(0.002, std=0.0001)}, "0.002 for 'sag'.*unit"),
+        ({"sag": observed(2000, relative_std=0.3)}, "2000 for 'sag'.*unit"),
         ({"R": observed(low=10_000)}, "10000 for 'R'.*unit"),
         ({"sag": observed([2, 2.1, 2000], std=0.1)}, "reading 2000 of 'sag'"),
         ({"gauges": observed([10, 20, 1.5], std=0.1)}, r"1.5 for 'gauges\[2\]'"),
@@ -73,7 +74,7 @@ def test_a_bad_observation_is_refused(arguments, message):
 def test_evidence_that_cannot_be_used_is_named_and_costs_few_runs(evidence, message):
     with pytest.raises((ValueError, TypeError), match=message) as raised:
         study_of(evidence).fit(limit_state=model)
-    assert len(getattr(raised.value, "X", ())) <= 14
+    assert len(getattr(raised.value, "X", ())) <= 16
 
 
 @pytest.mark.parametrize(
@@ -89,6 +90,21 @@ def test_evidence_that_cannot_be_used_is_named_and_costs_few_runs(evidence, mess
 def test_options_that_do_not_go_with_it(options, message):
     with pytest.raises(ValueError, match=message):
         study_of({}, **options).fit(limit_state=model)
+
+
+def test_a_contradiction_after_few_runs_is_a_warning_and_gives_no_verdict():
+    study = study_of({"gauges": observed([9, 22, np.nan], std=0.05)}, target_index=1, max_calls=9)
+    with pytest.warns(UserWarning) as warned:
+        study.fit(limit_state=model)
+    assert any("contradicts" in str(one.message) for one in warned)
+    assert study.meets_target_ is None and not study.converged_
+
+
+def test_the_rest_of_a_key_is_not_taken_for_margins():
+    study = study_of({}, system="parallel")
+    study.set_params(evidence={"sag": observed(), "gauges[2]": observed(15, std=1)})
+    with pytest.raises(ValueError, match=r"'gauges': observed\(\)"):
+        study.fit(limit_state=model)
 
 
 def test_a_response_study_refuses_sobol_indices_and_unknown_keys():

@@ -43,10 +43,25 @@ class Checks:
             )
         if isinstance(self.target_index, Mapping):
             return self._by_name(margins, names)
+        self._refuse_unclear(observed, margins, names)
         target = None if self.target_index is None else float(special.ndtr(-self.target_index))
         system = self._among(margins, names)
         system_for(system, len(margins))
         return (Check(None, margins, system, target),)
+
+    def _refuse_unclear(self, observed: Array, margins: Array, names: Sequence[str] | None) -> None:
+        """Refuse a key that is partly evidence, if the rest could be margins or further gauges."""
+        if not names or not isinstance(self.system, str | None):
+            return
+        of_evidence, of_margins = (
+            {names[at].partition("[")[0] for at in own} for own in (observed, margins)
+        )
+        if len(of_margins) > 1 and (both := sorted(of_evidence & of_margins)):
+            raise ValueError(
+                f"evidence names only some values of {both[0]!r}. If the others cannot fail, add "
+                f"{both[0]!r}: observed() to it. If they are margins, return the observed ones "
+                "under a key of their own."
+            )
 
     def _among(self, margins: Array, names: Sequence[str] | None) -> Any:
         """Return the system, with its cut sets counted among the margins alone."""
@@ -62,7 +77,10 @@ class Checks:
         return [[places[member] for member in cut] for cut in system]
 
     def _by_name(self, margins: Array, names: Sequence[str] | None) -> tuple[Check, ...]:
-        columns = {key: np.array(columns_under(key, names), dtype=int) for key in self.target_index}
+        columns = {
+            key: np.intersect1d(columns_under(key, names), margins).astype(int)
+            for key in self.target_index
+        }
         if sorted(np.concatenate(list(columns.values()))) != margins.tolist() or not all(
             map(len, columns.values())
         ):
