@@ -7,7 +7,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import emcee
 import numpy as np
 from evidence_problems import (
     PROBLEMS,
@@ -64,13 +63,8 @@ SECTIONS = [
 ]
 N_WALKERS = 32
 N_STEPS = 4000
-MOVES = {
-    "emcee, default move": None,
-    "emcee, differential evolution": [
-        (emcee.moves.DEMove(), 0.8),
-        (emcee.moves.DEMove(gamma0=1.0), 0.2),
-    ],
-}
+# The share of the moves that have each step factor; None is emcee's own choice.
+MOVES = {"emcee, default move": {}, "emcee, differential evolution": {None: 0.8, 1.0: 0.2}}
 
 
 class Outcome(NamedTuple):
@@ -210,10 +204,13 @@ def calibrated(seed: int, method: str) -> tuple[float, float, float, int]:
         posterior = study.fit(model=two_storeys).posterior_
         errors = np.array([posterior.mean[0], posterior.std[0]]) / true - 1
         return *errors, np.mean(posterior.sample(40_000, seed)[:, 0] < 1), study.n_calls_
+    import emcee
+
+    moves = [(emcee.moves.DEMove(gamma0=step), share) for step, share in MOVES[method].items()]
     rng = np.random.RandomState(seed)
     start = np.log([law.rvs(N_WALKERS, random_state=rng) for law in STOREYS.values()]).T
     sampler = emcee.EnsembleSampler(
-        N_WALKERS, 2, log_posterior, moves=MOVES[method], vectorize=True
+        N_WALKERS, 2, log_posterior, moves=moves or None, vectorize=True
     )
     sampler.run_mcmc(emcee.State(start, random_state=rng.get_state()), N_STEPS)
     chain = np.exp(sampler.get_chain()[:, :, 0])

@@ -91,7 +91,7 @@ def test_the_remedy_for_test_results_leaves_out_the_hidden_values(rng):
     recorded = np.ma.masked_equal(np.append(winds, [99.0, 99.0]), 99)
     with pytest.raises(ValueError, match=r"data\[40\] is masked.*numpy.ma.compressed\(data\)"):
         skpce.fit_marginal(recorded, "gumbel")
-    law = skpce.fit_marginal(np.ma.compressed(recorded), "gumbel").law
+    law = skpce.fit_marginal(np.ma.compressed(recorded), "gumbel").candidates["gumbel"].law
     assert law.ppf(0.98) == pytest.approx(stats.gumbel_r(*stats.gumbel_r.fit(winds)).ppf(0.98))
 
 

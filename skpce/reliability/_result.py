@@ -181,7 +181,7 @@ class ReliabilityResult(StudyRecord):
         return np.minimum(margins, size * self.region.breakdown.predict(X))
 
     def margins(self, outputs: Array) -> Array:
-        """Return values that are at most 0 where the system fails.
+        """Return values that are at most 0 where the system, or the governing check, fails.
 
         Parameters
         ----------
@@ -192,6 +192,11 @@ class ReliabilityResult(StudyRecord):
         -------
         ndarray of shape (n_points,)
         """
+        if self.checks:
+            places = {name: place for place, name in enumerate(self.output_names or ())}
+            check = self.governing
+            columns = [places[name] for name in check.output_names or ()]
+            return check.margins(outputs[:, columns] if columns else outputs)
         system = system_for(self.system, outputs.shape[1])
         return system.margin(outputs / output_sizes(self.outputs))
 

@@ -56,6 +56,7 @@ def test_a_measured_deflection(measured):
     X = posterior.sample(5000, random_state=0)
     assert girder(*X.T)["deflection"].std() == pytest.approx(0.3, rel=0.05)
     assert abs(girder(*measured.design_point_)["margin"]) < 1
+    assert np.sign(measured.result_.margins(np.array([[-1.0, 9], [1, -9]]))).tolist() == [-1, 1]
 
 
 def test_its_report_shows_the_evidence_and_keeps_the_users_text(measured, tmp_path):

@@ -121,8 +121,8 @@ def _of_all(
         np.arange(runs.Y.shape[1]), np.concatenate([columns for columns, _ in parts])
     )
     if len(unread):
-        options = results[0].distribution, state.states[0].options.seed
-        regressor = PCKrigingRegressor(distribution=options[0], random_state=options[1])
+        seed = state.states[0].options.seed
+        regressor = PCKrigingRegressor(distribution=results[0].distribution, random_state=seed)
         with quiet_fit():
             parts.append((unread, regressor.fit(runs.valued.X, runs.valued.Y[:, unread])))
     fields = fields_of_runs(runs) | {
