@@ -47,6 +47,7 @@ def test_the_cantilever_in_calculix(study_of):
     assert study_of("cantilever").n_calls_ == 0
 
 
+@pytest.mark.exhaustive
 def test_the_tested_cantilever_in_calculix(study_of, monkeypatch, tmp_path):
     program("ccx")
     monkeypatch.syspath_prepend(tmp_path)

@@ -108,6 +108,7 @@ def test_the_whole_response_in_parallel(joint):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_design_variable_inside_a_conditional_law():
     def inputs(size):
         return {"a": N(), "b": conditional(lambda a: N(0.6 * a - size, 0.8)), "R": N(8, 1)}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import holds
+from support import exhaustive, holds
 
 import skpce
 from skpce import LimitState, SequentialReliabilityEstimator, marginal, observed
@@ -97,16 +97,15 @@ def test_its_displays(measured):
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shown", "reading", "std", "limit"),
     [
-        (lambda a: (a - 0.2) ** 2, 2, 0.05, 4.5),
+        exhaustive(lambda a: (a - 0.2) ** 2, 2, 0.05, 4.5),
         # The peak that holds nearly all the failures has a thousandth of the posterior, and lies
         # 700 of the main peak's deviations away.
         (lambda a: (a - 1.3) ** 2, 5, 0.03, 5),
-        pytest.param(
-            lambda a: np.exp(a / 3), np.exp(1.5), 0.002, 7.5, marks=pytest.mark.exhaustive
-        ),
+        exhaustive(lambda a: np.exp(a / 3), np.exp(1.5), 0.002, 7.5),
     ],
 )
 def test_two_peaks_or_one_far_out(shown, reading, std, limit):
@@ -119,11 +118,12 @@ def test_two_peaks_or_one_far_out(shown, reading, std, limit):
     assert_finds(study, weights @ N.sf(limit - GRID) / weights.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "likelihood",
     [
         lambda a: 0.999 * N.pdf((a + 1) / 0.1) / 0.1 + 0.001 / 13,
-        lambda a: stats.t.pdf(a, 3, -1, 0.07),
+        exhaustive(lambda a: stats.t.pdf(a, 3, -1, 0.07)),
         lambda a: N.pdf(a / 0.2) + 1e3 * N.pdf((a - 4.3) / 0.02),
         lambda a: np.abs(a - 2.3) < 0.002,
     ],
