@@ -26,6 +26,7 @@ MOMENTS_TOL = 0.06
 GROSS_ERROR = 0.4
 _N_DRAWS = 96
 _MOST_POINTS = 6000
+_ROUGH_POINTS = 400
 _N_CANDIDATES = 200
 # A study stops when its error happens to look small, so a 95% half-width is this many deviations.
 REACH = 1.96 * 1.5
@@ -67,19 +68,28 @@ class EvidenceErrors:
     is_in_conflict: bool
 
     @classmethod
-    def of(cls, belief: Belief, V: Array, influences: Array, by_posterior: float = 0.0) -> Self:
+    def of(
+        cls,
+        belief: Belief,
+        V: Array,
+        influences: Array,
+        by_posterior: float = 0.0,
+        is_rough: bool = False,
+    ) -> Self:
         """Return those of statistics on which the points V have these influences.
 
         Each statistic also has `by_posterior` times the log of the evidence's probability in it.
+        A result that `is_rough` is quicker, and good enough to show a gross error.
         """
         rng = belief.rng("errors")
-        V, influences = _thinned(V, influences, rng)
+        size = _ROUGH_POINTS if is_rough else _MOST_POINTS
+        V, influences = _thinned(V, influences, size, rng)
         weights = belief.points.weights[:, None]
         scores = belief.frame.to_prior(belief.points.V)
         scores -= weights.T @ scores
         scores /= np.sqrt(weights.T @ scores**2) + 1e-300
         columns = weights * np.hstack([np.ones_like(weights), scores, (scores**2 - 1) / 2])
-        own, columns = _thinned(belief.points.V, columns, rng)
+        own, columns = _thinned(belief.points.V, columns, size, rng)
         weights = columns[:, :1] / columns[:, 0].sum()
         moments = columns[:, 1:]
         shared = np.tile(by_posterior * weights, influences.shape[1])
@@ -112,10 +122,14 @@ class EvidenceErrors:
         return cls.of(belief, np.empty((0, belief.n_inputs)), np.empty((0, 0)))
 
     @classmethod
-    def of_probability(cls, belief: Belief, failures: Array, weights: Array) -> Self:
+    def of_probability(
+        cls, belief: Belief, failures: Array, weights: Array, is_rough: bool = False
+    ) -> Self:
         """Return those of the log of a probability, from a weighted sample of its region."""
         total = weights.sum()
-        return cls.of(belief, failures, weights[:, None] / (total or 1.0), -float(total > 0))
+        return cls.of(
+            belief, failures, weights[:, None] / (total or 1.0), -float(total > 0), is_rough
+        )
 
     @cached_property
     def half_widths(self) -> Array:
@@ -203,10 +217,12 @@ def _shares(columns: Array) -> Array:
     return np.abs(columns) / (np.abs(columns).sum(axis=0) + 1e-300)
 
 
-def _thinned(V: Array, influences: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def _thinned(
+    V: Array, influences: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Return at most so many of the points, with influences that have the same sums on average."""
     odds = _shares(influences).sum(axis=1)
     if not odds.any():
         return V[:0], influences[:0]
-    rows, chances = systematic_sample(odds * (odds > 1e-4 * odds.mean()), _MOST_POINTS, rng)
+    rows, chances = systematic_sample(odds * (odds > 1e-4 * odds.mean()), size, rng)
     return V[rows], influences[rows] / chances[rows, None]

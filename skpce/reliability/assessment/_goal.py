@@ -196,15 +196,16 @@ def _for_evidence(
 ) -> Batch:
     """Add runs if the evidence's error is too large in a check's log probability or a moment."""
     assert state.belief is not None
+    is_rough = of_moments == GROSS_ERROR
     for own, most in zip(state.states, allowed, strict=True):
         estimate = own.estimate
         fails = estimate.margins <= 0
         # While the margin is less sure still, its own runs teach the evidence too.
-        most = max(most, own.relative_error()) if most == GROSS_ERROR else most
+        most = max(most, own.relative_error()) if is_rough else most
         if not own.has_failed:
             fails[:] = False
         errors = EvidenceErrors.of_probability(
-            state.belief, estimate.points[fails], estimate.weights[fails]
+            state.belief, estimate.points[fails], estimate.weights[fails], is_rough
         )
         if errors.of_log_probability > most or errors.of_moments > of_moments:
             return errors.learn(batch, most, of_moments)
