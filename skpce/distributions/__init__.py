@@ -48,7 +48,13 @@ from skpce.distributions._factors import alpha_factors, partial_safety_factors
 from skpce.distributions._field import RandomField, is_whole, moments_of
 from skpce.distributions._fitting import FittedKind, MarginalFit, fit_marginal
 from skpce.distributions._frame import Frame, frame_of, in_frame, prior_of
-from skpce.distributions._joint import JointDistribution, as_joint, count_random, how_to_have_fewer
+from skpce.distributions._joint import (
+    JointDistribution,
+    as_joint,
+    checked_n_points,
+    count_random,
+    how_to_have_fewer,
+)
 from skpce.distributions._joint_fit import JointFit, copulas_part, fit_joint
 from skpce.distributions._karhunen_loeve import Expansion, Modes
 from skpce.distributions._laws import describe, support_of
@@ -105,6 +111,7 @@ __all__ = [
     "by_column",
     "can_take",
     "characteristic_factors",
+    "checked_n_points",
     "column_moments",
     "conditional",
     "conditional_parents",

@@ -212,8 +212,7 @@ class JointDistribution(UpgradeMixin):
         -------
         X : ndarray of shape (n, n_inputs)
         """
-        n = check_integer("n", n, 0)
-        check_size(f"n={n}", n * len(self.names), MAX_SAMPLE_VALUES, "values", "Draw in batches.")
+        n = checked_n_points(n, self)
         return self.from_standard(as_generator(random_state).standard_normal((n, self.n_random)))
 
     def __repr__(self) -> str:
@@ -342,6 +341,13 @@ class JointDistribution(UpgradeMixin):
                 "Check the order and units of the columns. If the law has changed, drop such rows."
             )
         return basic_scores(self, X)
+
+
+def checked_n_points(n: Any, joint: JointDistribution) -> int:
+    """Return the size `n` of a sample of physical points, unless it would be too large."""
+    n = check_integer("n", n, 0)
+    check_size(f"n={n}", n * len(joint.names), MAX_SAMPLE_VALUES, "values", "Draw in batches.")
+    return n
 
 
 def count_random(distribution: Any) -> int:

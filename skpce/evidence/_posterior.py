@@ -15,15 +15,13 @@ from skpce._utils import (
     as_generator,
     as_html,
     as_text,
-    check_integer,
-    check_size,
     columns_by_input,
     span,
     warn,
     with_unit,
 )
 from skpce.basis import row_blocks
-from skpce.distributions import JointDistribution, moments_of, runs_of
+from skpce.distributions import JointDistribution, checked_n_points, moments_of, runs_of
 from skpce.evidence._belief import Belief, prior_values
 from skpce.evidence._errors import EvidenceErrors, unseen_peaks
 from skpce.evidence._observations import in_words
@@ -31,7 +29,6 @@ from skpce.evidence._observations import in_words
 # The record keeps this many points, or fewer if they would have more than so many values.
 _N_KEPT = 40_000
 _MOST_KEPT_VALUES = 10**6
-_MOST_SAMPLE_VALUES = 10**9
 # A larger error than this share of a deviation is said to be rough.
 _ROUGH = 0.1
 # In prior deviations: the least change of a mean or a deviation that is worth a plot.
@@ -127,8 +124,7 @@ class InputPosterior:
         -------
         X : ndarray of shape (n, n_inputs)
         """
-        n = check_integer("n", n, 0)
-        check_size(f"n={n}", n * len(self.names), _MOST_SAMPLE_VALUES, "values", "Draw in batches.")
+        n = checked_n_points(n, self.prior)
         rng = as_generator(random_state)
         rows = rng.choice(len(self.points), n, replace=n > len(self.points))
         return self.prior.from_standard(self.points[rows])

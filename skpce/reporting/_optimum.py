@@ -9,7 +9,15 @@ from skpce.plotting import OptimizationDisplay
 from skpce.reporting._facts import FORMAT_VERSION, mode_facts, plain, runs_facts, with_common_facts
 from skpce.reporting._figures import Plot
 from skpce.reporting._notes import PURPOSES, assumptions_of_any, remarks_on_runs, warnings_of
-from skpce.reporting._page import Page, failed_runs_of, html_of, list_of, plots_of, runs_of
+from skpce.reporting._page import (
+    Page,
+    failed_runs_of,
+    html_of,
+    list_of,
+    plots_of,
+    runs_of,
+    warnings_list,
+)
 from skpce.reporting._record_parts import inputs_part, provenance_part
 from skpce.reporting._runs import MOST_OUTPUTS, output_labels, values_table
 from skpce.reporting._summary import tables_of_modes
@@ -27,7 +35,7 @@ def optimum_page(result: OptimalDesign) -> Page:
         fate = "count as failures" if record.counts_failures else "are left out, and not ruled safe"
         sections = {
             "Result": sections["Result"],
-            "Warnings": list_of(_warnings(result)) or html_of(["There were none."]),
+            "Warnings": warnings_list(_warnings(result)),
             "Inputs at this design": html_of(inputs_part(record)),
             **{
                 f"Failure modes{f': {label}' * (len(result.modes) > 1)}": html_of(

@@ -81,6 +81,11 @@ def list_of(texts: list[str]) -> str:
     )
 
 
+def warnings_list(warnings: list[str]) -> str:
+    """Return a list of the warnings, or a sentence if there were none."""
+    return list_of(warnings) or html_of(["There were none."])
+
+
 def plots_of(plots: Iterable[Plot]) -> str:
     """Return the plots as figures, or a sentence if they cannot be drawn."""
     try:

@@ -21,6 +21,7 @@ from skpce.reporting._page import (
     list_of,
     plots_of,
     runs_of,
+    warnings_list,
 )
 from skpce.reporting._record_parts import inputs_part, provenance_part
 from skpce.reporting._runs import MOST_OUTPUTS, runs_table
@@ -33,8 +34,7 @@ def reliability_page(result: ReliabilityResult) -> Page:
     fate = "count as failures" if result.counts_failures else "are left out, and not ruled safe"
     sections = {
         "Result": html_of(result_part(result)),
-        "Warnings": list_of(warnings_of(result, remarks_of(result)))
-        or html_of(["There were none."]),
+        "Warnings": warnings_list(warnings_of(result, remarks_of(result))),
         "Inputs": html_of(inputs_part(result)),
         "Evidence": evidence_of(result),
     }

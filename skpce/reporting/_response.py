@@ -21,6 +21,7 @@ from skpce.reporting._page import (
     list_of,
     plots_of,
     runs_of,
+    warnings_list,
 )
 from skpce.reporting._record_parts import (
     MOST_PAIRS,
@@ -63,7 +64,7 @@ def response_page(result: ResponseResult) -> Page:
     warnings = warnings_of(result, _remarks(result))
     sections = {
         "Result": html_of([*_statistics_part(result), _runs_part(result)]),
-        "Warnings": list_of(warnings) or html_of(["There were none."]),
+        "Warnings": warnings_list(warnings),
         "Inputs": html_of(inputs_part(result)),
         "Evidence": evidence_of(result),
         "Sobol indices": html_of(_sobol_part(result)),

@@ -44,7 +44,6 @@ class Findings:
             size = int(min((Z95 / (_OF_SAMPLING * options.tol)) ** 2, _MOST_SIZE))
             belief = replace(belief, final_size=max(size, belief.final_size))
         posterior = InputPosterior._of(belief)
-        unseen = unseen_peaks(belief)[1].sum()
         statistics = np.empty((n_outputs, 2 + len(options.levels)))
         intervals = np.empty((2, *statistics.shape))
         noise_std = np.zeros(n_outputs)
@@ -54,7 +53,7 @@ class Findings:
         )
         excess = posterior.error / options.tol
         if response:
-            by_unseen = unseen * response.statistics[:, [STD]]
+            by_unseen = unseen_peaks(belief)[1].sum() * response.statistics[:, [STD]]
             own = Estimates.of(response, True, np.hypot(state.half_widths, by_unseen))
             statistics[state.unread] = own.statistics
             intervals[:, state.unread] = own.intervals
