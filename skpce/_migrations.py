@@ -64,8 +64,8 @@ def _marginal_fit(_: MarginalFit, state: Attributes) -> Attributes:
 
 @upgraded.register
 def _archive(_: Archive, state: Attributes) -> Attributes:
-    # Version 0.2.0 kept no purposes.
-    state = {"purposes": dict.fromkeys(state["values"])} | state
+    # Version 0.2.0 kept no purposes, and 0.3.0 no gradients.
+    state = {"purposes": dict.fromkeys(state["values"]), "gradients": {}} | state
     # Version 0.3.0 kept digests that no later fingerprint can be compared with.
     identity = state.get("identity", Identity())
     if not isinstance(identity.fingerprint, Fingerprint):

@@ -27,8 +27,9 @@ from skpce.distributions import (
     characteristic_factors,
     fractiles,
     partial_safety_factors,
+    standard_slopes,
 )
-from skpce.evaluation import BudgetSpent, StandardLedger
+from skpce.evaluation import BudgetSpent, GradientCheck, StandardLedger, has_jac
 from skpce.rare_events import DesignPoint, distinct, search
 
 _START_RADIUS = 3.0
@@ -101,9 +102,9 @@ def sorm(
 ) -> SormResult:
     """Approximate the limit surface by the paraboloid at its nearest design point.
 
-    This is the second-order reliability method. It takes about d^2 runs beyond those of `form`,
-    has no error estimate, and sees one mode. Where the surface bends towards the origin too
-    sharply for the formula, the probability is NaN, with a warning.
+    This is the second-order reliability method. It takes about d^2 runs beyond those of `form`, or
+    2d if the model has a `jac`. It has no error estimate, and sees one mode. Where the surface
+    bends towards the origin too sharply for the formula, the probability is NaN, with a warning.
 
     Parameters
     ----------
@@ -150,13 +151,15 @@ def sorm(
 
 def _open_ledger(
     limit_state: Any, distribution: Any, n_starts: int, step: float, max_calls: int | None
-) -> StandardLedger:
+) -> "_ValuesOnly":
     joint = as_joint(distribution)
     Steps(joint).refuse("FORM and SORM", "SequentialReliabilityEstimator or importance_sampling")
     check_integer("n_starts", n_starts, 1)
     check_real("step", step, at_least=1e-10, at_most=1)
     if max_calls is not None:
-        check_integer("max_calls", max_calls, joint.n_random + 1, also="None")
+        check_integer(
+            "max_calls", max_calls, 2 if has_jac(limit_state) else joint.n_random + 1, also="None"
+        )
     return _ValuesOnly(limit_state, joint, max_calls)
 
 
@@ -171,6 +174,22 @@ class _ValuesOnly(StandardLedger):
             raise _NoValue
         return values
 
+    def slopes(self, U: Array) -> Array:
+        """Return the model's own gradients by U, with NaN where it gives none."""
+        if not self.has_jac:
+            return np.full(U.shape, np.nan)
+        self(U)
+        X = self.joint.from_standard(U)
+        return standard_slopes(self.joint, X, self.gradients_at(X)[:, 0])
+
+    def check_gradient(self, u: Array, number: int) -> None:
+        """Refuse a gradient that the values beside this point contradict."""
+        if self.has_jac:
+            X = self.joint.from_standard(u[None])
+            self.run(X)
+            if check := GradientCheck.at(self.joint, X[0], self.gradients_at(X)[0], number):
+                self.confirm(check)
+
 
 def _starts(n_inputs: int, n_starts: int) -> Iterator[Array]:
     yield np.zeros(n_inputs)
@@ -183,23 +202,31 @@ def _starts(n_inputs: int, n_starts: int) -> Iterator[Array]:
 
 
 def _first_order(
-    ledger: StandardLedger, n_starts: int, step: float
+    ledger: "_ValuesOnly", n_starts: int, step: float
 ) -> tuple[FormResult, DesignPoint | None]:
     joint = ledger.joint
     stop_reason = "converged"
     found: list[DesignPoint] = []
     try:
+        ledger.check_gradient(np.zeros(joint.n_random), number=1)
         for start in _starts(joint.n_random, n_starts):
             with suppress(_NoValue):
-                found += search(ledger, [start], joint.n_random, step=step)
+                found += search(ledger, [start], joint.n_random, step=step, slopes=ledger.slopes)
         if not found:
             # Before saying that nothing fails, look far along each axis.
             probes = np.vstack([np.zeros(joint.n_random), np.eye(joint.n_random)])
             probes = _PROBE_RADIUS * np.vstack([probes, -probes[1:]])
             failed = ledger(probes) <= 0
             found += search(
-                ledger, probes[failed != failed[0]][:n_starts], joint.n_random, step=step
+                ledger,
+                probes[failed != failed[0]][:n_starts],
+                joint.n_random,
+                step=step,
+                slopes=ledger.slopes,
             )
+        if found:
+            # The design point lies where the gradient says, so that must be right there too.
+            ledger.check_gradient(distinct(found)[0].u, number=2)
     except BudgetSpent:
         stop_reason = "max_calls"
     except _NoValue:
@@ -247,7 +274,7 @@ def _first_order(
 
 
 def _second_order(
-    ledger: StandardLedger, first: SormResult, point: DesignPoint, step: float, formula: str
+    ledger: "_ValuesOnly", first: SormResult, point: DesignPoint, step: float, formula: str
 ) -> SormResult:
     unknown = replace(first, failure_probability=math.nan)
     if not point.stationary:
@@ -267,10 +294,15 @@ def _second_order(
     )
 
 
-def _curvatures(ledger: StandardLedger, point: DesignPoint, step: float) -> Array:
+def _curvatures(ledger: "_ValuesOnly", point: DesignPoint, step: float) -> Array:
     tangents = linalg.null_space(point.direction[None]).T
     if not len(tangents):
         return np.empty(0)
+    if np.isfinite(slope := ledger.slopes(point.u[None])).all():
+        slopes = ledger.slopes(point.u + step * np.vstack([tangents, -tangents]))
+        hessian = np.subtract(*np.split(slopes, 2)) @ tangents.T / (2 * step)
+        if np.isfinite(hessian).all():
+            return np.linalg.eigvalsh((hessian + hessian.T) / 2) / (-slope[0] @ point.direction)
     i, j = np.triu_indices(len(tangents), 1)
     moves = step * np.vstack([point.direction, tangents, tangents[i] + tangents[j]])
     values = ledger(point.u + np.vstack([np.zeros_like(point.u), moves, -moves]))

@@ -59,6 +59,7 @@ from skpce.distributions._joint_fit import JointFit, copulas_part, fit_joint
 from skpce.distributions._karhunen_loeve import Expansion, Modes
 from skpce.distributions._laws import describe, support_of
 from skpce.distributions._marginal import marginal
+from skpce.distributions._moves import moved_by, standard_slopes
 from skpce.distributions._perturbation import moves_its_bounds, score_rates
 from skpce.distributions._predictive import results_behind
 from skpce.distributions._quadrature import discretised
@@ -143,6 +144,7 @@ __all__ = [
     "marginal",
     "mixture",
     "moments_of",
+    "moved_by",
     "moves_its_bounds",
     "nearest_possible",
     "outside_support",
@@ -158,6 +160,7 @@ __all__ = [
     "score_rates",
     "smooth_coordinates",
     "standard_coordinates",
+    "standard_slopes",
     "support_of",
     "to_basic",
     "to_score",

@@ -9,11 +9,13 @@ from skpce.evaluation._calling import (
     read_output,
 )
 from skpce.evaluation._errors import LimitStateError
+from skpce.evaluation._gradient_check import GradientCheck
 from skpce.evaluation._ledger import GIVEN_AS_NAN, BudgetSpent, Ledger, StandardLedger, any_outputs
 from skpce.evaluation._limit_state import (
     LimitState,
     as_limit_state,
     generator_for,
+    has_jac,
     seed_for,
     warn_of_failures,
 )
@@ -35,6 +37,7 @@ __all__ = [
     "ByName",
     "ExternalModel",
     "Fingerprint",
+    "GradientCheck",
     "Identity",
     "Inputs",
     "Ledger",
@@ -50,6 +53,7 @@ __all__ = [
     "bind",
     "describe_point",
     "generator_for",
+    "has_jac",
     "ignored_inputs",
     "named_outputs",
     "read_output",

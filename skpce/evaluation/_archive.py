@@ -27,6 +27,8 @@ class Archive(UpgradeMixin, RunValues):
     purposes : dict
         Why a study asked for a point, oldest first; None for a stored run of version 0.2.0. The
         runs of anything but a study have no entry.
+    gradients : dict
+        For each point that has one, an array of shape (n_outputs, n_inputs).
     layout : dict or None
         The keys of the outputs and their sizes, if the model has returned a dict.
     identity : Identity
@@ -47,6 +49,7 @@ class Archive(UpgradeMixin, RunValues):
         self.store = None if store is None else Store(store)
         self.inputs: Inputs | None = None
         self.purposes: dict[bytes, str | None] = {}
+        self.gradients: dict[bytes, Array] = {}
         self._unsaved: list[Record] = []
         if self.store:
             take_in_side_files(self.store)
@@ -95,10 +98,12 @@ class Archive(UpgradeMixin, RunValues):
             for key, record in zip(keys, records, strict=True):
                 self._take_in(key, record)
 
-    def add_values(self, X: Array, y: Array, seconds: float) -> None:
+    def add_values(self, X: Array, y: Array, seconds: float, gradients: Array | None) -> None:
         """Keep runs that took `seconds` each."""
         keys = row_keys(X)
         self.values.update(zip(keys, run_values(y), strict=True))
+        if gradients is not None:
+            self.gradients.update(zip(keys, gradients, strict=True))
         if self.failures:
             for key in keys:
                 self.failures.pop(key, None)
@@ -106,7 +111,14 @@ class Archive(UpgradeMixin, RunValues):
             # Adding 0 turns -0.0 into 0.0, so that the store sees one point in them.
             rows = zip(keys, (X + 0.0).tolist(), y.reshape(len(X), -1), strict=True)
             self._unsaved += [
-                Record(x, outputs, None, seconds, self.purposes.get(key, "given"))
+                Record(
+                    x,
+                    outputs,
+                    None,
+                    seconds,
+                    self.purposes.get(key, "given"),
+                    gradient=self.gradients.get(key),
+                )
                 for key, x, outputs in rows
             ]
 
@@ -178,6 +190,8 @@ class Archive(UpgradeMixin, RunValues):
         if (outputs := record.outputs) is not None:
             self.values.setdefault(key, outputs if len(outputs) > 1 else float(outputs[0]))
             self.failures.pop(key, None)
+            if record.gradient is not None:
+                self.gradients.setdefault(key, record.gradient)
         elif key not in self.values:
             self.failures[key] = str(record.error)
 

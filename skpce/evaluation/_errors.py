@@ -33,6 +33,10 @@ class ModelChanged(LimitStateError, ValueError):
     """The runs so far are of another version of the model."""
 
 
+class WrongGradient(LimitStateError, ValueError):
+    """The model's gradient contradicts its values."""
+
+
 class RunFailed(RuntimeError):
     """A run of an external program gave no value. `details` say where to look."""
 

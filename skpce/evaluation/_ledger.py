@@ -11,6 +11,7 @@ from skpce._utils import Array
 from skpce.distributions import JointDistribution, count_columns
 from skpce.evaluation._calling import ONE_POINT_HINT
 from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
+from skpce.evaluation._gradient_check import GradientCheck
 from skpce.evaluation._limit_state import as_limit_state
 from skpce.evaluation._model_check import ModelCheck
 from skpce.evaluation._output_names import names_of
@@ -61,6 +62,9 @@ class Ledger:
         Whether the runs are only for a fit, which can do nothing with a failure but leave it out.
     law : JointDistribution, optional
         That of the inputs. It tells which of them are counts, and which stored runs lie far out.
+    is_coarse : bool
+        Whether the model is only a guide to another. Its failed runs are then left out in silence,
+        whatever its own `on_error` is.
     """
 
     def __init__(
@@ -73,13 +77,16 @@ class Ledger:
         *,
         fitting: bool = False,
         law: JointDistribution | None = None,
+        is_coarse: bool = False,
     ) -> None:
         self._n_inputs = n_inputs
         self._names = names
         self._check_outputs = check_outputs
         self.remaining = np.inf if max_calls is None else max_calls
         self._limit_state = as_limit_state(limit_state)
-        self.counts_failures = self._limit_state.on_error == "fail" and not fitting
+        self._is_coarse = is_coarse
+        self._on_error = "skip" if is_coarse else self._limit_state.on_error
+        self.counts_failures = self._on_error == "fail" and not fitting
         self._owns_limit_state = self._limit_state is not limit_state
         self._calls_before = self._limit_state.n_calls
         self._checks_before = self._limit_state._n_checks
@@ -104,14 +111,14 @@ class Ledger:
         try:
             if self._check:
                 self._check.finish(wait=error is None)
-            if error is None:
+            if error is None and not self._is_coarse:
                 reasons = [one for one in self._runs.failures.values() if one != GIVEN_AS_NAN]
                 self._limit_state._warn_of(reasons, self.counts_failures)
         except Warning as warning:
             error = warning
             raise
         finally:
-            if error is not None:
+            if error is not None and not self._is_coarse:
                 attach_runs(error, self.X, self.y)
 
     def __len__(self) -> int:
@@ -189,7 +196,7 @@ class Ledger:
         known = self._limit_state._runs
         self._check_model()
         known.expect(self._n_inputs, self._names)
-        failures = {} if self._limit_state.on_error == "raise" else known.failures
+        failures = {} if self._on_error == "raise" else known.failures
         usable = known.values | failures
         in_order = [key for key in known.purposes | usable if key in usable]
         keys = list(self._runs.missing(in_order))
@@ -213,7 +220,9 @@ class Ledger:
         self.n_asked += len(new)
         known = self._limit_state._runs
         try:
-            runner = Runner(self._limit_state, self._names, self._check, self._check_outputs)
+            runner = Runner(
+                self._limit_state, self._names, self._check, self._check_outputs, self._on_error
+            )
             runner.run(X[list(new.values())])
         finally:
             # Finished runs are kept after an error too, unless their shape is the error.
@@ -223,14 +232,26 @@ class Ledger:
             self._runs.failures.update((k, known.failures[k]) for k in new if k in known.failures)
         if self._runs.failures and not self._runs.values:
             hint = ONE_POINT_HINT if self._limit_state.vectorized else ""
+            culprit = "coarse" if self._is_coarse else f"on_error={self._on_error!r}"
             raise LimitStateError(
-                f"None of the first {len(self._runs)} run(s) gave a value, so on_error="
-                f"{self._limit_state.on_error!r} leaves nothing to work with. "
+                f"None of the first {len(self._runs)} run(s) gave a value, so {culprit} leaves "
+                "nothing to work with. "
                 f"{next(iter(self._runs.failures.values()))} Mend the model, and let it run once "
                 f"with on_error='raise', which tries failed points again. {hint}",
                 self.failed_X,
             )
         return self._runs.look_up(keys, self._limit_state._failed_value)
+
+    @property
+    def has_jac(self) -> bool:
+        """Whether the model gives gradients."""
+        return bool(self._limit_state.jac)
+
+    def gradients_at(self, X: Array) -> Array:
+        """Return those of runs, of shape (n_runs, n_outputs, n_inputs). Unknown ones are NaN."""
+        known = self._limit_state._runs.gradients
+        unknown = np.full((max(self._runs.output_shape, default=1), self._n_inputs), np.nan)
+        return np.reshape([known.get(key, unknown) for key in row_keys(X)], (-1, *unknown.shape))
 
     def forget(self) -> None:
         """Free the values so far, unless the user's own `LimitState` is there to keep them."""
@@ -254,10 +275,18 @@ class StandardLedger(Ledger):
         max_calls: int | None = None,
         around_runs: Callable[[], AbstractContextManager[Any]] = nullcontext,
         check_outputs: OutputCheck = one_output,
+        *,
+        is_coarse: bool = False,
     ) -> None:
         n_inputs = len(joint.names)
         super().__init__(
-            limit_state, n_inputs, joint.given_names, max_calls, check_outputs, law=joint
+            limit_state,
+            n_inputs,
+            joint.given_names,
+            max_calls,
+            check_outputs,
+            law=joint,
+            is_coarse=is_coarse,
         )
         self.joint = joint
         self._around_runs = around_runs
@@ -266,6 +295,15 @@ class StandardLedger(Ledger):
         """Return g at physical points, or raise `BudgetSpent`."""
         with self._around_runs():
             return super().run(X)
+
+    def confirm(self, check: GradientCheck) -> None:
+        """Refuse a gradient that the values contradict, or raise `BudgetSpent`."""
+
+        def run(X: Array) -> tuple[Array, Array]:
+            self.note_purposes(X, ["check"] * len(X))
+            return self.run(X).reshape(len(X), -1), self.gradients_at(X)
+
+        check.confirm(run, self.output_names)
 
     def _check_model(self) -> None:
         # The check may run the model.

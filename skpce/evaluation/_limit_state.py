@@ -3,6 +3,7 @@
 import secrets
 import uuid
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,12 @@ class LimitState:
         What to do when stored or remembered runs are of another version of the model. "raise"
         stops before any run, and says what has changed. With "check" you state that the results
         are the same, and one run tests that.
+    jac : bool or callable, default=False
+        True if `func` returns the tuple ``(g, gradient)``, or else a function for the gradient,
+        which is called as `func` is. The gradient is in physical units: an array with a column
+        for each input, constants included, or a dict by their names. With several outputs, an
+        axis or a dict for those comes before that of the inputs. What is NaN, None or left out
+        of a dict is unknown. An analysis checks it against the values first, at two runs.
 
     Attributes
     ----------
@@ -96,6 +103,7 @@ class LimitState:
     # The pickles of earlier versions lack these.
     model_version: str | None = None
     on_change = "raise"
+    jac: Any = False
     _n_checks = 0
     # The columns that hold counts, if known. The inputs' law has the say, once an analysis gave it.
     _counts: tuple[int, ...] | None = None
@@ -112,6 +120,7 @@ class LimitState:
         timeout: float | None = None,
         model_version: str | None = None,
         on_change: str = "raise",
+        jac: Any = False,
     ) -> None:
         if isinstance(func, BaseEstimator) and hasattr(func, "predict"):
             check_is_fitted(func)
@@ -131,8 +140,15 @@ class LimitState:
                 f"model_version={model_version!r:.80} is not valid: pass a text such as 'mesh 2', "
                 "or None."
             )
+        if not (jac is None or isinstance(jac, bool | np.bool_) or callable(jac)):
+            raise TypeError(
+                f"jac={jac!r:.80} is not valid: pass True if the model returns (g, gradient), or a "
+                "function for the gradient."
+            )
         self.func = func
-        self.vectorized = vectorized and not isinstance(func, ExternalModel)
+        self.jac = jac if callable(jac) else bool(jac)
+        is_external = isinstance(func, ExternalModel) or isinstance(jac, ExternalModel)
+        self.vectorized = vectorized and not is_external
         self.n_jobs = n_jobs
         self.store = store
         self.on_error = check_choice("on_error", on_error, ("raise", "skip", "fail"))
@@ -211,6 +227,10 @@ class LimitState:
     def _failed_value(self) -> float:
         return -np.inf if self.on_error == "fail" else np.nan
 
+    @property
+    def _store_path(self) -> Path | None:
+        return self._runs.store.path.resolve() if self._runs.store else None
+
     def _fingerprint_parts(self) -> dict[str, Any]:
         return {"func": self.model_version or self.func}
 
@@ -245,6 +265,11 @@ def warn_of_failures(reasons: list[str], counted: bool, option: str) -> None:
 def as_limit_state(limit_state: Any) -> LimitState:
     """Return any limit-state argument as a `LimitState`."""
     return limit_state if isinstance(limit_state, LimitState) else LimitState(limit_state)
+
+
+def has_jac(limit_state: Any) -> bool:
+    """Tell whether any limit-state argument gives gradients."""
+    return isinstance(limit_state, LimitState) and bool(limit_state.jac)
 
 
 def seed_for(limit_state: Any, random_state: RandomState) -> RandomState:

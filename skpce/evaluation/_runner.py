@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from skpce.distributions import JointDistribution
 from skpce.evaluation._calling import ONE_POINT_HINT, bind, describe_point, hint_for, read_output
 from skpce.evaluation._dispatch import Dispatcher, Outcome
 from skpce.evaluation._errors import LimitStateError, OutputError, SetupError
+from skpce.evaluation._jacobians import GradientReader, JacFailed, paired, unpaired
 from skpce.evaluation._model_check import ModelCheck
 from skpce.evaluation._output_names import Layout, names_of, read_named
 from skpce.evaluation._runs import row_keys
@@ -44,6 +45,8 @@ class Runner:
         Keeps the runs to one model. None if they end with this analysis.
     check_outputs : callable
         Gets the number of outputs as soon as it shows, and may refuse it.
+    on_error : str, optional
+        What to do with a failed run, in place of the model's own option.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class Runner:
         names: Sequence[str] | None,
         check: ModelCheck | None,
         check_outputs: OutputCheck = lambda n_outputs, names: None,
+        on_error: str | None = None,
     ) -> None:
         self._check = check
         self._model = model
@@ -59,10 +63,12 @@ class Runner:
         self._names = names
         self._check_outputs = check_outputs
         call, self._used_names = bind(model.func, names, model._counts or ())
+        if callable(model.jac):
+            call = paired(call, bind(model.jac, names, model._counts or ())[0])
         self._external = model.func if isinstance(model.func, ExternalModel) else None
         aftermath = partial(_aftermath, self._external, names, model._counts or ())
         self._dispatcher = Dispatcher(call, model.n_jobs, model.timeout, model._id, aftermath)
-        self._tolerates_failures = model.on_error != "raise"
+        self._tolerates_failures = (on_error or model.on_error) != "raise"
         self._fault: Exception | None = None
         self._halves_to_retry: list[Array] = []
         self._n_calls = 0
@@ -147,7 +153,8 @@ class Runner:
 
     def _split_if_square(self, X: Array) -> list[Array]:
         # Given d rows of d columns, x[0] - x[1] has the right length and the wrong meaning.
-        if len(X) == X.shape[1] > 1 and not self._model._takes_batches:
+        # Nor could the rows of a gradient ever be told from its columns.
+        if len(X) == X.shape[1] > 1 and (self._model.jac or not self._model._takes_batches):
             return [X[:-1], X[-1:]]
         return [X]
 
@@ -213,9 +220,32 @@ class Runner:
         self._note_files(outcome)
         if outcome.error is not None:
             raise LimitStateError(f"It {outcome.deed}. {outcome.details}", X) from outcome.error
+        outcome = self._without_gradient(X, outcome)[0]
         values = self._read(X, outcome, scalar_is_fine=True)[0]
         self._check_like_the_others(X, values, outcome)
         return values.ravel()
+
+    def _without_gradient(self, X: Array, outcome: Outcome) -> tuple[Outcome, Any]:
+        """Return the outcome with the values alone as its result, and the gradient."""
+        if not self._model.jac:
+            return outcome, None
+        values, gradient = unpaired(outcome.result, X)
+        return replace(outcome, result=values), gradient
+
+    def _read_gradient(self, X: Array, gradient: Any, values: Array) -> Array | None:
+        """Return the gradients of runs. A fault in them ends the request, but keeps the values."""
+        try:
+            if isinstance(gradient, JacFailed) and not self._tolerates_failures:
+                raise LimitStateError(
+                    f"jac raised {gradient.reason} at {describe_point(X[0], self._names)}: mend "
+                    "it, or have it return None where the gradient is unknown.",
+                    X,
+                )
+            if gradient is not None and not isinstance(gradient, JacFailed):
+                return GradientReader(X, self._names, self._runs.layout)(gradient, values[0].size)
+        except LimitStateError as fault:
+            self._fault = self._fault or fault
+        return None
 
     def _read(
         self, X: Array, outcome: Outcome, scalar_is_fine: bool
@@ -227,14 +257,19 @@ class Runner:
 
     def _keep_result(self, X: Array, outcome: Outcome) -> None:
         model = self._model
+        outcome, gradient = self._without_gradient(X, outcome)
         values, layout = self._read(X, outcome, model._takes_batches or not model.vectorized)
         finite = np.isfinite(values).reshape(len(X), -1).all(axis=1)
+        gradients = None
         if finite.any():
             self._check_like_the_others(X, values, outcome)
             self._runs.layout = layout
+            gradients = self._read_gradient(X, gradient, values)
         model._takes_batches |= len(X) > 1
         seconds = outcome.seconds / len(X)
-        self._runs.add_values(X[finite], values[finite], seconds)
+        self._runs.add_values(
+            X[finite], values[finite], seconds, None if gradients is None else gradients[finite]
+        )
         reasons = [
             f"The limit state returned {_described(value, layout)} at "
             f"{describe_point(x, self._names)}"
@@ -264,7 +299,8 @@ class Runner:
         if values.shape == (len(X), len(X)) and not (has_columns or self._model._takes_batches):
             # Only another call can tell a row for each point from a row for each output.
             self._model.n_calls += 1
-            if np.shape(self._dispatcher.once(X[:1]).result) != (1, len(X)):
+            again = self._dispatcher.once(X[:1])
+            if again.error or np.shape(self._without_gradient(X, again)[0].result) != (1, len(X)):
                 raise OutputError(
                     "The limit state does not return a row for each point: join its outputs with "
                     f"np.column_stack, or return them as a tuple. {ONE_POINT_HINT}",

@@ -13,10 +13,12 @@ from skpce.gp._contour import (
     Observations,
     RefittableProcess,
 )
+from skpce.gp._discrepancy import Discrepancy
 from skpce.gp._divisors import Divisor, likeliest_divisor
 from skpce.gp._kernel import factorise, inverse_from
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
 from skpce.gp._likelihood import TrainingData, hyperprior, optimise, starting_points
+from skpce.gp._neighbours import NEIGHBOUR_STEP, Neighbours, Tangents, left_out_together
 from skpce.gp._poles import pole_scale
 from skpce.gp._posterior import Posterior
 from skpce.gp._regimes import GATE_STEEPNESS, RegimeProcess, blend
@@ -24,6 +26,7 @@ from skpce.gp._ridges import likeliest_ridge
 from skpce.gp._rivals import OutputProcess, fit_output
 from skpce.gp._selection import MANY_INPUTS, Hyperparameters, place, retune, tune
 from skpce.gp._shared import SharedProcess
+from skpce.gp._slopes import tune_with_slopes
 from skpce.gp._targets import MAX_TUNING_ROWS, Targets, merge_rows, row_priority
 from skpce.gp._transforms import TimesDivisor
 from skpce.gp._warp import OutputWarp
@@ -32,15 +35,18 @@ __all__ = [
     "GATE_STEEPNESS",
     "MANY_INPUTS",
     "MAX_TUNING_ROWS",
+    "NEIGHBOUR_STEP",
     "SAME_RUN",
     "TWINS_WITHIN",
     "BlockPosterior",
     "ContourProcess",
+    "Discrepancy",
     "Divisor",
     "Hyperparameters",
     "LatentProcess",
     "LeaveOneOut",
     "LevelFit",
+    "Neighbours",
     "Observations",
     "OutputProcess",
     "OutputWarp",
@@ -49,6 +55,7 @@ __all__ = [
     "RefittableProcess",
     "RegimeProcess",
     "SharedProcess",
+    "Tangents",
     "Targets",
     "TimesDivisor",
     "TrainingData",
@@ -58,6 +65,7 @@ __all__ = [
     "fit_output",
     "hyperprior",
     "inverse_from",
+    "left_out_together",
     "likeliest_divisor",
     "likeliest_ridge",
     "merge_rows",
@@ -69,4 +77,5 @@ __all__ = [
     "row_priority",
     "starting_points",
     "tune",
+    "tune_with_slopes",
 ]

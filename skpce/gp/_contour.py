@@ -11,10 +11,11 @@ from skpce._utils import Array
 from skpce.distributions import prior_of, smooth_coordinates
 from skpce.gp._inputs import InputMap
 from skpce.gp._level import LevelFit, ProcessOptions, fit_about_level
+from skpce.gp._neighbours import Tangents
 from skpce.gp._plateaus import only_signs
 from skpce.gp._posterior import Posterior
 from skpce.gp._signs import given_sign, thinned_tails
-from skpce.gp._targets import merge_rows
+from skpce.gp._targets import Targets, merge_rows
 from skpce.gp._transforms import LoweredPlateau, OutputTransform, PowerWarp, Unchanged
 from skpce.rare_events import tangent_feet
 
@@ -30,15 +31,28 @@ _NO_DOUBT = 1e-12
 
 
 class Observations(NamedTuple):
-    """Runs that have a value: their physical points X, standard points U, and outputs y."""
+    """Runs that have a value.
+
+    Attributes
+    ----------
+    X, U, y : ndarray
+        Their physical points, their standard points, and their outputs.
+    gradients : ndarray of X's shape, or None
+        Those of a single output, by the physical inputs, with NaN where one is unknown.
+    coarse : Observations or None
+        The runs of a coarse model of that output, at these points and at others.
+    """
 
     X: Array
     U: Array
     y: Array
+    gradients: Array | None = None
+    coarse: "Observations | None" = None
 
     def at(self, rows: Array) -> "Observations":
         """Return some of them."""
-        return Observations(self.X[rows], self.U[rows], self.y[rows])
+        gradients = None if self.gradients is None else self.gradients[rows]
+        return Observations(self.X[rows], self.U[rows], self.y[rows], gradients, self.coarse)
 
 
 class LeaveOneOut(NamedTuple):
@@ -162,6 +176,7 @@ class ContourProcess:
         targets = merge_rows(
             runs.X[self.fitted_rows], transformed[self.fitted_rows, None], np.ones(self.n_fitted)
         )
+        is_sign = self._only_signs(targets.points, targets.unscaled[:, 0])
         self.level_fit: LevelFit = fit_about_level(
             options,
             targets,
@@ -170,7 +185,8 @@ class ContourProcess:
             earlier.level_fit.candidates if earlier else (),
             thorough=thorough,
             is_shared=is_shared,
-            is_sign=self._only_signs(targets.points, targets.unscaled[:, 0]),
+            is_sign=is_sign,
+            tangents=self._tangents(targets, is_sign),
         )
         self.posterior = self.level_fit.posterior
         # The posterior's noise is that of an average row, which may be the mean of several runs.
@@ -299,6 +315,18 @@ class ContourProcess:
         """Return the means, and the standard deviations of new runs about them."""
         mean, std = self.predict(U)
         return mean, np.sqrt(std**2 + self.noise + self.posterior.relative_noise * mean**2)
+
+    def _tangents(self, targets: Targets, is_sign: Array) -> Tangents | None:
+        """Return those of the targets, with transformed outputs, those near the contour first."""
+        runs = self.runs.at(self.fitted_rows)
+        if runs.gradients is None or self._is_shared:
+            return None
+        # The targets are the distinct points, in this very order.
+        rows = np.unique(runs.X, axis=0, return_index=True)[1]
+        gradients = self.transform.gradients(runs.X[rows], runs.y[rows], runs.gradients[rows])
+        order = np.argsort(np.abs(targets.unscaled[:, 0]), kind="stable")
+        order = order[~is_sign[order]]
+        return Tangents.of(targets.points, targets.unscaled, gradients[:, None], order, self._joint)
 
     def _only_signs(self, X: Array, transformed: Array) -> Array:
         """Tell of which rows of a whole table only the sign counts."""

@@ -75,6 +75,13 @@ class Divisor:
         """Return its values at physical points."""
         return 1 + self.offsets(X) @ self.weights
 
+    def gradients(self, X: Array) -> Array:
+        """Return its gradients by all the columns of X."""
+        columns = list(self.columns)
+        gradients = np.zeros(X.shape)
+        gradients[:, columns] = self.weights / (X[:, columns] if self.in_logs else 1.0)
+        return gradients
+
     def offsets(self, X: Array) -> Array:
         """Return the terms that the `weights` multiply."""
         values = X[:, list(self.columns)]

@@ -1,16 +1,18 @@
 """Fitting a process to an output of which one level matters most, such as 0 for a limit state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from skpce._utils import Array, RandomState, as_generator, is_auto
 from skpce.distributions import Coordinates, JointDistribution, prior_of, with_factors_in_logs
 from skpce.gp._likelihood import TrainingData
+from skpce.gp._neighbours import Tangents
 from skpce.gp._plateaus import signed_margins
 from skpce.gp._posterior import Posterior
 from skpce.gp._selection import MANY_INPUTS, Hyperparameters, tune
+from skpce.gp._slopes import tune_with_slopes
 from skpce.gp._targets import MAX_TUNING_ROWS, Targets, row_priority
 
 _AUTO_DEGREE = 3
@@ -50,7 +52,7 @@ class LevelFit:
     scale : float
         A typical size of those distances; 0 if they all are.
     kept_rows : ndarray
-        The targets on which the process is conditioned.
+        The targets on which the process is conditioned. They are its first rows.
     n_tuning_rows : int
         How many of them chose its parameters.
     candidates : list of Hyperparameters
@@ -79,10 +81,12 @@ def fit_about_level(
     thorough: bool = True,
     is_shared: bool = False,
     is_sign: Array | None = None,
+    tangents: Tangents | None = None,
 ) -> LevelFit:
     """Fit a warped process in the best of some `choices`.
 
-    Of the targets that `is_sign` marks, only the side counts. The others are as for `tune`.
+    Of the targets that `is_sign` marks, only the side counts. Any `tangents` are those of the
+    targets. The others are as for `tune`.
     """
     margins = signed_margins(targets.unscaled - level, targets.points, options.joint)
     # Runs crowd at the level, and a few far from it can be huge: take a size between them.
@@ -99,7 +103,7 @@ def fit_about_level(
         targets.weights,
         options.degree_for(n_rows),
         has_level=True,
-        remoteness=_remoteness(views[0], values[:, 0]),
+        remoteness=remoteness(views[0], values[:, 0]),
         is_sign=_anchored(is_sign, views[0]),
         is_noisy=options.is_noisy,
     )
@@ -108,15 +112,21 @@ def fit_about_level(
     n_tuning = MAX_TUNING_ROWS + (n_inputs if n_inputs > MANY_INPUTS else 0)
     tuning_rows = np.sort(order[:n_tuning])
     kept_rows = np.sort(order[:_MAX_ROWS])
-    tuned = tune(
-        data, views, tuning_rows, kept_rows, earlier, thorough=thorough, is_shared=is_shared
-    )
+    if tangents is None:
+        tuned = tune(
+            data, views, tuning_rows, kept_rows, earlier, thorough=thorough, is_shared=is_shared
+        )
+    else:
+        gradients = tangents.gradients / (scale or 1.0)
+        tangents = replace(tangents, Y=values[tangents.rows], gradients=gradients)
+        rows = tuning_rows, kept_rows
+        tuned = tune_with_slopes(data, views, choices, tangents, rows, earlier, thorough=thorough)
     return LevelFit(
         coordinates=choices[tuned.candidates[0].view],
         posterior=tuned.posterior,
         values=values,
         scale=scale,
-        kept_rows=tuned.rows,
+        kept_rows=tuned.rows[tuned.rows < n_rows],
         n_tuning_rows=len(tuning_rows),
         candidates=tuned.candidates,
         contradicts_data=tuned.contradicts_data,
@@ -136,7 +146,7 @@ def _anchored(is_sign: Array | None, U: Array) -> Array | None:
     return np.arange(len(U)) != np.linalg.norm(U, axis=1).argmin()
 
 
-def _remoteness(U: Array, values: Array) -> Array:
+def remoteness(U: Array, values: Array) -> Array:
     """Return how far each row lies beyond the likely points and the rows nearest the contour."""
     radii = np.linalg.norm(U, axis=1)
     is_nearest = np.abs(values) <= np.quantile(np.abs(values), 0.25)

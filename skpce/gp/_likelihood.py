@@ -11,6 +11,7 @@ from sklearn.metrics import euclidean_distances
 from skpce._utils import Array
 from skpce.gp import _warp
 from skpce.gp._kernel import Kernel, factorise, inverse_from
+from skpce.gp._neighbours import NEIGHBOUR_STEP, Span
 from skpce.gp._signs import Sites, sites_for
 
 # Priors are Student-t, so that the data can switch a group or a coordinate off altogether.
@@ -28,6 +29,12 @@ _LEAST_LINEAR = -4.0
 _ALONG_DIRECTIONS = 5.0
 # Values span decades if the large ones are so many times the small ones.
 _DECADES = 30.0
+# Data with slopes have one more parameter, at this place: the log variance of a slope's error.
+_SLOPE_NOISE = -8
+# The far-field nugget of a slope, for each standard deviation, over that of its run's value.
+_FAR_SLOPES = 1.0
+# The prior variance of a covariate's coefficient, which is so wide that the rows alone decide.
+COVARIATE_VARIANCE = 400.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,13 @@ class TrainingData:
         The rows of which only the sign counts, if there are any. That needs a level.
     is_noisy : bool
         Whether an output with a level scatters from run to run. Otherwise it is all but exact.
+    owners : ndarray of shape (n,) or None
+        If some rows are `Neighbours`, the row of each one's run. A run is its own owner.
+    spans : list of Span, or None
+        That of the model's own gradients in each view of the rows, if it is known.
+    covariate : ndarray of shape (n,) or None
+        A quantity of about unit size, of which the values hold an unknown multiple. The process is
+        what is left without it.
     """
 
     points: Array
@@ -73,6 +87,24 @@ class TrainingData:
     n_directions: int = 0
     is_sign: Array | None = None
     is_noisy: bool = False
+    owners: Array | None = None
+    spans: list[Span] | None = None
+    covariate: Array | None = None
+
+    @cached_property
+    def is_neighbour(self) -> Array:
+        """Whether each row only stands for a slope at another."""
+        rows = np.arange(len(self.values))
+        return rows != (rows if self.owners is None else self.owners)
+
+    @cached_property
+    def valued_runs(self) -> Array | slice:
+        """The `valued_rows` that are no neighbours. They alone set the size of the output."""
+        if self.owners is None:
+            return self.valued_rows
+        return np.setdiff1d(
+            np.arange(len(self.values))[self.valued_rows], np.flatnonzero(self.is_neighbour)
+        )
 
     @cached_property
     def valued_rows(self) -> Array | slice:
@@ -82,7 +114,7 @@ class TrainingData:
     @cached_property
     def warped(self) -> bool:
         """Whether to warp. Rows that are all on one side need it only if they span decades."""
-        sizes = np.abs(self.values[self.valued_rows])
+        sizes = np.abs(self.values[self.valued_runs])
         if not self.has_level or len(sizes) < 2:
             return False
         small, large = np.quantile(sizes, [0.2, 0.8])
@@ -108,11 +140,11 @@ class TrainingData:
         return rows if self.is_sign is None else rows[~self.is_sign[rows]]
 
     def subset(self, rows: Array) -> "TrainingData":
-        """Return the data of some rows."""
+        """Return the data of some sorted rows, among which every neighbour has its run."""
         arrays = ["points", "values", "weights", "remoteness"]
-        if self.is_sign is not None:
-            arrays.append("is_sign")
-        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+        arrays += [name for name in ("is_sign", "covariate") if getattr(self, name) is not None]
+        owners = None if self.owners is None else np.searchsorted(rows, self.owners[rows])
+        return replace(self, owners=owners, **{name: getattr(self, name)[rows] for name in arrays})
 
 
 def split_parameters(parameters: Array) -> tuple[Array, Array, Array]:
@@ -126,7 +158,32 @@ def _noise_shapes(data: TrainingData, values: Array) -> Array:
     if data.is_sign is not None:
         # A sign has no size that could bend the process, however far out it lies.
         shapes[1:, data.is_sign] = 0.0
-    return shapes / data.weights
+    shapes /= data.weights
+    return shapes if data.owners is None else shapes[:, data.owners]
+
+
+def without_slope_noise(data: TrainingData, parameters: Array) -> tuple[Array, float]:
+    """Return the parameters of the process, and that variance. Only data with slopes have it."""
+    if data.owners is None:
+        return parameters, 0.0
+    return np.delete(parameters, _SLOPE_NOISE), float(np.exp(parameters[_SLOPE_NOISE]))
+
+
+def add_shared_noise(
+    K: Array, data: TrainingData, parameters: Array, values: Array, slope_noise: float
+) -> Array:
+    """Add to K the noise that rows have in common, and return the variance that is each one's own.
+
+    A neighbour has the noise of its run. A run that may be missed may also have its slope missed.
+    """
+    if data.covariate is not None:
+        K += COVARIATE_VARIANCE * np.outer(data.covariate, data.covariate)
+    noise = row_noise(data, parameters, values)
+    if data.owners is None:
+        return noise
+    K += (data.owners[:, None] == data.owners) * noise
+    of_slopes = slope_noise + _FAR_SLOPES * far_field_nugget(data, parameters, values)
+    return data.is_neighbour * NEIGHBOUR_STEP**2 * of_slopes
 
 
 def row_noise(data: TrainingData, parameters: Array, values: Array) -> Array:
@@ -156,6 +213,8 @@ def hyperprior(data: TrainingData) -> tuple[Array, Array, list[tuple[float, floa
     # The variances of the trend's groups, of which the linear one comes first.
     linear = (_LEAST_LINEAR if data.n_directions else variance[0], variance[1])
     rows += [(0.0, 2.0, linear)] + [(-3.5, 3.0, variance)] * n_groups
+    if data.owners is not None:
+        rows += [(-10.0, 4.0, (-18.0, 2.0))]
     # The plain, the relative and the remote noise. Without a level, the last two are off.
     if data.has_level:
         relative = (-25.0, -20.0 if data.strict else -3.5)
@@ -194,7 +253,7 @@ def latent_values(data: TrainingData, parameters: Array) -> tuple[Array, float]:
     warped = data.values[:, 0]
     if data.warped:
         warped = _warp.warp(warped, split_parameters(parameters)[2])[0]
-    known = warped[data.valued_rows]
+    known = warped[data.valued_runs]
     size = float(np.sqrt(np.mean(known**2))) if known.any() else 1.0
     return warped[:, None] / size, size
 
@@ -232,6 +291,7 @@ def negative_log_likelihood(
 
     The sites of any signs come last. Given back with nearby parameters, they settle sooner.
     """
+    parameters, slope_noise = without_slope_noise(data, parameters)
     kernel, noises, warp = split_parameters(parameters)
     covariance = Kernel(kernel, data.points.shape[1], data.degree, data.nu)
     K, kernel_gradient = covariance.with_derivative(data.points)
@@ -239,7 +299,7 @@ def negative_log_likelihood(
     log_slopes = np.zeros(len(_WARP_STEPS))
     if data.warped:
         warped, logs = _warp.warp(values[:, 0], warp + _WARP_STEPS)
-        known = warped[:, data.valued_rows]
+        known = warped[:, data.valued_runs]
         sizes = np.sqrt(np.einsum("ij,ij->i", known, known) / known.shape[1]) + 1e-300
         logs = logs[:, data.free_rows]
         values = warped[:1].T / sizes[0]
@@ -249,7 +309,7 @@ def negative_log_likelihood(
         log_slopes -= len(values[data.free_rows]) * np.log(size)
 
     shapes = _noise_shapes(data, values)
-    variances = noises @ shapes
+    variances = add_shared_noise(K, data, parameters, values, slope_noise)
     cost = -log_slopes[0]
     if data.is_sign is not None:
         # Settled sites are stationary, so the gradient is that of their values as fixed data.
@@ -266,11 +326,23 @@ def negative_log_likelihood(
     G = inverse_from(factor)
     G *= n_outputs / 2
     G -= solved @ (solved.T / 2)
-    by_noise = noises * (shapes @ G.diagonal())
+    # These are the derivatives by the plain noise of each row's run, and by its far-field nugget.
+    by_plain = by_nugget = G.diagonal()
+    by_slope_noise = []
+    if data.owners is not None:
+        by_plain = (G * (data.owners[:, None] == data.owners)).sum(axis=1)
+        by_slope = data.is_neighbour * NEIGHBOUR_STEP**2 * G.diagonal()
+        by_nugget = by_plain + _FAR_SLOPES * by_slope
+        by_slope_noise = [slope_noise * by_slope.sum()]
+    by_noise = noises * np.append(shapes[0] @ by_plain, shapes[1:] @ by_nugget)
     by_warp = np.zeros(4)
     if data.warped:
-        by_value = solved[:, 0] + 2 * noises[1] * G.diagonal() / data.weights * values[:, 0]
-        by_warp = (known[1:] / sizes[1:, None] - known[0] / sizes[0]) @ by_value[data.valued_rows]
+        if data.owners is not None:
+            by_nugget = np.bincount(data.owners, by_nugget, len(values))
+        by_value = solved[:, 0] + 2 * noises[1] * by_nugget / data.weights * values[:, 0]
+        latent = warped[:, data.valued_rows] / sizes[:, None]
+        by_warp = (latent[1:] - latent[0]) @ by_value[data.valued_rows]
         by_warp += log_slopes[0] - log_slopes[1:]
         by_warp /= _WARP_STEP
-    return float(cost), np.concatenate([kernel_gradient(G), by_noise, by_warp]), sites
+    gradient = np.concatenate([kernel_gradient(G), by_slope_noise, by_noise, by_warp])
+    return float(cost), gradient, sites

@@ -49,10 +49,13 @@ def fit_rational(
 def _refined(divisor: Divisor, numerator: ContourProcess) -> Divisor:
     """Return the divisor of greatest likelihood, if the numerator keeps its covariance and warp."""
     rows = numerator.run_of_each_row
-    whiten = numerator.posterior.whiten
-    if len(rows) != len(whiten):
+    posterior = numerator.posterior
+    n_runs = len(posterior.whiten if posterior.owners is None else np.unique(posterior.owners))
+    if len(rows) != n_runs:
         return divisor
-    X, _, y = numerator.runs
+    # Runs come before their neighbours, so this corner of the factor is that of the runs alone.
+    whiten = posterior.whiten[:n_runs, :n_runs]
+    X, _, y, *_ = numerator.runs
     offsets = divisor.offsets(X[rows])
     sizes = np.abs(offsets).max(axis=0)
 

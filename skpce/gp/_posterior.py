@@ -11,11 +11,13 @@ from skpce.basis import row_blocks
 from skpce.gp._kernel import Kernel, factorise
 from skpce.gp._likelihood import (
     TrainingData,
+    add_shared_noise,
     far_field_nugget,
     latent_values,
-    row_noise,
     split_parameters,
+    without_slope_noise,
 )
+from skpce.gp._neighbours import left_out_together
 from skpce.gp._signs import sites_for
 
 # Predictions are made in blocks of about this many covariances, which fit the processor's cache.
@@ -93,6 +95,8 @@ class Posterior(Prior):
         The solution of ``K @ coef = values``.
     site_variances : ndarray of shape (n_rows,) or 0
         The variance of each made-up value about its row, and 0 where the value is known.
+    owners : ndarray of shape (n_rows,) or None
+        If some rows are `Neighbours`, the row of each one's run.
     """
 
     points: Array
@@ -102,14 +106,16 @@ class Posterior(Prior):
     whiten: Array
     coef: Array
     site_variances: Array | float = 0.0
+    owners: Array | None = None
 
     @classmethod
     def of(cls, data: TrainingData, parameters: Array, axes: Array) -> Self:
         """Condition a process on the data, whose `points` are already inputs @ `axes`."""
+        parameters, slope_noise = without_slope_noise(data, parameters)
         prior = Prior(parameters=parameters, degree=data.degree, nu=data.nu, axes=axes)
         values, size = latent_values(data, parameters)
         K = prior.kernel(data.points, data.points)
-        noise = row_noise(data, parameters, values)
+        noise = add_shared_noise(K, data, parameters, values, slope_noise)
         site_variances: Array | float = 0.0
         if data.is_sign is not None:
             values, site_variances, _ = sites_for(K + np.diag(noise), values, data.is_sign)
@@ -123,6 +129,7 @@ class Posterior(Prior):
             whiten=lapack.dtrtri(factor, lower=1)[0],
             coef=lapack.dpotrs(factor, values, lower=1)[0],
             site_variances=site_variances,
+            owners=data.owners,
         )
 
     def with_values(self, values: Array) -> Self:
@@ -177,6 +184,8 @@ class Posterior(Prior):
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Return each row's error when it is left out, and the error's predicted deviation."""
+        if self.owners is not None:
+            return left_out_together(self.whiten, self.values, self.owners)
         precision = (self.whiten**2).sum(axis=0)
         return self.coef / precision[:, None], precision**-0.5
 

@@ -62,7 +62,7 @@ class RegimeProcess:
         self.options = options
         self.runs = runs
         self.is_other = is_other
-        tables = [runs.at(~is_other), runs.at(is_other), runs._replace(y=1.0 - 2 * is_other)]
+        tables = [runs.at(~is_other), runs.at(is_other), _regimes_of(runs, is_other)]
         starts: Sequence[ContourProcess | None] = earlier._parts if earlier else [None] * 3
         self._parts: list[ContourProcess] = [
             start
@@ -135,7 +135,7 @@ class RegimeProcess:
         """Return the errors at further runs of the part that was to decide, in its deviations."""
         is_other = self.are_other(runs)
         usual, other = (expert.standard_errors(runs) for expert in self.experts)
-        of_gate = self.gate.standard_errors(runs._replace(y=1.0 - 2 * is_other))
+        of_gate = self.gate.standard_errors(_regimes_of(runs, is_other))
         return np.where(self._deciding(runs.U)[2] == 2, of_gate, np.where(is_other, other, usual))
 
     def leave_one_out(self) -> LeaveOneOut:
@@ -181,3 +181,8 @@ class RegimeProcess:
         deciding = np.where(score == scores[0], 0, np.where(score == scores[1], 1, 2))
         signs = np.where((deciding == 2) & (scores[0] < scores[1]), -1.0, 1.0)
         return mean, np.divide(mean, score, out=stds[0].copy(), where=score != 0), deciding, signs
+
+
+def _regimes_of(runs: Observations, is_other: Array) -> Observations:
+    """Return what the gate is fitted to: 1 in the usual regime, and -1 in the other."""
+    return Observations(runs.X, runs.U, 1.0 - 2 * is_other)

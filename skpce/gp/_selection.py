@@ -120,7 +120,8 @@ def tune(
             axes = place(tuning, tuning_views, best)[1]
         placed = replace(data, points=views[best.view] @ axes, nu=best.nu)
         rows = kept_rows
-        if data.has_level and not is_shared and len(kept_rows) > len(tuning_rows):
+        may_thin = data.has_level and not is_shared and data.owners is None
+        if may_thin and len(kept_rows) > len(tuning_rows):
             rows = rows[~_are_redundant(placed, best.parameters, tuning_rows)[rows]]
         kept = placed.subset(rows)
         posterior = Posterior.of(kept, best.parameters, axes)
@@ -212,7 +213,7 @@ def _contradicts(data: TrainingData, posterior: Posterior) -> bool:
     is_misplaced = values * of_points.mean(data.points)[:, 0] < 0
     is_plain = np.abs(values) > max(_PLAIN, _PLAIN_DEVIATIONS * np.sqrt(posterior.noise))
     # The made-up value of a sign says nothing of its side.
-    return bool((is_misplaced & is_plain & (data.remoteness == 0))[data.valued_rows].any())
+    return bool((is_misplaced & is_plain & (data.remoteness == 0))[data.valued_runs].any())
 
 
 def _fit(
@@ -273,7 +274,13 @@ def _with_directions(
 def _principal(
     candidate: Hyperparameters, data: TrainingData, views: Sequence[Array]
 ) -> tuple[Array, Array]:
-    """Return the rising spreads of the fitted gradients' directions, and their axes."""
+    """Return the rising spreads of the gradients' directions, and their axes.
+
+    They are those of the fit, unless the model has given its own.
+    """
+    if data.spans is not None:
+        shares, directions = data.spans[candidate.view]
+        return shares[::-1], directions[:, ::-1]
     inputs = views[candidate.view]
     placed, axes = place(data, views, candidate)
     gradients = Posterior.of(placed, candidate.parameters, axes).gradient(inputs)

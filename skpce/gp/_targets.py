@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 from skpce._utils import Array
-from skpce.distributions import column_moments
+from skpce.distributions import JointDistribution, column_moments
+from skpce.gp._neighbours import Tangents
 
 # Tuning a process costs the cube of its rows at every step, so it reads at most this many.
 MAX_TUNING_ROWS = 300
@@ -35,6 +36,8 @@ class Targets:
         `values` in their own units.
     points : ndarray of shape (n_rows, n_features)
         The rows, in physical units.
+    gradients : ndarray of shape (n_rows, n_outputs, n_features) or None
+        Those of `values`, with NaN where one is unknown.
     """
 
     values: Array
@@ -44,6 +47,7 @@ class Targets:
     scale: Array
     unscaled: Array
     points: Array
+    gradients: Array | None = None
 
     @property
     def is_wide(self) -> bool:
@@ -54,12 +58,25 @@ class Targets:
         """Return the targets of some rows, on the same scale."""
         weights = self.weights[rows]
         arrays = {name: getattr(self, name)[rows] for name in ("values", "unscaled", "points")}
-        return replace(self, weights=weights / weights.mean(), **arrays)
+        gradients = None if self.gradients is None else self.gradients[rows]
+        return replace(self, weights=weights / weights.mean(), gradients=gradients, **arrays)
 
     def outputs(self, columns: Array) -> "Targets":
         """Return the targets of some outputs."""
         names = ("values", "scatter", "center", "scale", "unscaled")
-        return replace(self, **{name: getattr(self, name).take(columns, -1) for name in names})
+        arrays = {name: getattr(self, name).take(columns, -1) for name in names}
+        gradients = None if self.gradients is None else self.gradients[:, columns]
+        return replace(self, gradients=gradients, **arrays)
+
+    def tangents(
+        self, joint: JointDistribution | None, order: Array | None = None
+    ) -> Tangents | None:
+        """Return those of the `values`, in some order of the rows; by default a mixed one."""
+        if self.gradients is None:
+            return None
+        if order is None:
+            order = np.random.default_rng(0).permutation(len(self.points))
+        return Tangents.of(self.points, self.values, self.gradients, order, joint)
 
 
 def merge_rows(X: Array, Y: Array, weights: Array) -> Targets:

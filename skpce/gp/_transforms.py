@@ -26,6 +26,12 @@ class OutputTransform(ABC):
         """Return the log of the size of its derivative by y, by which densities are compared."""
         return 0.0
 
+    def gradients(self, X: Array, y: Array, gradients: Array) -> Array:
+        """Turn the gradients of y by X into those of the transformed values."""
+        return (
+            gradients * (self.signs(X) * np.exp(self.log_slopes(X, y)) * np.ones(len(X)))[:, None]
+        )
+
     def signs(self, X: Array) -> Array | float:
         """Return -1 where the values have the sign opposite to that of y, and otherwise 1."""
         return 1.0
@@ -117,6 +123,10 @@ class TimesDivisor(OutputTransform):
     def log_slopes(self, X: Array, y: Array) -> Array:
         """Return the log of the divisor's size."""
         return np.log(np.abs(self.divisor(X)))
+
+    def gradients(self, X: Array, y: Array, gradients: Array) -> Array:
+        """Return those of the product."""
+        return super().gradients(X, y, gradients) + y[:, None] * self.divisor.gradients(X)
 
     def signs(self, X: Array) -> Array:
         """Return -1 past the pole."""

@@ -15,6 +15,7 @@ from skpce.surrogates import (
     ChaosRegressor,
     Emulator,
     ExpansionRegressor,
+    GuidedRegressor,
     RationalRegressor,
     RegimeRegressor,
     StereographicRegressor,
@@ -89,6 +90,9 @@ def _of_estimator(model: Any) -> Origin:
         return replace(origin_of(model.sine_), judge=model)
     if isinstance(model, RegimeRegressor):
         return replace(origin_of(model.gate_), judge=model)
+    if isinstance(model, GuidedRegressor):
+        # Its rows are corrected runs of a coarse model, which must not pass for exact ones.
+        return replace(origin_of(model.shape_), runs=None, judge=model)
     if isinstance(model, RationalRegressor):
         return replace(origin_of(model.numerator_), judge=model)
     if hasattr(model, "regressor_"):

@@ -40,6 +40,8 @@ class Batch:
         One for each of those.
     seeks_breakdown : bool
         Whether runs without a value are informative, so that points may come close to them.
+    previews : tuple of ndarray
+        Points to run on the coarse model first, as for a `Request`.
     """
 
     joint: JointDistribution
@@ -49,6 +51,7 @@ class Batch:
     points: Array
     purposes: tuple[str, ...] = ()
     seeks_breakdown: bool = False
+    previews: tuple[Array, ...] = ()
 
     @classmethod
     def empty(
@@ -97,7 +100,8 @@ class Batch:
 
     def request(self) -> Request:
         """Return the request for its points."""
-        return Request(self.joint.from_standard(self.points), self.purposes)
+        previews = self.joint.from_standard(np.array(self.previews)) if self.previews else None
+        return Request(self.joint.from_standard(self.points), self.purposes, previews=previews)
 
 
 def distances_to_nearest(points: Array, others: Array) -> Array:

@@ -83,7 +83,7 @@ class CalibratedProcess:
         were aimed at this very output, whose forecasts therefore calibrate it.
         """
         n_runs = len(runs.y)
-        if n_runs == len(self.fit.values):
+        if n_runs == len(self.fit.values) and runs.coarse is None:
             return self
         fit: Any = self.fit
         errors = fit.standard_errors(runs.at(is_test)) if is_test.any() else np.empty(0)
@@ -109,6 +109,17 @@ class CalibratedProcess:
     def is_sign(self) -> Array:
         """Whether only the sign of each run counts."""
         return np.broadcast_to(getattr(self.fit, "is_sign", False), len(self.fit.values))
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether it learns from a coarse model too."""
+        return getattr(self.fit, "is_guided", False)
+
+    @property
+    def shape(self) -> LatentProcess:
+        """The process that has any poles and regimes: that of the corrected runs, if guided."""
+        fit: Any = self.fit
+        return fit.shape.fit if self.is_guided else fit
 
     @cached_property
     def is_near(self) -> Array:

@@ -61,12 +61,16 @@ class Request:
         in for any of them, and the budget may cut them short.
     stop_reason : str or None
         Why there are no points.
+    previews : ndarray or None
+        Physical points to run on the coarse model first. If any of them can be run, the goal gets
+        those runs instead, and is asked again.
     """
 
     X: Array
     purposes: tuple[str, ...] = ()
     is_exact: bool = False
     stop_reason: str | None = None
+    previews: Array | None = None
 
     @classmethod
     def of(cls, X: Array, purpose: str, *, is_exact: bool = False) -> Self:
@@ -121,7 +125,7 @@ class Loop(Generic[State]):
 
     def tell(self, new: Runs) -> "Loop[State]":
         """Return the loop once it has learned further runs."""
-        if not len(new):
+        if not new.n_of_both:
             return self
         state = None if self.state is None else self.goal.update(self.state, new)
         return Loop(self.goal, self.runs + new, state)

@@ -7,13 +7,20 @@ from datetime import UTC, datetime
 from numbers import Integral
 from typing import Any, Self
 
-from skpce._utils import Array
+import numpy as np
+
+from skpce._utils import Array, warn
 from skpce.distributions import JointDistribution
 from skpce.evaluation import GIVEN_AS_NAN, row_keys
 from skpce.learning._runs import Runs
 from skpce.learning._source import RunSource
 
 _PACKAGES = {"skpce": "skpce", "NumPy": "numpy", "SciPy": "scipy", "scikit-learn": "sklearn"}
+_COARSE_USES = {
+    "guide": "the fine runs correct them",
+    "needless": "not used, since the fine runs are predicted as well without them",
+    "unrelated": "NOT used, since they are no guide to the fine runs",
+}
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,13 @@ class StudyRecord:
         Whether the result is that of the trend, without any scatter.
     n_checks : int
         How many of the `n_calls` only checked a changed model against its store.
+    coarse_use : str or None
+        What became of a coarse model: "guide" if the answer draws on it, "needless" if the fine
+        runs are predicted as well without it, or "unrelated" if it does not follow them at all.
+    n_coarse_failed : int
+        How many of its runs gave no value.
+    n_with_gradient : int
+        How many fine runs gave a gradient.
     n_replayed, n_unused : int
         The stored runs that were used, and those that were not.
     has_changed_model : bool
@@ -94,6 +108,10 @@ class StudyRecord:
     counts_failures: bool = False
     n_calls: int = 0
     n_checks: int = 0
+    n_coarse_calls: int = 0
+    n_coarse_failed: int = 0
+    coarse_use: str | None = None
+    n_with_gradient: int = 0
     n_replayed: int = 0
     n_unused: int = 0
     has_changed_model: bool = False
@@ -104,6 +122,18 @@ class StudyRecord:
     method: str
     provenance: Provenance
     posterior: Any = None
+
+    @property
+    def guidance(self) -> list[list[str]]:
+        """Rows of a table, on what has guided the runs besides their values."""
+        rows = []
+        if self.n_with_gradient:
+            rows.append(["Runs with a gradient", str(self.n_with_gradient)])
+        if self.coarse_use:
+            failed = f", {self.n_coarse_failed} without a value" * bool(self.n_coarse_failed)
+            use = _COARSE_USES[self.coarse_use]
+            rows.append(["Coarse runs", f"{self.n_coarse_calls}{failed}; {use}"])
+        return rows
 
     @property
     def outputs(self) -> Array:
@@ -133,7 +163,30 @@ def fields_of_source(source: RunSource | None, runs: Runs) -> dict[str, Any]:
         "failure_reasons": [ledger.failure_reasons[key] for key in row_keys(runs.valueless.X)],
         "n_calls": ledger.n_calls,
         "n_checks": ledger.n_checks,
+        "n_coarse_calls": source.n_coarse_calls,
+        "n_coarse_failed": len(source.coarse.ledger.failed_X) if source.coarse else 0,
+        "n_with_gradient": 0
+        if runs.gradients is None
+        else int(np.isfinite(runs.gradients).any(axis=(1, 2)).sum()),
         "n_replayed": source.n_replayed,
         "n_unused": len(ledger.remembered()[0]),
         "has_changed_model": ledger.has_changed_model,
     }
+
+
+def use_of_coarse(runs: Runs, is_guide: bool) -> str | None:
+    """Return the `coarse_use` of a study."""
+    if runs.coarse is None:
+        return None
+    if is_guide:
+        return "guide"
+    return "needless" if runs.has_related_coarse else "unrelated"
+
+
+def warn_if_unrelated(coarse_use: str | None) -> None:
+    """Warn of a coarse model that may well be the wrong one."""
+    if coarse_use == "unrelated":
+        warn(
+            "The coarse model is no guide: its outputs do not follow those of the fine one, so the "
+            "study went on without it. Check that both have the same inputs and outputs."
+        )

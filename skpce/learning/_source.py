@@ -1,6 +1,7 @@
 """Getting the runs that a loop asks for, from the store or else from the model."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,9 +9,13 @@ import numpy as np
 
 from skpce._utils import Array, Log
 from skpce.distributions import can_take
-from skpce.evaluation import StandardLedger, row_keys
+from skpce.evaluation import BudgetSpent, GradientCheck, StandardLedger, row_keys
+from skpce.learning._coarse_source import CoarseSource
 from skpce.learning._loop import Loop, Request, Situation, State
 from skpce.learning._runs import Runs
+
+# So many runs get a second one beside them, to check the model's gradient.
+_N_GRADIENT_CHECKS = 2
 
 
 class _StoredRun(NamedTuple):
@@ -32,6 +37,8 @@ class RunSource:
         The model, its budget and its store.
     given : Runs, optional
         Runs that the user has already paid for.
+    coarse : StandardLedger, optional
+        A coarse model. It is also run wherever the fine one is.
 
     Attributes
     ----------
@@ -41,11 +48,20 @@ class RunSource:
         The number of stored runs at the start, and of those that fit the inputs.
     """
 
-    def __init__(self, ledger: StandardLedger, given: Runs | None = None) -> None:
+    def __init__(
+        self,
+        ledger: StandardLedger,
+        given: Runs | None = None,
+        coarse: StandardLedger | None = None,
+    ) -> None:
         self.ledger = ledger
+        self.coarse = None if coarse is None else CoarseSource(coarse)
         given = Runs.without_values(ledger.joint) if given is None else given
         self._given_names = given.output_names
         self._is_replay = False
+        self._n_checks_due = _N_GRADIENT_CHECKS * ledger.has_jac
+        self._n_kept_for_checks = int(min(self._n_checks_due, ledger.remaining))
+        ledger.remaining -= self._n_kept_for_checks
         ledger.add(given.X, given.Y[:, 0] if given.Y.shape[1] == 1 else given.Y)
 
         X, purposes = ledger.remembered()
@@ -62,11 +78,14 @@ class RunSource:
             run = _StoredRun(X[row], purposes[row] or "given")
             if purposes[row] == "given" or (purposes[row] is None and not are_of_a_study):
                 at_once.append(run)
-            elif purposes[row] != "verify":
-                # A verification run must stay independent of the surrogate that it verifies.
+            elif purposes[row] not in ("verify", "check"):
+                # A verification run must stay independent of the surrogate that it verifies, and a
+                # check of the gradient is looked up when it is due.
                 self._waiting[key] = run
         if len(given):
-            given = replace(given, output_names=self._output_names())
+            given = replace(
+                given, output_names=self._output_names(), coarse=self._pairs_of(given.X)
+            )
         self.first_runs = given + self._take_for_free(at_once)
 
     @property
@@ -83,6 +102,17 @@ class RunSource:
     def n_replayed(self) -> int:
         """The runs that came from the store."""
         return max(self.ledger.n_asked - self.ledger.n_calls + self.ledger.n_checks, 0)
+
+    @property
+    def n_coarse_calls(self) -> int:
+        """The rows that the coarse model has been given."""
+        return self.coarse.ledger.n_calls if self.coarse else 0
+
+    @property
+    def model_facts(self) -> dict[str, str]:
+        """What a report can say of the models."""
+        coarse = self.coarse.ledger.model_facts if self.coarse else {}
+        return self.ledger.model_facts | {f"coarse_{name}": text for name, text in coarse.items()}
 
     def announce(self, design: Request, log: Log, remedy: str = "") -> None:
         """Say what the first design takes, or refuse a budget that cannot pay for it."""
@@ -105,6 +135,8 @@ class RunSource:
 
     def get(self, request: Request) -> Runs:
         """Return the new runs for a request, as far as the budget allows. There may be none."""
+        if self.coarse and len(previewed := self.coarse.previews(request)):
+            return replace(self._none, coarse=previewed)
         if request.is_exact:
             is_affordable = len(self.ledger.new_rows(request.X)) <= self.ledger.remaining
             return self._run(request.X, list(request.purposes)) if is_affordable else self._none
@@ -149,14 +181,55 @@ class RunSource:
         return self._run(np.array([run.x for run in stored]), [run.purpose for run in stored])
 
     def _run(self, X: Array, purposes: list[str]) -> Runs:
+        """Return the runs at these points that are new, and any that check the gradient."""
+        if not self._n_checks_due:
+            return self._look_up(X, purposes)
+        # The check comes before the other runs, which a wrong gradient would spoil.
+        n_first = self._n_checks_due
+        runs = self._look_up(X[:n_first], purposes[:n_first])
+        runs += self._check_gradients(runs)
+        new = n_first + np.array(self.ledger.new_rows(X[n_first:]), dtype=int)
+        new = new[: int(min(self.ledger.remaining, len(new)))]
+        return runs + self._run(X[new], [purposes[row] for row in new]) if len(new) else runs
+
+    def _check_gradients(self, runs: Runs) -> Runs:
+        """Return a run beside each of these, unless it shows that the gradient is wrong."""
+        ledger = self.ledger
+        checks = []
+        for x, gradients in zip(runs.X, ledger.gradients_at(runs.X), strict=True):
+            if check := GradientCheck.at(ledger.joint, x, gradients, self._n_checks_due):
+                checks.append(check)
+                self._n_checks_due -= 1
+        n_freed = min(len(checks), self._n_kept_for_checks)
+        self._n_kept_for_checks -= n_freed
+        ledger.remaining += n_freed
+        made = self._none
+        with suppress(BudgetSpent):
+            if checks:
+                made = self._look_up(
+                    np.array([one.points[1] for one in checks]), ["check"] * len(checks)
+                )
+            for check in checks:
+                ledger.confirm(check)
+        return made
+
+    def _look_up(self, X: Array, purposes: list[str]) -> Runs:
         """Have the ledger run or look up these points, and return those that are new to it."""
         new = self.ledger.new_rows(X)
+        # The coarse model goes first, so that a fault in its setup costs no fine run.
+        coarse = self._pairs_of(X[new])
         self.ledger.note_purposes(X, purposes)
         Y = self.outputs_at(X)
         for key in row_keys(X):
             self._waiting.pop(key, None)
         labels = np.array(purposes)[new]
-        return Runs.of(self.ledger.joint, X[new], Y[new], labels, self._output_names())
+        runs = Runs.of(self.ledger.joint, X[new], Y[new], labels, self._output_names())
+        has_gradients = self.ledger.has_jac and runs.has_value.any()
+        gradients = self.ledger.gradients_at(runs.X) if has_gradients else None
+        return replace(runs, gradients=gradients, coarse=coarse)
+
+    def _pairs_of(self, X: Array) -> Runs | None:
+        return self.coarse.pairs_of(X) if self.coarse and len(X) else None
 
     def _output_names(self) -> tuple[str, ...] | None:
         """Return the names of the outputs, on which the model and the given runs must agree."""
@@ -198,8 +271,8 @@ def run_to_end(
         if watch and loop.state is not None:
             watch(loop)
         new = source.get(request)
-        if not len(new):
+        if not new.n_of_both:
             new = source.take_stored(1 if len(loop.runs) < replay_singly_below else None)
-        if not len(new):
+        if not new.n_of_both:
             return loop, request.stop_reason or "max_calls"
         loop = loop.tell(new)

@@ -11,7 +11,7 @@ from skpce._utils import Array
 from skpce.evaluation import row_keys
 from skpce.learning import Request, Runs, Situation
 from skpce.optimization._knowledge import Knowledge
-from skpce.optimization._locating import doubtful_points, were_foreseen
+from skpce.optimization._locating import doubtful_points, points_to_preview, were_foreseen
 from skpce.optimization._requirements import DesignTargets
 from skpce.optimization._search import Design, DesignSearch, improved
 from skpce.optimization._space import DesignSpace
@@ -80,7 +80,8 @@ class OptimumGoal:
 
     def update(self, state: OptimumState, new: Runs) -> OptimumState:
         """Learn the runs. Those that were asked for are forecast first."""
-        asked = state.asked
+        # Coarse runs alone are none of those.
+        asked = state.asked if len(new) else None
         phase = state.phase
         if asked is None or not np.array_equal(new.X, asked.X[: len(new)]):
             # These are stored runs, which may be of any design.
@@ -150,7 +151,14 @@ class OptimumGoal:
             phase = phase._replace(n_until_global=(phase.n_until_global or _GLOBAL_EVERY) - 1)
             state = state.with_step(situation.n_spent, design.point, self._rough_indices(design))
             asked = Asked(X, askers, reserves=design.reserves)
-            return replace(state, phase=phase, asked=asked), Request.of(X, "learn")
+            request = Request.of(X, "learn")
+            if len(
+                previews := points_to_preview(
+                    state.knowledge, embedding, design.reserves, U, askers
+                )
+            ):
+                request = replace(request, previews=physical(embedding, previews))
+            return replace(state, phase=phase, asked=asked), request
         is_located = not len(U)
         if is_located and (asked := survey(self.space, state, design)).designs:
             if n_spare >= len(asked.X) or situation.has_stored:
@@ -192,12 +200,15 @@ class OptimumGoal:
                 askers += [asker] * len(decision.batch.points)
         if len(points):
             X = physical(embedding, points)
-            return replace(state, asked=Asked(X, askers, states=states)), Request(X, purposes)
+            request = Request(X, purposes)
+            if previews := [point for one in decisions.values() for point in one.batch.previews]:
+                request = replace(request, previews=physical(embedding, np.array(previews)))
+            return replace(state, asked=Asked(X, askers, states=states)), request
         if n_made:
             # The runs at this design may have moved the optimum.
             return self._locate_again(state, situation)
-        if request := self._twin(state, situation, is_ending=True):
-            return state, request
+        if twin := self._twin(state, situation, is_ending=True):
+            return state, twin
 
         conclusions = [
             goal.conclude(

@@ -134,7 +134,7 @@ class Knowledge:
                 self.parts[position],
                 self.runs,
                 rows,
-                _columns(local, requirement),
+                local.of_outputs(requirement.outputs),
                 RunErrors(*errors[position]),
                 self.mixtures[position],
             )
@@ -166,7 +166,7 @@ class Knowledge:
     ) -> dict[int, _Forecast]:
         local = Runs.of(states[0].options.joint, new.X, new.Y, new.purposes)
         pairs = zip(states, self.requirements, strict=True)
-        errors = np.array([state.forecast(_columns(local, one)) for state, one in pairs])
+        errors = np.array([state.forecast(local.of_outputs(one.outputs)) for state, one in pairs])
         for row in np.flatnonzero(local.purposes == "test").tolist():
             # A run is a test only of the requirement that it was made for.
             errors[np.arange(len(errors)) != askers[row], :, row] = np.nan
@@ -182,11 +182,4 @@ class Knowledge:
 
 def _least_margins(runs: Runs, sizes: Array | None) -> Runs:
     """Return a long series system as one output, and any other runs as they are."""
-    if sizes is None or not runs.has_value.any():
-        return runs
-    return replace(runs, Y=(runs.Y / sizes).min(axis=1, keepdims=True))
-
-
-def _columns(runs: Runs, requirement: Requirement) -> Runs:
-    Y = runs.Y[:, requirement.outputs] if runs.has_value.any() else runs.Y
-    return replace(runs, Y=Y)
+    return runs if sizes is None else runs.of_least_output(sizes)

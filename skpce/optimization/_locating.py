@@ -18,6 +18,8 @@ _SURE_WITHIN = 0.06
 # A run of a noisy model may also miss its prediction by so many standard deviations of the noise.
 _SCATTERS = 2.0
 _N_CANDIDATES = 200
+# A coarse model gets so many runs at one design.
+_N_PREVIEWS = 3
 # In the standard deviations of all designs. A point this near to a run would repeat it.
 _REPEAT = 0.01
 
@@ -47,6 +49,26 @@ def doubtful_points(
     picks = picks[:size]
     points = np.reshape([point for _, point in picks], (-1, embedding.joint.n_random))
     return points, [asker for asker, _ in picks]
+
+
+def points_to_preview(
+    knowledge: Knowledge,
+    embedding: Embedding,
+    reserves: Sequence[Reserve],
+    points: Array,
+    askers: Sequence[int],
+) -> Array:
+    """Return the doubtful points for a coarse model, if it could spare a run at these `points`."""
+
+    def wanted(U: Array, owners: Sequence[int]) -> Array:
+        pairs = zip(embedding(U), owners, strict=True)
+        wants = [reserves[one].surrogate.wants_coarse_runs(u[None], _REPEAT)[0] for u, one in pairs]
+        return U[wants]
+
+    if not (knowledge.surrogate.is_guided and len(wanted(points, askers))):
+        return points[:0]
+    U, owners = doubtful_points(knowledge, embedding, reserves, max(_N_PREVIEWS, len(points)), True)
+    return wanted(U, owners) if len(U) else U
 
 
 def were_foreseen(new: Runs, reserves: Sequence[Reserve], askers: Sequence[int]) -> bool:

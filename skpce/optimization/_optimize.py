@@ -13,11 +13,10 @@ from skpce._utils import (
     RandomState,
     as_generator,
     check_integer,
-    one_thread,
     recorded_warnings,
     warn_of,
 )
-from skpce.evaluation import StandardLedger, seed_for
+from skpce.evaluation import seed_for
 from skpce.learning import (
     Loop,
     Provenance,
@@ -25,7 +24,10 @@ from skpce.learning import (
     StudyRecord,
     fields_of_runs,
     fields_of_source,
+    open_source,
     run_to_end,
+    use_of_coarse,
+    warn_if_unrelated,
 )
 from skpce.optimization._goal import OptimumGoal
 from skpce.optimization._requirements import DesignTargets
@@ -60,6 +62,7 @@ def optimize_design(
     target_probability: Any = None,
     constraints: Callable[..., Any] | None = None,
     system: Any = None,
+    coarse: Any = None,
     max_calls: int | None = None,
     batch_size: int = 1,
     random_state: RandomState = None,
@@ -90,6 +93,8 @@ def optimize_design(
         Gets the design variables by name, and returns values that must be at least 0.
     system : {"series", "parallel"} or list of lists of int or str, optional
         How the outputs combine into one failure, as in `SequentialReliabilityEstimator`.
+    coarse : callable, ExternalModel or LimitState, optional
+        A far cheaper model of the same inputs and outputs, which guides the runs as in a study.
     max_calls : int, optional
         The most runs of the model; by default 250, and 25 for each design variable.
     batch_size : int, default=1
@@ -144,23 +149,27 @@ def optimize_design(
     seed = int(as_generator(given_seed).integers(2**31))
     with (
         recorded_warnings() as warned,
-        one_thread() as all_threads,
-        StandardLedger(
-            limit_state, space.whole, budget, all_threads, targets.check_outputs
-        ) as ledger,
+        open_source(limit_state, coarse, space.whole, budget, targets.check_outputs) as source,
     ):
+        ledger = source.ledger
         options = StudyOptions(
-            space.whole, batch_size=batch_size, seed=seed, counts_failures=ledger.counts_failures
+            space.whole,
+            batch_size=batch_size,
+            seed=seed,
+            counts_failures=ledger.counts_failures,
+            has_jac=ledger.has_jac,
+            has_coarse=coarse is not None,
         )
-        source = RunSource(ledger)
         state, stop_reason = _optimise(OptimumGoal(space, targets, options), source, log)
-        result = _result(state, stop_reason, space, ledger)
+        result = _result(state, stop_reason, space, source)
         log.say(f"Stopped: {EXPLANATIONS[stop_reason]}")
         if result.converged:
             warn_of_idle_variables(space, state.knowledge, state.history[-1].point, unseen)
+        runs = state.knowledge.fit.made
+        coarse_use = use_of_coarse(runs, state.knowledge.surrogate.is_guided)
+        warn_if_unrelated(coarse_use)
         warn_of(stop_reason, "" if stop_reason == "no_safe_design" else _ADVICE)
-    provenance = Provenance.now(given_seed, ledger.model_facts, warned)
-    runs = state.knowledge.fit.made
+    provenance = Provenance.now(given_seed, source.model_facts, warned)
     record = StudyRecord(
         **fields_of_runs(runs),
         **fields_of_source(source, runs),
@@ -171,6 +180,7 @@ def optimize_design(
         counts_failures=ledger.counts_failures,
         noise_std=result.noise_std,
         filter_noise=False,
+        coarse_use=coarse_use,
         estimator=None,
         method="PC-Kriging over all designs",
         provenance=provenance,
@@ -209,7 +219,7 @@ def _optimise(goal: OptimumGoal, source: RunSource, log: Log) -> tuple[OptimumSt
 
 
 def _result(
-    state: OptimumState, stop_reason: str, space: DesignSpace, ledger: StandardLedger
+    state: OptimumState, stop_reason: str, space: DesignSpace, source: RunSource
 ) -> OptimalDesign:
     answers = state.answers
     assert answers is not None
@@ -234,8 +244,9 @@ def _result(
         confidence_interval=intervals if len(targets) > 1 else answers[0].interval,
         reliability_index=as_given(-special.ndtri(probabilities)),
         target_index=as_given(-special.ndtri(targets)),
-        output_names=ledger.output_names,
-        n_calls=ledger.n_calls,
+        output_names=source.ledger.output_names,
+        n_calls=source.ledger.n_calls,
+        n_coarse_calls=source.n_coarse_calls,
         stop_reason=stop_reason,
         history={
             "n_calls": np.array(n_calls),

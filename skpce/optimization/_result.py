@@ -29,8 +29,8 @@ class OptimalDesign:
         A 95% interval for each probability.
     output_names : tuple of str or None
         A name for each output, if the model returns a dict.
-    n_calls : int
-        The rows that the model was given; stored runs do not count.
+    n_calls, n_coarse_calls : int
+        The rows that the model and any coarse one were given; stored runs do not count.
     stop_reason : str
         "converged", "no_safe_design", "max_calls" or "wide_interval".
     history : dict of ndarray
@@ -57,6 +57,7 @@ class OptimalDesign:
     target_index: Any
     output_names: tuple[str, ...] | None
     n_calls: int
+    n_coarse_calls: int = 0
     stop_reason: str
     history: dict[str, Array]
     noise_std: Any = 0.0
@@ -110,6 +111,7 @@ class OptimalDesign:
         unsure = "This design is NOT settled: go by its interval."
         outcome = f"{'yes' if self.converged else 'NO'}: {EXPLANATIONS[self.stop_reason]}"
         facts = [["Cost", f"{self.cost:.6g}"], ["Model runs", str(self.n_calls)]]
+        facts += self.record.guidance if self.record else []
         if np.any(self.noise_std):
             scatter = f"standard deviation {np.max(self.noise_std):.3g}; counted toward failure"
             facts.append(["Scatter of g", scatter])

@@ -14,7 +14,7 @@ import numpy as np
 from skpce._utils import Array
 from skpce.distributions import Embedding, outside_support
 from skpce.gp import LatentProcess, LeaveOneOut
-from skpce.learning import CalibratedProcess, Runs
+from skpce.learning import CalibratedProcess, GuidedProcess, Runs
 from skpce.rare_events import Mixture, reach
 from skpce.reliability import (
     N_STEP_POINTS,
@@ -80,6 +80,16 @@ class SlicedProcess:
     def covariance(self, U: Array) -> Array:
         """Return the covariance matrix of the points."""
         return self.whole.covariance(self.embedding(U))
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether the whole learns from a coarse model too."""
+        return isinstance(self.whole, GuidedProcess)
+
+    def wants_coarse_runs(self, U: Array, apart: float) -> Array:
+        """Return what the whole does, if it is guided."""
+        assert isinstance(self.whole, GuidedProcess)
+        return self.whole.wants_coarse_runs(self.embedding(U), apart)
 
     def leave_one_out(self) -> LeaveOneOut:
         """Return what the whole fit does, for those runs."""

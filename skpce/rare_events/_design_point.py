@@ -39,10 +39,18 @@ class DesignPoint:
 
 
 def search(
-    g: BatchFunction, starts: Iterable[Array], n_inputs: int, *, step: float = 1e-3
+    g: BatchFunction,
+    starts: Iterable[Array],
+    n_inputs: int,
+    *,
+    step: float = 1e-3,
+    slopes: BatchFunction | None = None,
 ) -> Iterator[DesignPoint]:
-    """Yield the design point reached from each start, and nothing for a start that finds none."""
-    surface = _Surface(g, step)
+    """Yield the design point reached from each start, and nothing for a start that finds none.
+
+    `slopes` gives the gradients of g at points, with NaN for those that need a difference.
+    """
+    surface = _Surface(g, step, slopes)
     origin = np.zeros(n_inputs)
     at_origin = surface.value(origin)
     if at_origin == 0 and (gradient := surface.gradient(origin)).any():
@@ -136,10 +144,11 @@ class _Stalled(Exception):
 
 
 class _Surface:
-    """Values and forward-difference gradients of g at single points, each computed once."""
+    """Values and gradients of g at single points, each computed once, if need be by differences."""
 
-    def __init__(self, g: BatchFunction, step: float) -> None:
+    def __init__(self, g: BatchFunction, step: float, slopes: BatchFunction | None = None) -> None:
         self._g = g
+        self._slopes = slopes
         self._step = step
         self._values: dict[bytes, float] = {}
         self._gradients: dict[bytes, Array] = {}
@@ -156,10 +165,15 @@ class _Surface:
     def gradient(self, u: Array) -> Array:
         key = u.tobytes()
         if key not in self._gradients:
-            stencil = u + self._step * np.eye(len(u))
-            values = self._g(stencil if key in self._values else np.vstack([stencil, u]))
+            gradient = np.full(len(u), np.nan) if self._slopes is None else self._slopes(u[None])[0]
+            is_unknown = np.isnan(gradient)
+            stencil = u + self._step * np.eye(len(u))[is_unknown]
+            values = self._g(
+                stencil if key in self._values and len(stencil) else np.vstack([stencil, u])
+            )
             self._values.setdefault(key, float(values[-1]))
-            self._gradients[key] = (values[: len(u)] - self._values[key]) / self._step
+            gradient[is_unknown] = (values[: len(stencil)] - self._values[key]) / self._step
+            self._gradients[key] = gradient
         return self._gradients[key]
 
     def constraint(self, scale: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from skpce.distributions import (
 )
 from skpce.evidence import InputPosterior
 from skpce.gp import pole_scale
-from skpce.learning import fields_of_runs
+from skpce.learning import fields_of_runs, use_of_coarse
 from skpce.rare_events import DesignPoint, Estimate, find_modes
 from skpce.reliability._conclusion import Conclusion
 from skpce.reliability._corners import has_corners
@@ -83,6 +83,7 @@ def findings_of_runs(state: State) -> dict[str, Any]:
         "distribution": prior_of(state.options.joint),
         "system": state.options.system,
         **fields_of_runs(made),
+        "coarse_use": use_of_coarse(made, state.surrogate.is_guided),
         "counts_failures": state.options.counts_failures,
         "estimator": state.surface.regressor(),
         "noise_std": noise if made.Y.shape[1] > 1 else float(noise[0]),
@@ -116,7 +117,7 @@ def _region(state: State, conclusion: Conclusion) -> Region:
         mixture=found.mixture,
         failures=failures,
         breakdown=breakdown and regressor_of(breakdown.fit),
-        pole_scales=tuple(pole_scale(output.fit) for output in state.surrogate.outputs),
+        pole_scales=tuple(pole_scale(output.shape) for output in state.surrogate.outputs),
         levels=state.fit.scatters_in_own_units(state.surrogate.level_in_scatters),
     )
 

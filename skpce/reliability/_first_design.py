@@ -1,10 +1,12 @@
 """The initial experimental design, which needs no surrogate."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from skpce._utils import Array
-from skpce.learning import Runs, distances_to_nearest
+from skpce.learning import MIN_PAIRS, Request, Runs, distances_to_nearest
 from skpce.reliability._hidden_modes import covering, on_sphere
 from skpce.reliability._monotonicity import HARMLESS_LIMIT, Monotonicity
 from skpce.reliability._options import StudyOptions
@@ -16,6 +18,8 @@ from skpce.reliability._system import output_sizes, system_for
 _DISTANCE = 3.8
 # It has this many points beyond the origin and one for each input.
 _N_SPARE = 4
+# A model that gives gradients gets only so many of its points.
+_N_WITH_GRADIENTS = 3
 # With stated signs, this many of its points stay far out to probe. The others teach more nearer in.
 _N_FAR = 10
 # With many inputs, so many probes come first.
@@ -25,6 +29,16 @@ _N_SCOUTS = 12
 _PART_OF_THE_WAY = 0.15
 # In standard deviations: the step for those slopes, which must outweigh a solver's rounding.
 _STEP = 0.5
+
+
+def first_request(options: StudyOptions, runs: Runs, size: int | None) -> Request:
+    """Return the request for the `first_design`. A coarse model first gets a whole one."""
+    request = Request.of(options.joint.from_standard(first_design(options, runs, size)), "initial")
+    if not (options.has_coarse and len(request)):
+        return request
+    alone = replace(options, has_jac=False, has_coarse=False)
+    coarse = Runs.without_values(options.joint) if runs.coarse is None else runs.coarse
+    return replace(request, previews=options.joint.from_standard(first_design(alone, coarse)))
 
 
 def first_design(options: StudyOptions, runs: Runs, size: int | None = None) -> Array:
@@ -37,6 +51,14 @@ def first_design(options: StudyOptions, runs: Runs, size: int | None = None) -> 
     if can_fit and n_distinct >= first_size(options):
         return runs.U[:0]
     design = _in_stages(options, runs) if options.has_many_inputs else _whole_design(options)
+    # Gradients or a coarse model leave little to learn from a design. A few runs show whether they
+    # are of use, and the probes then go where they are needed.
+    n_short = _short_size(options)
+    if n_distinct < n_short:
+        design = design[:n_short]
+        can_fit = False
+    elif n_short and _is_helped(options, runs):
+        return runs.U[:0]
     design = options.steps.snapped(design)
     # Points can coincide once they are moved to the values of discrete inputs.
     design = design[np.sort(np.unique(design.round(9), axis=0, return_index=True)[1])]
@@ -48,6 +70,29 @@ def first_design(options: StudyOptions, runs: Runs, size: int | None = None) -> 
         size = size or n_missing or options.batch_size
         return _filled_evenly(options, runs, chosen, size)
     return chosen
+
+
+def _short_size(options: StudyOptions) -> int:
+    """Return the first runs of a model that has such help, or else 0."""
+    if not (options.has_coarse or options.has_jac):
+        return 0
+    # The runs along the axes would be made anyway.
+    return max(MIN_PAIRS if options.has_coarse else _N_WITH_GRADIENTS, 1 + _n_axes(options))
+
+
+def _n_axes(options: StudyOptions) -> int:
+    """Return how many inputs get a run at one of their extremes.
+
+    One side of each axis gives the slopes, and half of the extremes that a study must visit. Two
+    inputs need no such help, since a few points all round lie near every axis.
+    """
+    return options.n_inputs if 2 < options.n_inputs <= FEW_INPUTS else 0
+
+
+def _is_helped(options: StudyOptions, runs: Runs) -> bool:
+    """Tell whether the runs have gradients, or coarse ones that follow them."""
+    has_help = options.is_slice or runs.has_gradients or runs.has_related_coarse
+    return has_help and len(runs.valued) >= _N_WITH_GRADIENTS
 
 
 def first_size(options: StudyOptions) -> int:
@@ -94,10 +139,7 @@ def _whole_design(options: StudyOptions) -> Array:
         return _monotonic_design(options, options.monotonic, rng)
     if n_inputs == 1:
         return np.array([[0.0], [3.6], [-3.6], [1.7], [-1.7]]) * rng.uniform(0.9, 1.1, (5, 1))
-    # One side of each axis gives the slopes, and half of the extremes that a study must visit. Two
-    # inputs need no such help, since a few points all round lie near every axis.
-    n_axes = n_inputs if 2 < n_inputs <= FEW_INPUTS else 0
-    axes = options.joint.dependence.axes[:n_axes]
+    axes = options.joint.dependence.axes[: _n_axes(options)]
     n_points = n_inputs + _N_SPARE - len(axes)
     directions = on_sphere(n_points, n_inputs, rng)
     # The directions repel one another, and so spread evenly.

@@ -9,7 +9,7 @@ from skpce._utils import Array
 from skpce.learning import Batch, Loop, Request, Runs, Situation
 from skpce.reliability import moves
 from skpce.reliability._conclusion import Conclusion, conclude
-from skpce.reliability._first_design import first_design
+from skpce.reliability._first_design import first_request
 from skpce.reliability._options import StudyOptions
 from skpce.reliability._policy import PROBABILITY_MOVES, Decision, Policy, decide
 from skpce.reliability._state import State
@@ -33,8 +33,7 @@ class ProbabilityGoal:
         options = self.options.for_outputs_of(runs)
         if situation.pending is not None:
             runs += situation.pending
-        U = first_design(options, runs, situation.n_points)
-        return Request.of(options.joint.from_standard(U), "initial")
+        return first_request(options, runs, situation.n_points)
 
     def start(self, runs: Runs) -> State:
         """Fit the surrogate, and estimate its probability."""

@@ -45,6 +45,8 @@ class StudyOptions:
         For each random input: 1 if no output falls as it grows, -1 if none rises, else 0.
     filter_noise : bool
         Whether to ask for the probability of a noisy model's trend, without its scatter.
+    has_jac, has_coarse : bool
+        Whether the model gives gradients, and whether a coarse model is run beside it.
     is_slice : bool
         Whether the surrogate is a view of a larger one, whose owner runs the twins.
     belief : Belief or None
@@ -60,6 +62,8 @@ class StudyOptions:
     counts_failures: bool = False
     monotonic: Array | None = None
     filter_noise: bool = False
+    has_jac: bool = False
+    has_coarse: bool = False
     is_slice: bool = False
     belief: Belief | None = None
 
@@ -104,7 +108,9 @@ class StudyOptions:
     @property
     def step_size(self) -> int:
         """The runs between two fits: a batch, or several where a fit of many inputs is slow."""
-        n_least = self.n_inputs // _INPUTS_PER_RUN if self.has_many_inputs else 0
+        # A run with help teaches much more, so fewer of them go into a step.
+        per_run = _INPUTS_PER_RUN * (2 if self.has_jac or self.has_coarse else 1)
+        n_least = self.n_inputs // per_run if self.has_many_inputs else 0
         return self.batch_size * max(n_least // self.batch_size, 1)
 
     @cached_property

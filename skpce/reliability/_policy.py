@@ -14,6 +14,7 @@ from skpce.reliability._tolerances import Tolerances, is_exhausted
 PROBABILITY_MOVES: tuple[moves.Move, ...] = (
     moves.exhaust,
     moves.twin,
+    moves.extrapolate,
     moves.trace,
     moves.probe_axes,
     moves.probe,
@@ -64,6 +65,7 @@ def decide(
             batch = move(state, policy.tolerances, batch)
     stop_reason = _stopping_criterion(state, policy.tolerances, batch)
     if stop_reason is None:
+        batch = moves.preview(state, policy.tolerances, batch)
         return Decision(state, moves.reduce_uncertainty(state, batch))
     if not state.is_resampled:
         # A small sample can miss a mode, so only a large one may end the study.

@@ -75,7 +75,9 @@ class ReviewedFit:
         """Return that of further runs. The last arguments are as for `Surrogate.update`."""
         made = self.made + new
         stand_ins = np.append(self.stand_ins, np.arange(len(self.made), len(made)))
-        surrogate = self.surrogate.update(options, made[stand_ins], is_aimed, owners)
+        surrogate = self.surrogate.update(
+            options, made[stand_ins], is_aimed, owners, new.n_coarse_learning
+        )
         return ReviewedFit(made, stand_ins, surrogate, self.untwinned)._after_twins(options)
 
     def reframed(self, options: StudyOptions) -> "ReviewedFit":

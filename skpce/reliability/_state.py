@@ -135,6 +135,8 @@ class State:
 
     def forecast(self, new: Runs) -> RunErrors:
         """Return the errors of the surrogate at runs that it has not seen."""
+        if not len(new):
+            return RunErrors.unknown(0)
         predicted = self.surrogate.mean(new.U)
         return self._errors(new.U, predicted, self.latent_margins(new), placed_by=predicted)
 
@@ -149,7 +151,7 @@ class State:
         all_forecasts = np.hstack([self.forecasts, forecasts])
         # The forecast of a bad run says nothing of its stand-in.
         all_forecasts[:, fit.replaced] = np.nan
-        n_runs = len(fit.made)
+        n_runs = fit.made.n_of_both
         return State.estimated(
             self.options,
             fit,
@@ -157,7 +159,8 @@ class State:
             self.options.rng(n_runs, "estimate"),
             N_STEP_POINTS * (_LARGER_SAMPLE if self.is_struggling else 1),
             self.estimate.mixture if fit.surrogate.flipped == self.surrogate.flipped else None,
-            search=n_runs % _SEARCH_EVERY < len(new) or bool({"follow", "twin"} & {*new.purposes}),
+            search=n_runs % _SEARCH_EVERY < new.n_of_both
+            or bool({"follow", "twin"} & {*new.purposes}),
         )
 
     def reframed(self, options: StudyOptions) -> "State":
@@ -225,7 +228,7 @@ class State:
     @property
     def is_struggling(self) -> bool:
         """Whether there are many more runs than a smooth model needs to be located."""
-        return len(self.runs) >= self.options.n_runs_to_struggle
+        return len(self.runs) + self.runs.n_coarse_learning >= self.options.n_runs_to_struggle
 
     @cached_property
     def is_stalled(self) -> bool:

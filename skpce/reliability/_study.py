@@ -115,8 +115,9 @@ class Study:
             self._record(source, loop.runs, answer)
 
         design = self.goal.first_design(source.first_runs, source.situation)
-        if self.goal.options.has_many_inputs:
-            _check_budget_of_many_inputs(self.goal.options, source)
+        options = self.goal.options
+        if options.has_many_inputs and not (options.has_jac or options.has_coarse):
+            _check_budget_of_many_inputs(options, source)
         source.announce(design, self.progress)
         loop = Loop(self.goal, source.first_runs)
         return run_to_end(loop, source, watch, replay_singly_below=REPLAY_SINGLY_BELOW)

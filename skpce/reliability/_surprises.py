@@ -228,7 +228,7 @@ def _held_out(
     worst leave-one-out error of the others.
     """
     # A fit to fewer runs would lose a known regime, and take all of it for a surprise.
-    if any(isinstance(output.fit, RegimeProcess) for output in state.surrogate.members):
+    if any(isinstance(output.shape, RegimeProcess) for output in state.surrogate.members):
         return
     held = state.runs.valued[is_held]
     rest = state.surrogate_without(is_held)

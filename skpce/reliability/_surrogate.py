@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from skpce._utils import Array
-from skpce.gp import Observations, RefittableProcess, fit_output
-from skpce.learning import CalibratedProcess, Runs, Twins
+from skpce.gp import Observations, RefittableProcess
+from skpce.learning import CalibratedProcess, Runs, Twins, fit_with_guide
 from skpce.rare_events import MOSTLY_FAILING, safe_side
 from skpce.reliability._options import StudyOptions
 from skpce.reliability._settings import MAX_OWN_PROCESSES
@@ -62,33 +62,39 @@ class Surrogate:
         valued = runs.valued
         system = system_for(options.system, valued.Y.shape[1])
         is_long = system.is_series and valued.Y.shape[1] > MAX_OWN_PROCESSES
-        columns = [valued.Y] if is_long else valued.Y.T
+        tables = _tables_of(valued, is_long)
         outputs = tuple(
-            CalibratedProcess.of(partial(_fit, options, is_noisy), valued.with_outputs(y), is_noisy)
-            for y, is_noisy in zip(columns, are_noisy or [False] * len(columns), strict=True)
+            CalibratedProcess.of(partial(_fit, options, is_noisy), table, is_noisy)
+            for table, is_noisy in zip(tables, are_noisy or [False] * len(tables), strict=True)
         )
         surrogate = cls(outputs, System(((0,),)) if is_long else system)
         surrogate = replace(surrogate, breakdown=surrogate._breakdown_of(options, runs))
         return surrogate.facing_the_rare_event(options)
 
     def update(
-        self, options: StudyOptions, runs: Runs, is_aimed: Array, owners: Array | None = None
+        self,
+        options: StudyOptions,
+        runs: Runs,
+        is_aimed: Array,
+        owners: Array | None = None,
+        n_coarse: int = 0,
     ) -> "Surrogate":
         """Return the fit to more runs. The mask marks the new ones aimed at the limit surface.
 
         `owners` has the component that each was aimed at, or -1; by default the one that governs.
+        `n_coarse` new runs of a coarse model were aimed there too.
         """
         if owners is None:
             owners = np.full(len(runs), -1)
             owners[is_aimed] = self.governing(runs.U[is_aimed]) if is_aimed.any() else []
         valued = runs.valued
-        n_aimed = int(is_aimed[runs.has_value].sum())
+        n_aimed = int(is_aimed[runs.has_value].sum()) + n_coarse
         outputs = []
-        for position, y in enumerate(self.columns(valued.Y)):
+        for position, table in enumerate(_tables_of(valued, bool(self.series))):
             is_test = owners[runs.has_value] == position
             process = self.outputs[position]
             fitter = partial(_fit, options, process.is_noisy)
-            outputs.append(process.update(fitter, valued.with_outputs(y), is_test, n_aimed))
+            outputs.append(process.update(fitter, table, is_test, n_aimed))
         surrogate = Surrogate(tuple(outputs), self.output_system)
         breakdown = surrogate._breakdown_of(
             options, runs, self.breakdown, owners == len(outputs), int(is_aimed.sum())
@@ -99,12 +105,10 @@ class Surrogate:
 
     def reframed(self, options: StudyOptions, runs: Runs) -> "Surrogate":
         """Return the fit to the same runs, which now have other coordinates."""
-        valued = runs.valued
         outputs = []
-        for process, y in zip(self.outputs, self.columns(valued.Y), strict=True):
-            fit = _fit(
-                options, process.is_noisy, valued.with_outputs(y), process.fit, thorough=True
-            )
+        tables = _tables_of(runs.valued, bool(self.series))
+        for process, table in zip(self.outputs, tables, strict=True):
+            fit = _fit(options, process.is_noisy, table, process.fit, thorough=True)
             outputs.append(replace(process, fit=fit, earlier=(fit,) * bool(process.earlier)))
         surrogate = Surrogate(tuple(outputs), self.output_system)
         surrogate = replace(surrogate, breakdown=surrogate._breakdown_of(options, runs))
@@ -240,6 +244,21 @@ class Surrogate:
         scores = [np.divide(*self._predict_one(one, U)) for one in range(len(self.components))]
         return self.system.governing(np.column_stack(scores))
 
+    @property
+    def is_guided(self) -> bool:
+        """Whether some output learns from a coarse model."""
+        return any(output.is_guided for output in self.outputs)
+
+    def wants_coarse_runs(self, U: Array, apart: float) -> Array:
+        """Tell at which points one would remove much of the doubt, if it is so far from others."""
+        wants = np.zeros(len(U), dtype=bool)
+        governing = self.governing(U) if len(U) else np.empty(0)
+        for position, output in enumerate(self.outputs):
+            if output.is_guided and (is_own := governing == position).any():
+                fit: Any = output.fit
+                wants[is_own] = fit.wants_coarse_runs(U[is_own], apart)
+        return wants
+
     def owners(self, U: Array) -> Array:
         """Return a number for the output that decides the sign, even in a long series."""
         return self.series.governing(U) if self.series else self.governing(U)
@@ -312,6 +331,13 @@ def breakdown_signs(runs: Runs) -> Observations:
     return runs.with_outputs(2.0 * runs.has_value - 1)
 
 
+def _tables_of(valued: Runs, is_long_series: bool) -> list[Observations]:
+    """Return what each process is fitted to."""
+    if is_long_series:
+        return [valued.with_outputs(valued.Y)]
+    return [valued.observations(output) for output in range(valued.Y.shape[1])]
+
+
 def _fit(
     options: StudyOptions, is_noisy: bool, runs: Observations, earlier: Any, thorough: bool
 ) -> RefittableProcess:
@@ -319,4 +345,4 @@ def _fit(
     process = replace(options.process, is_noisy=is_noisy)
     if runs.y.ndim > 1:
         return SeriesProcess(process, runs, earlier, thorough)
-    return fit_output(process, runs, earlier, thorough=thorough)
+    return fit_with_guide(process, runs, earlier, thorough=thorough)

@@ -110,7 +110,7 @@ def settles_for_less(state: State) -> bool:
     """Tell whether a study aims only at the widest interval that counts as converged."""
     options = state.options
     n_enough = options.n_runs_to_struggle * (1 if options.errors_scatter else _LONG_STRUGGLE)
-    return options.has_many_inputs or len(state.runs) >= n_enough
+    return options.has_many_inputs or len(state.runs) + state.runs.n_coarse_learning >= n_enough
 
 
 def is_accurate(state: State, tolerances: Tolerances) -> bool:

@@ -38,6 +38,7 @@ _MAX_TESTS = 12
 _NOT_FOR_A_PASS = (moves.look_beyond, moves.descend, moves.explain)
 # Above it, these are needless, since they could only raise the probability.
 _NOT_FOR_A_FAIL = (
+    moves.extrapolate,
     moves.trace,
     moves.probe_axes,
     moves.probe,

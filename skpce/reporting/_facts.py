@@ -34,7 +34,17 @@ _OF_A_CHECK = (
     "meets_target",
     "suspect_runs",
 )
-_COMMON_ATTRIBUTES = ("converged", "stop_reason", "n_calls", "noise_std", "filter_noise", "method")
+_COMMON_ATTRIBUTES = (
+    "converged",
+    "stop_reason",
+    "n_calls",
+    "n_coarse_calls",
+    "coarse_use",
+    "n_with_gradient",
+    "noise_std",
+    "filter_noise",
+    "method",
+)
 
 
 def reliability_facts(result: ReliabilityResult) -> dict[str, Any]:

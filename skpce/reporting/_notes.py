@@ -26,6 +26,7 @@ PURPOSES = {
     "evidence": "it removed most doubt about what the evidence says",
     "test": "a check of the predicted limit surface",
     "twin": "it lies right beside another run, to show whether that one can be repeated",
+    "check": "a short step from another run, to check the model's gradient",
     "verify": "a random run that verifies the result",
     "given": "it was supplied, or stored without a purpose",
 }
@@ -35,6 +36,10 @@ EVIDENCE_ASSUMPTION = (
     "The evidence is of this very structure, whose inputs have not changed since. Its errors are "
     "independent, and their stated sizes include the error of the model. A peak of the posterior "
     "can be missed where no run has been."
+)
+COARSE_ASSUMPTION = (
+    "The result assumes that, between the fine runs, the fine model differs from the coarse one "
+    "only smoothly. The interval includes the error of that correction."
 )
 
 
@@ -109,6 +114,7 @@ def remarks_on_runs(result: StudyRecord) -> list[str]:
         "These runs do not settle the question: go by the interval, or add runs.": (
             result.stop_reason == "data_only" and not result.converged
         ),
+        COARSE_ASSUMPTION: result.coarse_use == "guide",
         "The model has changed since some of its runs, and only one of those was made again.": (
             result.has_changed_model
         ),

@@ -34,6 +34,10 @@ _MODEL_FACTS = {
     "model_version": "Model version",
     "fingerprint": "Model fingerprint",
     "store": "Run store",
+    "coarse_model": "Coarse model",
+    "coarse_model_version": "Its version",
+    "coarse_fingerprint": "Its fingerprint",
+    "coarse_store": "Its run store",
 }
 
 
@@ -42,7 +46,7 @@ def run_counts(result: StudyRecord, fate_of_skipped: str) -> list[list[str]]:
     n_failed = len(result.failed_X)
     n_given = len(result.y_train) + n_failed - result.n_calls + result.n_checks
     runs = f"{result.n_calls} new, {n_given} reused" if n_given > 0 else f"{result.n_calls}"
-    facts = [["Model runs", runs]]
+    facts = [["Model runs", runs], *result.guidance]
     if result.n_replayed or result.n_unused:
         stored = f"{result.n_replayed} used, {result.n_unused} left out"
         if result.n_unused:

@@ -8,11 +8,18 @@ import numpy as np
 from skpce.inspection import QUANTILES, STD
 from skpce.learning import Batch, Request, Runs, Situation
 from skpce.reliability import probe_for_modes
-from skpce.response._design import first_design, first_size, unvisited_corners, unvisited_extremes
+from skpce.response._design import (
+    coarse_design,
+    first_design,
+    first_size,
+    unvisited_corners,
+    unvisited_extremes,
+)
 from skpce.response._learning import learn
 from skpce.response._noise import twin_candidates
 from skpce.response._options import ResponseOptions
 from skpce.response._state import ResponseState
+from skpce.surrogates import GuidedEmulator
 
 # Learning ends at this share of the tolerance, which leaves room for the error of sampling.
 AIM = 0.93
@@ -31,6 +38,10 @@ _MOST_SEARCHED = 6
 _PROBES_AT_ONCE = 4
 # In standard deviations of a posterior.
 _RULED_OUT = 6.0
+# The runs of a coarse model grow by the first share at a time, while it has the second share of the
+# squared errors.
+_COARSE_GROWTH = 0.4
+_WORTH_COARSE_RUNS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +55,15 @@ class ResponseGoal:
         """Return what the runs, made or pending, leave of the first design."""
         can_fit = runs.has_value.sum() > min(self.options.joint.n_random, len(runs) // 2)
         made = runs if situation.pending is None else runs + situation.pending
-        n_missing = first_size(self.options) - len(np.unique(made.U, axis=0))
+        n_missing = first_size(self.options, made) - len(np.unique(made.U, axis=0))
         if can_fit and n_missing <= 0:
             return Request.of(runs.X[:0], "initial")
         size = situation.n_points or max(n_missing, self.options.batch_size)
         candidates = first_design(self.options, made, size)
-        return Batch.empty(self.options.joint, made, size).adding(candidates, "initial").request()
+        batch = Batch.empty(self.options.joint, made, size).adding(candidates, "initial")
+        if self.options.has_coarse:
+            batch = replace(batch, previews=tuple(coarse_design(self.options, runs.coarse)))
+        return batch.request()
 
     def start(self, runs: Runs) -> ResponseState:
         """Return the state, which fits its emulator when that is first needed."""
@@ -79,11 +93,13 @@ class ResponseGoal:
             batch = batch.adding(unvisited_corners(self.options, made), "explore")
         if not self.options.rarest or (is_settled and not len(batch.points)):
             batch = batch.adding(unvisited_extremes(self.options, made), "explore")
-        is_tested = len(runs) >= first_size(self.options) + LEAST_FURTHER
+        is_tested = len(runs) >= first_size(self.options, runs) + LEAST_FURTHER
         if is_settled and is_tested and not len(batch.points):
             return state, Request.stop("no_variation" if state.is_blind else "converged")
         if not (is_settled and is_tested) or len(batch.points) % self.options.batch_size:
             batch = learn(state, batch, _counts_shares(state))
+        if not is_settled:
+            batch = _with_previews(state, batch)
         # There may be no point left that can be run. The final intervals then say if that matters.
         return state, batch.request() if len(batch.points) else Request.stop("converged")
 
@@ -95,14 +111,14 @@ class ResponseGoal:
         """Return how many runs to make before the next fit."""
         halvings = np.log2(max(worst_excess(state) / self.aim, 1.0))
         growth = np.clip(_GROWTH_PER_HALVING * halvings, _LEAST_GROWTH, _MOST_GROWTH)
-        n_untested = first_size(self.options) + LEAST_FURTHER - len(state.runs)
+        n_untested = first_size(self.options, state.runs) + LEAST_FURTHER - len(state.runs)
         n_runs = max(growth * len(state.runs), n_untested)
         return max(int(n_runs) // self.options.batch_size, 1) * self.options.batch_size
 
     def _with_twins(self, state: ResponseState, batch: Batch) -> Batch:
         """Add twins if what the emulator cannot explain would matter, were it noise."""
         options = self.options
-        if state.is_noisy is not None or len(state.runs) < 2 * first_size(options):
+        if state.is_noisy is not None or len(state.runs) < 2 * first_size(options, state.runs):
             return batch
         emulator = state.doubt.emulator
         # Runs far out can have a much larger variance than the response has.
@@ -140,6 +156,18 @@ def worst_excess(state: ResponseState) -> float:
     """Return the greatest half-width over its tolerance. Far from 1, it is only a lower bound."""
     shares = state.share_excess.max() if _counts_shares(state) else 0.0
     return float(max(state.excess.max(), shares))
+
+
+def _with_previews(state: ResponseState, batch: Batch) -> Batch:
+    """Have a coarse model go first, while it has much of the doubt about the widest interval."""
+    emulator = state.doubt.emulator
+    if not isinstance(emulator, GuidedEmulator):
+        return batch
+    if emulator.coarse_shares[state.excess.max(axis=1).argmax()] < _WORTH_COARSE_RUNS:
+        return batch
+    size = int(_COARSE_GROWTH * len(emulator.coarse.Y))
+    learning = learn(state, Batch.empty(batch.joint, state.runs, size), _counts_shares(state))
+    return replace(batch, previews=tuple(learning.points))
 
 
 def _counts_shares(state: ResponseState) -> bool:

@@ -22,9 +22,9 @@ from skpce.inspection import (
     statistics_of,
 )
 from skpce.learning import Runs
+from skpce.response._emulation import emulator_of
 from skpce.response._noise import noisy_outputs, without_exact_twins
 from skpce.response._options import ResponseOptions
-from skpce.surrogates import Emulator
 
 # A quantile is *far* if at most the first probability lies beyond it. It is then also settled once
 # that probability is known within the second share.
@@ -62,9 +62,7 @@ class ResponseState:
     def doubt(self) -> Doubt:
         """What the runs say of the true response."""
         runs = without_exact_twins(self.runs.valued, self.is_noisy)
-        emulator = Emulator.of(
-            prior_of(self.options.joint), runs.X, runs.Y, self.rng("fit"), self.is_noisy
-        )
+        emulator = emulator_of(prior_of(self.options.joint), runs, self.is_noisy, self.rng)
         return Doubt(emulator, has_scatter=not self.options.filter_noise)
 
     @property

@@ -15,10 +15,12 @@ from skpce.learning import (
     fields_of_runs,
     fields_of_source,
     run_to_end,
+    use_of_coarse,
 )
 from skpce.response._conditional import ConditionalGoal, ConditionalState
 from skpce.response._findings import Findings
 from skpce.response._result import ResponseResult
+from skpce.surrogates import GuidedEmulator
 
 
 class ResponseStudy:
@@ -76,6 +78,9 @@ class ResponseStudy:
             found = by_output if has_outputs else by_output[..., 0]
             return found.copy() if found.ndim else float(found)
 
+        is_guided = state.response is not None and isinstance(
+            state.response.doubt.emulator, GuidedEmulator
+        )
         found = estimates.statistics.T
         ends = estimates.intervals.transpose(2, 0, 1)
         steps, errors = map(np.array, zip(*self._history.values(), strict=True))
@@ -83,6 +88,7 @@ class ResponseStudy:
         return ResponseResult(
             **fields_of_runs(state.runs),
             **fields_of_source(source, state.runs),
+            coarse_use=use_of_coarse(state.runs, is_guided),
             distribution=self._goal.options.joint,
             levels=options.levels,
             tol=options.tol,

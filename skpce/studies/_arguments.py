@@ -107,12 +107,16 @@ def check_any_count(n_outputs: int) -> None:
     check_outputs_fit("series", n_outputs)
 
 
-def check_fit_arguments(study: Any, X: Any, y: Any, model: Any, name: str) -> None:
+def check_fit_arguments(study: Any, X: Any, y: Any, model: Any, coarse: Any, name: str) -> None:
     """Refuse a combination of arguments that leaves nothing to do. `name` is that of the model."""
     if callable(X):
         raise TypeError(f"X={X!r:.80} is a function: pass it as fit({name}=...).")
     if X is None and (y is not None or model is None):
         raise ValueError(f"X=None leaves nothing to fit: pass X and y, a {name}, or both.")
+    if model is None and coarse is not None:
+        raise ValueError(
+            f"coarse={coarse!r:.80} guides the runs of the fine model, but {name}=None: pass both."
+        )
     if model is None and getattr(X, "shape", ())[:1] == (0,):
         raise ValueError(
             f"X has 0 sample(s) (shape={X.shape}), so no run has ended: enter some results first. "

@@ -24,7 +24,7 @@ from skpce._utils import (
 from skpce.distributions import JointDistribution, validate_queries
 from skpce.evaluation import seed_for
 from skpce.evidence import storable
-from skpce.learning import Provenance, Runs
+from skpce.learning import Provenance, Runs, warn_if_unrelated
 from skpce.reliability import MAX_BATCH
 from skpce.reporting import summary_of
 from skpce.studies._arguments import excluded_points
@@ -37,6 +37,7 @@ RUN_ATTRIBUTES = (
     "failed_X_",
     "output_names_",
     "n_calls_",
+    "n_coarse_calls_",
     "estimator_",
 )
 
@@ -192,6 +193,7 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
     def _keep(self, result: Any) -> None:
         """Set the fitted attributes, but for those that the result does not have."""
         self.result_ = result
+        warn_if_unrelated(result.coarse_use)
         for name in (*self._answers, *RUN_ATTRIBUTES):
             value = getattr(result, name.removesuffix("_"))
             if value is not None or not name.startswith("cumulative"):
@@ -209,6 +211,7 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
         self.failed_X_ = X[~has_value]
         self.output_names_ = names
         self.n_calls_ = 0
+        self.n_coarse_calls_ = 0
         self.estimator_ = estimator
 
     def __getstate__(self) -> dict[str, Any]:

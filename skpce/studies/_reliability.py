@@ -25,9 +25,9 @@ from skpce.distributions import (
     count_random,
     how_to_have_fewer,
 )
-from skpce.evaluation import StandardLedger
+from skpce.evaluation import has_jac
 from skpce.evidence import Evidence, checked_statements
-from skpce.learning import Runs, RunSource
+from skpce.learning import Runs, open_source
 from skpce.reliability import (
     Assessment,
     AssessmentGoal,
@@ -197,6 +197,8 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         surrogate, unless it errs towards failure and no twin has been run to check it.
     n_calls_ : int
         The rows that the model was given; replayed ones do not count.
+    n_coarse_calls_ : int
+        The same for the coarse model.
     converged_ : bool
         Whether the tolerance was met, or the target decided.
     meets_target_ : bool or None
@@ -218,7 +220,8 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         All runs that have a value, the given ones first, with columns in the distribution's order.
     purposes_ : ndarray of str of shape (n_runs,)
         Why each of those was run: "initial", "learn", "explore", "follow", "test", "twin",
-        "evidence", "verify", or "given" for a row of X or a stored run whose purpose is not known.
+        "check", "evidence", "verify", or "given" for a row of X or a stored run whose purpose is
+        not known.
     failed_X_ : ndarray of shape (n_failed, n_inputs)
         The points at which the model gave no value, under `on_error` or `on_missing`.
     estimator_ : regressor
@@ -284,7 +287,9 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any = None, y: Any = None, limit_state: Any = None) -> Self:
+    def fit(
+        self, X: Any = None, y: Any = None, limit_state: Any = None, *, coarse: Any = None
+    ) -> Self:
         """Run the study, or analyse the given runs alone.
 
         Parameters
@@ -295,6 +300,10 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             The value of g at each. A dict of columns or a data frame names the outputs.
         limit_state : callable, fitted regressor or LimitState, optional
             The model g. The fitted estimator keeps no reference to it.
+        coarse : callable, fitted regressor or LimitState, optional
+            A far cheaper model of the same inputs and outputs, such as a coarser mesh. It may be
+            biased, and may crash. It guides the runs, while the answer and its interval are those
+            of `limit_state`, which is still searched for modes that the coarse model lacks.
 
         Returns
         -------
@@ -307,7 +316,9 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             carry the finished runs as ``.X`` and ``.y``.
         """
         refinement = self._check_options()
-        return self._fit_recorded(limit_state, partial(self._fit, X, y, limit_state, refinement))
+        return self._fit_recorded(
+            limit_state, partial(self._fit, X, y, limit_state, coarse, refinement)
+        )
 
     def sensitivities(self) -> Sensitivities:
         """Return how the reliability index changes with each input's mean and standard deviation.
@@ -341,7 +352,9 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         is_counted = (
             "result_" in vars(self) and self.result_.counts_failures and len(runs.valueless) > 0
         )
-        goal = self._goal(self._checked_joint(), self._regressor(refinement, rng), rng, is_counted)
+        goal = self._goal(
+            self._checked_joint(), self._regressor(refinement, rng), rng, counts_failures=is_counted
+        )
         if not isinstance(refinement, AdaptiveRefinement):
             raise ValueError(
                 f"refinement={refinement!r} places its runs by the steps before them, so it cannot "
@@ -352,13 +365,19 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             return goal.suggest(runs, pending, n_points)
 
     def _fit(
-        self, X: Any, y: Any, limit_state: Any, refinement: Refinement, rng: np.random.Generator
+        self,
+        X: Any,
+        y: Any,
+        limit_state: Any,
+        coarse: Any,
+        refinement: Refinement,
+        rng: np.random.Generator,
     ) -> dict[str, str]:
         """Set the fitted attributes, and return what a report can say of the model."""
         regressor = self._regressor(refinement, rng)
         chooses_budget = limit_state is not None and self.max_calls is None
         joint = None if self.distribution is None else self._checked_joint(chooses_budget)
-        check_fit_arguments(self, X, y, limit_state, "limit_state")
+        check_fit_arguments(self, X, y, limit_state, coarse, "limit_state")
         if limit_state is None and self.n_verify:
             raise ValueError(
                 f"n_verify={self.n_verify} needs a model to run: pass limit_state, or n_verify=0."
@@ -380,7 +399,12 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         budget = refinement._budget(joint.n_random, self.batch_size)
         given = Runs.of(joint, X, y, output_names=names)
         goal = self._goal(
-            joint, regressor, rng, counts_failures(self.on_missing, given, limit_state)
+            joint,
+            regressor,
+            rng,
+            counts_failures=counts_failures(self.on_missing, given, limit_state),
+            has_jac=has_jac(limit_state),
+            has_coarse=coarse is not None,
         )
         check = partial(self._check_outputs, goal, given)
         method = type(regressor).__name__
@@ -400,18 +424,14 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             rehearse(regressor, joint)
         grids = refinement._grids(goal.options)
         budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
-        with (
-            one_thread() as all_threads,
-            StandardLedger(limit_state, joint, budget, all_threads, check) as ledger,
-        ):
+        with open_source(limit_state, coarse, joint, budget, check, given) as source:
             study = self._study(goal, method)
-            source = RunSource(ledger, given)
             self._keep(
                 study.run(source, grids, n_verify)
                 if isinstance(study, Study)
                 else study.run(source)
             )
-        return ledger.model_facts
+        return source.model_facts
 
     def _check_outputs(
         self,
@@ -471,7 +491,7 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         return seeded_clone(refinement._default_regressor() if given is None else given, rng)
 
     def _goal(
-        self, joint: JointDistribution, regressor: Any, rng: np.random.Generator, is_counted: bool
+        self, joint: JointDistribution, regressor: Any, rng: np.random.Generator, **of_model: Any
     ) -> ProbabilityGoal | AssessmentGoal:
         options = StudyOptions(
             joint=joint,
@@ -480,9 +500,9 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             tol=self.tol,
             batch_size=int(self.batch_size),
             seed=int(rng.integers(2**31)),
-            counts_failures=is_counted,
             monotonic=check_monotonic(self.monotonic_cst, joint),
             filter_noise=bool(self.filter_noise),
+            **of_model,
         )
         if self._is_assessment:
             evidence = Evidence(checked_statements(self.evidence), joint, options.seed)

@@ -17,10 +17,10 @@ from skpce._utils import (
     warn_of,
 )
 from skpce.distributions import JointDistribution, as_joint, count_random, how_to_have_fewer
-from skpce.evaluation import StandardLedger
+from skpce.evaluation import has_jac
 from skpce.evidence import Evidence, checked_statements
 from skpce.inspection import check_independent, check_sobol_size
-from skpce.learning import Runs, RunSource
+from skpce.learning import Runs, open_source
 from skpce.reporting import advice_for
 from skpce.response import ConditionalGoal, ResponseOptions, ResponseResult, ResponseStudy
 from skpce.studies._arguments import (
@@ -102,6 +102,8 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         The inputs given the evidence, if that has any reading.
     noise_std_ : float or ndarray of shape (n_outputs,)
         The standard deviation of the model's scatter from run to run; 0 if none was seen.
+    n_coarse_calls_ : int
+        The same for the coarse model.
     converged_ : bool
         Whether every interval is within the tolerance.
     stop_reason_ : str
@@ -185,7 +187,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any = None, y: Any = None, *, model: Any = None) -> Self:
+    def fit(self, X: Any = None, y: Any = None, *, model: Any = None, coarse: Any = None) -> Self:
         """Run the study, or analyse the given runs alone.
 
         Parameters
@@ -197,6 +199,9 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         model : callable, fitted regressor or LimitState, optional
             The model, in any form that the `limit_state` of a reliability study takes. Its
             `on_error` cannot be "fail". The fitted estimator keeps no reference to it.
+        coarse : callable, fitted regressor or LimitState, optional
+            A far cheaper model of the same inputs and outputs, such as a coarser mesh. It may be
+            biased, and may crash. It guides the runs, while the results are those of `model`.
 
         Returns
         -------
@@ -210,12 +215,14 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         """
         self._check_options()
         _refuse_counting("on_error", getattr(model, "on_error", None))
-        return self._fit_recorded(model, partial(self._fit, X, y, model))
+        return self._fit_recorded(model, partial(self._fit, X, y, model, coarse))
 
-    def _fit(self, X: Any, y: Any, model: Any, rng: np.random.Generator) -> dict[str, str]:
+    def _fit(
+        self, X: Any, y: Any, model: Any, coarse: Any, rng: np.random.Generator
+    ) -> dict[str, str]:
         """Set the fitted attributes, and return what a report can say of the model."""
         joint = None if self.distribution is None else self._checked_joint()
-        check_fit_arguments(self, X, y, model, "model")
+        check_fit_arguments(self, X, y, model, coarse, "model")
         self._forget()
         X, y, names = validate_runs(self, X, y, joint, model is not None, _check_count)
         self._joint = joint
@@ -225,7 +232,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
             self._fit_surrogate_alone(regressor.fit, X, y, names)
             return {}
 
-        goal = self._goal(joint, rng)
+        goal = self._goal(joint, rng, has_jac=has_jac(model), has_coarse=coarse is not None)
         study = ResponseStudy(goal, self.verbose)
         given = Runs.of(joint, X, y, output_names=names)
 
@@ -243,12 +250,9 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
             return {}
         budget = max(_USUAL_BUDGET, _BUDGET_PER_INPUT * joint.n_random)
         budget = budget if self.max_calls is None else int(self.max_calls)
-        with (
-            one_thread() as all_threads,
-            StandardLedger(model, joint, budget, all_threads, check_outputs) as ledger,
-        ):
-            self._keep(study.run(RunSource(ledger, given)))
-        return ledger.model_facts
+        with open_source(model, coarse, joint, budget, check_outputs, given) as source:
+            self._keep(study.run(source))
+        return source.model_facts
 
     def _keep(self, result: ResponseResult) -> None:
         """Warn too, if the study has not converged."""
@@ -260,7 +264,9 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         with one_thread():
             return goal.suggest(runs, pending, n_points)
 
-    def _goal(self, joint: JointDistribution, rng: np.random.Generator) -> ConditionalGoal:
+    def _goal(
+        self, joint: JointDistribution, rng: np.random.Generator, **of_model: Any
+    ) -> ConditionalGoal:
         options = ResponseOptions(
             joint=joint,
             levels=_checked_levels(self.quantiles),
@@ -269,6 +275,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
             tol=float(self.tol),
             batch_size=int(self.batch_size),
             seed=int(rng.integers(2**31)),
+            **of_model,
         )
         if options.sobol:
             remedy = "Set sobol=False, and pass the fitted study to shapley_effects."

@@ -8,10 +8,12 @@ from skpce.surrogates._by_output import (
     as_one_regressor,
 )
 from skpce.surrogates._emulator._emulator import Draws, Emulator
+from skpce.surrogates._emulator._guided import GuidedEmulator
 from skpce.surrogates._examples import Examples
 from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._features import PolynomialChaosFeatures
 from skpce.surrogates._generalised import PCERegressor
+from skpce.surrogates._guided_regressor import GuidedRegressor
 from skpce.surrogates._hermite import HermitePCERegressor
 from skpce.surrogates._high_order import HighOrderPCERegressor
 from skpce.surrogates._kriging import PCKrigingRegressor
@@ -34,6 +36,8 @@ __all__ = [
     "Ensemble",
     "Examples",
     "ExpansionRegressor",
+    "GuidedEmulator",
+    "GuidedRegressor",
     "HermitePCERegressor",
     "HighOrderPCERegressor",
     "JoinedSurrogates",

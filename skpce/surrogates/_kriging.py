@@ -1,6 +1,7 @@
 """A chaos trend with a kriged residual."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from skpce._utils import (
 )
 from skpce.distributions import validate_queries
 from skpce.gp import LevelFit, OutputWarp, ProcessOptions, Targets, fit_about_level, row_priority
-from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._gradients import GradientRegressor
 from skpce.surrogates._models._model import Leaf, Trial
 from skpce.surrogates._models._outputs import fit_outputs
 from skpce.surrogates._models._polynomial import Polynomial
@@ -26,6 +27,7 @@ from skpce.surrogates._process._fitting import (
     Sample,
     coordinate_choices,
     draft_process,
+    fit_with_gradients,
     rule_of_thumb,
 )
 from skpce.surrogates._process._model import ProcessModel
@@ -36,7 +38,7 @@ MAX_TREND_DEGREE = 8
 MAX_COVARIANCE_VALUES = 10**8
 
 
-class PCKrigingRegressor(ChaosRegressor):
+class PCKrigingRegressor(GradientRegressor):
     """A polynomial-chaos trend plus a Gaussian-process residual.
 
     Choose it for the most accuracy, and wherever `GaussianProcessRegressor` would stand. It can be
@@ -266,8 +268,17 @@ class PCKrigingRegressor(ChaosRegressor):
                     "one regressor for each, or pass level=None."
                 )
             choices = coordinate_choices(self._joint, targets)
-            return self._trial_of(fit_about_level(options, targets, self.level, choices), targets)
-        self.degree_ = options.degree_for(len(targets.weights))
+            tangents = targets.tangents(
+                self._joint, np.abs(targets.unscaled[:, 0] - self.level).argsort()
+            )
+            if tangents:
+                tangents = replace(tangents, gradients=tangents.gradients * targets.scale[0])
+            fit = fit_about_level(options, targets, self.level, choices, tangents=tangents)
+            return self._trial_of(fit, targets)
+        n_slopes = (
+            0 if targets.gradients is None else int(np.isfinite(targets.gradients[:, 0]).sum())
+        )
+        self.degree_ = options.degree_for(len(targets.weights) + n_slopes)
         order = row_priority(len(targets.weights), as_generator(self.random_state))
         trial = fit_outputs(partial(self._fit_like_outputs, order), targets)
         for leaf in trial.model.leaves():
@@ -277,6 +288,8 @@ class PCKrigingRegressor(ChaosRegressor):
 
     def _fit_like_outputs(self, order: Array, targets: Targets) -> Trial:
         sample = Sample(targets, order)
+        if not sample.is_large and (tangents := targets.tangents(self._joint)):
+            return fit_with_gradients(sample, tangents, self._joint, self.degree_)
         draft = draft_process(sample, self._joint, self.degree_, sparse=is_auto(self.degree))
         if self._is_table(targets):
             return fit_table(sample, draft)
@@ -293,7 +306,7 @@ class PCKrigingRegressor(ChaosRegressor):
         largest = float(np.abs(fit.values).max())
         warp = OutputWarp(posterior.warp_parameters, largest, posterior.size)
         left_out = warp.outputs(posterior.values - posterior.leave_one_out()[0])[0]
-        misses = fit.values[fit.kept_rows] - left_out
+        misses = fit.values[fit.kept_rows] - left_out[: len(fit.kept_rows)]
         squares = np.average(misses**2, axis=0, weights=targets.weights[fit.kept_rows])
         to_deviations = fit.scale / targets.scale[0] if targets.scale[0] else 0.0
         model = ProcessModel(fit.coordinates, posterior, factor, targets.scatter, warp)

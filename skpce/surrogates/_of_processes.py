@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from skpce.distributions import JointDistribution, as_joint, prior_of, quiet_fit
 from skpce.gp import (
-    OutputProcess,
     Posterior,
     ProcessOptions,
     RegimeProcess,
@@ -16,6 +16,7 @@ from skpce.gp import (
     TimesDivisor,
 )
 from skpce.surrogates._examples import Examples
+from skpce.surrogates._guided_regressor import GuidedRegressor
 from skpce.surrogates._kriging import PCKrigingRegressor
 from skpce.surrogates._pole_regressors import RationalRegressor
 from skpce.surrogates._process._model import ProcessModel
@@ -32,9 +33,12 @@ def process_options_of(regressor: Any, joint: JointDistribution) -> ProcessOptio
     return ProcessOptions(joint, regressor.degree, regressor.random_state)
 
 
-def regressor_of(process: OutputProcess) -> Any:
+def regressor_of(process: Any) -> Any:
     """Return a fitted regressor of the output itself, with the process's transform undone."""
-    X, _, y = process.runs
+    if getattr(process, "is_guided", False):
+        shape = regressor_of(process.shape.fit)
+        return GuidedRegressor(clone(shape))._with_parts(shape, process.discrepancy)
+    X, _, y, *_ = process.runs
     options = process.options
     assert options.joint is not None
     unfitted = PCKrigingRegressor(

@@ -8,8 +8,10 @@ from skpce._utils import check_choice, check_integer, is_auto
 from skpce.basis import MAX_DEGREE, check_truncation
 from skpce.gp import Targets
 from skpce.surrogates._expansion import ExpansionRegressor
+from skpce.surrogates._gradients import GradientRegressor
 from skpce.surrogates._models._model import Trial
 from skpce.surrogates._models._outputs import fit_outputs
+from skpce.surrogates._solvers._sloped_terms import MOST_SLOPES, fit_sloped_terms
 from skpce.surrogates._solvers._term_search import (
     MAX_AUTO_DEGREE,
     Options,
@@ -20,7 +22,7 @@ from skpce.surrogates._solvers._term_search import (
 from skpce.surrogates._spaces import Space
 
 
-class TruncatedRegressor(ExpansionRegressor):
+class TruncatedRegressor(ExpansionRegressor, GradientRegressor):
     """The options of `HermitePCERegressor` and `PCERegressor`, which differ in their `_spaces`."""
 
     def __init__(
@@ -54,13 +56,21 @@ class TruncatedRegressor(ExpansionRegressor):
         is_table = self._is_table(targets)
         if is_table:
             spaces = [best_table_space(spaces, options, targets)]
-        fits = [partial(fit_terms, space, options, is_table=is_table) for space in spaces]
+        fits = [partial(self._fit_in, space, options, is_table) for space in spaces]
         # Least squares in given terms is the same for outputs together and apart.
         is_shared = not auto and solver in ("auto", "ols")
 
         def search(rows: Targets) -> Trial:
             return best_fit([fit(rows) if is_shared else fit_outputs(fit, rows) for fit in fits])
 
-        trial = self._searched(search, targets, chooses=auto or solver == "lars")
+        # With gradients the rows are many times more, and luck plays little part in a choice.
+        chooses = (auto or solver == "lars") and targets.gradients is None
+        trial = self._searched(search, targets, chooses)
         self.degree_ = int(self.multi_indices_.sum(axis=1).max()) if auto else degree
         return trial
+
+    def _fit_in(self, space: Space, options: Options, is_table: bool, targets: Targets) -> Trial:
+        tangents = targets.tangents(self._joint)
+        if tangents and (neighbours := tangents.neighbours(MOST_SLOPES)):
+            return fit_sloped_terms(space, options, targets, neighbours)
+        return fit_terms(space, options, targets, is_table=is_table)

@@ -14,7 +14,7 @@ from skpce.evaluation import row_keys
 from skpce.evidence import GROSS_ERROR, MOMENTS_TOL, Belief, EvidenceErrors, with_unseen_peak
 from skpce.learning import Batch, Loop, Request, Runs, Situation
 from skpce.reliability import moves
-from skpce.reliability._first_design import first_design
+from skpce.reliability._first_design import first_request
 from skpce.reliability._goal import ProbabilityGoal
 from skpce.reliability._options import StudyOptions
 from skpce.reliability._state import State
@@ -79,8 +79,7 @@ class AssessmentGoal:
             runs = runs.of_outputs(check.columns)
         if situation.pending is not None:
             runs += situation.pending
-        U = first_design(options, runs.under(options.joint), situation.n_points)
-        return Request.of(options.joint.from_standard(U), "initial")
+        return first_request(options, runs.under(options.joint), situation.n_points)
 
     def start(self, runs: Runs) -> AssessmentState:
         """Find the posterior, and fit each check in its frame."""
@@ -147,6 +146,7 @@ class AssessmentGoal:
                     batch,
                     points=np.vstack([batch.points, own.points]),
                     purposes=batch.purposes + own.purposes,
+                    previews=batch.previews + own.previews,
                 )
                 askers += [place] * len(own.points)
         state = replace(state, states=tuple(states))

@@ -22,9 +22,11 @@ from skpce.reliability.moves._check_surface import check_surface
 from skpce.reliability.moves._descend import descend, look_again
 from skpce.reliability.moves._exhaust import exhaust
 from skpce.reliability.moves._explain import explain
+from skpce.reliability.moves._extrapolate import extrapolate
 from skpce.reliability.moves._follow import follow
 from skpce.reliability.moves._learn import learn, reduce_uncertainty
 from skpce.reliability.moves._look_beyond import look_beyond
+from skpce.reliability.moves._preview import preview
 from skpce.reliability.moves._probe import probe, searches
 from skpce.reliability.moves._probe_axes import probe_axes
 from skpce.reliability.moves._probe_poles import probe_poles
@@ -45,10 +47,12 @@ __all__ = [
     "disputes",
     "exhaust",
     "explain",
+    "extrapolate",
     "follow",
     "learn",
     "look_again",
     "look_beyond",
+    "preview",
     "probe",
     "probe_axes",
     "probe_poles",

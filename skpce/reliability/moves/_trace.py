@@ -2,7 +2,8 @@
 
 Far out, a smooth surrogate can fit such a run as a small dent of no probability. So the slope of
 the true model is measured there, as in a step of FORM, and a run is placed where that mode would
-start to matter. It takes at most two runs more than there are inputs.
+start to matter. It takes at most two runs more than there are inputs, unless the model gives
+its gradient.
 """
 
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skpce._utils import Array
+from skpce.distributions import standard_slopes
 from skpce.learning import Batch, distances_to_nearest
 from skpce.reliability._settings import MODE_DEPTH, NOTABLE_DROP
 from skpce.reliability._state import State
@@ -58,7 +60,10 @@ def trace_near_miss(state: State, tolerances: Tolerances, batch: Batch) -> Batch
     points = points[~is_alike & (margins > 0) & (margins < state.origin_margin)]
     if not len(points) or len(traced) >= _MAX_NEAR_MISSES:
         return batch
-    return batch.adding(_neighbours(state, points[0]), "follow")
+    # With a gradient, one run is enough to mark the trace as begun.
+    return batch.adding(
+        _neighbours(state, points[0]), "follow", 1 if state.runs.has_gradients else None
+    )
 
 
 def traces(state: State, tolerances: Tolerances) -> Iterator[tuple[Array, Array]]:
@@ -130,6 +135,15 @@ def _are_begun(state: State, points: Array) -> Array:
     return has_moved & (distances_to_nearest(inward, state.runs.U) < _ROUNDED)
 
 
+def _own_slope(state: State, row: int, output: int) -> Array | None:
+    """Return the slope of the margin that the model has given with a run, if that is all of it."""
+    runs = state.runs
+    if runs.gradients is None or state.options.steps.with_atoms or state.fit.has_only_signs:
+        return None
+    slope = standard_slopes(state.options.joint, runs.X[[row]], runs.gradients[[row], output])[0]
+    return None if np.isnan(slope).any() else slope * (-1 if state.surrogate.flipped else 1)
+
+
 def _trace(state: State, tolerances: Tolerances, row: int) -> tuple[Array, Array]:
     """Return the runs that are due for one suspect, and the foot of its mode, each as rows."""
     runs = state.runs
@@ -138,15 +152,19 @@ def _trace(state: State, tolerances: Tolerances, row: int) -> tuple[Array, Array
     outward = point / np.linalg.norm(point)
     # A model that says only yes or no has no slope to measure.
     steps = runs.U[:0] if state.fit.has_only_signs else _neighbours(state, point)
+    output = system_for(state.options.system, runs.Y.shape[1]).governing(runs.Y[[row]])[0]
+    slope = _own_slope(state, row, output)
+    if slope is not None:
+        steps = steps[:0]
     if (is_due := distances_to_nearest(steps, runs.U) > _ROUNDED).any():
         # Until its slope is known, a failed run stands for a mode in its own direction.
         has_failed = state.margins[row] <= 0
         return steps[is_due], distance * outward[None] if has_failed else steps[:0]
 
-    output = system_for(state.options.system, runs.Y.shape[1]).governing(runs.Y[[row]])[0]
     rows = [row, *cdist(steps, runs.U).argmin(axis=1)]
     values = state.surrogate.oriented(runs.Y[rows, output])
-    slope = np.linalg.lstsq(steps - point, np.nan_to_num(values[1:] - values[0]), rcond=1e-6)[0]
+    if slope is None:
+        slope = np.linalg.lstsq(steps - point, np.nan_to_num(values[1:] - values[0]), rcond=1e-6)[0]
     direction = outward
     boundary = 0.0
     if slope @ point < 0 or (values[0] > 0 and slope.any()):

@@ -56,7 +56,7 @@ class SeriesProcess:
         earlier: "SeriesProcess | None" = None,
         thorough: bool = True,
     ) -> None:
-        X, U, Y = runs
+        X, U, Y, *_ = runs
 
         def fit(output: int, start: ContourProcess | None = None) -> ContourProcess:
             own = Observations(X, U, Y[:, output].copy())

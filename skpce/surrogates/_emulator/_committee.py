@@ -12,6 +12,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.distributions import JointDistribution
+from skpce.gp import Neighbours
 from skpce.surrogates._emulator._features import FeatureMap
 from skpce.surrogates._emulator._member import Anchored, Member
 from skpce.surrogates._emulator._tuning import likeliest_forms, perturbed, shares_of
@@ -70,27 +71,36 @@ class Committee:
         Y: Array,
         is_noisy: Array | None,
         rng: np.random.Generator,
+        neighbours: Neighbours | None = None,
     ) -> Self:
         """Fit outputs that vary. If `is_noisy` is None, only these rows can tell which are."""
         n_rows, n_outputs = Y.shape
         # A single output stays in its units, in which 0 is a natural pole for its warp.
         center = Y.mean(axis=0) * (n_outputs > 1)
         scale = Y.std(axis=0) if n_outputs > 1 else np.ones(1)
-        Y = (Y - center) / scale
         feature_maps = FeatureMap.choices(joint, X)
+        owners = np.arange(n_rows)
+        if neighbours is not None:
+            X = np.vstack([X, neighbours.X])
+            Y = np.vstack([Y, neighbours.Y])
+            owners = np.append(owners, neighbours.owners)
+        Y = (Y - center) / scale
         n_inputs = len(feature_maps[0].is_major)
         order = rng.permutation(n_rows)
-        tuning = order[: _MOST_TUNING_ROWS + 2 * max(n_inputs - 50, 0)]
-        rivals = likeliest_forms(feature_maps, X, _leading_components(Y), tuning, rng)
+        n_tuning = _MOST_TUNING_ROWS + 2 * max(n_inputs - 50, 0)
+        tuning = np.append(order, np.arange(n_rows, len(X)))[:n_tuning]
+        shared = None if neighbours is None else owners
+        rivals = likeliest_forms(feature_maps, X, _leading_components(Y), tuning, rng, shared)
         central = Member.of(rivals[0], Y)
 
         members = []
-        scores, misses = np.empty((2, *Y.shape))
+        scores, misses = np.empty((2, n_rows, n_outputs))
         ends = shares_of(rivals, _TEMPERATURE).cumsum()
         for number in range(N_MEMBERS):
             fold = order[number::N_MEMBERS]
             rival = rivals[np.searchsorted(ends, (number + 0.5) / N_MEMBERS)]
-            member = Member.of(perturbed(rival, np.setdiff1d(tuning, fold), rng), Y)
+            others = np.sort(tuning[~np.isin(owners[tuning], fold)])
+            member = Member.of(perturbed(rival, others, rng), Y)
             errors, deviations = member.leave_one_out()
             scores[fold] = (errors / deviations)[fold]
             misses[fold] = (Y - member.outputs(member.values - errors))[fold]
@@ -100,7 +110,9 @@ class Committee:
         if is_noisy is not None:
             noise_shares = is_noisy.astype(float)
         else:
-            noise_shares = _even_share(central) * (n_rows >= _ROWS_TO_SEE_NOISE * (n_inputs + 2))
+            noise_shares = _even_share(central, n_rows) * (
+                n_rows >= _ROWS_TO_SEE_NOISE * (n_inputs + 2)
+            )
         return cls(central, tuple(members), center, scale, amplitudes, noise_shares, misses * scale)
 
     def response(self, X: Array, noise: Array | None, columns: Array) -> Array:
@@ -192,12 +204,12 @@ def _scattered(member: Member, latent: Array, scatter: Array, noise: Array | Non
     return member.outputs(latent + scatter * noise[:, None])
 
 
-def _even_share(member: Member) -> Array:
+def _even_share(member: Member, n_runs: int) -> Array:
     """Return the share of the errors' variance that their median accounts for.
 
     Noise is everywhere, while the errors at a kink or a step are large and few.
     """
-    errors, deviations = member.leave_one_out()
+    errors, deviations = (part[:n_runs] for part in member.leave_one_out())
     squares = (errors / deviations) ** 2
     share = np.median(squares, axis=0) / (0.455 * squares.mean(axis=0) + 1e-300)
     # Normal noise gives 1, give or take its chance.

@@ -10,12 +10,15 @@ from scipy.spatial import KDTree
 from skpce._utils import Array, one_thread
 from skpce.basis import row_blocks
 from skpce.distributions import JointDistribution, Steps
+from skpce.gp import Tangents
 from skpce.surrogates._emulator._committee import N_MEMBERS, Chance, Committee
 
 # So many outputs get a committee each. More are sorted into the second number of groups.
 _MOST_ALONE = 6
 _N_GROUPS = 3
 _MOST_ROWS = 2000
+# So many slopes are kept, and two more for each input. Each costs as much time as a run does.
+_MOST_NEIGHBOURS = 400
 # Draws are exact at this many points. More would add little but time.
 _N_ANCHORS = 160
 _BLOCK_VALUES = 2**21
@@ -53,8 +56,12 @@ class Emulator:
         rng: np.random.Generator,
         is_noisy: Array | None = None,
         most_rows: int = _MOST_ROWS,
+        gradients: Array | None = None,
     ) -> Self:
-        """Fit the runs, in any order. `is_noisy` tells for each output, if that is known."""
+        """Fit the runs, in any order. `is_noisy` tells for each output, if that is known.
+
+        Any `gradients` have the shape (n_runs, n_outputs, n_inputs), with NaN for the unknown.
+        """
         # Exact repeats say nothing new, and sorting makes the order of the rows immaterial.
         rows = np.unique(np.column_stack([X, Y.sum(axis=1)]), axis=0, return_index=True)[1]
         if len(rows) > most_rows:
@@ -72,8 +79,14 @@ class Emulator:
             own = owners == owner
             columns[own] = np.arange(own.sum())
             noisy = None if is_noisy is None else is_noisy[own]
+            neighbours = None
+            if gradients is not None:
+                order = rng.permutation(len(X))
+                tangents = Tangents.of(X, Y[:, own], gradients[np.ix_(rows, own)], order, joint)
+                n_kept = _MOST_NEIGHBOURS + 2 * X.shape[1]
+                neighbours = tangents.neighbours(n_kept) if tangents else None
             with one_thread():
-                committees.append(Committee.of(joint, X, Y[:, own], noisy, rng))
+                committees.append(Committee.of(joint, X, Y[:, own], noisy, rng, neighbours))
         is_discrete = joint is not None and Steps(joint).is_discrete
         is_repeatable = len(np.unique(X, axis=0)) == len(X)
         return cls(

@@ -9,10 +9,10 @@ from scipy.linalg import lapack
 
 from skpce._utils import Array
 from skpce.basis import row_blocks
-from skpce.gp import factorise
+from skpce.gp import factorise, left_out_together
 from skpce.surrogates._emulator._features import FeatureMap, Features
 from skpce.surrogates._emulator._kernel import ChaosKernel
-from skpce.surrogates._emulator._tuning import Tuned
+from skpce.surrogates._emulator._tuning import Tuned, noise_shapes
 from skpce.surrogates._emulator._warp import BoxCox
 
 _BLOCK_VALUES = 2**20
@@ -55,6 +55,8 @@ class Member:
         The physical rows that it has seen.
     values : ndarray of shape (n_rows, n_outputs)
         Their latent values.
+    owners : ndarray or None
+        If some rows are `Neighbours`, the row of each one's run.
     """
 
     feature_map: FeatureMap
@@ -63,6 +65,7 @@ class Member:
     nugget: float
     X: Array
     values: Array
+    owners: Array | None = None
 
     @classmethod
     def of(cls, tuned: Tuned, Y: Array) -> Self:
@@ -73,7 +76,7 @@ class Member:
         kernel = ChaosKernel(parameters, form.feature_map.is_major)
         values = Y if warp is None else warp.latent(Y)[0]
         nugget = float(np.exp(parameters.overall.nugget))
-        return cls(form.feature_map, kernel, warp, nugget, form.X, values)
+        return cls(form.feature_map, kernel, warp, nugget, form.X, values, form.owners)
 
     def __getstate__(self) -> dict[str, object]:
         # What is cached grows with the square of the rows, and is quick to compute again.
@@ -93,6 +96,9 @@ class Member:
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Return each row's latent error when it is left out, and its predicted deviation."""
+        if self.owners is not None:
+            errors, deviations = left_out_together(self._whiten, self.values, self.owners)
+            return errors, deviations[:, None]
         precision = (self._whiten**2).sum(axis=0)[:, None]
         return self._coef / precision, precision**-0.5
 
@@ -106,8 +112,15 @@ class Member:
         features = self.feature_map(np.vstack([self.X, anchors]))
         K = self.kernel(features, features)
         jitter = _ROUND_OFF * K.diagonal()[len(self.X) :]
-        factor = factorise(K, np.append(np.full(len(self.X), self.nugget), jitter))
+        factor = factorise(K, np.append(self._add_nugget(K), jitter))
         return Anchored(self, features, lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])
+
+    def _add_nugget(self, K: Array) -> Array:
+        """Add it to the first rows of K, which are its own, and return their further variances."""
+        n_rows = len(self.X)
+        by_nugget, fixed = noise_shapes(self.owners, np.arange(n_rows))
+        K[:n_rows, :n_rows] += self.nugget * by_nugget
+        return fixed
 
     @cached_property
     def _features(self) -> Features:
@@ -117,7 +130,7 @@ class Member:
     def _whiten(self) -> Array:
         """The inverse Cholesky factor of the rows' covariance."""
         K = self.kernel(self._features, self._features)
-        return lapack.dtrtri(factorise(K, np.full(len(K), self.nugget)), lower=1)[0]
+        return lapack.dtrtri(factorise(K, self._add_nugget(K)), lower=1)[0]
 
     @cached_property
     def _coef(self) -> Array:

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from scipy.linalg import lapack
 
 from skpce._utils import Array
-from skpce.gp import factorise, inverse_from
+from skpce.gp import NEIGHBOUR_STEP, factorise, inverse_from
 from skpce.surrogates._emulator._features import FeatureMap, Features
 from skpce.surrogates._emulator._kernel import ChaosKernel
 from skpce.surrogates._emulator._prior import Parameters, Prior, prior_cost
@@ -27,6 +27,10 @@ _MOST_RIDGES = 2
 # is kept unless it is less probable by the second number, in logarithms.
 _FEW_ROWS = 6
 _HEAD_START = 4.0
+# A slope, for each standard deviation, is taken to be off by this much, as an adjoint may be. What
+# is too fine for the process is steep too, so this many times the nugget adds to that variance.
+_SLOPE_ERROR = 0.005
+_SLOPE_NUGGET = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,8 @@ class Form:
         The side on which the warp can shorten a tail; 0 for no warp, as with several outputs.
     n_ridges : int
         The number of fitted directions along which the residual varies.
+    owners : ndarray or None
+        If some rows are `Neighbours`, the row of each one's run.
     """
 
     feature_map: FeatureMap
@@ -50,6 +56,7 @@ class Form:
     Y: Array
     sign: float
     n_ridges: int = 0
+    owners: Array | None = None
 
     @cached_property
     def features(self) -> Features:
@@ -88,8 +95,25 @@ class Tuned:
         return self.form.prior.natural(self.standard)
 
 
+def noise_shapes(owners: Array | None, rows: Array) -> tuple[Array, Array]:
+    """Return the covariance of some rows' noise at a nugget of 1, and their further variances.
+
+    A neighbour has the noise of its run, and that of its slope.
+    """
+    if owners is None:
+        return np.eye(len(rows)), np.zeros(len(rows))
+    own = owners[rows]
+    of_slopes = NEIGHBOUR_STEP**2 * (own != rows)
+    return (own[:, None] == own) + np.diag(_SLOPE_NUGGET * of_slopes), _SLOPE_ERROR**2 * of_slopes
+
+
 def likeliest_forms(
-    feature_maps: list[FeatureMap], X: Array, Y: Array, rows: Array, rng: np.random.Generator
+    feature_maps: list[FeatureMap],
+    X: Array,
+    Y: Array,
+    rows: Array,
+    rng: np.random.Generator,
+    owners: Array | None = None,
 ) -> list[Tuned]:
     """Return rival forms, each tuned on some `rows`, the most probable first."""
 
@@ -100,7 +124,7 @@ def likeliest_forms(
         return min(rivals, key=lambda rival: rival.cost)
 
     sign = np.copysign(1.0, np.sum((Y - Y.mean()) ** 3)) if Y.shape[1] == 1 else 0.0
-    forms = [Form(feature_map, X, Y, sign) for feature_map in feature_maps]
+    forms = [Form(feature_map, X, Y, sign, owners=owners) for feature_map in feature_maps]
     rivals = [fresh(_with_few_major(form, rows)) for form in forms]
     if sign:
         rivals.append(fresh(replace(best().form, sign=-sign)))
@@ -191,14 +215,15 @@ def _negative_log_likelihood(
     K, gradient_of = ChaosKernel(parameters, form.feature_map.is_major).with_derivative(features)
     values, log_jacobian = form.latent(parameters, rows)
     nugget = np.exp(overall.nugget)
-    factor = factorise(K, np.full(len(K), nugget))
+    by_nugget, fixed = noise_shapes(form.owners, rows)
+    factor = factorise(K + nugget * by_nugget, fixed)
     solved = lapack.dpotrs(factor, values, lower=1)[0] / values.shape[1]
     cost = np.vdot(solved, values) / 2 + np.log(factor.diagonal()).sum() - log_jacobian
 
     # G is the derivative of the cost by the covariance matrix of the rows.
     G = (inverse_from(factor) - solved @ solved.T * values.shape[1]) / 2
     gradient = gradient_of(G)
-    further = {"nugget": nugget * G.trace()}
+    further = {"nugget": nugget * np.vdot(G, by_nugget)}
     for name in ("gap", "power") if form.sign else ():
         moved = overall._replace(**{name: getattr(overall, name) + _WARP_STEP})
         other, other_jacobian = form.latent(parameters._replace(overall=moved), rows)

@@ -11,7 +11,16 @@ from skpce.distributions import (
     smooth_coordinates,
     standard_coordinates,
 )
-from skpce.gp import MAX_TUNING_ROWS, BlockPosterior, Targets, TrainingData, n_inducing, tune
+from skpce.gp import (
+    MAX_TUNING_ROWS,
+    BlockPosterior,
+    Tangents,
+    Targets,
+    TrainingData,
+    n_inducing,
+    tune,
+    tune_with_slopes,
+)
 from skpce.surrogates._columns import with_level_flags
 from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Model, Trial, coverage_factor
 from skpce.surrogates._process._blend import Blender
@@ -158,3 +167,20 @@ def draft_process(
         process.left_out(targets.points[kept]), errors=blend.misses, optimism=blend.optimism
     )
     return Draft(process, blend.values, left_out, blend.trend, blend.unkriged)
+
+
+def fit_with_gradients(
+    sample: Sample, tangents: Tangents, joint: JointDistribution | None, degree: int
+) -> Trial:
+    """Fit one process to the rows and their gradients. Its own errors scale its deviations."""
+    targets = sample.targets
+    choices = coordinate_choices(joint, targets)
+    views = [coordinates(targets.points) for coordinates in choices]
+    rows = sample.first(MAX_TUNING_ROWS), sample.kept
+    data = plain_data(views[0], targets, degree)
+    fitted, posterior, *_ = tune_with_slopes(data, views, choices, tangents, rows)
+    errors, deviations = (part[: len(targets.points)] for part in posterior.leave_one_out())
+    by_errors = np.mean((errors / deviations[:, None]) ** 2, axis=0)
+    factor = np.maximum(by_errors, 1.0) * rule_of_thumb(len(errors), 0)
+    process = ProcessModel(choices[fitted[0].view], posterior, factor, targets.scatter)
+    return Trial(process, np.average(errors**2, axis=0, weights=targets.weights) + targets.scatter)

@@ -5,6 +5,7 @@ truncated sets of a rising degree. So the degree, the q-norm and the interaction
 where the response needs them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -80,7 +81,21 @@ def select_terms(
     if not U.shape[1]:
         return np.zeros((1, 0), dtype=np.intp)
     rows, targets = thinned(targets, MAX_SEARCH_ROWS)
-    search = _SparseSearch(U[rows], targets, recurrence, truncation)
+    root = np.sqrt(targets.weights)
+
+    def values_of(indices: Array) -> Array:
+        values = Basis(indices, recurrence).values(U[rows])
+        values *= root
+        return values
+
+    return search_terms(values_of, targets.values * root[:, None], truncation, whole=whole)
+
+
+def search_terms(
+    values_of: Callable[[Array], Array], outputs: Array, truncation: Truncation, *, whole: bool
+) -> Array:
+    """Return what `select_terms` does, for any weighted rows. `values_of` gives terms there."""
+    search = _SparseSearch(values_of, outputs, truncation)
     n_stale = 0
     for number, steering in zip(range(_MAX_ROUNDS), cycle(_STEERING)):
         earlier = search.best.score
@@ -102,23 +117,24 @@ class _SparseSearch:
     """The best terms so far (`indices`) and their fit (`best`)."""
 
     def __init__(
-        self, U: Array, targets: Targets, recurrence: Array | None, truncation: Truncation
+        self, values_of: Callable[[Array], Array], outputs: Array, truncation: Truncation
     ) -> None:
-        self._U = U
-        self._recurrence = recurrence
+        self._values = values_of
         self._truncation = truncation
-        self._root = np.sqrt(targets.weights)
-        self._outputs = _leading_components(targets.values * self._root[:, None])
-        self._max_terms = max(min(int(_MAX_TERMS_PER_ROW * len(U)), MAX_SPARSE_TERMS), 1)
+        self._n_rows = len(outputs)
+        self._n_inputs = len(truncation.highest)
+        self._outputs = _leading_components(outputs)
+        self._max_terms = max(min(int(_MAX_TERMS_PER_ROW * self._n_rows), MAX_SPARSE_TERMS), 1)
         self._sets: dict[tuple[int, float], Array] = {}
         self._work = 0
-        self.indices = np.zeros((1, U.shape[1]), dtype=np.int8)
+        self.indices = np.zeros((1, self._n_inputs), dtype=np.int8)
         self.best = self._select(self.indices, np.ones(1))
 
     def pool(self, degree: int | None, *, wide: bool = False) -> Array:
         """Return affordable truncated sets of at most this degree, or else all allowed terms."""
         limits = self._truncation
-        n_rows, n_inputs = self._U.shape
+        n_rows = self._n_rows
+        n_inputs = self._n_inputs
         if degree is None:
             return self._set(limits.degree, limits.q)
         sets = []
@@ -157,13 +173,14 @@ class _SparseSearch:
 
     def _set(self, degree: int, q: float) -> Array:
         if (degree, q) not in self._sets:
-            indices = multi_indices(self._U.shape[1], degree, q, self._truncation.max_interaction)
+            indices = multi_indices(self._n_inputs, degree, q, self._truncation.max_interaction)
             self._sets[degree, q] = indices.astype(np.int8)
         return self._sets[degree, q]
 
     def _candidates(self, pool: Array) -> tuple[Array, Array]:
         """Return distinct terms, the best so far first, and the expected size of each."""
-        n_rows, n_inputs = self._U.shape
+        n_rows = self._n_rows
+        n_inputs = self._n_inputs
         noise = np.sqrt(self.best.error / n_rows)
         sizes = np.linalg.norm(self.best.coef, axis=1)
         sizes[0] = sizes[1:].max(initial=noise)
@@ -191,7 +208,7 @@ class _SparseSearch:
         if len(candidates) <= n_kept:
             return np.arange(len(candidates))
         promise = np.empty(len(candidates))
-        for terms in row_blocks(len(candidates), len(self._U), 2**21):
+        for terms in row_blocks(len(candidates), self._n_rows, 2**21):
             values = self._values(candidates[terms])
             lengths = np.sqrt(np.einsum("ij,ij->i", values, values)) + 1e-300
             promise[terms] = np.linalg.norm(values @ self.best.residuals, axis=1) / lengths
@@ -210,12 +227,7 @@ class _SparseSearch:
         values = self._values(candidates)
         terms, dual = least_angle(values, self._outputs, priors, self._max_terms)
         self._work += values.size * len(terms)
-        return eliminate(values, self._outputs, terms, dual, _charges(candidates) / len(self._U))
-
-    def _values(self, indices: Array) -> Array:
-        values = Basis(indices, self._recurrence).values(self._U)
-        values *= self._root
-        return values
+        return eliminate(values, self._outputs, terms, dual, _charges(candidates) / self._n_rows)
 
 
 def luck(indices: Array, n_rows: int) -> float:

@@ -1,0 +1,158 @@
+"""The `gradients` argument of a regressor: reading it, and checking it against the outputs."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import stats
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
+
+from skpce._utils import Array, checked_array, column_names, in_order, masked_as_nan
+from skpce.gp import Targets
+from skpce.surrogates._base import ChaosRegressor
+from skpce.surrogates._models._model import Trial
+from skpce.surrogates._training import as_dense, check_weights, thinned
+
+# With so many rows for each column, the rows alone get a fit too. It is kept if it has less than
+# the second share of the error, as it may if the gradients are rough.
+_ROWS_TO_COMPARE = 5
+_PLAINLY_BETTER = 0.5
+# So many rows are enough to see a contradiction, and so many outputs are looked at.
+_MOST_CHECKED = (1000, 10)
+# Between neighbouring rows, y changes about as the mean of their gradients says. A miss counts if
+# it is over this share of the changes, and this many times what the bending of y could explain.
+_LEAST_MISS = 0.25
+_OVER_BENDING = 2.0
+# Noise in y makes such misses too. So other factors on the columns must remove them, more than
+# they would by chance in this share of tables.
+_CHANCE = 1e-3
+# A miss of so many times the changes is a contradiction however much y bends.
+_ABSURD = 30.0
+
+
+class GradientRegressor(ChaosRegressor):
+    """A regressor whose `_fit_targets` also learns from the gradients that the targets may have."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, gradients: Any = None) -> Self:
+        """Fit the surrogate.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Inputs in physical units.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Outputs.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many times each row counts. Equal rows are merged into one.
+        gradients : array-like of X's shape, or (n_samples, n_outputs, n_features), optional
+            The derivatives of y by the columns that this regressor receives, with NaN where one is
+            unknown. Gradients that plainly contradict y are refused, as they are after a scaler.
+
+        Returns
+        -------
+        self
+        """
+        targets = self._begin_fit(X, y, sample_weight)
+        if gradients is not None:
+            found = _of_targets(targets, X, gradients, sample_weight)
+            if np.isfinite(found).any():
+                self._refuse_contradiction(sloped := replace(targets, gradients=found))
+                return self._end_fit(self._fit_either(targets, sloped), targets)
+        return self._end_fit(self._fit_targets(targets), targets)
+
+    def _fit_either(self, targets: Targets, sloped: Targets) -> Trial:
+        """Return the fit with the gradients, unless the rows are many and do far better alone."""
+        n_rows, n_columns = targets.points.shape
+        if not self._is_automatic or n_rows < _ROWS_TO_COMPARE * (n_columns + 2):
+            return self._fit_targets(sloped)
+        alone = self._fit_targets(targets)
+        error_alone = np.mean(alone.error + self._unseen_variance)
+        attributes = self.__dict__.copy()
+        trial = self._fit_targets(sloped)
+        if error_alone < _PLAINLY_BETTER * np.mean(trial.error + self._unseen_variance):
+            self.__dict__.update(attributes)
+            return alone
+        return trial
+
+    def _refuse_contradiction(self, targets: Targets) -> None:
+        most_rows, most_outputs = _MOST_CHECKED
+        targets = thinned(targets, most_rows)[1]
+        assert targets.gradients is not None
+        for output in np.flatnonzero(targets.scale)[:most_outputs]:
+            gradients = targets.gradients[:, output]
+            if blamed := _contradiction(targets.points, targets.values[:, output], gradients):
+                column, factor = blamed
+                names = getattr(self, "feature_names_in_", None)
+                name = f"column {column}" if names is None else repr(names[column])
+                raise ValueError(
+                    f"gradients contradict y: along {name}, y changes about {factor:.2g} times as "
+                    "fast as they say. They must be by the columns that this regressor receives, "
+                    "and of the y that it receives, so check their signs, units and order, and "
+                    "put no scaler before it. It scales the columns itself."
+                )
+
+
+def _of_targets(targets: Targets, X: Any, gradients: Any, sample_weight: Any) -> Array:
+    """Return the gradients at the targets' points, in the units of their values."""
+    table = in_order(gradients, column_names(X)) if column_names(gradients) else gradients
+    X = as_dense(checked_array("X", X, accept_sparse="csr"))
+    table = masked_as_nan(as_dense(table))
+    given = checked_array(
+        "gradients", table, ensure_all_finite="allow-nan", allow_nd=True, ensure_2d=False
+    )
+    shape = len(X), len(targets.scale), X.shape[1]
+    if given.shape != shape and not (shape[1] == 1 and given.shape == X.shape):
+        wanted = X.shape if shape[1] == 1 else shape
+        raise ValueError(
+            f"gradients has shape {given.shape}: pass the shape {wanted}, with a derivative by "
+            "each column of X at each row, and NaN where one is unknown."
+        )
+    counted = np.flatnonzero(check_weights(sample_weight, len(X)))
+    # Of equal rows, the first one's gradient stands for all.
+    rows = {(X[row] + 0.0).tobytes(): row for row in counted[::-1]}
+    chosen = [rows[(point + 0.0).tobytes()] for point in targets.points]
+    return given.reshape(shape)[chosen] / np.where(targets.scale, targets.scale, np.inf)[:, None]
+
+
+def _contradiction(X: Array, y: Array, gradients: Array) -> tuple[int, float] | None:
+    """Return the column that is most to blame and its true factor, or None if they may be right."""
+    has_gradient = np.isfinite(gradients).any(axis=1)
+    X = X[has_gradient]
+    y = y[has_gradient]
+    gradients = gradients[has_gradient]
+    if len(X) < 3:
+        return None
+    scaled = X / np.where(X.std(axis=0), X.std(axis=0), 1.0)
+    first, second = minimum_spanning_tree(cdist(scaled, scaled)).nonzero()
+    steps = X[second] - X[first]
+    changes = y[second] - y[first]
+    terms = (gradients[first] + gradients[second]) / 2 * steps
+    bends = np.nansum((gradients[second] - gradients[first]) / 2 * steps, axis=1)
+    # An unknown derivative may have any one value.
+    unknown = np.where(np.isnan(terms), steps, 0.0)
+    terms = np.nan_to_num(terms)
+    misses = changes - terms.sum(axis=1)
+
+    def unexplained(columns: Array) -> tuple[float, int, Array]:
+        sizes = np.linalg.norm(columns, axis=0) + 1e-300
+        coef, _, rank, _ = np.linalg.lstsq(columns / sizes, misses, rcond=1e-10)
+        return float(np.sum((misses - columns @ (coef / sizes)) ** 2)), int(rank), coef / sizes
+
+    as_given, n_used, _ = unexplained(unknown)
+    miss = np.sqrt(as_given)
+    size = np.linalg.norm(changes)
+    is_plain = miss > max(_LEAST_MISS * size, _OVER_BENDING * np.linalg.norm(bends))
+    # The factor is first taken to be the same for all the columns, as few rows can show that too.
+    for columns in (terms, terms.sum(axis=1, keepdims=True)):
+        rescaled, rank, coef = unexplained(np.hstack([columns, unknown]))
+        n_free = len(misses) - rank
+        if n_free < 1 or rank == n_used:
+            continue
+        ratio = (as_given - rescaled) / (rank - n_used) / (rescaled / n_free + 1e-300)
+        is_sure = stats.f.sf(ratio, rank - n_used, n_free) < _CHANCE
+        if is_sure and (is_plain or miss > _ABSURD * size):
+            errors = np.broadcast_to(coef[: columns.shape[1]], X.shape[1])
+            column = int((np.abs(errors) * np.linalg.norm(terms, axis=0)).argmax())
+            return column, 1 + float(errors[column])
+    return None
