@@ -1,25 +1,34 @@
 """Gradients and coarse versions of the problems, as a solver or a coarser mesh would give them."""
 
+import inspect
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from skpce.problems import Problem
+from skpce import JointDistribution
+from skpce.problems import Problem, plate_response
 
 
-def differenced(problem: Problem, error: float = 0.0) -> Callable:
-    """Return the gradient by central differences. Each derivative is off by about this share."""
-    joint = problem.distribution
+def differenced(model: Callable, joint: JointDistribution, error: float = 0.0) -> Callable:
+    """Return the gradient by central differences. Each derivative is off by this share."""
     ends = joint.from_standard(np.outer([-1, 1], np.ones(joint.n_random)))
-    steps = np.diag(1e-5 * np.maximum(np.ptp(ends, axis=0), 1e-6 * np.abs(ends[0])))
+    steps = np.diag(1e-5 * np.maximum(np.ptp(ends, axis=0), 1e-3 * np.abs(ends[0])))
     factors = 1 + error * np.random.default_rng(0).choice([-1, 1], len(steps))
 
     def jac(X: np.ndarray) -> np.ndarray:
-        rises = [problem.limit_state(x + steps) - problem.limit_state(x - steps) for x in X]
-        return factors * np.array(rises) / (2 * steps.diagonal())
+        rises = np.array([(model(x + steps) - model(x - steps)).T for x in X])
+        return factors * rises / (2 * steps.diagonal())
 
     return jac
+
+
+def of_one_array(model: Callable, names: tuple[str, ...]) -> Callable:
+    """Return a model that takes its inputs by name, or gives a tuple, as one of arrays."""
+    is_by_name = len(inspect.signature(model).parameters) > 1
+    return lambda X: np.transpose(
+        model(**dict(zip(names, X.T, strict=True))) if is_by_name else model(X)
+    )
 
 
 def _spread(problem: Problem) -> float:
@@ -31,9 +40,8 @@ def _spread(problem: Problem) -> float:
     return float(min(np.ptp(np.quantile(values, [0.16, 0.84])) / 2, to_failure))
 
 
-def _waves(problem: Problem, seed: int) -> Callable:
+def _waves(joint: JointDistribution, seed: int) -> Callable:
     """Return a smooth function of all the inputs, with a standard deviation of about 1."""
-    joint = problem.distribution
     rng = np.random.default_rng(seed)
     directions = rng.standard_normal((joint.n_random, 2))
     directions /= np.linalg.norm(directions, axis=0)
@@ -44,7 +52,7 @@ def _waves(problem: Problem, seed: int) -> Callable:
 def biased(problem: Problem) -> Callable:
     """Return 0.9 g, raised by half a standard deviation, with a smooth error of a tenth of one."""
     spread = _spread(problem)
-    waves = _waves(problem, seed=1)
+    waves = _waves(problem.distribution, seed=1)
     return lambda X: 0.9 * problem.limit_state(X) + spread * (0.5 + 0.1 * waves(X))
 
 
@@ -61,5 +69,18 @@ def distorted(problem: Problem) -> Callable:
 def unrelated(problem: Problem) -> Callable:
     """Return a margin that has nothing to do with g."""
     spread = _spread(problem)
-    waves = _waves(problem, seed=3)
+    waves = _waves(problem.distribution, seed=3)
     return lambda X: spread * (2.5 + waves(X))
+
+
+def coarse_plate(problem: Problem) -> Callable:
+    """Return the margin of the plate on a mesh that is half as fine."""
+    names = problem.distribution.names
+    return lambda X: 1 - plate_response(**dict(zip(names, X.T, strict=True)), n_elements=4)[1]
+
+
+def biased_response(model: Callable, joint: JointDistribution) -> Callable:
+    """Return a response that is a tenth too low, with a smooth error of 5% of its deviation."""
+    spread = model(joint.sample(2000, random_state=0)).std()
+    waves = _waves(joint, seed=1)
+    return lambda X: 0.9 * model(X) + 0.05 * spread * waves(X)

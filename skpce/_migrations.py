@@ -86,6 +86,8 @@ def _study(_: SequentialReliabilityEstimator, state: Attributes) -> Attributes:
     state = {"filter_noise": False, "evidence": None} | state
     if "failure_probability_" in state:
         state = {"verdicts_": None, "posterior_": None} | state
+    if "n_calls_" in state:
+        state = {"n_coarse_calls_": 0} | state
     if "estimator_" not in state or "result_" in state:
         return state
     state = {"output_names_": None, "purposes_": np.full(len(state["X_train_"]), "given")} | state

@@ -30,6 +30,7 @@ from skpce._utils._frames import (
     columns_by_input,
     in_order,
 )
+from skpce._utils._keyed import Keyed
 from skpce._utils._log import Log
 from skpce._utils._reports import write_report
 from skpce._utils._stops import EXPLANATIONS, one_sided_stop, warn_of
@@ -57,6 +58,7 @@ __all__ = [
     "BatchFunction",
     "CheckedScoreMixin",
     "ColumnNames",
+    "Keyed",
     "Log",
     "RandomState",
     "Report",

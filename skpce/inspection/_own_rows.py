@@ -1,7 +1,7 @@
 """The runs behind a fitted model, and the doubt that they leave about the true response."""
 
 import inspect
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
 
-from skpce._utils import Array
+from skpce._utils import Array, Keyed
 from skpce.distributions import JointDistribution, can_take
 from skpce.inspection._doubt import Doubt
 from skpce.inspection._origin import is_invertible, origin_of, steps_of
@@ -57,14 +57,6 @@ class _Rows:
         return np.asarray(X.toarray() if hasattr(X, "toarray") else X, dtype=float)
 
 
-@dataclass(frozen=True)
-class _Key:
-    """Rows that are equal to any others of the same digest."""
-
-    digest: str
-    rows: _Rows = field(compare=False)
-
-
 def is_exact(subject: Subject) -> bool:
     """Tell whether the model has predicted its own held-out rows to within round-off."""
     rows = _rows_of(subject.model)
@@ -87,7 +79,7 @@ def doubt_of(subject: Subject) -> Doubt | None:
         assert subject.joint is not None
         joint = subject.joint._reordered([subject.joint.names[i] for i in subject.order.argsort()])
         rows = replace(rows, joint=joint if can_take(joint, rows.X).all() else None)
-    emulator = _emulator_of(_Key(joblib.hash((rows.X, rows.Y, repr(rows.joint))), rows))
+    emulator = _emulator_of(Keyed(joblib.hash((rows.X, rows.Y, repr(rows.joint))), rows))
     ratios = np.nan_to_num(_MARGIN * rows.errors / (emulator.errors + 1e-300), nan=1.0)
     shares = np.sqrt(ratios.clip(max=1.0))
     return Doubt(
@@ -97,8 +89,8 @@ def doubt_of(subject: Subject) -> Doubt | None:
 
 # A user asks several questions of one model, and the emulator costs more than any of them.
 @lru_cache(maxsize=4)
-def _emulator_of(key: _Key) -> Emulator:
-    rows = key.rows
+def _emulator_of(key: Keyed) -> Emulator:
+    rows = key.content
     most_rows = max(_MOST_ROWS, _ROWS_PER_INPUT * rows.X.shape[1])
     return Emulator.of(rows.joint, rows.X, rows.Y, np.random.default_rng(0), most_rows=most_rows)
 

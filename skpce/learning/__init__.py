@@ -14,7 +14,7 @@ from skpce.learning._record import (
     fields_of_runs,
     fields_of_source,
     use_of_coarse,
-    warn_if_unrelated,
+    warn_of_coarse,
 )
 from skpce.learning._runs import MIN_PAIRS, Runs, paired_rows
 from skpce.learning._source import RunSource, run_to_end
@@ -48,5 +48,5 @@ __all__ = [
     "random_stream",
     "run_to_end",
     "use_of_coarse",
-    "warn_if_unrelated",
+    "warn_of_coarse",
 ]

@@ -6,10 +6,11 @@ from skpce.learning._batch import distances_to_nearest
 from skpce.learning._loop import Request
 from skpce.learning._runs import Runs
 
-# A coarse model gets at most so many runs of its own, and this many more for each input. The runs
-# beside fine ones come in addition.
+# A coarse model gets at most so many runs of its own, and this many more for each input. At most the
+# third number come in addition, beside fine runs.
 _MOST_PREVIEWS = 400
 _PREVIEWS_PER_INPUT = 3
+_MOST_PAIRS = 300
 # In standard deviations. This near to where it has crashed, the fine model is run instead.
 _SHUNNED = 0.5
 
@@ -20,10 +21,13 @@ class CoarseSource:
     def __init__(self, ledger: StandardLedger) -> None:
         self.ledger = ledger
         self._n_left = _MOST_PREVIEWS + _PREVIEWS_PER_INPUT * ledger.joint.n_random
+        self._n_pairs_left = _MOST_PAIRS
 
     def pairs_of(self, X: Array) -> Runs:
         """Return the runs that are still missing at the points of fine runs."""
-        return self._run(X[self.ledger.new_rows(X)], "pair")
+        X = X[self.ledger.new_rows(X)][: self._n_pairs_left]
+        self._n_pairs_left -= len(X)
+        return self._run(X, "pair")
 
     def previews(self, request: Request) -> Runs:
         """Return the runs at those of a request's previews that are new, and can be afforded."""
@@ -43,4 +47,8 @@ class CoarseSource:
         if not len(X):
             return Runs.without_values(ledger.joint)
         ledger.note_purposes(X, [purpose] * len(X))
-        return Runs.of(ledger.joint, X, ledger.run(X), purpose, ledger.output_names)
+        try:
+            return Runs.of(ledger.joint, X, ledger.run(X), purpose, ledger.output_names)
+        except Exception as error:
+            error.add_note("This arose in the model that was passed as coarse.")
+            raise

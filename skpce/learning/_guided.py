@@ -27,8 +27,11 @@ from skpce.learning._calibration import CalibratedProcess
 from skpce.learning._runs import MIN_PAIRS, paired_rows
 
 # What the coarse model must add to the log density of a left-out run, to become a guide. It then
-# stays one for as long as it adds anything.
+# stays one for as long as it adds anything. Past so many pairs it must add the second number, since
+# a change of surrogate then costs runs.
 _LEAST_GAIN = 0.2
+_LATE_GAIN = 1.0
+_LATE_FROM = 12
 # Its ratio to the fine model must also be so many standard errors from 0.
 _SIGNIFICANT = 2.0
 # It is judged by at least so many pairs, or else by the half that lie nearest to the contour.
@@ -65,7 +68,8 @@ def fit_with_guide(
     nearest_first = np.argsort(np.abs(runs.y[rows]) + np.where(alone.is_sign[rows], np.inf, 0.0))
     gain = gains[nearest_first[: max(_LEAST_JUDGED, len(rows) // 2)]].mean()
     is_related = abs(discrepancy.ratio) > _SIGNIFICANT * discrepancy.ratio_std
-    if is_related and gain > (0.0 if guided else _LEAST_GAIN):
+    least = _LEAST_GAIN if len(rows) < _LATE_FROM else _LATE_GAIN
+    if is_related and gain > (0.0 if guided else least):
         return GuidedProcess(runs, alone, discrepancy, guided)
     return alone
 

@@ -20,6 +20,7 @@ _COARSE_USES = {
     "guide": "the fine runs correct them",
     "needless": "not used, since the fine runs are predicted as well without them",
     "unrelated": "NOT used, since they are no guide to the fine runs",
+    "unsupported": "NOT used, since these outputs cannot learn from them",
 }
 
 
@@ -78,7 +79,8 @@ class StudyRecord:
         How many of the `n_calls` only checked a changed model against its store.
     coarse_use : str or None
         What became of a coarse model: "guide" if the answer draws on it, "needless" if the fine
-        runs are predicted as well without it, or "unrelated" if it does not follow them at all.
+        runs are predicted as well without it, "unrelated" if it does not follow them at all, or
+        "unsupported" if the outputs are of a kind that it cannot guide.
     n_coarse_failed : int
         How many of its runs gave no value.
     n_with_gradient : int
@@ -174,19 +176,27 @@ def fields_of_source(source: RunSource | None, runs: Runs) -> dict[str, Any]:
     }
 
 
-def use_of_coarse(runs: Runs, is_guide: bool) -> str | None:
+def use_of_coarse(runs: Runs, is_guide: bool, may_be_guide: bool = True) -> str | None:
     """Return the `coarse_use` of a study."""
     if runs.coarse is None:
         return None
     if is_guide:
         return "guide"
+    if not may_be_guide:
+        return "unsupported"
     return "needless" if runs.has_related_coarse else "unrelated"
 
 
-def warn_if_unrelated(coarse_use: str | None) -> None:
-    """Warn of a coarse model that may well be the wrong one."""
+def warn_of_coarse(coarse_use: str | None) -> None:
+    """Warn of a coarse model that was run in vain, unless the fine one merely had no need of it."""
     if coarse_use == "unrelated":
         warn(
             "The coarse model is no guide: its outputs do not follow those of the fine one, so the "
-            "study went on without it. Check that both have the same inputs and outputs."
+            "study went on without it. Check that both have the same inputs and outputs, and "
+            "whether it lacks a failure mode."
+        )
+    if coarse_use == "unsupported":
+        warn(
+            "The coarse model was not used, since it can guide neither a series system of over 16 "
+            "outputs nor an output that has a reading. Return fewer margins, or leave coarse out."
         )

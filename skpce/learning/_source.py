@@ -128,8 +128,9 @@ class RunSource:
         log.say(f"Starting with {n_needed} runs, of at most {n_left}")
 
     def remark_on(self, runs: Runs) -> str:
-        """Return the end of a line of progress, on runs that were replayed or gave nothing."""
+        """Return the end of a line of progress, on runs that were replayed, in vain or coarse."""
         counts = {"replayed": self.n_replayed, "without a value": len(runs.valueless)}
+        counts["coarse"] = runs.n_of_both - len(runs)
         remark = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
         return f"  ({remark})" if remark else ""
 
@@ -190,7 +191,7 @@ class RunSource:
         runs += self._check_gradients(runs)
         new = n_first + np.array(self.ledger.new_rows(X[n_first:]), dtype=int)
         new = new[: int(min(self.ledger.remaining, len(new)))]
-        return runs + self._run(X[new], [purposes[row] for row in new]) if len(new) else runs
+        return runs + self._look_up(X[new], [purposes[row] for row in new]) if len(new) else runs
 
     def _check_gradients(self, runs: Runs) -> Runs:
         """Return a run beside each of these, unless it shows that the gradient is wrong."""
@@ -217,7 +218,7 @@ class RunSource:
         """Have the ledger run or look up these points, and return those that are new to it."""
         new = self.ledger.new_rows(X)
         # The coarse model goes first, so that a fault in its setup costs no fine run.
-        coarse = self._pairs_of(X[new])
+        coarse = None if purposes[:1] == ["verify"] else self._pairs_of(X[new])
         self.ledger.note_purposes(X, purposes)
         Y = self.outputs_at(X)
         for key in row_keys(X):

@@ -27,7 +27,7 @@ from skpce.learning import (
     open_source,
     run_to_end,
     use_of_coarse,
-    warn_if_unrelated,
+    warn_of_coarse,
 )
 from skpce.optimization._goal import OptimumGoal
 from skpce.optimization._requirements import DesignTargets
@@ -167,7 +167,7 @@ def optimize_design(
             warn_of_idle_variables(space, state.knowledge, state.history[-1].point, unseen)
         runs = state.knowledge.fit.made
         coarse_use = use_of_coarse(runs, state.knowledge.surrogate.is_guided)
-        warn_if_unrelated(coarse_use)
+        warn_of_coarse(coarse_use)
         warn_of(stop_reason, "" if stop_reason == "no_safe_design" else _ADVICE)
     provenance = Provenance.now(given_seed, source.model_facts, warned)
     record = StudyRecord(

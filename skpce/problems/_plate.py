@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skpce._utils import Array, one_thread
+from skpce._utils import Array, check_integer, one_thread
 from skpce.problems._arguments import broadcast, check_values, columns
 from skpce.problems._laminate import Laminate
 from skpce.problems._plate_equilibrium import solve_plate
@@ -23,6 +23,7 @@ def plate_response(
     Yt: Any = 0.046,
     Yc: Any = 0.196,
     nonlinear: bool = True,
+    n_elements: int = 8,
 ) -> tuple[Any, Any]:
     """Return the deflection and the Tsai-Hill index of a composite plate under pressure.
 
@@ -46,6 +47,8 @@ def plate_response(
         The tensile and compressive strengths across the fibres, in GPa.
     nonlinear : bool, default=True
         Whether deflection stretches the plate (von Karman strains). False is the linear theory.
+    n_elements : {2, 4, 6, 8}, default=8
+        The elements along each side. Fewer make a coarse model.
 
     Returns
     -------
@@ -56,7 +59,7 @@ def plate_response(
 
     Notes
     -----
-    The theory is first-order shear deformation, on 8 x 8 nine-node elements. An edge holds the
+    The theory is first-order shear deformation, on nine-node elements. An edge holds the
     deflection, and the displacement and rotation along itself. With the stresses `s1`, `s2` and
     `t` in a ply's axes, and the strengths `X` and `Y` chosen by their signs, the index is
     ``s1 * (s1 - s2) / X**2 + (s2 / Y)**2 + (t / T12)**2``. It is taken on both faces of each ply
@@ -81,6 +84,8 @@ def plate_response(
     """
     if not isinstance(nonlinear, bool | np.bool_):
         raise TypeError(f"nonlinear={nonlinear!r} is not valid: pass True or False.")
+    if check_integer("n_elements", n_elements, 2, 8) % 2:
+        raise ValueError(f"n_elements={n_elements!r} is not valid: pass 2, 4, 6 or 8.")
     positive = {"G12": G12, "Xt": Xt, "Xc": Xc, "T12": T12, "E1": E1, "E2": E2, "Yt": Yt, "Yc": Yc}
     material = {name: check_values(name, value, "GPa", above=0) for name, value in positive.items()}
     material["nu12"] = check_values("nu12", nu12, "")
@@ -91,7 +96,7 @@ def plate_response(
     with one_thread():
         for at in np.ndindex(index.shape):
             laminate = Laminate(**{name: float(values[at]) for name, values in material.items()})
-            deflection[at], index[at] = _respond(laminate, nonlinear)
+            deflection[at], index[at] = _respond(laminate, nonlinear, int(n_elements))
     return deflection[()], index[()]
 
 
@@ -101,7 +106,7 @@ def plate(X: Array) -> Array:
     return 1 - plate_response(**material)[1]
 
 
-def _respond(laminate: Laminate, nonlinear: bool) -> tuple[float, float]:
+def _respond(laminate: Laminate, nonlinear: bool, n_elements: int) -> tuple[float, float]:
     moduli = f"E1={laminate.E1:g}, E2={laminate.E2:g}"
     limit = (laminate.E1 / laminate.E2) ** 0.5
     if abs(laminate.nu12) >= limit:
@@ -110,7 +115,9 @@ def _respond(laminate: Laminate, nonlinear: bool) -> tuple[float, float]:
             f"magnitude below sqrt(E1 / E2) = {limit:g}."
         )
     try:
-        deflection, strains, curvatures = solve_plate(laminate, nonlinear=nonlinear)
+        deflection, strains, curvatures = solve_plate(
+            laminate, nonlinear=nonlinear, n_elements=n_elements
+        )
     except np.linalg.LinAlgError as error:
         raise ValueError(
             f"The plate with {moduli}, G12={laminate.G12:g} could not be solved ({error}): "

@@ -12,13 +12,12 @@ import numpy as np
 from skpce._utils import Array, import_extra
 
 HALF_SIDE = 0.5  # m
-_N_ELEMENTS = 4
 
 
 @cache
-def quarter_plate() -> "QuarterPlate":
-    """Return the mesh, which every solve shares."""
-    return QuarterPlate()
+def quarter_plate(n_elements: int) -> "QuarterPlate":
+    """Return the mesh of a plate with so many elements along each side. Every solve shares it."""
+    return QuarterPlate(n_elements // 2)
 
 
 class QuarterPlate:
@@ -38,9 +37,9 @@ class QuarterPlate:
         The transverse shear stiffness of w and the rotations, for a unit rigidity.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, n_elements: int) -> None:
         skfem = import_extra("skfem", "plate", "The composite plate")
-        ticks = np.linspace(0, HALF_SIDE, _N_ELEMENTS + 1)
+        ticks = np.linspace(0, HALF_SIDE, n_elements + 1)
         mesh = skfem.MeshQuad.init_tensor(ticks, ticks)
         element = skfem.ElementQuad2()
         # 3 x 3 Gauss points, and 2 x 2 for the shear, which would otherwise lock.

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from skpce._utils import Array
 from skpce.problems._laminate import Laminate
-from skpce.problems._plate_elements import quarter_plate
+from skpce.problems._plate_elements import QuarterPlate, quarter_plate
 
 PRESSURE = 9e-5  # GPa
 
@@ -19,10 +19,12 @@ _TOLERANCE = 1e-12
 _STRAIN_OF_SLOPE = np.array([[[1.0, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]]])
 
 
-def solve_plate(laminate: Laminate, *, nonlinear: bool) -> tuple[float, Array, Array]:
+def solve_plate(
+    laminate: Laminate, *, nonlinear: bool, n_elements: int = 8
+) -> tuple[float, Array, Array]:
     """Return the centre's deflection, and the strains and curvatures at the 2 x 2 Gauss points."""
-    mesh = quarter_plate()
-    plate = _Plate(laminate)
+    mesh = quarter_plate(n_elements)
+    plate = _Plate(laminate, mesh)
     fields = plate.nonlinear_fields() if nonlinear else plate.linear_fields()
     gradients = mesh.gradients(fields, reduced=True)
     strains = _membrane_strains(gradients) if nonlinear else _linear_strains(gradients[:2])
@@ -39,8 +41,8 @@ def _membrane_strains(gradients: Array) -> Array:
 
 
 class _Plate:
-    def __init__(self, laminate: Laminate) -> None:
-        self.mesh = quarter_plate()
+    def __init__(self, laminate: Laminate, mesh: QuarterPlate) -> None:
+        self.mesh = mesh
         self.free, self.n_nodes = self.mesh.free.ravel(), len(self.mesh.areas)
         self.membrane, bending, shear = laminate.stiffness()
         n = self.n_nodes

@@ -83,7 +83,7 @@ def findings_of_runs(state: State) -> dict[str, Any]:
         "distribution": prior_of(state.options.joint),
         "system": state.options.system,
         **fields_of_runs(made),
-        "coarse_use": use_of_coarse(made, state.surrogate.is_guided),
+        "coarse_use": use_of_coarse(made, state.surrogate.is_guided, not state.surrogate.series),
         "counts_failures": state.options.counts_failures,
         "estimator": state.surface.regressor(),
         "noise_std": noise if made.Y.shape[1] > 1 else float(noise[0]),

@@ -10,7 +10,7 @@ from skpce.learning import MIN_PAIRS, Request, Runs, distances_to_nearest
 from skpce.reliability._hidden_modes import covering, on_sphere
 from skpce.reliability._monotonicity import HARMLESS_LIMIT, Monotonicity
 from skpce.reliability._options import StudyOptions
-from skpce.reliability._settings import EXTREME_SCORE, FEW_INPUTS
+from skpce.reliability._settings import EXTREME_SCORE, FEW_INPUTS, MAX_OWN_PROCESSES
 from skpce.reliability._system import output_sizes, system_for
 
 # In standard deviations. The design rules out modes up to this distance, as probes would for an
@@ -92,6 +92,8 @@ def _n_axes(options: StudyOptions) -> int:
 def _is_helped(options: StudyOptions, runs: Runs) -> bool:
     """Tell whether the runs have gradients, or coarse ones that follow them."""
     has_help = options.is_slice or runs.has_gradients or runs.has_related_coarse
+    # The outputs of a long series share their processes, which learn from values alone.
+    has_help &= runs.Y.shape[1] <= MAX_OWN_PROCESSES
     return has_help and len(runs.valued) >= _N_WITH_GRADIENTS
 
 

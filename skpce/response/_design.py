@@ -43,7 +43,8 @@ def first_size(options: ResponseOptions, runs: Runs) -> int:
     whole = n_inputs + min(n_inputs, _FEW_INPUTS) + _N_SPARE
     half = max(whole // 2, MIN_PAIRS + 1)
     may_have_help = len(runs) < half or runs.has_gradients or runs.has_related_coarse
-    return half if (options.has_jac or options.has_coarse) and may_have_help else whole
+    is_offered = (options.has_jac or options.has_coarse) and not options.has_evidence
+    return half if is_offered and may_have_help else whole
 
 
 def coarse_design(options: ResponseOptions, coarse: Runs | None) -> Array:

@@ -1,10 +1,11 @@
 """The emulator of a study's runs, which a coarse model guides if it helps to predict them."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from skpce._utils import Array
+from skpce._utils import Array, Keyed
 from skpce.distributions import JointDistribution
 from skpce.learning import MIN_PAIRS, Runs, paired_rows
 from skpce.surrogates import Emulator, GuidedEmulator
@@ -27,12 +28,14 @@ def emulator_of(
         return alone
     coarse = runs.coarse.valued
     rows, partners = paired_rows(runs.X, coarse.X)
-    if len(rows) < MIN_PAIRS or not (ratios := _ratios(runs.Y[rows], coarse.Y[partners])).any():
+    if len(rows) < MIN_PAIRS or np.count_nonzero(coarse.purposes != "pair") < MIN_PAIRS:
+        return alone
+    if not (ratios := _ratios(runs.Y[rows], coarse.Y[partners])).any():
         return alone
 
-    # The coarse model's own scatter is no part of the fine response.
-    is_exact = np.zeros(len(ratios), dtype=bool)
-    guide = Emulator.of(joint, coarse.X, coarse.Y, rng("coarse fit"), is_exact)
+    # Without the runs beside fine ones, the table and so its emulator stay the same between steps.
+    own = coarse[coarse.purposes != "pair"]
+    guide = _coarse_emulator(Keyed((own.X.tobytes(), own.Y.tobytes(), repr(joint)), (joint, own)))
     at_runs = guide.response(runs.X)
     at_runs[rows] = coarse.Y[partners]
     distinct = np.unique(np.column_stack([runs.X, runs.Y]), axis=0, return_index=True)[1]
@@ -41,6 +44,14 @@ def emulator_of(
     guided = GuidedEmulator.joining(guide, ratios, rest, runs.Y[distinct])
     left = guided.errors * (1 - guided.coarse_shares)
     return guided if left.sum() < _MOST_LEFT * alone.errors.sum() else alone
+
+
+@lru_cache(maxsize=1)
+def _coarse_emulator(key: Keyed) -> Emulator:
+    joint, runs = key.content
+    # The coarse model's own scatter is no part of the fine response.
+    is_noisy = np.zeros(runs.Y.shape[1], dtype=bool)
+    return Emulator.of(joint, runs.X, runs.Y, np.random.default_rng(0), is_noisy)
 
 
 def _ratios(fine: Array, coarse: Array) -> Array:

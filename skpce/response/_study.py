@@ -88,7 +88,7 @@ class ResponseStudy:
         return ResponseResult(
             **fields_of_runs(state.runs),
             **fields_of_source(source, state.runs),
-            coarse_use=use_of_coarse(state.runs, is_guided),
+            coarse_use=use_of_coarse(state.runs, is_guided, state.response is not None),
             distribution=self._goal.options.joint,
             levels=options.levels,
             tol=options.tol,

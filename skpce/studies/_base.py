@@ -24,7 +24,7 @@ from skpce._utils import (
 from skpce.distributions import JointDistribution, validate_queries
 from skpce.evaluation import seed_for
 from skpce.evidence import storable
-from skpce.learning import Provenance, Runs, warn_if_unrelated
+from skpce.learning import Provenance, Runs, warn_of_coarse
 from skpce.reliability import MAX_BATCH
 from skpce.reporting import summary_of
 from skpce.studies._arguments import excluded_points
@@ -193,7 +193,7 @@ class StudyEstimator(CheckedScoreMixin, BaseEstimator, ABC):
     def _keep(self, result: Any) -> None:
         """Set the fitted attributes, but for those that the result does not have."""
         self.result_ = result
-        warn_if_unrelated(result.coarse_use)
+        warn_of_coarse(result.coarse_use)
         for name in (*self._answers, *RUN_ATTRIBUTES):
             value = getattr(result, name.removesuffix("_"))
             if value is not None or not name.startswith("cumulative"):

@@ -275,6 +275,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
             tol=float(self.tol),
             batch_size=int(self.batch_size),
             seed=int(rng.integers(2**31)),
+            has_evidence=bool(self.evidence),
             **of_model,
         )
         if options.sobol:

@@ -142,6 +142,10 @@ def _of_all(
         | by_output
         | {
             "converged": not unsettled,
+            "coarse_use": next(
+                (one.coarse_use for one in results if one.coarse_use == "guide"),
+                results[governing].coarse_use,
+            ),
             "stop_reason": (unsettled or [results[governing]])[0].stop_reason,
             "suspect_runs": np.unique(np.concatenate([result.suspect_runs for result in results])),
         }
