@@ -1,7 +1,6 @@
 """What turns the output of a coarse model into that of the fine one: a ratio and a smooth rest.
 
-This is the autoregressive model of Kennedy and O'Hagan (2000). It is fitted to *pairs*: points at
-which both models have been run.
+It is fitted to *pairs*: points at which both models have been run.
 """
 
 from dataclasses import dataclass

@@ -6,8 +6,8 @@ from skpce.learning._batch import distances_to_nearest
 from skpce.learning._loop import Request
 from skpce.learning._runs import Runs
 
-# A coarse model gets at most so many runs of its own, and this many more for each input. At most the
-# third number come in addition, beside fine runs.
+# A coarse model gets at most so many runs of its own, and this many more for each input. At most
+# the third number come in addition, beside fine runs.
 _MOST_PREVIEWS = 400
 _PREVIEWS_PER_INPUT = 3
 _MOST_PAIRS = 300

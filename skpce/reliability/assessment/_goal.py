@@ -73,7 +73,7 @@ class AssessmentGoal:
     def first_design(self, runs: Runs, situation: Situation) -> Request:
         """Return what the runs leave of a first design, about what is known without any."""
         options = self.options.given(self.checks.evidence.before_runs)
-        if self.checks.evidence.statements:
+        if self.checks.evidence:
             # The evidence's surrogate learns from values alone, and so needs a whole design.
             options = replace(options, has_jac=False, has_coarse=False)
         if runs.has_value.any():
