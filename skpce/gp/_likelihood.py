@@ -31,8 +31,6 @@ _ALONG_DIRECTIONS = 5.0
 _DECADES = 30.0
 # Data with slopes have one more parameter, at this place: the log variance of a slope's error.
 _SLOPE_NOISE = -8
-# The far-field nugget of a slope, for each standard deviation, over that of its run's value.
-_FAR_SLOPES = 1.0
 # The prior variance of a covariate's coefficient, which is so wide that the rows alone decide.
 COVARIATE_VARIANCE = 400.0
 
@@ -174,7 +172,8 @@ def add_shared_noise(
 ) -> Array:
     """Add to K the noise that rows have in common, and return the variance that is each one's own.
 
-    A neighbour has the noise of its run. A run that may be missed may also have its slope missed.
+    A neighbour has the noise of its run. Its slope, for each standard deviation, may also be
+    missed by as much as the far-field nugget lets that run be.
     """
     if data.covariate is not None:
         K += COVARIATE_VARIANCE * np.outer(data.covariate, data.covariate)
@@ -182,7 +181,7 @@ def add_shared_noise(
     if data.owners is None:
         return noise
     K += (data.owners[:, None] == data.owners) * noise
-    of_slopes = slope_noise + _FAR_SLOPES * far_field_nugget(data, parameters, values)
+    of_slopes = slope_noise + far_field_nugget(data, parameters, values)
     return data.is_neighbour * NEIGHBOUR_STEP**2 * of_slopes
 
 
@@ -326,15 +325,16 @@ def negative_log_likelihood(
     G = inverse_from(factor)
     G *= n_outputs / 2
     G -= solved @ (solved.T / 2)
-    # These are the derivatives by the plain noise of each row's run, and by its far-field nugget.
-    by_plain = by_nugget = G.diagonal()
+    # These are the derivatives by the noise that each row shares with its run, and by its slope's.
+    by_shared = G.diagonal()
+    by_slope = data.is_neighbour * NEIGHBOUR_STEP**2 * by_shared
     by_slope_noise = []
     if data.owners is not None:
-        by_plain = (G * (data.owners[:, None] == data.owners)).sum(axis=1)
-        by_slope = data.is_neighbour * NEIGHBOUR_STEP**2 * G.diagonal()
-        by_nugget = by_plain + _FAR_SLOPES * by_slope
+        by_shared = (G * (data.owners[:, None] == data.owners)).sum(axis=1)
         by_slope_noise = [slope_noise * by_slope.sum()]
-    by_noise = noises * np.append(shapes[0] @ by_plain, shapes[1:] @ by_nugget)
+    by_noise = noises * (shapes @ by_shared)
+    by_noise[1:] += noises[1:] * (shapes[1:] @ by_slope)
+    by_nugget = by_shared + by_slope
     by_warp = np.zeros(4)
     if data.warped:
         if data.owners is not None:

@@ -223,7 +223,7 @@ def _negative_log_likelihood(
     # G is the derivative of the cost by the covariance matrix of the rows.
     G = (inverse_from(factor) - solved @ solved.T * values.shape[1]) / 2
     gradient = gradient_of(G)
-    further = {"nugget": nugget * np.vdot(G, by_nugget)}
+    further = {"nugget": nugget * (G * by_nugget).sum(axis=1).sum()}
     for name in ("gap", "power") if form.sign else ():
         moved = overall._replace(**{name: getattr(overall, name) + _WARP_STEP})
         other, other_jacobian = form.latent(parameters._replace(overall=moved), rows)
