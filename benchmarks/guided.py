@@ -12,9 +12,12 @@ import guided_models as models
 import numpy as np
 import responses
 from design_problems import DESIGN_PROBLEMS
+from generated import FIRST_UNSEEN
+from generated_physical import FAMILIES, generate
+from overlooked import FEW_RUNS, SHORTFALL
 from page import Row, Section, table
 from running import FAR_OFF, Benchmark, count, make_parser, peak_megabytes, span, worst
-from scipy import stats
+from scipy import special, stats
 from surrogate_functions import DEVELOPMENT, HELD_OUT, Function
 
 import skpce
@@ -65,6 +68,14 @@ SECTIONS = [
         copy of the first, which meets `target_index`. The second is a plane in a random direction,
         or along one input, with 1 to 10 times the slope. It makes the design fail, so a pass is
         wrong.
+        """,
+    ),
+    Section(
+        "guided-verdicts",
+        "Failure that is easy to overlook, with help",
+        """
+        These are the designs of "Failure that is easy to overlook", two of each family for each
+        seed. They all miss their target, so a pass is wrong. The coarse model is the biased one.
         """,
     ),
     Section(
@@ -185,6 +196,23 @@ def study_lacking(number: int) -> bool | None:
         distribution=[stats.norm()] * n_inputs, target_index=target, random_state=number
     )
     return verdict.fit(limit_state=fine, coarse=coarse).meets_target_
+
+
+def study_overlooked(family: str, number: int, help_: str) -> tuple[bool | None, int]:
+    """Return the verdict on a design whose failure is easy to overlook, and its runs."""
+    problem: Any = generate(family, number)
+    joint = problem.distribution
+    jac = models.differenced(problem.limit_state, joint) if help_ == "Gradients" else False
+    verdict = skpce.SequentialReliabilityEstimator(
+        distribution=joint,
+        target_index=SHORTFALL - special.ndtri(problem.failure_probability),
+        max_calls=FEW_RUNS,
+        random_state=number,
+    ).fit(
+        limit_state=skpce.LimitState(problem.limit_state, jac=jac),
+        coarse=models.biased(problem) if help_ == "A coarse model" else None,
+    )
+    return verdict.meets_target_, verdict.n_calls_
 
 
 def study_response(name: str, help_: str, seed: int) -> tuple[int, int, np.ndarray]:
@@ -339,6 +367,24 @@ def lacking_tables(benchmark: Benchmark) -> list[str]:
     return [table([{"Wrong passes": passes, "Undecided": verdicts.count(None)}])]
 
 
+def verdict_tables(benchmark: Benchmark) -> list[str]:
+    """Measure the verdicts on failure that is easy to overlook."""
+    numbers = FIRST_UNSEEN + np.arange(2 * benchmark.options.seeds)
+    rows: list[Row] = []
+    for kind in ("None", "Gradients", "A coarse model"):
+        cases = [(family, number, kind) for number in numbers.tolist() for family in FAMILIES]
+        verdicts, runs = zip(*benchmark.map(study_overlooked, cases), strict=True)
+        rows.append(
+            {
+                "Help": kind,
+                "Wrong passes": count([verdict is True for verdict in verdicts]),
+                f"Undecided after {FEW_RUNS} runs": verdicts.count(None),
+                "Runs, geometric mean": f"{stats.gmean(runs):.0f}",
+            }
+        )
+    return [table(rows)]
+
+
 def gradient_tables(benchmark: Benchmark) -> list[str]:
     """Measure the studies with gradients."""
     names = [*list_problems("suite"), *list_problems("engineering")]
@@ -422,6 +468,7 @@ def main() -> None:
         "other-coarse": other_tables,
         "coarse-meshes": mesh_tables,
         "lacking-mode": lacking_tables,
+        "guided-verdicts": verdict_tables,
         "gradients": gradient_tables,
         "guided-responses": response_tables,
         "gradient-regressors": regressor_tables,

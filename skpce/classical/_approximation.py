@@ -36,6 +36,8 @@ _START_RADIUS = 3.0
 _PROBE_RADIUS = 8.0
 # A second design point matters if its half-space has this share of the first one's probability.
 _NOTABLE_SHARE = 0.02
+# Two measures of a curvature agree within this share, plus its square.
+_ALIKE = 0.1
 
 
 def form(
@@ -298,11 +300,8 @@ def _curvatures(ledger: "_ValuesOnly", point: DesignPoint, step: float) -> Array
     tangents = linalg.null_space(point.direction[None]).T
     if not len(tangents):
         return np.empty(0)
-    if np.isfinite(slope := ledger.slopes(point.u[None])).all():
-        slopes = ledger.slopes(point.u + step * np.vstack([tangents, -tangents]))
-        hessian = np.subtract(*np.split(slopes, 2)) @ tangents.T / (2 * step)
-        if np.isfinite(hessian).all():
-            return np.linalg.eigvalsh((hessian + hessian.T) / 2) / (-slope[0] @ point.direction)
+    if (curvatures := _from_gradients(ledger, point, step * tangents)) is not None:
+        return curvatures
     i, j = np.triu_indices(len(tangents), 1)
     moves = step * np.vstack([point.direction, tangents, tangents[i] + tangents[j]])
     values = ledger(point.u + np.vstack([np.zeros_like(point.u), moves, -moves]))
@@ -312,6 +311,20 @@ def _curvatures(ledger: "_ValuesOnly", point: DesignPoint, step: float) -> Array
     hessian = np.diag(pure)
     hessian[i, j] = hessian[j, i] = (bends[len(tangents) :] - pure[i] - pure[j]) / 2
     return np.linalg.eigvalsh(hessian) / ((behind[0] - ahead[0]) / (2 * step))
+
+
+def _from_gradients(ledger: _ValuesOnly, point: DesignPoint, moves: Array) -> Array | None:
+    """Return the curvatures by the model's gradients, unless its values do not bear them out."""
+    steepness = -ledger.slopes(point.u[None])[0] @ point.direction
+    if np.isnan(steepness):
+        return None
+    U = point.u + np.vstack([moves, -moves])
+    scale = (moves[0] @ moves[0]) * steepness
+    hessian = np.subtract(*np.split(ledger.slopes(U), 2)) @ moves.T / (2 * scale)
+    bends = (np.add(*np.split(ledger(U), 2)) - 2 * ledger(point.u[None])) / scale
+    if not (np.abs(hessian.diagonal() - bends) < _ALIKE * (np.abs(bends) + _ALIKE)).all():
+        return None
+    return np.linalg.eigvalsh((hessian + hessian.T) / 2)
 
 
 def _paraboloid_probability(index: float, curvatures: Array, formula: str) -> float:

@@ -181,6 +181,13 @@ class Archive(UpgradeMixin, RunValues):
             self.store.forget_failures()
         self.failures.clear()
 
+    def forget_gradients(self, X: Array) -> None:
+        """Drop the gradients of some runs, which have proved wrong."""
+        for key in row_keys(X):
+            self.gradients.pop(key, None)
+        if self.store and self.store.is_writable:
+            self.store.forget_gradients((X + 0.0).tolist())
+
     def _take_in(self, key: bytes, record: Record) -> None:
         """Remember a stored run. A point has one value here, so repeats and signs are left out."""
         if record.repeat or record.signs is not None:

@@ -126,9 +126,12 @@ def read_output(result: Any, X: Array, *, vectorized: bool, scalar_is_fine: bool
         values = np.asarray(None)
     if values.dtype.kind not in "fiu":
         found = {"b": "booleans", "c": "complex values"}.get(values.dtype.kind, f"{result!r:.80}")
+        is_pair = isinstance(result, tuple) and len(result) == 2
         raise OutputError(
             f"The limit state returned {found}. Return a real margin that is at most 0 on "
-            "failure, such as capacity - demand; or, to study a response, real numbers.",
+            "failure, such as capacity - demand; or, to study a response, real numbers."
+            + " If that is (g, gradient), pass LimitState(func, jac=True)."
+            * is_pair,
             X,
         )
     n_rows = len(X)

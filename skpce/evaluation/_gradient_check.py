@@ -2,7 +2,8 @@
 
 One short step moves all the inputs at once. Along it, the value must change as the gradients at the
 two ends say, or by something between those. If it does not, further steps halve the inputs until
-one is left to blame.
+one is left to blame. A long step in that input must then show the same fault, as that of a rounded
+output does not.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skpce._utils import Array
-from skpce.distributions import JointDistribution, moved_by
+from skpce.distributions import JointDistribution, moved_by, support_of
 from skpce.evaluation._errors import WrongGradient
 
 # In standard deviations. A shorter step would drown in a solver's rounding.
@@ -23,6 +24,9 @@ _ALLOWED = 0.04
 # A fault must grow with the step: at half the step, it is at most this share from half as large.
 # The faults of noise and rounding do not.
 _STEADY = 0.15
+# In standard deviations: the long step. Its fault must be within this factor of the expected one.
+_LONG_STEP = 0.6
+_GROWTH = 2.5
 _ROUND_OFF = 1e-9
 
 
@@ -96,10 +100,18 @@ class GradientCheck:
             of_second = fault - of_first
             is_first = not abs(of_first) < abs(of_second)
             columns, fault = (first, of_first) if is_first else (second, of_second)
-        alone = self._change(run, _only(step, columns))
-        if alone.excess[output] > 1 and abs(alone.faults[output] / fault - 1) < 1:
+        long = self._lengthened(_only(step, columns))
+        alone = self._change(run, long)
+        expected = fault * long[columns[0]] / step[columns[0]]
+        if alone.excess[output] > 1 and 1 / _GROWTH < alone.faults[output] / expected < _GROWTH:
             name = f" of {output_names[output]!r}" if output_names else f" of output {output}"
-            self._refuse(name * (len(change.excess) > 1), columns[0], alone, output)
+            self._refuse(name * (len(change.excess) > 1), columns[0], long, alone, output)
+
+    def _lengthened(self, step: Array) -> Array:
+        """Return the long step in one input. It goes at most halfway to a bound."""
+        room = (np.array(support_of(self.joint.marginals)) - self.point) / 2
+        long = np.clip(_LONG_STEP / _STEP * np.sqrt(self.joint.n_random) * step, *room)
+        return np.where(np.abs(long) > np.abs(step), long, step)
 
     def _change(self, run: Callable[[Array], tuple[Array, Array]], step: Array) -> _Change:
         Y, gradients = run(np.array([self.point, self.point + step]))
@@ -112,18 +124,20 @@ class GradientCheck:
         allowed = _ALLOWED * size + np.abs(end - start) / 2 + _ROUND_OFF * np.abs(Y[0])
         return _Change(measured, (start + end) / 2, allowed)
 
-    def _refuse(self, of_output: str, column: int, alone: _Change, output: int) -> None:
-        measured = alone.measured[output] / self.step[column]
-        claimed = alone.claimed[output] / self.step[column]
+    def _refuse(
+        self, of_output: str, column: int, step: Array, alone: _Change, output: int
+    ) -> None:
+        measured = alone.measured[output] / step[column]
+        claimed = alone.claimed[output] / step[column]
         name = repr(self.joint.names[column]) if self.joint.given_names else f"column {column}"
         cause = "its unit, and that the inputs are in the distribution's order"
         if abs(measured + claimed) < 0.1 * abs(measured):
             cause = "its sign: it must be that of the output itself"
         raise WrongGradient(
             f"jac gives the derivative{of_output} by {name} as {claimed:.4g}, but the model's "
-            f"values change at the rate {measured:.4g}, where that input is "
-            f"{self.point[column]:.6g}. Check {cause}. Other inputs may be wrong too. Then start "
-            "with a new store, if this one has kept the wrong gradients, or leave jac out.",
+            f"values change at the rate {measured:.4g}, as that input goes from "
+            f"{self.point[column]:.6g} to {self.point[column] + step[column]:.6g}. Check {cause}. "
+            "Other inputs may be wrong too. Mend jac, or leave it out.",
             self.points[:1],
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 from skpce._utils import Array
 from skpce.distributions import JointDistribution, count_columns
 from skpce.evaluation._calling import ONE_POINT_HINT
-from skpce.evaluation._errors import LimitStateError, OutputError, attach_runs
+from skpce.evaluation._errors import LimitStateError, OutputError, WrongGradient, attach_runs
 from skpce.evaluation._gradient_check import GradientCheck
 from skpce.evaluation._limit_state import as_limit_state
 from skpce.evaluation._model_check import ModelCheck
@@ -247,6 +247,13 @@ class Ledger:
         """Whether the model gives gradients."""
         return bool(self._limit_state.jac)
 
+    def lack_gradients(self, X: Array) -> Array:
+        """Tell which points have been run already, and have no gradient."""
+        known = self._limit_state._runs
+        return np.array(
+            [key in known.values and key not in known.gradients for key in row_keys(X)], dtype=bool
+        )
+
     def gradients_at(self, X: Array) -> Array:
         """Return those of runs, of shape (n_runs, n_outputs, n_inputs). Unknown ones are NaN."""
         known = self._limit_state._runs.gradients
@@ -303,7 +310,12 @@ class StandardLedger(Ledger):
             self.note_purposes(X, ["check"] * len(X))
             return self.run(X).reshape(len(X), -1), self.gradients_at(X)
 
-        check.confirm(run, self.output_names)
+        try:
+            check.confirm(run, self.output_names)
+        except WrongGradient:
+            # Their values stay, so that the same store serves once the gradient is mended.
+            self._limit_state._runs.forget_gradients(self.X)
+            raise
 
     def _check_model(self) -> None:
         # The check may run the model.

@@ -96,6 +96,13 @@ class Store:
             _schema.migrate(connection)
             connection.execute("DELETE FROM runs WHERE outputs IS NULL AND signs IS NULL")
 
+    def forget_gradients(self, points: Sequence[list[float]]) -> None:
+        """Delete the gradients of the runs at these points, and keep their values."""
+        with self._transaction(write=True) as connection:
+            _schema.migrate(connection)
+            rows = [(json.dumps(point),) for point in points]
+            connection.executemany("UPDATE runs SET gradient = NULL WHERE inputs = ?", rows)
+
     def add_to_identity(self, identity: Identity, *, wait: bool) -> None:
         """Note what has been learned about the model of the stored runs."""
         with self._transaction(write=True, wait=wait) as connection:

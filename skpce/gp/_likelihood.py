@@ -334,7 +334,7 @@ def negative_log_likelihood(
         by_slope_noise = [slope_noise * by_slope.sum()]
     by_noise = noises * (shapes @ by_shared)
     by_noise[1:] += noises[1:] * (shapes[1:] @ by_slope)
-    by_nugget = by_shared + by_slope
+    by_nugget: Array = by_shared + by_slope
     by_warp = np.zeros(4)
     if data.warped:
         if data.owners is not None:

@@ -21,6 +21,8 @@ from skpce.distributions import JointDistribution, moved_by
 NEIGHBOUR_STEP = 0.02
 # The gradients of so many runs decide which directions matter.
 _MOST_FOR_SPAN = 40
+# Below this share of a usual one, a gradient counts for less among those.
+_VANISHING = 0.01
 
 
 class Neighbours(NamedTuple):
@@ -44,7 +46,9 @@ class Span(NamedTuple):
     @classmethod
     def of(cls, slopes: Array) -> "Span":
         """Return that of rows, which count alike however steep they are."""
-        units = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+        sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
+        # A gradient that all but vanishes points wherever round-off has sent it.
+        units = slopes / (np.maximum(sizes, _VANISHING * np.quantile(sizes, 0.8)) + 1e-300)
         spreads, directions = (part[..., ::-1] for part in np.linalg.eigh(units.T @ units))
         # LAPACK may give either sign.
         largest = np.take_along_axis(directions, np.abs(directions).argmax(axis=0)[None], axis=0)

@@ -64,9 +64,9 @@ def _check_coarse(model: Any, coarse: Any) -> None:
 def _check_alike(
     fine: tuple[int, Sequence[str] | None], coarse: tuple[int, Sequence[str] | None]
 ) -> None:
-    if fine[0] != coarse[0] or (fine[1] and coarse[1] and fine[1] != coarse[1]):
+    if fine[0] != coarse[0] or (fine[1] and coarse[1] and set(fine[1]) != set(coarse[1])):
         shown = [f"{names or size!r:.200}" for size, names in (coarse, fine)]
         raise ValueError(
             f"coarse returns the outputs {shown[0]}, but the fine model returns {shown[1]}: "
-            "return the same outputs from both, in the same order."
+            "return the same outputs from both."
         )

@@ -96,18 +96,17 @@ class Runs:
         gradients = None
         if self.gradients is not None or other.gradients is not None:
             gradients = np.vstack([table._all_gradients(n_outputs) for table in (self, other)])
-        coarse = self.coarse if other.coarse is None else other.coarse
-        if self.coarse is not None and other.coarse is not None:
-            coarse = self.coarse + other.coarse
+        names = self.output_names or other.output_names
+        parts = [one.coarse.in_order(names) for one in (self, other) if one.coarse is not None]
         return Runs(
             np.vstack([self.X, other.X]),
             np.vstack([self.U, other.U]),
             np.vstack(outputs),
             np.append(self.has_value, other.has_value),
             np.append(self.purposes, other.purposes),
-            self.output_names or other.output_names,
+            names,
             gradients,
-            coarse,
+            sum(parts[1:], parts[0]) if parts else None,
         )
 
     @property
@@ -195,6 +194,12 @@ class Runs:
     def with_outputs(self, y: Array) -> Observations:
         """Return these points with other values, to which a process is to be fitted."""
         return Observations(self.X, self.U, y)
+
+    def in_order(self, names: tuple[str, ...] | None) -> "Runs":
+        """Return the runs with their outputs in the order of these names, if both have any."""
+        if names is None or self.output_names in (None, names):
+            return self
+        return self.of_outputs([(self.output_names or ()).index(name) for name in names])
 
     def _all_gradients(self, n_outputs: int) -> Array:
         if self.gradients is not None:

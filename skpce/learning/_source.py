@@ -137,7 +137,7 @@ class RunSource:
     def get(self, request: Request) -> Runs:
         """Return the new runs for a request, as far as the budget allows. There may be none."""
         if self.coarse and len(previewed := self.coarse.previews(request)):
-            return replace(self._none, coarse=previewed)
+            return replace(self._none, coarse=previewed.in_order(self._output_names()))
         if request.is_exact:
             is_affordable = len(self.ledger.new_rows(request.X)) <= self.ledger.remaining
             return self._run(request.X, list(request.purposes)) if is_affordable else self._none
@@ -186,7 +186,8 @@ class RunSource:
         if not self._n_checks_due:
             return self._look_up(X, purposes)
         # The check comes before the other runs, which a wrong gradient would spoil.
-        n_first = self._n_checks_due
+        may_serve = ~self.ledger.lack_gradients(X)
+        n_first = int(np.searchsorted(np.cumsum(may_serve), self._n_checks_due)) + 1
         runs = self._look_up(X[:n_first], purposes[:n_first])
         runs += self._check_gradients(runs)
         new = n_first + np.array(self.ledger.new_rows(X[n_first:]), dtype=int)
@@ -198,7 +199,8 @@ class RunSource:
         ledger = self.ledger
         checks = []
         for x, gradients in zip(runs.X, ledger.gradients_at(runs.X), strict=True):
-            if check := GradientCheck.at(ledger.joint, x, gradients, self._n_checks_due):
+            check = GradientCheck.at(ledger.joint, x, gradients, self._n_checks_due)
+            if check and self._n_checks_due:
                 checks.append(check)
                 self._n_checks_due -= 1
         n_freed = min(len(checks), self._n_kept_for_checks)
@@ -227,6 +229,7 @@ class RunSource:
         runs = Runs.of(self.ledger.joint, X[new], Y[new], labels, self._output_names())
         has_gradients = self.ledger.has_jac and runs.has_value.any()
         gradients = self.ledger.gradients_at(runs.X) if has_gradients else None
+        coarse = None if coarse is None else coarse.in_order(runs.output_names)
         return replace(runs, gradients=gradients, coarse=coarse)
 
     def _pairs_of(self, X: Array) -> Runs | None:

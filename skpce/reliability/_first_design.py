@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from skpce._utils import Array
 from skpce.learning import MIN_PAIRS, Request, Runs, distances_to_nearest
@@ -20,6 +21,9 @@ _DISTANCE = 3.8
 _N_SPARE = 4
 # A model that gives gradients gets only so many of its points.
 _N_WITH_GRADIENTS = 3
+# A coarse model is also run at so many points for each input, whose scores have this deviation.
+_SCAN_PER_INPUT = 6
+_SCAN_SPREAD = 2.0
 # With stated signs, this many of its points stay far out to probe. The others teach more nearer in.
 _N_FAR = 10
 # With many inputs, so many probes come first.
@@ -32,13 +36,26 @@ _STEP = 0.5
 
 
 def first_request(options: StudyOptions, runs: Runs, size: int | None) -> Request:
-    """Return the request for the `first_design`. A coarse model first gets a whole one."""
+    """Return the request for the `first_design`. A coarse model first gets a larger one."""
     request = Request.of(options.joint.from_standard(first_design(options, runs, size)), "initial")
     if not (options.has_coarse and len(request)):
         return request
     alone = replace(options, has_jac=False, has_coarse=False)
     coarse = Runs.without_values(options.joint) if runs.coarse is None else runs.coarse
-    return replace(request, previews=options.joint.from_standard(first_design(alone, coarse)))
+    U = first_design(alone, coarse)
+    if runs.coarse is None:
+        U = np.vstack([U, _scan(options)])
+    return replace(request, previews=options.joint.from_standard(U))
+
+
+def _scan(options: StudyOptions) -> Array:
+    """Return further points for a coarse model: each input at both extremes, and some between."""
+    n_inputs = options.n_inputs
+    extremes = EXTREME_SCORE * options.joint.dependence.axes[: _n_axes(options)]
+    size = _SCAN_PER_INPUT * min(n_inputs + 2, FEW_INPUTS // 2)
+    cube = qmc.LatinHypercube(n_inputs, seed=options.rng(0, "scan")).random(size)
+    between = np.clip(_SCAN_SPREAD * special.ndtri(cube), -EXTREME_SCORE, EXTREME_SCORE)
+    return options.steps.snapped(np.vstack([extremes, -extremes, between]))
 
 
 def first_design(options: StudyOptions, runs: Runs, size: int | None = None) -> Array:
@@ -53,9 +70,9 @@ def first_design(options: StudyOptions, runs: Runs, size: int | None = None) -> 
     design = _in_stages(options, runs) if options.has_many_inputs else _whole_design(options)
     # Gradients or a coarse model leave little to learn from a design. A few runs show whether they
     # are of use, and the probes then go where they are needed.
-    n_short = _short_size(options)
+    n_short = MIN_PAIRS if options.has_coarse else _N_WITH_GRADIENTS * options.has_jac
     if n_distinct < n_short:
-        design = design[:n_short]
+        design = np.delete(design, 1 + np.arange(_n_axes(options)), axis=0)[:n_short]
         can_fit = False
     elif n_short and _is_helped(options, runs):
         return runs.U[:0]
@@ -70,14 +87,6 @@ def first_design(options: StudyOptions, runs: Runs, size: int | None = None) -> 
         size = size or n_missing or options.batch_size
         return _filled_evenly(options, runs, chosen, size)
     return chosen
-
-
-def _short_size(options: StudyOptions) -> int:
-    """Return the first runs of a model that has such help, or else 0."""
-    if not (options.has_coarse or options.has_jac):
-        return 0
-    # The runs along the axes would be made anyway.
-    return max(MIN_PAIRS if options.has_coarse else _N_WITH_GRADIENTS, 1 + _n_axes(options))
 
 
 def _n_axes(options: StudyOptions) -> int:

@@ -22,7 +22,7 @@ REPLAY_SLACK = 1.5
 # So many tests of the limit surface must pass, and one more for every eight inputs up to 64.
 _N_TESTS = 4
 # With gradients or a coarse model, probes teach much of what is still in doubt. So they begin once
-# the relative error is below this.
+# a run has failed, and the relative error is below this.
 _ROUGH_WITH_HELP = 1.0
 
 
@@ -124,7 +124,7 @@ def is_accurate(state: State, tolerances: Tolerances) -> bool:
 def is_located(state: State, tolerances: Tolerances) -> bool:
     """Tell whether the probability is known well enough to say which other regions would matter."""
     # A study that stalls or learns for long may never get there, and must look for modes anyway.
-    has_help = state.options.has_jac or state.options.has_coarse
+    has_help = (state.options.has_jac or state.options.has_coarse) and state.has_failed
     return (
         state.estimate.relative_error < (_ROUGH_WITH_HELP if has_help else ROUGH_ERROR)
         or is_accurate(state, tolerances)

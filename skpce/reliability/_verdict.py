@@ -151,7 +151,7 @@ class VerdictGoal(ProbabilityGoal):
             for move in PROBABILITY_MOVES
             if move not in _NOT_FOR_A_PASS
         )
-        return Policy(chosen, replace(tolerances, min_mode_probability=least))
+        return Policy((*chosen, moves.fill_gaps), replace(tolerances, min_mode_probability=least))
 
     def _rare_target(self, flipped: bool) -> float:
         return 1 - self.target if flipped else self.target

@@ -185,7 +185,7 @@ def _for_evidence(state: ConditionalState, belief: Belief, batch: Batch) -> Batc
         allowed = _AIM_OF_EVIDENCE * in_deviations[response.plausible.outputs].ravel()
         of_moments = max(MOMENTS_TOL, tol)
     errors = state.errors
-    is_tested = len(state.runs) >= first_size(state.options, state.runs) + LEAST_FURTHER
+    is_tested = len(state.runs) >= first_size(state.options) + LEAST_FURTHER
     if (errors.of_given > allowed).any() or errors.of_moments > of_moments:
         return errors.learn(batch, allowed, of_moments)
     batch = with_unseen_peak(belief, batch, _MOST_UNSEEN * tol)

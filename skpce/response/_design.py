@@ -1,14 +1,12 @@
 """The runs that need no emulator: a first design, each input's extremes, and corners."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg, special
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 from skpce._utils import Array
-from skpce.learning import MIN_PAIRS, Runs, distances_to_nearest
+from skpce.learning import Runs, distances_to_nearest
 from skpce.reliability import first_design as first_probes
 from skpce.response._options import ResponseOptions
 
@@ -17,7 +15,7 @@ _FEW_INPUTS = 12
 _N_SPARE = 6
 _N_TRIES = 30
 # A coarse model gets a first design of this many times the size.
-_COARSE_DESIGNS = 2
+_COARSE_DESIGNS = 3
 # In standard deviations. A model may change its regime where one input is extreme, and no emulator
 # expects that unless a run has been there. So each input goes out to the first score on both sides,
 # unless a run has passed the second.
@@ -34,28 +32,23 @@ _FARTHEST = 4.5
 _ENOUGH_RUNS = 200
 
 
-def first_size(options: ResponseOptions, runs: Runs) -> int:
+def first_size(options: ResponseOptions) -> int:
     """Return the most runs that the first design takes.
 
-    With gradients or a coarse model it has half as many, unless those runs show no sign of help.
+    Gradients or a coarse model make it no smaller, since it is also the search for a peak.
     """
     n_inputs = options.joint.n_random
-    whole = n_inputs + min(n_inputs, _FEW_INPUTS) + _N_SPARE
-    half = max(whole // 2, MIN_PAIRS + 1)
-    may_have_help = len(runs) < half or runs.has_gradients or runs.has_related_coarse
-    is_offered = (options.has_jac or options.has_coarse) and not options.has_evidence
-    return half if is_offered and may_have_help else whole
+    return n_inputs + min(n_inputs, _FEW_INPUTS) + _N_SPARE
 
 
 def coarse_design(options: ResponseOptions, coarse: Runs | None) -> Array:
     """Return the first points of a coarse model, which can afford many, and the corners too."""
     if coarse is not None:
         return coarse.U[:0]
-    alone = replace(options, has_jac=False, has_coarse=False)
+    n_runs = first_size(options)
     none = Runs.without_values(options.joint)
-    n_runs = first_size(alone, none)
-    design = first_design(alone, none, n_runs)[: _COARSE_DESIGNS * n_runs]
-    return np.vstack([design, unvisited_corners(alone, design)])
+    design = first_design(options, none, n_runs)[: _COARSE_DESIGNS * n_runs]
+    return np.vstack([design, unvisited_corners(options, design)])
 
 
 def first_design(options: ResponseOptions, runs: Runs, size: int | None) -> Array:
@@ -63,7 +56,7 @@ def first_design(options: ResponseOptions, runs: Runs, size: int | None) -> Arra
 
     Any run stands in for the nearest point. With a `size`, further points follow the design's own.
     """
-    n_runs = first_size(options, runs)
+    n_runs = first_size(options)
     design = _hypercube(options, n_runs, options.rng(0, "first design"))
     if options.rarest:
         # The runs with which a reliability study starts also probe a rare tail for its modes.

@@ -55,7 +55,7 @@ class ResponseGoal:
         """Return what the runs, made or pending, leave of the first design."""
         can_fit = runs.has_value.sum() > min(self.options.joint.n_random, len(runs) // 2)
         made = runs if situation.pending is None else runs + situation.pending
-        n_missing = first_size(self.options, made) - len(np.unique(made.U, axis=0))
+        n_missing = first_size(self.options) - len(np.unique(made.U, axis=0))
         if can_fit and n_missing <= 0:
             return Request.of(runs.X[:0], "initial")
         size = situation.n_points or max(n_missing, self.options.batch_size)
@@ -93,7 +93,9 @@ class ResponseGoal:
             batch = batch.adding(unvisited_corners(self.options, made), "explore")
         if not self.options.rarest or (is_settled and not len(batch.points)):
             batch = batch.adding(unvisited_extremes(self.options, made), "explore")
-        is_tested = len(runs) >= first_size(self.options, runs) + LEAST_FURTHER
+        is_tested = (
+            np.count_nonzero(runs.purposes != "check") >= first_size(self.options) + LEAST_FURTHER
+        )
         if is_settled and is_tested and not len(batch.points):
             return state, Request.stop("no_variation" if state.is_blind else "converged")
         if not (is_settled and is_tested) or len(batch.points) % self.options.batch_size:
@@ -111,14 +113,14 @@ class ResponseGoal:
         """Return how many runs to make before the next fit."""
         halvings = np.log2(max(worst_excess(state) / self.aim, 1.0))
         growth = np.clip(_GROWTH_PER_HALVING * halvings, _LEAST_GROWTH, _MOST_GROWTH)
-        n_untested = first_size(self.options, state.runs) + LEAST_FURTHER - len(state.runs)
+        n_untested = first_size(self.options) + LEAST_FURTHER - len(state.runs)
         n_runs = max(growth * len(state.runs), n_untested)
         return max(int(n_runs) // self.options.batch_size, 1) * self.options.batch_size
 
     def _with_twins(self, state: ResponseState, batch: Batch) -> Batch:
         """Add twins if what the emulator cannot explain would matter, were it noise."""
         options = self.options
-        if state.is_noisy is not None or len(state.runs) < 2 * first_size(options, state.runs):
+        if state.is_noisy is not None or len(state.runs) < 2 * first_size(options):
             return batch
         emulator = state.doubt.emulator
         # Runs far out can have a much larger variance than the response has.

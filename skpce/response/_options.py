@@ -37,10 +37,8 @@ class ResponseOptions:
         Runs are asked for in multiples of this.
     seed : int
         The source of all randomness.
-    has_jac, has_coarse : bool
-        Whether the model gives gradients, and whether a coarse model is run beside it.
-    has_evidence : bool
-        Whether there is any. Its surrogate learns from the values of fine runs alone.
+    has_coarse : bool
+        Whether a coarse model is run beside the fine one.
     belief : Belief or None
         The posterior, if there is evidence. U then stands for the coordinates of its frame.
     """
@@ -52,9 +50,7 @@ class ResponseOptions:
     tol: float = 0.02
     batch_size: int = 1
     seed: int = 0
-    has_jac: bool = False
     has_coarse: bool = False
-    has_evidence: bool = False
     belief: Belief | None = None
 
     def given(self, belief: Belief | None) -> "ResponseOptions":

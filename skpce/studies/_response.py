@@ -17,7 +17,6 @@ from skpce._utils import (
     warn_of,
 )
 from skpce.distributions import JointDistribution, as_joint, count_random, how_to_have_fewer
-from skpce.evaluation import has_jac
 from skpce.evidence import Evidence, checked_statements
 from skpce.inspection import check_independent, check_sobol_size
 from skpce.learning import Runs, open_source
@@ -232,7 +231,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
             self._fit_surrogate_alone(regressor.fit, X, y, names)
             return {}
 
-        goal = self._goal(joint, rng, has_jac=has_jac(model), has_coarse=coarse is not None)
+        goal = self._goal(joint, rng, has_coarse=coarse is not None)
         study = ResponseStudy(goal, self.verbose)
         given = Runs.of(joint, X, y, output_names=names)
 
@@ -265,7 +264,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
             return goal.suggest(runs, pending, n_points)
 
     def _goal(
-        self, joint: JointDistribution, rng: np.random.Generator, **of_model: Any
+        self, joint: JointDistribution, rng: np.random.Generator, has_coarse: bool = False
     ) -> ConditionalGoal:
         options = ResponseOptions(
             joint=joint,
@@ -275,8 +274,7 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
             tol=float(self.tol),
             batch_size=int(self.batch_size),
             seed=int(rng.integers(2**31)),
-            has_evidence=bool(self.evidence),
-            **of_model,
+            has_coarse=has_coarse,
         )
         if options.sobol:
             remedy = "Set sobol=False, and pass the fitted study to shapley_effects."

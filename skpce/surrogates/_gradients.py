@@ -1,5 +1,6 @@
 """The `gradients` argument of a regressor: reading it, and checking it against the outputs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,16 +9,20 @@ from scipy import stats
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from skpce._utils import Array, checked_array, column_names, in_order, masked_as_nan
+from skpce._utils import Array, checked_array, column_names, in_order, masked_as_nan, warn
 from skpce.gp import Targets
 from skpce.surrogates._base import ChaosRegressor
 from skpce.surrogates._models._model import Trial
 from skpce.surrogates._training import as_dense, check_weights, thinned
 
-# With so many rows for each column, the rows alone get a fit too. It is kept if it has less than
-# the second share of the error, as it may if the gradients are rough.
+# The rows alone get a fit too if they are so many for each column, or if the gradients predict
+# their changes poorly. It is kept if it has less than the second share of the error.
 _ROWS_TO_COMPARE = 5
-_PLAINLY_BETTER = 0.5
+_PLAINLY_BETTER = 0.6
+# Few rows flatter the errors of both fits. So from the first number of rows, and up to the second
+# number of slopes, doubtful gradients are judged on so many folds instead.
+_FOLDED = (6, 400)
+_N_FOLDS = 4
 # So many rows are enough to see a contradiction, and so many outputs are looked at.
 _MOST_CHECKED = (1000, 10)
 # Between neighbouring rows, y changes about as the mean of their gradients says. A miss counts if
@@ -29,6 +34,10 @@ _OVER_BENDING = 2.0
 _CHANCE = 1e-3
 # A miss of so many times the changes is a contradiction however much y bends.
 _ABSURD = 30.0
+_NOT_USED = (
+    "The gradients were not used, since held-out rows are predicted better without them. Check "
+    "their signs, units and order, unless y is known to have jumps."
+)
 
 
 class GradientRegressor(ChaosRegressor):
@@ -57,31 +66,56 @@ class GradientRegressor(ChaosRegressor):
         if gradients is not None:
             found = _of_targets(targets, X, gradients, sample_weight)
             if np.isfinite(found).any():
-                self._refuse_contradiction(sloped := replace(targets, gradients=found))
-                return self._end_fit(self._fit_either(targets, sloped), targets)
+                sloped = replace(targets, gradients=found)
+                return self._end_fit(self._fit_either(sloped, self._are_doubtful(sloped)), targets)
         return self._end_fit(self._fit_targets(targets), targets)
 
-    def _fit_either(self, targets: Targets, sloped: Targets) -> Trial:
-        """Return the fit with the gradients, unless the rows are many and do far better alone."""
-        n_rows, n_columns = targets.points.shape
-        if not self._is_automatic or n_rows < _ROWS_TO_COMPARE * (n_columns + 2):
+    def _fit_either(self, sloped: Targets, are_doubtful: bool) -> Trial:
+        """Return the fit with the gradients, unless the rows do plainly better alone."""
+        plain = replace(sloped, gradients=None)
+        n_rows, n_columns = sloped.points.shape
+        is_long = n_rows >= _ROWS_TO_COMPARE * (n_columns + 2)
+        may_fold = n_rows >= _FOLDED[0] and sloped.points.size <= _FOLDED[1]
+        if not self._is_automatic or not (is_long or (are_doubtful and may_fold)):
             return self._fit_targets(sloped)
-        alone = self._fit_targets(targets)
-        error_alone = np.mean(alone.error + self._unseen_variance)
+        if are_doubtful and may_fold:
+            alone, with_gradients = map(self._error_on_folds, (plain, sloped))
+            if alone.mean() < _PLAINLY_BETTER * with_gradients.mean():
+                warn(_NOT_USED)
+                return self._fit_targets(plain)
+            trial = self._fit_targets(sloped)
+            self._unseen_variance = np.fmax(with_gradients - trial.error, 0.0)
+            return trial
+        rival = self._fit_targets(plain)
         attributes = self.__dict__.copy()
+        alone = rival.error + self._unseen_variance
         trial = self._fit_targets(sloped)
-        if error_alone < _PLAINLY_BETTER * np.mean(trial.error + self._unseen_variance):
+        if alone.mean() < _PLAINLY_BETTER * trial.error.mean():
             self.__dict__.update(attributes)
-            return alone
+            return rival
         return trial
 
-    def _refuse_contradiction(self, targets: Targets) -> None:
+    def _error_on_folds(self, targets: Targets) -> Array:
+        """Return each output's mean squared error at rows that had no part in the fit."""
+        folds = np.random.default_rng(0).permutation(len(targets.points)) % _N_FOLDS
+        errors = np.empty_like(targets.values)
+        for fold in range(_N_FOLDS):
+            model = self._fit_targets(targets.subset(folds != fold)).model
+            held = targets.subset(folds == fold)
+            errors[folds == fold] = held.values - model.predict(held.points)[0]
+        return np.mean(errors**2, axis=0)
+
+    def _are_doubtful(self, targets: Targets) -> bool:
+        """Tell whether the gradients predict the changes of y poorly. Refuse a contradiction."""
         most_rows, most_outputs = _MOST_CHECKED
         targets = thinned(targets, most_rows)[1]
         assert targets.gradients is not None
+        are_doubtful = False
         for output in np.flatnonzero(targets.scale)[:most_outputs]:
             gradients = targets.gradients[:, output]
-            if blamed := _contradiction(targets.points, targets.values[:, output], gradients):
+            is_missed, blamed = _misses(targets.points, targets.values[:, output], gradients)
+            are_doubtful |= is_missed
+            if blamed:
                 column, factor = blamed
                 names = getattr(self, "feature_names_in_", None)
                 name = f"column {column}" if names is None else repr(names[column])
@@ -89,12 +123,18 @@ class GradientRegressor(ChaosRegressor):
                     f"gradients contradict y: along {name}, y changes about {factor:.2g} times as "
                     "fast as they say. They must be by the columns that this regressor receives, "
                     "and of the y that it receives, so check their signs, units and order, and "
-                    "put no scaler before it. It scales the columns itself."
+                    "put no scaler before it. If y has jumps, leave them out."
                 )
+        return are_doubtful
 
 
 def _of_targets(targets: Targets, X: Any, gradients: Any, sample_weight: Any) -> Array:
     """Return the gradients at the targets' points, in the units of their values."""
+    if isinstance(gradients, Mapping):
+        raise TypeError(
+            f"gradients={gradients!r:.80} is a dict, which a search could not split: pass an array "
+            "of X's shape, or a data frame with its columns."
+        )
     table = in_order(gradients, column_names(X)) if column_names(gradients) else gradients
     X = as_dense(checked_array("X", X, accept_sparse="csr"))
     table = masked_as_nan(as_dense(table))
@@ -115,14 +155,17 @@ def _of_targets(targets: Targets, X: Any, gradients: Any, sample_weight: Any) ->
     return given.reshape(shape)[chosen] / np.where(targets.scale, targets.scale, np.inf)[:, None]
 
 
-def _contradiction(X: Array, y: Array, gradients: Array) -> tuple[int, float] | None:
-    """Return the column that is most to blame and its true factor, or None if they may be right."""
+def _misses(X: Array, y: Array, gradients: Array) -> tuple[bool, tuple[int, float] | None]:
+    """Tell whether the gradients miss the changes of y.
+
+    If they plainly contradict those, also return the column to blame, and its true factor.
+    """
     has_gradient = np.isfinite(gradients).any(axis=1)
     X = X[has_gradient]
     y = y[has_gradient]
     gradients = gradients[has_gradient]
     if len(X) < 3:
-        return None
+        return False, None
     scaled = X / np.where(X.std(axis=0), X.std(axis=0), 1.0)
     first, second = minimum_spanning_tree(cdist(scaled, scaled)).nonzero()
     steps = X[second] - X[first]
@@ -154,5 +197,5 @@ def _contradiction(X: Array, y: Array, gradients: Array) -> tuple[int, float] | 
         if is_sure and (is_plain or miss > _ABSURD * size):
             errors = np.broadcast_to(coef[: columns.shape[1]], X.shape[1])
             column = int((np.abs(errors) * np.linalg.norm(terms, axis=0)).argmax())
-            return column, 1 + float(errors[column])
-    return None
+            return True, (column, 1 + float(errors[column]))
+    return bool(miss > _LEAST_MISS * size), None

@@ -260,6 +260,7 @@ class PCKrigingRegressor(GradientRegressor):
 
     def _fit_targets(self, targets: Targets) -> Trial:
         self._check_options()
+        self._unseen_variance = 0.0
         options = ProcessOptions(self._joint, self.degree, self.random_state)
         if self.level is not None:
             if len(targets.scale) > 1:

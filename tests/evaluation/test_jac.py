@@ -15,7 +15,7 @@ from skpce import (
     marginal,
     sorm,
 )
-from skpce.evaluation import StandardLedger
+from skpce.evaluation import GradientCheck, StandardLedger
 
 INPUTS = JointDistribution({"R": stats.lognorm(0.1, scale=300), "k": 2.0, "S": stats.norm(80, 10)})
 POINTS = np.array([[300.0, 2, 80], [280, 2, 95], [310, 2, 70]])
@@ -147,17 +147,22 @@ def test_a_wrong_gradient_is_refused_early_and_its_input_is_named(analyse, spoil
     assert len(caught.value.X) == model.n_calls <= 10
 
 
-@pytest.mark.parametrize("seed", range(5))
+def check_at_many_points(model, seed):
+    joint = JointDistribution(SIX)
+    with StandardLedger(model, joint) as ledger:
+        for number, x in enumerate(joint.sample(20, seed)):
+            ledger.confirm(GradientCheck.at(joint, x, load_slopes(x[None]), number))
+
+
 @pytest.mark.parametrize("noise", [0.001, 0.03, 0.3])
-def test_noise_and_a_slight_error_are_not_taken_for_a_wrong_gradient(noise, seed):
-    rng = np.random.default_rng(seed)
+def test_noise_and_a_slight_error_are_not_taken_for_a_wrong_gradient(noise):
+    rng = np.random.default_rng(0)
     model = LimitState(
         lambda X: load_sum(X) + noise * rng.normal(size=len(X)),
         jac=lambda X: load_slopes(X) * rng.normal(1, 0.01, X.shape),
     )
-    study = SequentialReliabilityEstimator(distribution=SIX, max_calls=12, random_state=seed)
-    with pytest.warns(UserWarning, match="max_calls"):
-        assert study.fit(limit_state=model).n_calls_ == 12
+    check_at_many_points(model, seed=0)
+    assert 40 <= model.n_calls < 120
 
 
 def test_form_and_sorm_match_a_paraboloid_in_fewer_runs():
@@ -185,3 +190,26 @@ def test_form_bears_a_gradient_that_is_slightly_off_or_partly_unknown(factors):
     assert found.hasofer_lind_index == pytest.approx(
         form(load_sum, SIX).hasofer_lind_index, abs=1e-3
     )
+
+
+def test_a_mended_gradient_goes_on_in_the_same_store(tmp_path):
+    store = tmp_path / "runs.sqlite"
+    wrong = LimitState(load_sum, jac=lambda X: -load_slopes(X), store=store)
+    with pytest.raises(LimitStateError, match="its sign"):
+        form(wrong, SIX)
+    mended = LimitState(load_sum, jac=load_slopes, store=store)
+    np.testing.assert_array_equal(mended.y, wrong.y)
+    assert form(mended, SIX).converged
+
+
+@pytest.mark.parametrize("digits", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rounded_output_is_not_taken_for_a_wrong_gradient(digits, seed):
+    model = LimitState(lambda X: load_sum(X).round(digits), jac=load_slopes)
+    check_at_many_points(model, seed)
+    assert 40 <= model.n_calls < 100
+
+
+def test_sorm_takes_no_curvature_from_a_gradient_that_is_right_only_at_the_design_point():
+    model = LimitState(lambda U: 3 - U[:, 0] - 0.12 * U[:, 1] ** 2, jac=lambda U: (-1, 0))
+    assert sorm(model, [stats.norm()] * 2, n_starts=1).curvatures == pytest.approx([-0.24])

@@ -133,3 +133,13 @@ def test_a_faint_resonance_of_several_inputs_gets_no_pass(seed):
     ).fit(limit_state=margin)
     # Six million Monte Carlo samples give 2.5e-4, and so an index of 3.48.
     assert study.meets_target_ is not True and study.confidence_interval_[1] > 2.5e-4
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_a_band_between_the_first_runs_is_no_pass(seed):
+    # The band holds a probability of 3.2e-3 by quadrature, and the rest 3e-7.
+    study = SequentialReliabilityEstimator(
+        distribution={"a": stats.norm(), "b": stats.norm()}, target_index=3.5, random_state=seed
+    )
+    study.fit(limit_state=lambda a, b: 5 - a - 3.5 * np.exp(-((b - 1.5) ** 2) / 0.3))
+    assert study.meets_target_ is False

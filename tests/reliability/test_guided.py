@@ -40,7 +40,7 @@ def test_a_biased_model_saves_runs_and_both_stores_replay(tmp_path):
     study, coarse = fitted()
     assert study.converged_ and holds(study, WAVY.failure_probability)
     assert study.n_calls_ == len(study.X_train_) <= 20
-    assert study.n_calls_ < study.n_coarse_calls_ == coarse.n_calls < 100
+    assert study.n_calls_ < study.n_coarse_calls_ == coarse.n_calls < 150
     np.testing.assert_array_equal(study.y_train_, WAVY.limit_state(study.X_train_))
     assert f"Coarse runs          {coarse.n_calls}; " in study.summary()
     assert "differs from the coarse one only smoothly" in " ".join(study.summary().split())
@@ -120,7 +120,7 @@ def slopes_of_two_checks(U):
 
 
 def coarse_checks(U):
-    return {name: 0.9 * values + 0.3 for name, values in two_checks(U).items()}
+    return {name: 0.9 * values + 0.3 for name, values in reversed(two_checks(U).items())}
 
 
 @pytest.mark.slow
@@ -178,7 +178,7 @@ def test_a_design(has_jac):
     )
     assert found.converged
     assert found.design["area"] == pytest.approx(8 / (1 + 0.02 * np.sin(16)), rel=0.005)
-    assert f"Coarse runs  {found.n_coarse_calls};" in found.summary()
+    assert f"Coarse runs {found.n_coarse_calls};" in " ".join(found.summary().split())
 
 
 def waves(U):

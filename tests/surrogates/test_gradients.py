@@ -113,3 +113,10 @@ def test_noise_and_waves_are_no_contradiction(seed):
     waves = np.sin(6 * rows[:, 3])
     gradients = np.outer(6 * np.cos(6 * rows[:, 3]), [0, 0, 0, 1])
     assert PCERegressor(1).fit(rows, waves, gradients=gradients).degree_ == 1
+
+
+def test_gradients_that_only_mislead_are_left_out():
+    rows = X_NEW[:16]
+    with pytest.warns(UserWarning, match="not used"):
+        model = PCERegressor().fit(rows, response(rows), gradients=np.zeros(rows.shape))
+    assert error(model) == error(PCERegressor().fit(rows, response(rows)))

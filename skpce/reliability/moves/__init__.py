@@ -23,6 +23,7 @@ from skpce.reliability.moves._descend import descend, look_again
 from skpce.reliability.moves._exhaust import exhaust
 from skpce.reliability.moves._explain import explain
 from skpce.reliability.moves._extrapolate import extrapolate
+from skpce.reliability.moves._fill_gaps import fill_gaps
 from skpce.reliability.moves._follow import follow
 from skpce.reliability.moves._learn import learn, reduce_uncertainty
 from skpce.reliability.moves._look_beyond import look_beyond
@@ -48,6 +49,7 @@ __all__ = [
     "exhaust",
     "explain",
     "extrapolate",
+    "fill_gaps",
     "follow",
     "learn",
     "look_again",

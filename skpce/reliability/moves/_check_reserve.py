@@ -7,9 +7,10 @@ margin at the target's quantile is its *reserve*, and runs there must show that 
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from skpce._utils import Array
-from skpce.learning import Batch
+from skpce.learning import Batch, distances_to_nearest
 from skpce.rare_events import index_of, subset_simulation
 from skpce.reliability._settings import MAX_MISFIT
 from skpce.reliability._state import State
@@ -23,6 +24,14 @@ _ALLOWED_SHARE = 0.4
 # reserve, and at most this many standard deviations beyond the points at that quantile.
 _HIGHEST = 0.7
 _BEYOND = 0.5
+# The edge of a mode is tested unless the estimate is below this share of the smallest mode that
+# matters. It is sought at these multiples of the mode's centre.
+_LEAST_SHARE = 0.01
+_ALONG_RAY = np.linspace(0, 1.2, 61)
+# In standard deviations, for each input: a run this near to that edge has tested it.
+_AT_EDGE = 0.3
+# No edge is tested once there are so many more tests than a pass needs.
+_MOST_EDGES = 3
 
 
 def check_reserve(state: State, tolerances: Tolerances, batch: Batch, *, target: float) -> Batch:
@@ -41,7 +50,34 @@ def check_reserve(state: State, tolerances: Tolerances, batch: Batch, *, target:
     # The count starts again after a forecast that missed.
     last_miss = np.flatnonzero(is_test & ~passes & state.forecasts.are_known).max(initial=-1)
     n_due = tolerances.n_tests - int(passes[last_miss + 1 :].sum())
-    return batch.adding(points, "test", at_most=n_due) if n_due > 0 else batch
+    return (
+        batch.adding(points, "test", at_most=n_due)
+        if n_due > 0
+        else _with_edges(state, tolerances, batch)
+    )
+
+
+def _with_edges(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
+    """Add the predicted near edge of each mode in which a run has failed, unless one is there.
+
+    A failed run shows that a mode exists, and not where it begins. A band can reach far inwards
+    from it, between runs that are safe.
+    """
+    n_tests = np.count_nonzero(state.runs.purposes == "test")
+    # Among many inputs, the direction of a mode is too unsure to tell its edge.
+    if state.options.errors_scatter or n_tests >= tolerances.n_tests + _MOST_EDGES:
+        return batch
+    if not state.has_mode(_LEAST_SHARE * tolerances.min_mode_probability):
+        return batch
+    failed = state.runs.U[state.margins <= 0]
+    nearest_mode = cdist(failed, state.modes, "cosine").argmin(axis=1)
+    made = np.vstack([state.runs.U, batch.planned])
+    for mode in state.modes[np.unique(nearest_mode)]:
+        ray = state.options.steps.snapped(np.outer(_ALONG_RAY, mode))
+        edge = ray[[np.argmax(state.surrogate.mean(ray) <= 0)]]
+        if distances_to_nearest(edge, made)[0] > _AT_EDGE * np.sqrt(state.n_inputs):
+            batch = batch.adding(edge, "test")
+    return batch
 
 
 def _past_the_quantile(state: State, target: float) -> tuple[Array, float, float]:
