@@ -101,6 +101,13 @@ class Tangents:
             return None
         return cls(*parts, lambda points, steps: points[:, None] + steps @ spreads, len(spreads))
 
+    @property
+    def are_whole(self) -> bool:
+        """Whether the gradients speak for every way in which a point can move."""
+        varying = np.ptp(self.X, axis=0) > 0
+        is_moved = (self._along_axes[0] != 0).any(axis=(0, 2))
+        return bool(np.all(is_moved) and not np.isnan(self.gradients[:, :, varying]).any())
+
     def neighbours(self, at_most: int) -> Neighbours | None:
         """Return so many, or None if no input that has a derivative can move.
 

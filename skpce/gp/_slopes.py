@@ -21,7 +21,8 @@ _N_TUNING = (100, 2)
 _N_KEPT = (250, 7)
 # A regressor is fitted only once, and so can afford this many times as many.
 _ONCE = 3
-# From so many inputs on, the directions of the gradients are looked at.
+# From so many inputs on, the directions of the gradients are looked at. They are taken to be known
+# from the second number of runs.
 _LEAST_INPUTS = 20
 _ENOUGH_FOR_DIRECTIONS = 12
 # The output varies along at most so many directions alone if they hold all but this share of its
@@ -31,6 +32,8 @@ _INACTIVE_SHARE = 3e-4
 _RUNS_PER_ACTIVE = 2
 # A step says nothing of those directions if less than this share of it lies along them.
 _LEAST_ALONG = 0.2
+# A fit along them may miss a run by this share of a usual value, plus that of the run's own.
+_MOST_MISSED = 0.1
 
 
 def tune_with_slopes(
@@ -54,35 +57,49 @@ def tune_with_slopes(
     if neighbours is None:
         return tune(data, views, *rows, earlier, thorough=thorough)
     further = [coordinates(neighbours.X) for coordinates in choices]
-    if n_inputs >= _LEAST_INPUTS:
-        data = replace(data, spans=[tangents.span_in(coordinates) for coordinates in choices])
-    counts = [_n_active(span) for span in data.spans or ()]
-    n_active = min(counts, default=n_inputs)
-    if not (n_active <= _MOST_ACTIVE and _RUNS_PER_ACTIVE * n_active < len(tangents.X) and counts):
-        data, views = _with_neighbours(data, views, neighbours, further)
-        tuning, kept = (_and_theirs(data, *pair) for pair in zip(rows, sizes, strict=True))
-        # Among many inputs a fresh start is slow, and with the directions known it finds little.
-        thorough &= n_inputs <= MANY_INPUTS or len(tangents.X) < _ENOUGH_FOR_DIRECTIONS
-        return tune(data, views, tuning, kept, earlier, thorough=thorough)
+    # An input whose derivative is unknown could matter, and yet lie outside the span.
+    if n_inputs >= _LEAST_INPUTS and tangents.are_whole:
+        spans = [tangents.span_in(coordinates) for coordinates in choices]
+        view = int(np.argmin([_n_active(span) for span in spans]))
+        n_active = _n_active(spans[view])
+        if n_active <= _MOST_ACTIVE and _RUNS_PER_ACTIVE * n_active < len(tangents.X):
+            active = spans[view].directions[:, :n_active]
+            own = views[view], further[view]
+            if tuned := _tune_in_span(data, own, active, neighbours, rows, effort * _N_TUNING[0]):
+                return tuned._replace(candidates=[Hyperparameters(view, None, np.empty(0))])
+        data = replace(data, spans=spans)
+    data, views = _with_neighbours(data, views, neighbours, further)
+    tuning, kept = (_and_theirs(data, *pair) for pair in zip(rows, sizes, strict=True))
+    # Among many inputs a fresh start is slow, and with the directions known it finds little.
+    thorough &= n_inputs <= MANY_INPUTS or len(tangents.X) < _ENOUGH_FOR_DIRECTIONS
+    return tune(data, views, tuning, kept, earlier, thorough=thorough)
 
-    assert data.spans is not None
-    view = counts.index(n_active)
-    active = data.spans[view].directions[:, :n_active]
-    steps = further[view] - views[view][neighbours.owners]
+
+def _tune_in_span(
+    data: TrainingData,
+    view: tuple[Array, Array],
+    active: Array,
+    neighbours: Neighbours,
+    rows: tuple[Array, Array],
+    n_neighbours: int,
+) -> Tuned | None:
+    """Fit along the `active` directions of one view, which is of the runs and of the neighbours.
+
+    It is None if that misses some run, as after a jump along another direction. Such a fit is
+    quick, and so has no need of an earlier one.
+    """
+    runs, further = view
+    steps = further - runs[neighbours.owners]
     is_along = np.linalg.norm(steps @ active, axis=1) > _LEAST_ALONG * np.linalg.norm(steps, axis=1)
     data, views = _with_neighbours(
-        replace(data, spans=None),
-        [views[view] @ active],
-        neighbours.at(is_along),
-        [further[view][is_along] @ active],
+        data, [runs @ active], neighbours.at(is_along), [further[is_along] @ active]
     )
-    # A fit in so few coordinates is quick, and so has no need of an earlier one.
-    tuning, kept = (_and_theirs(data, own, effort * _N_TUNING[0]) for own in rows)
-    tuned = tune(data, views, tuning, kept)
-    posterior = replace(tuned.posterior, axes=active @ tuned.posterior.axes)
-    return tuned._replace(
-        candidates=[Hyperparameters(view, None, np.empty(0))], posterior=posterior
-    )
+    tuned = tune(data, views, *(_and_theirs(data, own, n_neighbours) for own in rows))
+    values = tuned.posterior.values
+    misses = np.abs(tuned.posterior.mean(views[0][tuned.rows]) - values)
+    if (misses > _MOST_MISSED * (1 + np.abs(values))).any():
+        return None
+    return tuned._replace(posterior=replace(tuned.posterior, axes=active @ tuned.posterior.axes))
 
 
 def _n_active(span: Span) -> int:

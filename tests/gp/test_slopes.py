@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from skpce import JointDistribution, RandomField, conditional, marginal
+from skpce import JointDistribution, PCKrigingRegressor, RandomField, conditional, marginal
 from skpce.distributions import moved_by, standard_slopes
 from skpce.gp import Posterior, Tangents, TrainingData, hyperprior
 from skpce.gp._likelihood import negative_log_likelihood
@@ -77,3 +77,10 @@ def test_no_step_makes_a_discrete_input_jump():
     X = np.array([[3.0, 0.0]] * 2)
     moved = moved_by(joint, X, np.array([[0.4, 0.4], [3.0, -3.0]]) * [[1], [0.1]])
     np.testing.assert_allclose(moved, [[3, 0.4], [3, -0.3]], atol=1e-9)
+
+
+def test_an_input_without_a_derivative_still_counts_among_many():
+    X = np.random.default_rng(0).normal(size=(12, 20))
+    gradients = np.where(np.arange(20) == 7, np.nan, np.ones(X.shape))
+    model = PCKrigingRegressor(1).fit(X, X.sum(axis=1) + 2 * X[:, 7], gradients=gradients)
+    np.testing.assert_allclose(model.predict_gradient(X[:1])[0, 6:9], [1, 3, 1], atol=0.02)
