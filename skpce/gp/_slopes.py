@@ -94,7 +94,8 @@ def _tune_in_span(
     data, views = _with_neighbours(
         data, [runs @ active], neighbours.at(is_along), [further[is_along] @ active]
     )
-    tuned = tune(data, views, *(_and_theirs(data, own, n_neighbours) for own in rows))
+    tuning, kept = (_and_theirs(data, own, n_neighbours) for own in rows)
+    tuned = tune(data, views, tuning, kept)
     values = tuned.posterior.values
     misses = np.abs(tuned.posterior.mean(views[0][tuned.rows]) - values)
     if (misses > _MOST_MISSED * (1 + np.abs(values))).any():
