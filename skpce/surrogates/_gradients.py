@@ -81,10 +81,12 @@ class GradientRegressor(ChaosRegressor):
         if are_doubtful and may_fold:
             alone, with_gradients = map(self._error_on_folds, (plain, sloped))
             if alone.mean() < _PLAINLY_BETTER * with_gradients.mean():
-                warn(_NOT_USED)
+                # Right gradients can lose by one far row. Wrong ones lose at the typical row too.
+                if np.median(alone) < _PLAINLY_BETTER * np.median(with_gradients):
+                    warn(_NOT_USED)
                 return self._fit_targets(plain)
             trial = self._fit_targets(sloped)
-            self._unseen_variance = np.fmax(with_gradients - trial.error, 0.0)
+            self._unseen_variance = np.fmax(with_gradients.mean(axis=0) - trial.error, 0.0)
             return trial
         rival = self._fit_targets(plain)
         attributes = self.__dict__.copy()
@@ -96,14 +98,14 @@ class GradientRegressor(ChaosRegressor):
         return trial
 
     def _error_on_folds(self, targets: Targets) -> Array:
-        """Return each output's mean squared error at rows that had no part in the fit."""
+        """Return the squared errors at each row, of a fit in which that row had no part."""
         folds = np.random.default_rng(0).permutation(len(targets.points)) % _N_FOLDS
         errors = np.empty_like(targets.values)
         for fold in range(_N_FOLDS):
             model = self._fit_targets(targets.subset(folds != fold)).model
             held = targets.subset(folds == fold)
             errors[folds == fold] = held.values - model.predict(held.points)[0]
-        return np.mean(errors**2, axis=0)
+        return errors**2
 
     def _are_doubtful(self, targets: Targets) -> bool:
         """Tell whether the gradients predict the changes of y poorly. Refuse a contradiction."""
@@ -177,13 +179,13 @@ def _misses(X: Array, y: Array, gradients: Array) -> tuple[bool, tuple[int, floa
     terms = np.nan_to_num(terms)
     misses = changes - terms.sum(axis=1)
 
-    def unexplained(columns: Array) -> tuple[float, int, Array]:
+    def unexplained(columns: Array) -> tuple[Array, int, Array]:
         sizes = np.linalg.norm(columns, axis=0) + 1e-300
         coef, _, rank, _ = np.linalg.lstsq(columns / sizes, misses, rcond=1e-10)
-        return float(np.sum((misses - columns @ (coef / sizes)) ** 2)), int(rank), coef / sizes
+        return (misses - columns @ (coef / sizes)) ** 2, int(rank), coef / sizes
 
     as_given, n_used, _ = unexplained(unknown)
-    miss = np.sqrt(as_given)
+    miss = np.sqrt(as_given.sum())
     size = np.linalg.norm(changes)
     is_plain = miss > max(_LEAST_MISS * size, _OVER_BENDING * np.linalg.norm(bends))
     # The factor is first taken to be the same for all the columns, as few rows can show that too.
@@ -192,8 +194,11 @@ def _misses(X: Array, y: Array, gradients: Array) -> tuple[bool, tuple[int, floa
         n_free = len(misses) - rank
         if n_free < 1 or rank == n_used:
             continue
-        ratio = (as_given - rescaled) / (rank - n_used) / (rescaled / n_free + 1e-300)
+        ratio = np.sum(as_given - rescaled) / (rank - n_used) / (rescaled.sum() / n_free + 1e-300)
         is_sure = stats.f.sf(ratio, rank - n_used, n_free) < _CHANCE
+        # Right gradients miss too, over a long step that spans a wave of y. Wrong ones miss over
+        # the typical step as well.
+        is_sure &= np.median(rescaled) < _PLAINLY_BETTER * np.median(as_given)
         if is_sure and (is_plain or miss > _ABSURD * size):
             errors = np.broadcast_to(coef[: columns.shape[1]], X.shape[1])
             column = int((np.abs(errors) * np.linalg.norm(terms, axis=0)).argmax())

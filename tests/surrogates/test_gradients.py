@@ -120,3 +120,18 @@ def test_gradients_that_only_mislead_are_left_out():
     with pytest.warns(UserWarning, match="not used"):
         model = PCERegressor().fit(rows, response(rows), gradients=np.zeros(rows.shape))
     assert error(model) == error(PCERegressor().fit(rows, response(rows)))
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_right_gradients_of_a_wave_are_accepted_although_long_steps_miss(seed):
+    laws = JointDistribution({"a": stats.norm(1.5, 1), "b": stats.norm(2.5, 1)})
+    rows = laws.sample(20, random_state=seed)
+    new = laws.sample(500, random_state=99)
+
+    def wave(a, b):
+        return np.sin(2.5 * a) - (a**2 + 4) * (b - 1) / 20
+
+    a, b = rows.T
+    slopes = np.column_stack([2.5 * np.cos(2.5 * a) - a * (b - 1) / 10, -(a**2 + 4) / 20])
+    model = PCKrigingRegressor(distribution=laws).fit(rows, wave(a, b), gradients=slopes)
+    assert model.score(new, wave(*new.T)) > 0.9
