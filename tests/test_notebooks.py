@@ -13,9 +13,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from support import exhaustive
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 PATHS = sorted(FOLDER.glob("*.ipynb"))
+SLOWEST = {"3_sparse_grids", "8_over_time", "10_response"}
 
 
 def cells_of(path, kind):
@@ -157,7 +159,9 @@ def check_assessment(on_paper, measured, loaded, laws, girder, **_):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [path.stem for path in PATHS])
+@pytest.mark.parametrize(
+    "name", [exhaustive(path.stem) if path.stem in SLOWEST else path.stem for path in PATHS]
+)
 def test_a_notebook_finds_the_true_values(name):
     globals()["check_" + name.split("_", 1)[1]](**run(name))
 
