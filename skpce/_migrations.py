@@ -216,7 +216,9 @@ def _posterior_of(arrays: dict[str, Array]) -> Posterior | BlockPosterior:
     known["size"] = float(arrays["size"])
     known["far_field_nugget"] = arrays.get("excused", np.zeros(len(arrays["points"])))
     known["site_variances"] = 0.0
-    return Posterior(**{field.name: known[field.name] for field in fields(Posterior)})
+    # A field that a release did not have takes its default.
+    names = {field.name for field in fields(Posterior)} & set(known)
+    return Posterior(**{name: known[name] for name in names})
 
 
 def _lacks_a_model(state: Attributes) -> bool:
