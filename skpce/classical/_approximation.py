@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -209,23 +210,18 @@ def _first_order(
     joint = ledger.joint
     stop_reason = "converged"
     found: list[DesignPoint] = []
+    search_from = partial(search, ledger, n_inputs=joint.n_random, step=step, slopes=ledger.slopes)
     try:
         ledger.check_gradient(np.zeros(joint.n_random), number=1)
         for start in _starts(joint.n_random, n_starts):
             with suppress(_NoValue):
-                found += search(ledger, [start], joint.n_random, step=step, slopes=ledger.slopes)
+                found += search_from([start])
         if not found:
             # Before saying that nothing fails, look far along each axis.
             probes = np.vstack([np.zeros(joint.n_random), np.eye(joint.n_random)])
             probes = _PROBE_RADIUS * np.vstack([probes, -probes[1:]])
             failed = ledger(probes) <= 0
-            found += search(
-                ledger,
-                probes[failed != failed[0]][:n_starts],
-                joint.n_random,
-                step=step,
-                slopes=ledger.slopes,
-            )
+            found += search_from(probes[failed != failed[0]][:n_starts])
         if found:
             # The design point lies where the gradient says, so that must be right there too.
             ledger.check_gradient(distinct(found)[0].u, number=2)

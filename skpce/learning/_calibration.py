@@ -119,7 +119,7 @@ class CalibratedProcess:
     def shape(self) -> LatentProcess:
         """The process that has any poles and regimes: that of the corrected runs, if guided."""
         fit: Any = self.fit
-        return fit.shape.fit if hasattr(fit, "shape") else fit
+        return fit.shape.fit if self.is_guided else fit
 
     @cached_property
     def is_near(self) -> Array:

@@ -28,13 +28,13 @@ def emulator_of(
         return alone
     coarse = runs.coarse.valued
     rows, partners = paired_rows(runs.X, coarse.X)
-    if len(rows) < MIN_PAIRS or np.count_nonzero(coarse.purposes != "pair") < MIN_PAIRS:
+    # Without the runs beside fine ones, the table and so its emulator stay the same between steps.
+    own = coarse[coarse.purposes != "pair"]
+    if len(rows) < MIN_PAIRS or len(own) < MIN_PAIRS:
         return alone
     if not (ratios := _ratios(runs.Y[rows], coarse.Y[partners])).any():
         return alone
 
-    # Without the runs beside fine ones, the table and so its emulator stay the same between steps.
-    own = coarse[coarse.purposes != "pair"]
     guide = _coarse_emulator(Keyed((own.X.tobytes(), own.Y.tobytes(), repr(joint)), (joint, own)))
     at_runs = guide.response(runs.X)
     at_runs[rows] = coarse.Y[partners]

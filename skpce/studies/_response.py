@@ -101,8 +101,6 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         The inputs given the evidence, if that has any reading.
     noise_std_ : float or ndarray of shape (n_outputs,)
         The standard deviation of the model's scatter from run to run; 0 if none was seen.
-    n_coarse_calls_ : int
-        The same for the coarse model.
     converged_ : bool
         Whether every interval is within the tolerance.
     stop_reason_ : str
@@ -112,11 +110,13 @@ class SequentialResponseEstimator(MultiOutputMixin, StudyEstimator):
         half-width, on the scale of `tol`. Before the last step, all are rough.
     n_calls_ : int
         The rows that the model was given; replayed ones do not count.
+    n_coarse_calls_ : int
+        The same for the coarse model.
     X_train_, y_train_ : ndarray
         All runs that have a value, the given ones first, with columns in the distribution's order.
     purposes_ : ndarray of str of shape (n_runs,)
-        Why each of those was run: "initial", "learn", "explore", "twin", "evidence" or "given". A
-        stored run keeps the purpose that it was made for.
+        Why each of those was run: "initial", "learn", "explore", "twin", "check", "evidence" or
+        "given". A stored run keeps the purpose that it was made for.
     failed_X_ : ndarray of shape (n_failed, n_inputs)
         The points at which the model gave no value, under `on_error` or `on_missing`.
     output_names_ : tuple of str or None

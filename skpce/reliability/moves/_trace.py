@@ -150,12 +150,11 @@ def _trace(state: State, tolerances: Tolerances, row: int) -> tuple[Array, Array
     point = runs.U[row]
     distance = tolerances.max_mode_distance
     outward = point / np.linalg.norm(point)
-    # A model that says only yes or no has no slope to measure.
-    steps = runs.U[:0] if state.fit.has_only_signs else _neighbours(state, point)
     output = system_for(state.options.system, runs.Y.shape[1]).governing(runs.Y[[row]])[0]
     slope = _own_slope(state, row, output)
-    if slope is not None:
-        steps = steps[:0]
+    # A model that says only yes or no has no slope to measure.
+    needs_steps = slope is None and not state.fit.has_only_signs
+    steps = _neighbours(state, point) if needs_steps else runs.U[:0]
     if (is_due := distances_to_nearest(steps, runs.U) > _ROUNDED).any():
         # Until its slope is known, a failed run stands for a mode in its own direction.
         has_failed = state.margins[row] <= 0
