@@ -289,9 +289,10 @@ class PCKrigingRegressor(GradientRegressor):
 
     def _fit_like_outputs(self, order: Array, targets: Targets) -> Trial:
         sample = Sample(targets, order)
+        sparse = is_auto(self.degree)
         if not sample.is_large and (tangents := targets.tangents(self._joint)):
-            return fit_with_gradients(sample, tangents, self._joint, self.degree_)
-        draft = draft_process(sample, self._joint, self.degree_, sparse=is_auto(self.degree))
+            return fit_with_gradients(sample, tangents, self._joint, self.degree_, sparse=sparse)
+        draft = draft_process(sample, self._joint, self.degree_, sparse=sparse)
         if self._is_table(targets):
             return fit_table(sample, draft)
         return (draft.extended(sample) if sample.is_large else draft).trial(targets)

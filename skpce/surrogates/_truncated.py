@@ -11,13 +11,12 @@ from skpce.surrogates._expansion import ExpansionRegressor
 from skpce.surrogates._gradients import GradientRegressor
 from skpce.surrogates._models._model import Trial
 from skpce.surrogates._models._outputs import fit_outputs
-from skpce.surrogates._solvers._sloped_terms import MOST_SLOPES, fit_sloped_terms
+from skpce.surrogates._solvers._sloped_terms import fit_terms_and_slopes
 from skpce.surrogates._solvers._term_search import (
     MAX_AUTO_DEGREE,
     Options,
     best_fit,
     best_table_space,
-    fit_terms,
 )
 from skpce.surrogates._spaces import Space
 
@@ -56,7 +55,10 @@ class TruncatedRegressor(ExpansionRegressor, GradientRegressor):
         is_table = self._is_table(targets)
         if is_table:
             spaces = [best_table_space(spaces, options, targets)]
-        fits = [partial(self._fit_in, space, options, is_table) for space in spaces]
+        fits = [
+            partial(fit_terms_and_slopes, space, options, joint=self._joint, is_table=is_table)
+            for space in spaces
+        ]
         # Least squares in given terms is the same for outputs together and apart.
         is_shared = not auto and solver in ("auto", "ols")
 
@@ -68,9 +70,3 @@ class TruncatedRegressor(ExpansionRegressor, GradientRegressor):
         trial = self._searched(search, targets, chooses)
         self.degree_ = int(self.multi_indices_.sum(axis=1).max()) if auto else degree
         return trial
-
-    def _fit_in(self, space: Space, options: Options, is_table: bool, targets: Targets) -> Trial:
-        tangents = targets.tangents(self._joint)
-        if tangents and (neighbours := tangents.neighbours(MOST_SLOPES)):
-            return fit_sloped_terms(space, options, targets, neighbours)
-        return fit_terms(space, options, targets, is_table=is_table)

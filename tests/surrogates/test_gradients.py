@@ -74,6 +74,17 @@ def test_several_outputs(kind):
     assert model.score(X_NEW, np.column_stack([response(X_NEW), X_NEW[:, 0] * X_NEW[:, 3]])) > 0.99
 
 
+def test_kriging_finds_a_short_formula_as_the_chaos_does():
+    def quintic(X):
+        return X[:, 0] ** 5 + X[:, 0] * X[:, 1] ** 4
+
+    X, queries = np.random.default_rng(0).uniform(-1, 1, (2, 14, 2))
+    gradients = np.column_stack([5 * X[:, 0] ** 4 + X[:, 1] ** 4, 4 * X[:, 0] * X[:, 1] ** 3])
+    model = PCKrigingRegressor(distribution=[stats.uniform(-1, 2)] * 2)
+    model.fit(X, quintic(X), gradients=gradients)
+    np.testing.assert_allclose(model.predict(queries), quintic(queries), atol=1e-5)
+
+
 def test_a_level():
     model = PCKrigingRegressor(distribution=LAWS, level=3.0).fit(
         X, response(X), gradients=slopes(X)

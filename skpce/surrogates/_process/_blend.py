@@ -16,7 +16,8 @@ from skpce._utils import Array
 from skpce.distributions import JointDistribution
 from skpce.gp import Hyperparameters, Posterior, Targets, TrainingData, place, retune
 from skpce.surrogates._models._model import Model, Trial, coverage_factor
-from skpce.surrogates._solvers._term_search import MAX_AUTO_DEGREE, Options, best_fit, fit_terms
+from skpce.surrogates._solvers._sloped_terms import fit_terms_and_slopes
+from skpce.surrogates._solvers._term_search import MAX_AUTO_DEGREE, Options, best_fit
 from skpce.surrogates._spaces import own_spaces
 
 _N_FOLDS = 5
@@ -127,14 +128,8 @@ class Blender:
         )
 
     def _fit_trend(self, targets: Targets) -> Trial:
-        """Fit a sparse expansion in the inputs' own families; to a wide table, perhaps a ridge."""
-        options = Options(solver="auto" if self.targets.is_wide else "lars")
-        spaces = own_spaces(self.joint, targets.points, targets.weights, MAX_AUTO_DEGREE, 1)
-        # Whether a row outside the supports is refused is up to the process's coordinates.
-        spaces = [replace(one, coordinates=replace(one.coordinates, bounds=None)) for one in spaces]
-        return best_fit(
-            [fit_terms(one, options, targets, is_table=self.joint is None) for one in spaces]
-        )
+        """Fit a sparse expansion; to a wide table, perhaps a ridge."""
+        return fit_trend(targets, self.joint, "auto" if self.targets.is_wide else "lars")
 
     def _fold(self, number: int, fitted: Sequence[Hyperparameters], sparse: bool) -> _Fold:
         held = self.kept[number::_N_FOLDS]
@@ -178,6 +173,17 @@ class Blender:
         return (
             values if trend is None else values - trend.model.predict(self.targets.points[rows])[0]
         )
+
+
+def fit_trend(targets: Targets, joint: JointDistribution | None, solver: str) -> Trial:
+    """Fit an expansion in the inputs' own families, to the rows and any gradients."""
+    spaces = own_spaces(joint, targets.points, targets.weights, MAX_AUTO_DEGREE, 1)
+    # Whether a row outside the supports is refused is up to the process's coordinates.
+    spaces = [replace(one, coordinates=replace(one.coordinates, bounds=None)) for one in spaces]
+    options = Options(solver=solver)
+    return best_fit(
+        [fit_terms_and_slopes(one, options, targets, joint, joint is None) for one in spaces]
+    )
 
 
 def _mix(errors: Array, mixture: Array) -> Array:

@@ -22,8 +22,9 @@ from skpce.gp import (
     tune_with_slopes,
 )
 from skpce.surrogates._columns import with_level_flags
+from skpce.surrogates._models._ensemble import weigh
 from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Model, Trial, coverage_factor
-from skpce.surrogates._process._blend import Blender
+from skpce.surrogates._process._blend import Blender, fit_trend
 from skpce.surrogates._process._model import ProcessModel, Trended
 
 # An exact process costs the cube of its rows in time, and their square in memory.
@@ -33,6 +34,8 @@ _SCOUTING_ROWS = 1500
 LEAST_TESTED_ROWS = 10
 # The share of the rows whose prior variance counts as usual. More makes the guard cheaper.
 _USUAL = 0.9
+# An expansion extrapolates worse than a process, so its leave-one-out error counts this many times.
+_TREND_OPTIMISM = 4.0
 
 
 @dataclass(frozen=True)
@@ -170,9 +173,17 @@ def draft_process(
 
 
 def fit_with_gradients(
-    sample: Sample, tangents: Tangents, joint: JointDistribution | None, degree: int
+    sample: Sample,
+    tangents: Tangents,
+    joint: JointDistribution | None,
+    degree: int,
+    *,
+    sparse: bool,
 ) -> Trial:
-    """Fit one process to the rows and their gradients. Its own errors scale its deviations."""
+    """Fit a process to the rows and their gradients, and average it with a `sparse` trend.
+
+    Their leave-one-out errors set the trend's share, and scale the deviations.
+    """
     targets = sample.targets
     choices = coordinate_choices(joint, targets)
     views = [coordinates(targets.points) for coordinates in choices]
@@ -183,4 +194,19 @@ def fit_with_gradients(
     by_errors = np.mean((errors / deviations[:, None]) ** 2, axis=0)
     factor = np.maximum(by_errors, 1.0) * rule_of_thumb(len(errors), 0)
     process = ProcessModel(choices[fitted[0].view], posterior, factor, targets.scatter)
-    return Trial(process, np.average(errors**2, axis=0, weights=targets.weights) + targets.scatter)
+    own = np.average(errors**2, axis=0, weights=targets.weights)
+    if not sparse or len(errors) < LEAST_TESTED_ROWS:
+        return Trial(process, own + targets.scatter)
+    with one_thread():
+        trend = fit_trend(targets, joint, "auto")
+    of_trend = _TREND_OPTIMISM * np.nan_to_num(trend.error - targets.scatter, nan=np.inf)
+    both = np.array([own, of_trend.clip(0, 1e100)]) + ROUND_OFF
+    shares = weigh(both)
+    error = (shares * both).sum(axis=0)
+    process = replace(
+        process,
+        posterior=posterior.with_values(shares[0] * posterior.values),
+        factor=factor * error / both[0],
+    )
+    model = Trended(process, trend.model, shares[1]) if shares[1].any() else process
+    return Trial(model, error + targets.scatter)

@@ -13,17 +13,18 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.basis import Basis, count_terms, multi_indices
+from skpce.distributions import JointDistribution
 from skpce.gp import NEIGHBOUR_STEP, Neighbours, Targets
 from skpce.surrogates._models._model import ROUND_OFF, Trial
 from skpce.surrogates._models._polynomial import Polynomial
 from skpce.surrogates._solvers._lars import correction
 from skpce.surrogates._solvers._least_squares import thin_svd
 from skpce.surrogates._solvers._sparse import Truncation, search_terms
-from skpce.surrogates._solvers._term_search import Options
+from skpce.surrogates._solvers._term_search import Options, fit_terms
 from skpce.surrogates._spaces import Space
 
 # So many slopes are used at most, and so many terms are offered to a ridge.
-MOST_SLOPES = 3000
+_MOST_SLOPES = 3000
 _MOST_TERMS = 2000
 # The terms are differentiated over this share of the step to a neighbour.
 _SHARE_OF_STEP = 0.01
@@ -44,18 +45,28 @@ class _Fit(NamedTuple):
     score: float
 
 
-def fit_sloped_terms(
-    space: Space, options: Options, targets: Targets, neighbours: Neighbours
+def fit_terms_and_slopes(
+    space: Space,
+    options: Options,
+    targets: Targets,
+    joint: JointDistribution | None,
+    is_table: bool,
 ) -> Trial:
-    """Choose and fit the terms. The outputs of the `neighbours` are in the units of the values."""
-    return min(
-        _SlopedRows(space, targets, neighbours).fits(options), key=lambda fit: fit.score
-    ).trial
+    """Return what `fit_terms` does, but learn from the targets' gradients too if they have any."""
+    tangents = targets.tangents(joint)
+    neighbours = tangents and tangents.neighbours(_MOST_SLOPES)
+    if not neighbours:
+        return fit_terms(space, options, targets, is_table=is_table)
+    fits = _SlopedRows(space, targets, neighbours).fits(options)
+    return min(fits, key=lambda fit: fit.score).trial
 
 
 @dataclass(frozen=True, eq=False)
 class _SlopedRows:
-    """The rows of the runs, and then one for the slope towards each neighbour."""
+    """The rows of the runs, and then one for the slope towards each neighbour.
+
+    The outputs of the `neighbours` are in the units of the targets' values.
+    """
 
     space: Space
     targets: Targets
