@@ -60,6 +60,10 @@ class Findings:
             noise_std[state.unread] = _noise_std(response)
             parts.append((state.unread, response.doubt.emulator))
             excess = own.excess
+        if belief.conflict:
+            # The surrogate or a reading is wrong, so this posterior bounds nothing.
+            intervals[0], intervals[1], excess = -np.inf, np.inf, np.inf
+            intervals[0, :, STD] = 0.0
         estimates = Estimates(statistics, intervals, None, excess)
         return cls(estimates, JoinedSurrogates(parts), noise_std, posterior)
 

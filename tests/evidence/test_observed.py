@@ -100,6 +100,19 @@ def test_a_contradiction_after_few_runs_is_a_warning_and_gives_no_verdict():
     assert study.meets_target_ is None and not study.converged_
 
 
+def test_such_a_contradiction_leaves_a_response_unbounded(tmp_path):
+    evidence = {"gauges": observed([9, 22, np.nan], std=0.05)}
+    study = SequentialResponseEstimator(
+        distribution=INPUTS, evidence=evidence, max_calls=10, random_state=0
+    )
+    with pytest.warns(UserWarning) as warned:
+        study.fit(model=model)
+    assert any("contradicts" in str(one.message) for one in warned)
+    assert np.isinf(study.mean_interval_).all() and not study.converged_
+    study.report(tmp_path / "report.html")
+    study.report(tmp_path / "report.json")
+
+
 def test_the_rest_of_a_key_is_not_taken_for_margins():
     study = study_of({}, system="parallel")
     study.set_params(evidence={"sag": observed(), "gauges[2]": observed(15, std=1)})
