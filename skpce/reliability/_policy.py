@@ -29,11 +29,12 @@ PROBABILITY_MOVES: tuple[moves.Move, ...] = (
     moves.check_surface,
     moves.trace_near_miss,
     moves.follow,
+    moves.carry_dips,
     moves.explain,
     moves.align,
 )
 _PROBES = (moves.probe_axes, moves.probe, moves.probe_poles, moves.probe_ridges)
-_SEARCHES = (*_PROBES, moves.resolve_axes, moves.look_again)
+_SEARCHES = (*_PROBES, moves.resolve_axes, moves.look_again, moves.carry_dips)
 
 
 class Policy(NamedTuple):

@@ -272,14 +272,20 @@ class State:
         return self.misfit() <= (MAX_MISFIT_IF_ROUGH if self.is_struggling else MAX_MISFIT)
 
     @cached_property
-    def errors(self) -> RunErrors:
-        """The `forecasts`, with leave-one-out errors for the runs that had none."""
+    def left_out_margins(self) -> tuple[Array, Array]:
+        """The latent margin of each run, and what the others predict; NaN without a value."""
         outputs = self.surrogate.outputs
         values = np.column_stack([output.fit.values for output in outputs])
         errors = np.column_stack([output.left_out.errors for output in outputs])
         found, predicted = np.full((2, len(self.runs)), np.nan)
         found[self.runs.has_value] = self.surrogate.latent_margin(values)
         predicted[self.runs.has_value] = self.surrogate.latent_margin(values - errors)
+        return found, predicted
+
+    @cached_property
+    def errors(self) -> RunErrors:
+        """The `forecasts`, with leave-one-out errors for the runs that had none."""
+        found, predicted = self.left_out_margins
         left_out = self._errors(self.runs.U, predicted, found, placed_by=found)
         return RunErrors(*np.where(self.forecasts.are_known, self.forecasts, left_out))
 

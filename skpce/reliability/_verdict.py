@@ -46,6 +46,7 @@ _NOT_FOR_A_FAIL = (
     moves.resolve_axes,
     moves.descend,
     moves.trace_near_miss,
+    moves.carry_dips,
     moves.explain,
 )
 

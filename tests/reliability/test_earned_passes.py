@@ -135,7 +135,18 @@ def test_a_faint_resonance_of_several_inputs_gets_no_pass(seed):
     assert study.meets_target_ is not True and study.confidence_interval_[1] > 2.5e-4
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", seeds(12))
+def test_a_band_of_one_input_among_four_is_no_pass(seed):
+    # The band holds a probability of over 2e-3, and the rest 3e-7.
+    study = SequentialReliabilityEstimator(
+        distribution=[stats.norm()] * 4, target_index=3.5, random_state=seed
+    )
+    study.fit(limit_state=lambda U: 5 - U[:, 0] - 3.5 * np.exp(-((U[:, 1] + 1.5) ** 2) / 0.3))
+    assert study.meets_target_ is False
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4, 5])
 def test_a_band_between_the_first_runs_is_no_pass(seed):
     # The band holds a probability of 3.2e-3 by quadrature, and the rest 3e-7.
     study = SequentialReliabilityEstimator(

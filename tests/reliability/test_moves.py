@@ -122,6 +122,17 @@ def test_probe_axes_moves_many_inputs_in_groups():
     assert len(new) == 12 and (new.max(axis=0) > 4).all() and (new.min(axis=0) < -4).all()
 
 
+def test_carry_dips_takes_an_untried_value_to_where_its_dip_would_fail():
+    def notched(U):
+        return plane(U) - 0.8 * (np.abs(U[:, 1] - 1.55) < 0.1)
+
+    points = [*EVERYWHERE, [-2.5, 1.55]]
+    (carried,) = proposed(moves.carry_dips, state_of(points, notched), 3)
+    assert carried[1] == pytest.approx(1.55)
+    assert notched(carried[None]) < 0 < plane(carried[None])
+    assert not len(proposed(moves.carry_dips, state_of([*points, carried], notched), 3))
+
+
 def test_probe_poles_finds_a_thin_band_and_the_safe_side_past_it():
     def pole(U):
         return 80 - (1 + 0.1 * U[:, 1]) / (1 - U[:, 0] / 3.3)

@@ -17,6 +17,7 @@ from skpce.learning import Batch
 from skpce.reliability._state import State
 from skpce.reliability._tolerances import Tolerances
 from skpce.reliability.moves._align import align, disputes
+from skpce.reliability.moves._carry_dips import carry_dips
 from skpce.reliability.moves._check_reserve import check_reserve
 from skpce.reliability.moves._check_surface import check_surface
 from skpce.reliability.moves._descend import descend, look_again
@@ -42,6 +43,7 @@ Move: TypeAlias = Callable[[State, Tolerances, Batch], Batch]
 __all__ = [
     "Move",
     "align",
+    "carry_dips",
     "check_reserve",
     "check_surface",
     "descend",

@@ -28,8 +28,10 @@ _BEYOND = 0.5
 # matters. It is sought at these multiples of the mode's centre.
 _LEAST_SHARE = 0.01
 _ALONG_RAY = np.linspace(0, 1.2, 61)
-# In standard deviations, for each input: a run this near to that edge has tested it.
+# In standard deviations, for each input: a run this near to that edge has tested it, unless it
+# failed by over this share of the margin at the origin. The true edge may then lie far inwards.
 _AT_EDGE = 0.3
+_DEEP = 0.1
 # No edge is tested once there are so many more tests than a pass needs.
 _MOST_EDGES = 3
 
@@ -63,7 +65,9 @@ def _with_edges(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     A failed run shows that a mode exists, and not where it begins. A band can reach far inwards
     from it, between runs that are safe.
     """
-    n_tests = np.count_nonzero(state.runs.purposes == "test")
+    central = np.linalg.norm(state.runs.U, axis=1).argmin()
+    is_deep = state.margins < -_DEEP * abs(state.margins[central])
+    n_tests = np.count_nonzero((state.runs.purposes == "test") & ~is_deep)
     # Among many inputs, the direction of a mode is too unsure to tell its edge.
     if state.options.errors_scatter or n_tests >= tolerances.n_tests + _MOST_EDGES:
         return batch
@@ -71,7 +75,7 @@ def _with_edges(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
         return batch
     failed = state.runs.U[state.margins <= 0]
     nearest_mode = cdist(failed, state.modes, "cosine").argmin(axis=1)
-    made = np.vstack([state.runs.U, batch.planned])
+    made = np.vstack([state.runs.U[~is_deep], batch.planned])
     for mode in state.modes[np.unique(nearest_mode)]:
         ray = state.options.steps.snapped(np.outer(_ALONG_RAY, mode))
         edge = ray[[np.argmax(state.surrogate.mean(ray) <= 0)]]

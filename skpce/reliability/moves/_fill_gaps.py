@@ -17,8 +17,8 @@ _WEIGHTS = np.exp(-((_SCORES / 1.6) ** 2) / 2)
 _WEIGHTS /= _WEIGHTS.sum()
 # In standard deviations: a run speaks for the values this near to its own.
 _REACH = 0.45
-# Gaps may hold this share of the weight, as a mean over the inputs. Each further tenth costs a run.
-_MOST_OPEN = 0.2
+# A gap is left open if a run would speak for less than this share of its input's weight.
+_LEAST_GAIN = 0.05
 
 
 def fill_gaps(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
@@ -30,10 +30,11 @@ def fill_gaps(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     while batch.n_free and is_free.any() and is_accurate(state, tolerances):
         made = np.vstack([state.runs.U, batch.planned])[:, is_free]
         gaps = _WEIGHTS * (np.abs(made.T[:, :, None] - _SCORES).min(axis=1) > _REACH)
-        if gaps.sum(axis=1).mean() <= _MOST_OPEN:
+        gains = gaps @ is_near
+        if gains.max() < _LEAST_GAIN:
             break
         point = np.zeros((1, state.n_inputs))
-        point[0, is_free] = _SCORES[(gaps @ is_near).argmax(axis=1)]
+        point[0, is_free] = _SCORES[gains.argmax(axis=1)]
         larger = batch.adding(state.options.steps.snapped(point), "explore")
         if larger is batch:
             break

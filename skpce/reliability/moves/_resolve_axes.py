@@ -9,7 +9,7 @@ import numpy as np
 
 from skpce._utils import Array
 from skpce.learning import Batch, distances_to_nearest
-from skpce.reliability._settings import FEW_INPUTS
+from skpce.reliability._settings import FEW_INPUTS, SURPRISE_SIZE
 from skpce.reliability._state import State
 from skpce.reliability._tolerances import Tolerances
 
@@ -65,8 +65,14 @@ def _relative_doubt(state: State, axis: Array, line: Array) -> Array:
     is_on_axis = np.linalg.norm(U - np.outer(U @ axis, axis), axis=1) < _ON_AXIS
     for output in state.surrogate.members:
         means, deviations = output.predict(line)
-        # Runs on the axis tell better than the surrogate whether the input has any effect.
+        # Runs on the axis tell better than the surrogate whether the input has a slight effect.
+        # A plain one may lie between them, where only runs off the axis have shown it.
         values = output.fit.values[is_on_axis] if is_on_axis.sum() > 1 else means
-        if np.ptp(values) > _LEAST_EFFECT * np.abs(values).max():
+        if _varies(values, _LEAST_EFFECT) or _varies(means, SURPRISE_SIZE):
             worst = np.maximum(worst, deviations / max(np.ptp(values), np.ptp(means)))
     return worst
+
+
+def _varies(values: Array, share: float) -> bool:
+    """Tell whether the values span more than this share of their size."""
+    return bool(np.ptp(values) > share * np.abs(values).max())
