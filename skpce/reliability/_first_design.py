@@ -40,9 +40,8 @@ def first_request(options: StudyOptions, runs: Runs, size: int | None) -> Reques
     request = Request.of(options.joint.from_standard(first_design(options, runs, size)), "initial")
     if not (options.has_coarse and len(request)):
         return request
-    alone = replace(options, has_jac=False, has_coarse=False)
     coarse = Runs.without_values(options.joint) if runs.coarse is None else runs.coarse
-    U = first_design(alone, coarse)
+    U = first_design(options.without_help(), coarse)
     if runs.coarse is None:
         U = np.vstack([U, _scan(options)])
     return replace(request, previews=options.joint.from_standard(U))

@@ -91,6 +91,15 @@ class StudyOptions:
         return self.joint.n_random
 
     @property
+    def has_help(self) -> bool:
+        """Whether a run comes with more than its value: a gradient, or a coarse run beside it."""
+        return self.has_jac or self.has_coarse
+
+    def without_help(self) -> "StudyOptions":
+        """Return the options of a study that learns from values alone."""
+        return replace(self, has_jac=False, has_coarse=False)
+
+    @property
     def has_many_inputs(self) -> bool:
         """Whether they are too many for a sample or a design to fill the space."""
         return self.n_inputs > MANY_INPUTS
@@ -109,7 +118,7 @@ class StudyOptions:
     def step_size(self) -> int:
         """The runs between two fits: a batch, or several where a fit of many inputs is slow."""
         # A run with help teaches much more, so fewer of them go into a step.
-        per_run = _INPUTS_PER_RUN * (2 if self.has_jac or self.has_coarse else 1)
+        per_run = _INPUTS_PER_RUN * (2 if self.has_help else 1)
         n_least = self.n_inputs // per_run if self.has_many_inputs else 0
         return self.batch_size * max(n_least // self.batch_size, 1)
 

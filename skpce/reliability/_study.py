@@ -17,7 +17,7 @@ from skpce.learning import (
     run_to_end,
 )
 from skpce.rare_events import index_of
-from skpce.reliability._conclusion import Answer
+from skpce.reliability._conclusion import Answer, Conclusion
 from skpce.reliability._findings import findings_of_answer, findings_of_runs
 from skpce.reliability._first_design import first_size
 from skpce.reliability._goal import ProbabilityGoal
@@ -64,11 +64,16 @@ class Progress(Log):
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A `goal`, the `progress` that it reports to, and the `method` that its result names."""
+    """A `goal`, the `progress` that it reports to, and the `method` that its result names.
+
+    Any `grids` place the runs in the goal's stead, and `n_verify` further runs follow those.
+    """
 
     goal: ProbabilityGoal
     progress: Progress
     method: str
+    grids: SparseGridGoal | None = None
+    n_verify: int = 0
 
     def analyse(self, runs: Runs) -> ReliabilityResult:
         """Analyse given runs alone. They have converged if the goal would ask for no more."""
@@ -78,26 +83,24 @@ class Study:
         conclusion = self.goal.conclude(state, request.stop_reason or "max_calls")
         conclusion = self.goal.with_verdict(conclusion)
         findings = findings_of_answer(state, conclusion) | findings_of_runs(state)
-        if conclusion.stop_reason in ("converged", "max_calls", "wide_interval"):
-            findings["stop_reason"] = "data_only"
+        findings["stop_reason"] = reason_without_model(conclusion)
         self.progress.record(0, conclusion.answer.probability, conclusion.answer.interval)
         self.progress.say(f"Stopped: {EXPLANATIONS[findings['stop_reason']]}")
         return self._result(**findings, **fields_of_source(None, runs))
 
-    def run(
-        self, source: RunSource, grids: SparseGridGoal | None = None, n_verify: int = 0
-    ) -> ReliabilityResult:
-        """Make the runs that the goal asks for, or else those of `grids`, and then `n_verify`."""
+    def run(self, source: RunSource) -> ReliabilityResult:
+        """Make the runs, and return what they show."""
+        grids = self.grids
         loop, stop_reason = self._run_grids(source, grids) if grids else self._learn(source)
         state = loop.current_state()
         loop = replace(loop, state=state)
         state = state.resampled()
         is_replay = source.situation.is_replay and not grids
         conclusion = self.goal.conclude(state, stop_reason, is_replay)
-        if n_verify:
+        if self.n_verify:
             self._record(source, loop.runs, conclusion.answer)
-            source.ledger.remaining = n_verify
-            loop, conclusion = verify(loop, source, state, conclusion, n_verify)
+            source.ledger.remaining = self.n_verify
+            loop, conclusion = verify(loop, source, state, conclusion, self.n_verify)
         conclusion = self.goal.with_verdict(conclusion)
         self._record(source, loop.runs, conclusion.answer)
         self.progress.say(f"Stopped: {EXPLANATIONS[conclusion.stop_reason]}")
@@ -116,7 +119,7 @@ class Study:
 
         design = self.goal.first_design(source.first_runs, source.situation)
         options = self.goal.options
-        if options.has_many_inputs and not (options.has_jac or options.has_coarse):
+        if options.has_many_inputs and not options.has_help:
             _check_budget_of_many_inputs(options, source)
         source.announce(design, self.progress)
         loop = Loop(self.goal, source.first_runs)
@@ -155,6 +158,12 @@ def result_of(
         method=method,
         provenance=Provenance.now(None, {}, []),
     )
+
+
+def reason_without_model(conclusion: Conclusion) -> str:
+    """Return the reason to report for given runs alone, where no budget or tolerance ended them."""
+    reason = conclusion.stop_reason
+    return "data_only" if reason in ("converged", "max_calls", "wide_interval") else reason
 
 
 def _check_budget_of_many_inputs(options: StudyOptions, source: RunSource) -> None:

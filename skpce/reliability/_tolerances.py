@@ -124,7 +124,7 @@ def is_accurate(state: State, tolerances: Tolerances) -> bool:
 def is_located(state: State, tolerances: Tolerances) -> bool:
     """Tell whether the probability is known well enough to say which other regions would matter."""
     # A study that stalls or learns for long may never get there, and must look for modes anyway.
-    has_help = (state.options.has_jac or state.options.has_coarse) and state.has_failed
+    has_help = state.options.has_help and state.has_failed
     return (
         state.estimate.relative_error < (_ROUGH_WITH_HELP if has_help else ROUGH_ERROR)
         or is_accurate(state, tolerances)

@@ -37,6 +37,7 @@ from skpce.reliability import (
     ReliabilityResult,
     ReliabilityStudy,
     Sensitivities,
+    SparseGridGoal,
     Study,
     StudyOptions,
     VerdictGoal,
@@ -422,15 +423,10 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
             method += f", verified by {n_verify} runs"
         if goal.options.has_own_regressor:
             rehearse(regressor, joint)
-        grids = refinement._grids(goal.options)
+        study = self._study(goal, method, refinement._grids(goal.options))
         budget = budget if self.max_calls is None else int(self.max_calls) - n_verify
         with open_source(limit_state, coarse, joint, budget, check, given) as source:
-            study = self._study(goal, method)
-            self._keep(
-                study.run(source, grids, n_verify)
-                if isinstance(study, Study)
-                else study.run(source)
-            )
+            self._keep(study.run(source))
         return source.model_facts
 
     def _check_outputs(
@@ -454,11 +450,16 @@ class SequentialReliabilityEstimator(UpgradeMixin, ReliabilityStudy, StudyEstima
         """Whether there is evidence, or a target for each of several checks."""
         return bool(self.evidence) or isinstance(self.target_index, Mapping)
 
-    def _study(self, goal: ProbabilityGoal | AssessmentGoal, method: str) -> Study | Assessment:
+    def _study(
+        self,
+        goal: ProbabilityGoal | AssessmentGoal,
+        method: str,
+        grids: SparseGridGoal | None = None,
+    ) -> Study | Assessment:
         progress = Progress(self.verbose)
         if isinstance(goal, AssessmentGoal):
             return Assessment(goal, progress, method)
-        return Study(goal, progress, method)
+        return Study(goal, progress, method, grids, int(self.n_verify))
 
     def _keep(self, result: ReliabilityResult) -> None:
         """Warn too, if the study has not converged."""

@@ -75,7 +75,7 @@ class AssessmentGoal:
         options = self.options.given(self.checks.evidence.before_runs)
         if self.checks.evidence:
             # The evidence's surrogate learns from values alone, and so needs a whole design.
-            options = replace(options, has_jac=False, has_coarse=False)
+            options = options.without_help()
         if runs.has_value.any():
             check = self.checks.of(runs.Y.shape[1], runs.output_names)[0]
             options = replace(options, system=check.system)

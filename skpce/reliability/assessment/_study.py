@@ -21,7 +21,7 @@ from skpce.rare_events import index_of
 from skpce.reliability._conclusion import Answer, Conclusion
 from skpce.reliability._findings import findings_of_answer, findings_of_runs
 from skpce.reliability._result import ReliabilityResult
-from skpce.reliability._study import REPLAY_SINGLY_BELOW, Progress, result_of
+from skpce.reliability._study import REPLAY_SINGLY_BELOW, Progress, reason_without_model, result_of
 from skpce.reliability.assessment._goal import AssessmentGoal, AssessmentState
 from skpce.surrogates import JoinedSurrogates, PCKrigingRegressor
 
@@ -79,12 +79,8 @@ class Assessment:
             findings |= fields_of_runs(state.runs.of_outputs(check.columns)) | fields_of_source(
                 source, state.runs
             )
-            if source is None and conclusion.stop_reason in (
-                "converged",
-                "max_calls",
-                "wide_interval",
-            ):
-                findings["stop_reason"] = "data_only"
+            if source is None:
+                findings["stop_reason"] = reason_without_model(conclusion)
             results.append(result_of(findings, check.target, self.progress, self.method))
         whole = replace(results[governing], **_of_all(state, results, governing))
         self.progress.say(f"Stopped: {EXPLANATIONS[whole.stop_reason]}")
