@@ -82,9 +82,9 @@ SECTIONS = [
         "gradients",
         "Gradients",
         """
-        These are the problems of the suite and the formulas that have at least five inputs, and two
-        with many. Each gradient is by central differences, which count as no run. In the last row
-        of the first table, each derivative is 1% off.
+        These are the problems of the suite and the formulas that have at least five inputs. Each
+        gradient is by central differences, which count as no run. In the last row of the first
+        table, each derivative is 1% off. The last table has two problems of the hard suite.
         """,
     ),
     Section(
@@ -277,6 +277,17 @@ def regressor_errors(function: Function, seed: int) -> list[float]:
     return [float(np.mean((one - y_test) ** 2) / y_test.var()) for one in predictions]
 
 
+def cells_of_trust(outcomes: list[Outcome]) -> Row:
+    """Return the cells that say how far some answers can be trusted."""
+    is_wrong = [one.converged and not one.covered and abs(one.error) > FAR_OFF for one in outcomes]
+    return {
+        "Within 5%": count([abs(one.error) <= 0.05 for one in outcomes]),
+        "Worst": worst(one.error for one in outcomes),
+        "Covered": count([one.covered for one in outcomes]),
+        "Confidently wrong": str(sum(is_wrong)),
+    }
+
+
 class Compared(NamedTuple):
     """The outcomes of some studies with help, and those of the same ones without."""
 
@@ -295,19 +306,13 @@ class Compared(NamedTuple):
         """Return the cells of their row."""
         helped = self.helped
         runs, without = ([one.n_calls for one in side] for side in self)
-        is_wrong = [
-            one.converged and not one.covered and abs(one.error) > FAR_OFF for one in helped
-        ]
         coarse = {"Coarse runs": f"{np.median([one.n_coarse_calls for one in helped]):.0f}"}
         return {
             "Share": f"{stats.gmean(runs) / stats.gmean(without):.2f}",
             "Runs": f"{np.median(runs):.0f}",
             "Without": f"{np.median(without):.0f}",
             **(coarse if has_coarse else {}),
-            "Within 5%": count([abs(one.error) <= 0.05 for one in helped]),
-            "Worst": worst(one.error for one in helped),
-            "Covered": count([one.covered for one in helped]),
-            "Confidently wrong": str(sum(is_wrong)),
+            **cells_of_trust(helped),
             "Seconds": f"{np.median([one.seconds for one in helped]):.0f}",
         }
 
@@ -390,26 +395,24 @@ def gradient_tables(benchmark: Benchmark) -> list[str]:
     names = [*list_problems("suite"), *list_problems("engineering")]
     names = [name for name in names if get_problem(name).distribution.n_random >= 5]
     found = compared(benchmark, names, "exact")
-    many = compared(benchmark, MANY, "exact")
+    seeds = range(benchmark.options.seeds)
+    many = {name: benchmark.map(study, [(name, "exact", seed) for seed in seeds]) for name in MANY}
     adjoint = compared(benchmark, SAMPLE, "adjoint")
-    groups = {
-        "From 5 to 40 inputs": found,
-        "With those of many": found | many,
-        "1% off, of six problems": adjoint,
-    }
+    groups = {"From 5 to 40 inputs": found, "1% off, of six problems": adjoint}
     rows = [
         {"": label, **Compared.joining(own.values()).cells(False)} for label, own in groups.items()
     ]
     extremes = [
         {
             "Problem": name,
-            "Runs": span([one.n_calls for one in own.helped]),
-            "Seconds": span([one.seconds for one in own.helped]),
-            "Memory, MB": span([one.megabytes for one in own.helped]),
+            "Runs": span([one.n_calls for one in own]),
+            **cells_of_trust(own),
+            "Seconds": span([one.seconds for one in own]),
+            "Memory, MB": span([one.megabytes for one in own]),
         }
         for name, own in many.items()
     ]
-    return [table(rows), table(problem_rows(found | many, False)), table(extremes)]
+    return [table(rows), table(problem_rows(found, False)), table(extremes)]
 
 
 def response_tables(benchmark: Benchmark) -> list[str]:

@@ -124,7 +124,9 @@ class Benchmark:
     def _recall_or_call(self, function: Callable, case: tuple, timeout: float | None) -> Any:
         if self.options.cache is None:
             return _call_apart(function, case, timeout)
-        key = joblib.hash((self.revision, self.section.name, function.__name__, case, timeout))
+        # The sections of one script share what they both measure.
+        script = Path(sys.argv[0]).name
+        key = joblib.hash((self.revision, script, function.__name__, case, timeout))
         kept = self.options.cache / key
         if not kept.exists():
             self.options.cache.mkdir(parents=True, exist_ok=True)
