@@ -84,7 +84,7 @@ from skpce.surrogates import (
     PolynomialChaosFeatures,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AdaptiveRefinement",

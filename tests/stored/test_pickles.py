@@ -40,6 +40,8 @@ def test_estimators_of_each_release_open_whole(path, tmp_path):
         if hasattr(model, "summary"):
             model.report(tmp_path / "report.json")
             model.report(tmp_path / "report.html")
+            assert model.summary()
+        if hasattr(model, "failure_probability_"):
             assert f"{model.failure_probability_:.3e}" in model.summary()
             assert len(model.purposes_) == len(model.X_train_)
             assert model.monotonic_cst == answers.get("monotonic_cst")

@@ -1,3 +1,4 @@
+import json
 import os
 import pickle
 import shutil
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skpce import LimitState, LimitStateError, SequentialReliabilityEstimator
@@ -49,6 +50,24 @@ def test_a_study_that_each_release_finished_needs_few_more_runs(path, tmp_path):
     assert_array_equal(study.X_train_[: len(stored)], stored)
     again = LimitState(problem.limit_state, store=store, **options)
     assert study.fit(limit_state=again).n_calls_ == 0
+
+
+def test_a_store_with_gradients_still_has_them(tmp_path):
+    path = shutil.copy(HERE / "0.4.0/gradients.sqlite", tmp_path)
+    gradients = [record.gradient for record in Store(path).read_new()[1]]
+    assert_allclose(np.reshape(gradients, (2, 2)), [[-1, 1], [-1, np.cos(3)]])
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("*/report.json")), ids=lambda path: path.parent.name
+)
+def test_a_report_has_every_key_that_it_had_in_each_release(path, tmp_path):
+    study = SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
+    study.fit(limit_state=lambda R, S, B: R - S).report(tmp_path / "report.json")
+    old, new = (json.loads(one.read_bytes()) for one in (path, tmp_path / "report.json"))
+    assert set(old) <= set(new) and old["format_version"] == new["format_version"]
+    for key in ("inputs", "modes"):
+        assert set(old[key][0]) <= set(new[key][0])
 
 
 def test_a_store_of_format_2_has_its_packed_and_named_outputs(tmp_path):

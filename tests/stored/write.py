@@ -2,6 +2,7 @@
 
 import pickle
 import sysconfig
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -30,6 +31,18 @@ STATED = skpce.JointDistribution(
     units={"R": "kN", "S": "kN"},
 )
 POLE = skpce.JointDistribution({"P": stats.norm(1, 0.2), "E": stats.norm(1, 0.25)})
+NORMAL = skpce.JointDistribution([stats.norm()] * 2)
+RESULTS = [38.2, 41.5, 36.9, 44.1, 39.8, 35.4, 40.6, 47.3, 38.9, 42.0]
+MEASURED = skpce.JointDistribution(
+    {
+        "R": skpce.fit_marginal(RESULTS).law,
+        "a": stats.gumbel_r(2, 0.3),
+        "b": stats.gumbel_r(2, 0.3),
+        # A function that is written in this file would put the file's path into the pickle.
+        "c": skpce.conditional(eval("lambda a: stats.norm(a, 0.3)", {"stats": stats})),
+    },
+    copulas={("a", "b"): skpce.copula("gumbel", tau=0.4)},
+)
 TABLE_QUERIES = np.random.default_rng(1).lognormal(0, 2, (12, 3))
 
 
@@ -96,12 +109,64 @@ def pole_estimators():
     yield "study", study.fit(limit_state=lambda P, E: 7 - P / E)
 
 
+def waves(X):
+    return 3 - X[:, 0] + np.sin(X[:, 1])
+
+
+def slopes_of_waves(X):
+    return np.column_stack([-np.ones(len(X)), np.cos(X[:, 1])])
+
+
+def further_estimators():
+    """Fits to the other kinds of question, of observation and of model."""
+    rng = np.random.default_rng(0)
+    sloped = partial(skpce.LimitState, waves, jac=slopes_of_waves)
+    helps = {"jac": lambda: (sloped(), None), "coarse": lambda: (waves, lambda X: waves(X) / 2 + 1)}
+    study = partial(skpce.SequentialReliabilityEstimator, distribution=NORMAL, random_state=0)
+    response = partial(skpce.SequentialResponseEstimator, distribution=NORMAL, random_state=0)
+    for name, make in helps.items():
+        model, coarse = make()
+        yield f"study with {name}", study().fit(limit_state=model, coarse=coarse)
+        model, coarse = make()
+        yield f"response with {name}", response(sobol=True).fit(model=model, coarse=coarse)
+    X = NORMAL.sample(12, 0)
+    for kind in (skpce.PCERegressor, skpce.PCKrigingRegressor):
+        yield (
+            kind.__name__,
+            kind(distribution=NORMAL).fit(X, waves(X), gradients=slopes_of_waves(X)),
+        )
+    yield (
+        "response of a history",
+        response(quantiles=[0.9]).fit(model=lambda X: X[:, :1] + X[:, 1:] * np.arange(8)),
+    )
+
+    def gauged(X):
+        return {"margin": waves(X), "gauge": X[:, 0] + X[:, 1]}
+
+    evidence = {"gauge": skpce.observed(1.0, std=0.5)}
+    yield "evidence", study(evidence=evidence).fit(limit_state=gauged)
+    yield "response with evidence", response(evidence=evidence).fit(model=gauged)
+    yield "checks", study(target_index={"margin": 1.5, "gauge": 2.0}).fit(limit_state=gauged)
+    yield "signs", study(tol=0.2).fit(limit_state=lambda X: np.where(X[:, 0] < 2, 1.0, -1.0))
+    yield "jump", study(tol=0.1).fit(limit_state=lambda X: waves(X) - 2 * (X[:, 1] > X[:, 0] + 1))
+    yield "noise", study(tol=0.2).fit(limit_state=lambda X: waves(X) + rng.normal(0, 0.1, len(X)))
+
+
+def measured_estimators():
+    """Fits under a predictive law, a conditional one and a copula."""
+    study = skpce.SequentialReliabilityEstimator(distribution=MEASURED, random_state=0)
+    yield "study", study.fit(limit_state=lambda R, a, b, c: R - 4 * (a + b + c))
+    chaos = skpce.PCERegressor(2, distribution=MEASURED)
+    yield "chaos", chaos.fit(study.X_train_, study.y_train_)
+
+
 def records():
     """What the functions of a decision return, which is as dear to make again as a study."""
     study = skpce.SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
     yield "sensitivities", study.fit(limit_state=margin).sensitivities()
     X = INPUTS.sample(25, 0)
     chaos = skpce.PCERegressor(2, distribution=INPUTS).fit(X, margin(X))
+    yield "Shapley effects", skpce.shapley_effects(chaos)
     yield "Sobol indices", skpce.sobol_indices(chaos, groups={"both": ["R", "S"]})
     yield (
         "design",
@@ -144,12 +209,17 @@ def write_study_store(path):
     study.fit(limit_state=skpce.LimitState(problem.limit_state, store=path, model_version="1"))
 
 
+def write_gradient_store(path):
+    skpce.LimitState(waves, jac=slopes_of_waves, store=path, model_version="1")([[1, 0], [2, 3]])
+
+
 def answers(model, X):
-    is_estimator = hasattr(model, "fit")
+    names = [key for key in dir(model) if key.endswith("_") and not key.startswith("_")]
+    values = (
+        {key: getattr(model, key, None) for key in names} if hasattr(model, "fit") else vars(model)
+    )
     found = {
-        key: value
-        for key, value in vars(model).items()
-        if (key.endswith("_") or not is_estimator) and isinstance(value, float | bool | np.ndarray)
+        key: value for key, value in values.items() if isinstance(value, float | bool | np.ndarray)
     }
     if getattr(model, "monotonic_cst", None):
         found["monotonic_cst"] = model.monotonic_cst
@@ -169,6 +239,11 @@ if __name__ == "__main__":
     (folder / "python.txt").write_text(sysconfig.get_python_version() + "\n")
     write_store(folder / "runs.sqlite")
     write_study_store(folder / "study.sqlite")
+    write_gradient_store(folder / "gradients.sqlite")
+    study = skpce.SequentialReliabilityEstimator(distribution=INPUTS, random_state=0)
+    study.fit(limit_state=margin).report(folder / "report.json")
+    write_pickle(folder / "further.pickle", further_estimators(), NORMAL.sample(5, 1))
+    write_pickle(folder / "measured.pickle", measured_estimators(), MEASURED.sample(5, 1))
     write_pickle(folder / "stated.pickle", stated_estimators(), STATED.sample(5, 1))
     write_pickle(folder / "pole.pickle", pole_estimators(), POLE.sample(5, 1))
     write_pickle(folder / "records.pickle", records(), None)
