@@ -85,6 +85,16 @@ def test_kriging_finds_a_short_formula_as_the_chaos_does():
     np.testing.assert_allclose(model.predict(queries), quintic(queries), atol=1e-5)
 
 
+@both
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_table_with_gradients_is_not_wild_beyond_its_rows(kind, seed):
+    laws = JointDistribution([stats.lognorm(0.2), stats.lognorm(0.3), stats.uniform(1, 2)])
+    rows, queries = laws.sample(15, random_state=seed), laws.sample(3000, random_state=100)
+    y, truth = (points[:, 0] * points[:, 1] / points[:, 2] for points in (rows, queries))
+    model = kind().fit(rows, y, gradients=y[:, None] / rows * [1, 1, -1])
+    assert model.score(queries, truth) > 0.95
+
+
 def test_a_level():
     model = PCKrigingRegressor(distribution=LAWS, level=3.0).fit(
         X, response(X), gradients=slopes(X)

@@ -195,7 +195,8 @@ def fit_with_gradients(
     factor = np.maximum(by_errors, 1.0) * rule_of_thumb(len(errors), 0)
     process = ProcessModel(choices[fitted[0].view], posterior, factor, targets.scatter)
     own = np.average(errors**2, axis=0, weights=targets.weights)
-    if not sparse or len(errors) < LEAST_TESTED_ROWS:
+    # Without a law, nothing says where an expansion must hold, and the process is safer out there.
+    if not sparse or joint is None or len(errors) < LEAST_TESTED_ROWS:
         return Trial(process, own + targets.scatter)
     with one_thread():
         trend = fit_trend(targets, joint, "auto")

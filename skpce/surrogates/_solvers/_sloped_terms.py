@@ -15,12 +15,15 @@ from skpce._utils import Array
 from skpce.basis import Basis, count_terms, multi_indices
 from skpce.distributions import JointDistribution
 from skpce.gp import NEIGHBOUR_STEP, Neighbours, Targets
-from skpce.surrogates._models._model import ROUND_OFF, Trial
+from skpce.surrogates._models._ensemble import combine
+from skpce.surrogates._models._leverage import leverage
+from skpce.surrogates._models._model import ROUND_OFF, LeftOut, Trial
 from skpce.surrogates._models._polynomial import Polynomial
 from skpce.surrogates._solvers._lars import correction
 from skpce.surrogates._solvers._least_squares import thin_svd
 from skpce.surrogates._solvers._sparse import Truncation, search_terms
 from skpce.surrogates._solvers._term_search import Options, fit_terms
+from skpce.surrogates._solvers._terms import fit_plane
 from skpce.surrogates._spaces import Space
 
 # So many slopes are used at most, and so many terms are offered to a ridge.
@@ -58,7 +61,11 @@ def fit_terms_and_slopes(
     if not neighbours:
         return fit_terms(space, options, targets, is_table=is_table)
     fits = _SlopedRows(space, targets, neighbours).fits(options)
-    return min(fits, key=lambda fit: fit.score).trial
+    best = min(fits, key=lambda fit: fit.score).trial
+    if not (is_table and options.auto):
+        return best
+    # Slopes allow high degrees on few rows, and those are wild just beside the rows.
+    return combine(fit_plane(targets), [best], targets, average=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +197,9 @@ class _SlopedRows:
         scatter = self.targets.scatter
         noise = np.nan_to_num(optimism * np.mean(errors**2 / variances[:, None], axis=0), nan=1.0)
         space = self.space
+        at_runs = Basis(indices, space.recurrence).values(self._points[0])
+        # The allowance is for round-off, so that no run is beyond the reach.
+        reach = float(leverage(at_runs, spread).max()) * (1 + 1e-6)
         model = Polynomial(
             space.coordinates,
             space.recurrence,
@@ -198,9 +208,19 @@ class _SlopedRows:
             noise + scatter,
             spread,
             alpha * may_penalise,
+            reach,
+        )
+        weights = self.targets.weights
+        # A run that cannot be left out is as far beyond the others as a run can be.
+        leverages = np.nan_to_num(variances - 1, nan=1e100) / weights
+        left_out = LeftOut(
+            np.nan_to_num(errors) / np.sqrt(weights)[:, None],
+            np.outer(1 + leverages, model.noise + ROUND_OFF),
+            np.outer(np.maximum(leverages - reach, 0), model.noise + ROUND_OFF),
+            optimism,
         )
         error = optimism * np.mean(errors**2, axis=0) + scatter
-        return _Fit(Trial(model, error), optimism * float(scores.min()))
+        return _Fit(Trial(model, error, left_out), optimism * float(scores.min()))
 
     def _left_out(self, left: Array, unexplained: Array) -> tuple[Array, Array]:
         """Return each row's error without its run, and its variance over that of the noise.
