@@ -10,6 +10,7 @@ from skpce.evidence import REACH, Belief, InputPosterior, posterior_of, unseen_p
 from skpce.inspection import N_BLOCKS, STD, Z95, Sample, measured
 from skpce.response._conditional import ConditionalState
 from skpce.response._estimates import Estimates
+from skpce.response._noise import SLIGHT_SCATTER
 from skpce.response._state import ResponseState
 from skpce.surrogates import JoinedSurrogates
 
@@ -93,4 +94,8 @@ def _noise_std(state: ResponseState) -> Array:
     """Return each output's root mean square scatter about its trend, over the runs' points."""
     X = state.runs.valued.X
     above, below = (state.doubt.emulator.response(X, np.full(len(X), side)) for side in (1.0, -1.0))
-    return np.sqrt(np.mean((above - below) ** 2, axis=0)) / 2
+    sizes = np.sqrt(np.mean((above - below) ** 2, axis=0)) / 2
+    if state.is_noisy is not None:
+        return sizes
+    # No twins are run for so slight a scatter, and without them it may as well be a kink or a step.
+    return np.where(sizes > SLIGHT_SCATTER * state.statistics[:, STD], sizes, 0.0)

@@ -11,7 +11,7 @@ from skpce.response._options import ResponseOptions
 _N_PAIRS = 3
 # Twins of a smooth model differ by less than this share of its standard deviation, unless it is
 # steep there. A noise that is smaller changes no statistic.
-_ALIKE = 0.025
+SLIGHT_SCATTER = 0.025
 
 
 def noisy_outputs(runs: Runs) -> Array | None:
@@ -22,7 +22,7 @@ def noisy_outputs(runs: Runs) -> Array | None:
     differences = np.abs(runs.Y[first] - runs.Y[second])
     # A few far runs could make the standard deviation as large as they like.
     spread = np.ptp(np.quantile(runs.Y, [0.16, 0.84], axis=0), axis=0) / 2
-    return np.median(differences, axis=0) > _ALIKE * spread
+    return np.median(differences, axis=0) > SLIGHT_SCATTER * spread
 
 
 def without_exact_twins(runs: Runs, is_noisy: Array | None) -> Runs:

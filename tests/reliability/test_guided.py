@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import special, stats
+from sklearn.exceptions import ConvergenceWarning
 from support import exhaustive, holds, seeds
 
 from skpce import (
@@ -199,3 +200,18 @@ def test_a_response(has_jac):
     assert study.std_interval_[0] < np.sqrt(1 - np.exp(-8) / 2) < study.std_interval_[1]
     lower, upper = propagate(pickle.loads(pickle.dumps(study))).mean_interval
     assert lower < 0.5 < upper < lower + 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_a_step_that_the_gradients_do_not_show_is_no_scatter():
+    def stepped(U):
+        return U @ [1, 0.5, 0.3] + (U[:, :2] > 0.5).all(axis=1)
+
+    model = LimitState(stepped, jac=lambda U: np.tile([1, 0.5, 0.3], (len(U), 1)))
+    study = SequentialResponseEstimator(
+        distribution=[stats.norm()] * 3, quantiles=[0.99], max_calls=80, random_state=0
+    )
+    with pytest.warns(ConvergenceWarning):
+        study.fit(model=model)
+    assert study.noise_std_ == 0
