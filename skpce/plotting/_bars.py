@@ -82,6 +82,8 @@ class BarsDisplay(Display):
         if self._whiskers[label].any():
             # No share lies outside 0 to 1.
             whiskers = np.minimum(self._whiskers[label], [lengths, np.fmax(1 - lengths, 0)])
+            # Matplotlib 3.8 takes the row of a lone bar for a number, of which NumPy warns.
+            whiskers = whiskers.tolist()
         bars = ax.barh(
             centres, lengths, thickness, xerr=whiskers, error_kw={"lw": 0.8}, label=label
         )

@@ -162,7 +162,8 @@ def _start(form: Form, rows: Array, rng: np.random.Generator) -> Array:
         return np.zeros(form.prior.size)
     coordinates = form.features.coordinates[rows]
     ranks = stats.zscore(stats.rankdata(form.Y[rows, 0]))
-    slope = np.linalg.lstsq(coordinates - coordinates.mean(axis=0), np.nan_to_num(ranks))[0]
+    centred = coordinates - coordinates.mean(axis=0)
+    slope = np.linalg.lstsq(centred, np.nan_to_num(ranks), rcond=None)[0]
     others = rng.standard_normal((len(slope), form.n_ridges - 1))
     directions = np.linalg.qr(np.column_stack([slope, others]))[0].T
     directions[1:] /= 2
