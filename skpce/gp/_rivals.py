@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from skpce.gp._contour import ContourProcess, Observations
+from skpce._utils import Array
+from skpce.gp._contour import TWINS_WITHIN, ContourProcess, Observations
 from skpce.gp._divisors import likeliest_pole
 from skpce.gp._level import ProcessOptions
 from skpce.gp._poles import fit_rational
@@ -108,7 +110,7 @@ def _rough_rivals(
         is_new = known is None or 0 < np.count_nonzero(is_other != known) < n_runs
         is_worth = gain > _REGIME_GAIN * min(n_runs, _ENOUGH_RUNS)
         # An expert needs the runs for a slope along each input.
-        if is_new and is_worth and is_other.sum() >= n_inputs + 2:
+        if is_new and is_worth and _n_places(runs.U[is_other]) >= n_inputs + 2:
             regimes = RegimeProcess(options, runs, is_other)
             if regimes.has_a_pattern:
                 yield regimes, _REGIME_GAIN * (known is None)
@@ -118,6 +120,11 @@ def _rough_rivals(
         loss = -best.log_densities(np.ones(n_runs, dtype=bool)).mean()
         if loss > _UNSURE_OF_SIGNS:
             yield ContourProcess(options, runs, ignores_sizes=True), _SIGN_SHARE * loss
+
+
+def _n_places(U: Array) -> int:
+    """Return the number of points, among which twins count once."""
+    return len(U) - len(np.unique(KDTree(U).query_pairs(TWINS_WITHIN, output_type="ndarray")[:, 1]))
 
 
 def _better(best: OutputProcess, rival: OutputProcess, least_gain: float) -> OutputProcess:

@@ -141,9 +141,11 @@ def _without_value(state: State) -> Iterator[_Surprise]:
     is_counted = state.options.counts_failures
     # A run of unknown sign may have failed.
     value = state.margins[~runs.has_value][0] if is_counted else -1.0
+    # Where a breakdown counts, a run with the same outcome sets no bound to that outcome.
+    is_alike = is_counted & ((state.margins <= 0) == (value <= 0))
     yield _Surprise(
         odd=runs.valueless.U,
-        ordinary=runs.valued.U,
+        ordinary=runs.U[runs.has_value & ~is_alike],
         margin=lambda U: np.full(len(U), value),
         n_to_confirm=n_to_confirm_breakdown(runs.valued.U, runs.valueless.U),
         can_be_learned=is_counted,

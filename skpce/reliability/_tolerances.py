@@ -84,13 +84,14 @@ class Tolerances:
         if not is_replay:
             return tolerances
         # The last probes of a study are close calls. Looser thresholds on replay see to it that
-        # round-off triggers no new ones.
+        # round-off triggers no new ones. What they leave open goes into the interval, and what lies
+        # beyond a mode's deepest run is taken to fail.
         return replace(
             tolerances,
-            extra_open_share=0.02,
+            extra_open_share=0.04,
             min_probe_gain=0.12,
             distinct_cosine=0.35,
-            unseen_share=1.0,
+            unseen_share=3.0,
         )
 
     @property

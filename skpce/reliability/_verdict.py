@@ -75,7 +75,7 @@ class VerdictGoal(ProbabilityGoal):
             answer = self.conclude(state, "target_decided", is_replay).answer
             if self.is_met(answer) is not None:
                 return decision._replace(stop_reason="target_decided")
-        return super().choose(state, size, pending, is_replay)
+        return decide(state, partial(self._whole_policy, is_replay=is_replay), size, pending)
 
     def conclude(self, state: State, stop_reason: str, is_replay: bool = False) -> Conclusion:
         """Return the answer. An early verdict has the interval of an unconverged study, widened."""
@@ -127,7 +127,7 @@ class VerdictGoal(ProbabilityGoal):
         """Return the moves and the tolerances for the side of the target that the study is on."""
         gap = self.gap_to_target(state)
         if not gap:
-            return probability_policy(state, is_replay)
+            return self._whole_policy(state, is_replay)
         tol = _ERROR_SHARE * abs(gap) / (state.estimate.probability or NEGLIGIBLE)
         usual = Tolerances.of(state, is_replay, max(tol, self.options.tol))
         # One mode's error cannot matter, and fewer tests will do.
@@ -153,6 +153,13 @@ class VerdictGoal(ProbabilityGoal):
             if move not in _NOT_FOR_A_PASS
         )
         return Policy((*chosen, moves.fill_gaps), replace(tolerances, min_mode_probability=least))
+
+    def _whole_policy(self, state: State, is_replay: bool) -> Policy:
+        """Return that of a probability. A pass that comes of it must fill the gaps too."""
+        policy = probability_policy(state, is_replay)
+        if state.estimate.probability >= self._rare_target(state.surrogate.flipped):
+            return policy
+        return policy._replace(moves=(*policy.moves, moves.fill_gaps))
 
     def _rare_target(self, flipped: bool) -> float:
         return 1 - self.target if flipped else self.target

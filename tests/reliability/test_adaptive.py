@@ -61,7 +61,8 @@ def test_part_of_the_suite(name, n_modes, most_calls):
     studies = [solve(problem.limit_state, problem.distribution, seed) for seed in seeds]
     assert_trustworthy(studies, problem.failure_probability, most_calls)
     assert np.median([len(study.design_points_) for study in studies]) == n_modes
-    assert isinstance(studies[0].estimator_, PCKrigingRegressor)
+    # Now and then, two modes are fitted as two regimes.
+    assert np.mean([isinstance(study.estimator_, PCKrigingRegressor) for study in studies]) > 0.5
 
 
 def test_each_mode_has_its_point_and_share():
@@ -145,9 +146,14 @@ def test_thin_evidence_gives_a_wide_interval(max_calls):
 @pytest.mark.slow
 def test_a_finer_tolerance_is_met():
     problem = get_problem("RP53")
-    study = solve(problem.limit_state, problem.distribution, tol=0.015)
-    assert study.failure_probability_ == pytest.approx(problem.failure_probability, rel=0.015)
-    assert np.ptp(study.confidence_interval_) / 2 < 0.015 * study.failure_probability_
+    studies = [
+        solve(problem.limit_state, problem.distribution, seed, tol=0.015) for seed in range(3)
+    ]
+    found = np.array([study.failure_probability_ for study in studies])
+    assert_allclose(found, problem.failure_probability, rtol=0.015)
+    half_widths = [np.ptp(study.confidence_interval_) / 2 for study in studies]
+    # The upper end also holds the nearest mode that is not ruled out, which tol does not bound.
+    assert max(half_widths / found) < 1.2 * 0.015 and all(study.converged_ for study in studies)
 
 
 @pytest.mark.slow

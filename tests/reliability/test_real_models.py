@@ -209,7 +209,8 @@ def test_bad_runs_are_named_and_make_no_mode(seed):
     assert study.failure_probability_ == pytest.approx(truth(), rel=0.05) and holds(study, truth())
     assert len(study.mode_shares_) == 1 and study.noise_std_ == 0
     assert set(study.suspect_runs_) <= set(np.flatnonzero(model.were_bad))
-    assert len(study.suspect_runs_) >= sum(model.were_bad) / 2
+    # A probe lies too far from the other runs for them to contradict it.
+    assert len(study.suspect_runs_) >= sum(model.were_bad & (study.purposes_ != "explore")) / 2
     assert "Suspect runs" in study.summary() and "series" not in study.summary()
 
 

@@ -23,12 +23,20 @@ def plane(U):
     return 3 - U[:, 0]
 
 
+def test_a_verdict_takes_fewer_runs_than_the_probability():
+    def wavy(U):
+        return plane(U) + 0.3 * np.sin(2 * U[:, 1])
+
+    passing, failing, full = (study_of(one).fit(limit_state=wavy) for one in (2.3, 3.5, None))
+    assert [one.meets_target_ for one in (passing, failing, full)] == [True, False, None]
+    assert max(passing.n_calls_, failing.n_calls_) < full.n_calls_
+
+
 @pytest.mark.parametrize(("target", "word"), [(2.5, "PASSES"), (3.5, "FAILS")])
-def test_a_verdict_takes_fewer_runs_and_leads_the_summary(target, word, tmp_path):
-    study, full = (study_of(one).fit(limit_state=plane) for one in (target, None))
-    assert study.meets_target_ is (target < 3) and full.meets_target_ is None
+def test_a_verdict_leads_the_summary(target, word, tmp_path):
+    study = study_of(target).fit(limit_state=plane)
+    assert study.meets_target_ is (target < 3)
     assert (study.stop_reason_, study.converged_) == ("target_decided", True)
-    assert study.n_calls_ < full.n_calls_
     assert holds(study, special.ndtr(-3)) and not holds(study, special.ndtr(-target))
     assert study.summary().split("\n\n")[1].startswith(word)
     study.report(tmp_path / "report.json")

@@ -18,10 +18,12 @@ _PASSING_ERROR = 2.0
 _RUNS_PER_FRESH_TEST = 8
 # A point lies towards a mode from this share of that mode's distance.
 _TOWARDS = 0.75
+# A point of the surface lies towards a run if this share of the surface lies less far that way.
+_BEHIND = 0.7
 
 
 def check_surface(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
-    """Add random points of the surface, and one for each mode that no test lies towards."""
+    """Add random points of the surface, and one towards each mode or breakdown that has none."""
     if not (is_accurate(state, tolerances) and state.estimate.probability):
         return batch
     surface = state.estimate.on_surface(300 + 3 * batch.n_free, state.rng("test"))
@@ -32,10 +34,15 @@ def check_surface(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     if not tolerances.tests_each_mode or (state.surrogate.series and state.options.errors_scatter):
         return batch
     # A mode whose size is badly underrated is the least likely to be drawn.
-    for mode in state.estimate.feet(state.modes):
-        reach = _TOWARDS * mode @ mode
-        if not (np.vstack([passed, batch.planned]) @ mode >= reach).any():
-            own = surface[surface @ mode >= reach]
+    wanted = [(mode, _TOWARDS * mode @ mode) for mode in state.estimate.feet(state.modes)]
+    # A run without a value is no surprise where failure was predicted. Yet the breakdown may reach
+    # across the surface on that side, and random tests may all fall on the other.
+    if len(surface) and len(broken := state.runs.valueless.U):
+        nearest = broken[np.linalg.norm(broken, axis=1).argmin()]
+        wanted.append((nearest, np.quantile(surface @ nearest, _BEHIND)))
+    for direction, reach in wanted:
+        if not (np.vstack([passed, batch.planned]) @ direction >= reach).any():
+            own = surface[surface @ direction >= reach]
             batch = batch.adding(own[np.argsort(np.linalg.norm(own, axis=1))], "test", at_most=1)
     return batch
 
@@ -49,6 +56,8 @@ def _passed(state: State, tolerances: Tolerances) -> tuple[Array, int]:
     # An error that settles near the aim crosses it again and again, by chance alone.
     slack = REPLAY_SLACK if settles_for_less(state) else 1
     was_inaccurate = was_forecast & (errors.relative_errors > tolerances.aim * slack)
+    # A test is asked for only once the error is small. Round-off may say otherwise on replay.
+    was_inaccurate &= runs.purposes != "test"
     is_aimed = ~np.isnan(errors.effects) | ((runs.purposes == "test") & ~np.isnan(state.margins))
     # At a discontinuity every test misses. So a run also passes if the estimated error was within
     # the tolerance when it was made; if the run then raises that error, the next one shows it.
