@@ -35,7 +35,9 @@ def carry_dips(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     U = np.vstack([state.runs.valued.U, batch.planned])
     found, predicted = (part[state.runs.has_value] for part in state.left_out_margins)
     falls = predicted - found - 2 * state.surrogate.scatters.max()
-    is_dip = (found > 0) & (falls > SURPRISE_SIZE * state.origin_margin)
+    # The margin at the origin is no yardstick if the limit surface passes near it.
+    usual = max(state.origin_margin, float(np.median(np.abs(found))))
+    is_dip = (found > 0) & (falls > SURPRISE_SIZE * usual)
     mode = state.modes[np.linalg.norm(state.modes, axis=1).argmin()]
     may_be_held = mode**2 < _LEADING * (mode @ mode)
     reaches = np.full(len(U), _NEAR_VALUE)
