@@ -89,7 +89,9 @@ class CalibratedProcess:
         errors = fit.standard_errors(runs.at(is_test)) if is_test.any() else np.empty(0)
         was_poor = (np.abs(errors) > _POOR_FORECAST).any()
         growth = _GROWTH_AFTER_POOR_FORECAST if was_poor else _GROWTH_TO_RESELECT
-        thorough = n_runs >= growth * self.n_at_selection
+        # Runs that crowd together, as those of finite differences do, are fitted as one.
+        n_crowded = max(self.n_at_selection - self.fit.n_fitted, 0)
+        thorough = n_runs - n_crowded >= growth * (self.n_at_selection - n_crowded)
         # A batch leaves one fit for several runs, so that fit stands once for each of them.
         earlier = (*self.earlier, *[self.fit] * min(n_aimed, _N_EARLIER_FITS))
         return CalibratedProcess(
