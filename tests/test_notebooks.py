@@ -17,7 +17,7 @@ from support import exhaustive
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 PATHS = sorted(FOLDER.glob("*.ipynb"))
-SLOWEST = {"3_sparse_grids", "8_over_time", "10_response"}
+SLOWEST = {"3_sparse_grids", "4_footing", "8_over_time", "10_response"}
 
 
 def cells_of(path, kind):
@@ -113,7 +113,9 @@ def check_decision(check, study, best, **_):
 def check_stated_inputs(study, hopeful, fit, depths, friction, snow, impact, **_):
     values, vectors = np.linalg.eigh(np.exp(-((np.subtract.outer(depths, depths) / 4) ** 2)))
     shapes = (vectors * np.sqrt(np.abs(values)))[:, -friction.n_terms :]
-    scores = stats.qmc.MultivariateNormalQMC(np.zeros(friction.n_terms), seed=0).random(2**15)
+    # The predictive law has a heavy tail, which a smaller sample would miss by several per cent.
+    scores = stats.qmc.MultivariateNormalQMC(np.zeros(friction.n_terms), seed=0).random(2**19)
+    levels = np.linspace(-7.5, 7.5, 3001)
     # The permanent load is normal, and the other two are summed over a fine grid.
     grid = np.arange(0.5, 3000)
     snows = snow.pdf(grid) / snow.sf(0)
@@ -121,7 +123,8 @@ def check_stated_inputs(study, hopeful, fit, depths, friction, snow, impact, **_
     capacities = np.arange(0.0, 5000, 10)
     chances = stats.norm.sf(capacities[:, None] - grid, 800, 80) @ loads
     for found, law in ((study, fit.law), (hopeful, fit.candidates[fit.kind].law)):
-        capacity = np.pi * 0.6 * 15 * law.ppf(stats.norm.cdf(scores @ shapes.T)).mean(axis=1)
+        frictions = np.interp(scores @ shapes.T, levels, law.ppf(stats.norm.cdf(levels)))
+        capacity = np.pi * 0.6 * 15 * frictions.mean(axis=1)
         assert_finds(
             found, np.exp(np.interp(capacity, capacities, np.log(chances + 1e-300))).mean()
         )
