@@ -32,6 +32,8 @@ from skpce.reliability._tolerances import Tolerances
 _N_POINTS = 3000
 # Fewer runs than this are no pattern. An oblique plane can cut them off from the others by chance.
 _LEAST_GROUP = 3
+# So many runs refute a surprise if they have the very sign that it would change.
+_ENOUGH_TO_REFUTE = 4
 # Odd runs are taken for one region within this cosine, and at most so many such groups are tried.
 _SAME_WAY = 0.5
 _MAX_GROUPS = 12
@@ -321,7 +323,15 @@ def _half_space(
     failing = state.surrogate.mean(points) <= 0
     would_fail = surprise.margin(points) <= 0
     edge = _edge(surprise, direction, start)
+    past = state.runs.has_value & (state.runs.U @ direction > start)
+    did_fail = state.margins[past] <= 0
+    is_misjudged = (
+        did_fail != (surprise.margin(state.runs.U[past]) <= 0) if past.any() else did_fail
+    )
     for raises in (True, False):
+        # A fit that is never shown the runs out there would find them odd however many are made.
+        if np.count_nonzero(is_misjudged & (did_fail != raises)) >= _ENOUGH_TO_REFUTE:
+            continue
         wrong = (failing != would_fail) & (would_fail == raises)
         depths = points[wrong] @ direction - start
         yield SuspectRegion(

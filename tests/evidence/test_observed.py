@@ -100,6 +100,7 @@ def test_a_contradiction_after_few_runs_is_a_warning_and_gives_no_verdict():
     assert study.meets_target_ is None and not study.converged_
 
 
+@pytest.mark.slow
 def test_such_a_contradiction_leaves_a_response_unbounded(tmp_path):
     evidence = {"gauges": observed([9, 22, np.nan], std=0.05)}
     study = SequentialResponseEstimator(

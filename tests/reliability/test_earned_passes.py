@@ -97,7 +97,8 @@ def test_runs_that_cannot_be_predicted_bear_no_pass():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("seed", range(3))
 def test_an_optimum_keeps_clear_of_a_resonance(seed):
     def margin(F, f):
         return 15 - F / np.hypot(1 - 100 / f**2, 0.4 / f)

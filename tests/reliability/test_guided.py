@@ -183,21 +183,23 @@ def test_a_design(has_jac):
 
 
 def waves(U):
-    return np.sin(2 * U[:, 0]) + 0.5 * U[:, 1] ** 2
+    return np.sin(2 * U[:, 0]) + 0.5 * U[:, 1] ** 2 + np.sin(U.prod(axis=1))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_jac", [False, exhaustive(True)])
 def test_a_response(has_jac):
     def jac(U):
-        return np.column_stack([2 * np.cos(2 * U[:, 0]), U[:, 1]])
+        of_product = U[:, ::-1] * np.cos(U.prod(axis=1, keepdims=True))
+        return np.column_stack([2 * np.cos(2 * U[:, 0]), U[:, 1]]) + of_product
 
     coarse = None if has_jac else lambda U: 0.8 * waves(U) + 0.1 * U[:, 0] + 3
     study = SequentialResponseEstimator(distribution=PLANE, random_state=0)
     study.fit(model=LimitState(waves, jac=has_jac and jac), coarse=coarse)
     assert study.converged_ and study.result_.coarse_use == (None if has_jac else "guide")
     assert study.mean_interval_[0] < 0.5 < study.mean_interval_[1]
-    assert study.std_interval_[0] < np.sqrt(1 - np.exp(-8) / 2) < study.std_interval_[1]
+    variance = 1 - np.exp(-8) / 2 + (1 - 5**-0.5) / 2
+    assert study.std_interval_[0] < np.sqrt(variance) < study.std_interval_[1]
     lower, upper = propagate(pickle.loads(pickle.dumps(study))).mean_interval
     assert lower < 0.5 < upper < lower + 0.1
 

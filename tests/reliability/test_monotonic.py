@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
-from support import holds, seeds
+from support import exhaustive, holds, seeds
 
 from skpce import JointDistribution, SequentialReliabilityEstimator
 from skpce.problems import get_problem
@@ -38,13 +38,14 @@ def test_it_saves_runs_and_keeps_off_the_harmless_extremes():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [exhaustive(0), 1, exhaustive(2)])
 def test_a_hidden_mode_is_still_found(seed):
     def g(U):
         return np.minimum(3.3 - U[:, 0], 10 * (3.3 - (U[:, 1] - U[:, 2]) / 2**0.5))
 
     study = make([-1, -1, 1], [NORMAL] * 3, seed).fit(limit_state=g)
     assert study.failure_probability_ == pytest.approx(1 - NORMAL.cdf(3.3) ** 2, rel=0.05)
+    assert study.n_calls_ < 120
 
 
 def test_names_and_positions_agree():
