@@ -68,6 +68,7 @@ def test_the_column_in_calculix_has_a_margin_in_every_run(study_of):
 
 
 @pytest.mark.filterwarnings("ignore:.*(no value|failed)")
+@pytest.mark.exhaustive
 def test_the_column_converges_on_its_collapses_alone(example):
     program("ccx")
     column = example("column")

@@ -17,7 +17,14 @@ from support import exhaustive
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 PATHS = sorted(FOLDER.glob("*.ipynb"))
-SLOWEST = {"3_sparse_grids", "4_footing", "8_over_time", "10_response"}
+SLOWEST = {
+    "3_sparse_grids",
+    "4_footing",
+    "8_over_time",
+    "9_decision",
+    "10_response",
+    "11_assessment",
+}
 
 
 def cells_of(path, kind):

@@ -100,6 +100,7 @@ def test_an_exact_expansion_has_no_error():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_indices_of_a_chaos_on_30_rows_of_ishigami():
     are_held = []
     for seed in range(10):

@@ -80,6 +80,7 @@ def test_the_column_in_batches_under_a_constraint(seed, spy):
 
 
 @slow
+@pytest.mark.exhaustive
 def test_each_output_has_its_own_target_and_a_variable_may_set_a_spread():
     result = optimize_design(
         lambda a, b: {"first": a - 2, "second": 1e6 * (b - 1), "idle": 30 - a},

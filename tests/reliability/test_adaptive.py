@@ -108,6 +108,7 @@ def test_failure_on_all_sides():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [exhaustive("RP14"), "RP28", "RP35"])
+@pytest.mark.exhaustive
 def test_solver_noise(name, rng):
     problem = get_problem(name)
     noise = 1e-3 * problem.limit_state(problem.distribution.sample(2000, 0)).std()
@@ -144,6 +145,7 @@ def test_thin_evidence_gives_a_wide_interval(max_calls):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_finer_tolerance_is_met():
     problem = get_problem("RP53")
     studies = [
@@ -162,12 +164,13 @@ def test_a_finer_tolerance_is_met():
 @pytest.mark.parametrize(
     "estimator",
     [
-        exhaustive(make_pipeline(PolynomialFeatures(5), LinearRegression())),
+        make_pipeline(PolynomialFeatures(5), LinearRegression()),
         SVR(C=1000, epsilon=0.001),
-        exhaustive(MLSPCERegressor()),
+        MLSPCERegressor(),
     ],
     ids=["polynomial", "svr", "mls"],
 )
+@pytest.mark.exhaustive
 def test_any_smooth_regressor_on_several_modes(estimator, name):
     problem = get_problem(name)
     for seed in range(2):
@@ -212,7 +215,8 @@ def test_a_forest_gets_a_wider_interval():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("estimator", [LinearRegression(), exhaustive(DummyRegressor())], ids=repr)
+@pytest.mark.parametrize("estimator", [LinearRegression(), DummyRegressor()], ids=repr)
+@pytest.mark.exhaustive
 def test_a_regressor_that_cannot_follow_g_is_not_trusted(estimator):
     problem = get_problem("four_branch_7")
     with pytest.warns(ConvergenceWarning):

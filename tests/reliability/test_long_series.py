@@ -176,6 +176,7 @@ def test_ask_and_tell_and_verification_take_a_history():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_corroding_beam():
     beam = get_problem("corroded_beam_28")
     study = series(beam.distribution).fit(limit_state=beam.margins)

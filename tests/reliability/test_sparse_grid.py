@@ -21,6 +21,7 @@ def solve(g, distribution, seed=0, **options):
     ("name", "budget", "n_seeds"),
     [("franke", 36, 7), ("clutch", 100, 7), exhaustive("kink", 504, 3)],
 )
+@pytest.mark.exhaustive
 def test_the_papers_examples_in_the_papers_budgets(name, budget, n_seeds, spy):
     problem, errors = get_problem(name), []
     for seed in range(n_seeds):

@@ -102,6 +102,7 @@ def test_purposes_go_with_the_rows():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_finished_study_needs_no_run_on_another_processor(tmp_path):
     script = """
 from skpce import LimitState, SequentialReliabilityEstimator

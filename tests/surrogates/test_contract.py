@@ -91,6 +91,7 @@ def test_constant_output(make, data, round_off):
 
 @pytest.mark.slow
 @given(seed=st.integers(0, 1000))
+@pytest.mark.exhaustive
 def test_a_weight_is_a_repeat_count_and_order_is_irrelevant(make, seed):
     rng = np.random.default_rng(seed)
     X, counts = rng.normal(size=(30, 3)), rng.integers(0, 4, size=30)
