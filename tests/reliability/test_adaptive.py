@@ -107,7 +107,7 @@ def test_failure_on_all_sides():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [exhaustive("RP14"), "RP28", "RP35"])
+@pytest.mark.parametrize("name", ["RP14", "RP28", "RP35"])
 @pytest.mark.exhaustive
 def test_solver_noise(name, rng):
     problem = get_problem(name)

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
-from support import exhaustive
 
 from skpce import MLSPCERegressor, SequentialReliabilityEstimator, SparseGridRefinement
 from skpce.problems import get_problem
@@ -19,7 +18,7 @@ def solve(g, distribution, seed=0, **options):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("name", "budget", "n_seeds"),
-    [("franke", 36, 7), ("clutch", 100, 7), exhaustive("kink", 504, 3)],
+    [("franke", 36, 7), ("clutch", 100, 7), ("kink", 504, 3)],
 )
 @pytest.mark.exhaustive
 def test_the_papers_examples_in_the_papers_budgets(name, budget, n_seeds, spy):
