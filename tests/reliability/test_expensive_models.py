@@ -98,6 +98,13 @@ def test_breakdown_just_short_of_the_limit_surface_is_followed_up(seed):
     assert holds(study, (EXACT + NORMAL.sf(2.5)) / 2)
 
 
+@may_not_converge
+def test_a_breakdown_across_the_limit_surface_is_not_tested_again_and_again():
+    with pytest.warns(UserWarning, match="gave no value"):
+        study = solve(breaking(lambda u: u[0] > 2.8 and u[1] > 0.3, "skip"), max_calls=70)
+    assert holds(study, EXACT) and study.n_calls_ < 25
+
+
 def test_progress_is_plain_whole_lines(capsys):
     study = solve(lambda U: 3 - U[:, 0], verbose=1)
     first, *steps, last = capsys.readouterr().out.split("\n")[:-1]

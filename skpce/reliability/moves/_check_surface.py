@@ -37,8 +37,10 @@ def check_surface(state: State, tolerances: Tolerances, batch: Batch) -> Batch:
     wanted = [(mode, _TOWARDS * mode @ mode) for mode in state.estimate.feet(state.modes)]
     # A run without a value is no surprise where failure was predicted. Yet the breakdown may reach
     # across the surface on that side, and random tests may all fall on the other.
-    if len(surface) and len(broken := state.runs.valueless.U):
-        nearest = broken[np.linalg.norm(broken, axis=1).argmin()]
+    # Once a test has broken down itself, further ones there would only do the same.
+    broken = state.runs.valueless
+    if len(surface) and len(broken) and "test" not in broken.purposes:
+        nearest = broken.U[np.linalg.norm(broken.U, axis=1).argmin()]
         wanted.append((nearest, np.quantile(surface @ nearest, _BEHIND)))
     for direction, reach in wanted:
         if not (np.vstack([passed, batch.planned]) @ direction >= reach).any():
