@@ -32,6 +32,8 @@ _OVER_BENDING = 2.0
 # Noise in y makes such misses too. So other factors on the columns must remove them, more than
 # they would by chance in this share of tables.
 _CHANCE = 1e-3
+# On few rows, those factors may leave this share of the squared changes unexplained.
+_LEFT_BY_MANY = 0.1
 # A miss of so many times the changes is a contradiction however much y bends.
 _ABSURD = 30.0
 _NOT_USED = (
@@ -199,7 +201,11 @@ def _misses(X: Array, y: Array, gradients: Array) -> tuple[bool, tuple[int, floa
         # Right gradients miss too, over a long step that spans a wave of y. Wrong ones miss over
         # the typical step as well.
         is_sure &= np.median(rescaled) < _PLAINLY_BETTER * np.median(as_given)
-        if is_sure and (is_plain or miss > _ABSURD * size):
+        # A factor near 0 also removes the misses over such steps, but then explains no change of y.
+        # With nearly as many factors as steps, chance explains much, so they must explain more.
+        allowed = _PLAINLY_BETTER if n_free >= 2 * rank else _LEFT_BY_MANY
+        explains = rescaled.sum() < allowed * size**2
+        if is_sure and ((is_plain and explains) or miss > _ABSURD * size):
             errors = np.broadcast_to(coef[: columns.shape[1]], X.shape[1])
             column = int((np.abs(errors) * np.linalg.norm(terms, axis=0)).argmax())
             return True, (column, 1 + float(errors[column]))

@@ -95,6 +95,17 @@ def test_a_table_with_gradients_is_not_wild_beyond_its_rows(kind, seed):
     assert model.score(queries, truth) > 0.95
 
 
+def test_right_gradients_of_many_waves_are_accepted_on_two_rows_an_input():
+    def arm(X):
+        return (X[:, 4:] * np.exp(1j * X[:, :4].cumsum(axis=1))).sum(axis=1)
+
+    rows = stats.qmc.LatinHypercube(8, seed=np.random.default_rng(9)).random(16)
+    rows[:, :4] *= 2 * np.pi
+    rises = [np.abs(arm(rows + step)) - np.abs(arm(rows - step)) for step in 1e-6 * np.eye(8)]
+    model = PCERegressor(1).fit(rows, np.abs(arm(rows)), gradients=np.transpose(rises) / 2e-6)
+    assert np.isfinite(model.predict(rows)).all()
+
+
 def test_a_level():
     model = PCKrigingRegressor(distribution=LAWS, level=3.0).fit(
         X, response(X), gradients=slopes(X)
